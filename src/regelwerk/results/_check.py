@@ -1,0 +1,95 @@
+"""One clause, held against the evidence."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from typing import Literal
+
+Bound = Literal["min", "max"]
+
+
+class Status(StrEnum):
+    """`review` means that the TSO decides; `skipped`, that the clause was not assessed."""
+
+    PASS = "pass"
+    FAIL = "fail"
+    REVIEW = "review"
+    SKIPPED = "skipped"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """A clause, what was measured, its limit, where it happened and what to do about it.
+
+    `bound` says whether `limit` is the least or the most that `value` may be.
+    """
+
+    id: str
+    title: str
+    clause: str
+    status: Status
+    message: str
+    value: float | None = None
+    limit: float | None = None
+    bound: Bound = "max"
+    unit: str = ""
+    at: datetime | None = None
+    remedy: str = ""
+
+    @property
+    def margin(self) -> float | None:
+        """Distance from the limit in `unit`: positive on the permitted side."""
+        if self.value is None or self.limit is None:
+            return None
+        return _margin(self.value, self.limit, self.bound)
+
+
+def _margin(value: float, limit: float, bound: Bound) -> float:
+    # A value that equals its limit on paper must not miss it in binary: 1.375 / 1.1 is 1.25.
+    if math.isclose(value, limit, rel_tol=1e-12):
+        return 0.0
+    return value - limit if bound == "min" else limit - value
+
+
+def within(value: float, limit: float, bound: Bound) -> bool:
+    """Whether a value keeps a limit, edge included. NaN never does."""
+    return _margin(value, limit, bound) >= 0
+
+
+def against_limit(
+    id: str,
+    title: str,
+    clause: str,
+    *,
+    value: float,
+    bound: Bound,
+    limit: float,
+    unit: str,
+    message: str,
+    remedy: str,
+    otherwise: Status = Status.FAIL,
+    at: datetime | None = None,
+) -> Check:
+    """A check that passes if the value keeps the limit, and else carries the remedy."""
+    kept = within(value, limit, bound)
+    return Check(
+        id=id,
+        title=title,
+        clause=clause,
+        status=Status.PASS if kept else otherwise,
+        message=message,
+        value=value,
+        limit=limit,
+        bound=bound,
+        unit=unit,
+        at=at,
+        remedy="" if kept else remedy,
+    )
+
+
+def worst(statuses: Iterable[Status]) -> Status:
+    """The worst status. Where nothing was assessed, nothing has passed: that is `review`."""
+    seen = set(statuses)
+    return next((s for s in (Status.FAIL, Status.REVIEW, Status.PASS) if s in seen), Status.REVIEW)

@@ -1,0 +1,24 @@
+"""The error for input that cannot be used."""
+
+
+class InputError(ValueError):
+    """Unusable input. Its text names the file, row and column, where known, and the cause."""
+
+    def __init__(
+        self,
+        cause: str,
+        file: str | None = None,
+        row: int | None = None,
+        column: str | None = None,
+    ) -> None:
+        super().__init__(cause, file, row, column)
+        self.cause, self.file, self.row, self.column = cause, file, row, column
+
+    def __str__(self) -> str:
+        place = [
+            self.file,
+            None if self.row is None else f"row {self.row}",
+            None if self.column is None else f"column {self.column}",
+        ]
+        known = ", ".join(part for part in place if part)
+        return f"{known}: {self.cause}" if known else self.cause

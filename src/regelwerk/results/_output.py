@@ -1,0 +1,34 @@
+"""Writing a file whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from regelwerk.results._error import InputError
+
+
+def check_target(path: Path, suffixes: tuple[str, ...]) -> None:
+    """Refuse a place that cannot take the file, so that no work is done for nothing."""
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"the name must end in {' or '.join(suffixes)}", str(path))
+    if path.is_dir():
+        raise InputError("this is a folder, not a file", str(path))
+    if not path.parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist", str(path))
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"the folder {path.parent} is not writable", str(path))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a draft beside `path` that takes its place if the block ends without an error."""
+    draft = path.with_name(f".{os.urandom(6).hex()}.part{path.suffix}")
+    try:
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", str(path)) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
