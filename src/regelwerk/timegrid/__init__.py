@@ -1,0 +1,30 @@
+"""Quarter-hours and clock changes. Instants are whole milliseconds since 1970, in UTC."""
+
+from regelwerk.timegrid._clock import (
+    CENTRAL_EUROPE,
+    DAY_MS,
+    HOUR_MS,
+    QUARTER_MS,
+    QUARTER_S,
+    find_zone,
+    instant,
+    local_text,
+    quarter_hours,
+    to_wall_clock,
+)
+from regelwerk.timegrid._resolve import Resolver, SkippedTimeError
+
+__all__ = [
+    "CENTRAL_EUROPE",
+    "DAY_MS",
+    "HOUR_MS",
+    "QUARTER_MS",
+    "QUARTER_S",
+    "Resolver",
+    "SkippedTimeError",
+    "find_zone",
+    "instant",
+    "local_text",
+    "quarter_hours",
+    "to_wall_clock",
+]
