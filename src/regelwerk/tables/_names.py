@@ -1,0 +1,53 @@
+"""Column headings: their name, and the unit or time zone written into them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from regelwerk.tables._fields import Field
+
+# Each unit in the canonical one: milliseconds, hertz, megawatts.
+UNITS: dict[str, dict[str, float]] = {
+    "time": {"ms": 1, "s": 1e3, "sec": 1e3, "min": 6e4, "h": 3.6e6, "excel": 8.64e7},
+    "frequency": {"hz": 1, "mhz": 1e-3},
+    "power": {"w": 1e-6, "kw": 1e-3, "mw": 1, "gw": 1e3},
+}
+# Units that no column here may be in. Read as MW, they would give a wrong result in silence.
+_FOREIGN_UNITS = ("kwh", "mwh", "wh", "kv", "mvar", "kvar", "mva", "kva", "pu", "pct", "percent")
+_UNIT_WORDS = {unit for units in UNITS.values() for unit in units} | set(_FOREIGN_UNITS)
+_ZONE_WORDS = {"utc", "gmt", "cet", "cest", "mez", "mesz"}
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    name: str
+    unit: str | None
+    zone: str | None
+
+
+def heading(text: str) -> Heading:
+    """`Fréquence (en Hz)` has the name `frequence` and the unit `hz`."""
+    spaced = re.sub(r"(?<=[a-z]{3})(?=mHz$|Hz$|[kM]W$|UTC$)", " ", text)
+    spaced = re.sub(r"(?i)\bh{1,2}:m{1,2}(:ss?)?|h{1,2}:mm(:ss)?", " ", spaced)
+    plain = unicodedata.normalize("NFKD", spaced.replace("%", " pct ").replace("Δ", "delta"))
+    words = re.findall(r"[a-z0-9]+", plain.encode("ascii", "ignore").decode().lower())
+    units = [word for word in words if word in _UNIT_WORDS]
+    name = "".join(w for w in words if w not in _UNIT_WORDS | _ZONE_WORDS | {"in", "en"})
+    zone = re.search(r"(?i)(?<![a-z])(?:utc|gmt)\s*([+-]\d\d?(?::\d\d)?)?(?![a-z])", spaced)
+    return Heading(text, name, units[-1] if units else None, zone and (zone[1] or "UTC"))
+
+
+def candidates(field: Field, headings: list[Heading]) -> list[int]:
+    """The columns that fit a field best: by its canonical name, a usual one, or a keyword."""
+    canonical = heading(field.name)
+    by_name = [i for i, h in enumerate(headings) if h.name in field.names]
+    by_keyword = [i for i, h in enumerate(headings) if any(k in h.name for k in field.keywords)]
+    if field.quantity == "time":  # a date and a time of day come as a pair
+        return sorted({*by_name, *by_keyword, *(i for i, h in enumerate(headings) if h.zone)})
+    exact = [
+        i
+        for i in by_name
+        if (headings[i].name, headings[i].unit) == (canonical.name, canonical.unit)
+    ]
+    return exact or by_name or by_keyword

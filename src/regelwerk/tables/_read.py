@@ -1,0 +1,178 @@
+"""Read any number of tables into blocks of instants and values."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+import polars as pl
+
+from regelwerk.results import Input, InputError
+from regelwerk.tables._delimited import open_text
+from regelwerk.tables._fields import (
+    Field,
+    FilePath,
+    Progress,
+    ReadLog,
+    ReadOptions,
+    no_progress,
+    quoted,
+)
+from regelwerk.tables._frames import FRAME_NAME, open_frame, open_parquet
+from regelwerk.tables._numbers import Floats, NumberReader
+from regelwerk.tables._sheet import ROW, Sheet
+from regelwerk.tables._sources import Source, fingerprint, list_files, unpack
+from regelwerk.tables._stamps import BAD, Ints
+from regelwerk.tables._times import OpenDateOrderError, TimeReader, Times
+
+T = TypeVar("T")
+
+
+class PandasFrame(Protocol):
+    def reset_index(self) -> Any: ...
+
+
+Data = FilePath | Iterable[FilePath] | pl.DataFrame | pl.LazyFrame | PandasFrame
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows of one table, in the file's order. Undated times count from 1970-01-01 00:00 UTC."""
+
+    table: int
+    name: str
+    rows: pl.Series
+    time_ms: Ints
+    values: dict[str, Floats]
+    dated: bool
+
+
+def read_blocks(
+    data: Data,
+    fields: Sequence[Field],
+    options: ReadOptions,
+    log: ReadLog,
+    progress: Progress = no_progress,
+) -> Iterator[Block]:
+    """The time column and `fields` of every table in `data`. `log` is complete at the end."""
+    _check_names(fields, options)
+    if isinstance(data, pl.DataFrame | pl.LazyFrame) or hasattr(data, "reset_index"):
+        log.inputs.append(Input(FRAME_NAME, None))
+        for block, _ in _convert(0, open_frame(data, fields, options), fields, options, log):
+            yield block
+        return
+    paths = [data] if isinstance(data, str | os.PathLike) else data
+    files = list_files([Path(path) for path in paths], log)
+    with ExitStack() as held:
+        sources = unpack(files, log, held)
+        hasher = ThreadPoolExecutor(1)
+        held.callback(hasher.shutdown, cancel_futures=True)
+        fingerprints = hasher.map(fingerprint, files)
+        done, total = 0, max(1, sum(source.size for source in sources))
+        for number, source in enumerate(sources):
+            sheet = _open(source, fields, options)
+            for block, share in _convert(number, sheet, fields, options, log):
+                progress("Reading", (done + share * source.size) / total)
+                yield block
+            done += source.size
+        log.inputs.extend(fingerprints)
+
+
+def _check_names(fields: Sequence[Field], options: ReadOptions) -> None:
+    known = ["time", "date", *(field.name for field in fields)]
+    for option, names in (("--column", options.columns), ("--unit", options.units)):
+        for name in names:
+            if name not in known:
+                raise InputError(f"{option} knows {', '.join(known)}, not {quoted(name)}")
+
+
+def _open(source: Source, fields: Sequence[Field], options: ReadOptions) -> Sheet:
+    if source.kind == "workbook":
+        from regelwerk.tables._workbook import open_workbook
+
+        return open_workbook(source, fields, options)
+    return (open_parquet if source.kind == "parquet" else open_text)(source, fields, options)
+
+
+def _one_ahead(items: Iterator[T]) -> Iterator[tuple[T, bool]]:
+    """Each item and whether it is the last, while a thread fetches the next ones."""
+    with ThreadPoolExecutor(1) as fetcher:
+        current, coming = next(items, None), fetcher.submit(next, items, None)
+        while current is not None:
+            following = coming.result()
+            coming = fetcher.submit(next, items, None)
+            yield current, following is None
+            current = following
+
+
+def _convert(
+    number: int, sheet: Sheet, fields: Sequence[Field], options: ReadOptions, log: ReadLog
+) -> Iterator[tuple[Block, float]]:
+    for note in sheet.layout.notes:
+        log.note(sheet.name, note)
+    clock = TimeReader(sheet, options, log)
+    readers = {field.name: NumberReader(sheet, field, options, log) for field in fields}
+    waiting: pl.DataFrame | None = None  # rows that only later ones can settle
+    passed_over: list[int] = []
+    is_empty = True
+    for (frame, share), is_last in _one_ahead(sheet.blocks):
+        if waiting is not None:
+            frame, waiting = pl.concat([waiting, frame], how="vertical_relaxed"), None
+        if frame.is_empty():
+            continue
+        try:
+            times = clock.parse(frame)
+        except OpenDateOrderError:
+            if is_last:
+                raise
+            waiting = frame
+            continue
+        frame, times = _timed_rows(frame, times, sheet, is_last, passed_over)
+        ready = len(frame) if is_last else clock.rows_before_repeated_hour(times)
+        if ready < len(frame):
+            frame, times, waiting = frame[:ready], times.take(slice(ready)), frame[ready:]
+        if ready:
+            is_empty = False
+            values = {name: reader.read(frame) for name, reader in readers.items()}
+            instants = clock.instants(times, frame)
+            yield Block(number, sheet.name, frame[ROW], instants, values, clock.dated), share
+    if is_empty:
+        raise InputError("no row has a time that can be read", sheet.name)
+    if passed_over:
+        log.note(
+            sheet.name,
+            f"rows without a time were passed over: {len(passed_over):,}, the first being row "
+            f"{passed_over[0]}.",
+        )
+
+
+def _timed_rows(
+    frame: pl.DataFrame, times: Times, sheet: Sheet, is_last: bool, passed_over: list[int]
+) -> tuple[pl.DataFrame, Times]:
+    """Drop empty rows, comments, repeated headers, totals and a last row that was cut off."""
+    timed = times.ms > BAD // 2
+    if timed.all():
+        return frame, times
+    cells = pl.exclude(ROW).cast(pl.String).str.strip_chars().fill_null("")
+    untimed = frame.filter(~timed).with_columns(cells)
+    untimed = untimed.filter(pl.any_horizontal(pl.exclude(ROW) != ""))
+    stamp = pl.concat_str([c for c in ("date", "time") if c in frame.columns], separator=" ")
+    broken = untimed.with_columns(time=stamp).filter(
+        pl.col("time").str.contains("[0-9]"), ~pl.col("time").str.starts_with("#")
+    )
+    if is_last and timed.any() and len(broken) == 1:
+        broken = broken.filter(pl.col(ROW) < frame[int(np.flatnonzero(timed)[-1]), ROW])
+    if len(broken):
+        raise InputError(
+            f"{quoted(broken[0, 'time'])} is not a valid time. Write it like 2025-03-31 23:59:58 "
+            "or 31.03.2025 23:59:58, or give --date-order",
+            sheet.name,
+            broken[0, ROW],
+            sheet.layout.columns["time"].label,
+        )
+    passed_over += untimed[ROW].to_list()
+    return frame.filter(timed), times.take(timed)

@@ -1,0 +1,283 @@
+"""Lay a long series on an even grid, and count what is wrong with it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+from math import gcd
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regelwerk.results import Input, InputError
+from regelwerk.tables import _limits as limits
+from regelwerk.tables._fields import Field, Progress, ReadLog, ReadOptions, no_progress
+from regelwerk.tables._quality import Quality, find_gaps_and_freezes
+from regelwerk.tables._read import Block, Data, read_blocks
+from regelwerk.timegrid import instant
+
+Counts = NDArray[np.int32]
+
+# Values are whole hundred-thousandths, so that a threshold is met or not without float error.
+PER_UNIT = 100_000
+MISSING = -(2**31)
+_UNUSABLE = MISSING + 1  # a row that is there, but without a value that can be used
+_USUAL_STEPS_MS = (10, 20, 50, 100, 200, 250, 500, 1000, 2000, 4000, 5000, 10_000, 60_000)
+_LONGEST_STEP_MS = 900_000
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One value a tick, less the centre of its range, or MISSING. A tick is a second, or shorter
+    where the data is finer. `step_ms` is the longest usual step among the files."""
+
+    start_ms: int
+    tick_ms: int
+    step_ms: int
+    values: Counts = field(repr=False)
+    quality: Quality
+    dated: bool = True
+    inputs: tuple[Input, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.values) * self.tick_ms / 1000
+
+    def time_ms(self, tick: float) -> int:
+        return self.start_ms + int(tick) * self.tick_ms
+
+
+@dataclass
+class _Piece:
+    """A block, held small: evenly spaced rows need no times."""
+
+    first_ms: int
+    last_ms: int
+    times: NDArray[np.int64] | None
+    values: Counts
+
+    def all_times(self) -> NDArray[np.int64]:
+        if self.times is not None:
+            return self.times
+        step = (self.last_ms - self.first_ms) // max(1, len(self.values) - 1)
+        return self.first_ms + step * np.arange(len(self.values))
+
+
+@dataclass
+class _Table:
+    name: str
+    dated: bool
+    pieces: list[_Piece] = field(default_factory=list)
+    steps: Counter[int] = field(default_factory=Counter)
+    earliest: tuple[int, int] = (2**62, 0)  # the instant and its row
+    latest: tuple[int, int] = (-(2**62), 0)
+
+    @property
+    def step_ms(self) -> int:
+        """The median step. One that jitter leaves near a round figure is that figure."""
+        steps = sorted(self.steps)
+        if not steps:
+            return 1000
+        passed = np.cumsum([self.steps[step] for step in steps])
+        median = steps[int(np.searchsorted(passed, passed[-1] / 2))]
+        near = (usual for usual in _USUAL_STEPS_MS if abs(median - usual) <= 0.1 * usual)
+        if 3 * self.steps[median] > 2 * passed[-1] and median % 10 == 0:
+            return median
+        return next(near, int(round(median, -3)) if median > 2500 else median)
+
+
+def read_record(
+    data: Data,
+    wanted: Field,
+    possible: tuple[float, float],
+    options: ReadOptions,
+    progress: Progress = no_progress,
+) -> Record:
+    """Read one quantity. A sample holds for its file's usual step; nothing is filled in beyond."""
+    log, quality = ReadLog(), Quality()
+    blocks = read_blocks(data, [wanted], options, log, progress)
+    tables = [
+        _collect(group, wanted.name, possible, quality)
+        for _, group in groupby(blocks, lambda block: block.table)
+    ]
+    _check_tables(tables)
+    steps = [table.step_ms for table in tables]
+    tick = gcd(1000, *steps)
+    first, last = min(tables, key=lambda t: t.earliest), max(tables, key=lambda t: t.latest)
+    _check_span(first, last, tick)
+    # Where files overlap, the finer one counts, and then the earlier; never the order given.
+    tables.sort(key=lambda table: (table.step_ms, table.earliest[0], table.name))
+    places = [_Place.of(table, tick) for table in tables]
+    start = min(place.first for place in places)
+    values = np.full(max(place.end for place in places) - start, MISSING, np.int32)
+    for table, place in zip(tables, places, strict=True):
+        _lay(table, place, values[place.first - start : place.end - start], quality)
+    if not quality.samples:
+        raise InputError(
+            f"no value of {wanted.name} lies from {possible[0]:g} to {possible[1]:g}; check the "
+            "column and its unit (--column, --unit)",
+            first.name,
+        )
+    find_gaps_and_freezes(values, MISSING, start * tick, tick, max(steps), quality)
+    return Record(
+        start * tick,
+        tick,
+        max(steps),
+        values,
+        quality,
+        first.dated,
+        tuple(log.inputs),
+        tuple(log.notes),
+    )
+
+
+def _collect(
+    blocks: Iterator[Block], name: str, possible: tuple[float, float], quality: Quality
+) -> _Table:
+    table = None
+    for block in blocks:
+        table = table or _Table(block.name, block.dated)
+        times, values = block.time_ms, _to_counts(block.values[name], possible, quality)
+        steps = np.diff(times)
+        is_even = len(steps) > 0 and 0 < steps[0] == steps.min() == steps.max()
+        low, high = (0, len(times) - 1) if is_even else (int(times.argmin()), int(times.argmax()))
+        table.earliest = min(table.earliest, (int(times[low]), block.rows[low]))
+        table.latest = max(table.latest, (int(times[high]), block.rows[high]))
+        if is_even:
+            table.steps[int(steps[0])] += len(steps)
+        else:
+            backwards = int(np.count_nonzero(steps < 0))
+            quality.out_of_order += backwards
+            steps = np.diff(np.sort(times)) if backwards else steps
+            lengths, counts = np.unique(steps[steps > 0], return_counts=True)
+            table.steps.update(dict(zip(lengths.tolist(), counts.tolist(), strict=True)))
+        piece = _Piece(int(times[low]), int(times[high]), None if is_even else times, values)
+        table.pieces.append(piece)
+    assert table is not None
+    return table
+
+
+def _to_counts(
+    values: NDArray[np.float64], possible: tuple[float, float], quality: Quality
+) -> Counts:
+    low, high = possible
+    scaled = values - (low + high) / 2
+    if not low <= values.min() <= values.max() <= high:
+        unusable = ~((values >= low) & (values <= high))
+        blank = int(np.count_nonzero(np.isnan(values)))
+        quality.blank += blank
+        quality.impossible += int(np.count_nonzero(unusable)) - blank
+        scaled[unusable] = _UNUSABLE / PER_UNIT
+    scaled *= PER_UNIT
+    return np.rint(scaled, out=scaled).astype(np.int32)
+
+
+def _check_tables(tables: list[_Table]) -> None:
+    for table in tables:
+        if not table.dated and len(tables) > 1:
+            raise InputError(
+                "its times have no date, so it cannot be joined with others", table.name
+            )
+        if table.step_ms > _LONGEST_STEP_MS:
+            raise InputError(
+                f"the rows are {table.step_ms / 1000:g} s apart; the limit is 900 s. Check the "
+                "time column and its unit (--column, --unit)",
+                table.name,
+            )
+
+
+def _check_span(first: _Table, last: _Table, tick: int) -> None:
+    steps = (last.latest[0] - first.earliest[0]) // tick
+    if steps > limits.STEPS:
+        raise InputError(
+            f"the record runs from {instant(first.earliest[0]):%Y-%m-%d} here to "
+            f"{instant(last.latest[0]):%Y-%m-%d} in {last.name}, row {last.latest[1]}. That is "
+            f"{steps:,} steps of {tick / 1000:g} s; the limit is {limits.STEPS:,}",
+            first.name,
+            first.earliest[1],
+        )
+
+
+@dataclass(frozen=True)
+class _Place:
+    """Where a table lies on the grid. `phase` is how far its clock runs beside the ticks."""
+
+    tick: int
+    phase: int
+    hold: int
+    first: int
+    end: int
+
+    @classmethod
+    def of(cls, table: _Table, tick: int) -> "_Place":
+        angles = table.pieces[0].all_times()[:5000] % tick * (2 * np.pi / tick)
+        phase = round(float(np.angle(np.exp(1j * angles).mean())) * tick / (2 * np.pi))
+        hold = table.step_ms // tick
+        first, last = ((ms - phase + tick // 2) // tick for ms, _ in (table.earliest, table.latest))
+        return cls(tick, phase, hold, first, last + hold)
+
+    def slots(self, times: NDArray[np.int64]) -> NDArray[np.int64]:
+        return (times - self.phase + self.tick // 2) // self.tick - self.first
+
+
+def _lay(table: _Table, place: _Place, target: Counts, quality: Quality) -> None:
+    overlaps = target.max() != MISSING
+    own = np.full_like(target, MISSING) if overlaps else target
+    rows = sum(len(piece.values) for piece in table.pieces)
+    conflicts = 0
+    while table.pieces:
+        conflicts += _lay_piece(table.pieces.pop(0), place, own, quality)
+    if 4 * conflicts > rows:
+        raise InputError(
+            f"{conflicts:,} of {rows:,} rows repeat a time with another value. The times may have "
+            "lost their seconds in a spreadsheet, or the file may hold several series",
+            table.name,
+        )
+    quality.conflicting_s += conflicts * table.step_ms / 1000
+    is_new = own > _UNUSABLE
+    if overlaps:
+        is_new &= target == MISSING
+    quality.samples += int(np.count_nonzero(is_new))
+    if place.hold > 1:
+        _hold(own, place.hold)
+    if own.min() <= _UNUSABLE:
+        own[own == _UNUSABLE] = MISSING
+    if overlaps:
+        both = (own != MISSING) & (target != MISSING)
+        quality.overlap_s += int(np.count_nonzero(both)) * place.tick / 1000
+        quality.conflicting_s += int(np.count_nonzero(both & (own != target))) * place.tick / 1000
+        quality.overlapping_files += [table.name] if both.any() else []
+        np.copyto(target, own, where=target == MISSING)
+
+
+def _lay_piece(piece: _Piece, place: _Place, grid: Counts, quality: Quality) -> int:
+    """Write each row at its tick. The first usable row counts; returns how many contradict it."""
+    count = len(piece.values)
+    if piece.times is None and piece.last_ms - piece.first_ms == (count - 1) * place.tick:
+        first = int(place.slots(np.array(piece.first_ms)))
+        if grid[first : first + count].max() == MISSING:
+            grid[first : first + count] = piece.values
+            return 0
+    slots, values = place.slots(piece.all_times()), piece.values
+    is_first = np.ones(count, bool)
+    if count > 1 and np.diff(slots).min() <= 0:
+        order = np.argsort(2 * slots + (values == _UNUSABLE), kind="stable")
+        slots, values = slots[order], values[order]
+        is_first[1:] = slots[1:] != slots[:-1]
+    before = grid[slots]
+    quality.duplicates += count - int(np.count_nonzero(is_first & (before == MISSING)))
+    is_free = is_first & (before <= _UNUSABLE)
+    grid[slots[is_free]] = values[is_free]
+    return int(np.count_nonzero((grid[slots] != values) & (values != _UNUSABLE)))
+
+
+def _hold(grid: Counts, ticks: int) -> None:
+    """Let each sample stand for `ticks`, or until the next one."""
+    size = 4_000_000
+    for start in reversed(range(0, len(grid), size)):
+        part = grid[max(0, start - ticks) : start + size]
+        own = np.arange(len(part), dtype=np.int32)
+        latest = np.maximum.accumulate(np.where(part != MISSING, own, -ticks))
+        held = np.where(own - latest < ticks, part[np.maximum(latest, 0)], MISSING)
+        grid[start : start + size] = held[min(start, ticks) :]

@@ -1,0 +1,94 @@
+"""TOML files that describe a plant, with all their faults reported at once."""
+
+import difflib
+import hashlib
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
+from pydantic_core import ErrorDetails
+
+from regelwerk.results import Input, InputError
+from regelwerk.tables import _limits as limits
+from regelwerk.tables._encoding import whole_lines
+from regelwerk.tables._fields import FilePath, quoted
+from regelwerk.tables._sources import reading, shown
+
+
+class Settings(BaseModel):
+    """Frozen, checked parameters. A key that is not known is an error, since it may be a typo."""
+
+    model_config: ClassVar[ConfigDict] = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, strict=True
+    )
+    _source: Input | None = PrivateAttr(default=None)
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        """Read a TOML file."""
+        name = shown(Path(path))
+        with reading(name), Path(path).open("rb") as stream:
+            content = stream.read(limits.SETTINGS_BYTES + 1)
+        if len(content) > limits.SETTINGS_BYTES:
+            raise InputError("a TOML file is expected here, and its limit is 1 MB", name)
+        text = b"".join(whole_lines([content], name)).decode().replace("\xa0", " ")
+        try:
+            settings = cls._checked(tomllib.loads(text), name, text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise _syntax_error(error, text, name) from None
+        settings._source = Input(shown(Path(path).name), hashlib.sha256(content).hexdigest())
+        return settings
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with other values."""
+        return self._checked({**self.model_dump(), **changes}, None, "")
+
+    @classmethod
+    def _checked(cls, values: Mapping[str, Any], name: str | None, text: str) -> Self:
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            faults = [_describe(cls, fault, text) for fault in error.errors()]
+            raise InputError(
+                "\n  ".join(["", *faults]) if faults[1:] else faults[0], name
+            ) from None
+
+
+def sources(settings: Settings) -> tuple[Input, ...]:
+    """The file that the settings came from, if any."""
+    return (settings._source,) if settings._source else ()
+
+
+def _syntax_error(error: Exception, text: str, name: str) -> InputError:
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    hint = "; write numbers with a decimal point" if re.search(r"=\s*\d+,\d", line) else ""
+    cited = f": {quoted(line)}" if line else ""
+    return InputError(f"this is not valid TOML. {error}{cited}{hint}", name)
+
+
+def _keys(model: type[BaseModel], prefix: str = "") -> list[str]:
+    keys = []
+    for name, info in model.model_fields.items():
+        keys.append(prefix + name)
+        if isinstance(info.annotation, type) and issubclass(info.annotation, BaseModel):
+            keys += _keys(info.annotation, f"{prefix}{name}.")
+    return keys
+
+
+def _describe(model: type[BaseModel], fault: ErrorDetails, text: str) -> str:
+    key = ".".join(map(str, fault["loc"]))
+    last = key.rpartition(".")[2]
+    found = re.search(rf"(?m)^[ \t]*{re.escape(last)}\s*=", text) if key else None
+    place = f"line {text.count(chr(10), 0, found.start()) + 1}, {key}" if found else key
+    if fault["type"] == "missing":
+        return f"{key} is missing"
+    if fault["type"] == "extra_forbidden":
+        known = {known.rpartition(".")[2]: known for known in _keys(model)}
+        close = difflib.get_close_matches(last.lower(), known, 1)
+        return f"{place}: no such key" + (f"; did you mean {known[close[0]]}?" if close else "")
+    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    return f"{place}: {message}, not {fault['input']!r:.60}" if key else message

@@ -1,0 +1,226 @@
+"""From paths, folders and archives to the single files in them."""
+
+import gzip
+import hashlib
+import io
+import lzma
+import os
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Literal, cast
+
+from regelwerk.results import Input, InputError
+from regelwerk.tables import _limits as limits
+from regelwerk.tables._fields import ReadLog
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".zip", ".gz")
+_DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError)
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file, which may lie in an archive. `packed` is then its size there."""
+
+    name: str
+    size: int
+    open: Callable[[], IO[bytes]]
+    path: Path | None = None
+    packed: int | None = None
+    kind: Literal["text", "workbook", "parquet"] = "text"
+
+    def blocks(self, size: int) -> Iterator[bytes]:
+        """The bytes in order. They are counted, since an archive may misstate its size."""
+        total = 0
+        with reading(self.name), self.open() as stream:
+            while block := stream.read(size):
+                total += len(block)
+                if self.packed is not None:
+                    limits.check_unpacked(self.name, total, self.packed, limits.FILE_BYTES)
+                yield block
+
+    def whole(self) -> bytes:
+        limits.check_size(self.name, self.size, limits.IN_MEMORY_BYTES)
+        content = bytearray()
+        for block in self.blocks(16 * limits.MB):
+            content += block
+            limits.check_size(self.name, len(content), limits.IN_MEMORY_BYTES)
+        return bytes(content)
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turn the faults of disks and archives into an error that names the file."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError("there is no such file or folder", name) from None
+    except _DAMAGE as error:
+        cause = getattr(error, "strerror", None) or f"it is damaged or cut off ({error})"
+        raise InputError(f"cannot be read: {cause}", name) from error
+
+
+def shown(path: str | Path) -> str:
+    """A path as text that can be written anywhere, even if its bytes are not UTF-8."""
+    return os.fsencode(path).decode(errors="replace")
+
+
+def fingerprint(path: Path) -> Input:
+    with reading(shown(path)), path.open("rb") as stream:
+        return Input(shown(path.name), hashlib.file_digest(stream, "sha256").hexdigest())
+
+
+def list_files(paths: Sequence[Path], log: ReadLog) -> list[Path]:
+    """The files named, and the tables in the folders named, subfolders included."""
+    files: list[Path] = []
+    for path in paths:
+        with reading(shown(path)):
+            path.stat()
+            found = list(_walk(path, log)) if path.is_dir() else [path]
+            if not found:
+                raise InputError(f"the folder holds no {', '.join(SUFFIXES)} file", shown(path))
+            if not path.is_dir() and not path.is_file():
+                raise InputError("this is a pipe or a device; save it as a file", shown(path))
+        files += found
+    if not files:
+        raise InputError("no file was given")
+    return files
+
+
+def _walk(folder: Path, log: ReadLog) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise error
+
+    seen = 0
+    for parent, folders, names in os.walk(folder, onerror=refuse):
+        folders[:] = sorted(name for name in folders if not _is_litter(name))
+        seen += len(names)
+        _check_count(seen, shown(folder))
+        for name in sorted(names):
+            path = Path(parent, name)
+            if _is_table(name, shown(path), log) and (path.is_file() or not path.exists()):
+                yield path
+
+
+def _is_litter(name: str) -> bool:
+    return name.startswith((".", "~$", "__MACOSX"))
+
+
+def _is_table(name: str, full_name: str, log: ReadLog) -> bool:
+    if any(_is_litter(part) for part in PurePosixPath(name).parts):
+        return False
+    if name.lower().endswith(SUFFIXES):
+        return True
+    log.note(full_name, "passed over, since the name is not a table's.")
+    return False
+
+
+def _check_count(count: int, name: str) -> None:
+    if count > limits.FILES:
+        raise InputError(f"there are more files than the limit of {limits.FILES:,}", name)
+
+
+def unpack(files: Sequence[Path], log: ReadLog, held: ExitStack) -> list[Source]:
+    """Look into every archive and hold all sizes against the limits, before any table is read."""
+    sources: list[Source] = []
+    total = 0
+    for path in files:
+        with reading(shown(path)):
+            outer = Source(shown(path), path.stat().st_size, partial(_open_path, path), path)
+        for source in _contents(outer, 0, log, held):
+            sources.append(source)
+            total += source.size
+            _check_count(len(sources), source.name)
+            limits.check_size(source.name, total, limits.TOTAL_BYTES, "with this file, the input")
+    return sources
+
+
+def _open_path(path: Path) -> IO[bytes]:
+    return path.open("rb")
+
+
+def _contents(source: Source, depth: int, log: ReadLog, held: ExitStack) -> Iterator[Source]:
+    if source.packed is None:
+        limits.check_size(source.name, source.size, limits.FILE_BYTES)
+    else:
+        limits.check_unpacked(source.name, source.size, source.packed, limits.FILE_BYTES)
+    with reading(source.name):
+        with source.open() as stream:
+            magic = stream.read(4)
+        if not magic:
+            raise InputError("the file is empty", source.name)
+        if magic == b"\xd0\xcf\x11\xe0":
+            raise InputError(
+                "this is an old .xls or a password-protected workbook; save it as .xlsx",
+                source.name,
+            )
+        if magic.startswith(b"\x1f\x8b"):
+            inner = [_gunzipped(source)]
+        elif magic in (b"PK\x03\x04", b"PK\x05\x06"):
+            with _open_zip(source) as archive:
+                members = archive.infolist()
+            if any(member.filename == "xl/workbook.xml" for member in members):
+                size = sum(member.file_size for member in members)
+                limits.check_unpacked(source.name, size, source.size, limits.IN_MEMORY_BYTES)
+                yield _as(source, "workbook")
+                return
+            inner = _members(source, members, log, held)
+        else:
+            yield _as(source, "parquet" if magic == b"PAR1" else "text")
+            return
+    if depth == limits.ARCHIVE_DEPTH:
+        raise InputError(f"archives may be nested {limits.ARCHIVE_DEPTH} deep at most", source.name)
+    for member_source in inner:
+        yield from _contents(member_source, depth + 1, log, held)
+
+
+def _as(source: Source, kind: Literal["text", "workbook", "parquet"]) -> Source:
+    return Source(source.name, source.size, source.open, source.path, source.packed, kind)
+
+
+def _open_zip(source: Source) -> zipfile.ZipFile:
+    return zipfile.ZipFile(source.path or io.BytesIO(source.whole()))
+
+
+def _members(
+    source: Source, members: list[zipfile.ZipInfo], log: ReadLog, held: ExitStack
+) -> list[Source]:
+    _check_count(len(members), source.name)
+    # An archive of many files stays open; ten thousand archives of one file must not.
+    shared = held.enter_context(_open_zip(source)) if source.path and len(members) > 50 else None
+
+    def open_member(member: zipfile.ZipInfo) -> IO[bytes]:
+        if shared:
+            return shared.open(member)
+        with _open_zip(source) as archive:
+            return archive.open(member)
+
+    found = []
+    for member in sorted(members, key=lambda member: member.filename):
+        name = f"{source.name}/{member.filename}"
+        if member.is_dir() or not _is_table(member.filename, name, log):
+            continue
+        if member.flag_bits & 1:
+            raise InputError("the file is protected by a password; unpack it first", name)
+        found.append(
+            Source(name, member.file_size, partial(open_member, member), None, member.compress_size)
+        )
+    if not found:
+        raise InputError(f"the archive holds no {', '.join(SUFFIXES)} file", source.name)
+    return found
+
+
+def _gunzipped(source: Source) -> Source:
+    def open_stream() -> IO[bytes]:
+        return cast(IO[bytes], gzip.open(source.path or io.BytesIO(source.whole())))
+
+    with source.open() as stream:
+        stream.seek(max(0, source.size - 4))
+        stated = int.from_bytes(stream.read(4), "little")
+    # A cut-off file ends in bytes that are no size. Deflate packs 1,032 to 1 at best.
+    size = stated if stated <= 1032 * source.size else source.size
+    return Source(source.name, size, open_stream, None, source.size)

@@ -1,0 +1,198 @@
+"""A table's time column, in any of its forms, as UTC instants."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from regelwerk.results import InputError
+from regelwerk.tables import _stamps as stamps
+from regelwerk.tables._cells import kind, tidy
+from regelwerk.tables._fields import TIME, ReadLog, ReadOptions, quoted
+from regelwerk.tables._names import UNITS
+from regelwerk.tables._numbers import NumberReader
+from regelwerk.tables._sheet import ROW, Sheet
+from regelwerk.tables._stamps import BAD, NO_ZONE, Ints
+from regelwerk.timegrid import (
+    CENTRAL_EUROPE,
+    DAY_MS,
+    Resolver,
+    SkippedTimeError,
+    find_zone,
+    instant,
+)
+
+_LATEST_MS = 7_258_118_400_000  # the year 2200
+_UNIX_UNITS_MS = (1e3, 1.0, 1e-3, 1e-6)
+
+
+class OpenDateOrderError(InputError):
+    """No date so far shows which of day and month comes first. A later one may."""
+
+
+@dataclass
+class Times:
+    """Times as the file gives them. `offset_ms` is their zone: NO_ZONE where it is not stated."""
+
+    ms: Ints
+    offset_ms: Ints | int
+    passes: NDArray[np.int8] | None = None
+
+    def take(self, rows: NDArray[np.bool_] | slice) -> "Times":
+        offset = self.offset_ms if isinstance(self.offset_ms, int) else self.offset_ms[rows]
+        return Times(self.ms[rows], offset, None if self.passes is None else self.passes[rows])
+
+
+class TimeReader:
+    """Reads one table's blocks in order. `dated` turns false if its times have no date."""
+
+    def __init__(self, sheet: Sheet, options: ReadOptions, log: ReadLog) -> None:
+        self._sheet, self._log = sheet, log
+        self._column = sheet.layout.columns["time"]
+        self._order = options.date_order
+        self._numbers = NumberReader(sheet, TIME, options, log)
+        self._zone_name = options.timezone or self._column.zone or CENTRAL_EUROPE
+        self._resolver = Resolver(find_zone(self._zone_name))
+        self._form: str | None = None
+        self._unit_ms: float | None = None
+        self._last_clock_ms: int | None = None
+        self.dated = True
+
+    def parse(self, frame: pl.DataFrame) -> Times:
+        """Rows that hold no time come out far below zero."""
+        cells = frame["time"]
+        if isinstance(cells.dtype, pl.Datetime):
+            ms = cells.dt.epoch("ms").fill_null(BAD).to_numpy()
+            times = Times(ms, 0 if cells.dtype.time_zone else NO_ZONE)
+        elif cells.dtype == pl.Duration:
+            self.dated = False
+            times = Times(cells.dt.total_milliseconds().fill_null(BAD).to_numpy(), 0)
+        elif cells.dtype == pl.Time:
+            times = Times((cells.cast(pl.Int64) // 1_000_000).fill_null(BAD).to_numpy(), NO_ZONE)
+            self._form = "clock"
+        elif self._find_form(cells) == "number":
+            times = self._from_numbers(frame)
+        else:
+            times = self._from_text(frame)
+        if "date" in frame.columns:
+            times.ms = times.ms + self._midnights(frame["date"].cast(pl.String), frame)
+        elif self._form == "clock":
+            self.dated, times.offset_ms = False, 0
+        if len(times.ms) and times.ms.max() > _LATEST_MS:
+            times.ms = np.where(times.ms > _LATEST_MS, BAD, times.ms)
+        return times
+
+    def _find_form(self, cells: pl.Series) -> str | None:
+        if self._form is None:
+            kinds = [kind(tidy(str(cell))) for cell in cells.drop_nulls().head(50)]
+            forms = [form for form in kinds if form not in ("blank", "text")]
+            self._form = max(sorted(set(forms)), key=forms.count, default=None)
+        return self._form
+
+    def _from_text(self, frame: pl.DataFrame) -> Times:
+        parts = stamps.split(frame["time"].cast(pl.String), with_date=self._form != "clock")
+        ms, passes = stamps.clock_ms(parts)
+        if parts.date is not None:
+            ms += self._midnights(parts.date, frame)
+        if parts.zone is None:
+            return Times(ms, NO_ZONE, passes)
+        offsets = stamps.each_distinct(parts.zone, stamps.zone_offset_ms)
+        ms[offsets == BAD] = BAD
+        return Times(ms, offsets, passes)
+
+    def _midnights(self, dates: pl.Series, frame: pl.DataFrame) -> Ints:
+        if self._order is None:
+            self._order, doubtful = stamps.date_order(dates)
+            if doubtful:
+                raise OpenDateOrderError(
+                    f"the date {quoted(doubtful)} could have the day or the month first; settle "
+                    "it with --date-order dmy, mdy or ymd",
+                    self._sheet.name,
+                    frame[ROW].filter(dates.str.contains(doubtful, literal=True))[0],
+                    self._sheet.layout.columns.get("date", self._column).label,
+                )
+        return stamps.each_distinct(dates, lambda text: stamps.midnight_ms(text, self._order))
+
+    def _from_numbers(self, frame: pl.DataFrame) -> Times:
+        values = self._numbers.parse(frame, lenient=True)
+        usable = np.isfinite(values)
+        if not usable.any():
+            return Times(np.full(len(values), BAD), 0)
+        if self._unit_ms is None:
+            self._unit_ms = DAY_MS if "date" in frame.columns else self._find_unit(values[usable])
+        exact = np.where(usable, values, 0) * self._unit_ms
+        if self._unit_ms == DAY_MS:
+            # A serial number is often saved with too few digits for whole seconds.
+            seconds = np.rint(exact / 1000) * 1000
+            exact = seconds if np.abs(seconds - exact).max() < 45 else exact
+            exact -= 0 if "date" in frame.columns else stamps.EXCEL_EPOCH_DAYS * DAY_MS
+        usable &= np.abs(exact) <= _LATEST_MS
+        ms = np.where(usable, np.rint(exact), BAD).astype(np.int64)
+        return Times(ms, NO_ZONE if self._unit_ms == DAY_MS else 0)
+
+    def _find_unit(self, values: NDArray[np.float64]) -> float:
+        stated = self._numbers.stated_unit()
+        middle = float(np.median(values))
+        if stated is None and 20_000 < middle < 80_000:
+            step = float(np.median(np.abs(np.diff(values)))) if len(values) > 1 else 0.0
+            if step < 0.05 and (step < 5e-4 or abs(step * 1000 - round(step * 1000)) > 1e-3):
+                stated = "excel"
+        if stated == "excel":
+            return DAY_MS
+        for unit_ms in [UNITS["time"][stated]] if stated else _UNIX_UNITS_MS:
+            if 6e11 < middle * unit_ms < 4e12:  # Unix time, from 1989 to 2096
+                return unit_ms
+        self.dated = False
+        return UNITS["time"][stated or "s"]
+
+    def rows_before_repeated_hour(self, times: Times) -> int:
+        """How many rows can be resolved without seeing the next block."""
+        count = len(times.ms)
+        if not count or np.all(times.offset_ms != NO_ZONE):
+            return count
+        while count and self._resolver.is_repeated(int(times.ms[count - 1])):
+            hour = times.ms[count - 1] // 1_800_000
+            others = np.flatnonzero(times.ms[:count] // 1_800_000 != hour)
+            count = int(others[-1]) + 1 if len(others) else 0
+        # One row before the hour stays with it, to show that the log does not begin inside it.
+        return count if count == len(times.ms) else max(0, count - 1)
+
+    def instants(self, times: Times, frame: pl.DataFrame) -> Ints:
+        if self._form == "clock" and not self.dated:
+            return self._past_midnight(times.ms)
+        local = np.asarray(times.offset_ms == NO_ZONE)
+        if not local.any():
+            return times.ms - times.offset_ms
+        if local.all():
+            return self._resolve(times, frame)
+        result = times.ms - times.offset_ms
+        result[local] = self._resolve(times.take(local), frame.filter(local))
+        return result
+
+    def _past_midnight(self, ms: Ints) -> Ints:
+        last = int(ms[0]) if self._last_clock_ms is None else self._last_clock_ms
+        turns = np.cumsum(np.diff(ms, prepend=last % DAY_MS) < -DAY_MS // 2) + last // DAY_MS
+        result: Ints = ms + turns * DAY_MS
+        self._last_clock_ms = int(result[-1])
+        return result
+
+    def _resolve(self, times: Times, frame: pl.DataFrame) -> Ints:
+        try:
+            result = self._resolver.instants(times.ms, times.passes)
+        except SkippedTimeError as error:
+            raise InputError(
+                f"{instant(times.ms[error.index]):%Y-%m-%d %H:%M:%S} does not exist in "
+                f"{self._zone_name}, where the clocks skip that hour. Give the file's zone, such "
+                "as --timezone UTC or --timezone +01:00",
+                self._sheet.name,
+                frame[error.index, ROW],
+                self._column.label,
+            ) from None
+        for change in self._resolver.guessed:
+            self._log.note(
+                self._sheet.name,
+                f"the hour that repeats on {instant(change):%Y-%m-%d} stands only once and was "
+                "taken as summer time. If the times are not local, give --timezone.",
+            )
+        return result

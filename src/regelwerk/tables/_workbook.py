@@ -1,0 +1,80 @@
+"""Workbooks: find the one sheet that holds the table."""
+
+import io
+import re
+import zipfile
+from collections.abc import Sequence
+
+import fastexcel
+import polars as pl
+
+from regelwerk.results import InputError
+from regelwerk.tables import _limits as limits
+from regelwerk.tables._fields import Field, ReadOptions, quoted
+from regelwerk.tables._layout import HEAD_ROWS, Head, find_layout
+from regelwerk.tables._sheet import Sheet, picked
+from regelwerk.tables._sources import Source, reading
+
+# A cell that holds only a time of day comes with the workbook's day zero.
+_DAY_ZERO = r"^(?:1899-12-3[01]|1904-01-01) "
+
+
+def open_workbook(source: Source, fields: Sequence[Field], options: ReadOptions) -> Sheet:
+    content = source.whole()
+    _check_extent(content, source.name)
+    try:
+        book = fastexcel.read_excel(content)
+        names = [n for n in book.sheet_names if options.sheet in (None, n)]
+        if not names:
+            found = ", ".join(map(quoted, book.sheet_names))
+            raise InputError(
+                f"there is no sheet {quoted(options.sheet)}, only {found}", source.name
+            )
+        sheets, errors = {}, []
+        for name in names:
+            frame = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
+            try:
+                sheets[name] = _sheet(
+                    f"{source.name}, sheet {quoted(name)}", frame, fields, options
+                )
+            except InputError as error:
+                errors.append((len(frame), error))
+    except fastexcel.FastExcelError as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"the workbook cannot be read: {cause}", source.name) from error
+    if len(sheets) > 1:
+        raise InputError(
+            f"sheets {' and '.join(map(quoted, sheets))} each hold such a table; choose one with "
+            "--sheet, or save each as a file and pass them all",
+            source.name,
+        )
+    if not sheets:
+        raise max(errors, key=lambda rows_and_error: rows_and_error[0])[1]
+    return next(iter(sheets.values()))
+
+
+def _sheet(name: str, frame: pl.DataFrame, fields: Sequence[Field], options: ReadOptions) -> Sheet:
+    frame = frame.select(pl.all().cast(pl.String).str.replace(_DAY_ZERO, ""))
+    head = Head(name, frame.head(HEAD_ROWS).fill_null("").rows())
+    layout = find_layout(head, fields, options)
+    rows = picked(frame.slice(layout.first_row), layout, layout.first_row + 1)
+    return Sheet(name, layout, iter([(rows, 1.0)]))
+
+
+def _check_extent(content: bytes, name: str) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell far out would take all memory."""
+    with reading(name), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for member in archive.namelist():
+            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+                continue
+            with archive.open(member) as stream:
+                extent = re.search(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,8})"', stream.read(4000))
+            if not extent:
+                continue
+            columns = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(extent[1])))
+            if columns * int(extent[2]) > limits.SHEET_CELLS:
+                raise InputError(
+                    f"a sheet reaches to cell {(extent[1] + extent[2]).decode()}, past the limit "
+                    f"of {limits.SHEET_CELLS:,} cells; delete its unused rows and columns",
+                    name,
+                )
