@@ -1,1 +1,38 @@
 """The one reader of users' files. Private: the domain packages offer what users need of it."""
+
+from regelwerk.tables._fields import (
+    FREQUENCY,
+    SETPOINT,
+    Field,
+    FilePath,
+    Progress,
+    ReadLog,
+    ReadOptions,
+    no_progress,
+)
+from regelwerk.tables._quality import Quality, runs
+from regelwerk.tables._read import Block, Data, read_blocks
+from regelwerk.tables._record import MISSING, PER_UNIT, Record, read_record
+from regelwerk.tables._settings import Settings, sources
+
+__all__ = [
+    "FREQUENCY",
+    "MISSING",
+    "PER_UNIT",
+    "SETPOINT",
+    "Block",
+    "Data",
+    "Field",
+    "FilePath",
+    "Progress",
+    "Quality",
+    "ReadLog",
+    "ReadOptions",
+    "Record",
+    "Settings",
+    "no_progress",
+    "read_blocks",
+    "read_record",
+    "runs",
+    "sources",
+]

@@ -20,6 +20,9 @@ CLOCK = r"(?:[0-9]{1,2}|0?2[ABab]):[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?"
 ZONE = r"\s*(?:[AaPp][Mm])?\s*(?:[A-Za-z]{1,4})?\s*(?:[+-][0-9]{1,2}:?(?:[0-9]{2})?)?"
 STAMP = rf"^(?P<date>{DATE})(?:[Tt_;, ]+(?P<clock>{CLOCK})(?P<zone>{ZONE}))?$"
 TIME_OF_DAY = rf"^(?P<clock>{CLOCK})(?P<zone>{ZONE})$"
+COMPACT_CLOCK = r"^([01][0-9]|2[0-3])([0-5][0-9])([0-5][0-9])$"
+COMPACT_STAMP = r"^((?:19|20)[0-9]{2}[01][0-9][0-3][0-9])[T_ ]?([0-2][0-9])([0-5][0-9])([0-5][0-9])"
+COMPACT_STAMP += r"(Z|[+-][0-9]{2,4})?$"
 UNIT_SUFFIX = r"(?i)\s*(m?hz|[kmg]?w|m?s)$"
 
 _NUMBER = re.compile(r"[-+\u2212(]?(?:\d|[.,]\d)[\d.,'\u2019 ]*(?:[eE][-+]?\d+)?[-)]?")
@@ -34,6 +37,8 @@ def kind(cell: str) -> Kind:
     """The kind of a tidied cell. Eight digits count as a number, though they may be a date."""
     if cell.lower() in NO_VALUE:
         return "blank"
+    if re.match(COMPACT_STAMP, cell):
+        return "stamp"
     if not cell.isdigit() and (stamp := re.match(STAMP, cell)):
         return "stamp" if stamp["clock"] else "date"
     if re.match(TIME_OF_DAY, cell):

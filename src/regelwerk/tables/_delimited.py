@@ -9,13 +9,16 @@ from itertools import chain
 import polars as pl
 
 from regelwerk.results import InputError
+from regelwerk.tables._aligned import decode_aligned
+from regelwerk.tables._cut_off import without_cut_row
 from regelwerk.tables._encoding import whole_lines
-from regelwerk.tables._fields import Field, ReadOptions, quoted
+from regelwerk.tables._fields import Field, ReadLog, ReadOptions, quoted
 from regelwerk.tables._layout import HEAD_ROWS, Head, Layout, find_layout
 from regelwerk.tables._sheet import ROW, Sheet, picked
 from regelwerk.tables._sources import Source
 
-BLOCK_BYTES = 16_000_000
+BLOCK_BYTES = 4_000_000
+_HEAD_BYTES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -36,19 +39,33 @@ _DIALECTS = (
 )
 
 
-def open_text(source: Source, fields: Sequence[Field], options: ReadOptions) -> Sheet:
-    blocks = whole_lines(source.blocks(BLOCK_BYTES), source.name)
+def open_text(source: Source, fields: Sequence[Field], options: ReadOptions, log: ReadLog) -> Sheet:
+    blocks = without_cut_row(whole_lines(source.blocks(BLOCK_BYTES), source.name), source.name, log)
     start = b""
     for block in blocks:
         start += block
-        if len(start) > BLOCK_BYTES // 2 or start.count(b"\n") > HEAD_ROWS:
+        if len(start) > _HEAD_BYTES or start.count(b"\n") > HEAD_ROWS:
             break
-    lines = [line + b"\n" for line in start[:2_000_000].split(b"\n", HEAD_ROWS)[:-1]]
+    lines = [line + b"\n" for line in start[:_HEAD_BYTES].split(b"\n", HEAD_ROWS)[:-1]]
     dialect, layout, lines_above = _sniff(source.name, lines, fields, options)
     body = chain([start[sum(map(len, lines[:lines_above])) :]], blocks)
     floats = [layout.columns[f.name].index for f in fields if f.quantity == "frequency"]
-    frames = _frames(source, body, dialect, layout, floats, lines_above + 1)
-    return Sheet(source.name, layout, frames, dialect.separator)
+
+    def frames() -> Iterator[tuple[pl.DataFrame, float]]:
+        done, row_number = 0, lines_above + 1
+        for block in filter(None, body):
+            done += len(block)
+            text, frame = dialect.prepare(block), None
+            if len(floats) == len(fields):
+                frame = decode_aligned(text, dialect.separator, layout, options.date_order)
+            if frame is None:
+                cells = _parse(text, dialect.separator, layout.width + 1, floats)
+                _refuse_surplus(cells, source.name, row_number, layout, dialect.separator)
+                frame = picked(cells, layout)
+            yield frame.with_row_index(ROW, row_number), min(1.0, done / max(1, source.size))
+            row_number += len(frame)
+
+    return Sheet(source.name, layout, frames(), dialect.separator)
 
 
 def _sniff(
@@ -74,7 +91,7 @@ def _sniff(
         raise InputError("no table was found: a time column and a value column are needed", name)
     # Blanks also stand inside time stamps, so they are the last resort.
     tries.sort(key=lambda t: (t[0].typed_columns < 2, t[1].blanks is not None, -t[0].typed_columns))
-    errors = []
+    errors: list[InputError] = []
     for head, dialect, lines_before in tries:
         if errors and not (dialect.blanks and tries[0][1].blanks):
             break
@@ -84,34 +101,16 @@ def _sniff(
             errors.append(error)
             continue
         if dialect.separator != ",":  # only a comma can be a stray part of a number
-            layout = replace(layout, width=head.width)
+            layout = replace(layout, width=max(layout.width, head.usual_width))
         return dialect, layout, lines_before[layout.first_row]
     raise errors[0]
-
-
-def _frames(
-    source: Source,
-    body: Iterator[bytes],
-    dialect: _Dialect,
-    layout: Layout,
-    floats: list[int],
-    row_number: int,
-) -> Iterator[tuple[pl.DataFrame, float]]:
-    done = 0
-    for block in body:
-        done += len(block)
-        frame = _parse(dialect.prepare(block), dialect.separator, layout.width + 1, floats)
-        surplus = frame.to_series(layout.width)
-        if surplus.null_count() < len(surplus):
-            _refuse_surplus(frame, source.name, row_number, layout)
-        yield picked(frame, layout, row_number), min(1.0, done / max(1, source.size))
-        row_number += len(frame)
 
 
 def _parse(block: bytes, separator: str, width: int, floats: list[int]) -> pl.DataFrame:
     names = [str(i) for i in range(width)]
     text = separator.join(names).encode() + b"\n" + block
-    if b' "' in block:
+    has_quotes = b'"' in block
+    if has_quotes and b' "' in block:
         text = re.sub(rb"(?<=%b) +(?=\")" % re.escape(separator.encode()), b"", text)
 
     def attempt(typed: list[int], quote: str | None) -> pl.DataFrame:
@@ -127,24 +126,40 @@ def _parse(block: bytes, separator: str, width: int, floats: list[int]) -> pl.Da
     # Clean numbers are parsed at once. Anything else is read as text and looked at closely.
     for typed in ([floats] if floats else []) + [[]]:
         try:
-            frame = attempt(typed, '"')
+            frame = attempt(typed, '"' if has_quotes else None)
         except pl.exceptions.PolarsError:
             continue
-        if b'"' not in block or 2 * len(frame) > block.count(b"\n") or len(frame) < 3:
+        if not has_quotes or len(frame) == block.count(b"\n") or not _swallows(frame, separator):
             return frame
-    return attempt([], None)  # a lone quote, which would swallow the rows after it
+    return attempt([], None)
 
 
-def _refuse_surplus(frame: pl.DataFrame, name: str, row_number: int, layout: Layout) -> None:
+def _swallows(frame: pl.DataFrame, separator: str) -> bool:
+    """Whether a stray quote made one cell of the rows after it."""
+    row_inside = rf"\n[^\n]*[0-9]{re.escape(separator)}"
+    return bool(
+        frame.select(pl.any_horizontal(pl.col(pl.String).str.contains(row_inside)).any())[0, 0]
+    )
+
+
+def _refuse_surplus(
+    frame: pl.DataFrame, name: str, row_number: int, layout: Layout, separator: str
+) -> None:
+    if frame.to_series(layout.width).null_count() == len(frame):
+        return
     time = pl.col(str(layout.columns["time"].index))
+    # A remark at the end of a row is harmless. A number there may have been pushed out of place.
     rows = frame.with_row_index(ROW, row_number).filter(
-        pl.col(str(layout.width)).str.strip_chars() != "",
+        pl.col(str(layout.width)).str.contains(r'[^\s"]' if separator == "," else r"^\W*[0-9]"),
         time.str.contains(r"^\W?[0-9]"),  # a comment may hold any number of separators
     )
     if len(rows):
+        hint = (
+            ". If a decimal comma split a number, save the file with semicolons between the cells"
+        )
         raise InputError(
-            f"the row has a cell too many, {quoted(rows[0, str(layout.width)])}. If a decimal "
-            "comma split a number, save the file with semicolons between the cells",
+            f"the row has a cell too many, {quoted(rows[0, str(layout.width)])}"
+            + (hint if separator == "," else ""),
             name,
             rows[0, ROW],
         )

@@ -4,6 +4,8 @@ import codecs
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
+import numpy as np
+
 from regelwerk.results import InputError
 from regelwerk.tables import _limits as limits
 
@@ -47,17 +49,21 @@ def _line_to_utf8(line: bytes) -> bytes:
 def _tidy(lines: bytes) -> bytes:
     lines = _narrow_to_utf8(lines)
     if b"\r" in lines:
-        lines = lines.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        codes = np.frombuffer(lines, np.uint8)
+        if lines.endswith(b"\r") or ((codes[:-1] == 13) & (codes[1:] != 10)).any():
+            lines = lines.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        else:
+            lines = lines.replace(b"\r", b"")  # several times faster, for what Windows writes
     return lines.replace(b"\0", b"") if b"\0" in lines else lines
 
 
 def whole_lines(blocks: Iterable[bytes], name: str) -> Iterator[bytes]:
-    """The same text as UTF-8, in blocks that each end with a row."""
+    """The text as UTF-8, in blocks of whole rows. A last row without a line end comes alone."""
     remaining = iter(blocks)
     first = next(remaining, b"")
     encoding = _wide_encoding(first)
     if encoding is None and sum(byte < 9 or 13 < byte < 26 for byte in first[:2000]) > 20:
-        raise InputError("this is not text, a workbook or Parquet", name)
+        raise InputError("the file is not text, nor of any other kind that is read here", name)
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
     rest = b""
     for block in chain([first], remaining):
@@ -70,8 +76,9 @@ def whole_lines(blocks: Iterable[bytes], name: str) -> Iterator[bytes]:
             raise InputError("a row is longer than the limit of 1 MB", name)
         if end:
             yield _tidy(text[:end])
-    if rest := rest.rstrip(b"\x1a\0"):
-        yield _tidy(rest + b"\n")
+    if rest := _tidy(rest.rstrip(b"\x1a\0")):
+        end = rest.rfind(b"\n") + 1
+        yield from filter(None, (rest[:end], rest[end:]))
 
 
 def _before_open_quote(text: bytes, end: int) -> int:

@@ -10,10 +10,10 @@ from regelwerk.results import InputError
 from regelwerk.tables import _limits as limits
 from regelwerk.tables._fields import Field, ReadOptions
 from regelwerk.tables._layout import HEAD_ROWS, Head, find_layout
-from regelwerk.tables._sheet import Sheet, picked
+from regelwerk.tables._sheet import ROW, Sheet, as_text, picked
 from regelwerk.tables._sources import Source
 
-BLOCK_ROWS = 2_000_000
+BLOCK_ROWS = 1_000_000
 FRAME_NAME = "data frame"
 
 
@@ -27,7 +27,9 @@ def _decoding(name: str) -> Iterator[None]:
 
 
 def open_parquet(source: Source, fields: Sequence[Field], options: ReadOptions) -> Sheet:
-    table = pl.scan_parquet(source.path or source.whole(), glob=False, hive_partitioning=False)
+    content = source.path or source.whole()
+    with _decoding(source.name):
+        table = pl.scan_parquet(content, glob=False, hive_partitioning=False)
     return _sheet(source.name, table, fields, options)
 
 
@@ -38,10 +40,15 @@ def open_frame(frame: Any, fields: Sequence[Field], options: ReadOptions) -> She
 
 def _from_pandas(frame: Any) -> pl.DataFrame:
     """Through numpy, because polars' own conversion needs pyarrow."""
-    if type(frame.index).__name__ == "DatetimeIndex" or frame.index.name is not None:
-        frame = frame.reset_index(drop=frame.index.name in getattr(frame, "columns", ()))
-    columns = []
-    for name, column in frame.items():
+    frame = frame.to_frame() if hasattr(frame, "to_frame") else frame
+    named = list(frame.items())
+    for level in range(frame.index.nlevels):
+        index = frame.index.get_level_values(level)
+        name = index.name or ("time" if index.dtype.kind in "Mm" else None)
+        if name is not None and name not in frame.columns:
+            named.insert(level, (name, index))
+    columns: dict[str, pl.Series] = {}
+    for name, column in named:
         if getattr(column.dtype, "tz", None) is not None:
             values = pl.Series(column.to_numpy("datetime64[us]")).dt.replace_time_zone("UTC")
         elif column.dtype.kind in "Mm":
@@ -49,8 +56,13 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
         elif column.dtype.kind in "iuf":
             values = pl.Series(column.to_numpy("float64", na_value=float("nan")))
         else:
-            values = pl.Series([str(v) for v in column.to_numpy(object, na_value="")])
-        columns.append(values.alias(str(name)))
+            values = pl.Series(
+                [str(v) for v in column.to_numpy(object, na_value="")], dtype=pl.String
+            )
+        label = str(name)
+        while label in columns:  # pandas allows a name twice
+            label += " "
+        columns[label] = values
     return pl.DataFrame(columns)
 
 
@@ -60,14 +72,13 @@ def _sheet(name: str, table: pl.LazyFrame, fields: Sequence[Field], options: Rea
         if count > limits.STEPS:
             raise InputError(f"there are {count:,} rows; the limit is {limits.STEPS:,}", name)
         start = table.head(HEAD_ROWS).collect()
-    start = start.with_columns(pl.col(pl.Duration).dt.total_milliseconds())
-    rows = [["" if cell is None else str(cell) for cell in row] for row in start.rows()]
+        rows = list(zip(*(as_text(c).to_list() for c in start.iter_columns()), strict=True))
     layout = find_layout(Head(name, [start.columns, *rows]), fields, options)
 
     def blocks() -> Iterator[tuple[pl.DataFrame, float]]:
         for first in range(0, count, BLOCK_ROWS):
             with _decoding(name):
-                frame = table.slice(first, BLOCK_ROWS).collect()
-            yield picked(frame, layout, first + 1), (first + len(frame)) / count
+                frame = picked(table, layout).slice(first, BLOCK_ROWS).collect()
+            yield frame.with_row_index(ROW, first + 1), (first + len(frame)) / count
 
     return Sheet(name, layout, blocks())

@@ -1,16 +1,18 @@
 """Where a table's data begins, and which column holds what."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from regelwerk.results import InputError
 from regelwerk.tables import _limits as limits
-from regelwerk.tables._cells import Kind, kind, rough_number, tidy
+from regelwerk.tables._cells import COMPACT_CLOCK, Kind, kind, rough_number, tidy
 from regelwerk.tables._fields import TIME, Field, ReadOptions, quoted
 from regelwerk.tables._names import UNITS, Heading, candidates, heading
 
 HEAD_ROWS = 120
+TIMES = ("time", "date")  # the columns of a layout that hold no field
 _TIME_KINDS = ("stamp", "date", "clock")
 _NAMELESS = ("", "0", "value", "values", "wert", "messwert", "valeur", "data")
 
@@ -54,6 +56,13 @@ class Head:
     def typed_columns(self) -> int:
         return sum(usual not in ("blank", "text") for usual in self.kinds)
 
+    @property
+    def usual_width(self) -> int:
+        """How far the rows of data reach, leaving aside the longest tenth."""
+        rows = self.rows[self.first_data :]
+        widths = sorted(max((i + 1 for i, c in enumerate(row) if c), default=0) for row in rows)
+        return widths[len(widths) * 9 // 10] if widths else 0
+
     def _is_data(self, kinds: list[Kind]) -> bool:
         timed = [i for i, usual in enumerate(self.kinds) if usual in _TIME_KINDS]
         numeric = [i for i, usual in enumerate(self.kinds) if usual == "number"]
@@ -96,6 +105,17 @@ def find_layout(head: Head, fields: Sequence[Field], options: ReadOptions) -> La
         name: Column(i, finder.label(i), headings[i].unit, headings[i].zone)
         for name, i in chosen.items()
     }
+    titles = head.rows[: head.first_data if header is None else header]
+    mentions_utc = any(heading(cell).zone for row in titles for cell in row if cell)
+    if (
+        mentions_utc
+        and not options.timezone
+        and not any(column.zone for column in columns.values())
+    ):
+        finder.notes.append(
+            "the title mentions UTC, but times without a zone were taken as local. If they are "
+            "not, give --timezone."
+        )
     return Layout(first_row, max(width, max(chosen.values()) + 1), columns, finder.notes)
 
 
@@ -174,7 +194,7 @@ class _Finder:
             return "date"
         is_named_date = self.headings[index].name in ("date", "datum", "tag", "day", "jour")
         if usual == "number" and is_named_date and all(cell.isdecimal() for cell in cells):
-            return "date"
+            return "date" if len(cells[0] if cells else "") <= 8 else usual
         return usual
 
     def time_columns(self) -> dict[str, int]:
@@ -194,11 +214,20 @@ class _Finder:
             if not found and not any(h.name for h in self.headings) and roles[:1] == ["number"]:
                 found = [0]
             time = self._only(found, "time")
-        if date is None and roles[time] in ("clock", "number") and having("date"):
-            is_fraction = all(0 <= (rough_number(c) or 0) < 1 for c in self.head.cells(time)[:3])
-            if roles[time] == "clock" or is_fraction:
-                date = self._only(having("date"), "date")
-        return {"time": time} if date in (None, time) else {"time": time, "date": date or 0}
+        dates = [i for i in having("date") if i != time]
+        if date is None and dates and (roles[time] == "clock" or self._is_time_of_day(time)):
+            date = self._only(dates, "date")
+        if date is None or date == time or roles[time] in ("stamp", "date"):
+            return {"time": time}
+        return {"time": time, "date": date}
+
+    def _is_time_of_day(self, index: int) -> bool:
+        """Whether numbers are fractions of a day, or `hhmmss`."""
+        cells = self.head.cells(index)
+        if self.head.kinds[index] != "number" or self.headings[index].unit:
+            return False
+        is_fraction = all(0 <= (rough_number(cell) or 0) < 1 for cell in cells[:3])
+        return is_fraction or all(re.fullmatch(COMPACT_CLOCK, cell) for cell in cells)
 
     def value_column(self, wanted: Field, taken: set[int], alone: bool) -> int:
         chosen = self._chosen(wanted.name)

@@ -12,6 +12,9 @@ LINE_BYTES = 1 * MB
 COLUMNS = 2_000
 SHEET_CELLS = 50_000_000
 STEPS = 1_000_000_000
+# A longer record needs a row for one step in a hundred. Else a mistyped year would fill the memory.
+SPARSE_FREE_STEPS = 50_000_000
+SPARSENESS = 100
 ARCHIVE_DEPTH = 2
 # Measurements pack to a tenth or so. A large file that packs this well holds something else.
 PACKING_RATIO = 250

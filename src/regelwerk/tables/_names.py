@@ -15,6 +15,7 @@ UNITS: dict[str, dict[str, float]] = {
 # Units that no column here may be in. Read as MW, they would give a wrong result in silence.
 _FOREIGN_UNITS = ("kwh", "mwh", "wh", "kv", "mvar", "kvar", "mva", "kva", "pu", "pct", "percent")
 _UNIT_WORDS = {unit for units in UNITS.values() for unit in units} | set(_FOREIGN_UNITS)
+_SPELLED_OUT = {"hertz": "hz", "millihertz": "mhz", "watt": "w", "kilowatt": "kw", "megawatt": "mw"}
 _ZONE_WORDS = {"utc", "gmt", "cet", "cest", "mez", "mesz"}
 
 
@@ -32,7 +33,12 @@ def heading(text: str) -> Heading:
     spaced = re.sub(r"(?i)\bh{1,2}:m{1,2}(:ss?)?|h{1,2}:mm(:ss)?", " ", spaced)
     plain = unicodedata.normalize("NFKD", spaced.replace("%", " pct ").replace("Δ", "delta"))
     words = re.findall(r"[a-z0-9]+", plain.encode("ascii", "ignore").decode().lower())
+    words = [_SPELLED_OUT.get(word, word) for word in words]
     units = [word for word in words if word in _UNIT_WORDS]
+    # In `Frequency [Hz] (1 s)` the time is the step; in `MW/s` it makes another unit.
+    if rate := re.search(r"(?i)(?:hz|w)/(?:s|min|h)\b", text):
+        units = [rate[0].lower()]
+    units = [unit for unit in units if unit not in UNITS["time"]] or units
     name = "".join(w for w in words if w not in _UNIT_WORDS | _ZONE_WORDS | {"in", "en"})
     zone = re.search(r"(?i)(?<![a-z])(?:utc|gmt)\s*([+-]\d\d?(?::\d\d)?)?(?![a-z])", spaced)
     return Heading(text, name, units[-1] if units else None, zone and (zone[1] or "UTC"))

@@ -88,11 +88,24 @@ class NumberReader:
         if self._field.quantity == "frequency":  # never in the thousands, so any mark is decimal
             return bare.str.replace(",", ".", literal=True)
         self._decimal = self._decimal or self._find_decimal(bare, frame)
+        if self._decimal == "comma" and self._sheet.separator is None:
+            bare = self._with_stored_numbers(bare, frame)
         decimal, thousands = _MARKS[self._decimal or "point"]
         grouped = bare.str.contains(_grouped(thousands) + rf"(?:\{decimal}[0-9]*)?$")
         stray = bare.str.contains(thousands, literal=True) & ~grouped
         plain = bare.str.replace_all(thousands, "", literal=True).str.replace(",", ".")
         return plain.set(stray.fill_null(False), None)
+
+    def _with_stored_numbers(self, bare: pl.Series, frame: pl.DataFrame) -> pl.Series:
+        """A workbook's true numbers arrive with a point, even among texts with a comma."""
+        doubtful = bare.str.contains(r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$").arg_true()
+        if len(doubtful):
+            raise self._error(
+                f"the point in {quoted(bare[doubtful[0]])} could mark decimals or thousands; "
+                "store the column as numbers, and leave out --decimal",
+                frame[doubtful[0], ROW],
+            )
+        return bare.str.replace(r"^([^.,]*)\.([^.,]*)$", "${1},${2}")
 
     def _find_decimal(self, bare: pl.Series, frame: pl.DataFrame) -> str | None:
         """A mark is decimal if some cell could not have it between thousands."""
@@ -112,6 +125,11 @@ class NumberReader:
         custom = "comma" if self._sheet.separator == ";" else "point"
         # Were the mark for thousands, some value would hardly be above 999 in every single row.
         if own == custom or (own == "point" and len(marked) == bare.count() > 20):
+            self._log.note(
+                self._sheet.name,
+                f"the {own} in column {self._column.label} was taken to mark decimals. If it "
+                "marks thousands, give --decimal.",
+            )
             return own
         raise self._error(
             f"the {own} in {quoted(cell)} could mark decimals or thousands; settle it with "
@@ -124,9 +142,8 @@ class NumberReader:
         known = UNITS[self._field.quantity]
         unit = self._chosen_unit or self._cell_unit or self._column.unit
         if unit is not None and unit not in known:
-            raise self._error(
-                f"the unit {quoted(unit)} is not one of {self._field.quantity}; {self._how_to_state}"
-            )
+            quantity = self._field.quantity
+            raise self._error(f"{quoted(unit)} is not a unit of {quantity}; {self._how_to_state}")
         return unit
 
     @property
@@ -158,8 +175,13 @@ class NumberReader:
             return 1e-3, 0
         if unit is None and share(49, 51) > 0.5:
             return 1, 0
-        if unit == "hz" and share(-1, 1) < 0.9:
+        if unit == "hz" and share(-0.999, 0.999) < 0.9:
             return 1, 0
+        if unit == "mhz" and not self._chosen_unit and share(49, 51) > 0.9 and (sample % 1).any():
+            raise self._error(
+                f"values such as {np.median(sample):g} look like Hz, but the file says mHz; "
+                f"{self._how_to_state}"
+            )
         # Without a unit, only values on both sides of zero and too large for hertz are clear.
         is_clearly_mhz = share(-500, 500) > 0.9 and min(share(-500, -5), share(5, 500)) > 0.02
         if unit is None and not is_clearly_mhz:

@@ -35,9 +35,10 @@ class Quality:
         """A sentence for each kind of fault that was found."""
         lines = []
         if self.longest_gap_ms is not None:
+            start = local_text(instant(self.longest_gap_ms), zone)
             lines.append(
                 f"Gaps: {self.gaps:,}, in all {self.missing_s:,.10g} s. The longest lasts "
-                f"{self.longest_gap_s:,.10g} s from {local_text(instant(self.longest_gap_ms), zone)}."
+                f"{self.longest_gap_s:,.10g} s from {start}."
             )
         if self.impossible:
             lines.append(f"Impossible values: {self.impossible:,}. They count as missing.")
@@ -58,8 +59,8 @@ class Quality:
             )
         if frozen and self.first_freeze_ms is not None:
             lines.append(
-                f"Frozen stretches (one value for {FROZEN_AFTER_S} s or more): {self.freezes:,}, in "
-                f"all {self.frozen_s:,.10g} s, the first from "
+                f"Frozen stretches (one value for {FROZEN_AFTER_S} s or more): {self.freezes:,}, "
+                f"in all {self.frozen_s:,.10g} s, the first from "
                 f"{local_text(instant(self.first_freeze_ms), zone)}. They are used as they stand."
             )
         return lines

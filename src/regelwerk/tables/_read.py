@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
-import numpy as np
 import polars as pl
 
 from regelwerk.results import Input, InputError
@@ -26,8 +25,9 @@ from regelwerk.tables._frames import FRAME_NAME, open_frame, open_parquet
 from regelwerk.tables._numbers import Floats, NumberReader
 from regelwerk.tables._sheet import ROW, Sheet
 from regelwerk.tables._sources import Source, fingerprint, list_files, unpack
-from regelwerk.tables._stamps import BAD, Ints
-from regelwerk.tables._times import OpenDateOrderError, TimeReader, Times
+from regelwerk.tables._stamps import Ints
+from regelwerk.tables._times import OpenDateOrderError, TimeReader
+from regelwerk.tables._untimed import timed_rows
 
 T = TypeVar("T")
 
@@ -65,7 +65,10 @@ def read_blocks(
         for block, _ in _convert(0, open_frame(data, fields, options), fields, options, log):
             yield block
         return
-    paths = [data] if isinstance(data, str | os.PathLike) else data
+    paths = list(data) if isinstance(data, Iterable) and not isinstance(data, str) else [data]
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"paths or one data frame are expected, not {type(path).__name__}")
     files = list_files([Path(path) for path in paths], log)
     with ExitStack() as held:
         sources = unpack(files, log, held)
@@ -74,7 +77,7 @@ def read_blocks(
         fingerprints = hasher.map(fingerprint, files)
         done, total = 0, max(1, sum(source.size for source in sources))
         for number, source in enumerate(sources):
-            sheet = _open(source, fields, options)
+            sheet = _open(source, fields, options, log)
             for block, share in _convert(number, sheet, fields, options, log):
                 progress("Reading", (done + share * source.size) / total)
                 yield block
@@ -90,12 +93,14 @@ def _check_names(fields: Sequence[Field], options: ReadOptions) -> None:
                 raise InputError(f"{option} knows {', '.join(known)}, not {quoted(name)}")
 
 
-def _open(source: Source, fields: Sequence[Field], options: ReadOptions) -> Sheet:
+def _open(source: Source, fields: Sequence[Field], options: ReadOptions, log: ReadLog) -> Sheet:
     if source.kind == "workbook":
         from regelwerk.tables._workbook import open_workbook
 
         return open_workbook(source, fields, options)
-    return (open_parquet if source.kind == "parquet" else open_text)(source, fields, options)
+    if source.kind == "parquet":
+        return open_parquet(source, fields, options)
+    return open_text(source, fields, options, log)
 
 
 def _one_ahead(items: Iterator[T]) -> Iterator[tuple[T, bool]]:
@@ -121,7 +126,7 @@ def _convert(
     is_empty = True
     for (frame, share), is_last in _one_ahead(sheet.blocks):
         if waiting is not None:
-            frame, waiting = pl.concat([waiting, frame], how="vertical_relaxed"), None
+            frame, waiting = _joined(waiting, frame), None
         if frame.is_empty():
             continue
         try:
@@ -131,7 +136,7 @@ def _convert(
                 raise
             waiting = frame
             continue
-        frame, times = _timed_rows(frame, times, sheet, is_last, passed_over)
+        frame, times = timed_rows(frame, times, sheet, is_last, passed_over)
         ready = len(frame) if is_last else clock.rows_before_repeated_hour(times)
         if ready < len(frame):
             frame, times, waiting = frame[:ready], times.take(slice(ready)), frame[ready:]
@@ -150,29 +155,16 @@ def _convert(
         )
 
 
-def _timed_rows(
-    frame: pl.DataFrame, times: Times, sheet: Sheet, is_last: bool, passed_over: list[int]
-) -> tuple[pl.DataFrame, Times]:
-    """Drop empty rows, comments, repeated headers, totals and a last row that was cut off."""
-    timed = times.ms > BAD // 2
-    if timed.all():
-        return frame, times
-    cells = pl.exclude(ROW).cast(pl.String).str.strip_chars().fill_null("")
-    untimed = frame.filter(~timed).with_columns(cells)
-    untimed = untimed.filter(pl.any_horizontal(pl.exclude(ROW) != ""))
-    stamp = pl.concat_str([c for c in ("date", "time") if c in frame.columns], separator=" ")
-    broken = untimed.with_columns(time=stamp).filter(
-        pl.col("time").str.contains("[0-9]"), ~pl.col("time").str.starts_with("#")
-    )
-    if is_last and timed.any() and len(broken) == 1:
-        broken = broken.filter(pl.col(ROW) < frame[int(np.flatnonzero(timed)[-1]), ROW])
-    if len(broken):
-        raise InputError(
-            f"{quoted(broken[0, 'time'])} is not a valid time. Write it like 2025-03-31 23:59:58 "
-            "or 31.03.2025 23:59:58, or give --date-order",
-            sheet.name,
-            broken[0, ROW],
-            sheet.layout.columns["time"].label,
-        )
-    passed_over += untimed[ROW].to_list()
-    return frame.filter(timed), times.take(timed)
+def _joined(first: pl.DataFrame, second: pl.DataFrame) -> pl.DataFrame:
+    """Blocks of one file may be decoded in different ways. As text, they all fit together."""
+    if "date" in {*first.columns, *second.columns}:
+        first, second = map(_with_date_apart, (first, second))
+    unlike = [name for name, dtype in first.schema.items() if second.schema[name] != dtype]
+    parts = (part.cast(dict.fromkeys(unlike, pl.String)) for part in (first, second))
+    return pl.concat(parts, how="diagonal")
+
+
+def _with_date_apart(frame: pl.DataFrame) -> pl.DataFrame:
+    if "date" in frame.columns:
+        return frame
+    return frame.with_columns(date=pl.col("time").dt.date(), time=pl.col("time").dt.time())

@@ -54,12 +54,12 @@ class _Piece:
 
     first_ms: int
     last_ms: int
-    times: NDArray[np.int64] | None
+    offsets_ms: NDArray[np.unsignedinteger] | None
     values: Counts
 
     def all_times(self) -> NDArray[np.int64]:
-        if self.times is not None:
-            return self.times
+        if self.offsets_ms is not None:
+            return self.first_ms + self.offsets_ms.astype(np.int64)
         step = (self.last_ms - self.first_ms) // max(1, len(self.values) - 1)
         return self.first_ms + step * np.arange(len(self.values))
 
@@ -72,6 +72,7 @@ class _Table:
     steps: Counter[int] = field(default_factory=Counter)
     earliest: tuple[int, int] = (2**62, 0)  # the instant and its row
     latest: tuple[int, int] = (-(2**62), 0)
+    rows: int = 0
 
     @property
     def step_ms(self) -> int:
@@ -105,7 +106,8 @@ def read_record(
     steps = [table.step_ms for table in tables]
     tick = gcd(1000, *steps)
     first, last = min(tables, key=lambda t: t.earliest), max(tables, key=lambda t: t.latest)
-    _check_span(first, last, tick)
+    covered = sum(table.rows * table.step_ms for table in tables) // tick
+    _check_span(first, last, tick, covered)
     # Where files overlap, the finer one counts, and then the earlier; never the order given.
     tables.sort(key=lambda table: (table.step_ms, table.earliest[0], table.name))
     places = [_Place.of(table, tick) for table in tables]
@@ -135,10 +137,16 @@ def read_record(
 def _collect(
     blocks: Iterator[Block], name: str, possible: tuple[float, float], quality: Quality
 ) -> _Table:
-    table = None
+    table, previous_ms = None, None
     for block in blocks:
         table = table or _Table(block.name, block.dated)
         times, values = block.time_ms, _to_counts(block.values[name], possible, quality)
+        if previous_ms is not None and times[0] < previous_ms:
+            quality.out_of_order += 1
+        elif previous_ms is not None and times[0] > previous_ms:
+            table.steps[int(times[0] - previous_ms)] += 1
+        previous_ms = times[-1]
+        table.rows += len(times)
         steps = np.diff(times)
         is_even = len(steps) > 0 and 0 < steps[0] == steps.min() == steps.max()
         low, high = (0, len(times) - 1) if is_even else (int(times.argmin()), int(times.argmax()))
@@ -152,8 +160,9 @@ def _collect(
             steps = np.diff(np.sort(times)) if backwards else steps
             lengths, counts = np.unique(steps[steps > 0], return_counts=True)
             table.steps.update(dict(zip(lengths.tolist(), counts.tolist(), strict=True)))
-        piece = _Piece(int(times[low]), int(times[high]), None if is_even else times, values)
-        table.pieces.append(piece)
+        first, last = int(times[low]), int(times[high])
+        offsets = None if is_even else (times - first).astype(np.min_scalar_type(last - first))
+        table.pieces.append(_Piece(first, last, offsets, values))
     assert table is not None
     return table
 
@@ -187,13 +196,15 @@ def _check_tables(tables: list[_Table]) -> None:
             )
 
 
-def _check_span(first: _Table, last: _Table, tick: int) -> None:
+def _check_span(first: _Table, last: _Table, tick: int, covered: int) -> None:
     steps = (last.latest[0] - first.earliest[0]) // tick
-    if steps > limits.STEPS:
+    is_sparse = steps > max(limits.SPARSE_FREE_STEPS, limits.SPARSENESS * covered)
+    if is_sparse or steps > limits.STEPS:
+        cause = f"only {covered:,} have a row" if is_sparse else f"the limit is {limits.STEPS:,}"
         raise InputError(
             f"the record runs from {instant(first.earliest[0]):%Y-%m-%d} here to "
             f"{instant(last.latest[0]):%Y-%m-%d} in {last.name}, row {last.latest[1]}. That is "
-            f"{steps:,} steps of {tick / 1000:g} s; the limit is {limits.STEPS:,}",
+            f"{steps:,} steps of {tick / 1000:g} s; {cause}",
             first.name,
             first.earliest[1],
         )
@@ -213,6 +224,8 @@ class _Place:
     def of(cls, table: _Table, tick: int) -> "_Place":
         angles = table.pieces[0].all_times()[:5000] % tick * (2 * np.pi / tick)
         phase = round(float(np.angle(np.exp(1j * angles).mean())) * tick / (2 * np.pi))
+        # Half a tick must round the same way in every file, or their joints would show gaps.
+        phase += tick if phase < -0.45 * tick else 0
         hold = table.step_ms // tick
         first, last = ((ms - phase + tick // 2) // tick for ms, _ in (table.earliest, table.latest))
         return cls(tick, phase, hold, first, last + hold)
@@ -224,14 +237,13 @@ class _Place:
 def _lay(table: _Table, place: _Place, target: Counts, quality: Quality) -> None:
     overlaps = target.max() != MISSING
     own = np.full_like(target, MISSING) if overlaps else target
-    rows = sum(len(piece.values) for piece in table.pieces)
     conflicts = 0
     while table.pieces:
         conflicts += _lay_piece(table.pieces.pop(0), place, own, quality)
-    if 4 * conflicts > rows:
+    if 4 * conflicts > table.rows:
         raise InputError(
-            f"{conflicts:,} of {rows:,} rows repeat a time with another value. The times may have "
-            "lost their seconds in a spreadsheet, or the file may hold several series",
+            f"{conflicts:,} of {table.rows:,} rows repeat a time with another value. The times may "
+            "have lost their seconds in a spreadsheet, or the file may hold several series",
             table.name,
         )
     quality.conflicting_s += conflicts * table.step_ms / 1000
@@ -254,7 +266,7 @@ def _lay(table: _Table, place: _Place, target: Counts, quality: Quality) -> None
 def _lay_piece(piece: _Piece, place: _Place, grid: Counts, quality: Quality) -> int:
     """Write each row at its tick. The first usable row counts; returns how many contradict it."""
     count = len(piece.values)
-    if piece.times is None and piece.last_ms - piece.first_ms == (count - 1) * place.tick:
+    if piece.offsets_ms is None and piece.last_ms - piece.first_ms == (count - 1) * place.tick:
         first = int(place.slots(np.array(piece.first_ms)))
         if grid[first : first + count].max() == MISSING:
             grid[first : first + count] = piece.values

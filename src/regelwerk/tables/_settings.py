@@ -36,9 +36,10 @@ class Settings(BaseModel):
             raise InputError("a TOML file is expected here, and its limit is 1 MB", name)
         text = b"".join(whole_lines([content], name)).decode().replace("\xa0", " ")
         try:
-            settings = cls._checked(tomllib.loads(text), name, text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            values = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
             raise _syntax_error(error, text, name) from None
+        settings = cls._checked(values, name, text)
         settings._source = Input(shown(Path(path).name), hashlib.sha256(content).hexdigest())
         return settings
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import polars as pl
 
 from regelwerk.tables._layout import Layout
 
 ROW = "row"
+Table = TypeVar("Table", pl.DataFrame, pl.LazyFrame)
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,22 @@ class Sheet:
     separator: str | None = None
 
 
-def picked(frame: pl.DataFrame, layout: Layout, first_row_number: int) -> pl.DataFrame:
+def is_plain(dtype: pl.DataType) -> bool:
+    """Whether cells of this type can be written as text."""
+    return not dtype.is_nested() and dtype not in (pl.Object, pl.Binary)
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """Any column as a text file would hold it, with empty text where there is no value."""
+    if not is_plain(column.dtype):
+        return pl.Series(column.name, [str(column.dtype)] * len(column), pl.String)
+    if column.dtype == pl.Duration:
+        column = column.dt.total_milliseconds()
+    elif column.dtype == pl.Datetime:
+        column = column.dt.strftime("%Y-%m-%d %H:%M:%S")
+    return column.cast(pl.String).fill_null("")
+
+
+def picked(frame: Table, layout: Layout) -> Table:
     columns = (pl.nth(column.index).alias(name) for name, column in layout.columns.items())
-    return frame.select(columns).with_row_index(ROW, first_row_number)
+    return frame.select(columns)

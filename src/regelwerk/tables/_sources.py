@@ -19,7 +19,17 @@ from regelwerk.tables import _limits as limits
 from regelwerk.tables._fields import ReadLog
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".zip", ".gz")
-_DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError)
+_PROSE = ("readme", "liesmich", "lisezmoi", "license", "licence", "lizenz")
+_USUAL_LINE_BYTES = 4096
+_DAMAGE = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+)
 
 
 @dataclass(frozen=True)
@@ -37,7 +47,8 @@ class Source:
         """The bytes in order. They are counted, since an archive may misstate its size."""
         total = 0
         with reading(self.name), self.open() as stream:
-            while block := stream.read(size):
+            # Ending on a line end saves copying the block to cut it there.
+            while block := stream.read(size) + stream.readline(_USUAL_LINE_BYTES):
                 total += len(block)
                 if self.packed is not None:
                     limits.check_unpacked(self.name, total, self.packed, limits.FILE_BYTES)
@@ -59,6 +70,8 @@ def reading(name: str) -> Iterator[None]:
         yield
     except FileNotFoundError:
         raise InputError("there is no such file or folder", name) from None
+    except InputError:
+        raise
     except _DAMAGE as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut off ({error})"
         raise InputError(f"cannot be read: {cause}", name) from error
@@ -113,7 +126,8 @@ def _is_litter(name: str) -> bool:
 def _is_table(name: str, full_name: str, log: ReadLog) -> bool:
     if any(_is_litter(part) for part in PurePosixPath(name).parts):
         return False
-    if name.lower().endswith(SUFFIXES):
+    is_prose = PurePosixPath(name).name.lower().startswith(_PROSE)
+    if name.lower().endswith(SUFFIXES) and not is_prose:
         return True
     log.note(full_name, "passed over, since the name is not a table's.")
     return False

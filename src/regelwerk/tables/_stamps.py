@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from regelwerk.tables._cells import STAMP, TIME_OF_DAY
+from regelwerk.tables._cells import COMPACT_CLOCK, COMPACT_STAMP, STAMP, TIME_OF_DAY
 from regelwerk.timegrid import DAY_MS, HOUR_MS
 
 Ints = NDArray[np.int64]
@@ -46,16 +46,23 @@ def split(cells: pl.Series, with_date: bool) -> Parts:
     if match and match["clock"] and first.isascii() and _same(lengths):
         start, end = match.span("clock")
         clock = cells.str.slice(start, end - start) if len(first) > end - start else cells
-        if _same(cells.str.slice(start + match["clock"].index(":"), 1)) if with_date else True:
+        # `9.1.2025 10:00` is as long as `10.1.2025 9:00`, but parts elsewhere.
+        if not with_date or _same(cells.str.slice(start - 1, 1)):
             return Parts(
                 cells.str.slice(0, start) if with_date else None,
                 clock,
                 cells.str.slice(end) if end < len(first) else None,
             )
-    groups = _tidy(cells).str.extract_groups(pattern).struct.unnest()
+    groups = _with_colons(_tidy(cells), with_date).str.extract_groups(pattern).struct.unnest()
     if not with_date:
         return Parts(None, groups["clock"], groups["zone"])
     return Parts(groups["date"], groups["clock"].fill_null("00:00:00"), groups["zone"])
+
+
+def _with_colons(cells: pl.Series, with_date: bool) -> pl.Series:
+    if with_date:
+        return cells.str.replace(COMPACT_STAMP, "${1} ${2}:${3}:${4}${5}")
+    return cells.str.replace(COMPACT_CLOCK, "${1}:${2}:${3}")
 
 
 def _same(values: pl.Series) -> bool:
@@ -67,19 +74,20 @@ def _tidy(cells: pl.Series) -> pl.Series:
 
 
 def each_distinct(cells: pl.Series, parse: Callable[[str], int]) -> Ints:
-    runs = cells.fill_null("").rle().struct.unnest()
-    parsed = {text: parse(text) for text in runs["value"].unique()}
-    values = runs["value"].replace_strict(parsed, return_dtype=pl.Int64)
+    runs = cells.rle().struct.unnest()
+    texts = runs["value"].fill_null("")
+    parsed = {text: parse(text) for text in texts.unique()}
+    values = texts.replace_strict(parsed, return_dtype=pl.Int64)
     return np.repeat(values.to_numpy(), runs["len"].to_numpy())
 
 
 def _date_words(text: str) -> list[str]:
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
-    plain = re.sub(r"(?<=\d)t$|[t ]00:00:00(\.0+)?$", "", plain.strip(' \t"'))
+    plain = re.sub(r"(?<=\d)t$|[t ]0?0:00(:00(\.0+)?)?$", "", plain.strip(' \t"'))
     return re.findall(r"\d+|[a-z]+|:", plain)
 
 
-def _is_open(text: str) -> bool:
+def is_open(text: str) -> bool:
     """Whether the order of day, month and year is a matter of custom. Dots mean day first."""
     words = _date_words(text)
     numeric = len(words) == 3 and all(word.isdigit() for word in words)
@@ -90,7 +98,7 @@ def date_order(dates: pl.Series) -> tuple[str | None, str | None]:
     """The order that the dates prove, or else a date that could be read in two ways."""
     doubtful = None
     for text in dates.drop_nulls().rle().struct.field("value").unique(maintain_order=True):
-        if _is_open(text):
+        if is_open(text):
             orders = ("dmy", "mdy") if len(_date_words(text)[2]) == 4 else ("dmy", "mdy", "ymd")
             valid = {order: ms for order in orders if (ms := midnight_ms(text, order)) != BAD}
             if len(valid) == 1:
@@ -181,7 +189,10 @@ def _decode_bytes(clocks: pl.Series) -> Ints:
 
 
 def _parse_clocks(clocks: pl.Series) -> tuple[Ints, NDArray[np.int8]]:
-    pattern = r"^(?P<h>[0-9]{1,2})(?P<ab>[ABab])?:(?P<m>[0-5][0-9])(?::(?P<s>(?:[0-5][0-9]|60)(?:[.,][0-9]+)?))?$"
+    pattern = (
+        r"^(?P<h>[0-9]{1,2})(?P<ab>[ABab])?:(?P<m>[0-5][0-9])"
+        r"(?::(?P<s>(?:[0-5][0-9]|60)(?:[.,][0-9]+)?))?$"
+    )
     groups = _tidy(clocks).str.extract_groups(pattern).struct.unnest()
     seconds = pl.col("s").str.replace(",", ".").cast(pl.Float64).fill_null(0)
     ms = pl.col("h").cast(pl.Int64) * HOUR_MS + pl.col("m").cast(pl.Int64) * 60_000

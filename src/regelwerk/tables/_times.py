@@ -1,5 +1,6 @@
 """A table's time column, in any of its forms, as UTC instants."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,15 +9,16 @@ from numpy.typing import NDArray
 
 from regelwerk.results import InputError
 from regelwerk.tables import _stamps as stamps
-from regelwerk.tables._cells import kind, tidy
+from regelwerk.tables._cells import COMPACT_CLOCK, kind, tidy
 from regelwerk.tables._fields import TIME, ReadLog, ReadOptions, quoted
 from regelwerk.tables._names import UNITS
 from regelwerk.tables._numbers import NumberReader
-from regelwerk.tables._sheet import ROW, Sheet
+from regelwerk.tables._sheet import ROW, Sheet, is_plain
 from regelwerk.tables._stamps import BAD, NO_ZONE, Ints
 from regelwerk.timegrid import (
     CENTRAL_EUROPE,
     DAY_MS,
+    HOUR_MS,
     Resolver,
     SkippedTimeError,
     find_zone,
@@ -52,8 +54,13 @@ class TimeReader:
         self._column = sheet.layout.columns["time"]
         self._order = options.date_order
         self._numbers = NumberReader(sheet, TIME, options, log)
-        self._zone_name = options.timezone or self._column.zone or CENTRAL_EUROPE
-        self._resolver = Resolver(find_zone(self._zone_name))
+        self._date_column = sheet.layout.columns.get("date", self._column)
+        stated_zone = options.timezone or self._column.zone or self._date_column.zone
+        self._zone_name = stated_zone or CENTRAL_EUROPE
+        try:
+            self._resolver = Resolver(find_zone(self._zone_name))
+        except InputError as error:
+            raise InputError(error.cause, sheet.name, None, self._column.label) from None
         self._form: str | None = None
         self._unit_ms: float | None = None
         self._last_clock_ms: int | None = None
@@ -63,29 +70,54 @@ class TimeReader:
         """Rows that hold no time come out far below zero."""
         cells = frame["time"]
         if isinstance(cells.dtype, pl.Datetime):
-            ms = cells.dt.epoch("ms").fill_null(BAD).to_numpy()
+            counts = cells.to_physical() if cells.dtype.time_unit == "ms" else cells.dt.epoch("ms")
+            ms = counts.fill_null(BAD).to_numpy()
             times = Times(ms, 0 if cells.dtype.time_zone else NO_ZONE)
         elif cells.dtype == pl.Duration:
-            self.dated = False
-            times = Times(cells.dt.total_milliseconds().fill_null(BAD).to_numpy(), 0)
+            self.dated = "date" in frame.columns
+            ms = cells.dt.total_milliseconds().fill_null(BAD).to_numpy()
+            times = Times(ms, NO_ZONE if self.dated else 0)
         elif cells.dtype == pl.Time:
             times = Times((cells.cast(pl.Int64) // 1_000_000).fill_null(BAD).to_numpy(), NO_ZONE)
             self._form = "clock"
-        elif self._find_form(cells) == "number":
+        elif not is_plain(cells.dtype):
+            raise InputError(
+                f"the column holds {cells.dtype}, not times",
+                self._sheet.name,
+                None,
+                self._column.label,
+            )
+        elif self._find_form(cells, "date" in frame.columns) == "number":
             times = self._from_numbers(frame)
         else:
             times = self._from_text(frame)
         if "date" in frame.columns:
-            times.ms = times.ms + self._midnights(frame["date"].cast(pl.String), frame)
-        elif self._form == "clock":
+            times.ms = times.ms + self._midnights(self._dates(frame["date"]), frame)
+        elif self._form == "clock" and self._date_column is self._column:
             self.dated, times.offset_ms = False, 0
-        if len(times.ms) and times.ms.max() > _LATEST_MS:
-            times.ms = np.where(times.ms > _LATEST_MS, BAD, times.ms)
+        earliest = 0 if self.dated else -_LATEST_MS
+        if not earliest <= times.ms.min() <= times.ms.max() <= _LATEST_MS:
+            times.ms = np.where((times.ms < earliest) | (times.ms > _LATEST_MS), BAD, times.ms)
         return times
 
-    def _find_form(self, cells: pl.Series) -> str | None:
+    def _dates(self, cells: pl.Series) -> pl.Series:
+        if isinstance(cells.dtype, pl.Datetime):
+            cells = cells.dt.date()
+        elif cells.dtype.is_float():
+            cells = cells.cast(pl.Int64, strict=False)
+        elif not is_plain(cells.dtype):
+            raise InputError(
+                f"the column holds {cells.dtype}, not dates",
+                self._sheet.name,
+                None,
+                self._date_column.label,
+            )
+        return cells.cast(pl.String)
+
+    def _find_form(self, cells: pl.Series, has_date: bool) -> str | None:
         if self._form is None:
-            kinds = [kind(tidy(str(cell))) for cell in cells.drop_nulls().head(50)]
+            texts = [tidy(text) for text in cells.drop_nulls().head(50).cast(pl.String)]
+            kinds = ["clock" if has_date and re.match(COMPACT_CLOCK, t) else kind(t) for t in texts]
             forms = [form for form in kinds if form not in ("blank", "text")]
             self._form = max(sorted(set(forms)), key=forms.count, default=None)
         return self._form
@@ -110,7 +142,7 @@ class TimeReader:
                     "it with --date-order dmy, mdy or ymd",
                     self._sheet.name,
                     frame[ROW].filter(dates.str.contains(doubtful, literal=True))[0],
-                    self._sheet.layout.columns.get("date", self._column).label,
+                    self._date_column.label,
                 )
         return stamps.each_distinct(dates, lambda text: stamps.midnight_ms(text, self._order))
 
@@ -120,8 +152,15 @@ class TimeReader:
         if not usable.any():
             return Times(np.full(len(values), BAD), 0)
         if self._unit_ms is None:
-            self._unit_ms = DAY_MS if "date" in frame.columns else self._find_unit(values[usable])
+            self._unit_ms = (
+                UNITS["time"][self._numbers.stated_unit() or "excel"]
+                if "date" in frame.columns
+                else self._find_unit(values[usable])
+            )
+        usable &= np.abs(values) < 1e30
         exact = np.where(usable, values, 0) * self._unit_ms
+        if "date" in frame.columns:
+            usable &= (exact >= 0) & (exact <= DAY_MS)
         if self._unit_ms == DAY_MS:
             # A serial number is often saved with too few digits for whole seconds.
             seconds = np.rint(exact / 1000) * 1000
@@ -129,7 +168,7 @@ class TimeReader:
             exact -= 0 if "date" in frame.columns else stamps.EXCEL_EPOCH_DAYS * DAY_MS
         usable &= np.abs(exact) <= _LATEST_MS
         ms = np.where(usable, np.rint(exact), BAD).astype(np.int64)
-        return Times(ms, NO_ZONE if self._unit_ms == DAY_MS else 0)
+        return Times(ms, NO_ZONE if self._unit_ms == DAY_MS or "date" in frame.columns else 0)
 
     def _find_unit(self, values: NDArray[np.float64]) -> float:
         stated = self._numbers.stated_unit()
@@ -144,6 +183,11 @@ class TimeReader:
             if 6e11 < middle * unit_ms < 4e12:  # Unix time, from 1989 to 2096
                 return unit_ms
         self.dated = False
+        if stated is None:
+            self._log.note(
+                self._sheet.name,
+                f"column {self._column.label} has no unit and was taken as elapsed seconds.",
+            )
         return UNITS["time"][stated or "s"]
 
     def rows_before_repeated_hour(self, times: Times) -> int:
@@ -151,19 +195,18 @@ class TimeReader:
         count = len(times.ms)
         if not count or np.all(times.offset_ms != NO_ZONE):
             return count
-        while count and self._resolver.is_repeated(int(times.ms[count - 1])):
+        while count and self._resolver.is_near_repeat(int(times.ms[count - 1])):
             hour = times.ms[count - 1] // 1_800_000
             others = np.flatnonzero(times.ms[:count] // 1_800_000 != hour)
             count = int(others[-1]) + 1 if len(others) else 0
-        # One row before the hour stays with it, to show that the log does not begin inside it.
-        return count if count == len(times.ms) else max(0, count - 1)
+        return count
 
     def instants(self, times: Times, frame: pl.DataFrame) -> Ints:
         if self._form == "clock" and not self.dated:
             return self._past_midnight(times.ms)
         local = np.asarray(times.offset_ms == NO_ZONE)
         if not local.any():
-            return times.ms - times.offset_ms
+            return times.ms - times.offset_ms if np.any(times.offset_ms) else times.ms
         if local.all():
             return self._resolve(times, frame)
         result = times.ms - times.offset_ms
@@ -172,7 +215,11 @@ class TimeReader:
 
     def _past_midnight(self, ms: Ints) -> Ints:
         last = int(ms[0]) if self._last_clock_ms is None else self._last_clock_ms
-        turns = np.cumsum(np.diff(ms, prepend=last % DAY_MS) < -DAY_MS // 2) + last // DAY_MS
+        steps = np.diff(ms, prepend=last % DAY_MS)
+        # A step forward of nearly a day is a row from before midnight, out of order.
+        turns = (
+            np.cumsum(steps < -DAY_MS // 2) - np.cumsum(steps > DAY_MS - HOUR_MS) + last // DAY_MS
+        )
         result: Ints = ms + turns * DAY_MS
         self._last_clock_ms = int(result[-1])
         return result
@@ -192,7 +239,8 @@ class TimeReader:
         for change in self._resolver.guessed:
             self._log.note(
                 self._sheet.name,
-                f"the hour that repeats on {instant(change):%Y-%m-%d} stands only once and was "
-                "taken as summer time. If the times are not local, give --timezone.",
+                f"the hour that repeats on {instant(change):%Y-%m-%d} does not stand twice in "
+                "order, so its rows may lie an hour off. If the times are not local, give "
+                "--timezone.",
             )
         return result

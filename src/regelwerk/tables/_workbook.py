@@ -12,7 +12,7 @@ from regelwerk.results import InputError
 from regelwerk.tables import _limits as limits
 from regelwerk.tables._fields import Field, ReadOptions, quoted
 from regelwerk.tables._layout import HEAD_ROWS, Head, find_layout
-from regelwerk.tables._sheet import Sheet, picked
+from regelwerk.tables._sheet import ROW, Sheet, picked
 from regelwerk.tables._sources import Source, reading
 
 # A cell that holds only a time of day comes with the workbook's day zero.
@@ -24,7 +24,8 @@ def open_workbook(source: Source, fields: Sequence[Field], options: ReadOptions)
     _check_extent(content, source.name)
     try:
         book = fastexcel.read_excel(content)
-        names = [n for n in book.sheet_names if options.sheet in (None, n)]
+        wanted = options.sheet and options.sheet.casefold()
+        names = [name for name in book.sheet_names if wanted in (None, name.casefold())]
         if not names:
             found = ", ".join(map(quoted, book.sheet_names))
             raise InputError(
@@ -40,7 +41,7 @@ def open_workbook(source: Source, fields: Sequence[Field], options: ReadOptions)
             except InputError as error:
                 errors.append((len(frame), error))
     except fastexcel.FastExcelError as error:
-        cause = str(error).splitlines()[0]
+        cause = str(error).partition("\n")[0]
         raise InputError(f"the workbook cannot be read: {cause}", source.name) from error
     if len(sheets) > 1:
         raise InputError(
@@ -57,7 +58,7 @@ def _sheet(name: str, frame: pl.DataFrame, fields: Sequence[Field], options: Rea
     frame = frame.select(pl.all().cast(pl.String).str.replace(_DAY_ZERO, ""))
     head = Head(name, frame.head(HEAD_ROWS).fill_null("").rows())
     layout = find_layout(head, fields, options)
-    rows = picked(frame.slice(layout.first_row), layout, layout.first_row + 1)
+    rows = picked(frame, layout).with_row_index(ROW, 1).slice(layout.first_row)
     return Sheet(name, layout, iter([(rows, 1.0)]))
 
 

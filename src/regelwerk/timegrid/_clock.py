@@ -1,5 +1,6 @@
 """From instants to the wall clock."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
@@ -36,12 +37,13 @@ def instant(ms: float) -> datetime:
 def find_zone(name: str) -> tzinfo:
     """A zone by its IANA name, `UTC`, or a fixed offset such as `+01:00`."""
     try:
-        offset = name.upper().removeprefix("UTC")
-        if not offset:
+        if name.upper() in ("UTC", "GMT", "Z"):
             return UTC
-        if offset[0] in "+-":
-            hours, _, minutes = offset.partition(":")
-            return timezone(timedelta(hours=int(hours), minutes=int(offset[0] + (minutes or "0"))))
+        if fixed := re.fullmatch(r"(?i)(?:UTC|GMT)?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", name):
+            offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+            return timezone(-offset if fixed[1] == "-" else offset)
+        if name == "localtime":  # the host's zone, on which no result may depend
+            raise ZoneInfoNotFoundError(name)
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError, OverflowError):
         raise InputError(

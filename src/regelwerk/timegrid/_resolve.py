@@ -5,7 +5,7 @@ from datetime import tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.timegrid._clock import DAY_MS, ClockChange, clock_changes, offset_ms
+from regelwerk.timegrid._clock import DAY_MS, HOUR_MS, ClockChange, clock_changes, offset_ms
 
 
 class SkippedTimeError(ValueError):
@@ -19,17 +19,18 @@ class SkippedTimeError(ValueError):
 class Resolver:
     """Turns a log's wall-clock times into instants, by the order of its rows.
 
-    `guessed` collects the repeated hours that the log holds only once.
+    `guessed` collects the repeated hours whose two passes the order of the rows does not show.
     """
 
     def __init__(self, zone: tzinfo) -> None:
         self.zone = zone
         self.guessed: list[int] = []
 
-    def is_repeated(self, wall_ms: int) -> bool:
-        """Whether the clock showed this time twice. A log must not be cut in two there."""
+    def is_near_repeat(self, wall_ms: int) -> bool:
+        """Whether a time is within an hour of one shown twice. A log must not be cut there."""
         return any(
-            change.after_ms <= wall_ms - change.at_ms < change.before_ms
+            change.after_ms < change.before_ms
+            and change.after_ms - HOUR_MS <= wall_ms - change.at_ms < change.before_ms + HOUR_MS
             for change in clock_changes(wall_ms - DAY_MS, wall_ms + DAY_MS, self.zone)
         )
 
@@ -66,7 +67,10 @@ class Resolver:
         steps = np.diff(times)
         hour = change.before_ms - change.after_ms
         # A row slightly out of order is not the clock being put back.
-        if len(steps) and steps.min() <= -hour // 6:
+        turns_back = int(np.count_nonzero(steps <= -hour // 6))
+        if turns_back > 1:
+            self.guessed.append(change.at_ms)
+        if turns_back:
             return np.arange(len(times)) > steps.argmin()
         repeats = np.concatenate(([False], steps == 0))
         doubled_throughout = 3 * np.count_nonzero(directions == 0) > len(directions)

@@ -1,0 +1,108 @@
+"""The fast way through long frequency logs, whose rows differ in nothing but their digits.
+
+Such rows form a rectangle of bytes, so each digit is a column of an array and no text is parsed.
+"""
+
+import re
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from regelwerk.tables import _stamps as stamps
+from regelwerk.tables._layout import TIMES, Layout
+
+_CLOCK = re.compile(rb"(?P<date>.+[ T])?\d\d:\d\d:\d\d")
+_DECIMAL = re.compile(rb"\d{1,2}[.,](?P<decimals>\d{1,7})")
+_FOLD = 128  # numpy is slow along short rows, so this many are taken as one
+
+
+def decode_aligned(
+    block: bytes, separator: str, layout: Layout, date_order: str | None
+) -> pl.DataFrame | None:
+    """`time`, with its date, and the values; or None if any row needs a closer look."""
+    first_row = block[: block.find(b"\n") + 1]
+    cells = first_row[:-1].split(separator.encode())
+    if len(block) % len(first_row) or b'"' in first_row:
+        return None
+    if len(cells) < layout.width or any(cells[layout.width :]):
+        return None
+    starts = np.cumsum([0, *(len(cell) + 1 for cell in cells)]).tolist()
+    places = {n: range(starts[c.index], starts[c.index + 1] - 1) for n, c in layout.columns.items()}
+    clock = _CLOCK.fullmatch(cells[layout.columns["time"].index])
+    if not clock or bool(clock["date"]) == ("date" in places):
+        return None
+    scales = {}
+    for name in places.keys() - TIMES:
+        if not (number := _DECIMAL.fullmatch(cells[layout.columns[name].index])):
+            return None
+        scales[name] = 10 ** len(number["decimals"])
+    rows = _Rectangle(block, first_row)
+    if not rows.differ_only_in_digits():
+        return None
+    ms = _wall_clock(rows, places.get("date", places["time"][:-8]), places["time"][-8:], date_order)
+    if ms is None:
+        return None
+    values = {name: rows.number(places[name]) / scale for name, scale in scales.items()}
+    return pl.DataFrame({"time": pl.Series(ms).cast(pl.Datetime("ms")), **values})
+
+
+class _Rectangle:
+    """Rows of one length. A place is a range of positions in the row."""
+
+    def __init__(self, block: bytes, first_row: bytes) -> None:
+        self._block, self._first_row = block, first_row
+        self._codes = np.frombuffer(block, np.uint8).reshape(-1, len(first_row))
+        self._lowest, self._highest = self._extreme(np.minimum), self._extreme(np.maximum)
+
+    def _extreme(self, pick: np.ufunc) -> NDArray[np.uint8]:
+        count, width = self._codes.shape
+        whole = count - count % _FOLD
+        rows = self._codes[whole:]
+        if whole:
+            folded = pick.reduce(self._codes[:whole].reshape(-1, _FOLD * width))
+            rows = np.concatenate((folded.reshape(-1, width), rows))
+        return np.asarray(pick.reduce(rows))
+
+    def differ_only_in_digits(self) -> bool:
+        are_digits = (self._lowest >= ord("0")) & (self._highest <= ord("9"))
+        return bool((are_digits | (self._lowest == self._highest)).all())
+
+    def number(self, place: range) -> NDArray[np.int32]:
+        """The digits in a place as one whole number, fetched two at a time."""
+        count, width = self._codes.shape
+        number = np.zeros(count, np.int32)
+        for digits in re.compile(rb"\d\d?").finditer(self._first_row, place.start, place.stop):
+            pair = np.ndarray(count, "<u2", self._block, digits.start(), (width,)) & 0x0F0F
+            number *= 10 ** len(digits[0])
+            number += (pair & 0xFF) * 10 + (pair >> 8) if len(digits[0]) == 2 else pair & 0xFF
+        return number
+
+    def runs(self, place: range) -> tuple[list[str], NDArray[np.intp]]:
+        """The text and the count of rows, for each run of rows that are equal in a place."""
+        is_first = np.zeros(len(self._codes), bool)
+        is_first[0] = True
+        for position in place:
+            if self._lowest[position] != self._highest[position]:
+                column = self._codes[:, position].copy()
+                is_first[1:] |= column[1:] != column[:-1]
+        firsts = np.flatnonzero(is_first)
+        texts = [row.tobytes().decode() for row in self._codes[firsts, place.start : place.stop]]
+        return texts, np.diff(firsts, append=len(self._codes))
+
+
+def _wall_clock(
+    rows: _Rectangle, date: range, clock: range, date_order: str | None
+) -> NDArray[np.int64] | None:
+    hours, minutes, seconds = (rows.number(clock[i : i + 2]) for i in (0, 3, 6))
+    if hours.max() > 23 or minutes.max() > 59 or seconds.max() > 59:
+        return None
+    dates, lengths = rows.runs(date)
+    if date_order is None and stamps.is_open(dates[0]):
+        return None
+    midnights = {text: stamps.midnight_ms(text, date_order) for text in set(dates)}
+    if stamps.BAD in midnights.values():
+        return None
+    ms = np.repeat(np.array([midnights[text] for text in dates], np.int64), lengths)
+    ms += ((hours * 60 + minutes) * 60 + seconds) * 1000
+    return ms
