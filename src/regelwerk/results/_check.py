@@ -93,3 +93,26 @@ def worst(statuses: Iterable[Status]) -> Status:
     """The worst status. Where nothing was assessed, nothing has passed: that is `review`."""
     seen = set(statuses)
     return next((s for s in (Status.FAIL, Status.REVIEW, Status.PASS) if s in seen), Status.REVIEW)
+
+
+def not_passed(checks: Iterable[Check]) -> list[Check]:
+    """The failures, then the reviews."""
+    unmet = [check for check in checks if check.status in (Status.FAIL, Status.REVIEW)]
+    return sorted(unmet, key=lambda check: check.status is Status.REVIEW)
+
+
+def topics(checks: Iterable[Check]) -> str:
+    """The checks' titles, to stand within a sentence."""
+    titles = dict.fromkeys(check.title for check in checks)
+    return "; ".join(t[0].lower() + t[1:] if t[1:2].islower() else t for t in titles)
+
+
+def outcome(subject: str, checks: Iterable[Check]) -> str:
+    """A headline: what was judged, and which clauses decide it."""
+    unmet = not_passed(checks)
+    if not unmet:
+        return f"{subject} meets every clause assessed."
+    deciding = topics(check for check in unmet if check.status is unmet[0].status)
+    if unmet[0].status is Status.FAIL:
+        return f"{subject} fails on: {deciding}."
+    return f"{subject} is for the TSO to decide, on: {deciding}."

@@ -1,5 +1,8 @@
 """The error for input that cannot be used."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """Unusable input. Its text names the file, row and column, where known, and the cause."""
@@ -22,3 +25,15 @@ class InputError(ValueError):
         ]
         known = ", ".join(part for part in place if part)
         return f"{known}: {self.cause}" if known else self.cause
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Around the import of an optional dependency."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"this needs the extra {extra!r}, since {error.name} is missing. In regelwerk's "
+            f'folder, run: pip install ".[{extra}]"'
+        ) from None

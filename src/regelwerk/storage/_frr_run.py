@@ -1,0 +1,174 @@
+"""A battery stepped through an FRR setpoint, and the energy that it keeps in hand."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regelwerk.results import Band, Line, Marks, Panel, Plot
+from regelwerk.results._thin import thin_line, thin_points
+from regelwerk.rulebooks import FrrStorageRules
+from regelwerk.storage._battery import FrrBattery
+from regelwerk.storage._formulas import SocRange
+from regelwerk.storage._kernel import NEVER, Floats
+from regelwerk.storage._plant import following_plant
+from regelwerk.storage._plots import SOC_LABEL, times
+from regelwerk.storage._run import NO_ALERTS, Run
+from regelwerk.tables._quality import Quality
+from regelwerk.tables._record import MISSING, PER_UNIT, Record
+from regelwerk.timegrid import QUARTER_MS
+
+
+def held_hours(battery: FrrBattery, rules: FrrStorageRules) -> float:
+    if battery.energy_market_minutes is None:
+        return rules.marketable_energy_h
+    return battery.energy_market_minutes / 60
+
+
+def full_call(sign: int, mw: float, battery: FrrBattery, rules: FrrStorageRules) -> Record:
+    """Full activation that begins just after a trade was fixed."""
+    size = min(math.ceil(mw * PER_UNIT), 2**31 - 1)
+    values = np.full(round(rules.delivery_h * 3600), sign * size, np.int32)
+    start_ms = -battery.management.lead_minutes * 60_000 % QUARTER_MS
+    return Record(start_ms, 1000, 1000, values, Quality(samples=len(values)), dated=False)
+
+
+@dataclass
+class InHand:
+    """How the energy in hand compares with what DE-PQ §2.7.2 requires."""
+
+    least_spare_mwh: float = math.inf
+    short_ticks: int = 0
+    first_short: int = NEVER
+
+    def add(self, first: int, spare: Floats) -> None:
+        short = np.flatnonzero(spare < 0)
+        self.least_spare_mwh = min(self.least_spare_mwh, float(spare.min()))
+        self.short_ticks += len(short)
+        if len(short) and self.first_short == NEVER:
+            self.first_short = first + int(short[0])
+
+
+@dataclass
+class FrrRun:
+    """`counted` is `credited` with ERRP proof, and else `physical`."""
+
+    name: str
+    run: Run
+    hours: float
+    errp_proof: bool
+    physical: InHand = field(default_factory=InHand)
+    credited: InHand = field(default_factory=InHand)
+
+    @property
+    def counted(self) -> InHand:
+        return self.credited if self.errp_proof else self.physical
+
+    def required(self, ticks: NDArray[Any]) -> tuple[Floats, Floats]:
+        """The range of stored energy after these ticks, pro rata toward the end."""
+        plant = self.run.plant
+        hours = np.minimum(self.hours, (len(self.run.record.values) - 1 - ticks) * plant.tick_h)
+        return plant.up * hours, plant.energy - plant.down * hours
+
+    def spare(self, ticks: NDArray[Any], stored: Floats, credit: bool) -> Floats:
+        plant, (low, high) = self.run.plant, self.required(ticks)
+        sold = self._fixed_trades(ticks) if credit else np.zeros(len(ticks))
+        above = stored - low - np.minimum(sold, 0) if plant.up else np.inf
+        below = high - stored + np.maximum(sold, 0) if plant.down else np.inf
+        spare: Floats = np.minimum(above, below)
+        return np.where(abs(spare) <= plant.slack, 0, spare)
+
+    def _fixed_trades(self, ticks: NDArray[Any]) -> Floats:
+        """The MWh sold for the time to be held, as far as they are fixed after these ticks."""
+        plant, trades = self.run.plant, self.run.quarters["trade"]
+        edges = np.arange(len(trades) + 1) * plant.quarter_ticks - plant.first_tick
+        sold = np.concatenate(([0], np.cumsum(trades))) * plant.quarter_ticks * plant.tick_h
+        now = ticks + 1
+        fixed = (now + plant.first_tick + plant.lead_ticks) // plant.quarter_ticks + 1
+        until = np.minimum(edges[np.minimum(fixed, len(trades))], now + self.hours / plant.tick_h)
+        until = np.minimum(until, len(self.run.record.values))
+        return np.asarray(np.interp(until, edges, sold) - np.interp(now, edges, sold))
+
+    def plot(self, title: str) -> Plot:
+        run, percent = self.run, 100 / self.run.plant.energy
+
+        def axis(ticks: NDArray[Any]) -> NDArray[Any]:
+            return times(run, ticks) if self.name == "record" else ticks / 60
+
+        parts: dict[str, list[Line]] = {"Call": [], "Trade": [], "Charge": [], "Short": []}
+        for first, trace in run.replay(0, len(run.record.values)):
+            ticks, soc = first + np.arange(len(trace)), trace["stored"] * percent
+            for label, y in (
+                ("Call", trace["request"]),
+                ("Trade", trace["trade"]),
+                ("Charge", soc),
+            ):
+                parts[label].append(thin_line(label, ticks, y))
+            short = thin_points(self.spare(ticks, trace["stored"], self.errp_proof) < 0)
+            parts["Short"].append(Line("", ticks[short], soc[short]))
+        call, trade, charge, few = (
+            thin_line(
+                label,
+                axis(np.concatenate([part.x for part in pieces])),
+                np.concatenate([part.y for part in pieces]),
+            )
+            for label, pieces in parts.items()
+        )
+        ticks = np.linspace(0, len(run.record.values) - 1, 500).astype(np.int64)
+        low, high = self.required(ticks)
+        layers: list[Band | Line | Marks] = [
+            Band(
+                "Operating range",
+                axis(ticks),
+                low * percent,
+                np.maximum(low, high) * percent,
+                "allowed",
+            ),
+            charge,
+        ]
+        if len(few.x):
+            layers.append(Marks("Too little in hand", few.x, few.y, "review"))
+        if run["first_undelivered"] != NEVER:
+            tick = run["first_undelivered"]
+            soc = run.trace(tick, tick + 1)["stored"] * percent
+            layers.append(Marks("Delivery fails", axis(np.array([tick])), soc))
+        panels = (Panel("Power (MW)", (call, trade)), Panel(SOC_LABEL, tuple(layers)))
+        return Plot(title, "Time" if self.name == "record" else "Minutes", panels)
+
+
+def _as_share(record: Record, battery: FrrBattery, full_at_mw: float) -> Record:
+    values = record.values
+    own = np.where(values > 0, battery.marketable_pos_mw, battery.marketable_neg_mw)
+    share = np.rint(np.clip(values / full_at_mw, -PER_UNIT, PER_UNIT) * own).astype(np.int32)
+    return replace(record, values=np.where(values == MISSING, values, share))
+
+
+def play_frr(
+    battery: FrrBattery,
+    rules: FrrStorageRules,
+    record: Record,
+    name: str,
+    full_at_mw: float | None,
+    initial_soc: float | None = None,
+) -> FrrRun:
+    if full_at_mw:
+        record = _as_share(record, battery, full_at_mw)
+    hours, up, down = (
+        held_hours(battery, rules),
+        battery.marketable_pos_mw,
+        battery.marketable_neg_mw,
+    )
+    allowed = SocRange(up * hours / battery.energy_mwh, 1 - down * hours / battery.energy_mwh)
+    plant = following_plant(battery, battery.management, up, down, allowed, record)
+    run = Run(plant, record, NO_ALERTS, initial_soc)
+    trade = partial(run.trade_on_forecast, np.zeros(len(run.quarters)))
+    run.play(trade if battery.management.strategy == "schedule" else None)
+    played = FrrRun(name, run, hours, battery.management.errp_proof)
+    for first, trace in run.replay(0, len(record.values)):
+        ticks = first + np.arange(len(trace))
+        played.physical.add(first, played.spare(ticks, trace["stored"], credit=False))
+        played.credited.add(first, played.spare(ticks, trace["stored"], credit=True))
+    return played

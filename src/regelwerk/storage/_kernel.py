@@ -1,0 +1,352 @@
+"""The compiled step loop, and the built-in recharge decision that it calls.
+
+They share a file because numba renews its cache only when a function's own file changes.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regelwerk.storage._jit import compiled
+from regelwerk.tables._record import MISSING, Counts
+
+Floats = NDArray[np.float64]
+QUARTER_H = 0.25
+NEVER = -1
+
+
+class Plant(NamedTuple):
+    """A battery under a rulebook, in MW, MWh, ticks and the counts of the signal it follows."""
+
+    tick_h: float
+    quarter_ticks: int
+    first_tick: int  # how far into its first quarter-hour the record begins
+    lead_ticks: int
+    energy: float
+    power: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    auxiliary: float
+    kept_per_tick: float  # what self-discharge leaves
+    mw_per_count: float
+    up: float
+    down: float
+    range_low: float
+    range_high: float
+    slack: float  # energy this small is rounding error
+    target: float
+    gain: float
+    trade_step: float
+    most_sold: float
+    most_bought: float
+    deadband: float = -1.0
+    run_on: bool = False
+    overfulfilment: float = 1.0
+    deadband_use: bool = False
+    owed_in_alert: float = 0.0
+    recovery_ticks: int = 0
+    transition_ticks: int = 1
+    enter_low: float = -math.inf
+    enter_high: float = math.inf
+    leave_low: float = -math.inf
+    leave_high: float = math.inf
+
+
+STATE = np.dtype(
+    [
+        ("tick", "i8"),
+        ("stored", "f8"),
+        ("throughput", "f8"),
+        # The alert under way, or else the next one.
+        ("alert", "i8"),
+        ("owed", "f8"),
+        ("lossless", "f8"),  # what would be stored had this alert run without losses
+        ("began_excused", "?"),
+        ("alert_short", "f8"),
+        ("shortfall", "f8"),  # of the alert with the greatest
+        ("first_short", "i8"),
+        ("first_unexplained_short", "i8"),
+        ("in_reserve", "?"),
+        ("ramp", "i8"),
+        ("window_sum", "i8"),
+        ("reserve_ticks", "i8"),
+        ("first_full_reserve", "i8"),
+        ("first_exhausted_transition", "i8"),
+        # The last alert tick of the present stay outside the operating range.
+        ("excuse", "i8"),
+        ("excused_ticks", "i8"),
+        ("longest_recovery", "i8"),
+        ("first_late", "i8"),
+        ("breach_ticks", "i8"),
+        ("first_breach", "i8"),
+        # The extremes among the ticks that no alert excuses.
+        ("lowest", "f8"),
+        ("lowest_tick", "i8"),
+        ("highest", "f8"),
+        ("highest_tick", "i8"),
+        ("undelivered", "f8"),
+        ("first_undelivered", "i8"),
+    ],
+    align=True,
+)
+QUARTER = np.dtype([("trade", "f8"), ("low", "f8"), ("high", "f8"), ("breach_ticks", "i8")])
+TRACE = np.dtype(
+    [
+        *((name, "f8") for name in ("request", "trade", "power", "stored", "weight")),
+        ("alert", "?"),
+        ("breach", "?"),
+    ],
+    align=True,
+)
+NO_TRACE = np.zeros(0, TRACE)
+
+
+def initial_state(stored: float) -> NDArray[np.void]:
+    state = np.zeros(1, STATE)
+    state["stored"], state["lowest"], state["highest"] = stored, math.inf, -math.inf
+    for name in STATE.names or ():
+        if name.startswith("first_") or name == "excuse":
+            state[name] = NEVER
+    return state
+
+
+@compiled
+def _droop(plant: Plant, signal: float) -> float:
+    if abs(signal) <= plant.deadband:
+        return 0.0
+    return min(max(signal * plant.mw_per_count, -plant.down), plant.up)
+
+
+@compiled
+def _with_options(plant: Plant, signal: float, stored: float, trade: float) -> float:
+    """The droop, with the freedoms that the rulebooks leave. None exceeds the inverter."""
+    due, line = _droop(plant, signal), signal * plant.mw_per_count
+    if (plant.up if line > 0 else plant.down) == 0:
+        return 0.0
+    helps = line * (stored - plant.target) > 0
+    if due == 0:
+        return line if plant.deadband_use and helps else 0.0
+    size = abs(line if plant.run_on else due) * (plant.overfulfilment if helps else 1.0)
+    room = plant.power - (trade if due > 0 else -trade)
+    return math.copysign(max(abs(due), min(size, room)), due)
+
+
+@compiled
+def _known(signal: Counts, tick: int) -> int:
+    return 0 if tick < 0 or signal[tick] == MISSING else signal[tick]
+
+
+@compiled
+def _reserve_step(plant: Plant, s: Any, signal: Counts, tick: int, stored: float) -> float:
+    """Move reserve mode on by a tick, and return the weight T for it (CH-PQ §6.6.3, eq. 8-9)."""
+    was_idle = not s.in_reserve and s.ramp == 0
+    if s.owed > 0:
+        s.in_reserve = False
+    elif stored <= plant.enter_low or stored >= plant.enter_high:
+        s.in_reserve = True
+    elif plant.leave_low < stored < plant.leave_high:
+        s.in_reserve = False
+    if not was_idle:
+        s.window_sum += _known(signal, tick) - _known(signal, tick - plant.transition_ticks)
+    elif s.in_reserve:
+        s.window_sum = 0
+        for back in range(plant.transition_ticks):
+            s.window_sum += _known(signal, tick - back)
+    weight: float = s.ramp / plant.transition_ticks
+    s.reserve_ticks += weight > 0
+    if weight == 1 and s.first_full_reserve == NEVER:
+        s.first_full_reserve = tick
+    s.ramp = min(s.ramp + 1, plant.transition_ticks) if s.in_reserve else max(s.ramp - 1, 0)
+    return weight
+
+
+@compiled
+def _pay_alert(plant: Plant, s: Any, tick: int, due: float, trade: float, power: float) -> None:
+    """Count off the energy that an alert is owed, and note what was not delivered."""
+    owed_now = min(abs(due) * plant.tick_h, s.owed)
+    s.owed = s.owed - owed_now if s.owed - owed_now > plant.slack else 0.0
+    s.lossless -= math.copysign(owed_now, due) + trade * plant.tick_h
+    short = owed_now - math.copysign(1, due) * (power - trade) * plant.tick_h
+    if due == 0 or short <= plant.slack:
+        return
+    s.alert_short += short
+    s.shortfall = max(s.shortfall, s.alert_short)
+    if s.first_short == NEVER:
+        s.first_short = tick
+    fits_without_losses = -plant.slack <= s.lossless <= plant.energy + plant.slack
+    explained = abs(due + trade) <= plant.power and (fits_without_losses or s.began_excused)
+    if not explained and s.first_unexplained_short == NEVER:
+        s.first_unexplained_short = tick
+
+
+@compiled
+def _is_excused(plant: Plant, s: Any, tick: int, alert: bool) -> bool:
+    """Book a tick outside the operating range."""
+    if alert:
+        s.excuse = tick
+    if s.excuse != NEVER:
+        s.longest_recovery = max(s.longest_recovery, tick - s.excuse)
+        if tick - s.excuse <= plant.recovery_ticks:
+            s.excused_ticks += 1
+            return True
+        if s.first_late == NEVER:
+            s.first_late = tick
+    s.breach_ticks += 1
+    if s.first_breach == NEVER:
+        s.first_breach = tick
+    return False
+
+
+@compiled
+def _run_stretch(
+    plant: Plant, s: Any, signal: Counts, end: int, quarter: Any, alert: bool, trace: Any
+) -> None:
+    """Step to `end`, within one quarter-hour and with no alert beginning or ending."""
+    start, stored, trade = s.tick, s.stored, quarter.trade
+    low, high, throughput, breaches_before = quarter.low, quarter.high, 0.0, s.breach_ticks
+    has_options = plant.run_on or plant.deadband_use or plant.overfulfilment != 1
+    drain_out, drain_in = (
+        plant.tick_h / plant.discharge_efficiency,
+        plant.tick_h * plant.charge_efficiency,
+    )
+    idle = plant.auxiliary * plant.tick_h
+    for tick in range(start, end):
+        measured = reaction = float(_known(signal, tick))
+        weight = 0.0
+        if s.in_reserve or s.ramp or stored <= plant.enter_low or stored >= plant.enter_high:
+            weight = _reserve_step(plant, s, signal, tick, stored)
+            if signal[tick] != MISSING:
+                reaction -= weight * s.window_sum / plant.transition_ticks
+        if has_options:
+            request = _with_options(plant, reaction, stored, trade)
+        else:
+            request = _droop(plant, reaction)
+
+        power = min(max(request + trade, -plant.power), plant.power)
+        drain = power * (drain_out if power > 0 else drain_in)
+        before = stored * plant.kept_per_tick - idle
+        stored = before - drain
+        if not 0 <= stored <= plant.energy:
+            stored = min(max(stored, 0.0), plant.energy)
+            drain = min(drain, max(before, 0.0)) if stored == 0 else before - stored
+            power = drain / (drain_out if drain > 0 else drain_in)
+            if s.in_reserve and weight < 1 and s.first_exhausted_transition == NEVER:
+                s.first_exhausted_transition = tick
+        throughput += abs(drain)
+        low, high = min(low, stored), max(high, stored)
+        if s.owed > 0:
+            _pay_alert(plant, s, tick, _droop(plant, measured), trade, power)
+
+        outside = not plant.range_low <= stored <= plant.range_high
+        excused = outside and _is_excused(plant, s, tick, alert)
+        if not outside:
+            s.excuse = NEVER
+        if not excused:
+            if stored < s.lowest:
+                s.lowest, s.lowest_tick = stored, tick
+            if stored > s.highest:
+                s.highest, s.highest_tick = stored, tick
+            missed = abs(request + trade - power) * plant.tick_h
+            if missed > plant.slack and not alert:
+                s.undelivered += missed
+                if s.first_undelivered == NEVER:
+                    s.first_undelivered = tick
+        if len(trace):
+            row = trace[tick - start]
+            row.request, row.trade, row.power, row.stored = request, trade, power, stored
+            row.weight, row.alert, row.breach = weight, alert, outside and not excused
+    s.tick, s.stored, quarter.low, quarter.high = end, stored, low, high
+    s.throughput += throughput
+    quarter.breach_ticks += s.breach_ticks - breaches_before
+
+
+@compiled
+def advance(
+    plant: Plant,
+    state: Any,
+    signal: Counts,
+    alerts: NDArray[np.int64],
+    quarters: Any,
+    end: int,
+    trace: Any,
+) -> None:
+    """Step to `end` on the trades in `quarters`. A `trace` that is not empty gets each tick."""
+    s = state[0]
+    start = s.tick
+    while s.tick < end:
+        index = (s.tick + plant.first_tick) // plant.quarter_ticks
+        stop = min(end, (index + 1) * plant.quarter_ticks - plant.first_tick)
+        alert = False
+        if s.alert < len(alerts):
+            alert = s.tick >= alerts[s.alert, 0]
+            stop = min(stop, alerts[s.alert, 1 if alert else 0])
+            if s.tick == alerts[s.alert, 0]:
+                s.owed, s.lossless, s.alert_short = plant.owed_in_alert, s.stored, 0.0
+                s.began_excused = s.excuse != NEVER and s.tick - s.excuse <= plant.recovery_ticks
+        _run_stretch(plant, s, signal, stop, quarters[index], alert, trace[s.tick - start :])
+        if alert and s.tick == alerts[s.alert, 1]:
+            s.alert, s.owed = s.alert + 1, 0.0
+
+
+@compiled
+def pending_energy(plant: Plant, quarters: Any, tick: int, index: int) -> float:
+    """What the trades from `tick` until quarter-hour `index` will add to the store."""
+    total, now = 0.0, tick + plant.first_tick
+    for earlier in range(now // plant.quarter_ticks, index):
+        hours = min((earlier + 1) * plant.quarter_ticks - now, plant.quarter_ticks) * plant.tick_h
+        sold = quarters[earlier].trade * hours
+        total -= sold / plant.discharge_efficiency if sold > 0 else sold * plant.charge_efficiency
+    return total
+
+
+@compiled
+def tradable(plant: Plant, wish: float, most_bought: float, most_sold: float) -> float:
+    """The nearest trade that is a whole number of steps and keeps the limits."""
+    if plant.trade_step == 0:
+        return min(max(wish, -most_bought), most_sold) + 0.0
+    least = -np.floor(most_bought / plant.trade_step + 1e-9)
+    most = np.floor(most_sold / plant.trade_step + 1e-9)
+    return float(min(max(np.rint(wish / plant.trade_step), least), most) * plant.trade_step + 0.0)
+
+
+@compiled
+def _decide(plant: Plant, stored: float, pending: float, expected_drain: float) -> float:
+    """Trade toward the target, from where the store is expected when the quarter-hour ends."""
+    horizon_ticks = plant.lead_ticks + plant.quarter_ticks
+    idle = horizon_ticks * (plant.auxiliary * plant.tick_h + stored * (1 - plant.kept_per_tick))
+    unused = stored + pending  # were no reserve called
+    surplus = plant.gain * (unused - expected_drain - idle - plant.target)
+    wish = (
+        surplus * plant.discharge_efficiency if surplus > 0 else surplus / plant.charge_efficiency
+    )
+    # A trade must be deliverable even if the expected calls never come.
+    fits = max(0.0, plant.energy - unused) / plant.charge_efficiency
+    held = max(0.0, unused - idle) * plant.discharge_efficiency
+    return tradable(
+        plant,
+        wish / QUARTER_H,
+        min(plant.most_bought, fits / QUARTER_H) if plant.down == 0 else plant.most_bought,
+        min(plant.most_sold, held / QUARTER_H) if plant.up == 0 else plant.most_sold,
+    )
+
+
+@compiled
+def trade_and_advance(
+    plant: Plant,
+    state: Any,
+    signal: Counts,
+    alerts: NDArray[np.int64],
+    quarters: Any,
+    expected_drain: Floats,
+    first: int,
+    last: int,
+    no_trace: Any,
+) -> None:
+    """Step to each decision for quarter-hours `first` to `last`, exclusive, and fix its trade."""
+    for index in range(first, last):
+        tick = index * plant.quarter_ticks - plant.first_tick - plant.lead_ticks
+        advance(plant, state, signal, alerts, quarters, tick, no_trace)
+        pending = pending_energy(plant, quarters, tick, index)
+        quarters[index].trade = _decide(plant, state[0].stored, pending, expected_drain[index])

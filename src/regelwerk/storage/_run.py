@@ -1,0 +1,187 @@
+"""One plant stepped through one record."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regelwerk.results import InputError
+from regelwerk.storage import _kernel as kernel
+from regelwerk.storage._battery import Battery
+from regelwerk.storage._course import Course, quarter_count
+from regelwerk.storage._kernel import NEVER, NO_TRACE, Floats, Plant
+from regelwerk.storage._plant import fcr_plant
+from regelwerk.storage._strategy import RechargeState, Strategy
+from regelwerk.tables._fields import Progress, no_progress
+from regelwerk.tables._record import Record
+from regelwerk.timegrid import instant
+
+NO_ALERTS = np.zeros((0, 2), np.int64)
+_TICKS_AT_ONCE = 900_000
+
+
+class Run:
+    """The state, each quarter-hour's trade, and enough saved states to replay any stretch."""
+
+    def __init__(
+        self, plant: Plant, record: Record, alerts: NDArray[np.int64], initial_soc: float | None
+    ) -> None:
+        self.plant, self.record, self.alerts = plant, record, alerts
+        self.quarters = np.zeros(quarter_count(record), kernel.QUARTER)
+        self.quarters["low"], self.quarters["high"] = math.inf, -math.inf
+        self.limited_trades = 0
+        self.initial = plant.target if initial_soc is None else initial_soc * plant.energy
+        self._state = kernel.initial_state(self.initial)
+        self._saved = [self._state.copy()]
+
+    def __getitem__(self, name: str) -> Any:
+        return self._state[name].item()
+
+    def seconds(self, ticks: int) -> float:
+        whole, rest = divmod(ticks * self.record.tick_ms, 1000)
+        return whole + rest / 1000 if rest else whole
+
+    def moment(self, tick: int) -> datetime | None:
+        return None if tick == NEVER else instant(self.record.time_ms(tick))
+
+    def quarter_start(self, index: int) -> int:
+        return index * self.plant.quarter_ticks - self.plant.first_tick
+
+    def traded_mwh(self) -> tuple[float, float]:
+        """Bought and sold within the record."""
+        edges = np.arange(len(self.quarters) + 1) * self.plant.quarter_ticks - self.plant.first_tick
+        ticks = np.diff(np.clip(edges, 0, len(self.record.values)))
+        sold = self.quarters["trade"] * ticks * self.plant.tick_h
+        return float(abs(sold[sold < 0].sum())), float(sold[sold > 0].sum())
+
+    def advance(self, tick: int) -> None:
+        signal = self.record.values
+        kernel.advance(self.plant, self._state, signal, self.alerts, self.quarters, tick, NO_TRACE)
+
+    def trade_on_forecast(self, expected_drain: Floats, first: int, last: int) -> None:
+        kernel.trade_and_advance(
+            self.plant,
+            self._state,
+            self.record.values,
+            self.alerts,
+            self.quarters,
+            expected_drain,
+            first,
+            last,
+            NO_TRACE,
+        )
+
+    def play(
+        self,
+        trade: Callable[[int, int], None] | None,
+        *,
+        trade_from: int = 0,
+        until_breach: bool = False,
+        progress: Progress = no_progress,
+    ) -> None:
+        """`trade` fixes the trades of a range of quarter-hours, none before `trade_from`."""
+        plant, count = self.plant, len(self.quarters)
+        first = -(-(trade_from + plant.first_tick + plant.lead_ticks) // plant.quarter_ticks)
+        stride = max(1, _TICKS_AT_ONCE // plant.quarter_ticks)
+        for index in range(first, count, stride):
+            last = min(index + stride, count)
+            if trade:
+                trade(index, last)
+            else:
+                self.advance(self.quarter_start(last - 1))
+            self._saved.append(self._state.copy())
+            progress("Simulating", last / count)
+            if until_breach and self["breach_ticks"]:
+                return
+        self.advance(len(self.record.values))
+
+    def replay(self, start: int, end: int) -> Iterator[tuple[int, NDArray[np.void]]]:
+        """Each tick from `start` to `end`, in blocks with their first tick."""
+        saved = bisect_right(self._saved, start, key=lambda state: state["tick"].item())
+        state, quarters = self._saved[saved - 1].copy(), self.quarters.copy()
+        signal = self.record.values
+        kernel.advance(self.plant, state, signal, self.alerts, quarters, start, NO_TRACE)
+        for first in range(start, end, _TICKS_AT_ONCE):
+            trace = np.zeros(min(_TICKS_AT_ONCE, end - first), kernel.TRACE)
+            last = first + len(trace)
+            kernel.advance(self.plant, state, signal, self.alerts, quarters, last, trace)
+            yield first, trace
+
+    def trace(self, start: int = 0, end: int | None = None) -> NDArray[np.void]:
+        blocks = self.replay(start, len(self.record.values) if end is None else end)
+        return np.concatenate([trace for _, trace in blocks])
+
+
+def is_managed(battery: Battery, strategy: Strategy | None) -> bool:
+    return strategy is not None or battery.management.strategy == "schedule"
+
+
+def run_fcr(
+    battery: Battery,
+    course: Course,
+    strategy: Strategy | None,
+    name: str = "record",
+    *,
+    trade_from: int = 0,
+    until_breach: bool = False,
+    progress: Progress = no_progress,
+) -> Run:
+    plant = fcr_plant(battery, course.rules, course.record)
+    run = Run(plant, course.record, course.alerts, battery.initial_soc)
+    trade = None
+    if strategy is not None:
+        trade = _asking(strategy, run, battery, name)
+    elif is_managed(battery, None):
+        expected = course.expected_drain(battery)
+
+        def trade(first: int, last: int) -> None:
+            run.trade_on_forecast(expected, first, last)
+
+    run.play(trade, trade_from=trade_from, until_breach=until_breach, progress=progress)
+    return run
+
+
+def _asking(
+    strategy: Strategy, run: Run, battery: Battery, name: str
+) -> Callable[[int, int], None]:
+    plant, record = run.plant, run.record
+    decisions = 0
+
+    def trade(first: int, last: int) -> None:
+        nonlocal decisions
+        for index in range(first, last):
+            start = run.quarter_start(index)
+            now = start - plant.lead_ticks
+            run.advance(now)
+            state = RechargeState(
+                run=name,
+                decision=decisions,
+                now=instant(record.time_ms(now)),
+                start=instant(record.time_ms(start)),
+                battery=battery,
+                soc=run["stored"] / plant.energy,
+                pending_mwh=kernel.pending_energy(plant, run.quarters, now, index),
+                max_sell_mw=plant.most_sold,
+                max_buy_mw=plant.most_bought,
+                _past=record.values[:now],
+                _tick_ms=record.tick_ms,
+            )
+            wish: object = strategy(state)
+            if not isinstance(wish, Real) or not math.isfinite(wish):
+                raise InputError(
+                    f"the recharge strategy returned {wish!r:.60} for the quarter-hour from "
+                    f"{state.start:%Y-%m-%d %H:%M} UTC ({name}); it must return a number of MW"
+                )
+            mw = float(wish)
+            run.limited_trades += not -plant.most_bought - 1e-9 <= mw <= plant.most_sold + 1e-9
+            run.quarters["trade"][index] = kernel.tradable(
+                plant, mw, plant.most_bought, plant.most_sold
+            )
+            decisions += 1
+
+    return trade

@@ -1,0 +1,58 @@
+"""A run's every tick, as a file."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from polars.io.plugins import register_io_source
+
+from regelwerk.results._output import replacing
+from regelwerk.storage._run import Run
+from regelwerk.tables._fields import Progress
+from regelwerk.tables._numbers import NOMINAL_HZ
+from regelwerk.tables._record import MISSING, PER_UNIT
+
+TRACE_SUFFIXES = (".csv", ".parquet")
+
+
+def _frame(run: Run, first: int, trace: NDArray[np.void]) -> pl.DataFrame:
+    record = run.record
+    deviation = record.values[first : first + len(trace)]
+    hertz = (deviation + NOMINAL_HZ * PER_UNIT) / PER_UNIT
+    times = record.time_ms(first) + record.tick_ms * np.arange(len(trace), dtype=np.int64)
+    return pl.DataFrame(
+        {
+            "time": pl.Series(times).cast(pl.Datetime("ms", "UTC")),
+            "frequency_hz": pl.Series(np.where(deviation == MISSING, np.nan, hertz)).fill_nan(None),
+            "fcr_mw": trace["request"] + 0.0,
+            "schedule_mw": trace["trade"] + 0.0,
+            "power_mw": trace["power"] + 0.0,
+            "soc": trace["stored"] / run.plant.energy,
+            "alert": trace["alert"].astype(np.int8),
+            "reserve_weight": trace["weight"] + 0.0,
+        }
+    )
+
+
+def write_trace(run: Run, path: Path, progress: Progress) -> None:
+    """Block by block, since two years of it would not fit in memory."""
+    ticks = len(run.record.values)
+
+    def frames(*_: object) -> Iterator[pl.DataFrame]:
+        for first, trace in run.replay(0, ticks):
+            yield _frame(run, first, trace)
+            progress("Writing the trace", (first + len(trace)) / ticks)
+
+    with replacing(path) as draft, draft.open("wb") as stream:
+        if path.suffix.lower() == ".parquet":
+            schema = _frame(run, 0, run.trace(0, 1)).schema
+            try:
+                register_io_source(frames, schema=schema).sink_parquet(stream)
+            except pl.exceptions.PolarsError as error:  # a full disk arrives in this form
+                raise OSError(str(error)) from error
+            return
+        stamp = "%Y-%m-%dT%H:%M:%SZ" if run.record.tick_ms == 1000 else "%Y-%m-%dT%H:%M:%S%.3fZ"
+        for number, frame in enumerate(frames()):
+            frame.write_csv(stream, include_header=not number, datetime_format=stamp)

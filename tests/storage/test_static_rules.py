@@ -1,0 +1,101 @@
+import pytest
+from batteries import battery, frame, wander
+
+from regelwerk.results import InputError
+from regelwerk.storage import Battery, read_frequency, simulate
+
+CALM = read_frequency(frame(wander(1, 600, 3)))
+
+
+def judged(rules, **changes):
+    return simulate(battery(**changes), CALM, rules)
+
+
+@pytest.mark.parametrize(
+    ("rules", "changes", "mwh"),
+    [
+        ("de", {}, 0.83),
+        ("de", {"direction": "up"}, 0.42),
+        ("de", {"lead_minutes": 5}, 0.83),
+        ("de", {"lag_minutes": 45}, 0.96),
+        ("de", {"lead_minutes": 60}, 1.08),
+        ("ch", {}, 0.5),
+        ("ch", {"direction": "down"}, 0.25),
+    ],
+)
+def test_required_energy(rules, changes, mwh):
+    assert round(judged(rules, **changes).figures["required_energy_mwh"], 2) == mwh
+
+
+@pytest.mark.parametrize(
+    ("check", "rules", "changes", "status"),
+    [
+        ("energy-sizing", "de", {"energy_mwh": 0.829}, "fail"),
+        ("energy-sizing", "de", {"energy_mwh": 0.83, "lag_minutes": 30}, "review"),
+        ("energy-sizing", "de", {"energy_mwh": 0.834, "lag_minutes": 30}, "pass"),
+        ("energy-sizing", "de", {"energy_mwh": 0.958}, "review"),
+        ("energy-sizing", "de", {"energy_mwh": 0.959}, "pass"),
+        ("energy-sizing", "ch", {"energy_mwh": 0.499}, "fail"),
+        ("energy-sizing", "ch", {"energy_mwh": 0.5}, "pass"),
+        ("power-ratio", "de", {"power_mw": 1.375, "fcr_mw": 1.1}, "pass"),
+        ("power-ratio", "de", {"power_mw": 1.249}, "fail"),
+        ("power-ratio", "ch", {"power_mw": 1.249}, "review"),
+        ("power-ratio", "ch", {"power_mw": 0.999}, "fail"),
+        ("deadband", "ch", {"deadband_mhz": 10}, "pass"),
+        ("deadband", "de", {"deadband_mhz": 10.1}, "fail"),
+        ("fcr-limit", "de", {"fcr_mw": 150}, "pass"),
+        ("fcr-limit", "de", {"fcr_mw": 151}, "fail"),
+        ("fcr-limit", "de", {"fcr_mw": 151, "group": True}, "review"),
+        ("fcr-limit", "ch", {"fcr_mw": 151}, "fail"),
+        ("management", "ch", {"strategy": "none"}, "review"),
+        ("record-length", "ch", {}, "review"),
+        ("record-length", "de", {}, "skipped"),
+        # Worst case 1 takes 1/6 MWh before its alert: 0.1754 with losses, so 0.851 are needed.
+        ("worst-case-1", "ch", {"energy_mwh": 0.85}, "fail"),
+        ("worst-case-1", "ch", {"energy_mwh": 0.852}, "review"),
+        # The alert takes 0.2632 more. Both together are half of 0.8772.
+        ("worst-case-1", "ch", {"energy_mwh": 0.876}, "review"),
+        ("worst-case-1", "ch", {"energy_mwh": 0.879}, "pass"),
+        ("worst-case-1", "ch", {"energy_mwh": 0.834, "efficiency": 1.0}, "pass"),
+        ("worst-case-1", "de", {"energy_mwh": 0.85}, "skipped"),
+        # Worst case 2 takes 0.125 MWh, or 0.1316 with losses.
+        ("worst-case-2", "ch", {"energy_mwh": 0.762}, "fail"),
+        ("worst-case-2", "ch", {"energy_mwh": 0.751, "efficiency": 1.0}, "pass"),
+        ("reserve-mode", "de", {}, "pass"),
+        ("reserve-mode", "ch", {"energy_mwh": 500.0, "power_mw": 3.0}, "pass"),
+        ("reserve-mode", "de", {"direction": "down"}, "pass"),
+        ("reserve-mode", "ch", {"power_mw": 1.05}, "review"),
+        ("reserve-mode", "de", {"lead_minutes": 120}, "review"),
+        ("reserve-mode", "de", {"strategy": "none"}, "review"),
+    ],
+)
+def test_each_side_of_a_limit(check, rules, changes, status):
+    assert judged(rules, **changes).check(check).status == status
+
+
+@pytest.mark.parametrize(("days", "status"), [(365, "pass"), (364, "review")])
+def test_switzerland_asks_for_a_year(days, status):
+    record = frame(wander(1, days * 96, 1), 900_000)
+    assert simulate(battery(), record, "ch").check("record-length").status == status
+
+
+def test_the_pools_minimum_is_only_a_warning():
+    assert any("at least 1 MW" in warning for warning in judged("ch", fcr_mw=0.5).warnings)
+    assert not judged("ch").warnings
+
+
+def test_the_artificial_records_leave_the_records_figures_alone():
+    result = judged("ch")
+    assert (result.figures["alert_count"], result.figures["reserve_mode_s"]) == (0, 0)
+    played = [(row["scenario"], row["direction"]) for row in result.to_dict()["scenarios"]]
+    names = ("worst case 1", "worst case 2", "long alert")
+    assert played == [(name, way) for name in names for way in ("upward", "downward")]
+
+
+def test_every_fault_of_a_battery_file_is_named_at_once(tmp_path):
+    path = tmp_path / "battery.toml"
+    path.write_text("energy_kwh = 1200\npower_mw = -1\nfcr_mw = 1\ncharge_efficiency = 95\n")
+    with pytest.raises(InputError) as error:
+        Battery.load(path)
+    for part in ("energy_mwh is missing", "line 2, power_mw", "line 4, charge_efficiency"):
+        assert part in str(error.value)
