@@ -1,0 +1,5 @@
+"""`python -m regelwerk`."""
+
+from regelwerk.cli import main
+
+main()

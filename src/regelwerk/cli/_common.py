@@ -1,0 +1,182 @@
+"""The options that commands share, and how a result leaves the program."""
+
+import functools
+import inspect
+import json
+import math
+import os
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from regelwerk.report._write import REPORT_SUFFIXES, write_report
+from regelwerk.results import InputError, Result, Status
+from regelwerk.results._output import check_target
+from regelwerk.rulebooks import Rules
+
+R = TypeVar("R", bound=Rules)
+EXIT_CODES = {Status.PASS: 0, Status.FAIL: 1, Status.REVIEW: 3}
+
+
+class Country(StrEnum):
+    CH = "ch"
+    DE = "de"
+
+
+CountryOption = Annotated[
+    Country, typer.Option("--rules", case_sensitive=False, help="Swiss or German rules.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--override",
+        metavar="NAME=VALUE",
+        help="Replace a rulebook's number; `regelwerk rules` lists them.",
+    ),
+]
+
+
+def _option(name: str, kind: Any, flag: str, metavar: str | None, text: str, panel: str) -> Any:
+    option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
+    default = False if kind is bool else None
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
+    )
+
+
+_OUTPUT = [
+    _option("as_json", bool, "--json", None, "Print one JSON object.", "Output"),
+    _option("report", Path | None, "--report", "FILE", "Write .html, .pdf or .xlsx.", "Output"),
+]
+_READING = [
+    _option(name, kind, flag, metavar, text, "Reading tables")
+    for name, kind, flag, metavar, text in (
+        ("columns", list[str] | None, "--column", "NAME=HEADER", "A column's heading or number."),
+        ("units", list[str] | None, "--unit", "NAME=UNIT", "A column's unit, such as kW or mHz."),
+        ("date_order", str | None, "--date-order", "dmy|mdy|ymd", "For dates like 01/02/2025."),
+        ("decimal", str | None, "--decimal", "point|comma", "For numbers like 1,234."),
+        ("timezone", str | None, "--timezone", "ZONE", "For times without one; default CET/CEST."),
+        ("sheet", str | None, "--sheet", "NAME", "The workbook's sheet."),
+    )
+]
+
+
+def pairs(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
+    """The NAME=VALUE items of an option that may be repeated."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"{flag} takes NAME=VALUE, not {text!r}")
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name} twice")
+    return found
+
+
+def number(flag: str, text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{flag} needs a number with a decimal point, not {text!r}")
+    return value
+
+
+def overridden(rules: R, overrides: list[str] | None) -> R:
+    values = pairs("--override", overrides)
+    return rules.override(**{name: number("--override", text) for name, text in values.items()})
+
+
+def _read_options(given: dict[str, Any]) -> Any:
+    from regelwerk.tables._fields import ReadOptions
+
+    values = {parameter.name: given.pop(parameter.name) for parameter in _READING}
+    values["columns"] = pairs("--column", values["columns"])
+    values["units"] = pairs("--unit", values["units"])
+    return ReadOptions(**values)
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[str, float], None]]:
+    """One line on standard error, on a terminal only, and only once a run has taken a while."""
+    due, drawn = time.monotonic() + 0.5, False
+
+    def show(task: str, share: float) -> None:
+        nonlocal due, drawn
+        if time.monotonic() >= due and sys.stderr.isatty():
+            due, drawn = time.monotonic() + 0.1, True
+            bar = "#" * round(24 * share)
+            print(f"\r{task:<18}[{bar:<24}] {share:4.0%}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        if drawn:
+            print("\r" + " " * 50 + "\r", end="", file=sys.stderr, flush=True)
+
+
+def refuse_overwriting(output: Path | None, inputs: Iterable[Any]) -> None:
+    """An output must never replace the evidence."""
+    if output is None or not os.path.exists(output):  # noqa: PTH110
+        return
+    for item in inputs:
+        if isinstance(item, list):
+            refuse_overwriting(output, item)
+        elif isinstance(item, Path) and item.exists() and output.samefile(item):
+            raise InputError("this is an input; choose another name for the output", str(output))
+
+
+def emit(text: str) -> None:
+    """Print, and keep the exit code even if the reader of the pipe has left."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def show(result: Result, as_json: bool) -> None:
+    if as_json:
+        emit(json.dumps(result.to_dict(), indent=1))
+        return
+    from regelwerk.report._terminal import summary
+
+    colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.name != "nt"
+    emit(summary(result, min(shutil.get_terminal_size((100, 0)).columns, 120), colour))
+
+
+def judging(function: Callable[..., Result]) -> Callable[..., None]:
+    """Make a command of a function that returns a result.
+
+    It gains --json and --report. A parameter `options` becomes the table reader's options, and
+    one named `progress` gets the progress line.
+    """
+    own = dict(inspect.signature(function).parameters)
+    reads, reports_progress = own.pop("options", None), own.pop("progress", None)
+
+    @functools.wraps(function)
+    def command(*, as_json: bool, report: Path | None, **given: Any) -> None:
+        if report is not None:
+            check_target(report, REPORT_SUFFIXES)
+            refuse_overwriting(report, given.values())
+        if reads:
+            given["options"] = _read_options(given)
+        with progress_line() as progress:
+            result = function(**given, **({"progress": progress} if reports_progress else {}))
+        if report is not None:
+            write_report(result, report)
+        show(result, as_json)
+        raise typer.Exit(EXIT_CODES[result.verdict])
+
+    kept = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in own.values()]
+    parameters = [*kept, *_OUTPUT, *(_READING if reads else [])]
+    command.__dict__["__signature__"] = inspect.Signature(parameters)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command

@@ -1,0 +1,29 @@
+"""`regelwerk rules`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from regelwerk import rulebooks
+from regelwerk.cli._common import emit
+
+
+def command(
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """List the rulebooks' numbers that --override can replace."""
+    books = {name: getattr(rulebooks, name) for name in rulebooks.__all__}
+    numbers = {
+        name: book.numbers() for name, book in books.items() if isinstance(book, rulebooks.Rules)
+    }
+    if as_json:
+        listed = {
+            book: {name: {"value": float(n), "clause": n.clause} for name, n in values.items()}
+            for book, values in numbers.items()
+        }
+        emit(json.dumps(listed, indent=1))
+        return
+    for book, values in numbers.items():
+        lines = (f"  {name:<32}{value:>10g}  {value.clause}" for name, value in values.items())
+        emit("\n".join((book, *lines, "")))

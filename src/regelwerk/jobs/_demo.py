@@ -1,0 +1,52 @@
+"""Synthetic examples, written as the files that a user would bring."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from regelwerk import storage
+from regelwerk.report import write_report
+from regelwerk.results import Result
+from regelwerk.results._output import replacing
+from regelwerk.storage._synthetic import synthetic_frequency
+from regelwerk.tables._fields import Progress
+
+_SYNTHETIC = "The input is synthetic. It shows how the program works and proves nothing."
+BATTERY_TOML = """\
+name = "Synthetic example"
+energy_mwh = 1.2            # usable
+power_mw = 1.25
+fcr_mw = 1.0
+charge_efficiency = 0.95
+discharge_efficiency = 0.95
+initial_soc = 0.5
+deadband_mhz = 10
+
+[management]
+strategy = "schedule"       # or "none"
+lead_minutes = 30
+"""
+
+
+@dataclass(frozen=True)
+class Demo:
+    result: Result
+    report: Path
+    command: str
+
+
+def _reported(result: Result, report: Path, command: str) -> Demo:
+    result = replace(result, warnings=(_SYNTHETIC, *result.warnings))
+    write_report(result, report)
+    return Demo(result, report, command)
+
+
+def battery_demo(folder: Path, progress: Progress) -> Demo:
+    battery, frequency = folder / "battery.toml", folder / "synthetic-frequency.parquet"
+    if not battery.exists():  # the user may have made it their own
+        with replacing(battery) as draft:
+            draft.write_text(BATTERY_TOML, "utf-8")
+    with replacing(frequency) as draft:
+        synthetic_frequency().write_parquet(draft)
+    result = storage.simulate(storage.Battery.load(battery), frequency, "de", progress=progress)
+    command = f"regelwerk storage simulate {battery} {frequency} --rules de"
+    return _reported(result, folder / "battery.html", command)

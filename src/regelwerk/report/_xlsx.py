@@ -1,0 +1,120 @@
+"""A report as a workbook. Numbers stay numbers, and text never becomes a formula or a link."""
+
+import io
+import math
+import re
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Any
+
+import xlsxwriter
+
+from regelwerk.report._document import document
+from regelwerk.report._draw import draw
+from regelwerk.report._text import printable
+from regelwerk.results import InputError, Result, Status
+from regelwerk.results._result import Value
+from regelwerk.timegrid import find_zone
+
+_MOST_ROWS = 1_048_575
+_STATUS_COLOURS = {"pass": "#1d7a3e", "fail": "#c0262d", "review": "#9a6412", "skipped": "#6b7280"}
+_CHECK_HEADINGS = ("Status", "Check", "Clause", "Value", "Bound", "Limit", "Margin", "Unit", "At")
+
+
+class _Book:
+    def __init__(self, stream: io.BytesIO, zone: str) -> None:
+        self.file = xlsxwriter.Workbook(stream, {"in_memory": True})
+        self._zone = find_zone(zone)
+        top = {"valign": "top"}
+        self._plain = self.file.add_format(top)
+        self._text = self.file.add_format(top | {"text_wrap": True})
+        self._time = self.file.add_format(top | {"num_format": "yyyy-mm-dd hh:mm:ss"})
+        self.bold = self.file.add_format(top | {"bold": True, "bg_color": "#eef1f5"})
+        self._status = {
+            name: self.file.add_format(top | {"bold": True, "font_color": colour})
+            for name, colour in _STATUS_COLOURS.items()
+        }
+
+    def sheet(self, name: str, headings: Sequence[str], rows: Iterable[Sequence[Value]]) -> Any:
+        name = re.sub(r"[][:*?/\\']", " ", name)[:28]
+        taken = {sheet.name.lower() for sheet in self.file.worksheets()}
+        sheet = self.file.add_worksheet(f"{name} {len(taken)}" if name.lower() in taken else name)
+        widths = [len(heading) + 3 for heading in headings]
+        for column, heading in enumerate(headings):
+            sheet.write_string(0, column, printable(heading), self.bold)
+        for number, row in enumerate(rows, 1):
+            if number > _MOST_ROWS:
+                raise InputError(f"{name} has more rows than a workbook holds; use --json")
+            for column, value in enumerate(row):
+                widths[column] = max(widths[column], self._write(sheet, number, column, value))
+        for column, width in enumerate(widths):
+            sheet.set_column(column, column, min(width, 80))
+        sheet.freeze_panes(1, 0)
+        return sheet
+
+    def _write(self, sheet: Any, row: int, column: int, value: Value) -> int:
+        """Returns the width that the cell needs."""
+        if isinstance(value, str):
+            style = self._status[value] if isinstance(value, Status) else self._text
+            sheet.write_string(row, column, printable(str(value))[:32_767], style)
+            return len(value) + 2
+        if isinstance(value, datetime):
+            local = value.astimezone(self._zone).replace(tzinfo=None)
+            sheet.write_datetime(row, column, local, self._time)
+            return 20
+        if isinstance(value, bool):
+            sheet.write_boolean(row, column, value, self._plain)
+        elif value is not None and math.isfinite(value):
+            sheet.write_number(row, column, float(value), self._plain)
+        return 12
+
+
+def render(result: Result) -> bytes:
+    doc, stream = document(result, 0), io.BytesIO()
+    book = _Book(stream, result.zone)
+    summary: list[tuple[Value, Value]] = [
+        ("Verdict", result.verdict),
+        ("Outcome", doc.headline),
+        *(("Override", text) for text in doc.overrides),
+        *((result.labels.get(name, name), value) for name, value in result.figures.items()),
+        *(("Warning", text) for text in doc.warnings),
+        ("Times are in", result.zone),
+    ]
+    book.sheet("Summary", ("Report", doc.title), summary)
+    book.sheet(
+        "Checks",
+        (*_CHECK_HEADINGS, "Finding", "To mend it"),
+        (
+            (
+                *(c.status, c.title, c.clause, c.value, None if c.limit is None else c.bound),
+                *(c.limit, c.margin, c.unit, c.at, c.message, c.remedy),
+            )
+            for c in result.checks
+        ),
+    )
+    for table in result.tables:
+        rows = ([row.get(key) for key in table.columns] for row in table.rows)
+        book.sheet(table.name.replace("_", " ").capitalize(), list(table.columns.values()), rows)
+    if result.plots:
+        _plots(book, result)
+    basis: list[tuple[Value, Value, Value]] = [
+        *(("Setting", name, value) for name, value in result.settings.items()),
+        *(("Method", None, text) for text in doc.method),
+        *(("Reading", clause, text) for clause, text in doc.readings),
+        *(("Input, SHA-256", name, digest) for name, digest in doc.inputs),
+        ("Rulebook", None, doc.rulebook),
+        ("Version", doc.version, doc.notice),
+    ]
+    book.sheet("Basis", ("Kind", "Name", "Content"), basis)
+    book.file.close()
+    return stream.getvalue()
+
+
+def _plots(book: _Book, result: Result) -> None:
+    sheet, row = book.file.add_worksheet("Plots"), 0
+    sheet.hide_gridlines(2)
+    for plot in result.plots:
+        image = draw(plot, result.zone, "png")
+        sheet.write_string(row, 0, printable(f"{plot.title}. {plot.caption}"))
+        sheet.insert_image(row + 1, 0, "plot.png", {"image_data": io.BytesIO(image)})
+        row += 10 + 8 * max(2, len(plot.panels))
