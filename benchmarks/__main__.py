@@ -1,0 +1,15 @@
+"""`make bench`: each target beside what this machine measures. Ratios come from one run."""
+
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+PARTS = ("storage",)
+
+for part in sys.argv[1:] or PARTS:
+    if part not in PARTS:
+        sys.exit(f"choose from {', '.join(PARTS)}")
+    print(f"\n{part}")
+    with tempfile.TemporaryDirectory() as scratch:
+        import_module(f"benchmarks.{part}").run(Path(scratch))
