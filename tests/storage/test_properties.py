@@ -41,6 +41,8 @@ def test_the_compiled_loop_agrees_with_a_plain_one(traced, seed):
     columns = trace.select("fcr_mw", "power_mw", "soc", "reserve_weight").to_numpy()
     np.testing.assert_allclose(columns, rows, atol=1e-7)
     assert trace["alert"].to_list() == plain_loop.alerts(mhz, country)
+    assert result.figures["soc_final"] == trace["soc"][-1]
+    assert result.figures["soc_min"] == pytest.approx(min(trace["soc"].min(), design.initial_soc))
     assert result.figures["out_of_range_s"] == outside
     assert (result.check("operating-range").status == "fail") == (outside > 0)
 

@@ -120,6 +120,11 @@ def _droop(plant: Plant, signal: float) -> float:
 
 
 @compiled
+def _has_options(plant: Plant) -> bool:
+    return plant.run_on or plant.deadband_use or plant.overfulfilment != 1
+
+
+@compiled
 def _with_options(plant: Plant, signal: float, stored: float, trade: float) -> float:
     """The droop, with the freedoms that the rulebooks leave. None exceeds the inverter."""
     due, line = _droop(plant, signal), signal * plant.mw_per_count
@@ -200,18 +205,39 @@ def _is_excused(plant: Plant, s: Any, tick: int, alert: bool) -> bool:
 
 
 @compiled
+def _run_calm(plant: Plant, s: Any, signal: Counts, quarter: Any) -> None:
+    """The usual case, at speed: stop before the first tick that has anything to book."""
+    floor = max(plant.range_low, plant.enter_low, s.lowest, 0.0)
+    ceiling = min(plant.range_high, plant.enter_high, s.highest, plant.energy)
+    is_busy = s.in_reserve or s.ramp or s.owed > 0 or s.excuse != NEVER or _has_options(plant)
+    stored, trade = s.stored, quarter.trade
+    if is_busy or not floor < stored < ceiling:
+        return
+    drain_out = plant.tick_h / plant.discharge_efficiency
+    drain_in, idle = plant.tick_h * plant.charge_efficiency, plant.auxiliary * plant.tick_h
+    low, high, throughput, done = quarter.low, quarter.high, 0.0, 0
+    for index in range(len(signal)):
+        power = _droop(plant, 0.0 if signal[index] == MISSING else float(signal[index])) + trade
+        drain = max(power * drain_out, power * drain_in)
+        after = stored * plant.kept_per_tick - (idle + drain)
+        if not (floor < after < ceiling and abs(power) <= plant.power):
+            break
+        stored, done = after, index + 1
+        throughput += abs(drain)
+        low, high = min(low, stored), max(high, stored)
+    s.tick, s.stored, quarter.low, quarter.high = s.tick + done, stored, low, high
+    s.throughput += throughput
+
+
+@compiled
 def _run_stretch(
     plant: Plant, s: Any, signal: Counts, end: int, quarter: Any, alert: bool, trace: Any
 ) -> None:
     """Step to `end`, within one quarter-hour and with no alert beginning or ending."""
     start, stored, trade = s.tick, s.stored, quarter.trade
     low, high, throughput, breaches_before = quarter.low, quarter.high, 0.0, s.breach_ticks
-    has_options = plant.run_on or plant.deadband_use or plant.overfulfilment != 1
-    drain_out, drain_in = (
-        plant.tick_h / plant.discharge_efficiency,
-        plant.tick_h * plant.charge_efficiency,
-    )
-    idle = plant.auxiliary * plant.tick_h
+    drain_out = plant.tick_h / plant.discharge_efficiency
+    drain_in, idle = plant.tick_h * plant.charge_efficiency, plant.auxiliary * plant.tick_h
     for tick in range(start, end):
         measured = reaction = float(_known(signal, tick))
         weight = 0.0
@@ -219,16 +245,17 @@ def _run_stretch(
             weight = _reserve_step(plant, s, signal, tick, stored)
             if signal[tick] != MISSING:
                 reaction -= weight * s.window_sum / plant.transition_ticks
-        if has_options:
+        if _has_options(plant):
             request = _with_options(plant, reaction, stored, trade)
         else:
             request = _droop(plant, reaction)
 
         power = min(max(request + trade, -plant.power), plant.power)
         drain = power * (drain_out if power > 0 else drain_in)
-        before = stored * plant.kept_per_tick - idle
-        stored = before - drain
+        kept = stored * plant.kept_per_tick
+        stored = kept - (idle + drain)
         if not 0 <= stored <= plant.energy:
+            before = kept - idle
             stored = min(max(stored, 0.0), plant.energy)
             drain = min(drain, max(before, 0.0)) if stored == 0 else before - stored
             power = drain / (drain_out if drain > 0 else drain_in)
@@ -285,6 +312,8 @@ def advance(
             if s.tick == alerts[s.alert, 0]:
                 s.owed, s.lossless, s.alert_short = plant.owed_in_alert, s.stored, 0.0
                 s.began_excused = s.excuse != NEVER and s.tick - s.excuse <= plant.recovery_ticks
+        if not len(trace):
+            _run_calm(plant, s, signal[s.tick : stop], quarters[index])
         _run_stretch(plant, s, signal, stop, quarters[index], alert, trace[s.tick - start :])
         if alert and s.tick == alerts[s.alert, 1]:
             s.alert, s.owed = s.alert + 1, 0.0

@@ -33,6 +33,14 @@ def find_alerts(deviation: Counts, tick_ms: int, rules: StorageRules) -> NDArray
 
 
 @compiled
+def _calm_ticks(deviation: Counts, calm_below: int) -> int:
+    for index in range(len(deviation)):
+        if not -calm_below < deviation[index] < calm_below:
+            return index
+    return len(deviation)
+
+
+@compiled
 def _alert_edges(
     deviation: Counts, slow: int, slow_ticks: int, fast: int, fast_ticks: int, instant: int
 ) -> NDArray[np.int64]:
@@ -40,6 +48,7 @@ def _alert_edges(
     calm_below = min(slow, fast, instant)
     tick = 0
     while tick < len(deviation):
+        tick += _calm_ticks(deviation[tick:], calm_below)
         slow_for = fast_for = 0
         alert = False
         while tick < len(deviation) and deviation[tick] != MISSING:
