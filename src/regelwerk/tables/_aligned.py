@@ -13,7 +13,8 @@ from regelwerk.tables import _stamps as stamps
 from regelwerk.tables._layout import TIMES, Layout
 
 _CLOCK = re.compile(rb"(?P<date>.+[ T])?\d\d:\d\d:\d\d")
-_DECIMAL = re.compile(rb"\d{1,2}[.,](?P<decimals>\d{1,7})")
+_DECIMAL = re.compile(rb"\d{1,2}[.,](?P<decimals>\d{1,5})")
+_LOW_HALVES = np.uint64(0x0F0F0F0F0F0F0F0F)  # leaves of each digit its value
 _FOLD = 128  # numpy is slow along short rows, so this many are taken as one
 
 
@@ -68,14 +69,30 @@ class _Rectangle:
         are_digits = (self._lowest >= ord("0")) & (self._highest <= ord("9"))
         return bool((are_digits | (self._lowest == self._highest)).all())
 
-    def number(self, place: range) -> NDArray[np.int32]:
-        """The digits in a place as one whole number, fetched two at a time."""
+    def digit_pairs(self, place: range) -> list[tuple[NDArray[np.uint8], int]]:
+        """The digits in a place of up to eight bytes, two at a time, and how many each holds."""
         count, width = self._codes.shape
-        number = np.zeros(count, np.int32)
-        for digits in re.compile(rb"\d\d?").finditer(self._first_row, place.start, place.stop):
-            pair = np.ndarray(count, "<u2", self._block, digits.start(), (width,)) & 0x0F0F
-            number *= 10 ** len(digits[0])
-            number += (pair & 0xFF) * 10 + (pair >> 8) if len(digits[0]) == 2 else pair & 0xFF
+        start = min(place.start, width - 8)
+        digits = np.ndarray(count, "<u8", self._block, start, (width,)) & _LOW_HALVES
+        # Each byte becomes ten times itself plus the next, for all eight in one multiplication.
+        pairs = digits * np.uint64(10 * 256 + 1)
+        pairs >>= np.uint64(8)
+        found = re.compile(rb"\d\d?").finditer(self._first_row, place.start, place.stop)
+        return [
+            (
+                (pairs if len(m[0]) == 2 else digits).view(np.uint8)[m.start() - start :: 8],
+                len(m[0]),
+            )
+            for m in found
+        ]
+
+    def number(self, place: range) -> NDArray[np.int32]:
+        """The digits in a place as one whole number."""
+        (first, _), *others = self.digit_pairs(place)
+        number = first.astype(np.int32)
+        for pair, length in others:
+            number *= 10**length
+            number += pair
         return number
 
     def runs(self, place: range) -> tuple[list[str], NDArray[np.intp]]:
@@ -94,7 +111,7 @@ class _Rectangle:
 def _wall_clock(
     rows: _Rectangle, date: range, clock: range, date_order: str | None
 ) -> NDArray[np.int64] | None:
-    hours, minutes, seconds = (rows.number(clock[i : i + 2]) for i in (0, 3, 6))
+    hours, minutes, seconds = (pair.astype(np.int32) for pair, _ in rows.digit_pairs(clock))
     if hours.max() > 23 or minutes.max() > 59 or seconds.max() > 59:
         return None
     dates, lengths = rows.runs(date)

@@ -152,6 +152,7 @@ def _refuse_surplus(
     rows = frame.with_row_index(ROW, row_number).filter(
         pl.col(str(layout.width)).str.contains(r'[^\s"]' if separator == "," else r"^\W*[0-9]"),
         time.str.contains(r"^\W?[0-9]"),  # a comment may hold any number of separators
+        ~pl.col("0").cast(pl.String).fill_null("").str.starts_with("#"),
     )
     if len(rows):
         hint = (

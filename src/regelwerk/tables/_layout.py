@@ -72,6 +72,13 @@ class Head:
             keyed = bool(numeric) and kinds[numeric[0]] == "number"
         return keyed and 2 * sum(kinds[i] == "text" for i in numeric) < max(1, len(numeric))
 
+    def is_damaged_data(self, row: int) -> bool:
+        """Whether a row above the data is one of it with a bad cell, and not a title."""
+        pairs = zip(self.cell_kinds[row], self.kinds, strict=True)
+        fits = [(found == usual, usual) for found, usual in pairs if usual not in ("blank", "text")]
+        times_fit = [fit for fit, usual in fits if usual in _TIME_KINDS]
+        return (any(times_fit) and all(times_fit)) or 2 * sum(fit for fit, _ in fits) > len(fits)
+
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows[self.first_data :] if row[column]]
 
@@ -86,6 +93,8 @@ def find_layout(head: Head, fields: Sequence[Field], options: ReadOptions) -> La
     if header is None:
         headings = [heading("")] * head.width
         first_row, width = head.first_data, head.width
+        while first_row and head.is_damaged_data(first_row - 1):
+            first_row -= 1
     else:
         first_row = header + 1
         while first_row < head.first_data and not set(head.cell_kinds[first_row]) - {

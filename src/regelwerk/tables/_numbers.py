@@ -50,6 +50,8 @@ class NumberReader:
         if cells.dtype not in (pl.String, pl.Categorical, pl.Enum):
             raise self._error(f"the column holds {cells.dtype}, not numbers")
         cells = cells.cast(pl.String)
+        if self._field.quantity == "frequency":
+            return self._parse_frequency(cells, frame)
         numbers = cells.cast(pl.Float64, strict=False)
         points_are_decimal = self._decimal == "point" or (
             self._decimal is None and self._sheet.separator in (",", None)
@@ -58,12 +60,30 @@ class NumberReader:
             return numbers.to_numpy()
         bare = self._bare(cells)
         numbers = self._with_decimal_points(bare, frame).cast(pl.Float64, strict=False)
-        unread = numbers.is_null() & bare.is_not_null()
-        if unread.any() and not lenient:
+        if not lenient:
+            self._refuse_unread(cells, numbers.is_null() & bare.is_not_null(), frame[ROW])
+        return numbers.to_numpy()
+
+    def _parse_frequency(self, cells: pl.Series, frame: pl.DataFrame) -> Floats:
+        """Hertz are never in the thousands, so either mark is decimal."""
+
+        def as_numbers(text: pl.Series) -> pl.Series:
+            return text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+
+        numbers = as_numbers(cells.str.strip_chars())
+        odd = (numbers.is_null() & cells.is_not_null()).arg_true()
+        if len(odd):
+            bare = self._bare(cells[odd])
+            found = as_numbers(bare)
+            self._refuse_unread(cells[odd], found.is_null() & bare.is_not_null(), frame[ROW][odd])
+            numbers = numbers.scatter(odd, found)
+        return numbers.to_numpy()
+
+    def _refuse_unread(self, cells: pl.Series, unread: pl.Series, rows: pl.Series) -> None:
+        if unread.any():
             index = unread.arg_true()[0]
             mark = f" with a decimal {self._decimal}" if self._decimal else ""
-            raise self._error(f"{quoted(cells[index])} is not a number{mark}", frame[index, ROW])
-        return numbers.to_numpy()
+            raise self._error(f"{quoted(cells[index])} is not a number{mark}", rows[index])
 
     def _bare(self, cells: pl.Series) -> pl.Series:
         """Only the sign, digits, points and commas. Null where there is no value."""
@@ -85,8 +105,6 @@ class NumberReader:
         )
 
     def _with_decimal_points(self, bare: pl.Series, frame: pl.DataFrame) -> pl.Series:
-        if self._field.quantity == "frequency":  # never in the thousands, so any mark is decimal
-            return bare.str.replace(",", ".", literal=True)
         self._decimal = self._decimal or self._find_decimal(bare, frame)
         if self._decimal == "comma" and self._sheet.separator is None:
             bare = self._with_stored_numbers(bare, frame)

@@ -115,6 +115,8 @@ def read_record(
     values = np.full(max(place.end for place in places) - start, MISSING, np.int32)
     for table, place in zip(tables, places, strict=True):
         _lay(table, place, values[place.first - start : place.end - start], quality)
+    if not quality.samples and not quality.impossible:
+        raise InputError(f"the column for {wanted.name} holds no value", first.name)
     if not quality.samples:
         raise InputError(
             f"no value of {wanted.name} lies from {possible[0]:g} to {possible[1]:g}; check the "

@@ -7,8 +7,10 @@ from typing import TypeVar
 import polars as pl
 
 from regelwerk.tables._layout import Layout
+from regelwerk.timegrid import DAY_MS
 
 ROW = "row"
+_CALENDAR_DAYS = 700_000
 Table = TypeVar("Table", pl.DataFrame, pl.LazyFrame)
 
 
@@ -28,6 +30,17 @@ def is_plain(dtype: pl.DataType) -> bool:
     return not dtype.is_nested() and dtype not in (pl.Object, pl.Binary)
 
 
+def within_calendar(column: pl.Series) -> pl.Series:
+    """Dates or datetimes held to a range in which polars can write them without a panic."""
+    per_day = {None: 1, "ms": DAY_MS, "us": 1000 * DAY_MS}.get(
+        getattr(column.dtype, "time_unit", None)
+    )
+    if per_day is None:  # nanoseconds cannot reach that far
+        return column
+    limit = _CALENDAR_DAYS * per_day
+    return column.to_physical().clip(-limit, limit).cast(column.dtype)
+
+
 def as_text(column: pl.Series) -> pl.Series:
     """Any column as a text file would hold it, with empty text where there is no value."""
     if not is_plain(column.dtype):
@@ -35,7 +48,9 @@ def as_text(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Duration:
         column = column.dt.total_milliseconds()
     elif column.dtype == pl.Datetime:
-        column = column.dt.strftime("%Y-%m-%d %H:%M:%S")
+        column = within_calendar(column).dt.strftime("%Y-%m-%d %H:%M:%S")
+    elif column.dtype == pl.Date:
+        column = within_calendar(column)
     return column.cast(pl.String).fill_null("")
 
 

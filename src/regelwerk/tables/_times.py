@@ -13,7 +13,7 @@ from regelwerk.tables._cells import COMPACT_CLOCK, kind, tidy
 from regelwerk.tables._fields import TIME, ReadLog, ReadOptions, quoted
 from regelwerk.tables._names import UNITS
 from regelwerk.tables._numbers import NumberReader
-from regelwerk.tables._sheet import ROW, Sheet, is_plain
+from regelwerk.tables._sheet import ROW, Sheet, is_plain, within_calendar
 from regelwerk.tables._stamps import BAD, NO_ZONE, Ints
 from regelwerk.timegrid import (
     CENTRAL_EUROPE,
@@ -101,8 +101,8 @@ class TimeReader:
         return times
 
     def _dates(self, cells: pl.Series) -> pl.Series:
-        if isinstance(cells.dtype, pl.Datetime):
-            cells = cells.dt.date()
+        if cells.dtype in (pl.Date, pl.Datetime):
+            cells = within_calendar(cells).dt.date()
         elif cells.dtype.is_float():
             cells = cells.cast(pl.Int64, strict=False)
         elif not is_plain(cells.dtype):

@@ -3,7 +3,8 @@
 import io
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import IO
 
 import fastexcel
 import polars as pl
@@ -17,6 +18,7 @@ from regelwerk.tables._sources import Source, reading
 
 # A cell that holds only a time of day comes with the workbook's day zero.
 _DAY_ZERO = r"^(?:1899-12-3[01]|1904-01-01) "
+_FILLED_PLACE = re.compile(rb"""r=["']([A-Za-z]{0,40})([0-9]{1,40})["'][^>]{0,500}(?<!/)>""")
 
 
 def open_workbook(source: Source, fields: Sequence[Field], options: ReadOptions) -> Sheet:
@@ -69,13 +71,23 @@ def _check_extent(content: bytes, name: str) -> None:
             if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
                 continue
             with archive.open(member) as stream:
-                extent = re.search(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,8})"', stream.read(4000))
-            if not extent:
-                continue
-            columns = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(extent[1])))
-            if columns * int(extent[2]) > limits.SHEET_CELLS:
-                raise InputError(
-                    f"a sheet reaches to cell {(extent[1] + extent[2]).decode()}, past the limit "
-                    f"of {limits.SHEET_CELLS:,} cells; delete its unused rows and columns",
-                    name,
-                )
+                for letters, row in _reaches(stream):
+                    columns = sum((c - 64) * 26**i for i, c in enumerate(reversed(letters)))
+                    if max(1, columns) * row > limits.SHEET_CELLS:
+                        raise InputError(
+                            f"a sheet reaches to cell {letters.decode()}{row}, past the limit of "
+                            f"{limits.SHEET_CELLS:,} cells; delete the stray cells",
+                            name,
+                        )
+
+
+def _reaches(sheet: IO[bytes]) -> Iterator[tuple[bytes, int]]:
+    """The last filled column and row so far. The extent that a sheet states may be wrong."""
+    letters, row, text = b"", 0, b""
+    while block := sheet.read(4 * limits.MB):
+        text = text[-1000:] + block
+        if places := _FILLED_PLACE.findall(text):
+            columns = {column.upper() for column, _ in places}
+            letters = max(letters, *columns, key=lambda column: (len(column), column))
+            row = max(row, *(int(number) for _, number in places))
+            yield letters, row
