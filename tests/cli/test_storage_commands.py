@@ -50,6 +50,7 @@ def test_the_fixed_fields_and_trace_columns(cli, files):
         ("simulate b.toml f.csv --rules de --report r.docx", ".html or .pdf or .xlsx"),
         ("simulate b.toml f.csv --rules de --trace t.csv --report no/r.pdf", "does not exist"),
         ("simulate b.toml f.csv --rules de --trace f.csv", "this is an input"),
+        ("simulate b.toml . --rules de --trace f.csv", "this is an input"),
         ("simulate b.toml f.csv --rules de --override recovery_h=two", "needs a number"),
         ("size b.toml f.csv --rules de --column frequency_hz", "NAME=VALUE"),
         ("sweep b.toml f.csv --rules de --vary fcr_mw=1:2:1e-9", "limit of 10,000"),

@@ -61,3 +61,14 @@ def test_a_users_strategy_is_sized():
     record = frame(held((7200, -40)))
     result = size(battery(efficiency=1.0), record, "de", strategy=lambda state: 0.0)
     assert result.figures["history_min_energy_mwh"] == 1.3
+
+
+@pytest.mark.parametrize(
+    ("rules", "changes"), [("de", {"trade_step_mw": 0.5}), ("ch", {"power_mw": 1.1})]
+)
+def test_no_energy_is_named_that_would_leave_a_review_which_less_fcr_mends(rules, changes):
+    figures = size(battery(**changes), CALM, rules).figures
+    assert (figures["min_energy_mwh"], figures["max_fcr_mw"]) == (
+        None,
+        0.75 if rules == "de" else 0.88,
+    )

@@ -2,6 +2,7 @@ import pytest
 from batteries import battery, frame, wander
 
 from regelwerk.results import InputError
+from regelwerk.rulebooks import DE_STORAGE
 from regelwerk.storage import Battery, read_frequency, simulate
 
 CALM = read_frequency(frame(wander(1, 600, 3)))
@@ -48,6 +49,8 @@ def test_required_energy(rules, changes, mwh):
         ("fcr-limit", "de", {"fcr_mw": 151, "group": True}, "review"),
         ("fcr-limit", "ch", {"fcr_mw": 151}, "fail"),
         ("management", "ch", {"strategy": "none"}, "review"),
+        ("management", "ch", {"trade_step_mw": 0.25}, "pass"),
+        ("management", "ch", {"trade_step_mw": 0.26}, "review"),
         ("record-length", "ch", {}, "review"),
         ("record-length", "de", {}, "skipped"),
         # Worst case 1 takes 1/6 MWh before its alert: 0.1754 with losses, so 0.851 are needed.
@@ -99,3 +102,24 @@ def test_every_fault_of_a_battery_file_is_named_at_once(tmp_path):
         Battery.load(path)
     for part in ("energy_mwh is missing", "line 2, power_mw", "line 4, charge_efficiency"):
         assert part in str(error.value)
+
+
+@pytest.mark.parametrize("rules", ["ch", "de"])
+@pytest.mark.parametrize("energy_mwh", [0.96, 1.2])
+@pytest.mark.parametrize("power_mw", [1.25, 2.5, 4.0])
+def test_a_large_inverter_does_not_overshoot_after_an_alert(rules, energy_mwh, power_mw):
+    rows = judged(rules, energy_mwh=energy_mwh, power_mw=power_mw).to_dict()["scenarios"]
+    assert {(row["out_of_range_s"], row["outcome"]) for row in rows} == {(0, "pass")}
+
+
+def test_a_strategy_that_overshoots_cannot_pass():
+    def all_or_nothing(state):
+        return -3.0 * (state.soc < 0.3) + 3.0 * (state.soc > 0.7)
+
+    result = simulate(battery(power_mw=4.0), CALM, "ch", strategy=all_or_nothing)
+    assert result.check("reserve-mode").status == result.check("worst-case-2").status == "review"
+
+
+def test_alert_thresholds_out_of_order_are_refused():
+    with pytest.raises(InputError, match="must rise"):
+        simulate(battery(), CALM, DE_STORAGE.override(alert_instant_mhz=50))

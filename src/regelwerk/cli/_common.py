@@ -125,13 +125,19 @@ def progress_line() -> Iterator[Callable[[str, float], None]]:
 
 def refuse_overwriting(output: Path | None, inputs: Iterable[Any]) -> None:
     """An output must never replace the evidence."""
-    if output is None or not os.path.exists(output):  # noqa: PTH110
+    if output is None:
         return
     for item in inputs:
         if isinstance(item, list):
             refuse_overwriting(output, item)
-        elif isinstance(item, Path) and item.exists() and output.samefile(item):
-            raise InputError("this is an input; choose another name for the output", str(output))
+        elif isinstance(item, Path) and item.exists():
+            is_read = output.suffix.lower() not in (".html", ".pdf")
+            if (output.exists() and output.samefile(item)) or (
+                is_read and output.resolve().is_relative_to(item.resolve())
+            ):
+                raise InputError(
+                    "this is an input, or would become one; write it elsewhere", str(output)
+                )
 
 
 def emit(text: str) -> None:

@@ -81,6 +81,16 @@ def sweep(
         f"Of {len(rows):,} designs, {count[Status.PASS]:,} pass, {count[Status.REVIEW]:,} are "
         f"for the TSO to decide and {count[Status.FAIL]:,} fail."
     )
+    if best is not Status.FAIL:
+        chosen = min(
+            (d for d, row in zip(designs, rows, strict=True) if row["verdict"] == best),
+            key=lambda design: design.energy_mwh / design.fcr_mw,
+        )
+        point = ", ".join(
+            f"{name} = {value:g}" for name, value in points[designs.index(chosen)].items()
+        )
+        headline += f" The leanest of the best sells {chosen.fcr_mw:g} MW from "
+        headline += f"{chosen.energy_mwh:g} MWh ({point})."
     some_pass = Check(
         id="designs",
         title="Best design",

@@ -10,8 +10,8 @@ from regelwerk.results._result import Value
 PRINTED_ROWS = 2000
 NOTICE = "This report is not an approval. Only the transmission system operator grants one."
 _MEANING = {
-    Status.PASS: "Every clause that was assessed is met.",
-    Status.FAIL: "At least one clause is not met.",
+    Status.PASS: "No check below fails or is left to the TSO.",
+    Status.FAIL: "At least one check below fails.",
     Status.REVIEW: "The TSO decides: a clause can be waived, or depends on how it is read.",
 }
 

@@ -1,7 +1,7 @@
 """One clause, held against the evidence."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
@@ -116,3 +116,22 @@ def outcome(subject: str, checks: Iterable[Check]) -> str:
     if unmet[0].status is Status.FAIL:
         return f"{subject} fails on: {deciding}."
     return f"{subject} is for the TSO to decide, on: {deciding}."
+
+
+def worst_of(checks: Sequence[Check]) -> Check:
+    """Of several findings on one clause, the one with the worst status and the least margin."""
+    status = worst(check.status for check in checks)
+
+    def margin(check: Check) -> float:
+        if check.margin is not None:
+            return check.margin
+        return math.inf if status is Status.PASS else -math.inf
+
+    return min([check for check in checks if check.status is status] or checks, key=margin)
+
+
+def worst_of_each(checks: Iterable[Check]) -> list[Check]:
+    by_id: dict[str, list[Check]] = {}
+    for check in checks:
+        by_id.setdefault(check.id, []).append(check)
+    return [worst_of(findings) for findings in by_id.values()]

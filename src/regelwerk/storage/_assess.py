@@ -39,6 +39,8 @@ def rules_for(battery: Battery, rules: Country | StorageRules) -> StorageRules:
         if rules not in ("ch", "de"):
             raise InputError(f"the rules are ch or de, not {rules!r}")
         rules = CH_STORAGE if rules == "ch" else DE_STORAGE
+    if not rules.alert_slow_mhz < rules.alert_fast_mhz < rules.alert_instant_mhz:
+        raise InputError("alert_slow_mhz, alert_fast_mhz and alert_instant_mhz must rise in turn")
     if battery.management.overfulfilment and rules.max_overfulfilment is None:
         raise InputError("management.overfulfilment is a German option (DE-PQ §2.7.3); turn it off")
     if battery.management.deadband_use and not rules.deadband_use_allowed:

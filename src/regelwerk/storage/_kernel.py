@@ -15,6 +15,7 @@ from regelwerk.tables._record import MISSING, Counts
 Floats = NDArray[np.float64]
 QUARTER_H = 0.25
 NEVER = -1
+_ANTICIPATION = 0.7  # of the way from the target to the edge of the range
 
 
 class Plant(NamedTuple):
@@ -87,6 +88,7 @@ STATE = np.dtype(
         ("highest", "f8"),
         ("highest_tick", "i8"),
         ("undelivered", "f8"),
+        ("undelivered_excused", "f8"),
         ("first_undelivered", "i8"),
     ],
     align=True,
@@ -259,7 +261,7 @@ def _run_stretch(
             stored = min(max(stored, 0.0), plant.energy)
             drain = min(drain, max(before, 0.0)) if stored == 0 else before - stored
             power = drain / (drain_out if drain > 0 else drain_in)
-            if s.in_reserve and weight < 1 and s.first_exhausted_transition == NEVER:
+            if alert and s.in_reserve and weight < 1 and s.first_exhausted_transition == NEVER:
                 s.first_exhausted_transition = tick
         throughput += abs(drain)
         low, high = min(low, stored), max(high, stored)
@@ -270,12 +272,14 @@ def _run_stretch(
         excused = outside and _is_excused(plant, s, tick, alert)
         if not outside:
             s.excuse = NEVER
+        missed = abs(request + trade - power) * plant.tick_h
+        if excused and not alert and missed > plant.slack:
+            s.undelivered_excused += missed
         if not excused:
             if stored < s.lowest:
                 s.lowest, s.lowest_tick = stored, tick
             if stored > s.highest:
                 s.highest, s.highest_tick = stored, tick
-            missed = abs(request + trade - power) * plant.tick_h
             if missed > plant.slack and not alert:
                 s.undelivered += missed
                 if s.first_undelivered == NEVER:
@@ -350,14 +354,13 @@ def _decide(plant: Plant, stored: float, pending: float, expected_drain: float) 
     wish = (
         surplus * plant.discharge_efficiency if surplus > 0 else surplus / plant.charge_efficiency
     )
-    # A trade must be deliverable even if the expected calls never come.
-    fits = max(0.0, plant.energy - unused) / plant.charge_efficiency
-    held = max(0.0, unused - idle) * plant.discharge_efficiency
+    # The expected calls may never come, as when an alert ends, and the store must stay in range.
+    ceiling = plant.target + _ANTICIPATION * max(0.0, plant.range_high - plant.target)
+    floor = plant.target - _ANTICIPATION * max(0.0, plant.target - plant.range_low)
+    fits = max(0.0, ceiling - (unused - idle)) / plant.charge_efficiency / QUARTER_H
+    held = max(0.0, unused - idle - floor) * plant.discharge_efficiency / QUARTER_H
     return tradable(
-        plant,
-        wish / QUARTER_H,
-        min(plant.most_bought, fits / QUARTER_H) if plant.down == 0 else plant.most_bought,
-        min(plant.most_sold, held / QUARTER_H) if plant.up == 0 else plant.most_sold,
+        plant, wish / QUARTER_H, min(plant.most_bought, fits), min(plant.most_sold, held)
     )
 
 

@@ -118,11 +118,11 @@ def worst_case_plot(scenarios: Sequence[Scenario]) -> Plot:
     for name in dict.fromkeys(scenario.name for scenario in scenarios):
         layers: list[Line | Limit | Marks | Span] = []
         for scenario in (s for s in scenarios if s.name == name):
-            run, (alert_start, alert_end) = scenario.run, scenario.run.alerts[0]
+            run, alert_end = scenario.run, scenario.run.alerts[0, 1]
             trace = run.trace(scenario.begins, min(len(run.record.values), alert_end + 7200))
             x, soc = np.arange(len(trace)) / 60, 100 * trace["stored"] / run.plant.energy
             layers.append(thin_line(scenario.direction.capitalize(), x, soc))
-            breaches = thin_points(trace["breach"][: alert_start - scenario.begins])
+            breaches = thin_points(trace["breach"])
             layers += [Marks("Breach", x[breaches], soc[breaches])] if len(breaches) else []
         alert = (run.alerts[:1] - scenario.begins) / 60
         layers = [Span("Alert", alert[:, 0], alert[:, 1]), *layers, *_limits(run.plant)]

@@ -76,7 +76,9 @@ def alert_shortfall(run: Run) -> tuple[Status, str]:
     if run["first_unexplained_short"] != NEVER:
         return Status.FAIL, "even without losses"
     if run["first_short"] != NEVER:
-        return Status.REVIEW, "from losses alone, or before an earlier alert's recovery was due"
+        cause = "from losses or from FCR beyond fcr_mw" if run.plant.run_on else "from losses alone"
+        earlier = ", or before an earlier alert's recovery was due" * (len(run.alerts) > 1)
+        return Status.REVIEW, cause + earlier
     return Status.PASS, ""
 
 
@@ -133,7 +135,13 @@ def _recovery(run: Run, rules: StorageRules) -> Check:
 
 
 def _delivery(run: Run, rules: StorageRules) -> Check:
-    missed = run["undelivered"]
+    missed, recovering = run["undelivered"], run["undelivered_excused"]
+    delivered = "All FCR and every trade are delivered"
+    delivered += (
+        f", but for {recovering:,.3g} MWh in the recovery that an alert excuses."
+        if recovering
+        else "."
+    )
     return against_limit(
         "delivery",
         "Delivery in the normal state",
@@ -144,7 +152,7 @@ def _delivery(run: Run, rules: StorageRules) -> Check:
         unit="MWh",
         message=f"{missed:,.3g} MWh of FCR and trades cannot be delivered."
         if missed
-        else "All FCR and every trade are delivered.",
+        else delivered,
         remedy="The store runs empty or full, or the inverter is too small.",
         at=run.moment(run["first_undelivered"]),
     )

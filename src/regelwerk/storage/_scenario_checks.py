@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from regelwerk.results import Check, Status, Table
-from regelwerk.results._check import worst
+from regelwerk.results._check import worst_of
 from regelwerk.results._result import Value
 from regelwerk.rulebooks import StorageRules
 from regelwerk.storage._kernel import NEVER
 from regelwerk.storage._record_checks import alert_shortfall
+from regelwerk.storage._run import Run
 from regelwerk.storage._scenarios import Scenario
 
 
@@ -21,6 +22,15 @@ def _before_alert(scenario: Scenario) -> tuple[float, float]:
     return stored.max() / plant.energy, (plant.range_high - plant.slack) / plant.energy
 
 
+def _overshoots(run: Run) -> bool:
+    """Whether a second stay outside the range follows the alert's. A late recovery is not that."""
+    return bool(
+        run["breach_ticks"]
+        and run["first_late"] == NEVER
+        and run["first_breach"] >= run.alerts[0, 0]
+    )
+
+
 def _worst_case(scenario: Scenario, rules: StorageRules) -> Check:
     run, minutes = scenario.run, rules.alert_period_h * 60
     status, cause = alert_shortfall(run)
@@ -28,8 +38,9 @@ def _worst_case(scenario: Scenario, rules: StorageRules) -> Check:
         early_s = run.alerts[0, 0] - run["first_breach"]
         status, outcome = Status.FAIL, f"the range is left {early_s:,} s before the alert begins"
     elif status is not Status.PASS:
-        cause = cause.partition(",")[0]
         outcome = f"the alert's {minutes:g} minutes fall {run['shortfall']:.3g} MWh short, {cause}"
+    elif _overshoots(run):
+        status, outcome = Status.REVIEW, "the recharge after the alert leaves the range again"
     else:
         outcome = f"the range holds until the alert, whose {minutes:g} minutes are delivered"
     soc, edge = _before_alert(scenario)
@@ -59,16 +70,11 @@ def _approach(scenario: Scenario, rules: StorageRules) -> str:
     )
 
 
-def _worse(checks: Sequence[Check]) -> Check:
-    status = worst(check.status for check in checks)
-    return min((c for c in checks if c.status is status), key=lambda check: check.margin or 0)
-
-
 def worst_case_checks(scenarios: Sequence[Scenario], rules: StorageRules) -> list[Check]:
     """One check a case, showing its worse direction."""
     checks = []
     for name in dict.fromkeys(scenario.name for scenario in scenarios):
-        check = _worse([_worst_case(s, rules) for s in scenarios if s.name == name])
+        check = worst_of([_worst_case(s, rules) for s in scenarios if s.name == name])
         if not rules.worst_cases_bind:
             message = f"For information, as Germany does not ask for it. {check.message}"
             check = replace(check, status=Status.SKIPPED, message=message, remedy="")
@@ -86,6 +92,8 @@ def _long_alert(scenario: Scenario, rules: StorageRules) -> Check:
         fault, remedy = "the store is exhausted during the transition", "Add usable energy."
     elif run["first_late"] != NEVER:
         fault = f"the charge is not back in range within {rules.recovery_h:g} h"
+    elif _overshoots(run):
+        fault, remedy = "the recharge after it leaves the range again", "Trade less at a time."
     elif run["ramp"] or run["in_reserve"]:
         fault = "reserve mode is not left again"
     outcome = fault or (
@@ -109,7 +117,7 @@ def _long_alert(scenario: Scenario, rules: StorageRules) -> Check:
 
 def reserve_mode_check(scenarios: Sequence[Scenario], rules: StorageRules) -> Check:
     if scenarios:
-        return _worse([_long_alert(scenario, rules) for scenario in scenarios])
+        return worst_of([_long_alert(scenario, rules) for scenario in scenarios])
     return Check(
         id="reserve-mode",
         title="Reserve mode and recovery",

@@ -85,9 +85,11 @@ class _Axis:
         return _Found(steps / self.per_unit, bound_by)
 
     def _roomier(self, steps: int, growth: float) -> int:
+        """The file's own value is never leapt over, so no size is worse than one that passes."""
+        own = round(getattr(self.battery, self.name) * self.per_unit)
         if self.name == "energy_mwh":
-            return min(self.roomiest, math.ceil(steps * growth))
-        return max(self.roomiest, math.floor(steps / growth))
+            return min(self.roomiest, math.ceil(steps * growth), *[own] * (own > steps))
+        return max(self.roomiest, math.floor(steps / growth), *[own] * (own < steps))
 
 
 def size(
@@ -115,10 +117,11 @@ def size(
         check = on_record(design)
         return check if check and check.status is Status.FAIL else None
 
+    on_paper = _on_paper(energy, power, course, strategy)
     searches: list[Callable[[], _Found]] = [
         lambda: energy.search(survival),
-        lambda: power.search(_on_paper(power, course, strategy), on_record),
-        lambda: energy.search(_on_paper(energy, course, strategy), on_record),
+        lambda: power.search(on_paper, on_record),
+        lambda: energy.search(on_paper, on_record),
     ]
     found: list[_Found] = []
     progress("Sizing", 0)
@@ -156,21 +159,19 @@ def _axes(battery: Battery, rules: StorageRules) -> tuple[_Axis, _Axis]:
     )
 
 
-def _on_paper(axis: _Axis, course: Course, strategy: Strategy | None) -> Obstacle:
-    """A review that even a generous size leaves standing is no matter of size."""
-    rules = course.rules
-    generous = axis.design(
-        axis.tightest * 16 if axis.name == "energy_mwh" else -(-axis.tightest // 4)
-    )
-    standing = {
-        check.id
-        for check in assess_on_paper(generous, rules, strategy).checks
-        if check.status is Status.REVIEW and check.id != "fcr-limit"
-    }
+def _on_paper(energy: _Axis, power: _Axis, course: Course, strategy: Strategy | None) -> Obstacle:
+    """A review that neither much more energy nor much less FCR mends is no matter of size."""
+
+    def unmet(design: Battery) -> list[Check]:
+        return not_passed(assess_on_paper(design, course.rules, strategy).checks)
+
+    generous = (energy.design(energy.tightest * 16), power.design(-(-power.tightest // 4)))
+    reviews = [{c.id for c in unmet(design) if c.status is Status.REVIEW} for design in generous]
+    standing = (reviews[0] & reviews[1]) - {"fcr-limit"}
 
     def obstacle(design: Battery) -> Check | None:
-        unmet = not_passed(assess_on_paper(design, rules, strategy).checks)
-        return next((c for c in unmet if c.status is Status.FAIL or c.id not in standing), None)
+        binding = (c for c in unmet(design) if c.status is Status.FAIL or c.id not in standing)
+        return next(binding, None)
 
     return obstacle
 

@@ -113,14 +113,23 @@ def _fcr_limit(battery: Battery, rules: StorageRules) -> Check:
 
 
 def _management(battery: Battery, rules: StorageRules, managed: bool) -> Check:
-    lead = battery.management.lead_minutes
+    lead, step = battery.management.lead_minutes, battery.management.trade_step_mw
+    room = battery.power_mw - (battery.fcr_mw if battery.direction == "both" else 0)
+    message = f"Quarter-hour trades are fixed {lead} minutes ahead and leave room for full FCR."
+    remedy = ""
+    if not managed:
+        message = "No recharge was simulated, yet the rulebook asks for it."
+        remedy = 'Set strategy = "schedule", or show the TSO your own measures.'
+    elif room <= 0 or not within(step, room, "max"):
+        message = (
+            "Full FCR leaves too little power for a single trade step, so there is no recharge."
+        )
+        remedy = "Trade in smaller steps, or sell less FCR."
     return Check(
         id="management",
         title="Recharge management",
         clause=rules.management_clause,
-        status=Status.PASS if managed else Status.REVIEW,
-        message=f"Quarter-hour trades are fixed {lead} minutes ahead and leave room for full FCR."
-        if managed
-        else "No recharge was simulated, yet the rulebook asks for it.",
-        remedy="" if managed else 'Set strategy = "schedule", or show the TSO your own measures.',
+        status=Status.REVIEW if remedy else Status.PASS,
+        message=message,
+        remedy=remedy,
     )

@@ -45,7 +45,7 @@ class Settings(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with other values."""
-        return self._checked({**self.model_dump(), **changes}, None, "")
+        return self._checked({**self.model_dump(exclude_unset=True), **changes}, None, "")
 
     @classmethod
     def _checked(cls, values: Mapping[str, Any], name: str | None, text: str) -> Self:
