@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from datetime import date, datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -68,6 +69,23 @@ _READING = [
 ]
 
 
+_LOG = [
+    _option(name, kind, flag, metavar, text, "Reading tables")
+    for name, kind, flag, metavar, text in (
+        (
+            "consumption",
+            bool,
+            "--consumption-positive",
+            None,
+            "Power and operating point are so logged.",
+        ),
+        ("invert", list[str] | None, "--invert", "NAME", "Turn this column's sign."),
+        ("start", str | None, "--from", "TIME|SECONDS", "Leave out what comes before."),
+        ("end", str | None, "--to", "TIME|SECONDS", "Leave out what comes after."),
+    )
+]
+
+
 def pairs(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
     """The NAME=VALUE items of an option that may be repeated."""
     found: dict[str, str] = {}
@@ -95,13 +113,47 @@ def overridden(rules: R, overrides: list[str] | None) -> R:
     return rules.override(**{name: number("--override", text) for name, text in values.items()})
 
 
-def _read_options(given: dict[str, Any]) -> Any:
-    from regelwerk.tables._fields import ReadOptions
+def day(flag: str, text: str | None) -> date | None:
+    try:
+        return None if text is None else date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{flag} takes a date like 2026-03-31, not {text!r}") from None
 
+
+def _time_or_seconds(flag: str, text: str | None) -> datetime | float | None:
+    if text is None or ":" not in text:
+        return None if text is None else number(flag, text)
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(
+            f"{flag} takes seconds, or a time like 2026-03-31T14:05, not {text!r}"
+        ) from None
+
+
+def _reading(given: dict[str, Any]) -> dict[str, Any]:
     values = {parameter.name: given.pop(parameter.name) for parameter in _READING}
     values["columns"] = pairs("--column", values["columns"])
     values["units"] = pairs("--unit", values["units"])
-    return ReadOptions(**values)
+    return values
+
+
+def _read_options(given: dict[str, Any]) -> Any:
+    from regelwerk.tables._fields import ReadOptions
+
+    return ReadOptions(**_reading(given))
+
+
+def _log_options(given: dict[str, Any]) -> Any:
+    from regelwerk.prequal import LogOptions
+
+    inverted = ["actual_mw", "operating_point_mw"] if given.pop("consumption") else []
+    return LogOptions(
+        **_reading(given),
+        invert=tuple(dict.fromkeys(inverted + (given.pop("invert") or []))),
+        start=_time_or_seconds("--from", given.pop("start")),
+        end=_time_or_seconds("--to", given.pop("end")),
+    )
 
 
 @contextmanager
@@ -161,11 +213,12 @@ def show(result: Result, as_json: bool) -> None:
 def judging(function: Callable[..., Result]) -> Callable[..., None]:
     """Make a command of a function that returns a result.
 
-    It gains --json and --report. A parameter `options` becomes the table reader's options, and
-    one named `progress` gets the progress line.
+    It gains --json and --report. A parameter `options` becomes the table reader's options, `log`
+    those for a test log, and `progress` gets the progress line.
     """
     own = dict(inspect.signature(function).parameters)
     reads, reports_progress = own.pop("options", None), own.pop("progress", None)
+    reads_log = own.pop("log", None)
 
     @functools.wraps(function)
     def command(*, as_json: bool, report: Path | None, **given: Any) -> None:
@@ -174,6 +227,8 @@ def judging(function: Callable[..., Result]) -> Callable[..., None]:
             refuse_overwriting(report, given.values())
         if reads:
             given["options"] = _read_options(given)
+        if reads_log:
+            given["log"] = _log_options(given)
         with progress_line() as progress:
             result = function(**given, **({"progress": progress} if reports_progress else {}))
         if report is not None:
@@ -182,7 +237,12 @@ def judging(function: Callable[..., Result]) -> Callable[..., None]:
         raise typer.Exit(EXIT_CODES[result.verdict])
 
     kept = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in own.values()]
-    parameters = [*kept, *_OUTPUT, *(_READING if reads else [])]
+    parameters = [
+        *kept,
+        *_OUTPUT,
+        *(_READING if reads or reads_log else []),
+        *(_LOG if reads_log else []),
+    ]
     command.__dict__["__signature__"] = inspect.Signature(parameters)
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command

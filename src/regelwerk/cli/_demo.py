@@ -6,22 +6,28 @@ from typing import Annotated
 import typer
 
 from regelwerk.cli._common import emit, progress_line, show
-from regelwerk.results import InputError
+from regelwerk.report._write import REPORT_SUFFIXES, write_report
+from regelwerk.results._output import check_target, make_folder
 
 
 def command(
     folder: Annotated[Path, typer.Argument(help="Where the files go.")] = Path("regelwerk-demo"),
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the battery's result.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the battery's report here too.")
+    ] = None,
 ) -> None:
-    """Judge a battery on a synthetic record, and write its inputs and a report."""
-    from regelwerk.jobs._demo import battery_demo
+    """Judge a battery and two test recordings, all synthetic, and write the inputs and reports."""
+    from regelwerk.jobs._demo import battery_demo, recording_demos
 
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"the folder cannot be made: {error.strerror}", str(folder)) from None
+    make_folder(folder)
+    if report is not None:
+        check_target(report, REPORT_SUFFIXES)
     with progress_line() as progress:
-        demo = battery_demo(folder, progress)
-    show(demo.result, as_json)
-    if not as_json:
-        emit(f"\nThe report is {demo.report}. To run it yourself:\n  {demo.command}")
+        demos = [battery_demo(folder, progress), *recording_demos(folder)]
+    if report is not None:
+        write_report(demos[0].result, report)
+    show(demos[0].result, as_json)
+    for demo in [] if as_json else demos:
+        emit(f"\n{demo.result.verdict.upper():<9}{demo.result.headline}")
+        emit(f"Report:  {demo.report}\nCommand: {demo.command}")

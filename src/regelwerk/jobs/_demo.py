@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from regelwerk import storage
+from regelwerk import prequal, storage
+from regelwerk.prequal._rehearse import model_recording
 from regelwerk.report import write_report
 from regelwerk.results import Result
 from regelwerk.results._output import replacing
@@ -50,3 +51,20 @@ def battery_demo(folder: Path, progress: Progress) -> Demo:
     result = storage.simulate(storage.Battery.load(battery), frequency, "de", progress=progress)
     command = f"regelwerk storage simulate {battery} {frequency} --rules de"
     return _reported(result, folder / "battery.html", command)
+
+
+def recording_demos(folder: Path) -> list[Demo]:
+    """A German aFRR test of 10 MW by a brisk plant, and by one that starts late."""
+    signal, demos = prequal.profile("de-afrr", 10, direction="up"), []
+    for name, dead_time_s in (("passing", 12), ("failing", 42)):
+        plant = prequal.PlantModel(
+            dead_time_s=dead_time_s, ramp_mw_per_s=0.06, lag_s=6, noise_mw=0.07
+        )
+        file = folder / f"synthetic-afrr-{name}.csv"
+        with replacing(file) as draft:
+            model_recording(plant, signal).write_csv(draft)
+        command = f"regelwerk test de-operating {file} --product afrr"
+        demos.append(
+            _reported(prequal.de_operating(file, "afrr"), folder / f"afrr-{name}.html", command)
+        )
+    return demos

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.results._plot import Line
+from regelwerk.results._plot import Band, Line
 
 POINTS = 1200
 
@@ -29,3 +29,10 @@ def thin_points(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
     flagged = np.flatnonzero(flags)
     _, first = np.unique(flagged * (POINTS // 4) // max(1, len(flags)), return_index=True)
     return flagged[first]
+
+
+def thin_band(label: str, x: NDArray[Any], low: NDArray[Any], high: NDArray[Any]) -> Band:
+    """A corridor that a rule allows. Thinned, it is never wider than it is."""
+    firsts = np.arange(0, len(x), -(-len(x) // (3 * POINTS)))
+    floor, ceiling = np.maximum.reduceat(low, firsts), np.minimum.reduceat(high, firsts)
+    return Band(label, x[firsts], floor, np.maximum(floor, ceiling), "allowed")

@@ -8,13 +8,41 @@ from regelwerk.rulebooks._storage import (
     FrrStorageRules,
     StorageRules,
 )
+from regelwerk.rulebooks._tests_ch import (
+    CH_AFRR_TEST,
+    CH_FCR_TEST,
+    CH_MFRR_TEST,
+    SwissAfrrRules,
+    SwissFcrRules,
+    SwissMfrrRules,
+)
+from regelwerk.rulebooks._tests_de import (
+    DE_AFRR_CHANNEL,
+    DE_AFRR_TEST,
+    DE_FCR_TEST,
+    DE_MFRR_TEST,
+    ChannelRules,
+    GermanTestRules,
+)
 
 __all__ = [
+    "CH_AFRR_TEST",
+    "CH_FCR_TEST",
+    "CH_MFRR_TEST",
     "CH_STORAGE",
+    "DE_AFRR_CHANNEL",
+    "DE_AFRR_TEST",
+    "DE_FCR_TEST",
     "DE_FRR_STORAGE",
+    "DE_MFRR_TEST",
     "DE_STORAGE",
+    "ChannelRules",
     "Cited",
     "FrrStorageRules",
+    "GermanTestRules",
     "Rules",
     "StorageRules",
+    "SwissAfrrRules",
+    "SwissFcrRules",
+    "SwissMfrrRules",
 ]

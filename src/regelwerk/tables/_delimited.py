@@ -49,7 +49,8 @@ def open_text(source: Source, fields: Sequence[Field], options: ReadOptions, log
     lines = [line + b"\n" for line in start[:_HEAD_BYTES].split(b"\n", HEAD_ROWS)[:-1]]
     dialect, layout, lines_above = _sniff(source.name, lines, fields, options)
     body = chain([start[sum(map(len, lines[:lines_above])) :]], blocks)
-    floats = [layout.columns[f.name].index for f in fields if f.quantity == "frequency"]
+    present = [f for f in fields if f.name in layout.columns]
+    floats = [layout.columns[f.name].index for f in present if f.quantity == "frequency"]
 
     def frames() -> Iterator[tuple[pl.DataFrame, float]]:
         done, row_number = 0, lines_above + 1

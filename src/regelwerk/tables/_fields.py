@@ -25,9 +25,10 @@ class Field:
     """
 
     name: str
-    quantity: Literal["time", "frequency", "power"]
+    quantity: Literal["time", "frequency", "power", "energy", "share", "text"]
     names: tuple[str, ...]
     keywords: tuple[str, ...] = ()
+    required: bool = True
 
 
 TIME = Field(

@@ -108,8 +108,7 @@ def find_layout(head: Head, fields: Sequence[Field], options: ReadOptions) -> La
         raise InputError("no rows of data were found", head.name)
     finder = _Finder(head, headings, options)
     chosen = finder.time_columns()
-    for wanted in fields:
-        chosen[wanted.name] = finder.value_column(wanted, set(chosen.values()), len(fields) == 1)
+    chosen |= finder.value_columns(fields, set(chosen.values()))
     columns = {
         name: Column(i, finder.label(i), headings[i].unit, headings[i].zone)
         for name, i in chosen.items()
@@ -238,18 +237,23 @@ class _Finder:
         is_fraction = all(0 <= (rough_number(cell) or 0) < 1 for cell in cells[:3])
         return is_fraction or all(re.fullmatch(COMPACT_CLOCK, cell) for cell in cells)
 
-    def value_column(self, wanted: Field, taken: set[int], alone: bool) -> int:
-        chosen = self._chosen(wanted.name)
-        if chosen is not None:
-            return chosen
-        found = [i for i in candidates(wanted, self.headings) if i not in taken]
-        if len(found) > 1:
-            found = [i for i in found if self.head.kinds[i] != "text"] or found
-        if found or not alone:
-            return self._only(found, wanted.name)
-        index = self._only(self._by_content(wanted, taken), wanted.name)
-        self.notes.append(f"column {self.label(index)} was taken as {wanted.name}.")
-        return index
+    def value_columns(self, fields: Sequence[Field], times: set[int]) -> dict[str, int]:
+        """The user's choice first, then known names, then keywords, then the cells themselves."""
+        chosen = {f.name: i for f in fields if (i := self._chosen(f.name)) is not None}
+        for keywords in (False, True):
+            for wanted in (f for f in fields if f.name not in chosen):
+                taken = times | set(chosen.values())
+                found = [i for i in candidates(wanted, self.headings, keywords) if i not in taken]
+                if len(found) > 1 and wanted.quantity != "text":
+                    found = [i for i in found if self.head.kinds[i] != "text"] or found
+                if found:
+                    chosen[wanted.name] = self._only(found, wanted.name)
+        for wanted in (f for f in fields if f.required and f.name not in chosen):
+            is_plain = len(fields) == 1 or wanted.quantity == "frequency"
+            found = self._by_content(wanted, times | set(chosen.values())) if is_plain else []
+            chosen[wanted.name] = index = self._only(found, wanted.name)
+            self.notes.append(f"column {self.label(index)} was taken as {wanted.name}.")
+        return chosen
 
     def _by_content(self, wanted: Field, taken: set[int]) -> list[int]:
         kinds = self.head.kinds

@@ -10,10 +10,12 @@ from regelwerk.tables._fields import Field
 UNITS: dict[str, dict[str, float]] = {
     "time": {"ms": 1, "s": 1e3, "sec": 1e3, "min": 6e4, "h": 3.6e6, "excel": 8.64e7},
     "frequency": {"hz": 1, "mhz": 1e-3},
+    "energy": {"wh": 1e-6, "kwh": 1e-3, "mwh": 1},
+    "share": {"pct": 1, "percent": 1},
     "power": {"w": 1e-6, "kw": 1e-3, "mw": 1, "gw": 1e3},
 }
 # Units that no column here may be in. Read as MW, they would give a wrong result in silence.
-_FOREIGN_UNITS = ("kwh", "mwh", "wh", "kv", "mvar", "kvar", "mva", "kva", "pu", "pct", "percent")
+_FOREIGN_UNITS = ("kv", "mvar", "kvar", "mva", "kva", "pu")
 _UNIT_WORDS = {unit for units in UNITS.values() for unit in units} | set(_FOREIGN_UNITS)
 _SPELLED_OUT = {"hertz": "hz", "millihertz": "mhz", "watt": "w", "kilowatt": "kw", "megawatt": "mw"}
 _ZONE_WORDS = {"utc", "gmt", "cet", "cest", "mez", "mesz"}
@@ -44,7 +46,7 @@ def heading(text: str) -> Heading:
     return Heading(text, name, units[-1] if units else None, zone and (zone[1] or "UTC"))
 
 
-def candidates(field: Field, headings: list[Heading]) -> list[int]:
+def candidates(field: Field, headings: list[Heading], keywords: bool = True) -> list[int]:
     """The columns that fit a field best: by its canonical name, a usual one, or a keyword."""
     canonical = heading(field.name)
     by_name = [i for i, h in enumerate(headings) if h.name in field.names]
@@ -56,4 +58,6 @@ def candidates(field: Field, headings: list[Heading]) -> list[int]:
         for i in by_name
         if (headings[i].name, headings[i].unit) == (canonical.name, canonical.unit)
     ]
-    return exact or by_name or by_keyword
+    own_units = (None, *UNITS.get(field.quantity, ()))
+    fitting = [i for i in by_keyword if headings[i].unit in own_units]
+    return exact or by_name or (fitting or by_keyword * field.required) * keywords

@@ -166,18 +166,25 @@ class NumberReader:
 
     @property
     def _how_to_state(self) -> str:
-        units = {"frequency": "Hz or mHz", "power": "MW or kW", "time": "s, ms, min or excel"}
+        units = {
+            "frequency": "Hz or mHz",
+            "power": "MW or kW",
+            "energy": "MWh or kWh",
+            "share": "percent",
+            "time": "s, ms, min or excel",
+        }
         return f"give it with --unit {self._field.name}={units[self._field.quantity]}"
 
     def _find_scale(self, values: Floats) -> tuple[float, float] | None:
         unit = self.stated_unit()
         if self._field.quantity == "frequency":
             return self._frequency_scale(values, unit)
+        usual = {"power": "MW", "energy": "MWh", "share": "percent"}[self._field.quantity]
         if unit is None:
             self._log.note(
-                self._sheet.name, f"column {self._column.label} has no unit; MW was assumed."
+                self._sheet.name, f"column {self._column.label} has no unit; {usual} was assumed."
             )
-        return UNITS["power"][unit or "mw"], 0
+        return UNITS[self._field.quantity][unit or usual.lower()], 0
 
     def _frequency_scale(self, values: Floats, unit: str | None) -> tuple[float, float] | None:
         """Frequency comes in Hz or mHz, and as itself or as its deviation from 50 Hz."""

@@ -23,7 +23,7 @@ from regelwerk.tables._fields import (
 )
 from regelwerk.tables._frames import FRAME_NAME, open_frame, open_parquet
 from regelwerk.tables._numbers import Floats, NumberReader
-from regelwerk.tables._sheet import ROW, Sheet
+from regelwerk.tables._sheet import ROW, Sheet, trimmed
 from regelwerk.tables._sources import Source, fingerprint, list_files, unpack
 from regelwerk.tables._stamps import Ints
 from regelwerk.tables._times import OpenDateOrderError, TimeReader
@@ -49,6 +49,7 @@ class Block:
     time_ms: Ints
     values: dict[str, Floats]
     dated: bool
+    texts: dict[str, pl.Series]
 
 
 def read_blocks(
@@ -120,7 +121,11 @@ def _convert(
     for note in sheet.layout.notes:
         log.note(sheet.name, note)
     clock = TimeReader(sheet, options, log)
-    readers = {field.name: NumberReader(sheet, field, options, log) for field in fields}
+    present = [field for field in fields if field.name in sheet.layout.columns]
+    worded = [field.name for field in present if field.quantity == "text"]
+    readers = {
+        f.name: NumberReader(sheet, f, options, log) for f in present if f.name not in worded
+    }
     waiting: pl.DataFrame | None = None  # rows that only later ones can settle
     passed_over: list[int] = []
     is_empty = True
@@ -144,7 +149,8 @@ def _convert(
             is_empty = False
             values = {name: reader.read(frame) for name, reader in readers.items()}
             instants = clock.instants(times, frame)
-            yield Block(number, sheet.name, frame[ROW], instants, values, clock.dated), share
+            texts = {name: trimmed(frame[name]) for name in worded}
+            yield Block(number, sheet.name, frame[ROW], instants, values, clock.dated, texts), share
     if is_empty:
         raise InputError("no row has a time that can be read", sheet.name)
     if passed_over:

@@ -54,6 +54,14 @@ def as_text(column: pl.Series) -> pl.Series:
     return column.cast(pl.String).fill_null("")
 
 
+def trimmed(column: pl.Series) -> pl.Series:
+    """Names without the blanks around them; null where there is none."""
+    text = as_text(column).str.strip_chars()
+    if column.dtype.is_float():  # pandas holds whole numbers this way
+        text = text.str.strip_suffix(".0")
+    return text.set(text == "", None)
+
+
 def picked(frame: Table, layout: Layout) -> Table:
     columns = (pl.nth(column.index).alias(name) for name, column in layout.columns.items())
     return frame.select(columns)

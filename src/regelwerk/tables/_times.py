@@ -183,7 +183,7 @@ class TimeReader:
             if 6e11 < middle * unit_ms < 4e12:  # Unix time, from 1989 to 2096
                 return unit_ms
         self.dated = False
-        if stated is None:
+        if stated is None and self._column.label != "'time'":
             self._log.note(
                 self._sheet.name,
                 f"column {self._column.label} has no unit and was taken as elapsed seconds.",

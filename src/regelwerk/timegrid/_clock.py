@@ -1,6 +1,7 @@
 """From instants to the wall clock."""
 
 import re
+from calendar import monthrange
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
@@ -54,6 +55,14 @@ def find_zone(name: str) -> tzinfo:
 def local_text(moment: datetime, zone: str) -> str:
     """An instant as people read it."""
     return moment.astimezone(find_zone(zone)).strftime("%Y-%m-%d %H:%M:%S %Z")
+
+
+def add_months(day: date, months: int) -> date:
+    """The same day of the month, or the month's last if it is shorter."""
+    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
+    if not date.min.year <= year <= date.max.year:
+        return date.max if months > 0 else date.min
+    return date(year, month + 1, min(day.day, monthrange(year, month + 1)[1]))
 
 
 def quarter_hours(day: date, zone: str = CENTRAL_EUROPE) -> list[datetime]:

@@ -1,0 +1,68 @@
+"""What an engineer takes to a test: the profile to play, and a workbook to record into."""
+
+import io
+from pathlib import Path
+
+import polars as pl
+import xlsxwriter
+
+from regelwerk import prequal
+from regelwerk.results import InputError
+from regelwerk.results._output import make_folder, replacing
+
+_COMMANDS = {
+    "de-fcr": "de-operating FILE --product fcr",
+    "de-afrr": "de-operating FILE --product afrr",
+    "de-mfrr": "de-operating FILE --product mfrr",
+    "ch-fcr": "ch-fcr FILE --nominal-mw P",
+    "ch-energy": "ch-energy FILE --nominal-mw P",
+    "ch-deadband": "ch-deadband FILE",
+    "ch-mfrr": "ch-mfrr FILE",
+}
+
+
+def write_plan(
+    test: str, mw: float, folder: Path, direction: str, energy_mwh: float | None
+) -> dict[str, str | float]:
+    signal = prequal.profile(test, mw, direction=direction, energy_mwh=energy_mwh)
+    played, blank = folder / f"{test}-profile.csv", folder / f"{test}-recording.xlsx"
+    if blank.exists():
+        raise InputError(
+            "it is there already and may hold a recording; move it, or give --out", str(blank)
+        )
+    command = f"regelwerk test {_COMMANDS[test]}"
+    workbook = _workbook(test, signal, command)
+    make_folder(folder)
+    with replacing(played) as first, replacing(blank) as second:
+        signal.write_csv(first)
+        second.write_bytes(workbook)
+    minutes = round(signal[-1, "time"] / 60)
+    return {"profile": str(played), "workbook": str(blank), "minutes": minutes, "command": command}
+
+
+def _workbook(test: str, signal: pl.DataFrame, command: str) -> bytes:
+    is_swiss_fcr = test.startswith("ch-") and "frequency_hz" in signal.columns
+    signal = signal.drop("setpoint_mw") if is_swiss_fcr else signal
+    blanks = ["actual_mw"] if is_swiss_fcr else ["actual_mw", "operating_point_mw"]
+    stream = io.BytesIO()
+    with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
+        sheet = book.add_worksheet("Recording")
+        sheet.write_row(0, 0, [*signal.columns, *blanks], book.add_format({"bold": True}))
+        for column, values in enumerate(signal.iter_columns()):
+            sheet.write_column(1, column, values.to_list())
+        sheet.set_column(0, 5, 20)
+        sheet.freeze_panes(1, 0)
+        notes = book.add_worksheet("How to fill it")
+        notes.set_column(0, 0, 110)
+        notes.write_column(
+            0,
+            0,
+            (
+                f"Fill in {' and '.join(blanks)} in MW, with injection positive.",
+                "The other columns hold the plan. Replace them with what was really logged.",
+                "The time may be seconds or time stamps. Do not interpolate or leave out rows.",
+                "For a group, add a column named unit and put each unit's rows below the others.",
+                f"Then run: {command}",
+            ),
+        )
+    return stream.getvalue()

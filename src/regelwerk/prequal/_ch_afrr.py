@@ -1,0 +1,270 @@
+"""The Swiss aFRR test (CH-PQ §8, §9)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from regelwerk.prequal import _formal as formal
+from regelwerk.prequal._afrr_band import Envelope, time_constant_s
+from regelwerk.prequal._columns import RECEIVED, RESERVE, optional
+from regelwerk.prequal._group import read_recording
+from regelwerk.prequal._recording import Flags, Floats, Recording
+from regelwerk.prequal._tracking import delay_s
+from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status
+from regelwerk.results._check import against_limit, outcome, within
+from regelwerk.results._thin import thin_band, thin_points
+from regelwerk.rulebooks import CH_AFRR_TEST, SwissAfrrRules
+from regelwerk.tables._fields import ReadOptions
+from regelwerk.tables._read import Data
+
+_BAND = "CH-PQ §9.3.4"
+_STILL = 0.01  # of the band: our measure of a signal or an operating point that does not move
+_LEAD_IN_S = 600
+
+
+def ch_afrr(
+    data: Data,
+    nominal_mw: float,
+    *,
+    offered_mw: float | None = None,
+    rules: SwissAfrrRules = CH_AFRR_TEST,
+    options: ReadOptions | None = None,
+) -> Result:
+    """Judge the response to Swissgrid's test signal, symmetric or in one direction.
+
+    `offered_mw` is the whole band to be offered, from its lowest to its highest value. A column
+    `received_mw` holds the signal as it arrived at the plant.
+    """
+    formal.require_positive(nominal_mw=nominal_mw, offered_mw=offered_mw)
+    recording = read_recording(data, (*RESERVE, optional(RECEIVED)), options)
+    signal = recording["setpoint_mw"]
+    _check_signal(recording, nominal_mw)
+    envelope = Envelope.of(recording, signal, nominal_mw, rules)
+    band_mw = envelope.band_mw
+    narrow, wide = (envelope.exceedance_pct(rules.amplitude_pct * half) for half in (0.5, 1))
+    exceedance = _exceedance(envelope, narrow, wide, rules)
+    gradient = _gradient(envelope, nominal_mw, exceedance.status, rules)
+    delay = _transmission(envelope, nominal_mw, exceedance.status, rules)
+    fcr_off = "That FCR was switched off during the test is for the provider to declare."
+    checks = [
+        exceedance,
+        gradient,
+        _operating_point(recording, band_mw),
+        _tested_share(band_mw, offered_mw, rules),
+        delay,
+        formal.resolution(recording, rules.resolution_s),
+        formal.gaps(recording, rules.resolution_s, rules.resolution_s.clause),
+        formal.declared("fcr-off", "FCR switched off", "CH-PQ §9.3.5", fcr_off),
+    ]
+    powers = {s: float((s * signal).max()) for s in (1, -1) if (s * signal).max() > 0.05 * band_mw}
+    warnings = formal.pool_minimum(min(powers.values()), rules.min_pool_mw)
+    if rules.advised_resolution_s < recording.step_s <= rules.resolution_s:
+        warnings.append(f"Swissgrid advises a resolution of {rules.advised_resolution_s:g} s.")
+    if len(powers) == 2 and abs(powers[1] - powers[-1]) > 0.1 * band_mw:
+        warnings.append("The signal is not symmetric, as that of CH-PQ §9.3.1 is.")
+    return formal.result(
+        "Swiss aFRR test",
+        outcome(f"aFRR of {formal.by_direction(powers)}", checks),
+        recording,
+        rules,
+        options,
+        checks=checks,
+        figures={
+            "band_mw": ("Tested band, Psek (MW)", band_mw),
+            "pq_pos_mw": ("Tested upward (MW)", powers.get(1)),
+            "pq_neg_mw": ("Tested downward (MW)", powers.get(-1)),
+            "max_band_mw": (
+                "Largest band that it covers (MW)",
+                band_mw * 100 / rules.tested_share_pct,
+            ),
+            "t1_s": ("Time constant T1 (s)", time_constant_s(band_mw, nominal_mw, rules)),
+            "exceedance_pct": ("Outside the narrow band (%)", narrow),
+            "exceedance_wide_pct": ("Outside the wide band (%)", wide),
+            "gradient_pct_per_s": ("Steepest gradient (% of nominal a second)", gradient.value),
+            "delay_s": ("Transmission delay (s)", delay.value),
+        },
+        readings=["ch-afrr-band", "ch-afrr-gradient", "gaps"],
+        plots=[_plot(envelope, rules)],
+        warnings=warnings,
+        settings={"nominal_mw": nominal_mw, "offered_mw": offered_mw},
+    )
+
+
+def _check_signal(recording: Recording, nominal_mw: float) -> None:
+    signal = recording["setpoint_mw"]
+    band_mw = float(np.ptp(signal))
+    if band_mw <= 1e-9:
+        raise InputError("the setpoint never changes", recording.name)
+    if signal.min() > 0.05 * band_mw or signal.max() < -0.05 * band_mw:
+        raise InputError(
+            "the setpoint is never zero. It must be the test signal, without the operating point",
+            recording.name,
+        )
+    # Too large a band would lengthen T1, and so widen the tolerance.
+    if band_mw > 2.1 * nominal_mw:
+        raise InputError(
+            f"the signal spans {band_mw:.4g} MW, more than a nominal {nominal_mw:g} MW can; check "
+            "--nominal-mw and the unit of the columns",
+            recording.name,
+        )
+
+
+def _test_proper(envelope: Envelope) -> Flags:
+    """Without the idle time at either end that exceeds the signal's own longest pause."""
+    t, signal = envelope.recording.t, envelope.recording["setpoint_mw"]
+    level = np.round(signal / (10 * _STILL * envelope.band_mw) + 0.25)
+    moves = t[1:][np.diff(level) != 0]
+    pause = max(_LEAD_IN_S, np.diff(moves).max(initial=0))
+    return np.asarray((t >= moves[0] - pause) & (t <= moves[-1] + pause))
+
+
+def _exceedance(envelope: Envelope, narrow: float, wide: float, rules: SwissAfrrRules) -> Check:
+    recording, limit, half = envelope.recording, rules.exceedance_pct, rules.amplitude_pct / 2
+    beyond = envelope.beyond(half)
+    message = (
+        f"The power is outside the band for {narrow:.3g} % of the test's area with ±{half:g} % of "
+        f"Psek, and for {wide:.3g} % with ±{rules.amplitude_pct:g} %."
+    )
+    if beyond.any():
+        message += (
+            f" It is furthest out, by {beyond.max():.3g} MW, at "
+            f"{recording.second(recording.t[beyond.argmax()])}."
+        )
+    is_reversed = float(np.cov(recording.reserve, recording["setpoint_mw"])[0, 1]) < 0
+    check = against_limit(
+        "exceedance",
+        "Tolerance band",
+        _BAND,
+        value=narrow,
+        bound="max",
+        limit=limit,
+        unit="%",
+        message=message,
+        remedy=formal.SIGN_HINT if is_reversed else "Follow the signal sooner and more closely.",
+        otherwise=Status.REVIEW if within(wide, limit, "max") else Status.FAIL,
+        at=recording.at(recording.t[beyond.argmax()]) if beyond.any() else None,
+    )
+    proper = envelope.exceedance_pct(half, _test_proper(envelope))
+    if check.status is Status.PASS and not within(proper, limit, "max"):
+        return replace(
+            check,
+            status=Status.REVIEW,
+            message=f"{message} Idle time thins that out: without it, the first figure is "
+            f"{proper:.3g} %.",
+            remedy="Cut the log to the test with --from and --to.",
+        )
+    return check
+
+
+def _steepest(t: Floats, values: Floats, window_s: float) -> float:
+    later = np.minimum(np.searchsorted(t, t + window_s - 1e-6), len(t) - 1)
+    return float((abs(values[later] - values) / np.maximum(t[later] - t, window_s)).max())
+
+
+def _gradient(envelope: Envelope, nominal_mw: float, band: Status, rules: SwissAfrrRules) -> Check:
+    """A small step asks for less than the full gradient, so the PT1 curve's own sets the bar."""
+    recording = envelope.recording
+    window = max(10, recording.step_s)
+    own, curve = (
+        100 * _steepest(recording.t, v, window) / nominal_mw
+        for v in (recording.reserve, envelope.limit)
+    )
+    return against_limit(
+        "gradient",
+        "Gradient",
+        rules.gradient_pct_per_s.clause,
+        value=own,
+        bound="min",
+        limit=min(rules.gradient_pct_per_s, (1 - np.exp(-1)) * curve),
+        unit="%/s",
+        message=f"The power changes by up to {own:.3g} % of nominal a second. The PT1 curve, which "
+        f"stands for {rules.gradient_pct_per_s:g} %/s, reaches {curve:.3g} on this signal.",
+        remedy="Raise the ramp rate.",
+        otherwise=Status.FAIL if band is Status.FAIL else Status.REVIEW,
+    )
+
+
+def _operating_point(recording: Recording, band_mw: float) -> Check:
+    point = recording["operating_point_mw"]
+    moved = abs(point - point[0]) > _STILL * band_mw
+    return against_limit(
+        "operating-point",
+        "Constant operating point",
+        "CH-PQ §9.3",
+        value=round(float(np.ptp(point)), 9),
+        bound="max",
+        limit=_STILL * band_mw,
+        unit="MW",
+        message=f"The operating point lies between {point.min():.5g} and {point.max():.5g} MW.",
+        remedy="Repeat the test on a constant schedule.",
+        at=recording.at(recording.t[moved.argmax()]) if moved.any() else None,
+    )
+
+
+def _tested_share(band_mw: float, offered_mw: float | None, rules: SwissAfrrRules) -> Check:
+    share, title = rules.tested_share_pct, "Share of the band tested"
+    most = band_mw * 100 / share
+    if offered_mw is None:
+        message = f"The test covers a band of up to {most:.4g} MW. Give yours with --offered-mw."
+        return formal.declared("tested-share", title, share.clause, message)
+    return against_limit(
+        "tested-share",
+        title,
+        share.clause,
+        value=100 * band_mw / offered_mw,
+        bound="min",
+        limit=share,
+        unit="%",
+        message=f"{band_mw:.4g} MW were tested, for a band of {offered_mw:g} MW.",
+        remedy=f"Offer a band of {most:.4g} MW at most, or test with more.",
+    )
+
+
+def _transmission(
+    envelope: Envelope, nominal_mw: float, band: Status, rules: SwissAfrrRules
+) -> Check:
+    recording, title, clause = envelope.recording, "Transmission delay", "CH-PQ §9.5"
+    received = recording.columns.get("received_mw")
+    if received is None or not np.ptp(received):
+        message = "The received signal is not in the log. Swissgrid asks for it (CH-PQ §9.3.5)."
+        return formal.declared("transmission", title, clause, message)
+    seconds = delay_s(recording, recording["setpoint_mw"], received, 120)
+    local = Envelope.of(recording, received, nominal_mw, rules).exceedance_pct(
+        rules.amplitude_pct / 2
+    )
+    is_cause = band is not Status.PASS and within(local, rules.exceedance_pct, "max")
+    return against_limit(
+        "transmission",
+        title,
+        clause,
+        value=seconds,
+        bound="max",
+        limit=rules.late_s,
+        unit="s",
+        message=f"The signal arrives {seconds:g} s late."
+        + " Against the signal as received the plant keeps the band, so the link is the cause."
+        * is_cause,
+        remedy="Pass the signal on without delay (CH-PQ §8.4).",
+        otherwise=Status.REVIEW,
+    )
+
+
+def _plot(envelope: Envelope, rules: SwissAfrrRules) -> Plot:
+    recording, x = envelope.recording, envelope.recording.axis(envelope.recording.t)
+    wide = envelope.band_mw * rules.amplitude_pct / 100
+    far = envelope.beyond(rules.amplitude_pct) > 0
+    soft, hard = (
+        thin_points((envelope.beyond(rules.amplitude_pct / 2) > 0) & ~far),
+        thin_points(far),
+    )
+    layers = (
+        thin_band("Wide band", x, envelope.low - wide, envelope.high + wide),
+        thin_band("Narrow band", x, envelope.low - wide / 2, envelope.high + wide / 2),
+        recording.line("Reserve", recording.reserve),
+        recording.line("Test signal", recording["setpoint_mw"], True),
+        Marks("Outside the narrow", x[soft], recording.reserve[soft], "review"),
+        Marks("Outside both", x[hard], recording.reserve[hard]),
+    )
+    return Plot(
+        "The test signal and its bands", recording.axis_label, (Panel("Reserve (MW)", layers),)
+    )

@@ -1,0 +1,168 @@
+"""A pool's aFRR control-system test (DE-PQ §2.10)."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from regelwerk.prequal import _formal as formal
+from regelwerk.prequal._channels import Channels, channels, outside, recent_share_pct
+from regelwerk.prequal._columns import RESERVE
+from regelwerk.prequal._group import read_recording
+from regelwerk.prequal._log import MOST_ROWS
+from regelwerk.prequal._recording import Flags, Floats, Recording, held_at
+from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status
+from regelwerk.results._check import against_limit, outcome
+from regelwerk.results._thin import thin_band, thin_points
+from regelwerk.rulebooks import DE_AFRR_CHANNEL, DE_AFRR_TEST, ChannelRules
+from regelwerk.tables._fields import ReadOptions
+from regelwerk.tables._read import Data
+
+_CLAUSE = "DE-PQ §2.10"
+
+
+def de_control_system(
+    data: Data,
+    *,
+    as_of: date | None = None,
+    rules: ChannelRules = DE_AFRR_CHANNEL,
+    options: ReadOptions | None = None,
+) -> Result:
+    """Hold a pool's aFRR against the settlement's acceptance and tolerance channels."""
+    recording, test = read_recording(data, RESERVE, options), DE_AFRR_TEST
+    if recording.end_s - recording.t[0] > MOST_ROWS:
+        raise InputError(f"the log spans more than {MOST_ROWS:,} s", recording.name)
+    if not recording["setpoint_mw"].any():
+        raise InputError("the setpoint never calls for an activation", recording.name)
+    # DE-PQ §5.1: a value is carried forward to each second until the next.
+    t = np.arange(recording.t[0], recording.end_s - 0.5)
+    due = t + min(recording.jitter_s, recording.step_s / 2)
+    setpoint, reserve = (
+        held_at(recording.t, v, due) for v in (recording["setpoint_mw"], recording.reserve)
+    )
+    known = due - held_at(recording.t, recording.t, due) < formal.longest_pause_s(
+        recording, test.resolution_s
+    )
+    limits, largest = channels(setpoint, rules), float(abs(setpoint).max())
+    under, over = (mw * known for mw in outside(reserve, limits))
+    short_pct = recent_share_pct(under > 0, rules)
+    counted = (under > 0) & (short_pct > rules.window_short_pct)
+    # Around a setpoint of zero the channel has no width, so the operating test's band applies.
+    excess = over > largest * test.allowed_pct / 100
+    excess_pct = recent_share_pct(excess, rules)
+    hours = len(t) / 3600
+    checks = [
+        _window_check("under-delivery", "too little", short_pct, t, recording, rules, Status.FAIL),
+        _window_check("over-delivery", "too much", excess_pct, t, recording, rules, Status.REVIEW),
+        against_limit(
+            "control-duration",
+            "Duration",
+            _CLAUSE,
+            value=hours,
+            bound="min",
+            limit=test.control_test_hours or 0,
+            unit="h",
+            message=f"The test lasts {hours * 60:,.0f} minutes; one to two hours are usual.",
+            remedy="Agree the duration with the TSO.",
+            otherwise=Status.REVIEW,
+        ),
+        _demanding(limits),
+        replace(formal.resolution(recording, test.resolution_s), clause=_CLAUSE),
+        formal.gaps(recording, test.resolution_s, _CLAUSE),
+        replace(formal.age(recording, test, as_of), clause=_CLAUSE),
+        formal.declared(
+            "control-faults",
+            "Link and failure drills",
+            _CLAUSE,
+            "The TSO checks the data link, its redundancy and the failure of a unit during the "
+            "test.",
+        ),
+    ]
+    return formal.result(
+        "German control-system test, aFRR",
+        outcome(f"A pool called for up to {largest:.4g} MW", checks),
+        recording,
+        rules,
+        options,
+        checks=checks,
+        figures={
+            "largest_setpoint_mw": ("Largest setpoint (MW)", largest),
+            "within_tolerance_pct": (
+                "In the tolerance channel (%)",
+                100 * float(np.mean((under + over)[known] == 0)),
+            ),
+            "under_delivery_s": ("Under-delivery that counts (s)", int(counted.sum())),
+            "under_delivery_mwh": (
+                "Under-delivery that counts (MWh)",
+                float(under[counted].sum()) / 3600,
+            ),
+            "over_delivery_mwh": ("Beyond the channel (MWh)", float(over.sum()) / 3600),
+        },
+        readings=["channels", "gaps"],
+        plots=[_plot(recording, t, reserve, limits, counted, excess)],
+    )
+
+
+def _window_check(
+    id: str,
+    fault: str,
+    share_pct: Floats,
+    t: Floats,
+    recording: Recording,
+    rules: ChannelRules,
+    otherwise: Status,
+) -> Check:
+    broken = share_pct > rules.window_short_pct
+    first = f", first by {recording.second(t[broken.argmax()])}" if broken.any() else ""
+    return against_limit(
+        id,
+        id.capitalize(),
+        _CLAUSE,
+        value=float(share_pct.max()),
+        bound="max",
+        limit=rules.window_short_pct,
+        unit="%",
+        message=f"The pool delivers {fault} for up to "
+        f"{share_pct.max() * rules.window_s / 100:.0f} s within {rules.window_s:g} s{first}.",
+        remedy=f"React within {rules.reaction_s - 1:g} s, and reach each setpoint "
+        f"{rules.ramp_s:g} s later.",
+        otherwise=otherwise,
+        at=recording.at(t[broken.argmax()]) if broken.any() else None,
+    )
+
+
+def _demanding(limits: Channels) -> Check:
+    """A setpoint that never stays leaves zero inside the channel, and so proves nothing."""
+    seconds = int(((limits.tolerated_low > 0) | (limits.tolerated_high < 0)).sum())
+    return against_limit(
+        "control-signal",
+        "A setpoint that demands power",
+        _CLAUSE,
+        value=seconds,
+        bound="min",
+        limit=300,
+        unit="s",
+        message=f"For {seconds:,} s the channel does not allow zero power. The limit is our own.",
+        remedy="Use the setpoint that the TSO sends.",
+        otherwise=Status.REVIEW,
+    )
+
+
+def _plot(
+    recording: Recording,
+    t: Floats,
+    reserve: Floats,
+    limits: Channels,
+    counted: Flags,
+    excess: Flags,
+) -> Plot:
+    x, short, surplus = recording.axis(t), thin_points(counted), thin_points(excess)
+    layers = (
+        thin_band("Tolerance channel", x, limits.tolerated_low, limits.tolerated_high),
+        thin_band("Acceptance channel", x, limits.accepted_low, limits.accepted_high),
+        recording.line("Reserve", recording.reserve),
+        recording.line("Setpoint", recording["setpoint_mw"], True),
+        Marks("Too much", x[surplus], reserve[surplus], "review"),
+        Marks("Under-delivery", x[short], reserve[short]),
+    )
+    return Plot("The pool in its channels", recording.axis_label, (Panel("Reserve (MW)", layers),))

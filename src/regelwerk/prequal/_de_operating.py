@@ -1,0 +1,265 @@
+"""The German operating test (DE-PQ §2.3, §3.1.1)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from regelwerk.prequal import _formal as formal
+from regelwerk.prequal._columns import ACTUAL, OPERATING_POINT, RESERVE, optional
+from regelwerk.prequal._group import summed, without
+from regelwerk.prequal._log import read_units
+from regelwerk.prequal._operating import Direction, Stage, directions, stages
+from regelwerk.prequal._operating_checks import DirectionChecks, delivers
+from regelwerk.prequal._operating_plots import each_change, whole_test
+from regelwerk.prequal._phases import setpoint_phases
+from regelwerk.prequal._recording import DIRECTION, SIDE, Recording
+from regelwerk.prequal._synthetic_test import with_added
+from regelwerk.results import Check, InputError, Plot, Result, Status, Table
+from regelwerk.results._check import against_limit, outcome, worst, worst_of_each
+from regelwerk.results._result import Value
+from regelwerk.rulebooks import GermanTestRules
+from regelwerk.tables._fields import FREQUENCY, SETPOINT, Field, ReadOptions
+from regelwerk.tables._read import Data
+
+_MOST_PHASES = 200
+
+
+@dataclass(frozen=True)
+class Judged:
+    powers: dict[int, float]
+    checks: list[Check]
+    figures: formal.Figures
+    tables: list[Table]
+    plots: list[Plot]
+    warnings: list[str]
+
+
+def operating_fields(rules: GermanTestRules) -> Sequence[Field]:
+    if rules.product == "FCR":
+        return ACTUAL, OPERATING_POINT, optional(SETPOINT), optional(FREQUENCY)
+    return RESERVE
+
+
+def full_mhz(rules: GermanTestRules) -> float | None:
+    return rules.full_activation_mhz if rules.product == "FCR" else None
+
+
+def operating_readings(rules: GermanTestRules) -> list[str]:
+    own = {"FCR": "fcr-curve", "aFRR": "afrr-response", "mFRR": "minute-means"}[rules.product]
+    return ["phases", "bands", "reached", own, "noise", "gaps"]
+
+
+def de_operating(
+    data: Data,
+    product: formal.Product | GermanTestRules,
+    *,
+    add: Sequence[Data] = (),
+    remove: Sequence[str] = (),
+    as_of: date | None = None,
+    options: ReadOptions | None = None,
+) -> Result:
+    """Judge a German operating test, upward, downward or both.
+
+    Several tables, or several names in a `unit` column, are summed as one group. `add` and `remove`
+    make the synthetic test: recordings of units that were tested on their own, and names of units
+    that leave. `as_of` is the date of the application, by default today.
+    """
+    rules = formal.german_rules(product)
+    units = without(read_units(data, operating_fields(rules), options), remove)
+    added = [read_units(test, operating_fields(rules), options) for test in add]
+    recording, lost_s = with_added(units, added, full_mhz(rules)) if add else (summed(units), 0.0)
+    judged = judge_operating(recording, rules)
+    checks = judged.checks + worst_of_each(formal.age(t[0], rules, as_of) for t in (units, *added))
+    if add or remove:
+        checks.append(_synthetic(lost_s, recording))
+    headline = outcome(f"{rules.product} of {formal.by_direction(judged.powers)}", checks)
+    figures = dict(judged.figures)
+    if rules.product == "aFRR":
+        carries = worst(check.status for check in checks) is Status.PASS
+        figures["carries_over_to_mfrr"] = ("Carries over to mFRR", carries)
+        headline += " The result carries over to mFRR, up to the same power." * carries
+    return formal.result(
+        f"German operating test, {rules.product}",
+        headline,
+        recording,
+        rules,
+        options,
+        checks=checks,
+        figures=figures,
+        readings=operating_readings(rules),
+        plots=judged.plots,
+        tables=judged.tables,
+        warnings=judged.warnings,
+        settings={
+            "product": rules.product,
+            "removed": ", ".join(remove),
+            "as_of": str(as_of or ""),
+        },
+    )
+
+
+def judge_operating(recording: Recording, rules: GermanTestRules) -> Judged:
+    phases, from_frequency = setpoint_phases(recording, full_mhz(rules))
+    if len(phases) > _MOST_PHASES:
+        raise InputError(
+            f"the setpoint has {len(phases):,} phases, so this is no operating test. For operating "
+            "data, use 'test de-renewal'",
+            recording.name,
+        )
+    all_stages = stages(recording, phases, rules)
+    tested = directions(all_stages, rules, recording.jitter_s)
+    checks, warnings = [], []
+    figures: dict[str, tuple[str, Value]] = {
+        f"pq_{SIDE[sign]}_mw": (f"Prequalifiable, {way} (MW)", None)
+        for sign, way in DIRECTION.items()
+    }
+    powers = {d.sign: round(max(0.0, d.power), 9) for d in tested}
+    for direction in tested:
+        judge, side, way = (
+            DirectionChecks(direction, recording),
+            SIDE[direction.sign],
+            DIRECTION[direction.sign],
+        )
+        own = list(judge.all())
+        checks += own
+        warnings += judge.warnings + _setpoint_warnings(direction, recording, from_frequency)
+        is_late = any(c.id == "power-reached" and c.status is not Status.PASS for c in own)
+        in_time = judge.in_time_mw() if is_late else powers[direction.sign]
+        figures[f"pq_{side}_mw"] = (f"Prequalifiable, {way} (MW)", powers[direction.sign])
+        figures[f"in_time_{side}_mw"] = (f"Reached in time, {way} (MW)", round(in_time, 9))
+        figures[f"response_{side}"] = (f"Behaviour, {way}", worst(c.status for c in own))
+    checks = worst_of_each(checks)
+    if from_frequency:
+        checks.append(_test_signal(all_stages, rules))
+    checks += [
+        formal.resolution(recording, rules.resolution_s),
+        formal.gaps(recording, rules.resolution_s, rules.resolution_s.clause),
+    ]
+    largest = max(powers.values())
+    if largest >= rules.notice_mw:
+        warnings.append(
+            f"From {rules.notice_mw:g} MW on, the test must be agreed with the TSO beforehand "
+            f"({rules.notice_mw.clause})."
+        )
+    if rules.max_unit_mw:
+        checks.append(_largest_unit(largest, rules))
+    working = [direction for direction in tested if delivers(direction)]
+    plots = [whole_test(recording, all_stages, working)]
+    plots += [each_change(d, f"Each {DIRECTION[d.sign]} change") for d in working if d.changes]
+    tables = [_phase_table(all_stages, recording)]
+    tables += [_unit_table(working, recording)] if recording.units else []
+    return Judged(powers, checks, figures, tables, plots, warnings)
+
+
+def _setpoint_warnings(
+    direction: Direction, recording: Recording, from_frequency: bool
+) -> list[str]:
+    if from_frequency or not delivers(direction):
+        return []
+    asked = min(abs(stage.phase.level) for stage in direction.stages if stage.phase.sign)
+    lines = []
+    if abs(direction.power - asked) > 0.1 * asked:
+        lines.append(
+            f"The {DIRECTION[direction.sign]} setpoint is {asked:.4g} MW, but the plant proves "
+            f"{direction.power:.4g} MW. Check the units and the scaling."
+        )
+    for phase in (stage.phase for stage in direction.stages):
+        settled = recording.t[phase.rows] - phase.start_s > direction.rules.change_s
+        if (abs(recording["setpoint_mw"][phase.rows][settled] - phase.level) > 0.1 * asked).any():
+            lines.append(f"The setpoint does not stay constant in {phase.name}.")
+    return lines
+
+
+def _test_signal(all_stages: list[Stage], rules: GermanTestRules) -> Check:
+    full = rules.full_activation_mhz
+    furthest = max((s.phase for s in all_stages), key=lambda p: abs(p.level - p.sign))
+    return against_limit(
+        "test-signal",
+        "Frequency signal",
+        full.clause,
+        value=round(abs(furthest.level - furthest.sign) * full, 6),
+        bound="max",
+        limit=rules.frequency_precision_mhz,
+        unit="mHz",
+        message=f"In {furthest.name} the deviation is {abs(furthest.level) * full:.4g} mHz, where "
+        f"the test has {abs(furthest.sign) * full:g}.",
+        remedy=f"The power is that at {full:g} mHz; repeat the test with that deviation.",
+        otherwise=Status.REVIEW,
+    )
+
+
+def _largest_unit(mw: float, rules: GermanTestRules) -> Check:
+    assert rules.max_unit_mw is not None
+    return against_limit(
+        "fcr-limit",
+        "Largest FCR",
+        rules.max_unit_mw.clause,
+        value=mw,
+        bound="max",
+        limit=rules.max_unit_mw,
+        unit="MW",
+        message=f"The test proves {mw:.4g} MW.",
+        remedy=f"A unit is prequalified for {rules.max_unit_mw:g} MW at most; a group may have "
+        "more.",
+        otherwise=Status.REVIEW,
+    )
+
+
+def _synthetic(lost_s: float, recording: Recording) -> Check:
+    fits = lost_s <= max(4, 2 * recording.coarsest_s)
+    return Check(
+        id="synthetic",
+        title="Synthetic test",
+        clause="DE-PQ §2.3",
+        status=Status.PASS if fits else Status.REVIEW,
+        message="The group was recomputed from its units' recordings. The TSO must be told of the "
+        "change in time (DE-PQ §1.3)."
+        + (
+            f" The phases differ in length, so up to {lost_s:,.0f} s of one were left out."
+            * (not fits)
+        ),
+        remedy="" if fits else "Test the added unit with the group's phase lengths.",
+    )
+
+
+def _phase_table(all_stages: list[Stage], recording: Recording) -> Table:
+    rows = tuple(
+        {
+            "phase": stage.phase.name,
+            "start": recording.at(stage.phase.start_s) or recording.second(stage.phase.start_s),
+            "duration_s": round(stage.phase.end_s - stage.phase.start_s, 3),
+            "mean_mw": round(stage.mean, 6) + 0.0,
+        }
+        for stage in all_stages
+    )
+    columns = {
+        "phase": "Phase",
+        "start": "Begins",
+        "duration_s": "Lasts (s)",
+        "mean_mw": "Mean (MW)",
+    }
+    return Table("phases", "Phases", columns, rows)
+
+
+def _unit_table(working: list[Direction], recording: Recording) -> Table:
+    """Each unit's part of the two phases that set the group's power, so the parts add up to it."""
+    rows: list[dict[str, Value]] = [{"unit": name} for name in recording.units]
+    columns = {"unit": "Unit"}
+    for direction in working:
+        sign, weights = direction.sign, np.zeros(len(recording.t))
+        active = [stage for stage in direction.stages if stage.phase.sign]
+        resting = [stage for stage in direction.stages if not stage.phase.sign]
+        deciding = [(min(active, key=lambda s: sign * s.mean), sign)]
+        deciding += [(max(resting, key=lambda s: sign * s.mean), -sign)] if resting else []
+        for stage, factor in deciding:
+            since = recording.t[stage.phase.rows] - stage.phase.start_s
+            counted = since >= stage.since[stage.averaged.argmax()]
+            weights[stage.phase.rows] = factor * counted / max(1, counted.sum())
+        parts = np.array([reserve @ weights for reserve in recording.units.values()])
+        for row, mw in zip(rows, parts.tolist(), strict=True):
+            row |= {f"{SIDE[sign]}_mw": mw, f"{SIDE[sign]}_pct": 100 * mw / direction.power}
+        way = DIRECTION[sign].capitalize()
+        columns |= {f"{SIDE[sign]}_mw": f"{way} (MW)", f"{SIDE[sign]}_pct": f"{way} (%)"}
+    return Table("units", "Each unit's share", columns, tuple(rows))

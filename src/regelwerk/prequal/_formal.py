@@ -1,0 +1,187 @@
+"""The formal checks that the tests share, and the frame of their results."""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import UTC, date, datetime
+from typing import Literal
+
+import numpy as np
+
+from regelwerk.prequal._readings import READINGS
+from regelwerk.prequal._recording import Recording
+from regelwerk.results import Check, InputError, Plot, Result, Status, Table
+from regelwerk.results._check import against_limit
+from regelwerk.results._result import Value
+from regelwerk.rulebooks import (
+    DE_AFRR_TEST,
+    DE_FCR_TEST,
+    DE_MFRR_TEST,
+    Cited,
+    GermanTestRules,
+    Rules,
+)
+from regelwerk.tables._fields import ReadOptions
+from regelwerk.timegrid import add_months, find_zone
+
+Product = Literal["fcr", "afrr", "mfrr"]
+GERMAN = {"fcr": DE_FCR_TEST, "afrr": DE_AFRR_TEST, "mfrr": DE_MFRR_TEST}
+# A figure's name, with its label and value.
+Figures = Mapping[str, tuple[str, Value]]
+SIGN_HINT = "If the log counts consumption as positive, give --consumption-positive."
+_MOST_UNCOVERED = 0.05
+
+
+def german_rules(product: Product | GermanTestRules) -> GermanTestRules:
+    if isinstance(product, GermanTestRules):
+        return product
+    if product not in GERMAN:
+        raise InputError(f"the product is fcr, afrr or mfrr, not {product!r}")
+    return GERMAN[product]
+
+
+def require_positive(**amounts: float | None) -> None:
+    for name, value in amounts.items():
+        if value is not None and not (math.isfinite(value) and 1e-6 <= value <= 1e6):
+            raise InputError(f"--{name.replace('_', '-')} takes a positive amount, not {value:g}")
+
+
+def resolution(recording: Recording, limit: Cited, otherwise: Status = Status.FAIL) -> Check:
+    step = max(recording.step_s, recording.coarsest_s)
+    return against_limit(
+        "resolution",
+        "Resolution",
+        limit.clause,
+        value=step,
+        bound="max",
+        limit=limit,
+        unit="s",
+        message=f"Samples are {step:g} s apart.",
+        remedy=f"Record at least every {limit:g} s.",
+        otherwise=otherwise,
+    )
+
+
+def longest_pause_s(recording: Recording, resolution_s: float) -> float:
+    """A lost sample or two are no gap, while the pause stays near the resolution allowed."""
+    step = recording.step_s
+    if resolution_s >= 60:  # a fifth of a minute mean
+        return step + 12
+    return max(resolution_s, 1.5 * step, min(3 * step, 2 * resolution_s))
+
+
+def gaps(recording: Recording, resolution_s: float, clause: str) -> Check:
+    """What was not recorded may hold a breach, so a recording with a gap cannot pass."""
+    pauses, limit = np.diff(recording.t), longest_pause_s(recording, resolution_s)
+    longest = int(pauses.argmax())
+    seconds = float(pauses[longest])
+    count = int((pauses > limit + recording.jitter_s).sum())
+    covered = max(resolution_s, recording.step_s) + recording.jitter_s
+    uncovered = float(np.maximum(pauses - covered, 0).sum() / pauses.sum())
+    lost = int(np.maximum(np.round(pauses / recording.step_s) - 1, 0).sum())
+    fault = ""
+    if count:
+        fault = f"Gaps: {count:,}. The longest lasts {seconds:,.10g} s from "
+        fault += f"{recording.second(recording.t[longest])}."
+    elif uncovered > _MOST_UNCOVERED:
+        fault = f"Lost samples leave {uncovered:.0%} of the time unseen."
+    elif recording.conflicts:
+        fault = f"{recording.conflicts:,} times are given twice, with different values."
+    return Check(
+        id="gaps",
+        title="No gaps",
+        clause=clause,
+        status=Status.REVIEW if fault else Status.PASS,
+        message=fault or f"{len(recording.t):,} samples; {lost:,} are missing.",
+        value=round(seconds if count else min(seconds, limit), 3),
+        limit=limit,
+        unit="s",
+        at=recording.at(recording.t[longest]) if count else None,
+        remedy="A gap may hide a breach. Export the log whole, or repeat the test."
+        if fault
+        else "",
+    )
+
+
+def today(zone: str) -> date:
+    return datetime.now(UTC).astimezone(find_zone(zone)).date()
+
+
+def age(recording: Recording, rules: GermanTestRules, as_of: date | None) -> Check:
+    """Only a stated date of application can fail it, since an earlier one may have been met."""
+    months, began = rules.max_age_months, recording.at(recording.t[0])
+    status, message, remedy = Status.SKIPPED, "The recording has no dates.", ""
+    if began is not None:
+        day = began.astimezone(find_zone(rules.zone)).date()
+        last_day = add_months(day, round(months))
+        status, message = Status.PASS, f"Recorded on {day}, it is recognised until {last_day}."
+        if (as_of or today(rules.zone)) > last_day:
+            status = Status.FAIL if as_of else Status.REVIEW
+            message = f"Recorded on {day}, it is older than {months:g} months since {last_day}."
+            remedy = "Repeat the test, or give the date of an earlier application with --as-of."
+    return Check(
+        id="age",
+        title="Age of the recording",
+        clause=months.clause,
+        status=status,
+        message=message,
+        remedy=remedy,
+    )
+
+
+def declared(id: str, title: str, clause: str, message: str) -> Check:
+    """What a recording cannot show."""
+    return Check(id=id, title=title, clause=clause, status=Status.SKIPPED, message=message)
+
+
+def pool_minimum(mw: float, least: Cited) -> list[str]:
+    if mw >= least * (1 - 1e-9):
+        return []
+    return [
+        f"A pool needs at least {least:g} MW ({least.clause}), so {mw:.4g} MW can be sold only "
+        "together with other units."
+    ]
+
+
+def by_direction(powers: Mapping[int, float]) -> str:
+    names = {1: "upward", -1: "downward"}
+    return " and ".join(f"{powers[sign]:,.4g} MW {names[sign]}" for sign in names if sign in powers)
+
+
+def result(
+    title: str,
+    headline: str,
+    recording: Recording,
+    rules: Rules,
+    options: ReadOptions | None,
+    *,
+    checks: Sequence[Check],
+    figures: Figures,
+    readings: Sequence[str],
+    plots: Sequence[Plot] = (),
+    tables: Sequence[Table] = (),
+    warnings: Sequence[str] = (),
+    settings: Mapping[str, Value] | None = None,
+) -> Result:
+    stated = dict(settings or {})
+    stated["inverted"] = ", ".join(getattr(options, "invert", ()))
+    for name, key in (("start", "judged_from"), ("end", "judged_to")):
+        edge = getattr(options, name, None)
+        stated[key] = edge.isoformat(" ") if isinstance(edge, datetime) else edge
+    if stated["judged_from"] is not None or stated["judged_to"] is not None:
+        warnings = [*warnings, "Only a part of the log was judged. Hand in that part alone."]
+    return Result(
+        title=title,
+        headline=headline,
+        checks=tuple(checks),
+        figures={name: value for name, (_, value) in figures.items()},
+        labels={name: label for name, (label, _) in figures.items()},
+        warnings=tuple(dict.fromkeys((*warnings, *recording.notes))),
+        tables=tuple(tables),
+        plots=tuple(plots),
+        settings={name: value for name, value in stated.items() if value not in (None, "")},
+        rulebook=rules.book,
+        readings=tuple(READINGS[name] for name in readings),
+        overrides=rules.overrides,
+        inputs=recording.inputs,
+        zone=rules.zone,
+    )

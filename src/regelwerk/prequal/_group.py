@@ -1,0 +1,109 @@
+"""The recordings of a group's units, summed (DE-PQ §1.5; CH-PQ §6.2, §8.6)."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from regelwerk.prequal._log import MOST_ROWS, read_units
+from regelwerk.prequal._recording import Floats, Recording
+from regelwerk.results import InputError
+from regelwerk.tables._fields import Field, ReadOptions, quoted
+from regelwerk.tables._read import Data
+
+# DE-PQ §5.1 lets a value be carried forward between samples up to 4 s apart.
+_CARRIED_S = 4
+
+
+def read_recording(data: Data, fields: Sequence[Field], options: ReadOptions | None) -> Recording:
+    """Several tables, or several names in a `unit` column, are the units of one group."""
+    return summed(read_units(data, fields, options))
+
+
+def summed(units: Sequence[Recording]) -> Recording:
+    """Each unit's nearest or last sample counts; nothing is interpolated. Where one unit has no
+    value, the group has none."""
+    if len(units) == 1:
+        return units[0]
+    _check_units(units)
+    origin = min(unit.start_ms for unit in units)
+    times = [unit.t + (unit.start_ms - origin) / 1000 for unit in units]
+    is_aligned = all(np.array_equal(t, times[0]) for t in times)
+    steps = [unit.step_s for unit in units[: 1 if is_aligned else None]]
+    first, last = max(t[0] for t in times), min(t[-1] for t in times)
+    span = max(t[-1] for t in times)
+    if last - first < span / 2:
+        raise InputError(
+            "the units were not recorded at the same time. A unit that was tested on its own "
+            "joins a German operating test with --add",
+            units[int(np.argmax([t[0] for t in times]))].name,
+        )
+    if (last - first) / min(steps) * len(units) > 4 * MOST_ROWS:
+        raise InputError(f"at its finest step the group has more than {4 * MOST_ROWS:,} values")
+    grid = times[0] if is_aligned else _grid(times[int(np.argmin(steps))], min(steps), first, last)
+    names = [name for name in units[0].columns if all(name in u.columns for u in units)]
+    sums = {name: np.zeros(len(grid)) for name in names}
+    known, reserves = np.ones(len(grid), bool), {}
+    for unit, t in zip(units, times, strict=True):
+        rows: slice | np.ndarray = slice(None)
+        if not is_aligned:
+            rows = np.maximum(np.searchsorted(t, grid + min(steps) / 2, side="left") - 1, 0)
+            known &= abs(grid - t[rows]) < max(_CARRIED_S, 1.5 * unit.step_s)
+        for name in names:
+            sums[name] += unit[name][rows] / (len(units) if name == "frequency_hz" else 1)
+        reserves[unit.name] = unit.reserve[rows]
+    if known.sum() < 3:
+        raise InputError("the units have no times in common", units[0].name)
+    notes = [note for unit in units for note in unit.notes]
+    if span - (last - first) > 2 * max(_CARRIED_S, *steps):
+        notes.append(f"{span - (last - first):,.0f} s that not every unit recorded are left out.")
+    group = Recording(
+        f"{len(units):,} units",
+        origin,
+        units[0].dated,
+        grid,
+        sums,
+        reserves,
+        max(steps),
+        sum(unit.conflicts for unit in units),
+        tuple(notes),
+        tuple(source for unit in units for source in unit.inputs),
+    )
+    return group if known.all() else group.where(known)
+
+
+def _grid(finest: Floats, step: float, first: float, last: float) -> Floats:
+    start = finest[min(int(np.searchsorted(finest, first - step / 2)), len(finest) - 1)]
+    return np.asarray(start + step * np.arange(round((last - start) / step) + 1), float)
+
+
+def _check_units(units: Sequence[Recording]) -> None:
+    """A unit that counts twice would double its MW."""
+    name, count = Counter(unit.name for unit in units).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"the unit {quoted(name)} is given {count} times")
+    sources = [source for unit in units for source in unit.inputs if source.sha256]
+    by_digest = {source.sha256: source for source in sources}
+    for source in sources:
+        if by_digest[source.sha256] is not source:
+            raise InputError(f"it is a copy of {by_digest[source.sha256].name}", source.name)
+    if len({unit.dated for unit in units}) > 1:
+        raise InputError("some units have dates and others elapsed seconds", units[0].name)
+
+
+def without(units: Sequence[Recording], names: Sequence[str]) -> list[Recording]:
+    """A unit is named as in the `unit` column, or by its file."""
+
+    def aliases(unit: Recording) -> set[str]:
+        file = unit.name.replace("\\", "/").rpartition("/")[2]
+        return {unit.name, file, file.partition(".")[0]}
+
+    for name in names:
+        if not any(name in aliases(unit) for unit in units):
+            listed = ", ".join(quoted(unit.name) for unit in units[:8])
+            raise InputError(f"there is no unit {quoted(name)} to remove; there are {listed}")
+    kept = [unit for unit in units if not aliases(unit) & set(names)]
+    if not kept:
+        raise InputError("--remove leaves no unit")
+    return [replace(kept[0], notes=units[0].notes, inputs=units[0].inputs), *kept[1:]]

@@ -1,0 +1,221 @@
+"""What a German operating test measures: means, power, noise and bands (DE-PQ §2.3.2-2.3.4)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from regelwerk.prequal._phases import Phase
+from regelwerk.prequal._recording import Flags, Floats, Recording
+from regelwerk.rulebooks import GermanTestRules
+
+Period = Literal["change", "transient", "stationary"]
+
+
+@dataclass(eq=False)
+class Stage:
+    """A phase with the values to judge, at `since` seconds after its setpoint change."""
+
+    phase: Phase
+    since: Floats
+    values: Floats
+    previous: "Stage | None"
+    stationary: Flags
+    averaged: Flags
+    # Where a minute mean straddles the end of the change period: that time, and the value then.
+    at_mark: tuple[float, float] | None = None
+    mean: float = 0
+
+    def average(self) -> None:
+        # A phase too short to have such values fails anyway; its end gives the best figure.
+        rows = self.averaged if self.averaged.any() else self.since >= self.since[-1] * 2 / 3
+        self.mean = float(self.values[rows].mean())
+
+    @property
+    def way(self) -> int:
+        """Whether its setpoint change is a rise or a fall."""
+        return 1 if self.previous and self.phase.sign > self.previous.phase.sign else -1
+
+    @property
+    def moved(self) -> Floats:
+        """How far the reserve has gone from the previous mean, the way that was asked."""
+        return self.way * (self.values - (self.previous or self).mean)
+
+    def first_reaching(self, mw: float) -> float | None:
+        rows = np.flatnonzero(self.moved >= mw)
+        if not len(rows):
+            return None
+        seconds = float(self.since[rows[0]])
+        mark_s, value = self.at_mark or (np.inf, 0)
+        if (
+            mark_s < seconds <= mark_s + 60
+            and self.way * (value - (self.previous or self).mean) >= mw
+        ):
+            return mark_s
+        return seconds
+
+    def heads_for(self, mw: float, limit_s: float) -> bool:
+        """Whether the limit falls between two samples, and the ramp up to there would be in
+        time."""
+        last = int(np.searchsorted(self.since, limit_s, side="right")) - 1
+        if self.at_mark or not 0 < last < len(self.since) - 1 or self.moved[last + 1] < mw:
+            return False
+        slope = np.diff(self.moved[last - 1 : last + 1]) / np.diff(self.since[last - 1 : last + 1])
+        return bool(self.moved[last] + slope[0] * (limit_s - self.since[last]) >= mw)
+
+
+@dataclass(frozen=True)
+class Corridor:
+    """A period's values with the limits that hold for each of them."""
+
+    stage: Stage
+    period: Period
+    rows: Flags
+    allowed: tuple[Floats, Floats]
+    acceptable: tuple[Floats, Floats]
+
+    def beyond(self, limits: tuple[Floats, Floats]) -> Floats:
+        values = self.stage.values[self.rows]
+        return np.maximum(limits[0] - values, values - limits[1])
+
+
+@dataclass(eq=False)
+class Direction:
+    """One direction's activations with the reservations beside them."""
+
+    sign: int
+    stages: list[Stage]
+    rules: GermanTestRules
+    jitter_s: float
+
+    @property
+    def changes(self) -> list[Stage]:
+        """The stages that begin with an activation or deactivation in this direction."""
+        return [
+            stage
+            for stage in self.stages
+            if stage.previous and {stage.phase.sign, stage.previous.phase.sign} == {0, self.sign}
+        ]
+
+    @property
+    def power(self) -> float:
+        """DE-PQ §2.3.3: the weakest activation less the strongest reservation."""
+        active = [self.sign * s.mean for s in self.stages if s.phase.sign]
+        resting = [self.sign * s.mean for s in self.stages if not s.phase.sign]
+        return min(active) - max(resting, default=0.0)
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation within the stationary periods."""
+        parts = [s.values[s.stationary] for s in self.stages if s.stationary.any()]
+        return float(np.concatenate([p - p.mean() for p in parts]).std()) if parts else 0.0
+
+    def share(self, percent: float) -> float:
+        # A hair more, so that a value on a limit is not lost to binary rounding.
+        return self.power * (percent / 100 + 1e-9)
+
+    @property
+    def rounding(self) -> float:
+        return self.share(self.rules.rounding_pct)
+
+    @property
+    def slack(self) -> float:
+        """What a single value may fall short by: rounding and noise, within the allowed band."""
+        with_noise = min(self.rounding + 3 * self.noise, self.share(self.rules.allowed_pct))
+        return max(self.rounding, with_noise)
+
+    def change_ends_s(self, stage: Stage) -> float:
+        """FCR's change period ends as soon as the power is reached."""
+        reached = stage.first_reaching(self.power - self.rounding)
+        return self.rules.change_s if reached is None else min(reached, self.rules.change_s)
+
+    def corridors(self) -> list[Corridor]:
+        rules, found = self.rules, []
+        for stage in self.stages:
+            early = ~stage.stationary
+            if stage in self.changes and rules.transient_allowed_pct:
+                rows = early & (stage.since >= self.change_ends_s(stage))
+                wide = (rules.transient_allowed_pct, rules.transient_acceptable_pct or 0)
+                found.append(self._around_mean(stage, "transient", rows, *wide))
+            elif stage in self.changes:
+                found.append(self._between_means(stage, early))
+            steady = (rules.allowed_pct, rules.acceptable_pct)
+            found.append(self._around_mean(stage, "stationary", stage.stationary, *steady))
+        return [corridor for corridor in found if corridor.rows.any()]
+
+    def _around_mean(
+        self, stage: Stage, period: Period, rows: Flags, allowed_pct: float, acceptable_pct: float
+    ) -> Corridor:
+        mean = np.full(rows.sum(), stage.mean)
+        allowed, acceptable = (
+            (mean - self.share(pct), mean + self.share(pct))
+            for pct in (allowed_pct, acceptable_pct)
+        )
+        return Corridor(stage, period, rows, allowed, acceptable)
+
+    def _between_means(self, stage: Stage, rows: Flags) -> Corridor:
+        rules, since, old = self.rules, stage.since[rows], (stage.previous or stage).mean
+        # Table 2, footnote 1: after an activation's response time, the old side is narrower.
+        late = since > (rules.response_s or np.inf) + self.jitter_s
+        narrowing = rules.allowed_pct * late * bool(stage.phase.sign)
+
+        def limits(percent: float) -> tuple[Floats, Floats]:
+            behind = old - stage.way * (self.share(percent) - self.power * narrowing / 100)
+            ahead = np.full(len(since), stage.mean + stage.way * self.share(percent))
+            return (behind, ahead) if stage.way > 0 else (ahead, behind)
+
+        return Corridor(
+            stage, "change", rows, limits(rules.allowed_pct), limits(rules.acceptable_pct)
+        )
+
+
+def _minute_means(
+    since: Floats, values: Floats, length_s: float, step_s: float
+) -> tuple[Floats, Floats]:
+    """Minutes from the setpoint change on. A rest of under half a minute joins the last."""
+    last = max(0, round(length_s / 60 + 1e-6) - 1)
+    minutes = np.minimum((since + step_s / 2) // 60, last).astype(np.intp)
+    counts = np.bincount(minutes)
+    filled = np.flatnonzero(counts)
+    return filled.astype(np.float64) * 60, np.bincount(minutes, values)[filled] / counts[filled]
+
+
+def stages(recording: Recording, phases: list[Phase], rules: GermanTestRules) -> list[Stage]:
+    found: list[Stage] = []
+    for phase in phases:
+        since, values = recording.t[phase.rows] - phase.start_s, recording.reserve[phase.rows]
+        at_mark = None
+        if rules.product == "mFRR" and recording.step_s < 45:
+            near = values[abs(since - rules.change_s) <= 5]
+            at_mark = (float(rules.change_s), float(near.mean())) if len(near) else None
+            since, values = _minute_means(
+                since, values, phase.end_s - phase.start_s, recording.step_s
+            )
+        settled_s = (rules.transient_until_s or rules.change_s) if found else 0
+        stationary = since >= settled_s - recording.jitter_s
+        averaged = stationary | (since >= rules.change_s)
+        found.append(
+            Stage(phase, since, values, found[-1] if found else None, stationary, averaged, at_mark)
+        )
+        found[-1].average()
+    return found
+
+
+def directions(all_stages: list[Stage], rules: GermanTestRules, jitter_s: float) -> list[Direction]:
+    found = []
+    for sign in (1, -1):
+        active = {i for i, stage in enumerate(all_stages) if stage.phase.sign == sign}
+        own = [
+            stage
+            for i, stage in enumerate(all_stages)
+            if i in active or (not stage.phase.sign and {i - 1, i + 1} & active)
+        ]
+        if active:
+            found.append(Direction(sign, own, rules, jitter_s))
+    # FCR's means start where the power is reached, which depends on the means. This settles fast.
+    for _ in range(3 if rules.transient_until_s else 0):
+        ends = [(s, d.change_ends_s(s)) for d in found if d.power > 0 for s in d.changes]
+        for stage, end_s in ends:
+            stage.averaged = stage.since >= end_s
+            stage.average()
+    return found

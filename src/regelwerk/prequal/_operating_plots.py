@@ -1,0 +1,107 @@
+"""The figures of DE-PQ §2.3, drawn with the user's data."""
+
+import numpy as np
+
+from regelwerk.prequal._operating import Corridor, Direction, Stage
+from regelwerk.prequal._recording import Floats, Recording
+from regelwerk.prequal._response import minimum_curve
+from regelwerk.results import Band, Limit, Line, Marks, Panel, Plot, Span
+from regelwerk.results._thin import thin_line, thin_points
+
+Layer = Line | Band | Limit | Marks | Span
+_MOST_CHANGES = 12
+
+
+def _band(label: str, recording: Recording, corridors: list[Corridor], acceptable: bool) -> Band:
+    """Only the corners are kept, with a break after each period."""
+    pieces = []
+    for corridor in corridors:
+        low, high = corridor.acceptable if acceptable else corridor.allowed
+        t = corridor.stage.phase.start_s + corridor.stage.since[corridor.rows]
+        steps = np.flatnonzero((np.diff(low) != 0) | (np.diff(high) != 0))
+        rows = np.concatenate(([0], np.column_stack((steps, steps + 1)).ravel(), [len(t) - 1]))
+        step_s = t[-1] - t[-2] if len(t) > 1 else 0
+        end_s = min(t[-1] + step_s, corridor.stage.phase.end_s)
+        pieces += [np.array([t[rows], low[rows], high[rows]])]
+        pieces += [np.array([[end_s, end_s], [low[-1], np.nan], [high[-1], np.nan]])]
+    t, low, high = np.hstack(pieces)
+    return Band(label, recording.axis(t), low, high, "allowed")
+
+
+def _marks(recording: Recording, corridors: list[Corridor]) -> list[Marks]:
+    def joined(parts: list[Floats]) -> Floats:
+        return np.concatenate(parts)
+
+    t = joined([c.stage.phase.start_s + c.stage.since[c.rows] for c in corridors])
+    values = joined([c.stage.values[c.rows] for c in corridors])
+    breach = joined([c.beyond(c.acceptable) for c in corridors]) > 0
+    tolerated = (joined([c.beyond(c.allowed) for c in corridors]) > 0) & ~breach
+    soft, hard = thin_points(tolerated), thin_points(breach)
+    return [
+        Marks("Only acceptable", recording.axis(t[soft]), values[soft], "review"),
+        Marks("Breach", recording.axis(t[hard]), values[hard]),
+    ]
+
+
+def _periods(recording: Recording, directions: list[Direction]) -> list[Span]:
+    changes = [(d, stage) for d in directions for stage in d.changes]
+    if not changes:
+        return []
+    rules = directions[0].rules
+    starts = np.array([stage.phase.start_s for _, stage in changes])
+    if not rules.transient_until_s:
+        return [
+            Span("Change period", recording.axis(starts), recording.axis(starts + rules.change_s))
+        ]
+    reached = recording.axis(starts + [d.change_ends_s(stage) for d, stage in changes])
+    return [
+        Span("Change period", recording.axis(starts), reached),
+        Span("Transient period", reached, recording.axis(starts + rules.transient_until_s)),
+    ]
+
+
+def whole_test(recording: Recording, stages: list[Stage], directions: list[Direction]) -> Plot:
+    """`directions` holds those that have a power."""
+    corridors = [corridor for direction in directions for corridor in direction.corridors()]
+    layers: list[Layer] = [*_periods(recording, directions)]
+    if corridors:
+        layers += [_band("Acceptable", recording, corridors, True)]
+        layers += [_band("Allowed", recording, corridors, False), *_marks(recording, corridors)]
+    values = np.concatenate([stage.values for stage in stages])
+    if len(values) == len(recording.t):
+        layers.append(recording.line("Reserve", values))
+    else:
+        t = np.concatenate([stage.phase.start_s + stage.since for stage in stages])
+        layers.append(thin_line("Minute means", recording.axis(t), values, steps=True))
+    panels = [Panel("Reserve (MW)", tuple(layers))]
+    if "setpoint_mw" in recording.columns and recording["setpoint_mw"].any():
+        setpoint = recording.line("Setpoint", recording["setpoint_mw"], steps=True)
+        panels = [Panel("Reserve (MW)", (*layers, setpoint))]
+    return Plot("The operating test", recording.axis_label, tuple(panels))
+
+
+def each_change(direction: Direction, title: str) -> Plot:
+    rules, percent = direction.rules, 100 / direction.power
+    limit_s = rules.change_s
+    layers: list[Layer] = [Span("Change period", np.zeros(1), np.array([limit_s]))]
+    if rules.response_s:
+        layers.append(Span("Response time", np.zeros(1), np.array([rules.response_s])))
+    late: list[tuple[float, float]] = []
+    for stage in direction.changes[:_MOST_CHANGES]:
+        rows = stage.since <= 1.5 * limit_s
+        since, moved = stage.since[rows], stage.moved[rows]
+        layers.append(thin_line(stage.phase.name.capitalize(), since, moved * percent))
+        if rules.half_power_s:
+            curve = minimum_curve(since, rules.response_s or 0, rules.half_power_s, limit_s)
+            below = curve * direction.power - moved > direction.slack
+            below &= (since >= (rules.response_s or 0)) & (since <= direction.change_ends_s(stage))
+            late += zip(since[below], moved[below] * percent, strict=True)
+        elif moved[since <= limit_s].max() < direction.power - direction.slack:
+            late.append((limit_s, moved[since <= limit_s][-1] * percent))
+    if rules.half_power_s:
+        corners = np.array([0, rules.response_s, rules.half_power_s, limit_s], float)
+        least, most = np.array([0, 0, 50, 100.0]), np.full(4, 100 + (rules.overfulfilment_pct or 0))
+        layers.append(Band("Permitted", corners, least, most, "allowed"))
+    x, y = np.array(late).reshape(-1, 2).T
+    layers += [Limit("Prequalifiable power", (100,)), Marks("Too slow", x, y)]
+    return Plot(title, "Seconds after the setpoint change", (Panel("Moved (%)", tuple(layers)),))

@@ -1,0 +1,132 @@
+"""Reservation and activation phases, found from a setpoint that may wobble or ramp."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from regelwerk.prequal._recording import DIRECTION, Floats, Recording
+from regelwerk.results import InputError
+
+_GLITCH_S = 10
+_ACTIVE_SHARE = 0.35  # of the activations' usual level
+
+
+@dataclass(frozen=True)
+class Phase:
+    """`sign` is 0 for a reservation. It may have begun up to `doubt_s` earlier, in lost samples."""
+
+    sign: int
+    number: int
+    rows: slice
+    start_s: float
+    end_s: float
+    level: float
+    doubt_s: float = 0
+
+    @property
+    def name(self) -> str:
+        kind = f"{DIRECTION[self.sign]} activation" if self.sign else "reservation"
+        return f"{kind} {self.number}"
+
+
+def spread(values: Floats) -> float:
+    """A standard deviation that ramps and spikes do not move."""
+    return 1.4826 * float(np.median(abs(values - np.median(values))))
+
+
+def _levels(signal: Floats, step_s: float, least: float) -> dict[int, float]:
+    """The size of each direction's activations. Wobble around zero is not a direction."""
+    rank = min(len(signal) - 1, int(_GLITCH_S / step_s))
+    levels, wobbles = {}, {}
+    for sign in (1, -1):
+        sizes = sign * signal
+        top = -np.partition(-sizes, rank)[rank]
+        if top > least:
+            active = sizes[sizes > top / 4]
+            levels[sign], wobbles[sign] = float(np.median(active)), spread(active)
+    if not levels:
+        return {}
+    larger = max(levels, key=lambda sign: levels[sign])
+    smallest = max(least, 0.05 * levels[larger], min(4 * wobbles[larger], levels[larger] / 2))
+    return {sign: level for sign, level in levels.items() if level >= smallest}
+
+
+def _change_row(signal: Floats, first: int, crossing: int, rising: bool) -> int:
+    """Back from the crossing to the first sample that has left the old level's wobble."""
+    old = signal[first:crossing]
+    middle = old[len(old) * 4 // 10 : len(old) * 6 // 10 + 1]
+    level = np.median(middle)
+    wobble = min(4 * spread(old), 1.25 * float(abs(middle - level).max()))
+    away = (old - level) * (1 if rising else -1)
+    still = np.flatnonzero(away <= wobble + 1e-9 * abs(signal[crossing] - level))
+    return first + int(still[-1]) + 1
+
+
+def find_phases(recording: Recording, signal: Floats, least: float = 1e-9) -> list[Phase]:
+    """A phase starts at the first sample of a setpoint change, even of one that ramps."""
+    t, states = recording.t, np.zeros(len(signal), np.int8)
+    for sign, level in _levels(signal, recording.step_s, least).items():
+        states[sign * signal > _ACTIVE_SHARE * level] = sign
+    edges = np.concatenate(([0], np.flatnonzero(np.diff(states)) + 1))
+    lasting = np.diff(np.append(t[edges], recording.end_s)) >= _GLITCH_S
+    edges = edges[lasting] if lasting.any() else edges[:1]
+    edges = edges[np.diff(states[edges], prepend=9) != 0]
+    signs = states[edges].tolist()
+    crossings = [0, *edges[1:].tolist()]
+    starts = [0] + [
+        _change_row(signal, first, crossing, after > before)
+        for (first, crossing), (before, after) in zip(
+            pairwise(crossings), pairwise(signs), strict=True
+        )
+    ]
+    phases, seen = [], {-1: 0, 0: 0, 1: 0}
+    for sign, (start, end) in zip(signs, pairwise([*starts, len(t)]), strict=True):
+        seen[sign] += 1
+        phases.append(
+            Phase(
+                sign,
+                seen[sign],
+                slice(start, end),
+                float(t[start]),
+                float(t[end]) if end < len(t) else recording.end_s,
+                float(np.median(signal[start:end])),
+                max(0.0, float(t[start] - t[start - 1]) - recording.step_s) if start else 0.0,
+            )
+        )
+    return phases
+
+
+def require_activation(phases: list[Phase], recording: Recording, what: str) -> None:
+    if not any(phase.sign for phase in phases):
+        raise InputError(f"{what} never calls for an activation", recording.name)
+    if all(phase.sign for phase in phases):
+        raise InputError(
+            f"{what} never rests at zero. It must be the reserve that is asked for, without the "
+            "operating point",
+            recording.name,
+        )
+
+
+def setpoint_phases(
+    recording: Recording, full_mhz: float | None = None
+) -> tuple[list[Phase], bool]:
+    """The phases, and whether they come from the frequency, as they may with `full_mhz`."""
+    setpoint = recording.columns.get("setpoint_mw")
+    if (
+        full_mhz
+        and "frequency_hz" in recording.columns
+        and (setpoint is None or not setpoint.any())
+    ):
+        phases = find_phases(recording, -recording.deviation_mhz / full_mhz, least=0.25)
+        require_activation(phases, recording, "the frequency")
+        return phases, True
+    if setpoint is None:
+        raise InputError(
+            "no column was recognised as setpoint_mw or frequency_hz; name it with --column "
+            "setpoint_mw=HEADER",
+            recording.name,
+        )
+    phases = find_phases(recording, setpoint)
+    require_activation(phases, recording, "the setpoint")
+    return phases, False

@@ -1,0 +1,122 @@
+"""How the unclear clauses on tests are read. Their numbers are the rulebooks' own."""
+
+from regelwerk.results import Reading
+
+_TEXTS = {
+    "phases": (
+        "DE-PQ §2.3.2",
+        "Reserve is the actual power minus the operating point. A phase starts with the first "
+        "sample of a setpoint change. The first phase is stationary throughout; if it alone is too "
+        "short, the TSO decides.",
+    ),
+    "bands": (
+        "DE-PQ §2.3.4",
+        "Bands are a share of the prequalifiable power around the phase's own mean. In an FRR "
+        "change period they run from the old mean to the new. The 95 % are counted in each "
+        "period of each phase; if only the count over all phases suffices, the TSO decides.",
+    ),
+    "reached": (
+        "DE-PQ §2.3.2",
+        "The power is reached once the reserve has moved from the previous phase's mean by the "
+        "prequalifiable power, less the 1 % rounding error of §5.1. That holds for deactivation "
+        "too.",
+    ),
+    "fcr-curve": (
+        "DE-PQ §3.1.1",
+        "The minimum curve holds from 2 s until the power is reached, less 1 % for rounding, and "
+        "the transient band from then on. The TSO may waive the start and the rise to 15 s, but "
+        "not the curve from there on.",
+    ),
+    "afrr-response": (
+        "DE-PQ §2.3.2",
+        "The response time ends when the reserve has left the previous mean for good, by more than "
+        "1 % of the power and two standard deviations of its noise. If only the literal last "
+        "crossing is in time, the TSO decides. From 30 s into an activation, Table 2's footnote "
+        "narrows the band on the side of the old mean.",
+    ),
+    "minute-means": (
+        "DE-PQ §2.3.2",
+        "Finer data is averaged into minutes that count from each setpoint change. The minute "
+        "that holds the 12.5-minute mark belongs to the change period. If only the next minute "
+        "reaches the power, the 10 s around that mark decide.",
+    ),
+    "noise": (
+        "DE-PQ §2.3.4, CH-PQ §7.2",
+        "A single value that falls short of a mark or curve by no more than three standard "
+        "deviations of the stationary noise, and stays within the allowed band (10 % in "
+        "Switzerland), gives a warning and no failure.",
+    ),
+    "gaps": (
+        "DE-PQ §2.3.2, CH-PQ §9.3.5",
+        "Nothing is interpolated. A lost sample or two are passed over; a longer pause may hide a "
+        "breach, so the TSO decides.",
+    ),
+    "de-energy": (
+        "DE-PQ §2.7.4",
+        "The energy of all activations in one direction adds up, each as far as it holds the "
+        "marketable power. What flows back in between is taken off.",
+    ),
+    "renewal": (
+        "DE-PQ §2.4.3",
+        "A change counts with the lesser of the signal's step and the power's. Bands are a share "
+        "of that, capped at the previous power. Only changes within four hours without a gap "
+        "count. The text lets the 600 s of steady power lie at any time, but also says before "
+        "and after; where that matters, the TSO decides.",
+    ),
+    "wind": (
+        "DE-PQ §2.9.4",
+        "The error is the possible injection plus the signed setpoint, less the actual injection. "
+        "The operating test is the stretch from one phase before the first activation to one after "
+        "the last.",
+    ),
+    "trigger": (
+        "DE-PQ §3.1.3",
+        "The profiles of Figures 15 and 16 are not part of this program. The one supplied counts.",
+    ),
+    "no-tolerance": (
+        "DE-PQ §3.1.3, §3.1.6; CH-PQ §7.3.1, §10.3",
+        "Where a rulebook sets no tolerance, the formal conditions are checked and the tracking is "
+        "shown, and the TSO decides.",
+    ),
+    "channels": (
+        "DE-PQ §2.10",
+        "The channels are those of the TSOs' settlement model of October 2021, without its "
+        "widening at a product change. Under-delivery counts once more than 5 % of the last 300 "
+        "s fell short. Power beyond the channel by over 5 % of the largest setpoint, for as "
+        "long, is for the TSO to decide.",
+    ),
+    "ch-fcr": (
+        "CH-PQ §6.4, §7.1",
+        "Time runs from the start of the frequency ramp, and the power is read at 30 s. The 2 s "
+        "run from when the deviation leaves the deadband. The rise is judged on 1 s means until "
+        "the power is reached; the line may be missed by 1 % of it. A later 10 s mean that is "
+        "short by more than 0.5 % of nominal is for the TSO to decide.",
+    ),
+    "ch-energy": (
+        "CH-PQ §7.1.3.3",
+        "The time of delivery runs from when the power read at 30 s is reached until it is first "
+        "lost by more than 0.5 % of nominal.",
+    ),
+    "ch-deadband": (
+        "CH-PQ §7.1.3.1",
+        "The deadband is the widest span of frequency over which successive steps leave the steady "
+        "power unchanged. It is known only to the size of a step.",
+    ),
+    "ch-afrr-band": (
+        "CH-PQ §9.3.4",
+        "The band encloses the signal from 20 s before to 10 s after each time, and the PT1 "
+        "curve of the signal 20 s earlier. The 5 % of Psek may be its whole width or its half; "
+        "if only the wider band is kept, the TSO decides.",
+    ),
+    "ch-afrr-gradient": (
+        "CH-PQ §8.1, §9.6",
+        "The PT1 curve stands for the gradient of 0.5 %/s. Over 10 s, the plant must show that "
+        "gradient, or 63 % of the curve's steepest, which is the curve's mean over its time "
+        "constant.",
+    ),
+    "ch-mfrr": (
+        "CH-PQ §10.3",
+        "Each ramp runs from five minutes before the start or end of the activation to five after.",
+    ),
+}
+READINGS = {id: Reading(id, clause, text) for id, (clause, text) in _TEXTS.items()}

@@ -1,0 +1,116 @@
+"""A test recording in memory."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regelwerk.results import Input, Line
+from regelwerk.results._thin import thin_line
+from regelwerk.tables._numbers import NOMINAL_HZ
+from regelwerk.timegrid import instant
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+DIRECTION = {1: "upward", -1: "downward"}
+SIDE = {1: "pos", -1: "neg"}
+
+
+def usual_step(t: Floats) -> float:
+    """The sampling step, whatever jitter and gaps there are."""
+    steps = np.diff(t)
+    median = float(np.quantile(steps, 0.5, method="lower"))
+    mean = float(steps[abs(steps - median) <= median / 2].mean())
+    rounded = float(f"{mean:.1g}" if mean < 10 else f"{mean:.2g}")
+    return rounded if abs(rounded - mean) <= 0.02 * mean else float(f"{mean:.3g}")
+
+
+def held_at(t: Floats, values: Floats, when: Floats) -> Floats:
+    """Each sample stands until the next. Before the first, the first stands."""
+    return values[np.maximum(np.searchsorted(t, when + 1e-6, side="right") - 1, 0)]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Samples at `t` seconds after `start_ms`, each with a value in every column.
+
+    A group's recording holds the sums, and in `units` each unit's reserve. `coarsest_s` is then
+    the longest step among them. `conflicts` counts times given twice with different values.
+    """
+
+    name: str
+    start_ms: int
+    dated: bool
+    t: Floats
+    columns: Mapping[str, Floats]
+    units: Mapping[str, Floats] = field(default_factory=dict)
+    coarsest_s: float = 0
+    conflicts: int = 0
+    notes: tuple[str, ...] = ()
+    inputs: tuple[Input, ...] = ()
+    table: int = 0
+
+    def __getitem__(self, column: str) -> Floats:
+        return self.columns[column]
+
+    @cached_property
+    def reserve(self) -> Floats:
+        """DE-PQ §1.4: the actual power minus the operating point."""
+        return self["actual_mw"] - self.columns.get("operating_point_mw", 0.0)
+
+    @cached_property
+    def deviation_mhz(self) -> Floats:
+        return np.round((self["frequency_hz"] - NOMINAL_HZ) * 1000, 4)
+
+    @cached_property
+    def step_s(self) -> float:
+        return usual_step(self.t)
+
+    @cached_property
+    def jitter_s(self) -> float:
+        """How far a time stamp may be off. Limits in time are given this much room."""
+        steps = np.diff(self.t) / self.step_s
+        off = float(np.quantile(abs(steps - np.round(steps)), 0.99)) * self.step_s
+        return min(off, 0.5) + 1e-6
+
+    @property
+    def end_s(self) -> float:
+        return float(self.t[-1]) + self.step_s
+
+    @cached_property
+    def weights_s(self) -> Floats:
+        """How long each sample stands. None stands for a gap."""
+        return np.minimum(np.diff(self.t, append=self.end_s), max(4, 2 * self.step_s))
+
+    def where(self, rows: Flags | slice) -> Self:
+        return replace(
+            self,
+            t=self.t[rows],
+            columns={name: values[rows] for name, values in self.columns.items()},
+            units={name: values[rows] for name, values in self.units.items()},
+        )
+
+    def at(self, seconds: float) -> datetime | None:
+        return instant(self.start_ms + round(seconds * 1000)) if self.dated else None
+
+    def second(self, seconds: float) -> str:
+        """For a message. A log without dates keeps its own count."""
+        return f"second {seconds + (0 if self.dated else self.start_ms / 1000):,.10g}"
+
+    def axis(self, seconds: Any) -> NDArray[Any]:
+        ms = self.start_ms + np.asarray(seconds) * 1000
+        return np.asarray(ms.round().astype("datetime64[ms]") if self.dated else ms / 1000)
+
+    @property
+    def axis_label(self) -> str:
+        return "Time" if self.dated else "Seconds"
+
+    def line(self, label: str, values: Floats, steps: bool = False) -> Line:
+        """Broken at gaps, so that a plot never bridges one."""
+        after = np.flatnonzero(np.diff(self.t) > max(4.5, 3.5 * self.step_s)) + 1
+        t, y = np.insert(self.t, after, self.t[after - 1]), np.insert(values, after, np.nan)
+        return thin_line(label, self.axis(t), y, steps)

@@ -1,0 +1,127 @@
+"""A simple plant model, played through a test before the real one is paid for."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from regelwerk import prequal
+from regelwerk.prequal._formal import GERMAN
+from regelwerk.prequal._log import read_units
+from regelwerk.prequal._profile import profile
+from regelwerk.prequal._recording import Floats, held_at
+from regelwerk.results import InputError, Result
+from regelwerk.results._output import check_target, replacing
+from regelwerk.tables._fields import SETPOINT, FilePath
+from regelwerk.tables._read import Data
+
+_MODELLED = "This is a rehearsal with a model. It proves nothing about the real plant."
+_LONGEST_SIGNAL_S = 86_400
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlantModel:
+    """The request passes a deadband (FCR only), a dead time, a ramp limit and a first-order lag.
+    White noise with the standard deviation `noise_mw` is added, the same for the same `seed`."""
+
+    dead_time_s: float = 0
+    ramp_mw_per_s: float | None = None
+    lag_s: float = 0
+    noise_mw: float = 0
+    deadband_mhz: float = 0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            if value is not None and not 0 <= value <= 1e9:
+                raise InputError(f"--{name.replace('_', '-')} takes 0 to 1e9, not {value:g}")
+
+
+def respond(plant: PlantModel, t: Floats, request_mw: Floats) -> Floats:
+    step = float(t[1] - t[0])
+    most = math.inf if plant.ramp_mw_per_s is None else plant.ramp_mw_per_s * step
+    closing = 1 - math.exp(-step / plant.lag_s) if plant.lag_s else 1.0
+    ramped = lagged = float(request_mw[0])
+    power = []
+    for wanted in held_at(t, request_mw, t - plant.dead_time_s).tolist():
+        ramped += max(-most, min(most, wanted - ramped))
+        lagged += closing * (ramped - lagged)
+        power.append(lagged)
+    noise = np.random.default_rng(plant.seed).normal(0, plant.noise_mw, len(t))
+    return np.asarray(power + noise)
+
+
+def model_recording(
+    plant: PlantModel, signal: pl.DataFrame, energy_mwh: float | None = None
+) -> pl.DataFrame:
+    t, request = signal["time"].to_numpy(), signal["setpoint_mw"].to_numpy()
+    if "frequency_hz" in signal.columns:
+        mhz = np.round(abs(signal["frequency_hz"].to_numpy() - 50) * 1000, 4)
+        request = np.where(mhz <= plant.deadband_mhz, 0, request)
+    if energy_mwh:  # each activation starts from the far end of the store
+        used = np.cumsum(abs(request)) * (t[1] - t[0]) / 3600
+        request = np.where(
+            used - np.maximum.accumulate(used * (request == 0)) > energy_mwh, 0, request
+        )
+    return signal.with_columns(
+        actual_mw=np.round(respond(plant, t, request), 6), operating_point_mw=0.0
+    )
+
+
+def rehearse(
+    test: str,
+    plant: PlantModel,
+    mw: float | None = None,
+    *,
+    direction: str = "both",
+    nominal_mw: float | None = None,
+    energy_mwh: float | None = None,
+    signal: Data | None = None,
+    save: FilePath | None = None,
+) -> Result:
+    """Play a test's profile through the model and judge the outcome.
+
+    The arguments are those of `profile`. ch-afrr takes Swissgrid's `signal` in place of `mw`, and
+    like the other Swiss FCR and aFRR tests a `nominal_mw`. `save` names a .csv for the recording.
+    """
+    if save is not None:
+        check_target(Path(save), (".csv",))
+    if (test == "ch-afrr") != (signal is not None):
+        raise InputError("--signal goes with ch-afrr, which needs Swissgrid's test signal")
+    if test in ("ch-fcr", "ch-energy", "ch-afrr") and nominal_mw is None:
+        raise InputError(f"{test} needs the plant's nominal power; give --nominal-mw")
+    if signal is not None:
+        course = _at_each_second(signal)
+    elif mw is None:
+        raise InputError(f"{test} needs the power to test; give --mw")
+    else:
+        course = profile(test, mw, direction=direction, energy_mwh=energy_mwh)
+    recording = model_recording(plant, course, energy_mwh if test == "ch-energy" else None)
+    if test.startswith("de-"):
+        result = prequal.de_operating(recording, GERMAN[test.removeprefix("de-")])
+    elif test in ("ch-deadband", "ch-mfrr"):
+        result = getattr(prequal, test.replace("-", "_"))(recording)
+    else:
+        result = getattr(prequal, test.replace("-", "_"))(recording, nominal_mw)
+    if save is not None:
+        with replacing(Path(save)) as draft:
+            recording.write_csv(draft)
+    model = {f"model.{name}": value for name, value in asdict(plant).items() if value is not None}
+    return replace(
+        result,
+        title=f"Rehearsal: {result.title}",
+        headline=f"Modelled: {result.headline}",
+        warnings=(_MODELLED, *result.warnings),
+        settings={**result.settings, **model},
+        inputs=(),
+    )
+
+
+def _at_each_second(signal: Data) -> pl.DataFrame:
+    units = read_units(signal, (SETPOINT,), None)
+    if len(units) > 1 or units[0].end_s > _LONGEST_SIGNAL_S:
+        raise InputError("the signal must be one table of a day at most", units[0].name)
+    t = np.arange(0, max(3, units[0].end_s))
+    return pl.DataFrame({"time": t, "setpoint_mw": held_at(units[0].t, units[0]["setpoint_mw"], t)})

@@ -1,0 +1,178 @@
+import numpy as np
+import polars as pl
+import pytest
+from recordings import bump, follow, ramp, statuses, step, through, unmet, without
+
+from regelwerk.prequal import ch_deadband, ch_energy, ch_events, ch_fcr
+from regelwerk.results import InputError
+
+BAND = pl.DataFrame({"time": [0, 2, 30, 100], "low_pct": [-10, -10, 90, 90], "high_pct": [120] * 4})
+BRISK = ramp(1, 12)
+
+
+def ramps(shape=BRISK, mw=(5, -4), mhz=200, ramp_s=10, step_s=0.1, hold_s=200, noise=0.0, seed=0):
+    starts = np.cumsum([0, 100, hold_s, 200, hold_s])[: 2 * len(mw) + 1]
+    t = np.round(np.arange(0, starts[-1] + 100, step_s), 3)
+    levels = [0, *(level for change in mw for level in (change, 0))]
+    hertz = 50 - follow(t, starts, np.sign(levels) * mhz / 1000, ramp(0, ramp_s))
+    power = (
+        60 + follow(t, starts, levels, shape) + np.random.default_rng(seed).normal(0, noise, len(t))
+    )
+    return pl.DataFrame({"time": t, "frequency_hz": hertz, "actual_mw": power})
+
+
+def test_power_and_droop():
+    result = ch_fcr(ramps(), 100)
+    assert unmet(result) == {"tolerance-band": "review"}
+    figures = result.figures
+    assert (figures["pq_pos_mw"], figures["pq_neg_mw"]) == (5, 4)
+    # 0.4 % of the frequency moves 5 % and 4 % of the power.
+    assert (
+        figures["droop_pos_pct"],
+        figures["droop_neg_pct"],
+        figures["droop_pct"],
+    ) == pytest.approx((8, 10, 9))
+
+
+def test_one_file_for_each_direction(tmp_path):
+    ramps(mw=[5]).write_csv(tmp_path / "up.csv")
+    ramps(mw=[-4]).write_csv(tmp_path / "down.csv")
+    result = ch_fcr([tmp_path / "up.csv", tmp_path / "down.csv"], 100, band=BAND)
+    assert (result.verdict, result.figures["pq_pos_mw"], result.figures["pq_neg_mw"]) == (
+        "pass",
+        5,
+        4,
+    )
+
+
+def test_the_power_is_read_30_s_after_the_ramp_begins():
+    assert ch_fcr(ramps(ramp(0, 40)), 100).figures["pq_pos_mw"] == pytest.approx(3.75)
+
+
+@pytest.mark.parametrize(
+    ("recording", "expected"),
+    [
+        (ramps(), {}),
+        (ramps(through((2.5, 0), (15, 0.501), (30, 1))), {}),
+        (ramps(ramp(4, 5)), {"fcr-start": "review", "linear-rise": "review"}),
+        (ramps(through((0, 0), (14, 0.47), (16, 0.52), (22, 1))), {"half-power": "fail"}),
+        (ramps(through((0, 0), (10, 0.6), (24, 0.77), (28, 1))), {"linear-rise": "review"}),
+        (bump(ramps(), 250, 20, -0.49), {}),
+        (bump(ramps(), 250, 20, -0.51), {"power-held": "review"}),
+        (bump(ramps(), 150, 5, 1.1), {"tolerance-band": "fail"}),
+        (ramps(hold_s=35), {"power-held": "review", "tolerance-band": "review"}),
+        (ramps(mhz=204), {}),
+        (ramps(mhz=205), {"test-signal": "fail"}),
+        (ramps(ramp_s=12), {"test-signal": "fail"}),
+        (ramps(step_s=0.2), {"resolution": "review"}),
+        (ramps(mw=[5]), {"directions": "review"}),
+        (without(ramps(), 110, 2), {"gaps": "review"}),
+        (ramps().with_columns(-pl.col("actual_mw")), {"power": "fail"}),
+    ],
+)
+def test_each_side_of_a_limit(recording, expected):
+    assert unmet(ch_fcr(recording, 100, band=BAND)) == expected
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_noise_neither_fails_a_good_plant_nor_passes_a_near_miss(seed):
+    good, bad = through((1.5, 0), (15, 0.53), (29, 1)), through((1, 0), (15, 0.44), (25, 1))
+    assert unmet(ch_fcr(ramps(good, noise=0.1, seed=seed), 100, band=BAND)) == {}
+    assert ch_fcr(ramps(bad, noise=0.1, seed=seed), 100).check("half-power").status == "fail"
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_time_level_scale_and_direction_change_nothing(seed):
+    random = np.random.default_rng(seed)
+    recording = ramps(ramp(random.uniform(0, 5), random.uniform(15, 30)), noise=0.05, seed=seed)
+    base, power = statuses(ch_fcr(recording, 100, band=BAND)), pl.col("actual_mw")
+    for changes, nominal in (
+        ([pl.col("time") + 777.7, power - 300], 100),
+        ([power * 0.01], 1),
+        ([-power, -pl.col("frequency_hz") + 100], 100),
+    ):
+        assert statuses(ch_fcr(recording.with_columns(changes), nominal, band=BAND)) == base
+
+
+def test_a_ramp_that_ends_too_soon_is_refused():
+    with pytest.raises(InputError, match="the power is read at 30 s"):
+        ch_fcr(ramps(hold_s=25), 100)
+
+
+def emptied(up_s=3600, down_s=4320, mw=(2, -2)):
+    frame = ramps(ramp(0, 10), mw, step_s=1, hold_s=5000)
+    ran_out = pl.col("time").is_between(110 + up_s, 5200) | (pl.col("time") >= 5310 + down_s)
+    return frame.with_columns(actual_mw=pl.when(ran_out).then(60).otherwise("actual_mw"))
+
+
+def test_usable_energy_is_the_mean_of_both_directions():
+    result = ch_energy(emptied(), 2.5)
+    names = ("energy_pos_mwh", "energy_neg_mwh", "usable_energy_mwh")
+    assert [result.figures[name] for name in names] == pytest.approx([2, 2.4, 2.2], abs=0.002)
+    assert (result.verdict, result.warnings) == ("pass", ())
+    assert unmet(ch_energy(emptied(1805, 1805), 2.5)) == {}
+    assert unmet(ch_energy(emptied(1795, 1795), 2.5)) == {"usable-energy": "fail"}
+    assert unmet(ch_energy(emptied(mw=[2]), 2.5)) == {"directions": "fail"}
+
+
+def staircase(deadband=0.0, backlash=0.0, size=2, top=30, turns=True, noise=0.0, seed=0):
+    levels = [*np.arange(0, top, size), *np.arange(top, -top, -size), *np.arange(-top, 1, size)]
+    levels = levels if turns else list(np.arange(-top, top + 1, size))
+    seen, powers = 0.0, []
+    for mhz in levels:
+        seen = min(max(seen, mhz - backlash), mhz + backlash)
+        powers.append(0 if abs(seen) <= deadband else -seen / 20)
+    t, starts = np.arange(60.0 * len(levels)), 60 * np.arange(len(levels))
+    power = follow(t, starts, powers, ramp(0, 10)) + np.random.default_rng(seed).normal(
+        0, noise, len(t)
+    )
+    return pl.DataFrame(
+        {"time": t, "frequency_hz": 50 + follow(t, starts, levels, step) / 1000, "actual_mw": power}
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "half_mhz", "expected"),
+    [
+        ({}, 0, {}),
+        ({"deadband": 10}, 10, {}),
+        ({"deadband": 12}, 12, {"deadband": "fail"}),
+        ({"backlash": 10}, 10, {}),
+        ({"backlash": 11}, 11, {"deadband": "fail"}),
+        ({"deadband": 8, "noise": 0.03}, 8, {}),
+        ({"deadband": 14, "noise": 0.03}, 14, {"deadband": "fail"}),
+        ({"size": 4, "top": 32}, 0, {}),
+        ({"size": 5}, 0, {"step-size": "fail"}),
+        ({"turns": False}, 0, {"hysteresis": "review"}),
+    ],
+)
+def test_the_deadband_staircase(changes, half_mhz, expected):
+    result = ch_deadband(staircase(**changes))
+    assert (result.figures["deadband_mhz"], unmet(result)) == (half_mhz, expected)
+
+
+def events(mhz=-120, step_s=1.0):
+    t = np.arange(0, 3000, step_s)
+
+    def deviation(when):
+        return np.interp(when, (1000, 1015, 1100, 1500), (0, mhz, mhz / 2, 0))
+
+    return pl.DataFrame(
+        {
+            "time": t,
+            "frequency_hz": 50 + deviation(t) / 1000,
+            "actual_mw": 70 - deviation(t - 4) / 40,
+        }
+    )
+
+
+def test_real_events_give_an_estimate_and_never_a_pass():
+    result = ch_events(events(), 100)
+    assert unmet(result) == {"tracking": "review"}
+    assert (result.figures["estimated_fcr_mw"], result.figures["droop_pct"]) == pytest.approx(
+        (5, 8), rel=0.01
+    )
+    assert ch_events(events(step_s=2), 100).check("resolution").status == "pass"
+    assert ch_events(events(step_s=3), 100).check("resolution").status == "fail"
+    assert ch_events(events(-50), 100).check("events").status == "pass"
+    assert ch_events(events(-49), 100).check("events").status == "review"

@@ -1,0 +1,147 @@
+import numpy as np
+import polars as pl
+import pytest
+from recordings import bump, cycles, ramp, statuses, step, unmet, without
+
+from regelwerk.prequal import ch_afrr, ch_mfrr
+from regelwerk.results import InputError
+
+LEVELS = [0, 10, -10, 5, -5, 0]
+
+
+def answered(levels=LEVELS, shape=None, **changes):
+    return cycles(
+        "afrr", levels, shape=shape or ramp(5, 30), **{"phase_s": 400, "step_s": 2} | changes
+    )
+
+
+def plain_exceedance(frame, nominal, amplitude):
+    """Eq. 15 to 17 as docs/readings.md puts them, for an even step that divides 10 s."""
+    s, p = (
+        frame["setpoint_mw"].to_list(),
+        (frame["actual_mw"] - frame["operating_point_mw"]).to_list(),
+    )
+    tt, band = frame["time"][1], max(s) - min(s)
+    t1, back, ahead = band / nominal / 0.005, round(20 / tt), round(10 / tt)
+    limit, area = s[0], 0
+    for i in range(len(s)):
+        limit = (t1 / tt * limit + s[max(0, i - back)]) / (1 + t1 / tt)
+        near = [limit, *s[max(0, i - back) : i + ahead + 1]]
+        area += tt * max(
+            0, min(near) - amplitude * band - p[i], p[i] - max(near) - amplitude * band
+        )
+    return 100 * area / (band * tt * (len(s) - 1))
+
+
+@pytest.mark.parametrize("step_s", [1, 2, 10])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_exceedance_follows_its_equations(seed, step_s):
+    recording = answered(shape=ramp(20 + 15 * seed, 100), noise=0.4, seed=seed, step_s=step_s)
+    figures = ch_afrr(recording, 80).figures
+    assert (figures["band_mw"], figures["t1_s"]) == (20, 50)
+    assert figures["exceedance_pct"] == pytest.approx(plain_exceedance(recording, 80, 0.025))
+    assert figures["exceedance_wide_pct"] == pytest.approx(plain_exceedance(recording, 80, 0.05))
+
+
+def offset(share):
+    """Exactly on the signal, but off by a share of the band."""
+    return answered(shape=step).with_columns(pl.col("actual_mw") + 20 * share)
+
+
+@pytest.mark.parametrize(
+    ("recording", "options", "expected"),
+    [
+        (answered(), {}, {}),
+        (answered([0, 10, 5, 0]), {}, {}),
+        (answered([0, -10, -5, 0]), {}, {}),
+        (answered(shape=lambda s: 1 - np.exp(-np.maximum(s - 20, 0) / 50)), {}, {}),
+        (offset(0.034), {}, {}),
+        (offset(0.04), {}, {"exceedance": "review"}),
+        (offset(0.059), {}, {"exceedance": "review"}),
+        (offset(0.066), {}, {"exceedance": "fail"}),
+        (answered(shape=ramp(0, 300)), {}, {"exceedance": "fail", "gradient": "fail"}),
+        (answered(shape=ramp(0, 25)), {"nominal_mw": 800}, {"gradient": "review"}),
+        (answered(), {"offered_mw": 33.3}, {}),
+        (answered(), {"offered_mw": 33.4}, {"tested-share": "fail"}),
+        (answered(step_s=10), {}, {}),
+        (answered(step_s=11), {}, {"resolution": "fail"}),
+        (
+            bump(bump(answered(), 900, 100, 1), 900, 100, 1, "operating_point_mw"),
+            {},
+            {"operating-point": "fail"},
+        ),
+        (without(answered(), 900, 8), {}, {}),
+        (without(answered(), 900, 10), {}, {"gaps": "review"}),
+    ],
+)
+def test_each_side_of_a_limit(recording, options, expected):
+    assert unmet(ch_afrr(recording, **{"nominal_mw": 80} | options)) == expected
+
+
+def test_idle_time_cannot_thin_out_a_breach():
+    padded = answered(shape=ramp(70, 100), phase_s=[40_000, 400, 400, 400, 400, 400])
+    result = ch_afrr(padded, 80)
+    assert result.figures["exceedance_pct"] < 1
+    assert result.check("exceedance").status == "review"
+
+
+@pytest.mark.parametrize(("late_s", "status"), [(6, "pass"), (20, "pass"), (90, "review")])
+def test_the_transmission_delay(late_s, status):
+    recording = answered(shape=ramp(late_s, 20))
+    recording = recording.with_columns(
+        received_mw=pl.col("setpoint_mw").shift(late_s // 2, fill_value=0)
+    )
+    check = ch_afrr(recording, 80).check("transmission")
+    assert (check.value, check.status, "the link is the cause" in check.message) == (
+        late_s,
+        status,
+        late_s == 90,
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_time_operating_point_scale_and_direction_change_nothing(seed):
+    recording = answered(shape=ramp(15 * seed, 90), noise=0.3, seed=seed)
+    base, powers = ch_afrr(recording, 80), pl.col("^.*_mw$")
+    for change, nominal in (
+        (pl.col("time") + 4321.5, 80),
+        (pl.col("actual_mw", "operating_point_mw") - 400, 80),
+        (powers * 0.01, 0.8),
+        (-powers, 80),
+    ):
+        result = ch_afrr(recording.with_columns(change), nominal)
+        assert statuses(result) == statuses(base)
+        assert result.figures["exceedance_pct"] == pytest.approx(base.figures["exceedance_pct"])
+
+
+def test_a_nominal_power_too_small_for_the_signal_is_refused():
+    with pytest.raises(InputError, match="--nominal-mw"):
+        ch_afrr(answered(), 0.08)
+
+
+def activation(ramped_setpoint=False, late_s=0):
+    """12 MW for a quarter-hour, with ramps from five minutes before each edge."""
+    plant = cycles(
+        "mfrr", [0, 12, 0], phase_s=[600 + late_s, 900, 1200 - late_s], shape=ramp(0, 600)
+    )
+    block = cycles("mfrr", [0, 12, 0], phase_s=900)["setpoint_mw"]
+    return plant.with_columns(setpoint_mw=plant["actual_mw"] - 50 if ramped_setpoint else block)
+
+
+@pytest.mark.parametrize("ramped_setpoint", [False, True])
+def test_a_test_activation_is_shown_and_never_passes(ramped_setpoint):
+    result = ch_mfrr(activation(ramped_setpoint))
+    assert unmet(result) == {"tracking": "review"}
+    figures = result.figures
+    assert (figures["due_mwh"], figures["delivered_mwh"], figures["max_error_mw"]) == pytest.approx(
+        (3, 3, 0), abs=0.03
+    )
+
+
+def test_a_late_ramp_and_a_short_log():
+    rows = ch_mfrr(activation(late_s=120)).to_dict()["ramps"]
+    assert [(row["duration_s"], row["late_s"]) for row in rows] == [
+        pytest.approx((600, 120), abs=2)
+    ] * 2
+    assert ch_mfrr(activation().head(2100)).check("ramps-recorded").status == "pass"
+    assert ch_mfrr(activation().head(2090)).check("ramps-recorded").status == "fail"
