@@ -19,7 +19,7 @@ YEARS = {y: SHARED / f"data/frequency/continental-europe-{y}.parquet" for y in (
 BARE_READ = """
 import pathlib, sys, polars
 for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):
-    polars.read_csv(path, separator=";", decimal_comma=True)
+    polars.read_csv(path, separator=";")
 """
 
 

@@ -1,13 +1,17 @@
 """The command line. Each command parses its request, calls one function and shows the result."""
 
+import atexit
 import codecs
+import gc
 import io
+import os
 import sys
 import traceback
 from importlib import import_module
 from typing import Annotated
 
 import typer
+from typer.models import CommandInfo
 
 from regelwerk import __version__
 from regelwerk.results import InputError
@@ -35,7 +39,21 @@ def _root(
     """
 
 
-def build_app(first_word: str | None = None) -> typer.Typer:
+def _commands(app: typer.Typer) -> list[CommandInfo]:
+    inner = (group.typer_instance for group in app.registered_groups if group.typer_instance)
+    return [*app.registered_commands, *(c for child in inner for c in _commands(child))]
+
+
+def _narrowed(group: typer.Typer, word: str | None) -> typer.Typer:
+    named = [c for c in _commands(group) if (c.name or getattr(c.callback, "__name__", "")) == word]
+    if len(named) != 1:
+        return group
+    narrow = typer.Typer()
+    narrow.registered_commands = named
+    return narrow
+
+
+def build_app(first_word: str | None = None, second_word: str | None = None) -> typer.Typer:
     """Only the command that is named gets loaded, which shortens every start."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_root)
@@ -43,7 +61,7 @@ def build_app(first_word: str | None = None) -> typer.Typer:
     for name in [first_word] if first_word in names else names:
         module = import_module(f"regelwerk.cli._{name}")
         if name in _GROUPS:
-            app.add_typer(module.app, name=name, no_args_is_help=True)
+            app.add_typer(_narrowed(module.app, second_word), name=name, no_args_is_help=True)
         else:
             app.command(name)(module.command)
     return app
@@ -56,14 +74,23 @@ def _plainer(error: UnicodeError) -> tuple[str, int]:
     return spelled.get(error.object[error.start], "?"), error.start + 1
 
 
+def _start_lightly() -> None:
+    """Most runs are short and mostly imports, which these settings make cheaper."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        _start_lightly()
     codecs.register_error("regelwerk.plain", _plainer)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="regelwerk.plain")
     try:
-        build_app(next(iter(arguments), None))(arguments, prog_name="regelwerk")
+        build_app(*arguments[:2])(arguments, prog_name="regelwerk")
     except (InputError, MemoryError) as error:
         from regelwerk.report._text import printable
 

@@ -13,7 +13,6 @@ from regelwerk.tables._fields import (
 from regelwerk.tables._quality import Quality, runs
 from regelwerk.tables._read import Block, Data, read_blocks
 from regelwerk.tables._record import MISSING, PER_UNIT, Record, read_record
-from regelwerk.tables._settings import Settings, sources
 
 __all__ = [
     "FREQUENCY",
@@ -29,10 +28,8 @@ __all__ = [
     "ReadLog",
     "ReadOptions",
     "Record",
-    "Settings",
     "no_progress",
     "read_blocks",
     "read_record",
     "runs",
-    "sources",
 ]
