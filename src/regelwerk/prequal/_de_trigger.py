@@ -72,7 +72,14 @@ def de_trigger(
         formal.gaps(recording, rules.resolution_s, _CLAUSE),
         formal.age(recording, rules, as_of),
     ]
-    supplied = np.interp(recording.t - shift, wanted.t, wanted.deviation_mhz)
+    when = recording.t - shift
+    supplied = min(
+        (
+            np.interp(when, wanted.t, wanted.deviation_mhz),
+            held_at(wanted.t, wanted.deviation_mhz, when),
+        ),
+        key=lambda mhz: float(abs(mhz - recording.deviation_mhz).sum()),
+    )
     frequency = (
         recording.line("Recorded", recording.deviation_mhz),
         recording.line("Profile", supplied),

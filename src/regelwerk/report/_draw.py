@@ -18,7 +18,7 @@ from regelwerk.timegrid import find_zone
 
 _LINES = ("#1f5fa8", "#d9822b", "#5b3f8c", "#2a8c82", "#6b7280", "#b04a86")
 _SPANS = ("#f3d9a0", "#cfdcec", "#e2d7ee", "#d5e8d4")
-_CORRIDORS = ("#3f9b5f", "#a9b93a")
+_CORRIDORS = ("#d3ebd8", "#9fd3ad")
 _MARKS = {"pass": ("#1d7a3e", "o"), "review": ("#b7791f", "^"), "fail": ("#c0262d", "X")}
 _STYLE: Any = {
     "font.family": "DejaVu Sans",
@@ -82,7 +82,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             case Band(_, x, low, high, "data"):
                 drawn = axes.fill_between(x, low, high, color=next(lines), lw=0.5, zorder=2)
             case Band(_, x, low, high, _):
-                drawn = axes.fill_between(x, low, high, color=next(corridors), alpha=0.25, lw=0)
+                drawn = axes.fill_between(x, low, high, color=next(corridors), lw=0, zorder=0.4)
             case Limit(_, values, minor):
                 colour, dashes = ("#6b7280", ":") if minor else ("#c0262d", "--")
                 for value in values:
