@@ -31,6 +31,12 @@ class Country(StrEnum):
     DE = "de"
 
 
+class Product(StrEnum):
+    FCR = "fcr"
+    AFRR = "afrr"
+    MFRR = "mfrr"
+
+
 CountryOption = Annotated[
     Country, typer.Option("--rules", case_sensitive=False, help="Swiss or German rules.")
 ]

@@ -1,6 +1,5 @@
 """`regelwerk test de-...`."""
 
-from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,19 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from regelwerk import prequal
-from regelwerk.cli._common import Overrides, day, judging, overridden
+from regelwerk.cli._common import Overrides, Product, day, judging, overridden
 from regelwerk.cli._recordings import Files, Group, judged
 from regelwerk.results import Result
 from regelwerk.rulebooks import DE_AFRR_CHANNEL, DE_AFRR_TEST, DE_FCR_TEST, DE_MFRR_TEST
 
 app = typer.Typer()
 command = partial(app.command, rich_help_panel="Germany")
-
-
-class Product(StrEnum):
-    FCR = "fcr"
-    AFRR = "afrr"
-    MFRR = "mfrr"
 
 
 _RULES = {Product.FCR: DE_FCR_TEST, Product.AFRR: DE_AFRR_TEST, Product.MFRR: DE_MFRR_TEST}

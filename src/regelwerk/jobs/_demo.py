@@ -36,7 +36,7 @@ class Demo:
 
 
 def _reported(result: Result, report: Path, command: str) -> Demo:
-    result = replace(result, warnings=(_SYNTHETIC, *result.warnings))
+    result = replace(result, kind="", warnings=(_SYNTHETIC, *result.warnings))
     write_report(result, report)
     return Demo(result, report, command)
 

@@ -63,6 +63,7 @@ def ch_afrr(
     if len(powers) == 2 and abs(powers[1] - powers[-1]) > 0.1 * band_mw:
         warnings.append("The signal is not symmetric, as that of CH-PQ §9.3.1 is.")
     return formal.result(
+        "ch-afrr",
         "Swiss aFRR test",
         outcome(f"aFRR of {formal.by_direction(powers)}", checks),
         recording,

@@ -74,6 +74,7 @@ def ch_deadband(
     ]
     brief = sum(step.dwell_s + recording.jitter_s < rules.staircase_dwell_s for step in steps[1:-1])
     return formal.result(
+        "ch-deadband",
         "Swiss deadband test",
         outcome(f"A deadband of ±{half:g} mHz", checks),
         recording,

@@ -96,6 +96,7 @@ def ch_energy(
             Plot(ramp.name.capitalize(), "Minutes", (Panel("Change of power (MW)", layers),))
         )
     return formal.result(
+        "ch-energy",
         "Swiss test of usable energy",
         outcome(f"{usable:.4g} MWh of usable energy", checks),
         merged(tests),

@@ -94,6 +94,7 @@ def ch_events(
     columns = {"time": "Time", "extreme_mhz": "Extreme (mHz)", "fcr_mw": "FCR (MW)"}
     columns |= {"delay_s": "Delay (s)", "correlation": "Correlation"}
     return formal.result(
+        "ch-events",
         "Swiss FCR test from frequency events",
         outcome("The log" if mw is None else f"An estimated {mw:.4g} MW of FCR", checks),
         recording,

@@ -92,6 +92,7 @@ def ch_fcr(
     }
     recording = merged(tests)
     return formal.result(
+        "ch-fcr",
         "Swiss FCR test",
         outcome(f"FCR of {formal.by_direction(powers)}", checks),
         replace(recording, inputs=recording.inputs + (limits.inputs if limits else ())),

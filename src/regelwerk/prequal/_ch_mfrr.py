@@ -66,6 +66,7 @@ def ch_mfrr(
         recording.line("Due", due),
     )
     return formal.result(
+        "ch-mfrr",
         "Swiss test activation of mFRR or RR",
         outcome(f"An activation of {mw:.4g} MW", checks),
         recording,

@@ -46,7 +46,7 @@ UNIT = Field(
     ("unit", "unitid", "technicalunit", "tu", "te", "einheit", "technischeeinheit", "unite"),
     required=False,
 )
-BAND_LOW = Field("low_pct", "share", ("low", "lower", "min", "unten"))
+BAND_LOW = Field("low_pct", "share", ("low", "lower", "minimum", "unten"))
 BAND_HIGH = Field("high_pct", "share", ("high", "upper", "max", "oben"))
 
 RESERVE = (ACTUAL, OPERATING_POINT, SETPOINT)

@@ -79,6 +79,7 @@ def de_control_system(
         ),
     ]
     return formal.result(
+        "de-control-system",
         "German control-system test, aFRR",
         outcome(f"A pool called for up to {largest:.4g} MW", checks),
         recording,

@@ -71,6 +71,7 @@ def de_energy(
         Panel("Energy (MWh)", (*curves, Limit("Required", (required,)))),
     )
     return formal.result(
+        f"de-energy-{rules.product.lower()}",
         f"German proof of usable energy, {rules.product}",
         outcome(f"{min(proven):.4g} MWh for {marketable_mw:g} MW", checks),
         recording,

@@ -81,6 +81,7 @@ def de_operating(
         figures["carries_over_to_mfrr"] = ("Carries over to mFRR", carries)
         headline += " The result carries over to mFRR, up to the same power." * carries
     return formal.result(
+        f"de-operating-{rules.product.lower()}",
         f"German operating test, {rules.product}",
         headline,
         recording,

@@ -1,7 +1,7 @@
 """Renewal of a German prequalification from operating data (DE-PQ §2.4)."""
 
 from dataclasses import replace
-from datetime import date, datetime, time
+from datetime import date
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from regelwerk.results._result import Value
 from regelwerk.rulebooks import GermanTestRules
 from regelwerk.tables._fields import ReadOptions
 from regelwerk.tables._read import Data
-from regelwerk.timegrid import add_months, find_zone
+from regelwerk.timegrid import add_months, midnight, today
 
 
 def de_renewal(
@@ -73,6 +73,7 @@ def de_renewal(
         recording.line("Signal", finder.signal, True),
     )
     return formal.result(
+        f"de-renewal-{rules.product.lower()}",
         f"German renewal from operating data, {rules.product}",
         outcome(f"Renewal of {rules.product} for {formal.by_direction(confirmed)}", checks),
         recording,
@@ -101,8 +102,8 @@ def _recent(
     recording: Recording, rules: GermanTestRules, as_of: date | None
 ) -> tuple[Recording, Check]:
     """Data older than a year is left out, if enough remains."""
-    oldest = add_months(as_of or formal.today(rules.zone), -round(rules.max_age_months))
-    oldest_ms = datetime.combine(oldest, time(), find_zone(rules.zone)).timestamp() * 1000
+    oldest = add_months(as_of or today(rules.zone), -round(rules.max_age_months))
+    oldest_ms = midnight(oldest, rules.zone).timestamp() * 1000
     recent = recording.start_ms + recording.t * 1000 >= oldest_ms
     if recording.dated and not recent.all() and recent.sum() > 2:
         note = f"The data before {oldest} is too old, and was left out."

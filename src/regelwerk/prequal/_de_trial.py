@@ -65,6 +65,7 @@ def de_trial(
         Panel("Error (MW)", (recording.line("Delivered less due", recording.reserve - due),)),
     ]
     return formal.result(
+        "de-trial",
         "German FCR trial",
         outcome(f"The trial with {reserved_mw:g} MW", checks),
         recording,

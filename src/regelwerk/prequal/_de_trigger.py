@@ -92,6 +92,7 @@ def de_trigger(
         "reserve_mw": "Reserve (MW)",
     }
     return formal.result(
+        "de-trigger",
         "German test of FCR with trigger frequencies",
         outcome(f"The response of up to {largest:.4g} MW", checks),
         replace(recording, inputs=recording.inputs + wanted.inputs),

@@ -106,6 +106,7 @@ def de_wind(
         Panel("Error (MW)", (recording.line("Counted", np.where(counted, errors, np.nan)),)),
     )
     return formal.result(
+        f"de-wind-{rules.product.lower()}",
         f"German operating test of a wind park, {rules.product}",
         outcome(f"{rules.product} of {formal.by_direction(test.powers)}", checks),
         recording,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from typing import Literal
 
 import numpy as np
@@ -21,7 +21,7 @@ from regelwerk.rulebooks import (
     Rules,
 )
 from regelwerk.tables._fields import ReadOptions
-from regelwerk.timegrid import add_months, find_zone
+from regelwerk.timegrid import add_months, local_day, today
 
 Product = Literal["fcr", "afrr", "mfrr"]
 GERMAN = {"fcr": DE_FCR_TEST, "afrr": DE_AFRR_TEST, "mfrr": DE_MFRR_TEST}
@@ -102,16 +102,12 @@ def gaps(recording: Recording, resolution_s: float, clause: str) -> Check:
     )
 
 
-def today(zone: str) -> date:
-    return datetime.now(UTC).astimezone(find_zone(zone)).date()
-
-
 def age(recording: Recording, rules: GermanTestRules, as_of: date | None) -> Check:
     """Only a stated date of application can fail it, since an earlier one may have been met."""
     months, began = rules.max_age_months, recording.at(recording.t[0])
     status, message, remedy = Status.SKIPPED, "The recording has no dates.", ""
     if began is not None:
-        day = began.astimezone(find_zone(rules.zone)).date()
+        day = local_day(began, rules.zone)
         last_day = add_months(day, round(months))
         status, message = Status.PASS, f"Recorded on {day}, it is recognised until {last_day}."
         if (as_of or today(rules.zone)) > last_day:
@@ -148,6 +144,7 @@ def by_direction(powers: Mapping[int, float]) -> str:
 
 
 def result(
+    kind: str,
     title: str,
     headline: str,
     recording: Recording,
@@ -163,6 +160,8 @@ def result(
     settings: Mapping[str, Value] | None = None,
 ) -> Result:
     stated = dict(settings or {})
+    if recording.dated:
+        figures = {**figures, "recorded": ("Recorded", recording.at(recording.t[0]))}
     stated["inverted"] = ", ".join(getattr(options, "invert", ()))
     for name, key in (("start", "judged_from"), ("end", "judged_to")):
         edge = getattr(options, name, None)
@@ -170,6 +169,7 @@ def result(
     if stated["judged_from"] is not None or stated["judged_to"] is not None:
         warnings = [*warnings, "Only a part of the log was judged. Hand in that part alone."]
     return Result(
+        kind=kind,
         title=title,
         headline=headline,
         checks=tuple(checks),

@@ -116,6 +116,7 @@ def rehearse(
         warnings=(_MODELLED, *result.warnings),
         settings={**result.settings, **model},
         inputs=(),
+        kind="",
     )
 
 

@@ -6,7 +6,7 @@ from regelwerk.report._document import CheckRow, Grid, document
 from regelwerk.results import Result
 
 _COLOURS = {"pass": "32", "fail": "31", "review": "33", "skipped": "2"}
-_TABLE_ROWS = 40
+_TABLE_ROWS = 200
 
 
 def summary(result: Result, width: int = 100, colour: bool = False) -> str:

@@ -54,13 +54,15 @@ class Table:
 class Result:
     """Everything that a report shows.
 
-    `headline` states the outcome in MW. `labels` gives each figure's name for people, with its
-    unit. `settings` are the parameters that were judged, and `method` describes how, a paragraph
-    an entry. Instants are shown to people in `zone`.
+    `headline` states the outcome in MW. `kind` says what was judged, where the result can serve as
+    evidence. `labels` gives each figure's name for people, with its unit. `settings` are the
+    parameters that were judged, and `method` describes how, a paragraph an entry. Instants are
+    shown to people in `zone`.
     """
 
     title: str
     headline: str
+    kind: str = ""
     checks: tuple[Check, ...]
     figures: Mapping[str, Value]
     labels: Mapping[str, str] = field(default_factory=dict)
@@ -88,6 +90,7 @@ class Result:
         """The object that `--json` prints. Each table is a list under its own name."""
         return {
             "verdict": self.verdict.value,
+            "kind": self.kind,
             "title": self.title,
             "headline": self.headline,
             "figures": _plain(self.figures),

@@ -1,6 +1,8 @@
 """The rulebooks' numbers, each beside its clause. `override` replaces one."""
 
 from regelwerk.rulebooks._cited import Cited, Rules
+from regelwerk.rulebooks._portfolio import CH_PORTFOLIO, DE_PORTFOLIO, PortfolioRules
+from regelwerk.rulebooks._signals import CH_SIGNALS, DE_SIGNALS, SignalRules
 from regelwerk.rulebooks._storage import (
     CH_STORAGE,
     DE_FRR_STORAGE,
@@ -29,18 +31,24 @@ __all__ = [
     "CH_AFRR_TEST",
     "CH_FCR_TEST",
     "CH_MFRR_TEST",
+    "CH_PORTFOLIO",
+    "CH_SIGNALS",
     "CH_STORAGE",
     "DE_AFRR_CHANNEL",
     "DE_AFRR_TEST",
     "DE_FCR_TEST",
     "DE_FRR_STORAGE",
     "DE_MFRR_TEST",
+    "DE_PORTFOLIO",
+    "DE_SIGNALS",
     "DE_STORAGE",
     "ChannelRules",
     "Cited",
     "FrrStorageRules",
     "GermanTestRules",
+    "PortfolioRules",
     "Rules",
+    "SignalRules",
     "StorageRules",
     "SwissAfrrRules",
     "SwissFcrRules",

@@ -91,6 +91,7 @@ def check_frr(
     return Result(
         title=describe.title("FRR from a battery, German rules", battery),
         headline=_headline(battery, checks),
+        kind="de-storage-frr",
         checks=tuple(checks),
         figures=figures,
         labels=_LABELS,

@@ -1,5 +1,6 @@
 """A battery's FCR verdict on a frequency record."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from regelwerk.results import Result, Table
@@ -25,11 +26,12 @@ from regelwerk.storage._run import Run
 from regelwerk.storage._scans import PER_MHZ
 from regelwerk.storage._scenario_checks import scenario_table
 from regelwerk.storage._strategy import Strategy
-from regelwerk.storage._trace import TRACE_SUFFIXES, write_trace
+from regelwerk.storage._trace import write_trace
 from regelwerk.tables._fields import FilePath, Progress, ReadOptions, no_progress
 from regelwerk.tables._read import Data
 from regelwerk.tables._record import Record
 from regelwerk.tables._settings import sources
+from regelwerk.tables._write import TABLE_SUFFIXES
 
 _ALERTS_LISTED = 200
 LABELS = {
@@ -73,13 +75,13 @@ def simulate(
     """
     rules = rules_for(battery, rules)
     if trace is not None:
-        check_target(Path(trace), TRACE_SUFFIXES)
+        check_target(Path(trace), TABLE_SUFFIXES)
     result, run = judge(
         battery, course_for(frequency, rules, options, progress), strategy, progress
     )
     if trace is not None:
         write_trace(run, Path(trace), progress)
-    return result
+    return replace(result, kind=f"{rules.country}-storage")
 
 
 def judge(

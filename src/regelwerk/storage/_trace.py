@@ -6,15 +6,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from polars.io.plugins import register_io_source
 
-from regelwerk.results._output import replacing
 from regelwerk.storage._run import Run
 from regelwerk.tables._fields import Progress
 from regelwerk.tables._numbers import NOMINAL_HZ
 from regelwerk.tables._record import MISSING, PER_UNIT
-
-TRACE_SUFFIXES = (".csv", ".parquet")
+from regelwerk.tables._write import write_frames
 
 
 def _frame(run: Run, first: int, trace: NDArray[np.void]) -> pl.DataFrame:
@@ -40,19 +37,9 @@ def write_trace(run: Run, path: Path, progress: Progress) -> None:
     """Block by block, since two years of it would not fit in memory."""
     ticks = len(run.record.values)
 
-    def frames(*_: object) -> Iterator[pl.DataFrame]:
+    def frames() -> Iterator[pl.DataFrame]:
         for first, trace in run.replay(0, ticks):
             yield _frame(run, first, trace)
             progress("Writing the trace", (first + len(trace)) / ticks)
 
-    with replacing(path) as draft, draft.open("wb") as stream:
-        if path.suffix.lower() == ".parquet":
-            schema = _frame(run, 0, run.trace(0, 1)).schema
-            try:
-                register_io_source(frames, schema=schema).sink_parquet(stream)
-            except pl.exceptions.PolarsError as error:  # a full disk arrives in this form
-                raise OSError(str(error)) from error
-            return
-        stamp = "%Y-%m-%dT%H:%M:%SZ" if run.record.tick_ms == 1000 else "%Y-%m-%dT%H:%M:%S%.3fZ"
-        for number, frame in enumerate(frames()):
-            frame.write_csv(stream, include_header=not number, datetime_format=stamp)
+    write_frames(frames(), path, fractions=run.record.tick_ms < 1000)

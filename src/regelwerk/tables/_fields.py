@@ -17,6 +17,12 @@ def no_progress(task: str, share: float) -> None:
     """Report to nobody."""
 
 
+Quantity = Literal[
+    "time", "frequency", "power", "energy", "apparent", "reactive", "voltage", "share", "number",
+    "text", "flag", "day",
+]  # fmt: skip
+
+
 @dataclass(frozen=True)
 class Field:
     """A column. A heading matches if it is one of `names` or, failing that, holds a keyword.
@@ -25,10 +31,11 @@ class Field:
     """
 
     name: str
-    quantity: Literal["time", "frequency", "power", "energy", "share", "text"]
-    names: tuple[str, ...]
+    quantity: Quantity
+    names: tuple[str, ...] = ()
     keywords: tuple[str, ...] = ()
     required: bool = True
+    choices: tuple[str, ...] = ()  # each a value, then any other spellings of it, parted by |
 
 
 TIME = Field(

@@ -18,7 +18,7 @@ FRAME_NAME = "data frame"
 
 
 @contextmanager
-def _decoding(name: str) -> Iterator[None]:
+def decoding(name: str) -> Iterator[None]:
     try:
         yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
@@ -28,17 +28,17 @@ def _decoding(name: str) -> Iterator[None]:
 
 def open_parquet(source: Source, fields: Sequence[Field], options: ReadOptions) -> Sheet:
     content = source.path or source.whole()
-    with _decoding(source.name):
+    with decoding(source.name):
         table = pl.scan_parquet(content, glob=False, hive_partitioning=False)
     return _sheet(source.name, table, fields, options)
 
 
 def open_frame(frame: Any, fields: Sequence[Field], options: ReadOptions) -> Sheet:
-    table = frame if isinstance(frame, pl.DataFrame | pl.LazyFrame) else _from_pandas(frame)
+    table = frame if isinstance(frame, pl.DataFrame | pl.LazyFrame) else from_pandas(frame)
     return _sheet(FRAME_NAME, table.lazy(), fields, options)
 
 
-def _from_pandas(frame: Any) -> pl.DataFrame:
+def from_pandas(frame: Any) -> pl.DataFrame:
     """Through numpy, because polars' own conversion needs pyarrow."""
     frame = frame.to_frame() if hasattr(frame, "to_frame") else frame
     named = list(frame.items())
@@ -67,7 +67,7 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
 
 
 def _sheet(name: str, table: pl.LazyFrame, fields: Sequence[Field], options: ReadOptions) -> Sheet:
-    with _decoding(name):
+    with decoding(name):
         count: int = table.select(pl.len()).collect().item()
         if count > limits.STEPS:
             raise InputError(f"there are {count:,} rows; the limit is {limits.STEPS:,}", name)
@@ -77,7 +77,7 @@ def _sheet(name: str, table: pl.LazyFrame, fields: Sequence[Field], options: Rea
 
     def blocks() -> Iterator[tuple[pl.DataFrame, float]]:
         for first in range(0, count, BLOCK_ROWS):
-            with _decoding(name):
+            with decoding(name):
                 frame = picked(table, layout).slice(first, BLOCK_ROWS).collect()
             yield frame.with_row_index(ROW, first + 1), (first + len(frame)) / count
 

@@ -11,11 +11,14 @@ UNITS: dict[str, dict[str, float]] = {
     "time": {"ms": 1, "s": 1e3, "sec": 1e3, "min": 6e4, "h": 3.6e6, "excel": 8.64e7},
     "frequency": {"hz": 1, "mhz": 1e-3},
     "energy": {"wh": 1e-6, "kwh": 1e-3, "mwh": 1},
+    "apparent": {"kva": 1e-3, "mva": 1},
+    "reactive": {"kvar": 1e-3, "mvar": 1},
+    "voltage": {"kv": 1},
     "share": {"pct": 1, "percent": 1},
     "power": {"w": 1e-6, "kw": 1e-3, "mw": 1, "gw": 1e3},
 }
 # Units that no column here may be in. Read as MW, they would give a wrong result in silence.
-_FOREIGN_UNITS = ("kv", "mvar", "kvar", "mva", "kva", "pu")
+_FOREIGN_UNITS = ("pu",)
 _UNIT_WORDS = {unit for units in UNITS.values() for unit in units} | set(_FOREIGN_UNITS)
 _SPELLED_OUT = {"hertz": "hz", "millihertz": "mhz", "watt": "w", "kilowatt": "kw", "megawatt": "mw"}
 _ZONE_WORDS = {"utc", "gmt", "cet", "cest", "mez", "mesz"}
@@ -36,6 +39,8 @@ def heading(text: str) -> Heading:
     plain = unicodedata.normalize("NFKD", spaced.replace("%", " pct ").replace("Δ", "delta"))
     words = re.findall(r"[a-z0-9]+", plain.encode("ascii", "ignore").decode().lower())
     words = [_SPELLED_OUT.get(word, word) for word in words]
+    if "min" in words and (words[0] == "min" or len(_UNIT_WORDS.intersection(words)) > 1):
+        words = ["minimum" if word == "min" else word for word in words]  # not minutes
     units = [word for word in words if word in _UNIT_WORDS]
     # In `Frequency [Hz] (1 s)` the time is the step; in `MW/s` it makes another unit.
     if rate := re.search(r"(?i)(?:hz|w)/(?:s|min|h)\b", text):

@@ -14,6 +14,15 @@ Floats = NDArray[np.float64]
 
 NOMINAL_HZ = 50.0
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, then the one for thousands
+_SPELLED = {
+    "frequency": "Hz or mHz",
+    "power": "MW or kW",
+    "energy": "MWh or kWh",
+    "apparent": "MVA or kVA",
+    "reactive": "Mvar or kvar",
+    "voltage": "kV",
+    "share": "percent",
+}
 
 
 def _grouped(mark: str) -> str:
@@ -36,7 +45,11 @@ class NumberReader:
 
     def read(self, frame: pl.DataFrame) -> Floats:
         """NaN stands for a cell without a value."""
-        values = self.parse(frame)
+        return self.scaled(self.parse(frame))
+
+    def scaled(self, values: Floats) -> Floats:
+        if self._field.quantity == "number":
+            return values
         self._scale = self._scale or self._find_scale(values)
         if self._scale in (None, (1, 0)):
             return values
@@ -166,20 +179,14 @@ class NumberReader:
 
     @property
     def _how_to_state(self) -> str:
-        units = {
-            "frequency": "Hz or mHz",
-            "power": "MW or kW",
-            "energy": "MWh or kWh",
-            "share": "percent",
-            "time": "s, ms, min or excel",
-        }
+        units = {"time": "s, ms, min or excel", **_SPELLED}
         return f"give it with --unit {self._field.name}={units[self._field.quantity]}"
 
     def _find_scale(self, values: Floats) -> tuple[float, float] | None:
         unit = self.stated_unit()
         if self._field.quantity == "frequency":
             return self._frequency_scale(values, unit)
-        usual = {"power": "MW", "energy": "MWh", "share": "percent"}[self._field.quantity]
+        usual = _SPELLED[self._field.quantity].partition(" ")[0]
         if unit is None:
             self._log.note(
                 self._sheet.name, f"column {self._column.label} has no unit; {usual} was assumed."

@@ -1,9 +1,7 @@
 """TOML files that describe a plant, with all their faults reported at once."""
 
 import difflib
-import hashlib
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -13,9 +11,9 @@ from pydantic_core import ErrorDetails
 
 from regelwerk.results import Input, InputError
 from regelwerk.tables import _limits as limits
-from regelwerk.tables._encoding import whole_lines
-from regelwerk.tables._fields import FilePath, quoted
-from regelwerk.tables._sources import reading, shown
+from regelwerk.tables._fields import FilePath
+from regelwerk.tables._sources import shown
+from regelwerk.tables._toml import read_toml
 
 
 class Settings(BaseModel):
@@ -30,17 +28,9 @@ class Settings(BaseModel):
     def load(cls, path: FilePath) -> Self:
         """Read a TOML file."""
         name = shown(Path(path))
-        with reading(name), Path(path).open("rb") as stream:
-            content = stream.read(limits.SETTINGS_BYTES + 1)
-        if len(content) > limits.SETTINGS_BYTES:
-            raise InputError("a TOML file is expected here, and its limit is 1 MB", name)
-        text = b"".join(whole_lines([content], name)).decode().replace("\xa0", " ")
-        try:
-            values = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise _syntax_error(error, text, name) from None
+        values, text, source = read_toml(Path(path), limits.SETTINGS_BYTES)
         settings = cls._checked(values, name, text)
-        settings._source = Input(shown(Path(path).name), hashlib.sha256(content).hexdigest())
+        settings._source = source
         return settings
 
     def replace(self, **changes: Any) -> Self:
@@ -61,14 +51,6 @@ class Settings(BaseModel):
 def sources(settings: Settings) -> tuple[Input, ...]:
     """The file that the settings came from, if any."""
     return (settings._source,) if settings._source else ()
-
-
-def _syntax_error(error: Exception, text: str, name: str) -> InputError:
-    place = re.search(r"at line (\d+)", str(error))
-    line = text.split("\n")[int(place[1]) - 1] if place else ""
-    hint = "; write numbers with a decimal point" if re.search(r"=\s*\d+,\d", line) else ""
-    cited = f": {quoted(line)}" if line else ""
-    return InputError(f"this is not valid TOML. {error}{cited}{hint}", name)
 
 
 def _keys(model: type[BaseModel], prefix: str = "") -> list[str]:

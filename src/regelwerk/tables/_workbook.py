@@ -21,7 +21,8 @@ _DAY_ZERO = r"^(?:1899-12-3[01]|1904-01-01) "
 _FILLED_PLACE = re.compile(rb"""r=["']([A-Za-z]{0,40})([0-9]{1,40})["'][^>]{0,500}(?<!/)>""")
 
 
-def open_workbook(source: Source, fields: Sequence[Field], options: ReadOptions) -> Sheet:
+def sheet_cells(source: Source, options: ReadOptions) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Each sheet's name and cells as text, or only the sheet that the options name."""
     content = source.whole()
     _check_extent(content, source.name)
     try:
@@ -33,18 +34,21 @@ def open_workbook(source: Source, fields: Sequence[Field], options: ReadOptions)
             raise InputError(
                 f"there is no sheet {quoted(options.sheet)}, only {found}", source.name
             )
-        sheets, errors = {}, []
         for name in names:
             frame = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
-            try:
-                sheets[name] = _sheet(
-                    f"{source.name}, sheet {quoted(name)}", frame, fields, options
-                )
-            except InputError as error:
-                errors.append((len(frame), error))
+            yield name, frame.select(pl.all().cast(pl.String).str.replace(_DAY_ZERO, ""))
     except fastexcel.FastExcelError as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"the workbook cannot be read: {cause}", source.name) from error
+
+
+def open_workbook(source: Source, fields: Sequence[Field], options: ReadOptions) -> Sheet:
+    sheets, errors = {}, []
+    for name, frame in sheet_cells(source, options):
+        try:
+            sheets[name] = _sheet(f"{source.name}, sheet {quoted(name)}", frame, fields, options)
+        except InputError as error:
+            errors.append((len(frame), error))
     if len(sheets) > 1:
         raise InputError(
             f"sheets {' and '.join(map(quoted, sheets))} each hold such a table; choose one with "
@@ -57,7 +61,6 @@ def open_workbook(source: Source, fields: Sequence[Field], options: ReadOptions)
 
 
 def _sheet(name: str, frame: pl.DataFrame, fields: Sequence[Field], options: ReadOptions) -> Sheet:
-    frame = frame.select(pl.all().cast(pl.String).str.replace(_DAY_ZERO, ""))
     head = Head(name, frame.head(HEAD_ROWS).fill_null("").rows())
     layout = find_layout(head, fields, options)
     rows = picked(frame, layout).with_row_index(ROW, 1).slice(layout.first_row)

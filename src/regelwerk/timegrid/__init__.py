@@ -13,6 +13,7 @@ from regelwerk.timegrid._clock import (
     quarter_hours,
     to_wall_clock,
 )
+from regelwerk.timegrid._days import add_working_days, local_day, midnight, today
 from regelwerk.timegrid._resolve import Resolver, SkippedTimeError
 
 __all__ = [
@@ -24,9 +25,13 @@ __all__ = [
     "Resolver",
     "SkippedTimeError",
     "add_months",
+    "add_working_days",
     "find_zone",
     "instant",
+    "local_day",
     "local_text",
+    "midnight",
     "quarter_hours",
     "to_wall_clock",
+    "today",
 ]

@@ -1,0 +1,290 @@
+"""The application for one group and product, with what is proven and what is missing."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from regelwerk.portfolio._check import examine, result, structure_check
+from regelwerk.portfolio._checklist import Proof, Requirement, checklist
+from regelwerk.portfolio._evidence import Evidence, read_evidence
+from regelwerk.portfolio._fields import GROUPS, POWERS, PRODUCTS, UNITS
+from regelwerk.portfolio._model import Country, Portfolio, loaded, rules_for
+from regelwerk.results import Check, InputError, Result, Status, Table
+from regelwerk.results._check import worst
+from regelwerk.rulebooks import PortfolioRules
+from regelwerk.tables._fields import FilePath, ReadOptions
+from regelwerk.tables._read import Data
+from regelwerk.timegrid import today
+
+Finding = tuple[Status, str]
+_BEST_FIRST = (Status.PASS, Status.REVIEW, Status.FAIL)
+_COLUMNS_A_TABLE = 6
+col = pl.col
+
+
+def dossier(
+    portfolio: Portfolio | Data,
+    group: str,
+    product: str,
+    rules: Country | PortfolioRules,
+    *,
+    evidence: Sequence[Result | FilePath] = (),
+    as_of: date | None = None,
+    options: ReadOptions | None = None,
+) -> Result:
+    """Hold an RPU or RPG against the country's checklist for `product`: fcr, afrr or mfrr.
+
+    A requirement passes only if a result in `evidence` proves it. One for which the portfolio lists
+    a document is `review`, since only the TSO can judge that. The rest fail as missing.
+    """
+    if product not in PRODUCTS:
+        raise InputError(f"the product is fcr, afrr or mfrr, not {product!r}")
+    rules, portfolio = rules_for(rules), loaded(portfolio, options)
+    case = _Case(
+        portfolio,
+        rules,
+        group,
+        product,
+        list(map(read_evidence, evidence)),
+        as_of or today(rules.zone),
+    )
+    needed = [
+        r for r in checklist(rules.country, product) if not r.only_if or r.only_if in case.traits
+    ]
+    checks = [case.judge(requirement) for requirement in needed]
+    proven, filed, missing = (
+        sum(check.status is status for check in checks) for status in _BEST_FIRST
+    )
+    name, (pos, neg) = case.group["name"], (case.group[column] for column in POWERS[product])
+    used = {proof.kind for requirement in needed for proof in requirement.proofs}
+    open_rows = tuple(
+        {"clause": c.clause, "requirement": c.title, "why": c.message}
+        for c in checks
+        if c.status is Status.FAIL
+    )
+    outcome = result(
+        f"Application of {name} for {PRODUCTS[product]}",
+        f"{pos:g} MW upward and {neg:g} MW downward. Of {len(checks)} requirements, {proven} are "
+        f"proven, {filed} are for the TSO to judge and {missing} are missing or not met.",
+        portfolio,
+        rules,
+        checks=checks,
+        figures={
+            "as_of": ("As of", str(case.as_of)),
+            "proven": ("Proven", proven),
+            "for_the_tso": ("For the TSO", filed),
+            "missing": ("Missing or not met", missing),
+        },
+        tables=[
+            Table(
+                "missing",
+                "Still missing",
+                {"clause": "Clause", "requirement": "Requirement", "why": "Why"},
+                open_rows,
+            ),
+            *case.master_data(),
+            *(_evidence_table(number, item) for number, item in enumerate(case.evidence, 1)),
+        ],
+        plots=[plot for item in case.evidence for plot in item.plots],
+        warnings=[
+            f"{item.source.name} answers no requirement of this application."
+            for item in case.evidence
+            if item.result.kind not in used
+        ],
+    )
+    sources = (source for item in case.evidence for source in (item.source, *item.result.inputs))
+    method = (
+        "That each result was recorded on this group is the applicant's statement. Documents are "
+        "listed, not read."
+    )
+    return replace(outcome, inputs=(*outcome.inputs, *sources), method=(method,))
+
+
+def _evidence_table(number: int, item: Evidence) -> Table:
+    columns = {"status": "Status", "title": "Check", "clause": "Clause", "message": "Finding"}
+    title = f"{item.source.name}: {item.result.title}. {item.result.headline}"
+    return Table(
+        f"evidence_{number}",
+        title,
+        columns,
+        tuple(check.model_dump() for check in item.result.checks),
+    )
+
+
+class _Case:
+    def __init__(
+        self,
+        portfolio: Portfolio,
+        rules: PortfolioRules,
+        name: str,
+        product: str,
+        evidence: list[Evidence],
+        as_of: date,
+    ) -> None:
+        self.portfolio, self.rules, self.product, self.evidence, self.as_of = (
+            portfolio,
+            rules,
+            product,
+            evidence,
+            as_of,
+        )
+        self.group: dict[str, Any] = portfolio.group(name)
+        self.structure = structure_check(portfolio, rules, {str(self.group["name"])})
+        self.sides = [
+            side
+            for side, column in zip(("pos", "neg"), POWERS[product], strict=True)
+            if self.group[column]
+        ]
+        if not self.sides:
+            raise InputError(
+                f"{name} has no {PRODUCTS[product]} power to apply for; fill in "
+                f"{POWERS[product][0]}"
+            )
+        self.units = portfolio.members.filter(col("group") == name)
+        self.pool = portfolio.pooled.filter(col("group") == name, col("product") == product)[
+            0, "pool"
+        ]
+        direct = portfolio.members.filter(
+            col("through").is_null(), col("name").is_in(self.units["name"].implode())
+        )
+        traits = {
+            "limited": self.group["limited_energy"],
+            "unlimited": not self.group["limited_energy"],
+            "pooled": self.units["is_pooled"].fill_null(True).any(),
+            "abroad": (self.units["control_area"] != "Swissgrid").any(),
+            "downward": "neg" in self.sides,
+            "wind": self.units["technology"].str.contains("(?i)^wka$|wind").any(),
+            "shared": direct["name"].is_duplicated().any(),
+        }
+        self.traits = {trait for trait, holds in traits.items() if holds}
+
+    def judge(self, requirement: Requirement) -> Check:
+        kinds = [proof.kind for proof in requirement.proofs]
+        findings = [
+            finding for proof in requirement.proofs if (finding := self._proven(proof, requirement))
+        ]
+        if not kinds:
+            findings = [self._documented(requirement)]
+        status, message = min(
+            findings,
+            key=lambda f: _BEST_FIRST.index(f[0]),
+            default=(Status.FAIL, "No result proves it."),
+        )
+        remedy = f"List a document for {requirement.clause} in the table documents."
+        if kinds and "document" not in kinds:
+            remedy = (
+                "Mend the portfolio."
+                if kinds[0] in ("structure", "pool-minimum")
+                else f"Give a passing result of the kind {kinds[0]} with --evidence."
+            )
+        book = "CH-PQ" if self.rules.country == "ch" else "DE-PQ"
+        return Check(
+            id=requirement.clause,
+            title=requirement.text,
+            clause=f"{book} §{requirement.clause}",
+            status=status,
+            message=message,
+            remedy=remedy if status is Status.FAIL else "",
+        )
+
+    def _proven(self, proof: Proof, requirement: Requirement) -> Finding | None:
+        if proof.kind == "structure":
+            return self.structure.status, self.structure.message
+        if proof.kind == "pool-minimum":
+            return self._pool_minimum()
+        if proof.kind == "document":
+            return self._documented(requirement)
+        kinds = {p.kind: p for p in requirement.proofs}
+        items = [item for item in self.evidence if item.result.kind in kinds]
+        if not items:
+            return None
+        # Each direction may be proven by a result of its own.
+        best = [
+            min(
+                (self._weigh(i, kinds[i.result.kind], side) for i in items),
+                key=lambda f: _BEST_FIRST.index(f[0]),
+            )
+            for side in self.sides
+        ]
+        status = worst(status for status, _ in best)
+        return status, " ".join(dict.fromkeys(message for own, message in best if own is status))
+
+    def _weigh(self, item: Evidence, proof: Proof, side: str) -> Finding:
+        name, status = item.source.name, item.status(proof)
+        doubt, why = item.doubt(self.group, self.rules, self.as_of)
+        if status is Status.FAIL:
+            return status, f"{name} does not pass."
+        if shortfall := item.shortfall(self.group, self.product, side):
+            return Status.FAIL, f"{name} is not enough: {shortfall}."
+        if doubt is not Status.PASS:
+            return doubt, f"{name} is not enough as it stands: {why}."
+        return (
+            status,
+            f"Proven by {name}." if status is Status.PASS else f"{name} leaves it to the TSO.",
+        )
+
+    def _pool_minimum(self) -> Finding:
+        _, faults = examine(self.portfolio, self.rules)
+        short = faults.filter(col("rule") == "pool-minimum", col("name") == self.pool)
+        stated = self.portfolio["pools"].filter(col("name") == self.pool)["minimum_mw"].drop_nulls()
+        if len(short):
+            return Status.FAIL, short[0, "message"]
+        if self.rules.country == "de" and stated.is_empty():
+            return Status.REVIEW, "The tender's least offer is not given as minimum_mw."
+        return Status.PASS, f"With this group, the pool {self.pool} is large enough."
+
+    def _documented(self, requirement: Requirement) -> Finding:
+        clause = col("clause").str.extract(r"([0-9][0-9.]*[0-9])\.?\s*$") == requirement.clause
+        listed = self.portfolio["documents"].filter(clause)
+        own = [self.group["name"], self.group["eic"], self.pool, self.group["provider"]]
+        general = listed.filter(col("subject").is_in([name for name in own if name]))
+        if len(general):
+            return Status.REVIEW, f"On file, not read: {', '.join(general['document'].head(5))}."
+        if not requirement.by_unit:
+            return Status.FAIL, "No document or declaration is listed."
+        units = (
+            self.units.filter(col("is_pooled").fill_null(True))
+            if requirement.only_if == "pooled"
+            else self.units
+        )
+        subjects = listed["subject"].implode()
+        lacking = units.filter(
+            ~col("name").is_in(subjects) & ~col("through").is_in(subjects).fill_null(False)
+        )["name"]
+        if len(lacking):
+            more = f" and {len(lacking) - 5:,} more" * (len(lacking) > 5)
+            return Status.FAIL, f"No document is listed for {', '.join(lacking.head(5))}{more}."
+        return Status.REVIEW, "A document is on file for each unit, but not read."
+
+    def master_data(self) -> list[Table]:
+        providers = (
+            self.portfolio["providers"]
+            .filter(col("name") == self.group["provider"])
+            .drop("row", "name")
+            .to_dicts()
+        )
+        facts = {f.name: self.group[f.name] for f in GROUPS} | {"pool": self.pool}
+        facts |= {
+            f"provider {key}": value for provider in providers for key, value in provider.items()
+        }
+        rows = tuple(
+            {"field": key, "value": value} for key, value in facts.items() if value is not None
+        )
+        tables = [Table("group", "The group", {"field": "Field", "value": "Value"}, rows)]
+        units = self.units.with_columns(group=pl.coalesce("through", "group"))
+        filled = [f.name for f in UNITS[1:] if units[f.name].is_not_null().any()]
+        for number, first in enumerate(range(0, len(filled), _COLUMNS_A_TABLE), 1):
+            keys = ["name", *filled[first : first + _COLUMNS_A_TABLE]]
+            headings = {key: key.replace("_", " ") for key in keys}
+            tables.append(
+                Table(
+                    f"units_{number}",
+                    f"Its units, part {number}",
+                    headings,
+                    tuple(units.select(keys).to_dicts()),
+                )
+            )
+        return tables

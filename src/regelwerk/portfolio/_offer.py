@@ -1,0 +1,156 @@
+"""What a pool can offer, given which groups hold a certificate and which units are out."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from regelwerk.portfolio._fields import POWERS
+from regelwerk.portfolio._model import Portfolio
+from regelwerk.portfolio._packing import best_disjoint
+from regelwerk.rulebooks import PortfolioRules
+
+col = pl.col
+
+
+class Offer(NamedTuple):
+    """Upward and downward MW. `gross` is before the backup is held back."""
+
+    gross: tuple[float, float]
+    net: tuple[float, float]
+    groups: pl.DataFrame
+
+
+@dataclass(eq=False)
+class Pool:
+    name: str
+    product: str
+    terms: dict[str, Any]
+    groups: pl.DataFrame
+    members: pl.DataFrame
+    rivals: set[frozenset[str]]
+    rules: PortfolioRules
+
+    @classmethod
+    def of(cls, portfolio: Portfolio, name: str, product: str, rules: PortfolioRules) -> "Pool":
+        names = portfolio.pooled.filter(col("pool") == name, col("product") == product)["group"]
+        pos, neg = POWERS[product]
+        groups = portfolio.groups.filter(col("name").is_in(names.implode())).with_columns(
+            pos=pl.min_horizontal(pos, f"marketable_{pos}"),
+            neg=pl.min_horizontal(neg, f"marketable_{neg}"),
+        )
+        members = portfolio.members.filter(col("group").is_in(names.implode())).select(
+            *("group", "name", "through", "storage_mwh", "limited_energy"),
+            pos=pos,
+            neg=neg,
+            rated=pl.max_horizontal("nominal_input_mw", "nominal_output_mw"),
+        )
+        shared = members.filter(col("name").is_duplicated()).group_by("name").agg("group")["group"]
+        terms = next(iter(portfolio["pools"].filter(col("name") == name).to_dicts()), {})
+        return cls(
+            name,
+            product,
+            terms,
+            groups,
+            members,
+            {frozenset(own) for own in shared.to_list()},
+            rules,
+        )
+
+    def offer(self, certified: frozenset[str], out: frozenset[str], hours: float) -> Offer:
+        groups = self._group_powers(certified, out, hours)
+        worth = dict(groups.select("name", col("pos") + col("neg")).rows())
+        groups = groups.with_columns(
+            counts=col("name").is_in(list(best_disjoint(worth, self.rivals)))
+        )
+        taken = groups.filter("counts")
+        gross, net = [], []
+        for side in ("pos", "neg"):
+            loss = {"largest-group": taken[side], "largest-unit": taken[f"largest_{side}"]}.get(
+                self.terms.get("backup") or ""
+            )
+            largest = 0.0 if loss is None else max(loss.to_list(), default=0.0)
+            held_back = max(largest, self.terms.get("backup_mw") or 0) - (
+                self.terms.get("external_backup_mw") or 0
+            )
+            gross.append(round(float(taken[side].sum()), 9))
+            net.append(round(max(0.0, gross[-1] - max(0.0, held_back)), 9))
+        return Offer((gross[0], gross[1]), (net[0], net[1]), groups)
+
+    def _group_powers(
+        self, certified: frozenset[str], out: frozenset[str], hours: float
+    ) -> pl.DataFrame:
+        is_out = col("name").is_in(list(out)) | col("through").is_in(list(out)).fill_null(False)
+        facts = [is_out.any().alias("has_outage")]
+        for side in ("pos", "neg"):
+            facts += [
+                col(side).filter(is_out).sum().alias(f"lost_{side}"),
+                col(side).filter(~is_out).sum().alias(f"left_{side}"),
+                # Without a stated contribution, the loss of a unit may cost the whole group.
+                col(side).is_not_null().any().alias(f"stated_{side}"),
+                col(side).filter(~is_out).max().alias(f"largest_{side}"),
+            ]
+        left = self.members.group_by(name="group").agg(
+            *facts,
+            energy=col("storage_mwh").filter(~is_out).sum(),
+            rated=col("rated").filter(~is_out).sum(),
+            only_stores=col("limited_energy").fill_null(False).filter(~is_out).all(),
+        )
+        groups = self.groups.join(left, on="name", maintain_order="left")
+        # CH-PQ §3.2.3: stores that lean on another plant cannot be offered without it.
+        leans = (
+            col("has_outage")
+            & col("only_stores")
+            & ~col("limited_energy_of_units")
+            & ~col("limited_energy").fill_null(False)
+        )
+        why = (
+            pl.when(~col("name").is_in(list(certified))).then(pl.lit("no valid certificate"))
+            .when(col("name").is_in(list(out)) | leans).then(pl.lit("outage"))
+        )  # fmt: skip
+        groups = groups.with_columns(why=why).with_columns(
+            pl.when(col("why").is_not_null()).then(0.0)
+            .when(col("has_outage"))
+            .then(pl.min_horizontal(col(side) - col(f"lost_{side}"), f"left_{side}").clip(0))
+            .otherwise(side).alias(side)
+            for side in ("pos", "neg")
+        )  # fmt: skip
+        share = (
+            pl.when(col("limited_energy"))
+            .then(self._energy_share(hours).fill_nan(1).clip(0, 1))
+            .otherwise(1.0)
+        )
+        groups = groups.with_columns(share=share).with_columns(col("pos", "neg") * col("share"))
+        return groups.select(
+            "name",
+            "pos",
+            "neg",
+            *(
+                pl.when(f"stated_{s}")
+                .then(pl.min_horizontal(f"largest_{s}", s))
+                .otherwise(s)
+                .alias(f"largest_{s}")
+                for s in ("pos", "neg")
+            ),
+            why=pl.coalesce(
+                "why",
+                pl.when("has_outage").then(pl.lit("outage of a unit")),
+                pl.when(col("share") < 1 - 1e-9).then(pl.lit("limited energy")),
+            ),
+        )
+
+    def _energy_share(self, hours: float) -> pl.Expr:
+        """How much of its power a store can offer, with recharge management or without."""
+        rules, managed = self.rules, col("recharge").fill_null(False)
+        energy = pl.when("has_outage").then("energy").otherwise("storage_mwh")
+        if self.product == "fcr":
+            with_recharge = pl.min_horizontal(
+                energy / float(rules.fcr_energy_h), col("rated") / float(rules.power_ratio)
+            )
+            return pl.when(managed).then(with_recharge).otherwise(
+                energy / (2 * rules.unlimited_fcr_h)
+            ) / col("pos")
+        unaided_h, aided_h = float(rules.unlimited_frr_h or hours), float(rules.frr_energy_h or 0)
+        return energy / (
+            pl.when(managed).then(aided_h).otherwise(unaided_h) * (col("pos") + col("neg"))
+        )

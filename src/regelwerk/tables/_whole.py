@@ -1,0 +1,129 @@
+"""Whole tables as they stand, before any heading is looked for."""
+
+import csv
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from typing import Any
+
+import polars as pl
+
+from regelwerk.results import Input, InputError
+from regelwerk.tables import _limits as limits
+from regelwerk.tables._encoding import whole_lines
+from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
+from regelwerk.tables._frames import FRAME_NAME, decoding, from_pandas
+from regelwerk.tables._read import Data
+from regelwerk.tables._sources import Source, fingerprint, list_files, shown, unpack
+from regelwerk.tables._toml import read_toml
+
+_SNIFFED_LINES = 60
+
+
+@dataclass(frozen=True)
+class Cells:
+    """`title` is the sheet's, file's or TOML array's own name. With `is_headed` the columns bear
+    their headings already; else the headings stand in some row. `separator` is a text file's."""
+
+    name: str
+    title: str
+    table: pl.LazyFrame
+    is_headed: bool
+    separator: str | None = None
+
+
+def open_cells(data: Data, options: ReadOptions, log: ReadLog) -> list[Cells]:
+    if isinstance(data, pl.DataFrame | pl.LazyFrame) or hasattr(data, "reset_index"):
+        log.inputs.append(Input(FRAME_NAME, None))
+        frame = data if isinstance(data, pl.DataFrame | pl.LazyFrame) else from_pandas(data)
+        return [Cells(FRAME_NAME, "", frame.lazy(), True)]
+    named = list(data) if isinstance(data, Iterable) and not isinstance(data, str) else [data]
+    if not all(isinstance(path, str | os.PathLike) for path in named):
+        raise InputError("paths or one data frame are expected")
+    paths = [Path(path) for path in named]
+    if len(paths) == 1 and paths[0].suffix.lower() == ".toml":
+        return _toml_arrays(paths[0], log)
+    files = list_files(paths, log)
+    with ExitStack() as held:
+        tables = [cells for source in unpack(files, log, held) for cells in _open(source, options)]
+    log.inputs.extend(map(fingerprint, files))
+    return tables
+
+
+def _open(source: Source, options: ReadOptions) -> Iterator[Cells]:
+    title = PurePath(source.name).name.partition(".")[0]
+    if source.kind == "workbook":
+        from regelwerk.tables._workbook import sheet_cells
+
+        for sheet, frame in sheet_cells(source, options):
+            yield Cells(f"{source.name}, sheet {quoted(sheet)}", sheet, frame.lazy(), False)
+    elif source.kind == "parquet":
+        content = source.path or source.whole()
+        with decoding(source.name):
+            table = pl.scan_parquet(content, glob=False, hive_partitioning=False)
+        yield Cells(source.name, title, table, True)
+    else:
+        limits.check_size(source.name, source.size, limits.IN_MEMORY_BYTES)
+        text = b"".join(whole_lines(source.blocks(16 * limits.MB), source.name))
+        frame, separator = _delimited(text, source.name)
+        yield Cells(source.name, title, frame.lazy(), False, separator)
+
+
+def _delimited(text: bytes, name: str) -> tuple[pl.DataFrame, str]:
+    """The separator is the one that parts the headings, the line with the most words."""
+    lines = text[: 4 * limits.MB].decode(errors="ignore").split("\n")[:_SNIFFED_LINES]
+
+    def rows(separator: str) -> list[list[str]]:
+        try:
+            return list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            return []
+
+    def words(separator: str) -> tuple[int, int]:
+        parsed = rows(separator)
+        counts = (sum(cell.strip()[:1].isalpha() for cell in row) for row in parsed)
+        return max(counts, default=0), sum(len(row) > 1 for row in parsed)
+
+    separator = max(";\t,|", key=words)
+    width = max(map(len, rows(separator)), default=0) + 1  # one more, to see a cell too many
+    if width > limits.COLUMNS:
+        raise InputError(f"there are more columns than the limit of {limits.COLUMNS:,}", name)
+    names = [str(i) for i in range(width)]
+    text = text.replace(separator.encode() + b' "', separator.encode() + b'"')
+    try:
+        frame = pl.read_csv(
+            separator.join(names).encode() + b"\n" + text,
+            separator=separator,
+            schema=dict.fromkeys(names, pl.String),
+            truncate_ragged_lines=True,
+        )
+    except pl.exceptions.PolarsError:
+        odd = next((n for n, line in enumerate(text.split(b"\n"), 1) if line.count(b'"') % 2), None)
+        raise InputError(
+            "a quotation mark is not closed, or stands inside a cell", name, odd
+        ) from None
+    return frame, separator
+
+
+def _toml_arrays(path: Path, log: ReadLog) -> list[Cells]:
+    values, _, source = read_toml(path, limits.REGISTER_TOML_BYTES)
+    log.inputs.append(source)
+
+    def text(value: Any) -> str | None:
+        if isinstance(value, list):
+            return "; ".join(map(str, value))
+        return None if value is None else str(value)
+
+    tables = []
+    for title, entries in values.items():
+        if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+            raise InputError(
+                f"{quoted(title)} must be a list of tables, as in [[{title:.40}]]", shown(path)
+            )
+        keys = dict.fromkeys(key for entry in entries for key in entry)
+        columns = {key: [text(entry.get(key)) for entry in entries] for key in keys}
+        frame = pl.DataFrame(columns, schema=dict.fromkeys(keys, pl.String))
+        tables.append(Cells(f"{shown(path)}, [[{title}]]", title, frame.lazy(), True))
+    return tables
