@@ -126,6 +126,13 @@ def day(flag: str, text: str | None) -> date | None:
         raise InputError(f"{flag} takes a date like 2026-03-31, not {text!r}") from None
 
 
+def moment(flag: str, text: str | None) -> datetime | None:
+    try:
+        return None if text is None else datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{flag} takes a time like 2026-03-31T14:05, not {text!r}") from None
+
+
 def _time_or_seconds(flag: str, text: str | None) -> datetime | float | None:
     if text is None or ":" not in text:
         return None if text is None else number(flag, text)

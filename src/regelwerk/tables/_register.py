@@ -1,7 +1,8 @@
 """Registers: tables of named columns, such as units or bids, with all bad cells found at once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import polars as pl
@@ -149,20 +150,30 @@ class RegisterTable:
                     self.cells.name,
                 )
 
-    def blocks(self, log: ReadLog, size: int = BLOCK_ROWS) -> Iterator[Register]:
-        """Absent columns are left out of the blocks."""
+    @cached_property
+    def rows(self) -> int:
+        with decoding(self.cells.name):
+            return int(self.cells.table.select(pl.len()).collect().item())
+
+    def blocks(
+        self, log: ReadLog, size: int = BLOCK_ROWS, only: Collection[str] | None = None
+    ) -> Iterator[Register]:
+        """Absent columns are left out of the blocks, and so are those not in `only`."""
         self._check_columns()
         cells = self.cells
         sheet = Sheet(cells.name, Layout(0, 0, self._columns), iter(()), cells.separator)
+        wanted = self.present if only is None else self.present.intersection(only)
         converters = [
-            Converter(sheet, f, self._options, log) for f in self._fields if f.name in self.present
+            Converter(sheet, f, self._options, log) for f in self._fields if f.name in wanted
         ]
-        picked = [pl.nth(column.index).alias(name) for name, column in self._columns.items()]
+        picked = [
+            pl.nth(column.index).alias(name)
+            for name, column in self._columns.items()
+            if name in wanted or not cells.is_headed
+        ]
         width = max(i for i, h in enumerate(self.headings) if h.text) + 1
         picked += [pl.nth(width).alias("surplus")] if cells.separator else []
-        with decoding(cells.name):
-            count: int = cells.table.select(pl.len()).collect().item()
-        for first in range(self._first, max(count, self._first + 1), size):
+        for first in range(self._first, max(self.rows, self._first + 1), size):
             with decoding(cells.name):
                 raw = cells.table.slice(first, size).select(picked).collect()
             raw = raw.with_row_index(ROW, first + 1)
@@ -189,11 +200,10 @@ class RegisterTable:
         )
 
     def read(self, log: ReadLog) -> Register:
-        with decoding(self.cells.name):
-            count: int = self.cells.table.select(pl.len()).collect().item()
-        if count > limits.REGISTER_ROWS:
+        if self.rows > limits.REGISTER_ROWS:
             raise InputError(
-                f"there are {count:,} rows; the limit is {limits.REGISTER_ROWS:,}", self.cells.name
+                f"there are {self.rows:,} rows; the limit is {limits.REGISTER_ROWS:,}",
+                self.cells.name,
             )
         (register,) = self.blocks(log, limits.REGISTER_ROWS + 1)
         absent = (f for f in self._fields if f.name not in self.present)

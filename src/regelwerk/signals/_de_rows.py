@@ -1,0 +1,104 @@
+"""German data points as rows: one for each instant, product and unit, group or pool."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from regelwerk.rulebooks import SignalRules
+from regelwerk.signals._columns import SIDES
+from regelwerk.signals._de_points import LEVELS, POINTS, Point
+from regelwerk.signals._de_values import GermanValues
+from regelwerk.signals._log import UnitLog
+from regelwerk.signals._slab import NONE, Codes, Floats, combined, of_subject
+from regelwerk.tables._typed import INSTANT
+
+_LEAST_DECIMALS = 3
+
+
+def decimals(total_pq_mw: float, rules: SignalRules) -> int:
+    """The fewest that keep the rounding error within its share of the prequalified power."""
+    allowed = total_pq_mw * (rules.rounding_pct or 0) / 100
+    return max(0, math.ceil(round(math.log10(0.5 / allowed), 9))) if allowed > 0 else 0
+
+
+def total_pq(values: GermanValues, product: str) -> Floats:
+    """For each unit, up and down together."""
+    return np.asarray(np.fmax.reduce(sum(values.pq(product, side) for side in SIDES), axis=0))
+
+
+def points_of(log: UnitLog, products: Sequence[str]) -> list[Point]:
+    return [
+        point
+        for point in POINTS
+        if set(products) & set(point.products) and (point.passes or "unit") in log.present
+    ]
+
+
+def group_pools(values: GermanValues, product: str, groups: Codes, count: int) -> Codes:
+    """The pool of each group's allocated units."""
+    codes = np.where(values.allocated[product], values.codes[product], np.nan)
+    return np.nan_to_num(combined("first", codes, groups, count), nan=NONE).astype(np.int64)
+
+
+def rows(
+    values: GermanValues,
+    log: UnitLog,
+    rules: SignalRules,
+    product: str,
+    level: str,
+    points: Sequence[Point],
+    zeros: bool,
+) -> pl.DataFrame:
+    """With `zeros`, as they are sent live: nothing but zeros away from an award."""
+    slab, pools = values.slab, values.pools[product]
+    groups = slab.codes.get("provider_unit", np.arange(slab.width)[None, :])
+    names = {"pool": pools, "group": log.labels.get("provider_unit", log.units)}.get(
+        level, log.units
+    )
+    if level == "group":
+        in_pool = group_pools(values, product, groups, len(names))
+    else:
+        in_pool = np.arange(len(pools))[None, :] if level == "pool" else values.codes[product]
+    is_live = of_subject(values.is_live(product), in_pool)
+    pq = total_pq(values, product)
+    digits = max(_LEAST_DECIMALS, decimals(float(pq[pq > 0].min(initial=1e9)), rules))
+
+    def numbers(point: Point) -> Floats:
+        if level == "pool":
+            return values.of_pools(point, product)
+        own = values.of_units(point, product)
+        if level == "unit":
+            return own
+        # A group in a pool counts its allocated units alone, so that the pool is its groups' sum.
+        is_loose = of_subject(in_pool + 1, groups) == 0
+        counted = np.where((values.members(point, product) != NONE) | is_loose, groups, NONE)
+        return combined(point.how, own, counted, len(names))
+
+    def column(point: Point) -> pl.Series:
+        is_text = point.name in ("pool", "status")
+        if product not in point.products or point.offline[LEVELS.index(level)] == "-":
+            empty = pl.Series(point.name, [], pl.String if is_text else pl.Float64)
+            return empty.extend_constant(None, slab.own * len(names))
+        if point.name == "pool":
+            labels = pl.Series("pool", [rules.no_pool, *pools])
+            return labels.gather(slab.whole(in_pool).ravel() + 1)
+        if point.name == "status":
+            is_on = slab.whole(values.status[product]).ravel()
+            return pl.Series("status", ["OFF", "ON"]).gather(is_on.astype(np.int64))
+        found = numbers(point).round(3 if point.unit == "Hz" else digits) + 0.0
+        if zeros:
+            found = np.where(is_live, found, 0)
+        return pl.Series(point.name, slab.whole(found).ravel(), nan_to_null=True)
+
+    count = slab.own * len(names)
+    return pl.DataFrame(
+        [
+            pl.Series("time", np.repeat(slab.times[: slab.own], len(names))).cast(INSTANT),
+            pl.repeat(product, count, eager=True).alias("product"),
+            pl.repeat(level, count, eager=True).alias("level"),
+            pl.Series("name", names, pl.String).gather(np.tile(np.arange(len(names)), slab.own)),
+            *map(column, points),
+        ]
+    )

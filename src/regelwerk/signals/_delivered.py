@@ -1,0 +1,106 @@
+"""The energy that each unit delivered, by quarter-hour and direction."""
+
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from regelwerk.results import InputError
+from regelwerk.signals._columns import PRODUCT_CHOICES, TIME, column
+from regelwerk.signals._coverage import JITTER
+from regelwerk.tables import _limits as limits
+from regelwerk.tables._fields import Field, ReadLog, ReadOptions
+from regelwerk.tables._read import Data
+from regelwerk.tables._register import Register, find_tables
+from regelwerk.timegrid import HOUR_MS, QUARTER_MS
+
+_FIELDS = (
+    replace(TIME, required=True, names=(*TIME.names, "start", "von", "beginn")),
+    column("unit", "text", "te tu einheit technischeeinheit unite", required=True),
+    Field("product", "text", ("produkt", "produit"), required=False, choices=PRODUCT_CHOICES),
+    column("energy_mwh", "energy", "energie"),
+    column("activated_mw", "power", "aktiviert abruf"),
+)
+_SERIES = ("unit", "product")
+
+
+@dataclass(frozen=True)
+class Delivered:
+    """`quarters` has `start`, `unit`, `product`, `pos_mwh` and `neg_mwh`. `gaps` has the `unit`
+    and `time` of each activation after which a sample is missing."""
+
+    quarters: pl.DataFrame
+    gaps: pl.DataFrame
+
+
+def read_delivered(
+    data: Data, known_units: pl.Series, options: ReadOptions | None, log: ReadLog
+) -> Delivered:
+    tables = find_tables(data, _FIELDS, options or ReadOptions(), log)
+    if (count := sum(table.rows for table in tables)) > limits.REGISTER_ROWS:
+        cause = f"there are {count:,} rows; the limit is {limits.REGISTER_ROWS:,}"
+        raise InputError(cause, tables[0].cells.name)
+    registers = [table.read(log) for table in tables]
+    amounts = {"energy_mwh", "activated_mw"} & {name for r in registers for name in r.present}
+    if len(amounts) != 1:
+        cause = "give either energy_mwh for each quarter-hour, or activated_mw for each sample"
+        raise InputError(cause, registers[0].name)
+    (amount,) = amounts
+    for register in registers:
+        register.require("time", "unit", amount, *({"product"} & register.present))
+        register.frame = register.frame.with_columns(
+            pl.col("time").to_physical(), file=pl.lit(register.name)
+        )
+        is_unknown = ~pl.col("unit").is_in(known_units.implode())
+        register.flag(
+            is_unknown & pl.col("unit").is_first_distinct(),
+            "unit",
+            "the portfolio has no such unit",
+        )
+        if amount == "energy_mwh":
+            register.flag(pl.col("time") % QUARTER_MS != 0, "time", "no quarter-hour starts then")
+        register.refuse_faults()
+    rows = pl.concat(register.frame for register in registers)
+    if rows.is_empty():
+        raise InputError("the table has no rows", registers[0].name)
+    # A quarter-hour may have both upward and downward energy.
+    keys = ["time", *_SERIES, *([pl.col(amount).sign()] if amount == "energy_mwh" else [])]
+    if len(twice := rows.filter(~pl.struct(keys).is_first_distinct())):
+        repeated = Register(twice["file"][0], twice.filter(file=twice["file"][0]))
+        repeated.flag(pl.lit(True), "time", "the unit has an earlier row for this time")
+        repeated.refuse_faults()
+    gaps = rows.clear()
+    if amount == "activated_mw":
+        rows, gaps = _integrated(rows, registers[0].name)
+    energy = pl.col("energy_mwh")
+    quarters = rows.group_by(*_SERIES, start="time").agg(
+        pos_mwh=energy.clip(0).sum(), neg_mwh=(-energy).clip(0).sum()
+    )
+    return Delivered(quarters, gaps.select("unit", "time").sort("time"))
+
+
+def _integrated(rows: pl.DataFrame, name: str) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A sample holds until the next, but only for the usual step if the next is missing."""
+    time, interval, step = pl.col("time"), pl.col("interval"), pl.col("step")
+    rows = rows.sort(*_SERIES, "time").with_columns(interval=-time.diff(-1).over(_SERIES))
+    usual = interval.filter(interval <= QUARTER_MS).quantile(0.5, "lower")
+    rows = rows.with_columns(step=usual.over(_SERIES).fill_null(usual).cast(pl.Int64))
+    if rows["step"].null_count():
+        cause = "the samples' step does not show; give energy_mwh for each quarter-hour instead"
+        raise InputError(cause, name, None, "time")
+    is_followed = (interval <= JITTER * step).fill_null(False)
+    rows = rows.with_columns(
+        end=time + pl.when(is_followed).then(interval.clip(0, QUARTER_MS)).otherwise(step),
+        quarter=time // QUARTER_MS * QUARTER_MS,
+    )
+    border, power = pl.col("quarter") + QUARTER_MS, pl.col("activated_mw") / HOUR_MS
+    parts = [
+        rows.with_columns(
+            time="quarter", energy_mwh=power * (pl.min_horizontal("end", border) - time)
+        ),
+        rows.filter(pl.col("end") > border).with_columns(
+            time=border, energy_mwh=power * (pl.col("end") - border)
+        ),
+    ]
+    # Rows for whole quarter-hours are a schedule, which may leave out those without delivery.
+    is_cut = (interval >= 1.5 * step) & (step < QUARTER_MS) & (pl.col("activated_mw") != 0)
+    return pl.concat(parts), rows.filter(is_cut)

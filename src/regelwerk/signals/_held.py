@@ -1,0 +1,147 @@
+"""The reserve that was held, from archived pool signals or from a log of units."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from regelwerk.results import InputError
+from regelwerk.rulebooks import SignalRules
+from regelwerk.signals._awards import Awards
+from regelwerk.signals._ch import SwissRun, held, swiss_log
+from regelwerk.signals._columns import GERMAN, PRODUCT_CHOICES, SIDES, TIME, column
+from regelwerk.signals._de import GermanRun, german_log
+from regelwerk.signals._slab import Codes, Floats
+from regelwerk.tables._fields import Field, Progress, ReadLog, ReadOptions
+from regelwerk.tables._read import Data
+from regelwerk.tables._register import Register, RegisterTable, find_tables
+from regelwerk.tables._sheet import ROW
+from regelwerk.tables._whole import open_cells
+
+_NEEDED = {
+    "fcr": ("Ppri_refpos", "Ppri_refneg"),
+    "afrr": ("Psek_ist", "Psek_max", "Psek_min"),
+    "mfrr": ("Pter_up", "Pter_down"),
+}
+_ACTIVATIONS = {"afrr": "PsekY", "mfrr": "PmFRR_akt"}
+_TIME = replace(TIME, required=True)
+_GERMAN_POOLS = (
+    _TIME,
+    Field("product", "text", ("produkt",), choices=PRODUCT_CHOICES),
+    column("level", "text"),
+    Field("name", "text", ("poolid",)),
+    *(Field(f"reservation_{side}_mw", "power") for side in SIDES),
+)
+
+
+@dataclass(frozen=True)
+class Held:
+    """One pool's reserve in one product. `lacks` names the activation that was not logged."""
+
+    times: Codes
+    mw: dict[str, Floats]
+    lacks: str = ""
+
+
+Archive = dict[tuple[str, str | None], Held]
+
+
+def read_held(
+    data: Data,
+    awards: Awards,
+    rules: SignalRules,
+    static: Data | None,
+    provider: str,
+    options: ReadOptions | None,
+    reading: ReadLog,
+    progress: Progress,
+) -> Archive:
+    given = options or ReadOptions()
+    tables = [RegisterTable(c, GERMAN, given) for c in open_cells(data, given, ReadLog())]
+    if not any("unit" in table.present for table in tables):
+        if rules.country == "de":
+            return _german(_archived(data, _GERMAN_POOLS, given, reading))
+        return _swiss_archive(data, provider, given, reading)
+    log = (swiss_log if rules.country == "ch" else german_log)(data, static, options, rules)
+    log.demand("time", purpose="an audit")
+    if rules.country == "ch":
+        swiss = SwissRun(log, rules, provider, "pool")
+        list(swiss.frames(False, progress))
+        found = _swiss(swiss.coverage.times, swiss.pool)
+    else:
+        german = GermanRun(log, awards, rules)
+        list(german.frames(german.products, (), False, progress))
+        found = _german(german.pools.with_columns(pl.col("time").to_physical()))
+    reading.inputs += log.reading.inputs
+    for note in log.reading.notes:
+        reading.note(*note.split(": ", 1))
+    return found
+
+
+def _archived(
+    data: Data, fields: tuple[Field, ...], options: ReadOptions, reading: ReadLog
+) -> pl.DataFrame:
+    """A row that is repeated counts once; one that is contradicted is refused."""
+    frames = []
+    for table in find_tables(data, fields, options, reading):
+        for block in table.blocks(reading):
+            if "level" in block.present:
+                block.frame = block.frame.filter(level="pool").drop("level")
+            block.require(*(key for key in ("time", "product", "name") if key in block.present))
+            block.refuse_faults()
+            frames.append(block.frame.with_columns(file=pl.lit(block.name)))
+    rows = pl.concat(frames, how="diagonal").with_columns(pl.col("time").to_physical())
+    rows = rows.unique(pl.exclude(ROW, "file"), keep="first", maintain_order=True)
+    keys = [key for key in ("time", "product", "name") if key in rows]
+    clashing = rows.filter(~pl.struct(keys).is_first_distinct())
+    if len(clashing):
+        register = Register(clashing["file"][0], clashing.head(1))
+        register.flag(pl.lit(True), "time", "an earlier row has this time, with other values")
+        register.refuse_faults()
+    return rows.sort("time")
+
+
+def _swiss_archive(data: Data, provider: str, options: ReadOptions, reading: ReadLog) -> Archive:
+    names = [*(name for own in _NEEDED.values() for name in own), *_ACTIVATIONS.values()]
+    # Matched letter for letter: in `Psek_min_S`, neither `min` nor `S` is a unit.
+    exact = replace(
+        options,
+        columns={name: f"{name}_{provider}" for name in names} | dict(options.columns),
+        units=dict.fromkeys(names, "mw") | dict(options.units),
+    )
+    rows = _archived(data, (_TIME, *(column(name, "power") for name in names)), exact, reading)
+    pool: dict[str, Floats] = {}
+    for product, needed in _NEEDED.items():
+        if all(name in rows for name in needed):
+            own = [name for name in (*needed, _ACTIVATIONS.get(product, "")) if name in rows]
+            pool |= {name: rows[name].to_numpy() for name in own}
+    if not pool:
+        raise InputError(
+            f"there is neither a column `unit` nor a product's pool signals, such as "
+            f"Ppri_refpos_{provider} and Ppri_refneg_{provider}; name the provider with --provider",
+            reading.inputs[-1].name,
+        )
+    return _swiss(rows["time"].to_numpy(), pool)
+
+
+def _swiss(times: Codes, pool: dict[str, Floats]) -> Archive:
+    reserve = held(pool)
+    return {
+        (product, None): Held(
+            times,
+            {side: reserve[product, side] for side in SIDES},
+            "" if (activation := _ACTIVATIONS.get(product, "")) in pool else activation,
+        )
+        for product in _NEEDED
+        if (product, "pos") in reserve
+    }
+
+
+def _german(rows: pl.DataFrame) -> Archive:
+    return {
+        (own["product"][0], own["name"][0]): Held(
+            own["time"].to_numpy(),
+            {side: np.abs(own[f"reservation_{side}_mw"].to_numpy()) for side in SIDES},
+        )
+        for own in rows.partition_by("product", "name")
+    }

@@ -1,0 +1,243 @@
+"""A snapshot or a time series with a row for each unit, read as slabs."""
+
+from collections.abc import Collection, Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from regelwerk.results import InputError
+from regelwerk.signals._columns import flag_impossible
+from regelwerk.signals._order import PIECE_ROWS, through_disk, whole_instants
+from regelwerk.signals._slab import NONE, Codes, Floats, Slab
+from regelwerk.tables._fields import Field, Progress, ReadLog, ReadOptions, no_progress, quoted
+from regelwerk.tables._read import Data
+from regelwerk.tables._register import Register, RegisterTable, find_tables, read_register
+from regelwerk.tables._sheet import ROW
+from regelwerk.timegrid import instant, local_text
+
+_FILE = "file"
+_MOST_LABELS = 1_000_000
+# Units that are logged at different instants would fill the arrays with holes.
+_SPARSEST = 20
+_SPARSE_FREE_CELLS = 1_000_000
+
+
+class UnitLog:
+    """`static` is a table with a row a unit; it supplies the columns that the log lacks."""
+
+    def __init__(
+        self,
+        data: Data,
+        fields: Sequence[Field],
+        options: ReadOptions | None,
+        static: Data | None,
+        zone: str,
+    ) -> None:
+        self.reading, self._zone = ReadLog(), zone
+        self._tables = find_tables(data, fields, options or ReadOptions(), self.reading)
+        self.name, self._logged = self._tables[0].cells.name, self._tables[0].present
+        self._check_columns()
+        self.is_timed = "time" in self._logged
+        self._texts = {field.name for field in fields if field.quantity == "text"}
+        self._static = None if static is None else self._read_static(static, fields, options)
+        self.present = self._logged | (self._static.present if self._static else set())
+        self._rows = sum(table.rows for table in self._tables)
+        self._in_memory = list(self._blocks(self._tables)) if self._rows <= PIECE_ROWS else None
+        self._memberships: dict[str, Floats | Codes] = {}
+        self._survey()
+
+    def _check_columns(self) -> None:
+        for table in self._tables:
+            if table.missing:
+                next(table.blocks(self.reading))
+            if table.present != self._logged:
+                differing = ", ".join(sorted(table.present ^ self._logged))
+                raise InputError(
+                    f"the columns differ from those of {self.name}: {differing}", table.cells.name
+                )
+            if table.unused:
+                passed = ", ".join(map(quoted, table.unused[:10]))
+                self.reading.note(table.cells.name, f"these columns were not used: {passed}.")
+
+    def _read_static(
+        self, data: Data, fields: Sequence[Field], options: ReadOptions | None
+    ) -> Register:
+        lacking = [f for f in fields if f.name == "unit" or f.name not in {*self._logged, "time"}]
+        names, given = {f.name for f in lacking}, options or ReadOptions()
+        own = ReadOptions(
+            columns={k: v for k, v in given.columns.items() if k in names - {"unit"}},
+            units={k: v for k, v in given.units.items() if k in names},
+            decimal=given.decimal,
+        )
+        static = read_register(data, lacking, own, self.reading)
+        static.frame = static.frame.select(ROW, *static.present)
+        static.require("unit")
+        static.flag(~pl.col("unit").is_first_distinct(), "unit", "the unit is listed twice")
+        flag_impossible(static)
+        static.refuse_faults()
+        return static
+
+    def _blocks(
+        self, tables: Sequence[RegisterTable], only: Collection[str] | None = None
+    ) -> Iterator[pl.DataFrame]:
+        for table in tables:
+            for block in table.blocks(self.reading, PIECE_ROWS, only):
+                block.require(*(key for key in ("time", "unit") if key in self._logged))
+                flag_impossible(block)
+                block.refuse_faults()
+                if len(block.frame):
+                    yield block.frame.with_columns(
+                        pl.lit(self._tables.index(table), pl.UInt32).alias(_FILE),
+                        time=pl.col("time").to_physical() if self.is_timed else pl.lit(0, pl.Int64),
+                    )
+
+    def _survey(self) -> None:
+        """Every name and the order of the rows must be known before the first slab."""
+        labels: dict[str, dict[str, None]] = {name: {} for name in self._texts & self.present}
+
+        def learn(frame: pl.DataFrame) -> None:
+            own = [name for name in labels if name in frame]
+            distinct = frame.select(pl.col(own).drop_nulls().unique(maintain_order=True).implode())
+            for name in own:
+                labels[name] |= dict.fromkeys(distinct[name][0])
+                if len(labels[name]) > _MOST_LABELS:
+                    raise InputError(f"the limit is {_MOST_LABELS:,} names", self.name, None, name)
+
+        if self._static:
+            learn(self._static.frame)
+        spans: dict[int, list[int]] = {}
+        is_sorted, blocks = True, self._in_memory
+        for frame in blocks or self._blocks(self._tables, {"time", *self._texts}):
+            learn(frame)
+            times = frame["time"]
+            is_sorted &= times.is_sorted()
+            spans.setdefault(frame[_FILE][0], []).extend(
+                (int(str(times.min())), int(str(times.max())))
+            )
+        if not spans:
+            raise InputError("the table has no rows", self.name)
+        self.labels = {name: list(found) for name, found in labels.items()}
+        self.units = self.labels["unit"]
+        if self._static and len(self.units) > len(self._static.frame):
+            stranger = quoted(self.units[len(self._static.frame)])
+            raise InputError(f"the unit {stranger} of {self.name} is missing", self._static.name)
+        self._order = sorted(spans, key=lambda file: spans[file])
+        ends = [end for file in self._order for end in spans[file]]
+        self._is_sorted = is_sorted and all(a <= b for a, b in pairwise(ends))
+        self.first_ms, self.last_ms = min(ends), max(ends)
+
+    @property
+    def is_snapshot(self) -> bool:
+        return self.first_ms == self.last_ms
+
+    def demand(self, *names: str, purpose: str) -> None:
+        """Refuse a log that has none of these columns."""
+        if not self.present.intersection(names):
+            raise InputError(
+                f"{purpose} needs the column {' or '.join(names)}; if it has another heading, "
+                f"name it with --column {names[0]}=HEADER",
+                self.name,
+            )
+
+    def slabs(self, ahead_ms: int = 0, progress: Progress = no_progress) -> Iterator[Slab]:
+        frames: Iterator[pl.DataFrame]
+        if self._in_memory:
+            frames = iter([pl.concat(self._in_memory).sort("time", maintain_order=True)])
+        else:
+            frames = self._blocks([self._tables[file] for file in self._order])
+            if not self._is_sorted:
+                frames = through_disk(frames, self.first_ms, self.last_ms, self._rows)
+        self._types = {name: pl.Enum(found) for name, found in self.labels.items()}
+        static = self._static.frame.drop(ROW, "unit") if self._static else pl.DataFrame()
+        constants = {cells.name: self._array(cells)[None, :] for cells in static}
+        for frame, border in whole_instants(frames, ahead_ms):
+            slab = self._slab(frame, border, constants)
+            yield slab
+            progress(
+                "Signals", (slab.times[-1] - self.first_ms) / (self.last_ms - self.first_ms + 1)
+            )
+
+    def _array(self, cells: pl.Series) -> Floats | Codes:
+        if cells.name in self._texts:
+            codes = cells.cast(self._types[cells.name]).to_physical()
+            return codes.cast(pl.Int64).fill_null(NONE).to_numpy()
+        return cells.cast(pl.Float64).to_numpy()
+
+    def _slab(
+        self, frame: pl.DataFrame, border: int | None, constants: dict[str, Floats | Codes]
+    ) -> Slab:
+        stamps, width = frame["time"].to_numpy(), len(self.units)
+        times = stamps[np.concatenate(([True], stamps[1:] != stamps[:-1]))]
+        cells = self._cells(frame, stamps, times)
+        arrays = dict(constants)
+        for name in self._logged - {"time", "unit"}:
+            column = frame[name]
+            if cells is None and column[width:].equals(column[:-width]):
+                column = column[:width]
+            array = self._array(column)
+            if cells is not None:
+                spread = np.full(len(times) * width, NONE if name in self._texts else np.nan)
+                spread[cells] = array
+                array = spread
+            arrays[name] = array.reshape(-1, width)
+        if cells is not None:
+            self._keep_membership(arrays, cells, len(times))
+        values = {name: array for name, array in arrays.items() if name not in self._texts}
+        codes = {name: array for name, array in arrays.items() if name in self._texts}
+        self._memberships = {name: array[-1] for name, array in codes.items()}
+        own = len(times) if border is None else int(np.searchsorted(times, border))
+        return Slab(times, own, values, codes)  # type: ignore[arg-type]
+
+    def _cells(self, frame: pl.DataFrame, stamps: Codes, times: Codes) -> Codes | None:
+        """Where each row belongs, or None if the rows already stand in that order."""
+        width, units = len(self.units), frame["unit"]
+        if (
+            len(frame) == len(times) * width
+            and (stamps[::width] == times).all()
+            and (stamps[width - 1 :: width] == times).all()
+            and units[:width].to_list() == self.units
+            and units[width:].equals(units[:-width])
+        ):
+            return None
+        if len(times) * width > max(_SPARSE_FREE_CELLS, _SPARSEST * len(frame)):
+            raise InputError(
+                f"at most instants only a few of the {width:,} units have a row; log all units at "
+                "the same instants",
+                self.name,
+            )
+        cells = np.asarray(np.searchsorted(times, stamps) * width + self._array(units), np.int64)
+        if np.bincount(cells).max() > 1:
+            twice = frame.filter(~pl.Series(cells).is_first_distinct()).row(0, named=True)
+            when = local_text(instant(twice["time"]), self._zone)
+            raise InputError(
+                f"the unit {quoted(twice['unit'])} has a second row"
+                + (f" for {when}" if self.is_timed else "; a time series needs a column `time`"),
+                self._tables[twice[_FILE]].cells.name,
+                twice[ROW],
+            )
+        return cells
+
+    def _keep_membership(self, arrays: dict[str, Floats | Codes], cells: Codes, count: int) -> None:
+        """A unit without a row is still in its group and pool, so that their sums are unknown."""
+        has_row = np.zeros((count, len(self.units)), bool)
+        has_row.ravel()[cells] = True
+        source = np.maximum.accumulate(np.where(has_row, np.arange(count)[:, None], -1))
+        source = np.where(source < 0, has_row.argmax(axis=0), source)
+        for name in (self._texts & self._logged) - {"unit"}:
+            earlier = self._memberships.get(name, np.full(len(self.units), NONE))
+            codes = np.take_along_axis(arrays[name], source, axis=0)
+            arrays[name] = np.where(has_row.any(axis=0), codes, earlier)
+
+    def refuse_holes(self, slab: Slab) -> None:
+        """In a snapshot, a missing value is a fault of the file."""
+        logged = pl.concat(self._in_memory or self._blocks(self._tables))
+        for name, hole in slab.holes().items():
+            source = self._static if self._static and name not in self._logged else None
+            register = (
+                Register(source.name, source.frame) if source else Register(self.name, logged)
+            )
+            wanting = [self.units[unit] for unit in np.flatnonzero(hole[0])]
+            register.flag(pl.col("unit").is_in(wanting), name, "it is empty, and a signal needs it")
+            register.refuse_faults()
+            raise InputError(f"the unit {quoted(wanting[0])} has no row", self.name)
