@@ -8,7 +8,7 @@ import polars as pl
 
 from regelwerk.results import InputError
 from regelwerk.signals._columns import flag_impossible
-from regelwerk.signals._order import PIECE_ROWS, through_disk, whole_instants
+from regelwerk.signals._order import PIECE_ROWS, read_ahead, through_disk, whole_instants
 from regelwerk.signals._slab import NONE, Codes, Floats, Slab
 from regelwerk.tables._fields import Field, Progress, ReadLog, ReadOptions, no_progress, quoted
 from regelwerk.tables._read import Data
@@ -21,6 +21,12 @@ _MOST_LABELS = 1_000_000
 # Units that are logged at different instants would fill the arrays with holes.
 _SPARSEST = 20
 _SPARSE_FREE_CELLS = 1_000_000
+
+
+def _repeats(column: pl.Series, period: int) -> bool:
+    """Most columns that change at all show it between their ends, which is quick to see."""
+    ends_agree = column[:period].equals(column[-period:])
+    return ends_agree and column[period:].eq_missing(column[:-period]).all()
 
 
 class UnitLog:
@@ -108,7 +114,7 @@ class UnitLog:
             learn(self._static.frame)
         spans: dict[int, list[int]] = {}
         is_sorted, blocks = True, self._in_memory
-        for frame in blocks or self._blocks(self._tables, {"time", *self._texts}):
+        for frame in blocks or read_ahead(self._blocks(self._tables, {"time", *self._texts})):
             learn(frame)
             times = frame["time"]
             is_sorted &= times.is_sorted()
@@ -145,7 +151,7 @@ class UnitLog:
         if self._in_memory:
             frames = iter([pl.concat(self._in_memory).sort("time", maintain_order=True)])
         else:
-            frames = self._blocks([self._tables[file] for file in self._order])
+            frames = read_ahead(self._blocks([self._tables[file] for file in self._order]))
             if not self._is_sorted:
                 frames = through_disk(frames, self.first_ms, self.last_ms, self._rows)
         self._types = {name: pl.Enum(found) for name, found in self.labels.items()}
@@ -173,9 +179,9 @@ class UnitLog:
         arrays = dict(constants)
         for name in self._logged - {"time", "unit"}:
             column = frame[name]
-            if cells is None and column[width:].equals(column[:-width]):
-                column = column[:width]
-            array = self._array(column)
+            array = self._array(
+                column[:width] if cells is None and _repeats(column, width) else column
+            )
             if cells is not None:
                 spread = np.full(len(times) * width, NONE if name in self._texts else np.nan)
                 spread[cells] = array
@@ -197,7 +203,7 @@ class UnitLog:
             and (stamps[::width] == times).all()
             and (stamps[width - 1 :: width] == times).all()
             and units[:width].to_list() == self.units
-            and units[width:].equals(units[:-width])
+            and _repeats(units, width)
         ):
             return None
         if len(times) * width > max(_SPARSE_FREE_CELLS, _SPARSEST * len(frame)):

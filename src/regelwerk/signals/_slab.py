@@ -62,7 +62,8 @@ def only(flag: Floats, values: Floats) -> Floats:
     if (flag == 1).all():
         return values
     result = values * flag
-    np.copyto(result, 0.0, where=flag == 0)
+    if np.isnan(result.sum()):
+        np.copyto(result, 0.0, where=flag == 0)
     return result
 
 
