@@ -48,6 +48,10 @@ Overrides = Annotated[
         help="Replace a rulebook's number; `regelwerk rules` lists them.",
     ),
 ]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write .csv or .parquet.")]
+Start = Annotated[str | None, typer.Option("--from", metavar="TIME", help="The period's start.")]
+End = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Its end, not included.")]
 
 
 def _option(name: str, kind: Any, flag: str, metavar: str | None, text: str, panel: str) -> Any:
@@ -203,6 +207,14 @@ def refuse_overwriting(output: Path | None, inputs: Iterable[Any]) -> None:
                 raise InputError(
                     "this is an input, or would become one; write it elsewhere", str(output)
                 )
+
+
+def protect(outputs: list[Path | None], *inputs: Any) -> None:
+    named = [output.resolve() for output in outputs if output is not None]
+    if len(set(named)) < len(named):
+        raise InputError("two outputs have the same name")
+    for output in outputs:
+        refuse_overwriting(output, inputs)
 
 
 def emit(text: str) -> None:

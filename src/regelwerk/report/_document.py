@@ -1,6 +1,7 @@
 """A result put into words and rows, the same for every format."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 
 from regelwerk import __version__
 from regelwerk.report._text import measures, printable, shown
@@ -60,7 +61,7 @@ class Document:
 
 
 def _is_number(value: Value) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+    return isinstance(value, int | float | Decimal) and not isinstance(value, bool)
 
 
 def _grid(table: Table, zone: str, most_rows: int) -> Grid:
@@ -94,8 +95,7 @@ def document(result: Result, most_rows: int = PRINTED_ROWS) -> Document:
         ],
         warnings=[printable(warning) for warning in result.warnings],
         figures=[
-            (printable(result.labels.get(name, name)), shown(value, zone))
-            for name, value in result.figures.items()
+            (printable(label), shown(value, zone)) for label, value in result._labelled_figures()
         ],
         tables=[_grid(table, zone, most_rows) for table in result.tables if table.rows],
         settings=[(printable(name), shown(value, zone)) for name, value in result.settings.items()],

@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import datetime
+from decimal import Decimal
 
 from regelwerk.results import Check
 from regelwerk.results._result import Value
@@ -40,6 +41,8 @@ def shown(value: Value, zone: str) -> str:
         return "yes" if value else "no"
     if isinstance(value, datetime):
         return local_text(value, zone)
+    if isinstance(value, Decimal):
+        return f"{value:,f}"
     return printable(value) if isinstance(value, str) else number(value)
 
 

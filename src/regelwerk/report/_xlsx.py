@@ -76,7 +76,7 @@ def render(result: Result) -> bytes:
         ("Verdict", result.verdict),
         ("Outcome", doc.headline),
         *(("Override", text) for text in doc.overrides),
-        *((result.labels.get(name, name), value) for name, value in result.figures.items()),
+        *result._labelled_figures(),
         *(("Warning", text) for text in doc.warnings),
         ("Times are in", result.zone),
     ]

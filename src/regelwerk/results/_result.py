@@ -4,13 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
+from decimal import Decimal
 from typing import Any
 
 from regelwerk import __version__
 from regelwerk.results._check import Check, Status, worst
 from regelwerk.results._plot import Plot
 
-Value = bool | int | float | str | datetime | None
+Value = bool | int | float | Decimal | str | datetime | None
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Result:
     headline: str
     kind: str = ""
     checks: tuple[Check, ...]
-    figures: Mapping[str, Value]
+    figures: Mapping[str, Any]
     labels: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     tables: tuple[Table, ...] = ()
@@ -81,6 +82,17 @@ class Result:
     def verdict(self) -> Status:
         """The worst status among the checks."""
         return worst(check.status for check in self.checks)
+
+    def _labelled_figures(self) -> list[tuple[str, Value]]:
+        """Each figure under its name for people. A mapping gives a line for each key."""
+        lines: list[tuple[str, Value]] = []
+        for name, figure in self.figures.items():
+            label = self.labels.get(name, name)
+            if isinstance(figure, Mapping):
+                lines += [(f"{label}, {key}", value) for key, value in figure.items()]
+            else:
+                lines.append((label, figure))
+        return lines
 
     def check(self, id: str) -> Check:
         """The check with this id."""
@@ -107,13 +119,15 @@ class Result:
         }
 
 
-def _plain(values: Mapping[str, Value]) -> dict[str, Value]:
-    return {name: _json_value(value) for name, value in values.items()}
+def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: _plain(v) if isinstance(v, Mapping) else _json_value(v) for k, v in values.items()}
 
 
 def _json_value(value: Value) -> Value:
     if isinstance(value, datetime):
         return value.astimezone(UTC).isoformat().replace("+00:00", "Z")
+    if isinstance(value, Decimal):  # JSON prints the same digits
+        return float(value)
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return str(value) if isinstance(value, str) else value

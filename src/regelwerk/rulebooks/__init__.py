@@ -1,6 +1,7 @@
 """The rulebooks' numbers, each beside its clause. `override` replaces one."""
 
 from regelwerk.rulebooks._cited import Cited, Rules
+from regelwerk.rulebooks._market import CH_MARKET, MarketRules
 from regelwerk.rulebooks._portfolio import CH_PORTFOLIO, DE_PORTFOLIO, PortfolioRules
 from regelwerk.rulebooks._signals import CH_SIGNALS, DE_SIGNALS, SignalRules
 from regelwerk.rulebooks._storage import (
@@ -30,6 +31,7 @@ from regelwerk.rulebooks._tests_de import (
 __all__ = [
     "CH_AFRR_TEST",
     "CH_FCR_TEST",
+    "CH_MARKET",
     "CH_MFRR_TEST",
     "CH_PORTFOLIO",
     "CH_SIGNALS",
@@ -46,6 +48,7 @@ __all__ = [
     "Cited",
     "FrrStorageRules",
     "GermanTestRules",
+    "MarketRules",
     "PortfolioRules",
     "Rules",
     "SignalRules",

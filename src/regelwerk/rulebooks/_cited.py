@@ -6,6 +6,10 @@ from typing import Any, Self
 from regelwerk.results import InputError, Override
 
 CH_PQ = "CH-PQ: Swissgrid, Präqualifikationsbedingungen"
+CH_TENDERS = (
+    "CH-aFRR and CH-mFRR: Swissgrid, Ausschreibungsbedingungen Sekundärregelung and "
+    "Ausschreibungsbedingungen Tertiärregelung"
+)
 DE_PQ = (
     "DE-PQ: 50Hertz, Amprion, TenneT and TransnetBW, PQ Conditions for FCR, aFRR and mFRR "
     "in Germany, version 1.04 of 3 June 2022"

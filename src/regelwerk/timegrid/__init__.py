@@ -13,7 +13,7 @@ from regelwerk.timegrid._clock import (
     quarter_hours,
     to_wall_clock,
 )
-from regelwerk.timegrid._days import add_working_days, local_day, midnight, today
+from regelwerk.timegrid._days import add_working_days, aware, epoch_ms, local_day, midnight, today
 from regelwerk.timegrid._resolve import Resolver, SkippedTimeError
 
 __all__ = [
@@ -26,6 +26,8 @@ __all__ = [
     "SkippedTimeError",
     "add_months",
     "add_working_days",
+    "aware",
+    "epoch_ms",
     "find_zone",
     "instant",
     "local_day",

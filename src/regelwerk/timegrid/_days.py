@@ -2,6 +2,7 @@
 
 from datetime import UTC, date, datetime, time, timedelta
 
+from regelwerk.results import InputError
 from regelwerk.timegrid._clock import find_zone
 
 
@@ -11,6 +12,20 @@ def local_day(moment: datetime, zone: str) -> date:
 
 def today(zone: str) -> date:
     return local_day(datetime.now(UTC), zone)
+
+
+def aware(moment: datetime, zone: str) -> datetime:
+    """In UTC. A time without a zone is local, and the clocks must not skip or repeat it."""
+    if moment.tzinfo is None:
+        first, second = (moment.replace(tzinfo=find_zone(zone), fold=fold) for fold in (0, 1))
+        if first.utcoffset() != second.utcoffset():
+            raise InputError(f"the clocks change at {moment}; add the offset, as in +01:00")
+        moment = first
+    return moment.astimezone(UTC)
+
+
+def epoch_ms(moment: datetime) -> int:
+    return round(moment.timestamp() * 1000)
 
 
 def midnight(day: date, zone: str) -> datetime:

@@ -1,0 +1,179 @@
+"""Tertiary activations, and the rules that each must keep: CH-mFRR §4.2."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from regelwerk.market._money import is_finer, money, scaled
+from regelwerk.market._products import (
+    BY_NAME,
+    ENERGY_PRODUCT,
+    MINUTES,
+    MODE,
+    PLATFORM,
+    end_ms,
+    latest_order_ms,
+    sign_of,
+)
+from regelwerk.market._sheets import MW, PROVIDER, SOLE_PROVIDER, START, Breach, Row, column
+from regelwerk.rulebooks import MarketRules
+from regelwerk.tables._fields import Field, ReadLog, ReadOptions
+from regelwerk.tables._read import Data
+from regelwerk.tables._register import Register, find_tables
+from regelwerk.tables._sheet import ROW
+from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant, local_text
+
+ORDERED = column("ordered", "time", "abrufzeit abgerufen", required=False)
+PRICES = ("bid_price", "clearing_price", "next_clearing_price")
+FIELDS = (
+    column("activation", "text", "id abruf abrufid"),
+    column("bid", "text", "angebot", required=False),
+    *(PROVIDER, ENERGY_PRODUCT, PLATFORM, MODE, START, MINUTES, MW),
+    column("bid_price", "number", "gebotspreis angebotspreis"),
+    column("clearing_price", "number", "clearingpreis", required=False),
+    column("next_clearing_price", "number", "folgepreis", required=False),
+    ORDERED,
+)
+_LONGEST_MINUTES = 24 * 60
+
+
+@dataclass(frozen=True, kw_only=True)
+class Activation:
+    """Prices are in cents a MWh."""
+
+    id: str
+    bid: str | None
+    provider: str
+    name: str
+    platform: str
+    mode: str
+    start_ms: int
+    minutes: int
+    kw: int
+    bid_price: int
+    clearing_price: int | None = None
+    next_clearing_price: int | None = None
+    ordered_ms: int | None = None
+    row: int = 0
+    file: str = ""
+
+    @property
+    def sign(self) -> int:
+        return sign_of(self.name)
+
+    @property
+    def end_ms(self) -> int:
+        return end_ms(self.mode, self.start_ms, self.minutes)
+
+    def as_row(self) -> Row:
+        prices = {name: getattr(self, name) for name in PRICES}
+        return {
+            "activation": self.id, "bid": self.bid, "provider": self.provider, "product": self.name,
+            "platform": self.platform, "mode": self.mode, "start": instant(self.start_ms),
+            "minutes": self.minutes, "mw": self.kw / 1000,
+            **{name: None if cents is None else money(cents) for name, cents in prices.items()},
+            "ordered": None if self.ordered_ms is None else instant(self.ordered_ms),
+        }  # fmt: skip
+
+
+def activation_sheets(
+    data: Data, options: ReadOptions | None, log: ReadLog, optional: tuple[str, ...] = ()
+) -> Iterator[Register]:
+    """With times in ms, `mw` in kW and prices in cents. `optional` columns may be absent."""
+    fields: list[Field] = [replace(f, required=False) if f.name in optional else f for f in FIELDS]
+    for table in find_tables(data, fields, options or ReadOptions(), log):
+        sheet = table.read(log)
+        sheet.require(*(field.name for field in fields if field.required))
+        for name in PRICES:
+            sheet.flag(is_finer(name, 100), name, "it has more than two decimals")
+        sheet.flag(
+            pl.col("mw") <= 0, "mw", "give a magnitude above zero; the product gives the direction"
+        )
+        sheet.flag(is_finer("mw", 1000), "mw", "it has more than three decimals")
+        is_odd = is_finer("minutes", 1) | ~pl.col("minutes").is_between(1, _LONGEST_MINUTES)
+        sheet.flag(is_odd, "minutes", f"give a whole number from 1 to {_LONGEST_MINUTES:,}")
+        sheet.flag(
+            pl.col("product").str.starts_with("SRE"),
+            "product",
+            "SRE is settled from its signal, by `market afrr`",
+        )
+        is_cleared = pl.col("platform") != "TRE"
+        sheet.flag(
+            is_cleared & pl.col("clearing_price").is_null(),
+            "clearing_price",
+            "MARI and TERRE pay by it, and it is empty",
+        )
+        sheet.frame = sheet.frame.with_columns(
+            pl.col("start", "ordered").dt.epoch("ms"),
+            *(scaled(name, 100) for name in PRICES),
+            mw=scaled("mw", 1000),
+            minutes=scaled("minutes", 1),
+        )
+        yield sheet
+
+
+def from_row(values: dict[str, Any], file: str) -> Activation:
+    return Activation(
+        id=values["activation"],
+        bid=values["bid"],
+        provider=values["provider"] or SOLE_PROVIDER,
+        name=values["product"],
+        platform=values["platform"],
+        mode=values["mode"],
+        start_ms=values["start"],
+        minutes=values["minutes"] or BY_NAME[values["product"]].minutes[0],
+        kw=values["mw"],
+        ordered_ms=values["ordered"],
+        row=values[ROW],
+        file=file,
+        **{name: values[name] for name in PRICES},
+    )
+
+
+def read_activations(data: Data, options: ReadOptions | None, log: ReadLog) -> list[Activation]:
+    found: list[Activation] = []
+    for sheet in activation_sheets(data, options, log):
+        is_known = pl.col("activation").is_in([activation.id for activation in found])
+        sheet.flag(
+            is_known | ~pl.col("activation").is_first_distinct(),
+            "activation",
+            "an earlier row has this id",
+        )
+        sheet.refuse_faults()
+        found += [from_row(row, sheet.name) for row in sheet.frame.iter_rows(named=True)]
+    return found
+
+
+def _faults(activation: Activation, rules: MarketRules) -> Iterator[tuple[str, str]]:
+    product, is_direct = BY_NAME[activation.name], activation.mode == "direct"
+    if activation.platform not in product.platforms:
+        yield product.clause, f"{product.family} is not activated through {activation.platform}"
+    if is_direct and not product.direct:
+        yield "CH-mFRR §4.2.2(b)", f"{product.family} is not activated directly"
+    if not is_direct and activation.start_ms % (
+        HOUR_MS if product.minutes == (60,) else QUARTER_MS
+    ):
+        yield "CH-mFRR §4.2.2(b), §4.2.3(b)", "a scheduled activation starts with its bid's slice"
+    natural_end = end_ms(activation.mode, activation.start_ms, 15)
+    if activation.end_ms != natural_end if is_direct else activation.minutes not in product.minutes:
+        yield product.clause, f"{product.family} does not last {activation.minutes} minutes"
+    if activation.kw % product.step_kw or activation.kw > 1000 * rules.max_bid_mw:
+        yield (
+            product.clause,
+            f"an activation is a multiple of {product.step_kw / 1000:g} MW, up to "
+            f"{rules.max_bid_mw:g}",
+        )
+    if abs(activation.bid_price) > 100 * rules.max_energy_price_eur:
+        yield product.clause, f"the bid's price is beyond {rules.max_energy_price_eur:,g} EUR/MWh"
+    latest = latest_order_ms(activation.platform, activation.minutes, activation.start_ms, rules)
+    if activation.ordered_ms is not None and activation.ordered_ms > latest:
+        yield "CH-mFRR §4.2", f"the order was due by {local_text(instant(latest), rules.zone)}"
+
+
+def breaches_of(activation: Activation, rules: MarketRules) -> list[Breach]:
+    return [
+        Breach(activation.row, activation.id, *fault, activation.file)
+        for fault in _faults(activation, rules)
+    ]

@@ -1,0 +1,101 @@
+"""The energy bids on offer, as activations change what is available: CH-mFRR §4.1, §4.2.1(a)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+
+from regelwerk.market._activations import Activation
+from regelwerk.market._energy_bids import EnergyBid
+from regelwerk.market._energy_rules import groups_of
+from regelwerk.rulebooks._market import CONDITIONS
+from regelwerk.tables._fields import quoted
+
+
+class Book:
+    def __init__(self, bids: Sequence[EnergyBid], guaranteed_kw: Mapping[int, int]) -> None:
+        self.bids = {bid.id: bid for bid in bids}
+        self._guaranteed_kw = guaranteed_kw
+        self._by_slot: dict[tuple[int, int], list[EnergyBid]] = {}
+        for bid in sorted(bids, key=lambda bid: bid.merit):
+            self._by_slot.setdefault((bid.start_ms, bid.sign), []).append(bid)
+        self._taken: dict[str, list[Activation]] = {}
+        self._reserved: dict[tuple[int, int], dict[str, int]] = {}
+
+    def merit_order(self, start_ms: int, sign: int) -> list[EnergyBid]:
+        return self._by_slot.get((start_ms, sign), [])
+
+    def record(self, activation: Activation) -> None:
+        self._taken.setdefault(activation.bid or "", []).append(activation)
+
+    def taken_kw(self, bid: EnergyBid) -> int:
+        return sum(activation.kw for activation in self._taken.get(bid.id, ()))
+
+    def _modes(self, id: str | None) -> set[str]:
+        return {activation.mode for activation in self._taken.get(id or "", ())}
+
+    def is_available(self, bid: EnergyBid, mode: str) -> bool:
+        """By its links alone."""
+        if "direct" in self._modes(bid.technical_link):
+            return False
+        for earlier, condition in bid.conditions:
+            (causes, is_for_direct), modes = CONDITIONS[condition], self._modes(earlier)
+            is_met = bool(modes.intersection(causes)) if causes else not modes
+            if is_met and (mode == "direct" or not is_for_direct):
+                return not bid.available
+        return bid.available
+
+    def _reserved_kw(self, bid: EnergyBid) -> int:
+        """The dearest bids that can be activated directly make up the guaranteed volume."""
+        slot = bid.start_ms, bid.sign
+        if slot not in self._reserved:
+            due, reserved = self._guaranteed_kw.get(bid.sign, 0), {}
+            for other in reversed(self.merit_order(*slot) if due else []):
+                if due > 0 and other.product.direct and self.is_available(other, "direct"):
+                    least = max(due, other.min_kw) if other.divisible else other.kw
+                    reserved[other.id] = min(least, other.kw)
+                    due -= reserved[other.id]
+            self._reserved[slot] = reserved
+        return self._reserved[slot].get(bid.id, 0)
+
+    def range_kw(self, bid: EnergyBid, mode: str) -> tuple[int, int]:
+        """The least and the most that can be activated now. The most is 0 if nothing can."""
+        least = max(bid.min_kw, bid.product.step_kw) if bid.divisible else bid.kw
+        most = bid.kw - self.taken_kw(bid) - (self._reserved_kw(bid) if mode == "scheduled" else 0)
+        is_gone = any(activation.platform == "TERRE" for activation in self._taken.get(bid.id, ()))
+        is_open = not is_gone and most >= least and self.is_available(bid, mode)
+        return least, most if is_open else 0
+
+    def why_not(self, bid: EnergyBid, activation: Activation) -> str | None:
+        least, most = self.range_kw(bid, activation.mode)
+        if least <= activation.kw <= most:
+            return None
+        if not self.is_available(bid, activation.mode):
+            return "its links make the bid unavailable"
+        if self.taken_kw(bid):
+            return "that much of the bid is no longer on offer"
+        if least <= activation.kw <= bid.kw:
+            return "the bid is reserved for the guaranteed volume"
+        return f"the bid allows {least / 1000:g} to {bid.kw / 1000:g} MW"
+
+    def group_faults(self) -> Iterator[tuple[Activation, str]]:
+        for (_, kind, name), members in groups_of(list(self.bids.values())).items():
+            members = sorted(members, key=lambda bid: bid.merit)
+            if not (used := [bid for bid in members if self.taken_kw(bid)]):
+                continue
+            last = self._taken[used[-1].id][-1]
+            shares = [Fraction(self.taken_kw(bid), bid.kw) for bid in members]
+            if kind == "exclusive" and len(used) > 1:
+                yield last, f"two of the exclusive bids {quoted(name)} are activated"
+            better = (
+                s
+                for bid, s in zip(members, shares, strict=True)
+                if bid.merit[0] < used[-1].merit[0]
+            )
+            if kind == "multipart" and any(share < 1 for share in better):
+                yield last, f"a better part of {quoted(name)} is not activated whole"
+            # Each share is rounded to the product's resolution, so one exact share must fit all.
+            slack = [Fraction(bid.product.step_kw, 2 * bid.kw) for bid in members]
+            lows, highs = (
+                [s + side * e for s, e in zip(shares, slack, strict=True)] for side in (-1, 1)
+            )
+            if kind == "linked" and max(lows) > min(highs):
+                yield last, f"the linked bids {quoted(name)} are not activated in equal shares"

@@ -1,0 +1,124 @@
+"""A sheet of capacity bids, and the rules that each must keep."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+
+from regelwerk.market._money import is_finer, scaled
+from regelwerk.market._sheets import (
+    BID,
+    MW,
+    PRICE,
+    PROVIDER,
+    RECEIVED,
+    SOLE_PROVIDER,
+    Breach,
+    column,
+)
+from regelwerk.market._steps import PRODUCTS, Steps
+from regelwerk.results import InputError
+from regelwerk.rulebooks import MarketRules
+from regelwerk.tables._fields import Field, ReadLog, ReadOptions
+from regelwerk.tables._read import Data
+from regelwerk.tables._register import Register, read_register
+from regelwerk.tables._sheet import ROW
+from regelwerk.timegrid import local_text
+
+CAPACITY_PRODUCT = column("product", "text", "produkt produit", choices=PRODUCTS)
+FIELDS = (BID, PROVIDER, RECEIVED, CAPACITY_PRODUCT, MW, PRICE)
+MOST_STEPS = 1_000_000
+HIGHEST_PRICE_CHF = 1_000_000
+_MOST_STEPS_A_BID = 255
+
+
+@dataclass(frozen=True)
+class CapacityBids:
+    """`frame` has the steps of the sound bids, with `mw` whole and the price in `cents`."""
+
+    frame: pl.DataFrame
+    breaches: list[Breach]
+    count: int
+
+
+def read_steps(
+    data: Data, options: ReadOptions | None, log: ReadLog, more: tuple[Field, ...] = ()
+) -> Register:
+    sheet = read_register(data, (*FIELDS, *more), options, log)
+    if len(sheet.frame) > MOST_STEPS:
+        raise InputError(f"the limit is {MOST_STEPS:,} steps", sheet.name)
+    sheet.require("bid", "product", "mw", "price", *({"provider", "received"} & sheet.present))
+    return sheet
+
+
+def _clause(letter: str, product: str | None) -> str:
+    return f"CH-mFRR §3.1({letter})" if (product or "").startswith("T") else f"CH-aFRR §3({letter})"
+
+
+def judged(sheet: Register, rules: MarketRules, closes: datetime | None) -> CapacityBids:
+    """A bid with one faulty step is left out whole."""
+    mw, price, product = pl.col("mw"), pl.col("price"), pl.col("product")
+    frame = sheet.frame.with_columns(
+        pl.when(product.str.ends_with("-")).then(mw.abs()).otherwise(mw),
+        pl.col("provider").fill_null(SOLE_PROVIDER),
+    )
+
+    def differs(value: pl.Expr) -> pl.Expr:
+        return value != value.first().over("bid")
+
+    tests = [
+        ("b", mw < rules.min_bid_mw, f"a step is {rules.min_bid_mw:g} MW or more"),
+        ("b", mw > rules.max_bid_mw, f"a step is {rules.max_bid_mw:g} MW at most"),
+        ("b", is_finer("mw", 1), "a step is a whole number of MW"),
+        ("a", price < 0, "the price is negative"),
+        (
+            "a",
+            price > HIGHEST_PRICE_CHF,
+            f"the price is past this program's limit of {HIGHEST_PRICE_CHF:,} CHF/MW",
+        ),
+        ("a", is_finer("price", 100), "the price has more than two decimals"),
+        ("a", differs(pl.col("provider")), "the bid's steps name different providers"),
+        ("c", differs(pl.col("received")), "the bid's steps were received at different times"),
+        ("b", differs(product.str.head(3)), "a bid is for SRL or for TRL, not both"),
+        (
+            "b",
+            differs(product) & ~differs(product.str.head(3)) & product.str.starts_with("T"),
+            "a TRL bid has one direction",
+        ),
+        (
+            "a",
+            pl.int_range(pl.len()).over("bid") == _MOST_STEPS_A_BID,
+            f"the bid is past this program's limit of {_MOST_STEPS_A_BID} steps",
+        ),
+    ]
+    if closes is not None:
+        late = f"it came after the tender closed at {local_text(closes, rules.zone)}"
+        tests.append(
+            ("c", pl.col("received").dt.epoch("ms") > round(closes.timestamp() * 1000), late)
+        )
+    flags = frame.select(wrong.alias(str(n)) for n, (_, wrong, _) in enumerate(tests))
+    breaches = [
+        Breach(row, bid, _clause(letter, own), cause, sheet.name)
+        for (letter, _, cause), wrong in zip(tests, flags, strict=True)
+        if wrong.any()
+        for row, bid, own in frame.filter(wrong).select(ROW, "bid", "product").rows()
+    ]
+    sound = frame.filter(~pl.col("bid").is_in([breach.subject for breach in breaches]))
+    sound = sound.with_columns(mw=scaled("mw", 1), cents=scaled("price", 100))
+    return CapacityBids(sound, breaches, frame["bid"].n_unique())
+
+
+def ranked(frame: pl.DataFrame) -> tuple[pl.DataFrame, Steps]:
+    """In an order that owes nothing to that of the rows. Of equal steps, the cheapest counts."""
+    frame = frame.with_columns(code=pl.col("product").cast(pl.Enum(PRODUCTS)).to_physical())
+    frame = frame.sort("received", "bid", "code", "mw", "cents", nulls_last=True)
+    is_repeat = pl.all_horizontal(
+        pl.col(key) == pl.col(key).shift() for key in ("bid", "code", "mw")
+    )
+    frame = frame.filter(~is_repeat.fill_null(False))
+    bid, product, mw, cents = (
+        column.cast(pl.Int64).to_numpy()
+        for column in (frame["bid"].rle_id(), frame["code"], frame["mw"], frame["cents"])
+    )
+    return frame, Steps(bid, product, mw, mw * cents, np.arange(len(frame)))

@@ -1,0 +1,35 @@
+"""The merit order of a capacity tender, as a plot."""
+
+import numpy as np
+
+from regelwerk.market._steps import PRODUCTS, Ints, Steps
+from regelwerk.results import Line, Marks, Panel, Plot, Span
+
+_SHOWN_DEMANDS = 3
+
+
+def merit_order(steps: Steps, awarded: Steps, needs: Ints) -> tuple[Plot, ...]:
+    """Each bid stands once: with its award, or else with its cheapest step."""
+    is_shown = np.isin(steps.id, awarded.id) | ~np.isin(steps.bid, awarded.bid)
+    widest, panels = _SHOWN_DEMANDS * max(1, int(needs.max())), []
+    for code, product in enumerate(PRODUCTS):
+        own = steps[is_shown & (steps.product == code)]
+        if not len(own) or not (needs[code] or needs[4 + code % 2]):
+            continue
+        own = own[np.lexsort((own.bid, own.cost / own.mw))]
+        own = own[np.sort(np.unique(own.bid, return_index=True)[1])]
+        ends, prices, has_won = (
+            own.mw.cumsum(),
+            own.cost / own.mw / 100,
+            np.isin(own.id, awarded.id),
+        )
+        count = max(np.searchsorted(ends, widest) + 1, np.flatnonzero(has_won).max(initial=0) + 1)
+        edges = np.append(0, ends[:count])
+        layers = (
+            Span("Demand", np.zeros(1), needs[code : code + 1]),
+            Line("Bids", edges, np.append(prices[:count], prices[:count][-1]), steps=True),
+            Marks("Awarded", (ends - own.mw / 2)[has_won], prices[has_won], "pass"),
+        )
+        panels.append(Panel(f"{product} (CHF/MW)", layers))
+    caption = "Each bid stands once: with the step that won, or else with its cheapest."
+    return (Plot("Merit order", "MW", tuple(panels), caption),) if panels else ()

@@ -1,0 +1,38 @@
+"""Money is whole cents inside, and a Decimal for people."""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+
+import polars as pl
+
+
+def money(cents: int) -> Decimal:
+    return Decimal(int(cents)).scaleb(-2)
+
+
+def rounded(amount: Fraction) -> int:
+    """Half away from zero, so that a payment and its refund cancel."""
+    whole = math.floor(abs(amount) + Fraction(1, 2))
+    return whole if amount >= 0 else -whole
+
+
+def apportioned(amounts: Sequence[Fraction]) -> list[int]:
+    """Each amount rounded, but for the least change that makes them add up to the rounded sum."""
+    parts = [rounded(amount) for amount in amounts]
+    surplus = sum(parts) - rounded(sum(amounts, Fraction()))
+    sign = 1 if surplus > 0 else -1
+    furthest = sorted(range(len(parts)), key=lambda n: sign * (amounts[n] - parts[n]))
+    for place in furthest[: abs(surplus)]:
+        parts[place] -= sign
+    return parts
+
+
+def scaled(column: str, factor: int) -> pl.Expr:
+    return (pl.col(column) * factor).round().cast(pl.Int64)
+
+
+def is_finer(column: str, factor: int) -> pl.Expr:
+    """Whether a number has more decimals than `scaled` keeps."""
+    return (pl.col(column) * factor - scaled(column, factor)).abs() > 1e-4

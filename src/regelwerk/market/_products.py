@@ -1,0 +1,37 @@
+"""The energy products by name, and the times that their rules set."""
+
+from regelwerk.market._sheets import MINUTE_MS, column
+from regelwerk.rulebooks import MarketRules
+from regelwerk.rulebooks._market import ENERGY_PRODUCTS, EnergyProduct
+from regelwerk.timegrid import HOUR_MS, QUARTER_MS
+
+BY_NAME = {product.name(sign): product for product in ENERGY_PRODUCTS for sign in product.signs}
+ENERGY_PRODUCT = column("product", "text", "produkt produit", choices=BY_NAME)
+PLATFORM = column("platform", "text", "plattform plateforme", choices=("TRE", "MARI", "TERRE"))
+MODE = column("mode", "text", "modus art", choices=("scheduled|sa|fahrplan", "direct|da|direkt"))
+MINUTES = column("minutes", "number", "minuten dauer duration", required=False)
+
+
+def sign_of(name: str) -> int:
+    return 1 if name.endswith("+") else -1
+
+
+def gate_ms(product: EnergyProduct, start_ms: int, rules: MarketRules) -> int:
+    minutes = rules.rr_gate_minutes if "TERRE" in product.platforms else rules.gate_minutes
+    before = start_ms - start_ms % HOUR_MS if product.closes_before_hour else start_ms
+    return before - round(minutes * MINUTE_MS)
+
+
+def latest_order_ms(platform: str, minutes: int, start_ms: int, rules: MarketRules) -> int:
+    slow = rules.slow_lead_minutes if minutes == 60 else rules.fast_lead_minutes
+    lead = rules.rr_lead_minutes if platform == "TERRE" else slow
+    return start_ms - round((lead - rules.ramp_minutes / 2) * MINUTE_MS)
+
+
+def end_ms(mode: str, start_ms: int, minutes: int) -> int:
+    end = start_ms + minutes * MINUTE_MS
+    return (
+        end
+        if mode == "scheduled"
+        else -(-max(end, start_ms + QUARTER_MS) // QUARTER_MS) * QUARTER_MS
+    )

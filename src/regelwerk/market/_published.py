@@ -1,0 +1,104 @@
+"""Swissgrid's published tender results, in the layout of 2015 and the recent one."""
+
+import polars as pl
+
+from regelwerk.market._money import scaled
+from regelwerk.market._sheets import column
+from regelwerk.results import InputError
+from regelwerk.tables._fields import ReadLog, ReadOptions
+from regelwerk.tables._read import Data
+from regelwerk.tables._register import Register, RegisterTable, find_tables
+from regelwerk.tables._sheet import ROW
+
+_FIELDS = (
+    column("tender", "text", "ausschreibung"),
+    column("description", "text", "beschreibung"),
+    column("offered_mw", "number", "angebotenesvolumen"),
+    column("awarded_mw", "number", "zugesprochenesvolumen"),
+    column("price", "number", "leistungspreis"),
+    column("offered_price", "number", "angebotspreis", required=False),
+)
+_NEEDED = ("tender", "description", "offered_mw", "awarded_mw")
+_MOST_MW = 2000
+
+
+def _cut_off(table: RegisterTable, sheet: Register, log: ReadLog) -> None:
+    """A download that broke off leaves a last row whose last cell is missing or cut short."""
+    if not table.cells.separator or len(sheet.frame) < 2:
+        return
+    row = sheet.frame[ROW][-1]
+    before, last = (
+        [cell for cell in table.cells.table.slice(n - 1, 1).collect().row(0) if cell]
+        for n in sheet.frame[ROW][-2:]
+    )
+    is_short = len(last) < len(before) or (
+        last[-1] != before[-1] and before[-1].startswith(last[-1])
+    )
+    if not is_short:
+        return
+    prices = [
+        n for n, h in enumerate(table.headings) if h.name in ("leistungspreis", "angebotspreis")
+    ]
+    is_usable = len(last) - 1 > max(prices, default=len(before))
+    fate = "Its bid is whole and was used" if is_usable else "It was left out"
+    log.note(
+        sheet.name, f"row {row}, the last, is cut off. {fate}; its tender may lack further bids."
+    )
+    if not is_usable:
+        sheet.frame = sheet.frame.head(-1)
+        sheet.faults = [fault for fault in sheet.faults if fault.row != row]
+
+
+def _product() -> pl.Expr:
+    """Null for PRL, and for the symmetric SRL of earlier years."""
+    tender, text = pl.col("tender").str.to_uppercase(), pl.col("description").str.to_uppercase()
+    kind = tender.str.extract("^(SRL|TRL)")
+    sign = pl.coalesce(
+        tender.str.extract("^[ST]RL([+-])"),
+        text.str.extract(r"[ST]RL ?([+-])"),
+        text.str.extract(r"\b(UP|DOWN)\b").replace({"UP": "+", "DOWN": "-"}),
+    )
+    return kind + sign
+
+
+def read_published(data: Data, options: ReadOptions | None, log: ReadLog) -> pl.DataFrame:
+    """Rows of `tender`, `description`, `product`, `offered`, `awarded` and `cents`."""
+    frames = []
+    for table in find_tables(data, _FIELDS, options or ReadOptions(), log):
+        sheet = table.read(log)
+        _cut_off(table, sheet, log)
+        sheet.require(*_NEEDED)
+        # A rejected bid may show no price but the one that was offered.
+        asked = pl.when(pl.col("awarded_mw") > 0).then("price")
+        sheet.frame = sheet.frame.with_columns(
+            pl.col("offered_mw", "awarded_mw").abs(),
+            product=_product(),
+            price=pl.coalesce(asked, "offered_price", "price"),
+        )
+        sheet.require("price")
+        is_ours = pl.col("product").is_not_null()
+        sheet.flag(is_ours & (pl.col("price") < 0), "price", "the price is negative")
+        sheet.flag(
+            is_ours & (pl.col("offered_mw") > _MOST_MW),
+            "offered_mw",
+            f"the limit is {_MOST_MW:,} MW",
+        )
+        sheet.flag(is_ours & (pl.col("offered_mw") % 1 != 0), "offered_mw", "a bid is whole MW")
+        sheet.flag(
+            pl.col("awarded_mw") > pl.col("offered_mw"), "awarded_mw", "it is more than was offered"
+        )
+        sheet.refuse_faults()
+        frames.append(
+            sheet.frame.filter(pl.col("offered_mw") > 0).select(
+                "tender", "description", "product", offered=scaled("offered_mw", 1),
+                awarded=scaled("awarded_mw", 1), cents=scaled("price", 100),
+                file=pl.lit(sheet.name),
+            )
+        )  # fmt: skip
+    rows = pl.concat(frames)
+    twice = rows.filter(pl.col("file").n_unique().over("tender", "description") > 1)
+    if len(twice):
+        raise InputError(
+            f"the tender {twice['tender'][0]} stands in another file too", twice["file"][0]
+        )
+    return rows

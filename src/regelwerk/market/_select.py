@@ -1,0 +1,87 @@
+"""The exact least-cost selection of steps (CH-aFRR §3(f), CH-mFRR §3.1(f)).
+
+At any shadow prices, a selection costs at least a bound plus the regret of each bid's choice. A
+choice whose regret alone exceeds a known selection's distance from the bound is in no optimum, tied
+or not. What remains is small, and is solved exactly.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regelwerk.market._cover import cover
+from regelwerk.market._steps import COUNTS, Ints, Steps, deficit, droppable
+
+_FEW_STEPS = 40
+_FIRST_CHOICES = 48
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The cost is always the least. `is_tie_proven` says whether the tie-break is proven too."""
+
+    awarded: Steps
+    is_tie_proven: bool = True
+
+    @property
+    def cost(self) -> int:
+        return int(self.awarded.cost.sum())
+
+
+def _without_outnumbered(steps: Steps, needs: Ints) -> Steps:
+    """A step cannot win if more equal ones rank before it than there can be awards."""
+    most_awards = int((needs.sum() + 4 * steps.mw.max()) // steps.mw.min())
+    order = np.lexsort((steps.bid, steps.cost, steps.mw, steps.product))
+    kinds = steps.product[order] * (steps.mw.max() + 1) + steps.mw[order]
+    ahead = np.arange(len(steps)) - np.searchsorted(kinds, kinds)
+    return steps[np.sort(order[ahead <= most_awards])]
+
+
+def select(steps: Steps, needs: Ints, break_ties: bool = True) -> Selection:
+    """A bid has at most one step for each product and volume."""
+    if not len(steps):
+        return Selection(steps)
+    needs = np.minimum(needs, steps.supply)
+    penalty = int((needs.sum() + 4 * steps.mw.max()) * np.ceil((steps.cost / steps.mw).max())) + 1
+    if len(steps) <= _FEW_STEPS:
+        core, ids = steps, cover(steps, set(), needs, penalty)
+    else:
+        core, ids = _by_regret(steps, needs, penalty)
+    awarded = steps[np.isin(steps.id, ids)]
+    if not break_ties or not droppable(awarded, needs).any():
+        return Selection(awarded)
+    from regelwerk.market._free_ties import earliest_without_surplus
+
+    if (found := earliest_without_surplus(core, needs, awarded)) is not None:
+        return Selection(found)
+    while (spare := np.flatnonzero(droppable(awarded, needs))).size:
+        awarded = awarded[np.arange(len(awarded)) != spare[-1]]
+    return Selection(awarded, is_tie_proven=False)
+
+
+def _by_regret(steps: Steps, needs: Ints, penalty: int) -> tuple[Steps, list[int]]:
+    from regelwerk.market._model import shadow_prices
+
+    prices, firsts, owner = shadow_prices(steps, needs), steps.firsts, steps.owner
+    net = steps.cost - steps.mw * (prices @ COUNTS)[steps.product]
+    best = np.minimum.reduceat(net, firsts).clip(None, 0)
+    bound = float(best.sum() + prices @ needs)
+    dust = 0.25 + 1e-12 * float(prices @ needs - best.sum())
+    regrets, regrets_of_none = net - best[owner], -best
+    others = np.sort(np.concatenate([regrets, regrets_of_none]))[len(firsts) :]
+    reach = float(others[min(_FIRST_CHOICES, len(others) - 1)])
+    while True:
+        is_open = regrets <= reach + dust
+        must_win = regrets_of_none > reach + dust
+        is_fixed = is_open & (must_win & (np.add.reduceat(is_open, firsts, dtype=int) == 1))[owner]
+        fixed, rest = steps[is_fixed], steps[is_open & ~is_fixed]
+        mandatory, left = set(steps.bid[firsts[must_win]].tolist()), deficit(fixed, needs)
+        if len(rest) > _FEW_STEPS and not np.isin(rest.bid, list(mandatory)).any():
+            rest = _without_outnumbered(rest, left)
+        ids = [*fixed.id.tolist(), *cover(rest, mandatory, left, penalty)]
+        found = steps[np.isin(steps.id, ids)]
+        gap = int(found.cost.sum()) + penalty * int(deficit(found, needs).sum()) - bound
+        if gap <= reach + dust / 2 or reach >= others[-1]:
+            return steps[is_open], ids
+        wider = others[min(2 * int(np.searchsorted(others, reach, side="right")), len(others) - 1)]
+        reach = min(gap, float(wider))

@@ -1,0 +1,159 @@
+"""Tertiary energy by quarter-hour, and what is paid for it: CH-mFRR §4.2."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+
+from regelwerk.market._activations import Activation, breaches_of, read_activations
+from regelwerk.market._money import apportioned, money
+from regelwerk.market._sheets import (
+    MINUTE_MS,
+    Row,
+    breach_check,
+    breach_table,
+    check_outputs,
+    result,
+    write_rows,
+)
+from regelwerk.results import Check, Result, Status, Table
+from regelwerk.results._check import against_limit
+from regelwerk.rulebooks import CH_MARKET, MarketRules
+from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, quoted
+from regelwerk.tables._read import Data
+from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant
+
+COLUMNS = {
+    "activation": "Activation",
+    "provider": "Provider",
+    "product": "Product",
+    "start": "Quarter-hour",
+    "mwh": "MWh",
+    "price": "EUR/MWh",
+    "eur": "EUR",
+}
+WH_PER_MWH = 10**6
+
+
+@dataclass(frozen=True)
+class Quarter:
+    """Upward energy and money paid to the provider are positive."""
+
+    activation: str
+    provider: str
+    product: str
+    start_ms: int
+    wh: int
+    price_cents: int
+    cents: int
+
+    def as_row(self) -> Row:
+        own = (self.activation, self.provider, self.product, instant(self.start_ms))
+        amounts = (self.wh / WH_PER_MWH, money(self.price_cents), money(self.cents))
+        return dict(zip(COLUMNS, (*own, *amounts), strict=True))
+
+
+def _hours_since(edge_ms: int, until_ms: int, ramp_ms: int) -> Fraction:
+    """Full-power hours of a delivery that ramps up around the edge and never ends."""
+    into = until_ms - edge_ms + Fraction(ramp_ms, 2)
+    if into <= 0:
+        return Fraction()
+    return (
+        into * into / (2 * ramp_ms) if into < ramp_ms else Fraction(until_ms - edge_ms)
+    ) / HOUR_MS
+
+
+def _price(activation: Activation, quarter_ms: int) -> int:
+    """Never worse for the provider than its bid (§4.2.4-§4.2.6)."""
+    cleared = None if activation.platform == "TRE" else activation.clearing_price
+    is_later = _has_two_prices(activation) and quarter_ms > activation.start_ms
+    if is_later and activation.next_clearing_price is not None:
+        cleared = activation.next_clearing_price
+    better = max if activation.sign > 0 else min
+    return activation.bid_price if cleared is None else better(activation.bid_price, cleared)
+
+
+def _has_two_prices(activation: Activation) -> bool:
+    return (activation.platform, activation.mode) == ("MARI", "direct")
+
+
+def quarters(activation: Activation, rules: MarketRules) -> Iterator[Quarter]:
+    ramp, start, end = round(rules.ramp_minutes * MINUTE_MS), activation.start_ms, activation.end_ms
+    starts = range((start - ramp // 2) // QUARTER_MS * QUARTER_MS, end + ramp // 2, QUARTER_MS)
+    so_far = [
+        _hours_since(start, t, ramp) - _hours_since(end, t, ramp)
+        for t in (*starts, starts[-1] + QUARTER_MS)
+    ]
+    energies = [(b - a) * activation.sign * activation.kw / 1000 for a, b in pairwise(so_far)]
+    prices = [_price(activation, quarter) for quarter in starts]
+    amounts = apportioned([mwh * price for mwh, price in zip(energies, prices, strict=True)])
+    for parts in zip(
+        starts, apportioned([WH_PER_MWH * mwh for mwh in energies]), prices, amounts, strict=True
+    ):
+        yield Quarter(activation.id, activation.provider, activation.name, *parts)
+
+
+def activation_checks(
+    activations: Sequence[Activation], rules: MarketRules
+) -> tuple[list[Check], Table]:
+    breaches = [breach for activation in activations for breach in breaches_of(activation, rules)]
+    remedy = "They were settled as they stand. Correct them, or dispute them."
+    checks = [
+        breach_check("activations", "Faults in activations", "CH-mFRR §4.2", breaches, remedy)
+    ]
+    if unpriced := [a for a in activations if _has_two_prices(a) and a.next_clearing_price is None]:
+        checks.append(
+            against_limit(
+                "next-price",
+                "Direct MARI activations with one price",
+                "CH-mFRR §4.2.4(c)",
+                value=len(unpriced),
+                bound="max",
+                limit=0,
+                unit="",
+                message=f"The first is {quoted(unpriced[0].id)}. Its first price stands in for "
+                "the second.",
+                remedy="Give next_clearing_price.",
+                otherwise=Status.REVIEW,
+            )
+        )
+    return checks, breach_table(breaches, "activation")
+
+
+def totals(settled: Iterable[Quarter]) -> dict[str, tuple[str, object]]:
+    rows = list(settled)
+    up, down = (sum(row.wh for row in rows if sign * row.wh > 0) for sign in (1, -1))
+    return {
+        "energy_mwh": ("Energy, upward less downward (MWh)", (up + down) / WH_PER_MWH),
+        "up_mwh": ("Upward (MWh)", up / WH_PER_MWH),
+        "down_mwh": ("Downward (MWh)", down / WH_PER_MWH),
+        "amount_eur": ("Paid to providers (EUR)", money(sum(row.cents for row in rows))),
+    }
+
+
+def settle(
+    activations: Data,
+    rules: MarketRules = CH_MARKET,
+    *,
+    out: FilePath | None = None,
+    options: ReadOptions | None = None,
+) -> Result:
+    """Spread each activation over its quarter-hours, ramps included, and price it."""
+    check_outputs(out)
+    log = ReadLog()
+    listed = read_activations(activations, options, log)
+    settled = [quarter for activation in listed for quarter in quarters(activation, rules)]
+    rows, figures = [quarter.as_row() for quarter in settled], totals(settled)
+    checks, faults = activation_checks(listed, rules)
+    write_rows(rows, COLUMNS, out)
+    return result(
+        rules,
+        log,
+        figures,
+        ["ramps"],
+        title="Settlement of tertiary energy",
+        headline=f"{len(listed):,} activations come to {figures['amount_eur'][1]:,} EUR for the "
+        "providers.",
+        checks=tuple(checks),
+        tables=(faults, Table("quarters", "Quarter-hours", COLUMNS, tuple(rows))),
+    )

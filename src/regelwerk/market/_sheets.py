@@ -1,0 +1,120 @@
+"""What the market's tables and results share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from regelwerk.market._readings import READINGS
+from regelwerk.results import Check, Result, Table
+from regelwerk.results._check import against_limit
+from regelwerk.results._output import check_target
+from regelwerk.results._result import Value
+from regelwerk.rulebooks import MarketRules
+from regelwerk.tables._fields import Field, FilePath, Quantity, ReadLog, ReadOptions
+from regelwerk.tables._write import TABLE_SUFFIXES, write_frames
+
+MINUTE_MS = 60_000
+SIGNS = {"+": 1, "-": -1}
+Row = dict[str, Value]
+
+
+def column(
+    name: str,
+    quantity: Quantity,
+    names: str = "",
+    required: bool = True,
+    choices: Iterable[str] = (),
+) -> Field:
+    return Field(name, quantity, tuple(names.split()), required=required, choices=tuple(choices))
+
+
+BID = column("bid", "text", "id bidid angebot gebot angebotsid offre")
+PROVIDER = column("provider", "text", "sdv bsp anbieter fournisseur", required=False)
+RECEIVED = column("received", "time", "eingang eingegangen zeitstempel timestamp recu", False)
+START = column("start", "time", "beginn von from debut")
+MW = column("mw", "power", "volume volumen menge leistung quantity power puissance")
+PRICE = column("price", "number", "preis prix pricechf preischf priceeur preiseur leistungspreis")
+SOLE_PROVIDER = "provider"
+
+
+def general(options: ReadOptions | None) -> ReadOptions:
+    """For a command's further tables, which have other columns and sheets than its first."""
+    given = options or ReadOptions()
+    return ReadOptions(date_order=given.date_order, decimal=given.decimal, timezone=given.timezone)
+
+
+@dataclass(frozen=True, order=True)
+class Breach:
+    """A row that can be read, but breaks a rule."""
+
+    row: int
+    subject: str
+    clause: str
+    cause: str
+    file: str = ""
+
+
+def breach_check(
+    id: str, title: str, clause: str, breaches: Sequence[Breach], remedy: str
+) -> Check:
+    first = min(breaches, default=None)
+    return against_limit(
+        id,
+        title,
+        clause,
+        value=len(breaches),
+        bound="max",
+        limit=0,
+        unit="",
+        message=f"The first is in row {first.row}: {first.cause}." if first else "None was found.",
+        remedy=remedy,
+    )
+
+
+def breach_table(breaches: Iterable[Breach], subject: str = "bid") -> Table:
+    columns = {"row": "Row", subject: subject.capitalize(), "cause": "Fault", "clause": "Clause"}
+    rows = (
+        {"row": b.row, subject: b.subject, "cause": b.cause, "clause": b.clause, "file": b.file}
+        for b in sorted(breaches)
+    )
+    return Table("faults", "Faults", columns, tuple(rows))  # type: ignore[arg-type]
+
+
+def check_outputs(*paths: FilePath | None) -> None:
+    for path in filter(None, paths):
+        check_target(Path(path), TABLE_SUFFIXES)
+
+
+def write_rows(
+    rows: Sequence[Mapping[str, Value]], keys: Iterable[str], path: FilePath | None
+) -> None:
+    if path is not None:
+        write_frames(
+            [pl.DataFrame({key: [row.get(key) for row in rows] for key in keys}, strict=False)],
+            Path(path),
+        )
+
+
+def result(
+    rules: MarketRules,
+    log: ReadLog,
+    figures: Mapping[str, tuple[str, Any]],
+    readings: Iterable[str] = (),
+    warnings: Iterable[str] = (),
+    **parts: Any,
+) -> Result:
+    """`figures` gives each one's label, then its value."""
+    return Result(
+        figures={name: value for name, (_, value) in figures.items()},
+        labels={name: label for name, (label, _) in figures.items()},
+        warnings=(*warnings, *log.notes),
+        rulebook=rules.book,
+        readings=tuple(READINGS[id] for id in readings),
+        overrides=rules.overrides,
+        inputs=tuple(log.inputs),
+        zone=rules.zone,
+        **parts,
+    )

@@ -1,0 +1,163 @@
+from datetime import date
+from decimal import Decimal
+
+import polars as pl
+import pytest
+from bid_sheets import at, capacity, table, won
+
+from regelwerk import market
+from regelwerk.results import InputError
+from regelwerk.rulebooks import CH_MARKET
+
+THREE = capacity(("a", "TRL+", 20, 1), ("b", "TRL+", 50, 2), ("c", "TRL+", 10, 5))
+
+
+def test_the_command(cli, tmp_path):
+    THREE.write_csv(bids := tmp_path / "bids.csv")
+    run = cli(
+        "market", "clear", bids, "--demand", "TRL+=25", "--json", "--report", tmp_path / "r.xlsx"
+    )
+    assert run.code == 0
+    assert [(a["bid"], a["product"], a["mw"], a["price"]) for a in run.json["awards"]] == [
+        ("a", "TRL+", 20, 1),
+        ("c", "TRL+", 10, 5),
+    ]
+    assert (run.json["figures"]["cost_chf"], run.json["figures"]["deficit_mw"]) == (70, {"TRL+": 0})
+    (lost,) = run.json["lost"]
+    assert (lost["winning_price"], lost["reason"]) == (1.39, "Others fit the demand for less")
+    short = cli("market", "clear", bids, "--demand", "TRL+=85", "--demand", "SRL-=5", "--json")
+    assert (short.code, short.json["figures"]["deficit_mw"]) == (1, {"SRL-": 5, "TRL+": 5})
+    assert cli("market", "clear", bids, "--demand", "PRL=5").code == 2
+
+
+def test_one_step_of_a_bid_at_most_even_across_directions():
+    both = capacity(
+        ("a", "SRL+", 10, 1), ("a", "SRL-", -10, 1), ("b", "SRL+", 10, 3), ("c", "SRL-", 10, 2)
+    )
+    assert won(market.clear(both, {"SRL+": 10, "SRL-": 10})) == [
+        ("a", "SRL+", 10),
+        ("c", "SRL-", 10),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("steps", "words"),
+    [
+        ([("TRL+", 5, 0), ("TRL+", 100, 0.01)], None),
+        ([("TRL+", 4, 1)], "5 MW or more"),
+        ([("TRL+", -5, 1)], "5 MW or more"),
+        ([("TRL+", 101, 1)], "100 MW at most"),
+        ([("TRL+", 5.5, 1)], "whole number"),
+        ([("TRL+", 5, -1)], "negative"),
+        ([("TRL+", 5, 0.001)], "two decimals"),
+        ([("TRL+", 5, 1), ("TRL-", 5, 1)], "one direction"),
+        ([("TRL+", 5, 1), ("SRL+", 5, 1)], "not both"),
+    ],
+)
+def test_a_faulty_bid_takes_no_part(steps, words):
+    sheet = capacity(*(("x", *step) for step in steps), ("sound", "TRL+", 5, 9))
+    result = market.clear(sheet, {"TRL+": 5})
+    assert (result.verdict, won(result)[0][0]) == (("fail", "sound") if words else ("pass", "x"))
+    assert [words in row["cause"] for row in table(market.check_bids(sheet), "faults")] == [
+        True
+    ] * bool(words)
+
+
+def test_closure_and_release():
+    result = market.clear(THREE, {"TRL+": 25}, closes=at(1))
+    assert (won(result), table(result, "faults")[0]["bid"]) == ([("b", "TRL+", 50)], "c")
+    assert result.figures["released_by"] == {"SRL": at(1 + 24 * 60), "TRL": at(1 + 12 * 60)}
+
+
+@pytest.mark.parametrize(("most", "mw"), [(1, 80), (2, 70)])
+def test_reduction_against_over_procurement(most, mw):
+    result = market.clear(THREE, {"TRL+": 72}, reduce_up_to_mw=most)
+    assert (result.verdict, result.figures["awarded_mw"]) == ("pass", {"TRL+": mw})
+
+
+def test_the_second_round_adds_to_frozen_bids():
+    second = capacity(("a", "TRL+", 90, 0), ("d", "TRL+", 30, 1))
+    result = market.clear(THREE, {"TRL+": 100}, second_round=second)
+    assert [row[0] for row in won(result)] == ["a", "b", "d"]
+    assert "cannot be changed" in table(result, "faults")[0]["cause"]
+    assert won(market.clear(THREE, {"TRL+": 20}, second_round=second)) == [("a", "TRL+", 20)]
+    with pytest.raises(InputError, match="only a daily tender"):
+        market.clear(THREE, {"TRL+": 100}, second_round=second, tender="2026-W10")
+
+
+def test_a_deficit_can_be_shifted():
+    result = market.clear(THREE, {"SRL+": 30, "TRL+": 20}, shift={"SRL+": "TRL+"})
+    assert (result.verdict, won(result)) == ("pass", [("b", "TRL+", 50)])
+    with pytest.raises(InputError, match="of one direction"):
+        market.clear(THREE, {"SRL+": 30}, shift={"SRL+": "TRL-"})
+
+
+def test_a_newer_limit():
+    assert (
+        market.check_bids(capacity(("a", "SRL+", 1, 1)), CH_MARKET.override(min_bid_mw=1)).verdict
+        == "pass"
+    )
+
+
+@pytest.mark.parametrize(
+    ("day", "hours"), [(date(2026, 3, 29), 3), (date(2026, 6, 1), 4), (date(2026, 10, 25), 5)]
+)
+def test_the_calendar_at_clock_changes(day, hours):
+    week, *blocks = market.calendar(day, day)
+    assert [week.hours, *(block.hours for block in blocks)] == [164 + hours, hours, 4, 4, 4, 4, 4]
+
+
+def test_the_week_of_a_new_year(cli):
+    week = cli("market", "calendar", "--from", "2027-01-01", "--json").json["periods"][0]
+    assert (week["name"], week["start"]) == ("2026-W53", "2026-12-27T23:00:00Z")
+
+
+def test_the_publication_is_anonymous_and_replays(tmp_path):
+    market.clear(
+        THREE, {"TRL+": 25}, tender="2026-03-29T00", publication=(file := tmp_path / "p.csv")
+    )
+    assert file.read_text("latin-1").splitlines()[1] == (
+        "TRL+_26_03_29;Tertiary Power UP 00:00 bis 04:00;20;MW;20;MW;1.00;CHF/MW;20.00;CHF;0.33;"
+        "CHF/MWh*;CH;1.00;CHF/MW;Nicht teilbar"
+    )
+    assert dict(market.replay(file).figures) == {"tenders": 1, "comparable": 1, "reproduced": 1}
+
+
+def test_the_results_of_2015(shared):
+    result = market.replay(shared / "data/tenders/2015_PRL_SRL_TRL_Ergebnis.csv")
+    assert dict(result.figures) == {"tenders": 1031, "comparable": 352, "reproduced": 351}
+    assert any("row 26558, the last, is cut off" in warning for warning in result.warnings)
+
+
+def recent(tmp_path, *rows, tail=""):
+    head = (
+        "Ausschreibung;Beschreibung;Angebotenes Volumen;Einheit;Zugesprochenes Volumen;Einheit;"
+        "Leistungspreis;Einheit;Kosten;Einheit;Preis;Einheit;Land;Angebotspreis;Einheit;Teilbarkeit"
+    )
+    lines = [
+        f"{id};Secondary control Auction "
+        f"{text};{mw};MW;{got};MW;{price if got else 0};CHF/MW;0;CHF;0;"
+        f"CHF/MWh*;Zürich;{price};CHF/MW;Nicht teilbar"
+        for id, text, mw, got, price in rows
+    ]
+    (file := tmp_path / "recent.csv").write_text("\n".join([head, *lines, tail]), "latin-1")
+    return file
+
+
+def test_the_recent_layout_with_own_bids(tmp_path):
+    file = recent(
+        tmp_path,
+        ("SRL_24_KW06_S1", "SRL+", 10, 10, 4),
+        ("SRL_24_KW06_S1", "SRL+", 10, 0, 5),
+        ("SRL_24_KW06_S1", "SRL-", 10, 10, 4),
+        ("SRL_24_KW06_S1", "SRL-", 10, 0, 3),
+        ("SRL_24_KW06_S1_KORR", "SRL+", 20, 10, 2),
+        ("SRL_24_KW06_S1_KORR", "SRL+", 20, 0, 9),
+        tail="SRL_24_KW06_S1_KORR;Secondary control Auction SRL+;20;MW;0;MW;1",
+    )
+    result = market.replay(file, bids=capacity(("mine", "SRL+", 10, 3.99), ("tied", "SRL-", 10, 3)))
+    assert list(result.figures.values()) == [3, 2, 1, 1, Decimal("39.90")]
+    assert any("It was left out" in warning for warning in result.warnings)
+    elsewhere = capacity(("mine", "SRL+", 10, 1)).with_columns(tender=pl.lit("SRL_24_KW06_S1_KORR"))
+    (row,) = table(market.replay(file, bids=elsewhere), "awards")
+    assert (row["tender"], row["comparable"]) == ("SRL_24_KW06_S1_KORR", False)
