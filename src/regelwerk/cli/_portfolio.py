@@ -1,6 +1,8 @@
 """`regelwerk portfolio`."""
 
 import json
+import re
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -84,12 +86,18 @@ def certificates(
 @app.command()
 @judging
 def change(
-    old: File, new: File, rules: CountryOption, options: Any, override: Overrides = None
+    old: File,
+    new: File,
+    rules: CountryOption,
+    options: Any,
+    as_of: AsOf = None,
+    override: Overrides = None,
 ) -> Result:
     """Say what a change does to prequalified power and validity, and which tests it needs."""
     from regelwerk import portfolio
 
-    return portfolio.change(old, new, _rules(rules, override), options=options)
+    book = _rules(rules, override)
+    return portfolio.change(old, new, book, as_of=day("--as-of", as_of), options=options)
 
 
 @app.command()
@@ -133,8 +141,10 @@ def dossier(
 ) -> Result:
     """Put together the application for one group, and say what is still missing."""
     from regelwerk import portfolio
+    from regelwerk.portfolio._dossier import with_one_unit_table
 
-    targets = [Path(f"{out}{suffix}") for suffix in (".pdf", ".xlsx")] if out else []
+    stem = re.sub(r"(?i)\.(pdf|xlsx)$", "", out or "")
+    targets = [Path(f"{stem}{suffix}") for suffix in (".pdf", ".xlsx")] if out else []
     for target in targets:
         check_target(target, (target.suffix,))
         refuse_overwriting(target, [file])
@@ -147,7 +157,9 @@ def dossier(
         as_of=day("--as-of", as_of),
         options=options,
     )
-    for target, content in [(target, render(result, target.suffix)) for target in targets]:
-        with replacing(target) as draft:
-            draft.write_bytes(content)
+    forms = {".pdf": result, ".xlsx": with_one_unit_table(result)}
+    with ExitStack() as drafts:
+        for target in targets:
+            content = render(forms[target.suffix], target.suffix)
+            drafts.enter_context(replacing(target)).write_bytes(content)
     return result

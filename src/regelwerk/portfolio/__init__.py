@@ -4,8 +4,9 @@ from regelwerk.portfolio._certificates import certificates
 from regelwerk.portfolio._change import change
 from regelwerk.portfolio._check import check
 from regelwerk.portfolio._dossier import dossier
+from regelwerk.portfolio._load import load
 from regelwerk.portfolio._marketable import marketable
-from regelwerk.portfolio._model import Portfolio, load
+from regelwerk.portfolio._model import Portfolio
 from regelwerk.portfolio._template import write_template
 
 __all__ = [

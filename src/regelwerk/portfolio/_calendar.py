@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import NamedTuple
 
+DAY = timedelta(days=1)
+
 
 class Deadline(NamedTuple):
     day: date
@@ -34,15 +36,15 @@ def _folded(line: str) -> str:
 def calendar_text(deadlines: Iterable[Deadline], as_of: date) -> bytes:
     lines = ["BEGIN:VCALENDAR", "VERSION:2.0", "PRODID:-//regelwerk//deadlines//EN"]
     for deadline in deadlines:
-        # The same deadline keeps its id, so a second import updates it.
-        id = hashlib.sha256(repr(deadline[:4]).encode()).hexdigest()[:32]
+        # A deadline keeps its id when its day moves, so a second import updates it.
+        id = hashlib.sha256(repr(deadline[1:4]).encode()).hexdigest()[:32]
         summary = _escaped(f"{deadline.group} ({deadline.product}): {deadline.what}")
         lines += [
             "BEGIN:VEVENT",
             f"UID:{id}@regelwerk",
             f"DTSTAMP:{as_of:%Y%m%d}T000000Z",
             f"DTSTART;VALUE=DATE:{deadline.day:%Y%m%d}",
-            f"DTEND;VALUE=DATE:{deadline.day + timedelta(days=1):%Y%m%d}",
+            f"DTEND;VALUE=DATE:{min(deadline.day, date.max - DAY) + DAY:%Y%m%d}",
             f"SUMMARY:{summary}",
             f"DESCRIPTION:{_escaped(f'For the {deadline.whose}. {deadline.clause}')}",
             *(

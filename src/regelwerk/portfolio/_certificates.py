@@ -9,7 +9,8 @@ from typing import Any
 from regelwerk.portfolio._calendar import Deadline, calendar_text
 from regelwerk.portfolio._check import result, structure_check, tally
 from regelwerk.portfolio._fields import PRODUCTS
-from regelwerk.portfolio._model import Country, Portfolio, loaded, rules_for
+from regelwerk.portfolio._load import loaded
+from regelwerk.portfolio._model import Country, Portfolio, rules_for
 from regelwerk.portfolio._validity import Key, Standing, Validity
 from regelwerk.results import Reading, Result, Status, Table
 from regelwerk.results._output import check_target, replacing
@@ -48,24 +49,34 @@ def certificates(
         for group, product, pool in portfolio.pooled.select("group", "product", "pool").rows()
     }
     standings = {key: validity.on(key, day) for key in pools}
-    applications = portfolio["applications"].with_columns(portfolio.resolved("group")).to_dicts()
-    applications = [application for application in applications if application["submitted"] <= day]
+    submitted = (
+        portfolio["applications"].with_columns(portfolio.resolved("group")).sort("submitted")
+    )
+    applications = [a for a in submitted.to_dicts() if a["submitted"] <= day]
     stages = [application_stage(application, day, rules) for application in applications]
-    deadlines = [d for key, standing in standings.items() for d in _deadlines(key, standing, rules)]
-    deadlines += [deadline for _, _, deadline in stages if deadline]
+    deadlines = [
+        d for key, standing in standings.items() for d in _deadlines(key, standing, validity)
+    ]
+    newest = {(a["group"], a["product"]): a["submitted"] for a in applications}
+    current = [
+        (a, stage)
+        for a, stage in zip(applications, stages, strict=True)
+        if a["submitted"] == newest[a["group"], a["product"]]
+    ]
+    deadlines += [deadline for _, (_, _, deadline) in current if deadline]
     deadlines = sorted(deadline for deadline in deadlines if deadline.day >= day)
     clause = rules.validity_years.clause
     clocks = [
         (status, f"{_name(a['group'], a['product'])}: {stage}.")
-        for a, (status, stage, _) in zip(applications, stages, strict=True)
-        if not _superseded(a, applications)
+        for a, (status, stage, _) in current
     ]
     checks = [
         tally(
             "certificates",
             "Valid certificates",
             clause,
-            [_finding(k, s) for k, s in standings.items()],
+            [_finding(k, s) for k, s in standings.items()]
+            or [(Status.REVIEW, "No group states a prequalified power.")],
             "Every prequalified power has a valid certificate.",
         ),
         tally(
@@ -79,7 +90,7 @@ def certificates(
             "simplified-renewal",
             "Simplified renewal",
             clause,
-            list(_simplified(validity, applications)),
+            list(_simplified(validity, applications, newest)),
             "No simplified renewal is late or repeated.",
         ),
         tally(
@@ -188,22 +199,17 @@ def _pool_rows(pools: dict[Key, str], standings: dict[Key, Standing]) -> list[di
     ]
 
 
-def _deadlines(key: Key, standing: Standing, rules: PortfolioRules) -> Iterator[Deadline]:
-    certificate, last_day = standing.certificate, standing.last_day
-    if certificate is None or last_day is None or standing.state in ("ended", "expired"):
+def _deadlines(key: Key, standing: Standing, validity: Validity) -> Iterator[Deadline]:
+    certificate, rules = standing.certificate, validity.rules
+    if certificate is None or standing.state in ("ended", "expired"):
         return
     group, product, clause = key[0], PRODUCTS[key[1]], rules.validity_years.clause
     if standing.proof_due:
-        proof = (rules.conditions_notice_months or rules.validity_years).clause
+        what, basis = "proof that the conditions are met", rules.conditions_notice_months
         yield Deadline(
-            standing.proof_due,
-            group,
-            product,
-            "proof that the conditions are met",
-            "provider",
-            proof,
+            standing.proof_due, group, product, what, "provider", basis.clause if basis else clause
         )
-        return
+    last_day = validity.last_day(certificate)
     yield Deadline(last_day, group, product, "last day of the certificate", "provider", clause)
     if rules.simplified_notice_months and not certificate.simplified:
         day = add_months(last_day, -round(rules.simplified_notice_months))
@@ -237,7 +243,9 @@ def _terms(validity: Validity) -> Iterator[Finding]:
                 )
 
 
-def _simplified(validity: Validity, applications: list[dict[str, Any]]) -> Iterator[Finding]:
+def _simplified(
+    validity: Validity, applications: list[dict[str, Any]], newest: dict[Key, date]
+) -> Iterator[Finding]:
     months = validity.rules.simplified_notice_months
     german = "Germany has no simplified renewal."
     for key, own in validity.certificates.items():
@@ -248,10 +256,12 @@ def _simplified(validity: Validity, applications: list[dict[str, Any]]) -> Itera
                 Status.FAIL,
                 f"{_name(*key)} was renewed by the simplified procedure twice in a row.",
             )
-    for application in (
-        a for a in applications if a["simplified"] and not _superseded(a, applications)
-    ):
+    asked: dict[Key, date] = {}
+    for application in (a for a in applications if a["simplified"]):
         key, submitted = (application["group"], application["product"]), application["submitted"]
+        before, asked[key] = asked.get(key), submitted
+        if submitted < newest[key]:
+            continue
         earlier = [c for c in validity.certificates.get(key, ()) if c.issued < submitted]
         if months is None:
             yield Status.FAIL, f"{_name(*key)}: {german}"
@@ -261,20 +271,17 @@ def _simplified(validity: Validity, applications: list[dict[str, Any]]) -> Itera
                 f"{_name(*key)}: a simplified renewal can only follow an ordinary "
                 "prequalification.",
             )
+        elif before and before > earlier[-1].issued:
+            yield (
+                Status.FAIL,
+                f"{_name(*key)}: the one simplified renewal was asked for on {before}.",
+            )
         elif submitted > (due := add_months(validity.last_day(earlier[-1]), -round(months))):
             yield (
                 Status.FAIL,
                 f"{_name(*key)}: the simplified renewal was asked for on {submitted}, but was due "
                 f"by {due}.",
             )
-
-
-def _superseded(application: dict[str, Any], applications: list[dict[str, Any]]) -> bool:
-    return any(
-        (other["group"], other["product"]) == (application["group"], application["product"])
-        and other["submitted"] > application["submitted"]
-        for other in applications
-    )
 
 
 def application_stage(
@@ -309,5 +316,6 @@ def application_stage(
             return Status.FAIL, f"counts as withdrawn, since the information was due by {due}", None
         if not supplied:
             return running(due, "further information", "provider")
-    since = supplied or application["submitted"]
-    return running(since + timedelta(weeks=rules.completeness_weeks), "word on completeness", "TSO")
+        return Status.PASS, "waiting for the TSO, for which the rulebook sets no time", None
+    due = application["submitted"] + timedelta(weeks=rules.completeness_weeks)
+    return running(due, "word on completeness", "TSO")

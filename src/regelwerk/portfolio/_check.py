@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from regelwerk.portfolio import _field_rules, _structure_rules
+from regelwerk.portfolio import _field_rules, _pool_rules, _structure_rules
 from regelwerk.portfolio._fields import POWER_COLUMNS
 from regelwerk.portfolio._findings import Findings, fault_table
-from regelwerk.portfolio._model import SUMMED, Country, Portfolio, loaded, rules_for
+from regelwerk.portfolio._load import loaded
+from regelwerk.portfolio._model import SUMMED, Country, Portfolio, rules_for
 from regelwerk.results import Check, InputError, Plot, Reading, Result, Status, Table
 from regelwerk.results._check import not_passed, outcome, topics, worst
 from regelwerk.results._result import Value
@@ -27,24 +28,37 @@ _SWISS_READINGS = (
     Reading(
         "grid-level-1",
         "CH-PQ §3.2.1",
-        "Grid level 1 is 220 kV and above. A technical minimum may be zero.",
+        "Grid level 1 is 220 kV and above. Rule 2 keeps every unit in Swissgrid's area, but "
+        "§20.2.4 provides for one outside it, so Swissgrid decides.",
+    ),
+    Reading(
+        "fields",
+        "CH-PQ §4, §8.1",
+        "A technical minimum may be zero. Droop is asked of units that give FCR, and the gradient "
+        "of those that give aFRR; a group's gradient is the mean of these, weighted by rated "
+        "power. A group needs no EIC before Swissgrid has assigned one.",
     ),
 )
 
 
-def examine(portfolio: Portfolio, rules: PortfolioRules) -> tuple[Findings, pl.DataFrame]:
-    found = Findings(portfolio, rules)
+def examine(
+    portfolio: Portfolio, rules: PortfolioRules
+) -> tuple[Findings, pl.DataFrame, pl.DataFrame]:
+    """The findings, their faults and the pools' powers."""
+    found, powers = Findings(portfolio, rules), _pool_rules.pool_powers(portfolio)
     _field_rules.readable(found)
     _field_rules.unit_fields(found)
     _field_rules.group_fields(found)
+    _field_rules.limited_energy(found)
     _field_rules.codes(found)
     _structure_rules.shared_structure(found)
-    (
-        _structure_rules.swiss_structure
-        if rules.country == "ch"
-        else _structure_rules.german_structure
-    )(found)
-    return found, found.faults()
+    if rules.country == "ch":
+        _structure_rules.swiss_structure(found)
+    else:
+        _structure_rules.german_structure(found)
+    _pool_rules.membership(found)
+    _pool_rules.minimums(found, powers)
+    return found, found.faults(), powers
 
 
 def check(
@@ -55,8 +69,8 @@ def check(
 ) -> Result:
     """Hold every row against the country's rules. The table `faults` lists all that is wrong."""
     rules, portfolio = rules_for(rules), loaded(portfolio, options)
-    found, faults = examine(portfolio, rules)
-    checks, pools = found.checks(faults), _structure_rules.pool_powers(found)
+    found, faults, pools = examine(portfolio, rules)
+    checks = found.checks(faults)
     counts = {
         "units": len(portfolio.units),
         "groups": len(portfolio.groups),
@@ -113,7 +127,7 @@ def structure_check(
 ) -> Check:
     """For the commands that build on a portfolio, or on some `groups` of it. One that cannot be
     read whole is refused."""
-    found, faults = examine(portfolio, rules)
+    found, faults, _ = examine(portfolio, rules)
     unusable = faults.filter(pl.col("rule").is_in(["values", "references"]))
     if len(unusable):
         first = unusable.row(0, named=True)
@@ -124,15 +138,11 @@ def structure_check(
             first["message"] + more, portfolio.tables[first["table"]].name, first["row"]
         )
     if groups is not None:
-        names = (
-            portfolio.members.filter(pl.col("group").is_in(groups))
-            .select("name", "through", "provider")
-            .unpivot()["value"]
-        )
+        members = portfolio.members.filter(pl.col("group").is_in(groups))
+        names = members.select("name", "through", "provider").unpivot()["value"].drop_nulls()
         pools = portfolio.pooled.filter(pl.col("group").is_in(groups))["pool"]
-        faults = faults.filter(
-            pl.col("name").is_in([*groups, *names.drop_nulls().unique(), *pools])
-        )
+        own = pl.col("name").is_in([*groups, *names.unique(), *pools])
+        faults = faults.filter(own, pl.col("rule") != "pool-minimum")
     checks = found.checks(faults)
     unmet = not_passed(checks)
     return Check(

@@ -14,6 +14,7 @@ class Requirement(NamedTuple):
     """Any one of `proofs` proves it. With none, it takes a document or a declaration.
 
     `only_if` names a trait that the group must have. With `by_unit`, each unit needs the document.
+    `part` tells apart the requirements of one clause.
     """
 
     clause: str
@@ -21,10 +22,12 @@ class Requirement(NamedTuple):
     proofs: tuple[Proof, ...] = ()
     only_if: str = ""
     by_unit: bool = False
+    part: str = ""
 
 
 R = Requirement
 _SWISS_PROVIDER = (
+    R("5", "The balance group for renewables is informed", only_if="feed-in", by_unit=True),
     R("18", "The application form is signed"),
     R("19.1.1.1", "The link for online monitoring is set up and tested"),
     R("19.1.1.2", "Offline data is archived as §11.2 asks"),
@@ -40,17 +43,17 @@ _SWISS = {
         R("20.1.1", "The list of units is complete", (Proof("structure"),)),
         R("20.1.2", "The provider starts its plant unprompted"),
         R("20.1.3", "The FCR controller is documented"),
-        R("20.1.4", "The droop is known", (Proof("ch-fcr", ("power",)),)),
+        R("20.1.4", "The droop of each unit, and how it is adjusted, is reported"),
         R("20.1.5", "The full band is there at 200 mHz", (Proof("ch-fcr"), Proof("ch-events"))),
         R("20.1.6", "FCR works beside load following and aFRR"),
         R("20.1.7", "Each unit's power is measured"),
         R("20.1.8", "The frequency is measured to within 10 mHz"),
-        R("20.1.9", "The frequency is updated every 100 ms", (Proof("ch-fcr", ("resolution",)),)),
+        R("20.1.9", "The frequency is updated every 100 ms"),
         R("20.1.10", "The frequency is measured locally, or with a local fallback"),
         R("20.1.11", "Deadband and insensitivity are at most 10 mHz", (Proof("ch-deadband"),)),
         R(
             "20.1.12",
-            "FCR activates fast enough",
+            "FCR activates fast enough at 200 mHz",
             (
                 Proof(
                     "ch-fcr",
@@ -58,16 +61,32 @@ _SWISS = {
                 ),
             ),
         ),
+        R(
+            "20.1.12",
+            "It does so at smaller deviations too, and holds at larger ones",
+            part="range",
+        ),
         R("20.1.13.1", "FCR lasts as long as the deviation", only_if="unlimited"),
         R("20.1.13.2", "The usable energy is measured", (Proof("ch-energy"),), "limited"),
-        R("20.1.14.1", "Recharge keeps the operating range", (Proof("ch-storage"),), "limited"),
+        R(
+            "20.1.14.1",
+            "In simulation, recharge keeps the operating range",
+            (Proof("ch-storage"),),
+            "limited",
+        ),
         R(
             "20.1.14.2",
             "The power ratio is 1.25",
             (Proof("ch-storage", ("power-ratio",)),),
             "limited",
         ),
-        R("20.1.14.3", "Reserve mode works", (Proof("ch-storage", ("reserve-mode",)),), "limited"),
+        R(
+            "20.1.14.3",
+            "Reserve mode is simulated",
+            (Proof("ch-storage", ("reserve-mode",)),),
+            "limited",
+        ),
+        R("20.1.14.3", "The plant has reserve mode as simulated", only_if="limited", part="plant"),
         R("20.2.1", "Swissgrid may test the plant in operation"),
         R("20.2.2", "The pool has at least 1 MW", (Proof("pool-minimum"),)),
         R("20.2.3", "Grid charges fall to the provider"),
@@ -102,6 +121,14 @@ _SWISS = {
         R("21.2.3", "Grid charges and balance energy fall to the provider"),
         R("21.2.4", "The foreign TSO has agreed", only_if="abroad"),
         R("21.2.5", "Grid operators and balance groups have agreed", by_unit=True),
+        R(
+            "21.2.5",
+            "The owner's power of attorney, the grid operator's confirmation and how the energy "
+            "is computed",
+            only_if="pooled",
+            by_unit=True,
+            part="pooling",
+        ),
         R("21.3", "The binding declaration for aFRR is signed"),
         R("23", "The test was applied for"),
     ),
@@ -123,6 +150,14 @@ _SWISS = {
         R("24.2.3", "Grid charges and balance energy fall to the provider"),
         R("24.2.4", "The foreign TSO has agreed", only_if="abroad"),
         R("24.2.5", "Grid operators and balance groups have agreed", by_unit=True),
+        R(
+            "24.2.5",
+            "The owner's power of attorney, the grid operator's confirmation and how the energy "
+            "is computed",
+            only_if="pooled",
+            by_unit=True,
+            part="pooling",
+        ),
         R("24.3", "The binding declaration for mFRR and RR is signed"),
     ),
 }
@@ -131,9 +166,18 @@ _SWISS = {
 def _german(product: str) -> tuple[Requirement, ...]:
     tested = (Proof(f"de-{test}-{product}") for test in ("operating", "wind", "renewal"))
     carried = (Proof("de-operating-afrr"),) if product == "mfrr" else ()
+    channels = R(
+        "2.10",
+        "The pool's aFRR keeps to its channels",
+        (Proof("de-control-system"),),
+        part="channels",
+    )
     fcr = (
         R("3.1.2", "FCR carries on beyond 200 mHz, from 47.5 to 51.5 Hz"),
-        R("3.1.4", "The frequency is measured locally, to within 10 mHz"),
+        R(
+            "3.1.4",
+            "The frequency is measured locally; its error and the deadband are at most 10 mHz",
+        ),
         R(
             "3.1.5",
             "Sizing, recharge and reserve mode are simulated",
@@ -169,12 +213,10 @@ def _german(product: str) -> tuple[Requirement, ...]:
             "limited",
         ),
         R("2.8", "Catch-up effects are ruled out or described"),
-        R("2.9", "The possible injection is accurate", (Proof(f"de-wind-{product}"),), "wind"),
-        R(
-            "2.10",
-            "The pool's control-system test",
-            (*[Proof("de-control-system")] * (product == "afrr"), Proof("document")),
-        ),
+        R("2.9", "The operating point's method and shading are described", only_if="wind"),
+        R("2.9.4", "The possible injection is accurate", (Proof(f"de-wind-{product}"),), "wind"),
+        R("2.10", "The pool's control-system test was run with the TSO"),
+        *[channels] * (product == "afrr"),
         R("2.11", "Faults are found, mended and documented"),
         R("2.12", "The use of a unit in several groups is described", only_if="shared"),
         R("2.13", "A contact is there around the clock"),
@@ -184,6 +226,7 @@ def _german(product: str) -> tuple[Requirement, ...]:
         R("2.17", "The owner and operator agree", by_unit=True),
         R("2.18", "The backup is described, and any third party confirms it (form 5.4)"),
         R("2.19", "The voluntary commitment is signed (form 5.5)"),
+        R("2.20", "Tests do not disturb the reserve that the pool has sold"),
         *(fcr if product == "fcr" else frr),
     )
 

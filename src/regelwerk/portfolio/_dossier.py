@@ -7,11 +7,14 @@ from typing import Any
 
 import polars as pl
 
-from regelwerk.portfolio._check import examine, result, structure_check
+from regelwerk.portfolio._check import result, structure_check
 from regelwerk.portfolio._checklist import Proof, Requirement, checklist
-from regelwerk.portfolio._evidence import Evidence, read_evidence
+from regelwerk.portfolio._evidence import Claim, Evidence, read_evidence
 from regelwerk.portfolio._fields import GROUPS, POWERS, PRODUCTS, UNITS
-from regelwerk.portfolio._model import Country, Portfolio, loaded, rules_for
+from regelwerk.portfolio._load import loaded
+from regelwerk.portfolio._model import Country, Portfolio, offers, rules_for
+from regelwerk.portfolio._offer import Pool
+from regelwerk.portfolio._validity import Validity
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results._check import worst
 from regelwerk.rulebooks import PortfolioRules
@@ -23,6 +26,11 @@ Finding = tuple[Status, str]
 _BEST_FIRST = (Status.PASS, Status.REVIEW, Status.FAIL)
 _COLUMNS_A_TABLE = 6
 col = pl.col
+# The units that must have a document, where not all must.
+_CONCERNED = {
+    "pooled": col("is_pooled").fill_null(True),
+    "feed-in": col("feed_in_tariff") & ~col("direct_marketing").fill_null(False),
+}
 
 
 def dossier(
@@ -103,6 +111,19 @@ def dossier(
     return replace(outcome, inputs=(*outcome.inputs, *sources), method=(method,))
 
 
+def with_one_unit_table(outcome: Result) -> Result:
+    """For a workbook, which has room for all columns side by side."""
+    parts = [table for table in outcome.tables if table.name.startswith("units_")]
+    columns = {key: text for part in parts for key, text in part.columns.items()}
+    rows = tuple(
+        {key: value for row in own for key, value in row.items()}
+        for own in zip(*(part.rows for part in parts), strict=True)
+    )
+    others = [table for table in outcome.tables if table not in parts]
+    units = Table("units", "Its units", columns, rows)
+    return replace(outcome, tables=(*others[:2], units, *others[2:]))
+
+
 def _evidence_table(number: int, item: Evidence) -> Table:
     columns = {"status": "Status", "title": "Check", "clause": "Clause", "message": "Finding"}
     title = f"{item.source.name}: {item.result.title}. {item.result.headline}"
@@ -132,7 +153,8 @@ class _Case:
             as_of,
         )
         self.group: dict[str, Any] = portfolio.group(name)
-        self.structure = structure_check(portfolio, rules, {str(self.group["name"])})
+        name = str(self.group["name"])
+        self.structure = structure_check(portfolio, rules, {name})
         self.sides = [
             side
             for side, column in zip(("pos", "neg"), POWERS[product], strict=True)
@@ -153,13 +175,26 @@ class _Case:
         traits = {
             "limited": self.group["limited_energy"],
             "unlimited": not self.group["limited_energy"],
-            "pooled": self.units["is_pooled"].fill_null(True).any(),
+            "pooled": len(self.units.filter(_CONCERNED["pooled"])),
             "abroad": (self.units["control_area"] != "Swissgrid").any(),
             "downward": "neg" in self.sides,
             "wind": self.units["technology"].str.contains("(?i)^wka$|wind").any(),
+            "feed-in": len(self.units.filter(_CONCERNED["feed-in"])),
             "shared": direct["name"].is_duplicated().any(),
         }
         self.traits = {trait for trait, holds in traits.items() if holds}
+        self.validity = Validity(portfolio, rules)
+        rated = pl.max_horizontal("nominal_input_mw", "nominal_output_mw")
+        self.claim = Claim(
+            self.group,
+            product,
+            rules,
+            as_of,
+            frozenset([name, *self.units["name"], *self.units["through"].drop_nulls()]),
+            self.units.filter(offers(product)).select(rated.sum()).item(),
+            self.validity.changed((name, product), as_of),
+            (name, product) in self.validity.certificates,
+        )
 
     def judge(self, requirement: Requirement) -> Check:
         kinds = [proof.kind for proof in requirement.proofs]
@@ -182,7 +217,7 @@ class _Case:
             )
         book = "CH-PQ" if self.rules.country == "ch" else "DE-PQ"
         return Check(
-            id=requirement.clause,
+            id=f"{requirement.clause}-{requirement.part}".rstrip("-"),
             title=requirement.text,
             clause=f"{book} §{requirement.clause}",
             status=status,
@@ -192,7 +227,7 @@ class _Case:
 
     def _proven(self, proof: Proof, requirement: Requirement) -> Finding | None:
         if proof.kind == "structure":
-            return self.structure.status, self.structure.message
+            return self._structure()
         if proof.kind == "pool-minimum":
             return self._pool_minimum()
         if proof.kind == "document":
@@ -214,42 +249,62 @@ class _Case:
 
     def _weigh(self, item: Evidence, proof: Proof, side: str) -> Finding:
         name, status = item.source.name, item.status(proof)
-        doubt, why = item.doubt(self.group, self.rules, self.as_of)
         if status is Status.FAIL:
             return status, f"{name} does not pass."
-        if shortfall := item.shortfall(self.group, self.product, side):
-            return Status.FAIL, f"{name} is not enough: {shortfall}."
-        if doubt is not Status.PASS:
-            return doubt, f"{name} is not enough as it stands: {why}."
-        return (
-            status,
-            f"Proven by {name}." if status is Status.PASS else f"{name} leaves it to the TSO.",
-        )
+        if objections := list(item.objections(self.claim, side)):
+            status, why = max(objections, key=lambda o: _BEST_FIRST.index(o[0]))
+            return status, f"{name} is not enough: {why}."
+        if status is Status.REVIEW:
+            return status, f"{name} leaves it to the TSO."
+        return status, f"Proven by {name}."
+
+    def _structure(self) -> Finding:
+        is_unknown = self.rules.country == "ch" and self.units["is_pooled"].has_nulls()
+        if self.structure.status is Status.PASS and is_unknown:
+            return (
+                Status.REVIEW,
+                "The provider's own balance group is not given, so the fields for pooling were "
+                "not asked for.",
+            )
+        return self.structure.status, self.structure.message
 
     def _pool_minimum(self) -> Finding:
-        _, faults = examine(self.portfolio, self.rules)
-        short = faults.filter(col("rule") == "pool-minimum", col("name") == self.pool)
-        stated = self.portfolio["pools"].filter(col("name") == self.pool)["minimum_mw"].drop_nulls()
-        if len(short):
-            return Status.FAIL, short[0, "message"]
-        if self.rules.country == "de" and stated.is_empty():
+        """Beside this group, only those count that hold a certificate."""
+        pool = Pool.of(self.portfolio, self.pool, self.product, self.rules)
+        if pool.least_mw is None:
             return Status.REVIEW, "The tender's least offer is not given as minimum_mw."
-        return Status.PASS, f"With this group, the pool {self.pool} is large enough."
+        counted = frozenset(
+            name
+            for name in pool.groups["name"]
+            if name == self.group["name"]
+            or self.validity.on((name, self.product), self.as_of).state == "valid"
+        )
+        sizes = dict(zip(("pos", "neg"), pool.size(counted), strict=True))
+        least, most = (extreme(sizes[side] for side in self.sides) for extreme in (min, max))
+        status = (
+            Status.PASS
+            if least >= pool.least_mw
+            else Status.REVIEW
+            if most >= pool.least_mw
+            else Status.FAIL
+        )
+        return (
+            status,
+            f"With this group and those certified, {pool.name} has {least:g} MW; it needs "
+            f"{pool.least_mw:g}.",
+        )
 
     def _documented(self, requirement: Requirement) -> Finding:
-        clause = col("clause").str.extract(r"([0-9][0-9.]*[0-9])\.?\s*$") == requirement.clause
+        clause = col("clause").str.extract(r"([0-9]+(?:\.[0-9]+)*)\.?\s*$") == requirement.clause
         listed = self.portfolio["documents"].filter(clause)
-        own = [self.group["name"], self.group["eic"], self.pool, self.group["provider"]]
+        listed = listed.with_columns(self.portfolio.resolved("subject"))
+        own = [self.group["name"], self.pool, self.group["provider"]]
         general = listed.filter(col("subject").is_in([name for name in own if name]))
         if len(general):
             return Status.REVIEW, f"On file, not read: {', '.join(general['document'].head(5))}."
         if not requirement.by_unit:
             return Status.FAIL, "No document or declaration is listed."
-        units = (
-            self.units.filter(col("is_pooled").fill_null(True))
-            if requirement.only_if == "pooled"
-            else self.units
-        )
+        units = self.units.filter(_CONCERNED.get(requirement.only_if, True))
         subjects = listed["subject"].implode()
         lacking = units.filter(
             ~col("name").is_in(subjects) & ~col("through").is_in(subjects).fill_null(False)

@@ -4,12 +4,13 @@ import numpy as np
 import polars as pl
 
 _ALPHABET = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ-"
-_VALUES = np.zeros(256, np.int64)
+_VALUES = np.zeros(256, np.uint8)
 _VALUES[list(_ALPHABET.encode())] = range(len(_ALPHABET))
 
 
 def _check_values(stems: np.ndarray) -> np.ndarray:
-    return np.asarray(36 - (_VALUES[stems] @ np.arange(16, 1, -1) - 1) % 37)
+    weighted = np.einsum("...i,i", _VALUES[stems], np.arange(16, 1, -1, dtype=np.int16))
+    return np.asarray(36 - (weighted - 1) % 37)
 
 
 def with_check_character(stem: str) -> str:

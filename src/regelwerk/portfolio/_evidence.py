@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -19,6 +20,8 @@ from regelwerk.tables._fields import FilePath
 from regelwerk.tables._sources import reading, shown
 from regelwerk.timegrid import add_months, local_day
 
+Objection = tuple[Status, str]
+_NEARLY = 1.05
 _MOST_BYTES = 50_000_000
 _ROUNDING = 5e-4  # MW and MWh are stated to three decimals
 
@@ -29,6 +32,10 @@ class StoredCheck(BaseModel):
     clause: str
     status: Status
     message: str
+
+
+class StoredUnit(BaseModel):
+    unit: str
 
 
 class Stored(BaseModel):
@@ -43,10 +50,35 @@ class Stored(BaseModel):
     settings: dict[str, float | str | None]
     overrides: list[Any]
     inputs: list[Input]
+    units: list[StoredUnit] = []
 
     def number(self, name: str) -> float:
         value = self.figures.get(name, self.settings.get(name))
         return value if isinstance(value, float) else 0.0
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What a group applies for. `units` names its units and RPUs, and `rated_mw` is the rated power
+    of those that take part. `changed` is the last change of its equipment."""
+
+    group: dict[str, Any]
+    product: str
+    rules: PortfolioRules
+    day: date
+    units: frozenset[str]
+    rated_mw: float
+    changed: date | None
+    was_certified: bool
+
+    def applied(self, side: str) -> float:
+        return float(self.group[POWERS[self.product][side == "neg"]])
+
+    def marketable(self, side: str) -> float:
+        """Only Germany sizes a store by less than its prequalified power."""
+        stated = self.group[f"marketable_{POWERS[self.product][side == 'neg']}"]
+        applied = self.applied(side)
+        return min(applied, stated or applied) if self.rules.country == "de" else applied
 
 
 @dataclass(frozen=True)
@@ -56,73 +88,104 @@ class Evidence:
     plots: tuple[Plot, ...] = ()
 
     def status(self, proof: Proof) -> Status:
-        """A check that is named but absent or skipped has proved nothing."""
+        """A result that fails proves nothing, and nor does a check that is absent or skipped."""
         own = {check.id: check.status for check in self.result.checks}
-        if not proof.checks:
+        if not proof.checks or Status.FAIL in own.values():
             return worst(own.values())
         found = (own.get(id, Status.SKIPPED) for id in proof.checks)
         return worst(Status.FAIL if status is Status.SKIPPED else status for status in found)
 
-    def shortfall(self, group: dict[str, Any], product: str, side: str) -> str:
-        """Why it does not cover what the group applies for in one direction, if it does not."""
-        result, column = self.result, POWERS[product][side == "neg"]
-        applied = group[column]
-        marketable = min(applied, group[f"marketable_{column}"] or applied)
-        test = result.kind.split("-")[1]
-        has, needs = {
-            "operating": (result.number(f"pq_{side}_mw"), applied),
-            "wind": (result.number(f"pq_{side}_mw"), applied),
-            "renewal": (result.number(f"pq_{side}_mw"), applied),
-            "fcr": (result.number(f"pq_{side}_mw"), applied),
-            "afrr": (result.number(f"pq_{side}_mw"), applied),
-            "trial": (result.number("marketable_mw"), marketable),
-            "storage": (
-                result.number("fcr_mw" if product == "fcr" else f"marketable_{side}_mw"),
-                marketable,
-            ),
-            "energy": (
-                result.number("marketable_mw") or result.number(f"pq_{side}_mw"),
-                marketable,
-            ),
-        }.get(test, (0, 0))
-        if has + _ROUNDING < needs:
-            return (
-                f"it shows {has:.6g} MW {'upward' if side == 'pos' else 'downward'}, but "
-                f"{needs:g} are applied for"
-            )
-        stored = group["storage_mwh"] or 0
-        if test == "storage" and result.number("energy_mwh") > stored + _ROUNDING:
-            return f"it assumes {result.number('energy_mwh'):g} MWh, but the group has {stored:g}"
-        if test == "storage" and product == "fcr" and result.settings.get("direction") != "both":
-            return "it covers one direction only"
-        return ""
+    def objections(self, claim: Claim, side: str) -> Iterator[Objection]:
+        """Why it may not cover what the group applies for in one direction."""
+        yield from self._power(claim, side)
+        yield from self._store(claim) if self._test == "storage" else self._age(claim)
+        yield from self._plant(claim)
+        if self.result.overrides:
+            yield Status.REVIEW, "it was judged with numbers that differ from the rulebook"
 
-    def doubt(
-        self, group: dict[str, Any], rules: PortfolioRules, as_of: date
-    ) -> tuple[Status, str]:
-        result, recorded = self.result, self.result.figures.get("recorded")
-        if rules.evidence_months and not result.kind.startswith("de-storage"):
-            if not isinstance(recorded, str):
-                return Status.REVIEW, "its recording has no dates, so its age is not known"
-            if (
-                add_months(
-                    local_day(datetime.fromisoformat(recorded), rules.zone),
-                    round(rules.evidence_months),
+    @property
+    def _test(self) -> str:
+        return self.result.kind.split("-")[1]
+
+    def _power(self, claim: Claim, side: str) -> Iterator[Objection]:
+        result, test = self.result, self._test
+        figure, needs = f"pq_{side}_mw", claim.applied(side)
+        if test in ("deadband", "control", "mfrr"):  # these measure no power of the group
+            return
+        if test == "events":
+            figure = "estimated_fcr_mw"
+        elif test == "storage":
+            figure = "fcr_mw" if claim.product == "fcr" else f"marketable_{side}_mw"
+            needs = claim.marketable(side)
+        elif test == "trial" or result.kind.startswith("de-energy"):
+            figure, needs = "marketable_mw", claim.marketable(side)
+        has, way = result.number(figure), "upward" if side == "pos" else "downward"
+        if has + _ROUNDING < needs:
+            # CH-PQ §9.3 lets a test cover more than it moves; §3.2.2, point 9, does not.
+            covered = has * result.number("max_band_mw") / (result.number("band_mw") or 1)
+            status = Status.REVIEW if covered + _ROUNDING >= needs else Status.FAIL
+            yield status, f"it shows {has:.6g} MW {way}, but {needs:g} are applied for"
+        swing = claim.group["swing_mw_of_units"] or 0
+        if has > swing * _NEARLY:
+            yield Status.FAIL, f"it shows {has:.6g} MW, but the group's range is {swing:g} MW"
+
+    def _store(self, claim: Claim) -> Iterator[Objection]:
+        result, stored = self.result, claim.group["storage_mwh"] or 0
+        rated = min(
+            filter(None, (claim.group[f"nominal_{s}_mw"] for s in ("input", "output"))), default=0
+        )
+        for name, unit, has in (("energy_mwh", "MWh", stored), ("power_mw", "MW", rated)):
+            if result.number(name) > has + _ROUNDING:
+                yield (
+                    Status.FAIL,
+                    f"it assumes {result.number(name):g} {unit}, but the group has {has:g}",
                 )
-                < as_of
-            ):
-                return Status.FAIL, f"it is older than {rules.evidence_months:g} months"
-        if result.overrides:
-            return Status.REVIEW, "it was judged with numbers that differ from the rulebook"
-        if "-energy" in result.kind and result.number("usable_energy_mwh") + _ROUNDING < (
-            group["storage_mwh"] or 0
+        if claim.product == "fcr" and result.settings.get("direction") != "both":
+            yield Status.FAIL, "it covers one direction only"
+        if result.number("group") and claim.group["type"] == "RPU":
+            yield Status.FAIL, "it simulates an RPG, and this is an RPU"
+        # Both directions draw on the same store, so one simulation must hold both.
+        for side in ("pos", "neg"):
+            yield from self._power(claim, side)
+
+    def _age(self, claim: Claim) -> Iterator[Objection]:
+        recorded, rules = self.result.figures.get("recorded"), claim.rules
+        if not isinstance(recorded, str):
+            if rules.evidence_months or claim.changed:
+                yield Status.REVIEW, "its recording has no dates, so its age is not known"
+            return
+        day = local_day(datetime.fromisoformat(recorded), rules.zone)
+        if day > claim.day:
+            yield Status.FAIL, f"it was recorded on {day}, after the day of the application"
+        elif rules.evidence_months and add_months(day, round(rules.evidence_months)) < claim.day:
+            yield Status.FAIL, f"it is older than {rules.evidence_months:g} months"
+        elif add_months(day, round(12 * rules.validity_years)) <= claim.day:
+            yield Status.FAIL, f"it is older than a certificate's {rules.validity_years:g} years"
+        if claim.changed and day < claim.changed:
+            yield Status.REVIEW, f"it was recorded before the equipment changed on {claim.changed}"
+
+    def _plant(self, claim: Claim) -> Iterator[Objection]:
+        """Signs that it was recorded on another plant."""
+        result, group = self.result, claim.group
+        nominal, stored = result.number("nominal_mw"), group["storage_mwh"] or 0
+        if (
+            nominal
+            and not claim.rated_mw / _NEARLY
+            <= nominal
+            <= (group["swing_mw_of_units"] or 0) * _NEARLY
         ):
-            return (
+            yield (
                 Status.REVIEW,
-                f"it proves {result.number('usable_energy_mwh'):.4g} of the "
-                f"{group['storage_mwh']:g} MWh stated",
+                f"it takes the rated power as {nominal:g} MW, but the units have "
+                f"{claim.rated_mw:g}",
             )
-        return Status.PASS, ""
+        if strangers := sorted({row.unit for row in result.units} - claim.units):
+            yield Status.REVIEW, f"it was recorded with {strangers[0]}, which is not in the group"
+        usable = result.number("usable_energy_mwh")
+        if self._test == "energy" and usable + _ROUNDING < stored:
+            yield Status.REVIEW, f"it proves {usable:.4g} of the {stored:g} MWh stated"
+        if self._test == "renewal" and not claim.was_certified:
+            yield Status.REVIEW, "it renews a prequalification, but no certificate is listed"
 
 
 def read_evidence(item: Result | FilePath) -> Evidence:
@@ -148,8 +211,8 @@ def read_evidence(item: Result | FilePath) -> Evidence:
     try:
         stored = Stored.model_validate_json(text)
         if isinstance(recorded := stored.figures.get("recorded"), str):
-            datetime.fromisoformat(recorded)
-    except (ValidationError, ValueError):
+            local_day(datetime.fromisoformat(recorded), "UTC")
+    except (ValidationError, ValueError, OverflowError):
         raise InputError("this is not a result that a command printed with --json", name) from None
     if "-" not in stored.kind:
         raise InputError(

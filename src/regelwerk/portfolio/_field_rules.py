@@ -3,19 +3,23 @@
 import polars as pl
 
 from regelwerk.portfolio._eic import invalid
-from regelwerk.portfolio._fields import POWER_COLUMNS, TABLES, TECHNOLOGY_CODES
+from regelwerk.portfolio._fields import POWER_COLUMNS, POWERS, PRODUCTS, TABLES, TECHNOLOGY_CODES
 from regelwerk.portfolio._findings import Findings, text
 from regelwerk.portfolio._model import SUMMED, listed, offers
+from regelwerk.results import Status
 from regelwerk.tables._sheet import ROW
 
 col = pl.col
 _TOLERANCE = 1e-6
+_STATED = 5e-4  # amounts are stated to three decimals
 _ALWAYS = {
     "ch": "group provider technology type connection_point limited_energy apparent_mva "
     "min_reactive_mvar max_reactive_mvar voltage_kv street postcode town balance_group "
     "balance_group_eic",
-    "de": "provider type connection_point control_area metering_point balance_group_eic",
+    "de": "provider type connection_point control_area limited_energy metering_point "
+    "balance_group_eic",
 }
+_MAGNITUDES = ("power", "energy", "apparent", "voltage", "share", "number")
 _FOR_POOLING = "metering_point supplier supplier_eic grid grid_eic grid_operator grid_operator_eic"
 
 
@@ -26,14 +30,11 @@ def readable(found: Findings) -> None:
         if register.faults:
             bad = pl.DataFrame(register.faults, orient="row", schema=[ROW, "column", "cause"])
             rows = register.frame.join(bad.cast({ROW: register.frame[ROW].dtype}), on=ROW)
-            found.add("values", table, rows, pl.lit(True), text("{}: {}.", "column", "cause"))
+            found.add("values", table, rows, col(ROW) > 0, text("{}: {}.", "column", "cause"))
         for wanted in TABLES[table] if len(register.frame) else ():
-            if wanted.required and (table, wanted.name) not in (
-                ("units", "group"),
-                ("outages", "end"),
-            ):
+            if wanted.required and (table, wanted.name) != ("units", "group"):
                 _require(found, "values", table, register.frame, wanted.name)
-            if wanted.quantity in ("power", "energy", "apparent", "voltage", "share", "number"):
+            if wanted.quantity in _MAGNITUDES and wanted.name in register.present:
                 found.add(
                     "values",
                     table,
@@ -58,7 +59,8 @@ def _require(
     unreadable = [
         fault.row for fault in found.portfolio.tables[table].faults if fault.column == column
     ]
-    wrong = col(column).is_null() & ~col(ROW).is_in(unreadable)
+    wrong = col(column).is_null()
+    wrong = wrong & ~col(ROW).is_in(unreadable) if unreadable else wrong
     found.add(
         rule, table, rows, wrong if when is None else wrong & when, f"{column} is missing{why}."
     )
@@ -67,14 +69,9 @@ def _require(
 def _references(found: Findings) -> None:
     portfolio = found.portfolio
     twice = text("The name stands in row {} too.", col(ROW).first().over("name"))
-    units = portfolio.units.with_columns(first=col(ROW).first().over("name", "provider"))
-    found.add(
-        "references",
-        "units",
-        units,
-        col("name").is_not_null() & (col(ROW) != col("first")),
-        text("The name stands in row {} too.", "first"),
-    )
+    units = portfolio.namesakes.with_columns(first=col(ROW).first().over("name", "provider"))
+    again = text("The name stands in row {} too.", "first")
+    found.add("references", "units", units, col(ROW) != col("first"), again)
     for table in ("groups", "pools", "providers"):
         rows = portfolio[table].with_columns(message=twice)
         found.add(
@@ -86,6 +83,8 @@ def _references(found: Findings) -> None:
         )
 
     def known(table: str, rows: pl.DataFrame, column: str, names: pl.Series, kind: str) -> None:
+        if rows.is_empty():
+            return
         found.add(
             "references",
             table,
@@ -95,7 +94,8 @@ def _references(found: Findings) -> None:
         )
 
     groups = portfolio.groups["name"]
-    known("units", portfolio.members.filter(col("through").is_null()), "group", groups, "group")
+    if portfolio.tables["groups"].present:
+        known("units", portfolio.members.filter(col("through").is_null()), "group", groups, "group")
     known("groups", portfolio.nesting, "parent", groups, "group")
     pools = portfolio["groups"].select(ROW, "name", listed("pools")).explode("pools")
     known("groups", pools, "pools", portfolio["pools"]["name"], "pool")
@@ -155,6 +155,9 @@ def unit_fields(found: Findings) -> None:
             _require(found, "required-fields", "units", units, column, when, why)
 
     require(_ALWAYS[found.rules.country])
+    require(
+        "group", pl.any_horizontal(map(offers, PRODUCTS)) & (not swiss), ", which its power needs"
+    )
     require("storage_mwh", col("limited_energy"), ", which limited energy needs")
     for side, types in (("input", ["PU", "GEPU"]), ("output", ["GE", "GEPU"])):
         prefixes = ("nominal", "min", "max") if swiss else ("nominal",)
@@ -182,17 +185,21 @@ def unit_fields(found: Findings) -> None:
             "min_reactive_mvar is above max_reactive_mvar.",
         ),
         (offers("fcr") & (col("droop_pct") == 0), "droop_pct must be above zero."),
+        (col("voltage_kv") == 0, "voltage_kv must be above zero."),
         (col("voltage_kv") > 420, "voltage_kv is above any grid level; it may be in volts."),
     ):
         found.add("plausible", "units", units, wrong, message)
     _within_swing(found, "units", units, "swing_mw")
     if swiss:
+        level = "voltage_kv is 1. It takes the voltage; grid level 1 is 220 or 380."
+        found.add("plausible", "units", units, col("voltage_kv") == 1, level, Status.REVIEW)
         require("feed_in_node substation", col("is_level_1"), ", which grid level 1 needs")
         require("droop_pct", offers("fcr"), ", which FCR needs")
         require("gradient_pct_per_s", offers("afrr"), ", which aFRR needs")
         require(_FOR_POOLING, col("is_pooled"), ", which a unit in a foreign balance group needs")
         require("evs_number", col("feed_in_tariff"), ", which the feed-in tariff needs")
-        unknown = ~col("technology").str.to_uppercase().is_in(TECHNOLOGY_CODES)
+        stated = units["technology"].drop_nulls().unique()
+        unknown = col("technology").is_in([t for t in stated if t.upper() not in TECHNOLOGY_CODES])
         found.add(
             "technology",
             "units",
@@ -228,6 +235,8 @@ def group_fields(found: Findings) -> None:
             col(f"marketable_{column}") > col(column),
             f"marketable_{column} is above {column}.",
         )
+    if found.rules.country == "ch":
+        _contributions(found)
     no_store = col("limited_energy") & (col("storage_mwh") == 0)
     found.add(
         "required-fields",
@@ -243,32 +252,64 @@ def group_fields(found: Findings) -> None:
             "derived-sums",
             "groups",
             stated,
-            (col(column) - derived).abs() > 5e-4 + _TOLERANCE * derived,
+            (col(column) - derived).abs() > _STATED + _TOLERANCE * derived,
             message,
         )
-    differs = col("technology").str.to_uppercase() != col("technology_of_units").str.to_uppercase()
+    for column in ("technology", "feed_in_node", "substation"):
+        differs = col(column).str.to_uppercase() != col(f"{column}_of_units").str.to_uppercase()
+        message = text(f"{column} is {{}}, but its units give {{}}.", column, f"{column}_of_units")
+        found.add("derived-sums", "groups", stated, differs, message)
+
+
+def _contributions(found: Findings) -> None:
+    """CH-PQ §4.1, point 17. Without them, no unit would be asked for its droop or gradient."""
+    groups = found.portfolio.groups.filter(col("count_of_units") > 0)
+    for column in POWER_COLUMNS:
+        parts = col(f"{column}_of_units")
+        none = f"None of its units states a contribution to {column}."
+        found.add("required-fields", "groups", groups, (col(column) > 0) & (parts == 0), none)
+        more = (parts > 0) & (col(column) > parts + _STATED * col("count_of_units"))
+        message = text(f"{column} is {{}}, but its units contribute {{}}.", column, parts.round(6))
+        found.add("derived-sums", "groups", groups, more, message, Status.REVIEW)
+
+
+def limited_energy(found: Findings) -> None:
+    """A store that is declared unlimited would escape every rule on its energy."""
+    portfolio, rules = found.portfolio, found.rules
+    frr_h = rules.unlimited_frr_h or rules.unlimited_fcr_h
+    needed = pl.max_horizontal(
+        col(column) * float(rules.unlimited_fcr_h if product == "fcr" else frr_h)
+        for product, columns in POWERS.items()
+        for column in columns
+    ).round(6)
+    short = ~col("limited_energy") & (col("storage_mwh") > 0) & (col("storage_mwh") < needed)
+    message = text(
+        "limited_energy is no, but it stores {} of the {} MWh that this needs.",
+        col("storage_mwh").round(6),
+        needed,
+    )
+    found.add("limited-energy", "units", portfolio.units, short, message)
+    only_stores = col("limited_energy_of_units")
+    found.add("limited-energy", "groups", portfolio.groups, short & only_stores, message)
+    stated = portfolio["groups"].drop_nulls("limited_energy")["name"].implode()
     found.add(
-        "derived-sums",
+        "limited-energy",
         "groups",
-        stated,
-        differs,
-        text("technology is {}, but its units give {}.", "technology", "technology_of_units"),
+        portfolio.groups,
+        (col("stores_of_units") > 0) & ~only_stores & ~col("name").is_in(stated),
+        "Some of its units have limited energy. State in the table groups whether it has.",
+        Status.REVIEW,
     )
 
 
 def codes(found: Findings) -> None:
     for table, register in found.portfolio.tables.items():
         rows = register.frame
-        for column in (name for name in register.present if name.endswith("eic")):
-            wrong = col(column).is_in(invalid(rows[column]).implode())
-            found.add(
-                "eic",
-                table,
-                rows,
-                wrong,
-                text(f"{column} '{{}}' is not a valid EIC of 16 characters.", column),
-            )
-        if "eic" in register.present:
+        for column in sorted(name for name in register.present if name.endswith("eic")):
+            if len(wrong := invalid(rows[column])):
+                message = text(f"{column} '{{}}' is not a valid EIC of 16 characters.", column)
+                found.add("eic", table, rows, col(column).is_in(wrong.implode()), message)
+        if "eic" in register.present and rows["eic"].drop_nulls().n_unique() < rows["eic"].count():
             again = rows.with_columns(first=col("name").first().over("eic"))
             other = col("eic").is_not_null() & (col("name") != col("first"))
             found.add("eic", table, again, other, text("The EIC is that of '{}' too.", "first"))

@@ -216,7 +216,7 @@ GROUPS = (
         *("local", "central-fallback", "central", "equivalent"),
     ),
     _field("controller", "text", "Name of a central FCR controller that groups share"),
-    _field("technology", "text", "", "technologietyp technologie"),
+    _field("technology", "text", "That of its units, or MIX", "technologietyp technologie"),
     _STORAGE,
     _INPUT,
     _OUTPUT,
@@ -283,7 +283,6 @@ OUTAGES = (
         "time",
         "Local time from which it is back; empty if not known",
         "bis ende",
-        required=True,
     ),
 )
 DOCUMENTS = (

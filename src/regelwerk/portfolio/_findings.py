@@ -1,6 +1,7 @@
 """Faults collected rule by rule, each with its table and row."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import polars as pl
 
@@ -30,6 +31,7 @@ RULES: dict[str, tuple[str, str | None, str | None]] = {
     "pool-minimum": ("Pool minimums", "CH-PQ §6.7, §8.8, §10.6", "DE-PQ §1.6"),
     "fcr-limit": ("Largest FCR", "CH-PQ §3.2.2", "DE-PQ §3.1.7"),
     "frequency-control": ("Central frequency control", "CH-PQ §6.3.3", "DE-PQ §3.1.4"),
+    "limited-energy": ("Limited energy", "CH-PQ §2, §4.2", "DE-PQ §2.7"),
     "gradient": ("aFRR gradient", "CH-PQ §8.1", None),
 }
 _COLUMNS = {
@@ -51,11 +53,30 @@ def text(template: str, *columns: str | pl.Expr) -> pl.Expr:
     )
 
 
+class _Test(NamedTuple):
+    rule: str
+    table: str
+    rows: pl.DataFrame
+    wrong: pl.Expr
+    message: str | pl.Expr
+    status: Status
+
+    def faults(self) -> pl.DataFrame:
+        return self.rows.filter(self.wrong).select(
+            table=pl.lit(self.table),
+            row=pl.col(ROW).cast(pl.Int64),
+            name=next(c for c in ("name", "subject", "group") if c in self.rows.columns),
+            status=pl.lit(self.status.value),
+            rule=pl.lit(self.rule),
+            message=pl.lit(self.message) if isinstance(self.message, str) else self.message,
+        )
+
+
 @dataclass
 class Findings:
     portfolio: Portfolio
     rules: PortfolioRules
-    _found: list[pl.LazyFrame] = field(default_factory=list)
+    _tests: dict[int, list[_Test]] = field(default_factory=dict)
     _skipped: dict[str, str] = field(default_factory=dict)
 
     def add(
@@ -69,33 +90,22 @@ class Findings:
     ) -> None:
         if table == "groups" and not self.portfolio.tables["groups"].present:
             table = "units"  # an implied group stands at its first unit's row
-        name = next(c for c in ("name", "subject", "group") if c in rows.columns)
-        self._found.append(
-            rows.lazy()
-            .filter(wrong)
-            .select(
-                table=pl.lit(table),
-                row=pl.col(ROW).cast(pl.Int64),
-                name=name,
-                status=pl.lit(status.value),
-                rule=pl.lit(rule),
-                message=pl.lit(message) if isinstance(message, str) else message,
-            )
-        )
+        if len(rows):
+            test = _Test(rule, table, rows, wrong, message, status)
+            self._tests.setdefault(id(rows), []).append(test)
 
     def skip(self, rule: str, why: str) -> None:
         self._skipped[rule] = why
 
     def faults(self) -> pl.DataFrame:
-        order = pl.col("table").replace_strict(
-            {name: n for n, name in enumerate(self.portfolio.tables)}
-        )
-        return (
-            pl.concat(self._found)
-            .unique(maintain_order=True)
-            .sort(order, "row", maintain_order=True)
-            .collect()
-        )
+        # Most tests find nothing, so those on the same rows are asked in one pass.
+        found = [pl.DataFrame(schema=dict.fromkeys(_COLUMNS, pl.String) | {"row": pl.Int64})]
+        for tests in self._tests.values():
+            asked = (test.wrong.any().alias(str(n)) for n, test in enumerate(tests))
+            hits = tests[0].rows.select(asked).row(0)
+            found += [test.faults() for test, hit in zip(tests, hits, strict=True) if hit]
+        order = pl.col("table").cast(pl.Enum(list(self.portfolio.tables)))
+        return pl.concat(found).unique(maintain_order=True).sort(order, "row", maintain_order=True)
 
     def checks(self, faults: pl.DataFrame) -> list[Check]:
         checks = []
@@ -108,10 +118,9 @@ class Findings:
             if own is not None:
                 status = worst(map(Status, own["status"].unique()))
                 first = own.filter(pl.col("status") == status.value).row(0, named=True)
-                message = (
-                    f"{first['table'].capitalize()}, row {first['row']} ({first['name']}): "
-                    f"{first['message']}"
-                )
+                name = f" ({first['name']})" if first["name"] else ""
+                message = f"{first['table'].capitalize()}, row {first['row']}{name}: "
+                message += first["message"]
                 message += f" And {len(own) - 1:,} more." * (len(own) > 1)
             elif rule in self._skipped:
                 status, message = Status.SKIPPED, self._skipped[rule]

@@ -8,24 +8,15 @@ from typing import Literal
 
 import polars as pl
 
-from regelwerk.portfolio._fields import POWER_COLUMNS, POWERS, PRODUCTS, TABLES
+from regelwerk.portfolio._fields import POWER_COLUMNS, POWERS, PRODUCTS
 from regelwerk.results import Input, InputError
 from regelwerk.rulebooks import CH_PORTFOLIO, DE_PORTFOLIO, PortfolioRules
-from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Register, RegisterTable, check_option_names, empty_register
+from regelwerk.tables._fields import quoted
+from regelwerk.tables._register import Register
 from regelwerk.tables._sheet import ROW
-from regelwerk.tables._whole import open_cells
 
 Country = Literal["ch", "de"]
-MOST_UNITS = 1_000_000
 _GRID_LEVEL_1_KV = 220
-_GERMAN_TITLES = {
-    "einheiten": "units",
-    "te": "units",
-    "gruppen": "groups",
-    "testate": "certificates",
-}
 SUMMED = ("storage_mwh", "apparent_mva", "nominal_input_mw", "nominal_output_mw")
 
 
@@ -64,13 +55,15 @@ class Portfolio:
     @cached_property
     def units(self) -> pl.DataFrame:
         """With `is_level_1`, and `is_pooled` if its balance group is not its provider's."""
-        providers = self["providers"].unique("name", keep="first")
-        own = providers.select(provider="name", own_balance_group="balance_group_eic")
+        providers = self["providers"].drop_nulls("name").unique("name", keep="first")
         only = providers["name"][0] if len(providers) == 1 else None
+        own = pl.col("provider").replace_strict(
+            providers["name"], providers["balance_group_eic"], default=None, return_dtype=pl.String
+        )
         return (
             self["units"]
             .with_columns(pl.col("provider").fill_null(pl.lit(only, pl.String)))
-            .join(own, on="provider", how="left", maintain_order="left")
+            .with_columns(own_balance_group=own if len(providers) else pl.lit(None, pl.String))
             .with_columns(
                 is_level_1=pl.col("voltage_kv") >= _GRID_LEVEL_1_KV,
                 is_pooled=pl.col("balance_group_eic") != pl.col("own_balance_group"),
@@ -82,9 +75,24 @@ class Portfolio:
         )
 
     @cached_property
+    def namesakes(self) -> pl.DataFrame:
+        """The units whose name stands in several rows, as it does for several providers."""
+        if self.units["name"].n_unique() == len(self.units):
+            return self.units.clear()
+        return self.units.filter(pl.col("name").is_duplicated(), pl.col("name").is_not_null())
+
+    @cached_property
+    def _is_single(self) -> bool:
+        """No unit names several groups, so that lists and joins can be spared."""
+        return not self.units["group"].str.contains(";", literal=True).any()
+
+    @cached_property
     def _named_by_units(self) -> pl.DataFrame:
-        names = self.units.select(ROW, listed("group")).explode("group").drop_nulls()
-        return names.with_columns(self.resolved("group"))
+        names = self.units.select(ROW, "group")
+        if self._is_single:
+            return names.drop_nulls().with_columns(self.resolved("group"))
+        names = names.with_columns(listed("group")).explode("group").drop_nulls()
+        return names.with_columns(self.resolved("group")).unique(maintain_order=True)
 
     def resolved(self, column: str) -> pl.Expr:
         """A group may be referred to by its EIC."""
@@ -100,11 +108,17 @@ class Portfolio:
     @cached_property
     def members(self) -> pl.DataFrame:
         """A unit's row for each `group` that it is in, itself or `through` an RPU."""
-        direct = self._named_by_units.with_columns(through=pl.lit(None, pl.String))
-        nested = direct.drop("through").join(
-            self.nesting.drop(ROW), left_on="group", right_on="name"
+        itself = pl.lit(None, pl.String).alias("through")
+        if self._is_single and self.nesting.is_empty():
+            return self.units.drop_nulls("group").with_columns(self.resolved("group"), itself)
+        nested = self._named_by_units.join(
+            self.nesting.drop(ROW), left_on="group", right_on="name", maintain_order="left"
+        ).select(ROW, group="parent", through="group")
+        # A unit may name both its RPU and the RPG around it; it is in that through the RPU.
+        direct = self._named_by_units.join(
+            nested, on=[ROW, "group"], how="anti", maintain_order="left"
         )
-        both = pl.concat([direct, nested.select(ROW, group="parent", through="group")])
+        both = pl.concat([direct.with_columns(itself), nested])
         both = both.unique([ROW, "group"], keep="first", maintain_order=True)
         return both.join(self.units.drop("group"), on=ROW, maintain_order="left")
 
@@ -112,30 +126,28 @@ class Portfolio:
     def sums(self) -> pl.DataFrame:
         """What each group's units add up to, in columns that end in `_of_units`."""
 
-        def common(column: str, otherwise: str | None = None) -> pl.Expr:
-            values = pl.col(column).drop_nulls()
-            return pl.when(values.n_unique() <= 1).then(values.first()).otherwise(pl.lit(otherwise))
+        shared = ("provider", "control_area", "voltage_kv", "feed_in_node", "substation")
+        members, is_limited = self.members, pl.col("limited_energy").fill_null(False)
 
-        rated = pl.max_horizontal("nominal_input_mw", "nominal_output_mw")
+        def common(column: str, otherwise: str | None = None) -> pl.Expr:
+            values = pl.col(column)
+            if members[column].null_count() == len(members):
+                return values.first()
+            is_one = values.min() == values.max()
+            return pl.when(is_one.fill_null(True)).then(values.min()).otherwise(pl.lit(otherwise))
+
+        points = pl.col("connection_point")
         return (
-            self.members.group_by("group")
+            members.with_columns(points.str.to_lowercase(), pl.col("technology").str.to_uppercase())
+            .group_by("group")
             .agg(
                 pl.col(*SUMMED, *POWER_COLUMNS, "swing_mw").sum(),
-                pl.col("limited_energy").fill_null(False).all(),
-                *(
-                    common(column).alias(column)
-                    for column in (
-                        "provider",
-                        "control_area",
-                        "voltage_kv",
-                        "feed_in_node",
-                        "substation",
-                    )
-                ),
+                is_limited.all(),
+                *(common(column).alias(column) for column in shared),
                 technology=common("technology", "MIX"),
                 count=pl.len(),
-                points=pl.col("connection_point").drop_nulls().n_unique(),
-                rated_mw=rated.sum(),
+                stores=is_limited.sum(),
+                points=points.n_unique() - (points.null_count() > 0).cast(pl.UInt32),
             )
             .rename(lambda name: "name" if name == "group" else f"{name}_of_units")
         )
@@ -174,36 +186,33 @@ class Portfolio:
     def pooled(self) -> pl.DataFrame:
         """A row for each `group`, `product` and `pool` that could hold it. Where no pool is
         listed for them, a provider's groups of one product and area form one."""
-        parts = []
         pools = self["pools"].select(
             "product", "control_area", pool="name", pool_provider="provider"
         )
-        for product, label in PRODUCTS.items():
-            own = self.groups.filter(offers(product)).select(
-                ROW,
-                "provider",
-                group="name",
-                area="control_area_of_units",
-                chosen=listed("pools"),
-                product=pl.lit(product),
+        groups = self.groups.lazy().with_columns(area="control_area_of_units", group="name")
+        own = pl.concat(
+            groups.filter(offers(product)).select(
+                ROW, "provider", "group", "area", "pools", product=pl.lit(product)
             )
-            fits = own.join(pools, on="product").filter(
-                pl.col("chosen").list.contains(pl.col("pool")).fill_null(False)
-                | (
-                    (pl.col("pool_provider") == pl.col("provider")).fill_null(True)
-                    & (pl.col("control_area") == pl.col("area")).fill_null(True)
-                )
-            )
-            is_chosen = pl.col("chosen").list.contains(pl.col("pool")).fill_null(False)
-            fits = fits.filter(is_chosen | ~is_chosen.any().over("group"))
-            area = pl.when(pl.col("area") != "Swissgrid").then("area")
-            name = pl.concat_str("provider", pl.lit(label), area, separator=" ", ignore_nulls=True)
-            rest = own.join(fits, on="group", how="anti").with_columns(pool=name)
-            parts += [part.select(ROW, "group", "product", "pool") for part in (fits, rest)]
-        return pl.concat(parts).sort(ROW, maintain_order=True)
+            for product in PRODUCTS
+        )
+        is_chosen = listed("pools").list.contains(pl.col("pool")).fill_null(False)
+        is_open = (pl.col("pool_provider") == pl.col("provider")).fill_null(True) & (
+            pl.col("control_area") == pl.col("area")
+        ).fill_null(True)
+        fits = own.join(pools.lazy(), on="product").with_columns(is_chosen=is_chosen)
+        has_chosen = pl.col("is_chosen").any().over("group", "product")
+        fits = fits.filter(pl.col("is_chosen") | (is_open & ~has_chosen))
+        area = pl.when(pl.col("area") != "Swissgrid").then("area")
+        label = pl.col("product").replace(PRODUCTS)
+        name = pl.concat_str("provider", label, area, separator=" ", ignore_nulls=True)
+        rest = own.join(fits, on=["group", "product"], how="anti").with_columns(pool=name)
+        both = pl.concat(part.select(ROW, "group", "product", "pool") for part in (fits, rest))
+        rank = pl.col("product").cast(pl.Enum(list(PRODUCTS)))
+        return both.sort(ROW, "group", rank, "pool").collect()
 
     def groups_of(self, subject: str) -> set[str]:
-        """The groups that something said of a unit, group, pool or provider concerns."""
+        """The groups that an event of a unit, group, pool or provider concerns."""
         return self._groups_by_subject.get(subject, set())
 
     @cached_property
@@ -211,13 +220,13 @@ class Portfolio:
         pairs = pl.concat(
             [
                 self.members.select(subject="name", group="group"),
+                self.members.select(subject="through", group="group"),
                 self.groups.select(subject="name", group="name"),
-                self.groups.select(subject="eic", group="name"),
                 self.groups.select(subject="provider", group="name"),
                 self.pooled.select(subject="pool", group="group"),
             ]
         )
-        used = pl.concat([self[table]["subject"] for table in ("events", "outages", "documents")])
+        used = self["events"].select(self.resolved("subject"))["subject"]
         pairs = pairs.filter(pl.col("subject").is_in(used.implode())).group_by("subject").all()
         return {subject: set(groups) for subject, groups in pairs.rows()}
 
@@ -232,47 +241,3 @@ class Portfolio:
                 f"{', '.join(map(quoted, close)) or 'none like it'}"
             )
         return found.row(0, named=True)
-
-
-def load(data: Data, options: ReadOptions | None = None) -> Portfolio:
-    """Read a workbook, a TOML file, a folder of tables, or a single table of units.
-
-    Sheets, arrays and files are known by their names. Bad cells do not stop it; `check` lists them.
-    """
-    options, log = options or ReadOptions(), ReadLog()
-    check_option_names([field for fields in TABLES.values() for field in fields], options)
-    sheets = open_cells(data, options, log)
-    titles = [
-        _GERMAN_TITLES.get(title, title) for title in (c.title.strip().lower() for c in sheets)
-    ]
-    if "units" not in titles and sheets:
-        others = [n for n, title in enumerate(titles) if title not in TABLES] or [0]
-        fullest = max(
-            others, key=lambda n: len(RegisterTable(sheets[n], TABLES["units"], options).present)
-        )
-        titles[fullest] = "units"
-    tables = {name: empty_register(name, fields) for name, fields in TABLES.items()}
-    for title, cells in zip(titles, sheets, strict=True):
-        if title not in TABLES:
-            if title != "help":
-                log.note(cells.name, "passed over, since no table has this name.")
-            continue
-        if tables[title].present:
-            raise InputError(f"the table {title} stands in {tables[title].name} too", cells.name)
-        table = RegisterTable(cells, TABLES[title], options)
-        if table.headings or title == "units":
-            tables[title] = table.read(log)
-        if table.unused:
-            log.note(
-                cells.name,
-                f"these columns are not used: {', '.join(map(quoted, table.unused[:12]))}.",
-            )
-    if not 0 < len(tables["units"].frame) <= MOST_UNITS:
-        raise InputError(f"a portfolio needs 1 to {MOST_UNITS:,} units", tables["units"].name)
-    if tables["groups"].frame.is_empty():
-        tables["groups"] = empty_register(tables["units"].name, TABLES["groups"])
-    return Portfolio(tables, tuple(log.inputs), tuple(log.notes))
-
-
-def loaded(portfolio: "Portfolio | Data", options: ReadOptions | None) -> Portfolio:
-    return portfolio if isinstance(portfolio, Portfolio) else load(portfolio, options)

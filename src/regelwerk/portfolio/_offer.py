@@ -9,6 +9,7 @@ from regelwerk.portfolio._fields import POWERS
 from regelwerk.portfolio._model import Portfolio
 from regelwerk.portfolio._packing import best_disjoint
 from regelwerk.rulebooks import PortfolioRules
+from regelwerk.tables._sheet import ROW
 
 col = pl.col
 
@@ -19,6 +20,12 @@ class Offer(NamedTuple):
     gross: tuple[float, float]
     net: tuple[float, float]
     groups: pl.DataFrame
+
+
+def least_mw(rules: PortfolioRules, product: str, stated: float | None) -> float | None:
+    """The Swiss rulebook has a least offer; in Germany the user states the tender's."""
+    least = getattr(rules, f"min_{product}_pool_mw") or stated
+    return None if least is None else float(least)
 
 
 @dataclass(eq=False)
@@ -39,11 +46,18 @@ class Pool:
             pos=pl.min_horizontal(pos, f"marketable_{pos}"),
             neg=pl.min_horizontal(neg, f"marketable_{neg}"),
         )
+        both = pl.col("nominal_input_mw", "nominal_output_mw")
         members = portfolio.members.filter(col("group").is_in(names.implode())).select(
-            *("group", "name", "through", "storage_mwh", "limited_energy"),
+            *("group", "name", "storage_mwh", "limited_energy"),
             pos=pos,
             neg=neg,
-            rated=pl.max_horizontal("nominal_input_mw", "nominal_output_mw"),
+            # What it can move both ways from one operating point.
+            rated=pl.when(col("type") == "GEPU")
+            .then(pl.min_horizontal(both))
+            .otherwise(pl.max_horizontal(both) / 2),
+        )
+        groups = groups.with_columns(
+            elsewhere=col("name").is_in(_counted_elsewhere(portfolio, name, product).implode())
         )
         shared = members.filter(col("name").is_duplicated()).group_by("name").agg("group")["group"]
         terms = next(iter(portfolio["pools"].filter(col("name") == name).to_dicts()), {})
@@ -57,13 +71,35 @@ class Pool:
             rules,
         )
 
-    def offer(self, certified: frozenset[str], out: frozenset[str], hours: float) -> Offer:
-        groups = self._group_powers(certified, out, hours)
+    @property
+    def least_mw(self) -> float | None:
+        return least_mw(self.rules, self.product, self.terms.get("minimum_mw"))
+
+    def size(self, groups: frozenset[str] | None = None) -> tuple[float, float]:
+        """What these groups, or all, count for against the least offer: prequalified power in
+        Switzerland, marketable power in Germany."""
+        groups = frozenset(self.groups["name"]) if groups is None else groups
+        if self.rules.country == "de":
+            return self.offer(groups, frozenset(), 0).gross
+        pos, neg = POWERS[self.product]
+        own = self.groups.filter(col("name").is_in(list(groups))).select("name", pos=pos, neg=neg)
+        taken = self._disjoint(own)
+        return round(float(taken["pos"].sum()), 9), round(float(taken["neg"].sum()), 9)
+
+    def _disjoint(self, groups: pl.DataFrame) -> pl.DataFrame:
         worth = dict(groups.select("name", col("pos") + col("neg")).rows())
+        return groups.filter(col("name").is_in(list(best_disjoint(worth, self.rivals))))
+
+    def offer(self, certified: frozenset[str], out: frozenset[str], hours: float) -> Offer:
+        """`out` names units."""
+        groups = self._group_powers(certified, out, hours)
+        taken = self._disjoint(groups)
+        is_left_out = ~col("name").is_in(taken["name"].implode()) & (col("pos") + col("neg") > 0)
         groups = groups.with_columns(
-            counts=col("name").is_in(list(best_disjoint(worth, self.rivals)))
+            why=pl.when(is_left_out)
+            .then(pl.lit("its units count in another group"))
+            .otherwise("why")
         )
-        taken = groups.filter("counts")
         gross, net = [], []
         for side in ("pos", "neg"):
             loss = {"largest-group": taken[side], "largest-unit": taken[f"largest_{side}"]}.get(
@@ -80,14 +116,12 @@ class Pool:
     def _group_powers(
         self, certified: frozenset[str], out: frozenset[str], hours: float
     ) -> pl.DataFrame:
-        is_out = col("name").is_in(list(out)) | col("through").is_in(list(out)).fill_null(False)
-        facts = [is_out.any().alias("has_outage")]
+        is_out = col("name").is_in(list(out))
+        facts = [is_out.any().alias("has_outage"), is_out.all().alias("is_out")]
         for side in ("pos", "neg"):
             facts += [
                 col(side).filter(is_out).sum().alias(f"lost_{side}"),
                 col(side).filter(~is_out).sum().alias(f"left_{side}"),
-                # Without a stated contribution, the loss of a unit may cost the whole group.
-                col(side).is_not_null().any().alias(f"stated_{side}"),
                 col(side).filter(~is_out).max().alias(f"largest_{side}"),
             ]
         left = self.members.group_by(name="group").agg(
@@ -106,7 +140,8 @@ class Pool:
         )
         why = (
             pl.when(~col("name").is_in(list(certified))).then(pl.lit("no valid certificate"))
-            .when(col("name").is_in(list(out)) | leans).then(pl.lit("outage"))
+            .when("elsewhere").then(pl.lit("its units count in another pool"))
+            .when(col("is_out") | leans).then(pl.lit("outage"))
         )  # fmt: skip
         groups = groups.with_columns(why=why).with_columns(
             pl.when(col("why").is_not_null()).then(0.0)
@@ -116,7 +151,7 @@ class Pool:
             for side in ("pos", "neg")
         )  # fmt: skip
         share = (
-            pl.when(col("limited_energy"))
+            pl.when(col("limited_energy") | col("limited_energy_of_units"))
             .then(self._energy_share(hours).fill_nan(1).clip(0, 1))
             .otherwise(1.0)
         )
@@ -125,11 +160,11 @@ class Pool:
             "name",
             "pos",
             "neg",
+            # Power that no unit claims may go with any of them.
             *(
-                pl.when(f"stated_{s}")
-                .then(pl.min_horizontal(f"largest_{s}", s))
-                .otherwise(s)
-                .alias(f"largest_{s}")
+                pl.min_horizontal(
+                    col(f"largest_{s}").fill_null(0) + (col(s) - col(f"left_{s}")).clip(0), s
+                ).alias(f"largest_{s}")
                 for s in ("pos", "neg")
             ),
             why=pl.coalesce(
@@ -150,7 +185,18 @@ class Pool:
             return pl.when(managed).then(with_recharge).otherwise(
                 energy / (2 * rules.unlimited_fcr_h)
             ) / col("pos")
-        unaided_h, aided_h = float(rules.unlimited_frr_h or hours), float(rules.frr_energy_h or 0)
+        unaided_h = max(float(rules.unlimited_frr_h or 0), hours)
+        aided_h = float(rules.frr_energy_h or 0)
         return energy / (
             pl.when(managed).then(aided_h).otherwise(unaided_h) * (col("pos") + col("neg"))
         )
+
+
+def _counted_elsewhere(portfolio: Portfolio, pool: str, product: str) -> pl.Series:
+    """The groups that share a unit with an earlier pool of the same provider and product."""
+    pooled = portfolio.pooled.filter(col("product") == product).select("group", "pool")
+    if pooled["pool"].n_unique() < 2:
+        return pooled["group"].clear()
+    placed = pooled.join(portfolio.members.select("group", ROW), on="group", maintain_order="left")
+    later = col("pool") != col("pool").first().over(ROW)
+    return placed.filter(later & (col("pool") == pool))["group"]

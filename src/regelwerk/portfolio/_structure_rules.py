@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from regelwerk.portfolio._fields import POWERS, PRODUCTS
+from regelwerk.portfolio._fields import PRODUCTS
 from regelwerk.portfolio._findings import Findings, text
 from regelwerk.portfolio._model import offers
 from regelwerk.results import Status
@@ -13,8 +13,8 @@ _SLACK = 1e-9
 _GERMAN_AREAS = ["50Hertz", "Amprion", "TenneT", "TransnetBW"]
 
 
-def _distinct(column: str) -> pl.Expr:
-    return col(column).drop_nulls().n_unique()
+def _varies(column: str) -> pl.Expr:
+    return (col(column).min() != col(column).max()).fill_null(False)
 
 
 def _with(found: Findings, **facts: pl.Expr) -> pl.DataFrame:
@@ -59,24 +59,16 @@ def shared_structure(found: Findings) -> None:
         ~is_rpu | (col("outer") == "RPU"),
         text("An {} cannot lie within the {} '{}'.", "type", "outer", "parent"),
     )
-    owned = _with(found, providers=_distinct("provider"), areas=_distinct("control_area"))
+    owned = _with(found, providers=_varies("provider"), areas=_varies("control_area"))
     found.add(
         "one-provider",
         "groups",
         owned,
-        (col("providers") > 1) | (col("provider") != col("provider_of_units")),
+        col("providers") | (col("provider") != col("provider_of_units")),
         "It holds units of another provider.",
     )
     found.add(
-        "control-area", "groups", owned, col("areas") > 1, "Its units lie in several control areas."
-    )
-    areas = ["Swissgrid"] if found.rules.country == "ch" else _GERMAN_AREAS
-    found.add(
-        "control-area",
-        "units",
-        portfolio.units,
-        ~col("control_area").is_in(areas),
-        f"It must lie in the area of {' or '.join(areas)}.",
+        "control-area", "groups", owned, col("areas"), "Its units lie in several control areas."
     )
     limit = found.rules.max_fcr_mw
     capped = (is_rpu | (found.rules.country == "ch")) & (col("fcr_mw") > limit + _SLACK)
@@ -87,26 +79,34 @@ def shared_structure(found: Findings) -> None:
         capped,
         text(f"{{}} MW of FCR; {limit:g} MW are allowed.", col("fcr_mw").round(6)),
     )
-    _pools(found)
 
 
 def swiss_structure(found: Findings) -> None:
     portfolio, rules = found.portfolio, found.rules
-    rated = pl.max_horizontal("nominal_input_mw", "nominal_output_mw").filter(offers("afrr"))
+    found.add(
+        "control-area",
+        "units",
+        portfolio.units,
+        col("control_area") != "Swissgrid",
+        "It lies outside Swissgrid's area. That needs agreements with the other TSO, if Swissgrid "
+        "allows it at all.",
+        Status.REVIEW,
+    )
+    rated = pl.max_horizontal("nominal_input_mw", "nominal_output_mw") * offers("afrr")
     groups = _with(
         found,
-        levels=_distinct("is_level_1"),
-        kinds=_distinct("is_pooled"),
-        balance_groups=_distinct("balance_group_eic"),
+        levels=_varies("is_level_1"),
+        kinds=_varies("is_pooled"),
+        balance_groups=_varies("balance_group_eic"),
         is_unknown=col("own_balance_group").is_null().any(),
-        gradient=(rated * col("gradient_pct_per_s").filter(offers("afrr"))).sum() / rated.sum(),
-        has_gradients=col("gradient_pct_per_s").filter(offers("afrr")).is_not_null().all(),
+        gradient=(rated * col("gradient_pct_per_s")).sum() / rated.sum(),
+        has_gradients=(col("gradient_pct_per_s").is_not_null() | ~offers("afrr")).all(),
     )
     found.add(
         "grid-level-1",
         "groups",
         groups,
-        col("levels") > 1,
+        col("levels"),
         "It mixes units on grid level 1 with units on other levels.",
     )
     is_rpg = col("type") == "RPG"
@@ -114,10 +114,10 @@ def swiss_structure(found: Findings) -> None:
         "balance-groups",
         "groups",
         groups,
-        is_rpg & (col("kinds") > 1),
+        is_rpg & col("kinds"),
         "It mixes units of the provider's own balance group with others.",
     )
-    unsure = is_rpg & col("is_unknown") & (col("balance_groups") > 1)
+    unsure = is_rpg & col("is_unknown") & col("balance_groups")
     found.add(
         "balance-groups",
         "groups",
@@ -147,45 +147,60 @@ def swiss_structure(found: Findings) -> None:
             col("gradient").round(3),
         ),
     )
+    _swiss_single_use(found)
+    _swiss_neighbours(found)
+    _swiss_frequency_control(found)
 
-    direct = portfolio.members.filter(col("through").is_null())
+
+def _swiss_single_use(found: Findings) -> None:
+    portfolio = found.portfolio
+    direct = portfolio.members.select(ROW, "name", "through").filter(col("through").is_null())
+    several = col(ROW).is_duplicated()
+    found.add("one-group", "units", direct, several, "It belongs to more than one RPU or RPG.")
+    found.add("one-group", "groups", portfolio.nesting, several, "It belongs to more than one RPG.")
+    units = portfolio.namesakes.with_columns(
+        providers=col("provider").n_unique().over("name"),
+        is_shared=col("shared_plant").fill_null(False).all().over("name"),
+    )
+    found.add(
+        "one-provider",
+        "units",
+        units,
+        (col("providers") > 1) & ~col("is_shared"),
+        "Several providers use it, which only a shared plant allows.",
+    )
+
+
+def _swiss_neighbours(found: Findings) -> None:
+    """Rule 9: what stands beside an RPU cannot serve another reserve from elsewhere."""
+    portfolio, products = found.portfolio, _products_of_groups(found)
+    if "RPU" not in products["type"]:
+        return
+    # An RPU also serves the reserves of the RPG around it.
+    outer = portfolio.nesting.select("parent", group="name").join(
+        products.select(parent="group", inherited="products"), on="parent"
+    )
+    products = products.join(outer, on="group", how="left").select(
+        "group",
+        "type",
+        top=pl.coalesce("parent", "group"),
+        products=col("products") | col("inherited").fill_null(0),
+    )
+    placed = (
+        portfolio.members.filter(col("through").is_null())
+        .select(ROW, "name", "group", "provider", point=col("connection_point").str.to_lowercase())
+        .join(products, on="group", maintain_order="left")
+    )
+    beside = (
+        placed.filter(col("type") == "RPU", col("products") > 0)
+        .unique(["point", "provider", "products"], keep="first", maintain_order=True)
+        .select("point", "provider", rpu="group", its_top="top", its_products="products")
+    )
     found.add(
         "one-group",
         "units",
-        direct,
-        col(ROW).is_duplicated(),
-        "It belongs to more than one RPU or RPG.",
-    )
-    found.add(
-        "one-group",
-        "groups",
-        portfolio.nesting,
-        col(ROW).is_duplicated(),
-        "It belongs to more than one RPG.",
-    )
-    # Rule 9: what stands beside an RPU cannot serve another reserve from elsewhere.
-    outermost = direct.join(
-        portfolio.nesting.select("parent", group="name"), on="group", how="left"
-    )
-    placed = outermost.with_columns(top=pl.coalesce("parent", "group")).join(
-        _products_of_groups(found), on="group"
-    )
-    beside = placed.filter(col("type_right") == "RPU", col("products") > 0).unique(
-        ["connection_point", "provider", "top", "products"]
-    )
-    beside = beside.unique(["connection_point", "provider", "products"], keep="first")
-    pairs = placed.join(
-        beside.select(
-            "connection_point", "provider", rpu="group", its_top="top", its_products="products"
-        ),
-        on=["connection_point", "provider"],
-    )
-    apart = (col("top") != col("its_top")) & ((col("products") & ~col("its_products")) != 0)
-    found.add(
-        "one-group",
-        "units",
-        pairs,
-        apart,
+        placed.join(beside, on=["point", "provider"], maintain_order="left_right"),
+        (col("top") != col("its_top")) & ((col("products") & ~col("its_products")) != 0),
         text(
             "It shares its connection point with the RPU '{}', but serves another reserve from "
             "'{}'.",
@@ -193,21 +208,6 @@ def swiss_structure(found: Findings) -> None:
             "group",
         ),
     )
-
-    for key in ("name", "eic"):
-        units = portfolio.units.filter(col(key).is_not_null())
-        units = units.filter(col(key).is_duplicated()).with_columns(
-            providers=col("provider").n_unique().over(key),
-            is_shared=col("shared_plant").fill_null(False).all().over(key),
-        )
-        found.add(
-            "one-provider",
-            "units",
-            units,
-            (col("providers") > 1) & ~col("is_shared"),
-            "Several providers use it, which only a shared plant allows.",
-        )
-    _swiss_frequency_control(found)
 
 
 def _swiss_frequency_control(found: Findings) -> None:
@@ -274,6 +274,9 @@ def _swiss_frequency_control(found: Findings) -> None:
 
 def german_structure(found: Findings) -> None:
     portfolio = found.portfolio
+    abroad = ~col("control_area").is_in(_GERMAN_AREAS)
+    message = f"It must lie in the area of {' or '.join(_GERMAN_AREAS)}."
+    found.add("control-area", "units", portfolio.units, abroad, message)
     fcr, control = portfolio.groups.filter(offers("fcr")), col("frequency_control")
     found.add(
         "frequency-control",
@@ -290,10 +293,14 @@ def german_structure(found: Findings) -> None:
         "An RPG for FCR must state its frequency_control.",
         Status.REVIEW,
     )
-    members = portfolio.members.join(_products_of_groups(found).drop("type"), on="group")
+    members = portfolio.members.select(ROW, "name", "group", "through", "provider").join(
+        _products_of_groups(found), on="group", maintain_order="left"
+    )
     # An RPU and the one RPG around it are a single construct.
-    wrapped = members.filter(col("through").is_not_null()).select(ROW, group="through").unique()
-    outermost = members.join(wrapped, on=[ROW, "group"], how="anti")
+    wrapped = members.drop_nulls("through").select(ROW, group="through", around="products")
+    wrapped = wrapped.group_by(ROW, "group").agg(col("around").bitwise_or())
+    outermost = members.join(wrapped, on=[ROW, "group"], how="left", maintain_order="left")
+    outermost = outermost.with_columns(col("products") & ~col("around").fill_null(0))
     outermost = outermost.filter(col("name").is_duplicated())
     for bit, label in enumerate(PRODUCTS.values()):
         own = outermost.filter((col("products") & 2**bit) != 0).with_columns(
@@ -310,109 +317,8 @@ def german_structure(found: Findings) -> None:
             col("providers") > 1,
             f"Only one provider may prequalify it for {label}.",
         )
-    several = portfolio.units.filter(col("name").is_duplicated()).with_columns(
-        providers=col("provider").n_unique().over("name")
-    )
+    several = portfolio.namesakes.with_columns(providers=col("provider").n_unique().over("name"))
     message = (
         "Several providers use it. The technical concept must rule out that they do so at once."
     )
     found.add("one-provider", "units", several, col("providers") > 1, message, Status.REVIEW)
-
-
-def pool_powers(found: Findings) -> pl.DataFrame:
-    """Each pool's prequalified power. An RPU within an RPG counts through the RPG, if that is
-    more."""
-    portfolio, parts = found.portfolio, []
-    parents = portfolio.nesting.unique("name", keep="first").select("parent", group="name")
-    for product, (pos, neg) in POWERS.items():
-        own = portfolio.pooled.filter(col("product") == product).join(
-            portfolio.groups.select(group="name", pos=pos, neg=neg), on="group"
-        )
-        own = own.join(parents, on="group", how="left").with_columns(
-            top=pl.coalesce("parent", "group")
-        )
-        inner = col("parent").is_not_null()
-        tops = own.group_by("pool", "product", "top").agg(
-            col(ROW).min(),
-            *(
-                pl.max_horizontal(col(s).filter(inner).sum(), col(s).filter(~inner).sum())
-                for s in ("pos", "neg")
-            ),
-        )
-        parts.append(
-            tops.group_by("pool", "product").agg(col(ROW).min(), col("pos", "neg").sum().round(9))
-        )
-    return pl.concat(parts).sort(ROW, "product")
-
-
-def _pools(found: Findings) -> None:
-    portfolio, rules = found.portfolio, found.rules
-    pools = portfolio["pools"]
-    pooled = portfolio.pooled.with_columns(name="group")
-    found.add(
-        "pools",
-        "groups",
-        pooled,
-        pl.struct("group", "product").is_duplicated(),
-        text("Several pools could hold its {}; name one in pools.", "product"),
-    )
-    stated = pooled.join(
-        pools.select(pool="name", area="control_area", owner="provider"), on="pool"
-    )
-    stated = stated.join(
-        portfolio.groups.select("name", "provider", "control_area_of_units"), on="name"
-    )
-    found.add(
-        "pools",
-        "groups",
-        stated,
-        col("owner") != col("provider"),
-        text("The pool '{}' is another provider's.", "pool"),
-    )
-    stated = stated.with_columns(
-        area=pl.coalesce("area", col("control_area_of_units").first().over("pool"))
-    )
-    found.add(
-        "control-area",
-        "groups",
-        stated,
-        col("area") != col("control_area_of_units"),
-        text("The pool '{}' lies in another control area.", "pool"),
-    )
-    if rules.country == "ch":
-        found.add(
-            "pools",
-            "pools",
-            pools,
-            ~pl.struct("provider", "product").is_first_distinct(),
-            "A provider has one pool for each product.",
-        )
-    swiss = {
-        "fcr": rules.min_fcr_pool_mw,
-        "afrr": rules.min_afrr_pool_mw,
-        "mfrr": rules.min_mfrr_pool_mw,
-    }
-    least = col("product").replace_strict(
-        {p: float(mw) for p, mw in swiss.items() if mw}, default=None, return_dtype=pl.Float64
-    )
-    powers = pool_powers(found).join(pools.select("minimum_mw", pool="name"), on="pool", how="left")
-    powers = powers.with_columns(name="pool", least=pl.coalesce(least, "minimum_mw"))
-    for side, way in (("pos", "upward"), ("neg", "downward")):
-        short = (
-            (col(side) > 0)
-            & (col(side) < col("least"))
-            & ((col("product") != "fcr") | (side == "pos"))
-        )
-        found.add(
-            "pool-minimum",
-            "groups",
-            powers,
-            short,
-            text(f"The pool has {{}} MW {way}; it needs {{}}.", side, "least"),
-        )
-    if powers["least"].has_nulls():
-        found.skip(
-            "pool-minimum",
-            "The least offer is set by the tender, not the rulebook. Give it as minimum_mw in "
-            "the table pools.",
-        )

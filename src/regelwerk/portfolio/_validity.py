@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import NamedTuple
 
+import polars as pl
+
 from regelwerk.portfolio._fields import PRODUCTS
 from regelwerk.portfolio._model import Portfolio
 from regelwerk.rulebooks import PortfolioRules
@@ -25,6 +27,21 @@ class Certificate(NamedTuple):
     issued: date
     valid_until: date | None
     simplified: bool | None
+
+
+class Application(NamedTuple):
+    submitted: date
+    requested: date | None
+    supplied: date | None
+    complete: date | None
+    decided: date | None
+
+    def lapses(self, rules: PortfolioRules) -> date | None:
+        """The last day for information that the TSO asked for, unless that came in time."""
+        if self.requested is None or self.complete:
+            return None
+        due = self.requested + timedelta(weeks=rules.reply_weeks)
+        return None if self.supplied and self.supplied <= due else due
 
 
 class Event(NamedTuple):
@@ -55,22 +72,31 @@ class Validity:
         self.rules = rules
         self.certificates: dict[Key, list[Certificate]] = defaultdict(list)
         self._events: dict[Key, list[Event]] = defaultdict(list)
-        self._applied: dict[Key, list[date]] = defaultdict(list)
+        self._applied: dict[Key, list[Application]] = defaultdict(list)
         stated = portfolio["certificates"].with_columns(portfolio.resolved("group")).sort("issued")
         for group, product, *rest in stated.select("group", "product", *Certificate._fields).rows():
             self.certificates[group, product].append(Certificate(*rest))
         applications = portfolio["applications"].with_columns(portfolio.resolved("group"))
-        for group, product, submitted in applications.select(
-            "group", "product", "submitted"
+        for group, product, *steps in applications.select(
+            "group", "product", *Application._fields
         ).rows():
-            self._applied[group, product].append(submitted)
+            self._applied[group, product].append(Application(*steps))
         pools = dict(portfolio.pooled.select("pool", "product").unique().rows())
-        events = portfolio["events"].sort("date", maintain_order=True)
+        events = portfolio["events"].with_columns(portfolio.resolved("subject"))
+        # Within a day, an answer follows its cause, however the rows are ordered.
+        is_answer = pl.col("event").is_in(["provisional", "proven", *_LIFTED_BY.values()])
+        events = events.sort("date", is_answer, maintain_order=True)
         for *event, product in events.select("date", "event", "subject", "until", "product").rows():
             concerned = product or pools.get(event[2])
             for group in portfolio.groups_of(event[2]):
                 for each in [concerned] if concerned else PRODUCTS:
                     self._events[group, each].append(Event(*event))
+
+    def changed(self, key: Key, day: date) -> date | None:
+        """When its equipment last changed."""
+        events = self._events.get(key, ())
+        days = (e.day for e in events if e.kind == "equipment-changed" and e.day <= day)
+        return max(days, default=None)
 
     def longest(self, certificate: Certificate) -> date:
         return add_months(certificate.issued, round(12 * self.rules.validity_years)) - DAY
@@ -90,61 +116,53 @@ class Validity:
         since = [event for event in events if event.day >= certificate.issued]
         state, why, due = "valid", "", None
         for number, event in enumerate(since):
-            ends, until, reason = self._effect(key, event, since[number + 1 :])
-            if ends is not None and ends <= day:
-                return Standing("ended", reason, certificate, ends - DAY)
+            until, reason = self._effect(key, event, _answers(key, event, since[number + 1 :]), day)
+            if until is not None and day > until:
+                return Standing("ended", reason, certificate, until)
             if reason:
                 state, why = "provisional", reason
             if until is not None:
                 due, last_day = min(due or until, until), min(last_day, until)
         # A new certificate does not lift a suspension.
         for number, event in enumerate(events):
-            applies = event.kind == "suspended" or (
-                event.kind in _LIFTED_BY and self.rules.country == "de"
-            )
-            later = {(e.kind, e.subject) for e in events[number + 1 :]} if applies else set()
-            if (
-                applies
-                and (_LIFTED_BY[event.kind], event.subject) not in later
-                and day <= ((event.kind == "suspended" and event.until) or day)
-            ):
-                return Standing(
-                    "suspended",
-                    f"{event.kind} on {event.day} ({event.subject})",
-                    certificate,
-                    last_day,
-                    due,
-                )
+            if self._suspends(event, _answers(key, event, events[number + 1 :]), day):
+                why = f"{event.kind} on {event.day} ({event.subject})"
+                return Standing("suspended", why, certificate, last_day, due)
         return Standing(state, why, certificate, last_day, due)
 
+    def _suspends(self, event: Event, answers: dict[str, date], day: date) -> bool:
+        if event.kind not in _LIFTED_BY or _LIFTED_BY[event.kind] in answers:
+            return False
+        if event.kind == "suspended":
+            return day <= (event.until or day)
+        return self.rules.country == "de"
+
     def _effect(
-        self, key: Key, event: Event, later: list[Event]
-    ) -> tuple[date | None, date | None, str]:
-        """The first day without the certificate, any deadline for proof, and the reason."""
+        self, key: Key, event: Event, answers: dict[str, date], day: date
+    ) -> tuple[date | None, str]:
+        """The last day that an event leaves the certificate, if any, and the reason."""
+        what, proven = f"{event.kind} on {event.day}", answers.get("proven")
         if event.kind == "terminated":
-            return event.day, None, f"the contract ended on {event.day}"
-        proven = next((e.day for e in later if e.kind == "proven"), None)
+            return event.day - DAY, f"the contract ended on {event.day}"
         if event.kind in ("equipment-changed", "non-compliant"):
-            if proven or (
-                event.kind == "non-compliant" and any(e.kind == "provisional" for e in later)
-            ):
-                return None, None, ""
-            return event.day, None, f"{event.kind} on {event.day} ({event.subject})"
+            if proven or (event.kind == "non-compliant" and "provisional" in answers):
+                return None, ""
+            return event.day - DAY, f"{what} ({event.subject})"
         if event.kind not in ("provisional", "conditions-changed"):
-            return None, None, ""
+            return None, ""
         until = event.until or self._notice_ends(event)
-        if proven and proven <= (until or proven):
-            return None, None, ""
         if until is None:
-            return None, None, f"{event.kind} on {event.day}, with no deadline given"
-        applied = any(event.day <= day <= until for day in self._applied.get(key, ()))
-        if applied and event.kind == "conditions-changed":
-            return (
-                None,
-                None,
-                "" if proven else "the application under the changed conditions is pending",
-            )
-        return until + DAY, until, f"{event.kind} on {event.day}; proof is due by {until}"
+            return None, "" if proven else f"{what}, with no deadline given"
+        for application in self._applied.get(key, ()) if event.kind == "conditions-changed" else ():
+            if event.day <= application.submitted <= min(until, day):
+                closed = application.lapses(self.rules) or application.decided
+                if closed is None or day <= closed:
+                    pending = "the application under the changed conditions is pending"
+                    return None, "" if proven else pending
+                until = max(until, closed)
+        if proven and proven <= until:
+            return None, ""
+        return until, f"{what}; proof is due by {until}"
 
     def _notice_ends(self, event: Event) -> date | None:
         """CH-PQ §12: six months, to the end of a month."""
@@ -153,3 +171,8 @@ class Validity:
             return None
         day = add_months(event.day, round(months))
         return day.replace(day=monthrange(day.year, day.month)[1])
+
+
+def _answers(key: Key, event: Event, later: list[Event]) -> dict[str, date]:
+    """The first later event of each kind that is said of the same subject, or of the group."""
+    return {e.kind: e.day for e in reversed(later) if e.subject in (event.subject, key[0])}

@@ -1,0 +1,107 @@
+"""From a user's files to a portfolio: which table is which."""
+
+from dataclasses import replace
+
+from regelwerk.portfolio._fields import TABLES
+from regelwerk.portfolio._model import Portfolio
+from regelwerk.results import InputError
+from regelwerk.tables._cells import tidy
+from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
+from regelwerk.tables._names import heading
+from regelwerk.tables._read import Data
+from regelwerk.tables._register import RegisterTable, check_option_names, empty_register
+from regelwerk.tables._whole import Cells, open_cells
+
+MOST_UNITS = 1_000_000
+_OTHER_TITLES = {
+    "units": "einheiten te unites",
+    "groups": "gruppen groupes",
+    "providers": "anbieter sdv",
+    "certificates": "testate certificats",
+    "applications": "antrage antraege",
+    "events": "ereignisse evenements",
+    "outages": "ausfalle ausfaelle",
+    "documents": "dokumente",
+}
+_TITLES = {
+    title: table
+    for table in TABLES
+    for title in (table, table[:-1], *_OTHER_TITLES.get(table, "").split())
+}
+
+
+def load(data: Data, options: ReadOptions | None = None) -> Portfolio:
+    """Read a workbook, a TOML file, a folder of tables, or a single table of units.
+
+    Sheets, arrays and files are known by their names. Bad cells do not stop it; `check` lists them.
+    """
+    options, log = options or ReadOptions(), ReadLog()
+    check_option_names([field for fields in TABLES.values() for field in fields], options)
+    sheets = open_cells(data, replace(options, sheet=None), log)
+    tables = {name: empty_register(name, fields) for name, fields in TABLES.items()}
+    for title, cells in zip(_titles(sheets, options), sheets, strict=True):
+        if title is None:
+            _pass_over(cells, log)
+            continue
+        if tables[title].present:
+            raise InputError(f"the table {title} stands in {tables[title].name} too", cells.name)
+        table = _table(cells, title, options)
+        if table.headings or title == "units":
+            tables[title] = table.read(log)
+        if table.unused:
+            unused = ", ".join(map(quoted, table.unused[:12]))
+            log.note(cells.name, f"these columns are not used: {unused}.")
+    if not 0 < len(tables["units"].frame) <= MOST_UNITS:
+        where = tables["units"].name if tables["units"].present else log.inputs[0].name
+        raise InputError(f"a portfolio needs a table of 1 to {MOST_UNITS:,} units", where)
+    for name, header in options.columns.items():
+        if not any(name in table.present for table in tables.values()):
+            raise InputError(f"--column {name}: there is no column {quoted(header)}")
+    if tables["groups"].frame.is_empty():
+        tables["groups"] = empty_register(tables["units"].name, TABLES["groups"])
+    return Portfolio(tables, tuple(log.inputs), tuple(log.notes))
+
+
+def loaded(portfolio: Portfolio | Data, options: ReadOptions | None) -> Portfolio:
+    return portfolio if isinstance(portfolio, Portfolio) else load(portfolio, options)
+
+
+def _titles(sheets: list[Cells], options: ReadOptions) -> list[str | None]:
+    """The units are on the sheet that is chosen, so named, or else most like a list of units."""
+    titles = [_TITLES.get(heading(cells.title).name) for cells in sheets]
+    if options.sheet:
+        chosen = [cells.title.casefold() == options.sheet.casefold() for cells in sheets]
+        if not any(chosen):
+            found = ", ".join(quoted(cells.title) for cells in sheets)
+            raise InputError(f"there is no sheet {quoted(options.sheet)}, only {found}")
+        return [
+            "units" if is_chosen else None if title == "units" else title
+            for title, is_chosen in zip(titles, chosen, strict=True)
+        ]
+    others = [n for n, title in enumerate(titles) if title is None]
+    if len(sheets) == 1:
+        return ["units"]
+    if "units" not in titles and others:
+        fits = [len(RegisterTable(sheets[n], TABLES["units"], options).present) for n in others]
+        titles[others[fits.index(max(fits))]] = "units"
+    return titles
+
+
+def _table(cells: Cells, title: str, options: ReadOptions) -> RegisterTable:
+    """A heading given with --column applies to each table that has it; a number, to the units."""
+    if title != "units" and options.columns:
+        plain = RegisterTable(cells, TABLES[title], replace(options, columns={}))
+        own = {h.text.casefold() for h in plain.headings}
+        columns = {k: v for k, v in options.columns.items() if tidy(v).casefold() in own}
+        options = replace(options, columns=columns)
+    return RegisterTable(cells, TABLES[title], options)
+
+
+def _pass_over(cells: Cells, log: ReadLog) -> None:
+    """But never over a table without which more would be on offer than there is."""
+    if cells.title == "help":
+        return
+    for title in ("outages", "events"):
+        if not RegisterTable(cells, TABLES[title], ReadOptions()).missing:
+            raise InputError(f"this looks like the table {title}; give it that name", cells.name)
+    log.note(cells.name, "passed over, since no table has this name.")
