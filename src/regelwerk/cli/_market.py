@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from regelwerk.cli import _market_energy
+from regelwerk.cli import _market_documents, _market_energy
 from regelwerk.cli._common import (
     AsJson,
     Out,
@@ -151,3 +151,4 @@ def check(
 
 app.add_typer(bids_app, name="bids", no_args_is_help=True)
 app.add_typer(_market_energy.app)
+app.add_typer(_market_documents.app, name="document", no_args_is_help=True)

@@ -1,0 +1,126 @@
+"""What a document holds and what is wrong with it, as a result's figures, tables and checks."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+from regelwerk.market._entsoe import _codes as codes
+from regelwerk.market._entsoe._envelope import wrong_eics
+from regelwerk.market._entsoe._layouts import ACKNOWLEDGEMENT, ACTIVATION, UNIT_NAMES
+from regelwerk.market._entsoe._model import Document, Node
+from regelwerk.market._entsoe._orders import all_flaws
+from regelwerk.market._entsoe._outcome import STANDARD, form_check, none_of
+from regelwerk.market._entsoe._points import points
+from regelwerk.market._sheets import Row
+from regelwerk.results import Check, Status, Table
+from regelwerk.tables._fields import quoted
+
+_DIRECTIONS = {"A01": "up", "A02": "down", "A03": "both", "A04": "stable"}
+_UNITS = ("measurement_Unit.name", *(f"quantity_{name}" for name in UNIT_NAMES.values()))
+
+
+def titled(name: str, title: str, rows: list[Row]) -> Table:
+    """Without the columns that are empty throughout."""
+    keys = [key for key in (rows[0] if rows else ()) if any(row[key] is not None for row in rows)]
+    headings = {key: key.replace("_", " ").capitalize().replace("Mw", "MW") for key in keys}
+    return Table(name, title, headings, tuple(rows))
+
+
+def figures_of(document: Document) -> dict[str, tuple[str, Any]]:
+    root, kind = document.root, document.kind
+    start, end = root.span(kind.period) if kind.period else (None, None)
+    figures = {
+        "id": ("mRID", document.mrid),
+        "revision": ("Revision", document.revision if kind.period else None),
+        "schema": ("Schema", f"{kind.title} {kind.version}"),
+        "type": ("Type", root.get("type")),
+        "process": ("Process", root.get("process.processType")),
+        "sender": ("Sender", document.sender),
+        "receiver": ("Receiver", document.receiver),
+        "created": ("Created", document.created),
+        "start": ("From", start),
+        "end": ("To", end),
+        "area": ("Area", root.get("domain.mRID")),
+        "order": ("Order", root.get("order_MarketDocument.mRID")),
+        "answers": ("Answers", root.get("received_MarketDocument.mRID")),
+        "series": ("Series", len(document.series) if kind.period else None),
+    }
+    return {name: figure for name, figure in figures.items() if figure[1] is not None}
+
+
+def point_rows(document: Document) -> list[Row]:
+    rows: list[Row] = []
+    for series in document.series:
+        about: Row = {
+            "business": series["businessType"],
+            "direction": _DIRECTIONS.get(series.get("flowDirection.direction") or ""),
+            "status": series.get("marketObjectStatus.status") or series.get("status", "value"),
+            "resource": series.get("registeredResource.mRID"),
+            "out_party": series.get("out_MarketParticipant.mRID"),
+            "in_party": series.get("in_MarketParticipant.mRID"),
+        }
+        unit, currency = series.all(*_UNITS)[0].text, series.get("currency_Unit.name")
+        for node, start, end in points(series):
+            price = node.get("energy_Price.amount") or node.get("price.amount")
+            rows.append(
+                {"series": series["mRID"], **about, "start": start, "end": end}
+                | {"quantity": float(node.get("quantity") or node["quantity.quantity"])}
+                | {"unit": unit, "price": price and Decimal(price), "currency": currency}
+            )
+    return rows
+
+
+def reason_rows(node: Node, series: str | None = None) -> Iterator[Row]:
+    start, end = node.span("timeInterval") if node.name == "InError_Period" else (None, None)
+    for child in node.children:
+        if child.name != "Reason":
+            yield from reason_rows(child, series or child.get("mRID"))
+        elif not codes.note_in(child)[0]:
+            where: Row = {"series": series, "start": start, "end": end}
+            yield where | {"code": child["code"], "text": child.get("text")}
+
+
+def flaws_table(document: Document) -> Table:
+    rows: list[Row] = [
+        {"line": flaw.node.line, "series": flaw.series, "cause": flaw.cause}
+        for flaw in all_flaws(document)
+    ]
+    return titled("faults", "Faults", rows)
+
+
+def soundness(document: Document) -> list[Check]:
+    faults = [f"in line {flaw.node.line}: {flaw.cause}" for flaw in all_flaws(document)]
+    eics = [node for node in document.root.walk() if node.scheme == codes.EIC]
+    wrong = wrong_eics(node.text for node in eics)
+    odd = [f"{quoted(node.text)} in line {node.line}" for node in eics if node.text in wrong]
+    remedy = "Ask the sender for a corrected document."
+    return [
+        form_check(),
+        none_of("content", "Faults in ids, periods and orders", faults, remedy),
+        none_of("eic", "EICs with a wrong form or check character", odd, remedy, Status.REVIEW),
+    ]
+
+
+def answer_checks(document: Document) -> list[Check]:
+    """An answer passes only if it says yes to everything."""
+    root = document.root
+    if document.kind is ACTIVATION and root["type"] == codes.RESPONSE:
+        refused = [
+            f"{quoted(series['mRID'])}, with the status {status}"
+            for series in document.series
+            if (status := series["marketObjectStatus.status"]) != codes.ACTIVATED
+        ]
+        return [none_of("activated", "Orders not activated", refused, "See the reasons.")]
+    if document.kind is not ACKNOWLEDGEMENT:
+        return []
+    given = {reason["code"] for reason in root.all("Reason")}
+    if codes.REJECTED in given or root.all("Rejected_TimeSeries", "InError_Period"):
+        extent = "whole" if codes.REJECTED in given else "in part"
+        status, message = Status.FAIL, f"The document is rejected {extent}."
+    elif given - {codes.NOTE} == {codes.ACCEPTED}:
+        status, message = Status.PASS, "The document is accepted."
+    else:
+        status, message = Status.REVIEW, "The reasons are no plain acceptance."
+    return [
+        Check(id="accepted", title="Acceptance", clause=STANDARD, status=status, message=message)
+    ]

@@ -1,0 +1,94 @@
+"""Who sends a document to whom, when, and under which id."""
+
+import uuid
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+import polars as pl
+
+from regelwerk.market._entsoe import _codes as codes
+from regelwerk.market._entsoe import _values as v
+from regelwerk.market._entsoe._conform import value_fault
+from regelwerk.market._entsoe._layouts import Kind
+from regelwerk.market._entsoe._model import Coded, Content, Document, build
+from regelwerk.results import InputError
+from regelwerk.rulebooks import CH_MARKET
+from regelwerk.tables._fields import quoted
+from regelwerk.timegrid import aware
+
+
+@dataclass(frozen=True, kw_only=True)
+class Envelope:
+    """The head of an ENTSO-E document.
+
+    Parties and `area` are EICs, or a coding scheme and an id like `A10:7600000000008`. `area`
+    defaults to Switzerland, and `id` to one derived from the content. A later `revision` needs the
+    `id` of the document that it replaces.
+    """
+
+    sender: str
+    receiver: str
+    created: datetime
+    area: str | None = None
+    id: str | None = None
+    revision: int = 1
+
+
+def wrong_eics(ids: Iterable[str]) -> set[str]:
+    from regelwerk.portfolio._eic import invalid  # its package is slow to load
+
+    return set(invalid(pl.Series(list(ids), dtype=pl.String)))
+
+
+def coded(flag: str, text: str, leaf: v.Leaf = v.PARTY) -> Coded:
+    scheme, colon, id = text.strip().partition(":")
+    found = Coded(id, scheme) if colon else Coded(scheme, codes.EIC)
+    if found.scheme == codes.EIC and wrong_eics([found.id]):
+        raise InputError(
+            f"{flag} takes an EIC, and {quoted(text)} has the wrong form or check character. "
+            "Another id follows its coding scheme, like A10:7600000000008"
+        )
+    cause = value_fault(found.scheme, v.SCHEME) or value_fault(found.id, leaf)
+    if cause or not found.id:
+        raise InputError(f"{flag}: {cause or 'the id is empty'}")
+    return found
+
+
+def derived_id(*parts: object) -> str:
+    """The same content gets the same id, so a receiver can tell a repeat."""
+    return uuid.uuid5(uuid.NAMESPACE_OID, ascii(parts)).hex
+
+
+class Head:
+    """An envelope whose parts have been checked."""
+
+    def __init__(self, envelope: Envelope) -> None:
+        self.sender = coded("--sender", envelope.sender)
+        self.receiver = coded("--receiver", envelope.receiver)
+        self.area = coded("--area", envelope.area or codes.SWISS_AREA, v.AREA)
+        self.created = aware(envelope.created, CH_MARKET.zone)
+        self.id, self.revision = envelope.id, envelope.revision
+        if self.sender == self.receiver:
+            raise InputError("the sender and the receiver are the same")
+        if self.id is not None and not self.id.strip():
+            raise InputError("--id is empty")
+        if self.revision != 1 and self.id is None:
+            raise InputError("a later revision needs the --id of the document that it replaces")
+
+    def document(
+        self, kind: Kind, roles: tuple[str, str], content: Content, part: str | None = None
+    ) -> Document:
+        """`part` tells it from the other documents of one run."""
+        content = {
+            "revisionNumber": self.revision,
+            "sender_MarketParticipant.mRID": self.sender,
+            "sender_MarketParticipant.marketRole.type": roles[0],
+            "receiver_MarketParticipant.mRID": self.receiver,
+            "receiver_MarketParticipant.marketRole.type": roles[1],
+            "createdDateTime": v.second_text(self.created),
+            "domain.mRID": self.area,
+            **content,
+        }
+        id = "-".join(filter(None, (self.id, part))) if self.id else derived_id(content)
+        return build(kind, {"mRID": id, **content})

@@ -1,0 +1,66 @@
+"""Documents on disk: one as a file, several in a folder, and all of them or none."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+from regelwerk.market._entsoe._model import Document
+from regelwerk.market._entsoe._xml import MOST_BYTES, parse, serialise
+from regelwerk.results import Input, InputError
+from regelwerk.results._output import check_target, make_folder, replacing
+from regelwerk.tables._fields import FilePath, ReadLog, quoted
+from regelwerk.tables._sources import shown
+
+
+def load(file: FilePath, log: ReadLog) -> Document:
+    path = Path(file)
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", shown(path)) from None
+    log.inputs.append(Input(shown(path.name), hashlib.sha256(content).hexdigest()))
+    return parse(content, shown(path))
+
+
+def check_xml_targets(*paths: FilePath | None) -> None:
+    for path in filter(None, paths):
+        check_target(Path(path), (".xml",))
+
+
+def is_folder(out: FilePath) -> bool:
+    return Path(out).is_dir() or not Path(out).suffix
+
+
+def placed(documents: Mapping[str, Document], out: FilePath, hint: str) -> dict[Path, Document]:
+    """`documents` go by the stems of their files' names. `hint` says how to get only one."""
+    if is_folder(out):
+        return {Path(out, f"{stem}.xml"): document for stem, document in documents.items()}
+    check_xml_targets(out)
+    if len(documents) > 1:
+        raise InputError(
+            f"there are {len(documents):,} documents; name a folder{hint}", shown(Path(out))
+        )
+    return dict.fromkeys([Path(out)], *documents.values())
+
+
+def save(documents: Mapping[Path, Document]) -> None:
+    contents = {path: serialise(document) for path, document in documents.items()}
+    for folder in {path.parent for path in contents}:
+        make_folder(folder)
+    check_xml_targets(*contents)
+    with ExitStack() as drafts:
+        for path, content in contents.items():
+            drafts.enter_context(replacing(path)).write_bytes(content)
+
+
+def chosen_provider(names: Iterable[str], wanted: str | None, file: str) -> str:
+    """What is meant for one provider must not reach another."""
+    known = sorted(set(names))
+    if wanted in known or (wanted is None and len(known) == 1):
+        return known[0] if wanted is None else wanted
+    if not known:
+        raise InputError("the table has no rows", file)
+    listed = ", ".join(map(quoted, known[:10])) + ", ..." * (len(known) > 10)
+    raise InputError(f"choose one of {listed} with --provider", file)

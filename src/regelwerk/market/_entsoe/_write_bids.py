@@ -1,0 +1,281 @@
+"""A sheet of energy or capacity bids as a reserve-bid document."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import polars as pl
+
+from regelwerk.market import _capacity_bids
+from regelwerk.market._calendar import Period, period
+from regelwerk.market._check_bids import is_capacity_sheet
+from regelwerk.market._energy_bids import EnergyBid, read_energy_bids
+from regelwerk.market._energy_rules import breaches_of, groups_of
+from regelwerk.market._entsoe import _codes as codes
+from regelwerk.market._entsoe import _values as v
+from regelwerk.market._entsoe._conform import value_fault
+from regelwerk.market._entsoe._envelope import Envelope, Head, derived_id, wrong_eics
+from regelwerk.market._entsoe._files import check_xml_targets, chosen_provider, save
+from regelwerk.market._entsoe._layouts import RESERVE_BIDS, UNIT_NAMES
+from regelwerk.market._entsoe._model import Coded, Content
+from regelwerk.market._entsoe._outcome import (
+    counted,
+    files_table,
+    form_check,
+    not_assessed,
+    outcome,
+)
+from regelwerk.market._money import is_finer, money
+from regelwerk.market._products import gate_ms, sign_of
+from regelwerk.market._sheets import MINUTE_MS, SOLE_PROVIDER, Breach, breach_check, breach_table
+from regelwerk.results import InputError, Result
+from regelwerk.rulebooks import CH_MARKET, MarketRules
+from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, quoted
+from regelwerk.tables._read import Data
+from regelwerk.tables._register import Fault, Register
+from regelwerk.tables._sheet import ROW
+from regelwerk.timegrid import epoch_ms, instant
+
+GROUP_ELEMENTS = {
+    "linked": "linkedBidsIdentification",
+    "multipart": "multipartBidIdentification",
+    "exclusive": "exclusiveBidsIdentification",
+}
+CAPACITY_PROCESSES = {"SRL": codes.AFRR, "TRL": codes.MFRR}
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """One series. Its `elements` lack what all offers have in common."""
+
+    bid: str
+    provider: str
+    received: datetime | None
+    process: str
+    start: datetime
+    end: datetime
+    point: Content
+    elements: Content
+    notes: Content
+
+
+def refuse_unfit(sheet: Register, *columns: str) -> None:
+    """By row, where the writer would only name the element."""
+    for column in columns:
+        for row, text in sheet.frame.select(ROW, column).drop_nulls().rows():
+            if cause := value_fault(text, v.REMARK if column == "provider" else v.ID):
+                sheet.faults.append(Fault(row, column, cause))
+    sheet.refuse_faults()
+
+
+def _chains(bids: Sequence[EnergyBid]) -> dict[str, str]:
+    """In a document, technically linked bids share one id."""
+    chains: dict[str, str] = {}
+    for bid in sorted(bids, key=lambda bid: bid.start_ms):
+        if (earlier := bid.technical_link) is not None:
+            chains[bid.id] = chains.setdefault(earlier, derived_id(bid.provider, earlier))
+    return chains
+
+
+def _energy_elements(bid: EnergyBid, chain: str | None, unit: str) -> Content:
+    product = bid.product
+    mode = codes.SCHEDULED_OR_DIRECT if product.direct else codes.SCHEDULED_ONLY
+    return {
+        "mRID": bid.id,
+        "auction.mRID": product.family,
+        "currency_Unit.name": "EUR",
+        f"energyPrice_{unit}": codes.MEGAWATT_HOUR,
+        "divisible": codes.YES if bid.divisible else codes.NO,
+        "flowDirection.direction": codes.DIRECTIONS[bid.sign],
+        "standard_MarketProduct.marketProductType": (
+            mode if codes.process_of(product) == codes.MFRR else codes.STANDARD
+        ),
+        "status": {
+            "value": codes.CONDITIONALLY[bid.available] if bid.conditions else codes.AVAILABLE
+        },
+        "Linked_BidTimeSeries": [
+            {"mRID": other, "status": {"value": codes.CONDITION_CODES[condition][bid.available]}}
+            for other, condition in bid.conditions
+        ],
+        GROUP_ELEMENTS["linked"]: chain,
+        **{GROUP_ELEMENTS[kind]: name for kind, name in bid.groups},
+    }
+
+
+def _energy_offers(bids: Sequence[EnergyBid], unit: str, file: str, log: ReadLog) -> list[_Offer]:
+    for (_, name), count in Counter(key[1:] for key in groups_of(bids)).items():
+        if count > 1:
+            cause = f"two providers have a group {quoted(name)}; rename one, or use --provider"
+            raise InputError(cause, file)
+    chains, starts = _chains(bids), {bid.id: bid.start_ms for bid in bids}
+    sharing = Counter((chain, starts[id]) for id, chain in chains.items())
+    offers = []
+    for bid in bids:
+        link = bid.technical_link
+        if is_wider := link is not None and sharing[chains[link], starts[link]] > 1:
+            log.note(
+                file,
+                "a technical link branches. To the receiver, it binds a bid to every branch in the "
+                "quarter-hour before.",
+            )
+        point = {
+            "quantity.quantity": v.number_text(bid.kw, 3),
+            "minimum_Quantity.quantity": v.number_text(bid.min_kw, 3) if bid.divisible else None,
+            "energy_Price.amount": money(bid.cents),
+        }
+        offers.append(
+            _Offer(
+                bid.id,
+                bid.provider,
+                None if bid.received_ms is None else instant(bid.received_ms),
+                codes.process_of(bid.product),
+                instant(bid.start_ms),
+                instant(bid.start_ms + bid.minutes * MINUTE_MS),
+                point,
+                _energy_elements(bid, chains.get(bid.id), unit),
+                {"technical_link": link if is_wider else None},
+            )
+        )
+    return offers
+
+
+def _capacity_offers(steps: pl.DataFrame, tender: Period, unit: str) -> list[_Offer]:
+    """At most one step is awarded, so a bid is a group of exclusive series."""
+    offers, numbers = [], Counter[str]()
+    for step in steps.iter_rows(named=True):
+        bid, family = step["bid"], step["product"][:-1]
+        numbers[bid] += 1
+        id = f"{bid}/{numbers[bid]}"
+        elements = {
+            "mRID": id if v.ID.fits(id) else derived_id(id),
+            "auction.mRID": family,
+            "currency_Unit.name": "CHF",
+            f"price_{unit}": codes.MEGAWATT,
+            "divisible": codes.NO,
+            GROUP_ELEMENTS["exclusive"]: bid,
+            "flowDirection.direction": codes.DIRECTIONS[sign_of(step["product"])],
+        }
+        point = {"quantity.quantity": step["mw"], "price.amount": money(step["cents"])}
+        who = (bid, step["provider"], step["received"], CAPACITY_PROCESSES[family])
+        offers.append(_Offer(*who, tender.start, tender.end, point, elements, {}))
+    return offers
+
+
+def _series(offer: _Offer, head: Head, unit: str, has_eic: bool) -> Content:
+    received, minutes = offer.received, (offer.end - offer.start).total_seconds() / 60
+    notes = {
+        "provider": None if has_eic else offer.provider,
+        "received": received.isoformat() if received and received.microsecond else None,
+    }
+    return {
+        **offer.elements,
+        "businessType": codes.OFFER,
+        "acquiring_Domain.mRID": head.area,
+        "connecting_Domain.mRID": head.area,
+        "provider_MarketParticipant.mRID": Coded(offer.provider, codes.EIC) if has_eic else None,
+        f"quantity_{unit}": codes.MEGAWATT,
+        "marketAgreement.createdDateTime": received and v.second_text(received),
+        "Period": {
+            "timeInterval": v.interval(offer.start, offer.end),
+            "resolution": f"PT{minutes:.0f}M",
+            "Point": {"position": 1, **offer.point},
+        },
+        "Reason": codes.as_notes({**notes, **offer.notes}),
+    }
+
+
+def _content(offers: Sequence[_Offer], head: Head, version: str) -> Content:
+    processes, names = {o.process for o in offers}, wrong_eics(o.provider for o in offers)
+    return {
+        "type": codes.TENDER,
+        "process.processType": processes.pop() if len(processes) == 1 else None,
+        RESERVE_BIDS[version].period: v.interval(
+            min(offer.start for offer in offers), max(offer.end for offer in offers)
+        ),
+        "subject_MarketParticipant.mRID": head.sender,
+        "subject_MarketParticipant.marketRole.type": codes.PROVIDER,
+        "Bid_TimeSeries": [
+            _series(offer, head, UNIT_NAMES[version], offer.provider not in names)
+            for offer in offers
+        ],
+    }
+
+
+def _narrow(sheet: Register, provider: str | None, log: ReadLog) -> None:
+    sheet.refuse_faults()
+    if sheet.frame.is_empty():
+        raise InputError("the sheet holds no bid", sheet.name)
+    names = sheet.frame["provider"].fill_null(SOLE_PROVIDER)
+    if provider is not None:
+        sheet.frame = sheet.frame.filter(names == chosen_provider(names, provider, sheet.name))
+    elif names.n_unique() > 1:
+        log.note(sheet.name, "the bids are of several providers; --provider chooses one.")
+
+
+def _energy_bids(sheet: Register, bids: Sequence[EnergyBid]) -> list[EnergyBid]:
+    for name in ("mw", "min_mw"):
+        sheet.flag(is_finer(name, 1000), name, "it has more than three decimals")
+    refuse_unfit(sheet, "bid", "provider", *GROUP_ELEMENTS)
+    rows = set(sheet.frame[ROW])
+    return [bid for bid in bids if bid.row in rows]
+
+
+def write_bid_document(
+    bids: Data,
+    out: FilePath,
+    envelope: Envelope,
+    rules: MarketRules = CH_MARKET,
+    *,
+    provider: str | None = None,
+    tender: str | None = None,
+    version: str = "7.4",
+    options: ReadOptions | None = None,
+) -> Result:
+    """Write a bid sheet as a reserve-bid document of `version` 7.2 or 7.4.
+
+    Capacity bids need their `tender`, named as `calendar` does. Nothing is written if a bid breaks
+    a rule, since the others' links and groups may rest on it.
+    """
+    check_xml_targets(out)
+    if version not in RESERVE_BIDS:
+        raise InputError(f"the schema is {' or '.join(RESERVE_BIDS)}, not {quoted(version)}")
+    head, log, unit = Head(envelope), ReadLog(), UNIT_NAMES[version]
+    if is_capacity_sheet(bids, options) != (tender is not None):
+        raise InputError("--tender names the period of capacity bids, and of those alone")
+    breaches: list[Breach]
+    if tender is not None:
+        sheet, clause = _capacity_bids.read_steps(bids, options, log), "CH-aFRR §3; CH-mFRR §3.1"
+        _narrow(sheet, provider, log)
+        refuse_unfit(sheet, "bid", "provider")
+        judged = _capacity_bids.judged(sheet, rules, None)
+        breaches, offers = judged.breaches, _capacity_offers(judged.frame, period(tender), unit)
+        more = [not_assessed("gate", "Gate closure", clause, "It stands in Swissgrid's calendar.")]
+    else:
+        (read, sheet), clause = read_energy_bids(bids, options, log), "CH-aFRR §5(2); CH-mFRR §4.1"
+        _narrow(sheet, provider, log)
+        own, now = _energy_bids(sheet, read), epoch_ms(head.created)
+        breaches, more = breaches_of(own, rules, sheet.name, now), []
+        offers = [] if breaches else _energy_offers(own, unit, sheet.name, log)
+        if not breaches and any(now > gate_ms(b.product, b.start_ms, rules) for b in own):
+            log.note(sheet.name, "a gate has closed since the bids were received.")
+    written = {}
+    if not breaches:
+        roles, content = (codes.PROVIDER, codes.ALLOCATOR), _content(offers, head, version)
+        written[Path(out)] = head.document(RESERVE_BIDS[version], roles, content)
+        save(written)
+        more.append(form_check())
+    remedy = "Mend each row in the list. A bid without `received` counts as sent at --at, or now."
+    count = sheet.frame["bid"].n_unique()
+    return outcome(
+        log,
+        {"bids": ("Bids", count), "faults": ("Faults", len(breaches))},
+        rules,
+        title="Reserve-bid document",
+        headline=f"Nothing was written: the sheet has {counted(len(breaches), 'fault')}."
+        if breaches
+        else f"The document holds {counted(count, 'bid')}.",
+        checks=(breach_check("bids", "Faults in bids", clause, breaches, remedy), *more),
+        tables=(breach_table(breaches), files_table(written)),
+    )

@@ -1,0 +1,136 @@
+"""A table of activations as the requests that order them."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from regelwerk.market._activations import PRICES, Activation, breaches_of, read_activations
+from regelwerk.market._entsoe import _codes as codes
+from regelwerk.market._entsoe import _values as v
+from regelwerk.market._entsoe._conform import value_fault
+from regelwerk.market._entsoe._envelope import Envelope, Head, derived_id
+from regelwerk.market._entsoe._files import chosen_provider, placed, save
+from regelwerk.market._entsoe._layouts import ACTIVATION
+from regelwerk.market._entsoe._model import Content, Document
+from regelwerk.market._entsoe._outcome import (
+    counted,
+    files_table,
+    form_check,
+    none_of,
+    outcome,
+)
+from regelwerk.market._products import latest_order_ms
+from regelwerk.market._sheets import MINUTE_MS, breach_check, breach_table
+from regelwerk.results import InputError, Result
+from regelwerk.rulebooks import CH_MARKET, MarketRules
+from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, quoted
+from regelwerk.tables._read import Data
+from regelwerk.timegrid import epoch_ms, instant
+
+NOTED = ("activation", "provider", "product", "platform", *PRICES, "ordered")
+
+
+def _process(activation: Activation) -> str:
+    return codes.RR if activation.platform == "TERRE" else codes.MFRR
+
+
+def _series(activation: Activation, head: Head) -> Content:
+    id, start, end = activation.bid or activation.id, activation.start_ms, activation.end_ms
+    if cause := value_fault(id, v.ID):
+        column = "bid" if activation.bid else "activation"
+        raise InputError(cause, activation.file, activation.row, column)
+    if start % MINUTE_MS:
+        cause = "a document holds whole minutes only"
+        raise InputError(cause, activation.file, activation.row, "start")
+    row = activation.as_row()
+    return {
+        "mRID": id,
+        "resourceProvider_MarketParticipant.mRID": head.receiver,
+        "businessType": codes.RESERVE_BUSINESS[_process(activation)],
+        "acquiring_Domain.mRID": head.area,
+        "connecting_Domain.mRID": head.area,
+        "measurement_Unit.name": codes.MEGAWATT,
+        "flowDirection.direction": codes.DIRECTIONS[activation.sign],
+        "marketObjectStatus.status": codes.ORDERED,
+        "Period": {
+            "timeInterval": v.interval(instant(start), instant(end)),
+            "resolution": f"PT{(end - start) // MINUTE_MS}M",
+            "Point": {"position": 1, "quantity": v.number_text(activation.kw, 3)},
+        },
+        "Reason": codes.as_notes({key: row[key] for key in NOTED}),
+    }
+
+
+def _batches(activations: Iterable[Activation]) -> dict[str, list[Activation]]:
+    """By file name. A document has one mode and process, and names a bid once."""
+    batches: dict[str, list[Activation]] = {}
+    uses = Counter[tuple[str, str]]()
+    for own in sorted(activations, key=lambda own: own.start_ms):
+        stem = f"{instant(own.start_ms):%Y%m%dT%H%MZ}-{own.platform}-{own.mode}"
+        uses[key := (stem, own.bid or own.id)] += 1
+        batches.setdefault(stem if uses[key] == 1 else f"{stem}-{uses[key]}", []).append(own)
+    return batches
+
+
+def _request(batch: Sequence[Activation], head: Head, part: str | None) -> Document:
+    first, series = batch[0], [_series(activation, head) for activation in batch]
+    end = max(activation.end_ms for activation in batch)
+    content = {
+        "type": codes.REQUESTS[first.mode],
+        "process.processType": _process(first),
+        ACTIVATION.period: v.interval(instant(first.start_ms), instant(end)),
+        "subject_MarketParticipant.mRID": head.receiver,
+        "subject_MarketParticipant.marketRole.type": codes.PROVIDER,
+        "order_MarketDocument.mRID": derived_id(head.receiver, head.id or series, part),
+        "order_MarketDocument.revisionNumber": head.revision,
+        "TimeSeries": series,
+    }
+    return head.document(ACTIVATION, (codes.OPERATOR, codes.PROVIDER), content, part)
+
+
+def write_activation_documents(
+    activations: Data,
+    out: FilePath,
+    envelope: Envelope,
+    rules: MarketRules = CH_MARKET,
+    *,
+    provider: str | None = None,
+    options: ReadOptions | None = None,
+) -> Result:
+    """Write one provider's activations as orders, a document for each start, platform and mode.
+
+    `out` is a folder, or an .xml file if there is one document. Nothing is written if an
+    activation breaks a rule.
+    """
+    head, log = Head(envelope), ReadLog()
+    listed = read_activations(activations, options, log)
+    name = chosen_provider((own.provider for own in listed), provider, log.inputs[0].name)
+    own = [activation for activation in listed if activation.provider == name]
+    breaches = [breach for activation in own for breach in breaches_of(activation, rules)]
+    batches, now = {} if breaches else _batches(own), epoch_ms(head.created)
+    requests = {
+        stem: _request(batch, head, stem if len(batches) > 1 else None)
+        for stem, batch in batches.items()
+    }
+    save(written := placed(requests, out, "") if requests else {})
+    late = [
+        quoted(a.id)
+        for a in own
+        if (now if a.ordered_ms is None else a.ordered_ms)
+        > latest_order_ms(a.platform, a.minutes, a.start_ms, rules)
+    ]
+    clause, remedy = "CH-mFRR §4.2", "Without `ordered`, an order counts as given at --at, or now."
+    return outcome(
+        log,
+        {"activations": ("Activations", len(own)), "documents": ("Documents", len(written))},
+        rules,
+        title="Activation documents",
+        headline=f"Nothing was written: the table has {counted(len(breaches), 'fault')}."
+        if breaches
+        else f"Wrote {counted(len(own), 'order')} in {counted(len(written), 'document')}.",
+        checks=(
+            breach_check("activations", "Faults in activations", clause, breaches, "Mend them."),
+            none_of("lead-time", "Orders that come too late", late, remedy, clause=clause),
+            *[form_check()] * bool(written),
+        ),
+        tables=(breach_table(breaches, "activation"), files_table(written)),
+    )

@@ -1,0 +1,149 @@
+"""A unit's operating plan as planned-resource schedules: the recharge proof of DE-PQ §2.7.2."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from regelwerk.market._entsoe import _codes as codes
+from regelwerk.market._entsoe import _values as v
+from regelwerk.market._entsoe._days import MOST_MW, days_of, periods, span_of
+from regelwerk.market._entsoe._envelope import Envelope, Head, coded
+from regelwerk.market._entsoe._files import placed, save
+from regelwerk.market._entsoe._layouts import PLANNED
+from regelwerk.market._entsoe._model import Coded, Content
+from regelwerk.market._entsoe._outcome import (
+    counted,
+    files_table,
+    form_check,
+    none_of,
+    not_assessed,
+    outcome,
+)
+from regelwerk.market._money import scaled
+from regelwerk.market._sheets import START, column
+from regelwerk.results import InputError, Result, Status
+from regelwerk.rulebooks import DE_STORAGE
+from regelwerk.tables._fields import TIME, FilePath, ReadLog, ReadOptions
+from regelwerk.tables._read import Data
+from regelwerk.tables._register import find_tables
+from regelwerk.timegrid import QUARTER_MS, instant, local_text
+
+_CLAUSE = "DE-PQ §2.7.2"
+_RESOURCE_SCHEDULE, _SCHEDULE_DAY, _BY_RESOURCE = "A14", "A17", "A06"
+_BUSINESS = {"production": ("A01", 1), "consumption": ("A04", -1)}
+_DIALECT = (
+    "The German TSOs' own ERRP format is unverified, like Swissgrid's own dialect. Agree the codes "
+    "with the TSO before you rely on them."
+)
+_FIELDS = (
+    replace(TIME, names=(*TIME.names, START.name, *START.names)),
+    column("schedule_mw", "power", "fahrplan plan operatingpoint arbeitspunkt", required=False),
+    column("mw", "power", required=False),
+    column("reserve_weight", "number", required=False),  # marks a trace
+)
+
+
+def _read(data: Data, options: ReadOptions | None, log: ReadLog) -> tuple[dict[int, int], str]:
+    """Watts by quarter-hour. A trace has a row a second, so it is read in blocks."""
+    watts: dict[int, int] = {}
+    tables = find_tables(data, _FIELDS, options or ReadOptions(), log)
+    for table in tables:
+        name, file = "mw" if "schedule_mw" not in table.present else "schedule_mw", table.cells.name
+        if name not in table.present:
+            cause = "no column was recognised as the plan; name it with --column schedule_mw=HEADER"
+            raise InputError(cause, file)
+        if "reserve_weight" in table.present:
+            log.note(file, "this is a simulation, and proves no executed trade.")
+        for block in table.blocks(log, only=("time", name)):
+            block.require("time", name)
+            block.flag(pl.col(name).abs() > MOST_MW, name, f"the limit is {MOST_MW:,} MW")
+            block.refuse_faults()
+            quarter = pl.col("time").dt.epoch("ms") // QUARTER_MS * QUARTER_MS
+            rows = block.frame.select("row", quarter, scaled(name, 10**6))
+            for row, start, power in rows.unique(
+                ["time", name], keep="first", maintain_order=True
+            ).rows():
+                if watts.setdefault(start, power) != power:
+                    raise InputError("the plan changes within its quarter-hour", file, row, name)
+    return watts, tables[0].cells.name
+
+
+def _series(name: str, watts: Mapping[int, int], resource: Coded, head: Head) -> Content:
+    business, sign = _BUSINESS[name]
+    return {
+        "mRID": name,
+        "businessType": business,
+        "product": codes.ACTIVE_POWER,
+        "connecting_Domain.mRID": head.area,
+        "registeredResource.mRID": resource,
+        "resourceProvider_MarketParticipant.mRID": head.sender,
+        "measurement_Unit.name": codes.MEGAWATT,
+        "objectAggregation": _BY_RESOURCE,
+        "Series_Period": periods({start: max(0, sign * power) for start, power in watts.items()}),
+    }
+
+
+def write_planned_documents(
+    plan: Data,
+    out: FilePath,
+    envelope: Envelope,
+    *,
+    resource: str,
+    day: date | None = None,
+    options: ReadOptions | None = None,
+) -> Result:
+    """Write a storage trace, or a table of `start` and `mw`, as a planned-resource schedule a day.
+
+    Injection is positive. `resource` is the unit's EIC, and the envelope names its control area.
+    `out` is a folder, or an .xml file if there is one day.
+    """
+    if envelope.area is None:
+        raise InputError("name the unit's control area with --area")
+    head, log, zone = Head(envelope), ReadLog(), DE_STORAGE.zone
+    unit = coded("--resource", resource, v.RESOURCE)
+    watts, file = _read(plan, options, log)
+    days = days_of(watts, day, zone, file)
+    documents, planned, missing = {}, list[int](), list[str]()
+    for own_day, starts in days.items():
+        missing += [local_text(instant(start), zone) for start in starts if start not in watts]
+        if not (own := {start: watts[start] for start in starts if start in watts}):
+            continue
+        planned += own.values()
+        content = {
+            "type": _RESOURCE_SCHEDULE,
+            "process.processType": _SCHEDULE_DAY,
+            PLANNED.period: span_of(starts),
+            "PlannedResource_TimeSeries": [_series(name, own, unit, head) for name in _BUSINESS],
+        }
+        roles = codes.RESOURCE_PROVIDER, codes.OPERATOR
+        part = str(own_day) if len(days) > 1 else None
+        documents[f"planned-{own_day}"] = head.document(PLANNED, roles, content, part)
+    if not documents:
+        raise InputError(f"the table has no row for {day}", file)
+    save(written := placed(documents, out, ", or choose one with --day"))
+    fed, drawn = (sum(max(0, sign * power) for power in planned) / 4e6 for sign in (1, -1))
+    remedy = "They were left out. The plan must cover all the time in which reserve is held."
+    timing = "A plan does not show whether its trades were made in time."
+    return outcome(
+        log,
+        {
+            "documents": ("Documents", len(written)),
+            "production_mwh": ("Production (MWh)", fed),
+            "consumption_mwh": ("Consumption (MWh)", drawn),
+        },
+        DE_STORAGE,
+        dialect=_DIALECT,
+        title="Planned-resource schedules",
+        headline=f"Wrote {fed:,.3f} MWh of production and {drawn:,.3f} MWh of consumption in "
+        f"{counted(len(written), 'document')}.",
+        checks=(
+            form_check(),
+            none_of(
+                "gaps", "Quarter-hours without a plan", missing, remedy, Status.REVIEW, _CLAUSE
+            ),
+            not_assessed("in-time", "Recharge decided in time", _CLAUSE, timing),
+        ),
+        tables=(files_table(written),),
+    )

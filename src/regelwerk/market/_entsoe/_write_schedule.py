@@ -1,0 +1,191 @@
+"""Delivered energy as schedules: post-scheduling (CH-aFRR §2.2, CH-mFRR §2.2.2) and pooling."""
+
+from collections import Counter
+from collections.abc import Mapping
+from datetime import date
+from typing import NamedTuple
+
+import polars as pl
+
+from regelwerk.market._entsoe import _codes as codes
+from regelwerk.market._entsoe._days import MOST_MW, days_of, periods, span_of
+from regelwerk.market._entsoe._envelope import Envelope, Head, coded, wrong_eics
+from regelwerk.market._entsoe._files import chosen_provider, placed, save
+from regelwerk.market._entsoe._layouts import SCHEDULE
+from regelwerk.market._entsoe._model import Coded, Content
+from regelwerk.market._entsoe._outcome import counted, files_table, form_check, outcome
+from regelwerk.market._money import scaled
+from regelwerk.market._products import BY_NAME
+from regelwerk.market._sheets import PROVIDER, SOLE_PROVIDER, START, column
+from regelwerk.results import InputError, Result
+from regelwerk.rulebooks import CH_MARKET
+from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions
+from regelwerk.tables._read import Data
+from regelwerk.tables._register import Register, find_tables
+from regelwerk.timegrid import QUARTER_MS
+
+_FINALISED, _AGGREGATED_ENERGY, _POST_SCHEDULING = "A09", "A11", "A13"
+_DETAIL, _BY_PARTY = "A01", "A03"
+_TERTIARY, _PRIMARY, _SECONDARY, _ANY_RESERVE = "A10", "A11", "A12", "A45"
+_BUSINESS = {name: _SECONDARY if name.startswith("SRE") else _TERTIARY for name in BY_NAME}
+_POOLED_BUSINESS = {"fcr": _PRIMARY, "afrr": _SECONDARY, "mfrr": _TERTIARY, None: _ANY_RESERVE}
+_PARTIES = ("out_party", "in_party")
+_FIELDS = (
+    START,
+    column("mwh", "energy", "energy energie"),
+    PROVIDER,
+    *(column(name, "text", required=False) for name in ("activation", "product", *_PARTIES)),
+    column("direction", "text", required=False, choices=("up", "down")),
+)
+
+
+class _Flow(NamedTuple):
+    business: str
+    direction: str
+    source: Coded
+    sink: Coded
+
+
+_Energies = dict[_Flow, Counter[int]]  # Wh by quarter-hour
+
+
+def _flag_pooled(sheet: Register) -> None:
+    sheet.require("direction", *_PARTIES)
+    for name in _PARTIES:
+        wrong = list(wrong_eics(sheet.frame[name]))
+        sheet.flag(pl.col(name).is_in(wrong), name, "this is no valid EIC")
+    is_same = pl.col("out_party") == pl.col("in_party")
+    sheet.flag(is_same, "in_party", "it equals out_party, which leaves the direction open")
+    sheet.flag(pl.col("mwh") < 0, "mwh", "give a magnitude; the parties give the direction")
+    known = list(filter(None, _POOLED_BUSINESS))
+    sheet.flag(~pl.col("product").is_in(known), "product", f"give {', '.join(known)} or none")
+
+
+def _flag_settled(sheet: Register) -> None:
+    sheet.require("product", *({"provider"} & sheet.present))
+    sheet.flag(~pl.col("product").is_in(list(BY_NAME)), "product", "this is no energy product")
+    is_against = (pl.col("mwh") != 0) & (
+        (pl.col("mwh") > 0) != pl.col("product").str.ends_with("+")
+    )
+    sheet.flag(is_against, "mwh", "upward energy is positive, and downward energy negative")
+
+
+def _read(data: Data, options: ReadOptions | None, log: ReadLog) -> tuple[pl.DataFrame, bool, str]:
+    """The rows, whether they are pooled energy, and the first table's name."""
+    sheets = [
+        table.read(log) for table in find_tables(data, _FIELDS, options or ReadOptions(), log)
+    ]
+    is_pooled = bool(sheets[0].present.intersection(_PARTIES))
+    key = pl.struct(field.name for field in _FIELDS if field.name != "mwh")
+    rows = None
+    for sheet in sheets:
+        if bool(sheet.present.intersection(_PARTIES)) != is_pooled:
+            raise InputError("pooled and settled energy go into separate documents", sheet.name)
+        sheet.frame = sheet.frame.with_columns(
+            pl.col("start").dt.epoch("ms"), pl.col("direction").cast(pl.String)
+        )
+        sheet.require("start", "mwh")
+        sheet.flag(pl.col("start") % QUARTER_MS != 0, "start", "no quarter-hour starts here")
+        sheet.flag(pl.col("mwh").abs() > MOST_MW / 4, "mwh", f"the limit is {MOST_MW:,} MW")
+        (_flag_pooled if is_pooled else _flag_settled)(sheet)
+        own = sheet.frame.select(field.name for field in _FIELDS)
+        rows = own if rows is None else pl.concat([rows, own])
+        is_new = rows.select(key.is_first_distinct()).to_series().tail(len(own))
+        sheet.flag(pl.lit(~is_new), "start", "an earlier row has this energy's quarter-hour")
+        sheet.refuse_faults()
+    assert rows is not None
+    return rows.with_columns(wh=scaled("mwh", 10**6).abs()), is_pooled, sheets[0].name
+
+
+def _energies(rows: pl.DataFrame, parties: tuple[Coded, Coded] | None) -> _Energies:
+    """`parties` are the provider and the TSO. Pooled rows name their own (CH-PQ §25, Table 28)."""
+    energies: _Energies = {}
+    for row in rows.iter_rows(named=True):
+        if parties is None:
+            source, sink = (Coded(row[name], codes.EIC) for name in _PARTIES)
+            flow = _Flow(_POOLED_BUSINESS[row["product"]], row["direction"], source, sink)
+        elif row["product"].endswith("+"):
+            flow = _Flow(_BUSINESS[row["product"]], "up", *parties)
+        else:
+            flow = _Flow(_BUSINESS[row["product"]], "down", *reversed(parties))
+        energies.setdefault(flow, Counter())[row["start"]] += row["wh"]
+    return dict(sorted(energies.items()))
+
+
+def _series(flow: _Flow, wh: Mapping[int, int], starts: range, head: Head) -> Content:
+    return {
+        "mRID": f"{flow.business}_{flow.direction}_{flow.source.id}_{flow.sink.id}",
+        "version": head.revision,
+        "businessType": flow.business,
+        "product": codes.ACTIVE_POWER,
+        "objectAggregation": _BY_PARTY,
+        "in_Domain.mRID": head.area,
+        "out_Domain.mRID": head.area,
+        "in_MarketParticipant.mRID": flow.sink,
+        "out_MarketParticipant.mRID": flow.source,
+        "measurement_Unit.name": codes.MEGAWATT,
+        "Period": periods({start: 4 * wh[start] for start in starts}),
+    }
+
+
+def write_schedule_documents(
+    energy: Data,
+    out: FilePath,
+    envelope: Envelope,
+    *,
+    provider: str | None = None,
+    balance_group: str | None = None,
+    day: date | None = None,
+    from_tso: bool = False,
+    options: ReadOptions | None = None,
+) -> Result:
+    """Write what `settle`, `split_afrr` or `signals.pooling` put out as a schedule for each day.
+
+    `out` is a folder, or an .xml file if there is one day. The provider is the sender, unless the
+    schedule is `from_tso`. Settled energy flows between the TSO and `balance_group`, which defaults
+    to the provider.
+    """
+    head, log = Head(envelope), ReadLog()
+    rows, is_pooled, file = _read(energy, options, log)
+    turn, parties = -1 if from_tso else 1, None
+    if not is_pooled:
+        names = rows["provider"].fill_null(SOLE_PROVIDER)
+        rows = rows.filter(names == chosen_provider(names, provider, file))
+        own, tso = (head.sender, head.receiver)[::turn]
+        parties = own if balance_group is None else coded("--balance-group", balance_group), tso
+        if parties[0] == tso:
+            raise InputError("--balance-group equals the TSO, which leaves the direction open")
+    elif provider is not None or balance_group is not None:
+        raise InputError("pooled energy names its parties, and takes no provider or balance group")
+    energies, days = _energies(rows, parties), days_of(rows["start"], day, CH_MARKET.zone, file)
+    roles = (codes.OPERATOR, codes.PROVIDER) if from_tso else (codes.PROVIDER, codes.OPERATOR)
+    documents = {}
+    for own_day, starts in days.items():
+        content = {
+            "type": _AGGREGATED_ENERGY if is_pooled else _FINALISED,
+            "process.processType": _POST_SCHEDULING,
+            "process.classificationType": _DETAIL,
+            SCHEDULE.period: span_of(starts),
+            "TimeSeries": [_series(flow, wh, starts, head) for flow, wh in energies.items()],
+        }
+        stem = f"{'pooling' if is_pooled else 'post-scheduling'}-{own_day}"
+        part = str(own_day) if len(days) > 1 else None
+        documents[stem] = head.document(SCHEDULE, roles, content, part)
+    save(written := placed(documents, out, ", or choose one with --day"))
+    totals = Counter[str]()
+    for flow, wh in energies.items():
+        totals[flow.direction] += sum(wh[start] for starts in days.values() for start in starts)
+    up, down = totals["up"] / 10**6, totals["down"] / 10**6
+    return outcome(
+        log,
+        {
+            "documents": ("Documents", len(written)),
+            "up_mwh": ("Upward (MWh)", up),
+            "down_mwh": ("Downward, as a magnitude (MWh)", down),
+        },
+        title="Schedules for pooling" if is_pooled else "Schedules for post-scheduling",
+        headline=f"Wrote {up:,.3f} MWh up and {down:,.3f} MWh down in "
+        f"{counted(len(written), 'document')}.",
+        checks=(form_check(),),
+        tables=(files_table(written),),
+    )
