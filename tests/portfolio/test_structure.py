@@ -68,6 +68,7 @@ CASES = [
     ("ch", "references", "pass", alone() | {"groups": [group()]}),
     ("ch", "references", "fail", pair({}, {"group": "H"}, groups=[group()])),
     ("ch", "references", "fail", {"units": [unit(), unit()]}),
+    ("ch", "references", "fail", {"units": [unit("Süd 1"), unit("su\u0308d\xa01")]}),
     ("de", "references", "fail", alone() | {"outages": [{"subject": "X", "start": "2026-01-01"}]}),
     ("ch", "required-fields", "pass", alone(**POOLING, **LEVEL_1)),
     ("ch", "required-fields", "pass", alone(droop_pct=None, gradient_pct_per_s=None)),

@@ -29,6 +29,7 @@ _UNIT_FACTS = (
     *("supplier", "supplier_eic", "grid_eic", "grid_operator_eic", "feed_in_node", "substation"),
     *("feed_in_tariff", "direct_marketing", "shared_plant"),
 )
+_OF_FCR = {"droop_pct", "frequency_control", "controller"}
 _GROUP_FACTS = ("limited_energy", "storage_mwh", "recharge", "frequency_control", "controller")
 _TESTS = {
     "ch": {
@@ -177,7 +178,7 @@ def _effects(name: str, before: _Side, after: _Side, rules: PortfolioRules) -> I
     for product, columns in POWERS.items():
         for column in dict.fromkeys(columns):
             stated, claimed = (side[column] if side else 0.0 for side in (old, new))
-            own = set(facts)
+            own = facts - (set() if product == "fcr" else _OF_FCR)
             if old and new:
                 own.update(_differing(old, new, ("provider",)))
                 limits = [

@@ -75,8 +75,8 @@ def dossier(
     )
     outcome = result(
         f"Application of {name} for {PRODUCTS[product]}",
-        f"{pos:g} MW upward and {neg:g} MW downward. Of {len(checks)} requirements, {proven} are "
-        f"proven, {filed} are for the TSO to judge and {missing} are missing or not met.",
+        f"{pos:g} MW upward and {neg:g} MW downward. Of {len(checks)} requirements: {proven} "
+        f"proven, {filed} for the TSO to judge, {missing} missing or not met.",
         portfolio,
         rules,
         checks=checks,
@@ -105,7 +105,8 @@ def dossier(
     )
     sources = (source for item in case.evidence for source in (item.source, *item.result.inputs))
     method = (
-        "That each result was recorded on this group is the applicant's statement. Documents are "
+        "That each result rests on real data of this group is the applicant's statement. "
+        "Documents are "
         "listed, not read."
     )
     return replace(outcome, inputs=(*outcome.inputs, *sources), method=(method,))
@@ -317,7 +318,7 @@ class _Case:
     def master_data(self) -> list[Table]:
         providers = (
             self.portfolio["providers"]
-            .filter(col("name") == self.group["provider"])
+            .filter(col("name").eq_missing(self.group["provider"]))
             .drop("row", "name")
             .to_dicts()
         )

@@ -5,7 +5,7 @@ import polars as pl
 from regelwerk.portfolio._eic import invalid
 from regelwerk.portfolio._fields import POWER_COLUMNS, POWERS, PRODUCTS, TABLES, TECHNOLOGY_CODES
 from regelwerk.portfolio._findings import Findings, text
-from regelwerk.portfolio._model import SUMMED, listed, offers
+from regelwerk.portfolio._model import SUMMED, folded, listed, offers
 from regelwerk.results import Status
 from regelwerk.tables._sheet import ROW
 
@@ -72,6 +72,11 @@ def _references(found: Findings) -> None:
     units = portfolio.namesakes.with_columns(first=col(ROW).first().over("name", "provider"))
     again = text("The name stands in row {} too.", "first")
     found.add("references", "units", units, col(ROW) != col("first"), again)
+    names = portfolio.units.select(ROW, "name", key=folded(portfolio.units["name"]))
+    if names["key"].n_unique() < len(names):
+        names = names.with_columns(first=col("name").first().over("key"))
+        alike = text("The name differs from '{}' only in case or blanks.", "first")
+        found.add("references", "units", names, col("name") != col("first"), alike)
     for table in ("groups", "pools", "providers"):
         rows = portfolio[table].with_columns(message=twice)
         found.add(

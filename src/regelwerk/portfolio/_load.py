@@ -1,6 +1,9 @@
 """From a user's files to a portfolio: which table is which."""
 
 from dataclasses import replace
+from functools import cache
+
+import polars as pl
 
 from regelwerk.portfolio._fields import TABLES
 from regelwerk.portfolio._model import Portfolio
@@ -9,7 +12,7 @@ from regelwerk.tables._cells import tidy
 from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
 from regelwerk.tables._names import heading
 from regelwerk.tables._read import Data
-from regelwerk.tables._register import RegisterTable, check_option_names, empty_register
+from regelwerk.tables._register import Register, RegisterTable, check_option_names, empty_register
 from regelwerk.tables._whole import Cells, open_cells
 
 MOST_UNITS = 1_000_000
@@ -38,7 +41,7 @@ def load(data: Data, options: ReadOptions | None = None) -> Portfolio:
     options, log = options or ReadOptions(), ReadLog()
     check_option_names([field for fields in TABLES.values() for field in fields], options)
     sheets = open_cells(data, replace(options, sheet=None), log)
-    tables = {name: empty_register(name, fields) for name, fields in TABLES.items()}
+    tables = {name: Register(name, _empty(name).clone()) for name in TABLES}
     for title, cells in zip(_titles(sheets, options), sheets, strict=True):
         if title is None:
             _pass_over(cells, log)
@@ -58,12 +61,17 @@ def load(data: Data, options: ReadOptions | None = None) -> Portfolio:
         if not any(name in table.present for table in tables.values()):
             raise InputError(f"--column {name}: there is no column {quoted(header)}")
     if tables["groups"].frame.is_empty():
-        tables["groups"] = empty_register(tables["units"].name, TABLES["groups"])
+        tables["groups"] = Register(tables["units"].name, _empty("groups").clone())
     return Portfolio(tables, tuple(log.inputs), tuple(log.notes))
 
 
 def loaded(portfolio: Portfolio | Data, options: ReadOptions | None) -> Portfolio:
     return portfolio if isinstance(portfolio, Portfolio) else load(portfolio, options)
+
+
+@cache
+def _empty(table: str) -> pl.DataFrame:
+    return empty_register(table, TABLES[table]).frame
 
 
 def _titles(sheets: list[Cells], options: ReadOptions) -> list[str | None]:

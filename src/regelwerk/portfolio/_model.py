@@ -37,6 +37,13 @@ def listed(column: str) -> pl.Expr:
     )
 
 
+def folded(names: pl.Series) -> pl.Series:
+    """Without what the eye passes over: case, kinds of blank, and how an accent is encoded."""
+    if names.str.contains(r"[^ -~]|  ").any():
+        names = names.str.normalize("NFKC").str.replace_all(r"[\s\u200b]+", " ")
+    return names.str.to_lowercase()
+
+
 def offers(product: str) -> pl.Expr:
     return pl.any_horizontal(pl.col(column).fill_null(0) > 0 for column in set(POWERS[product]))
 
@@ -54,7 +61,8 @@ class Portfolio:
 
     @cached_property
     def units(self) -> pl.DataFrame:
-        """With `is_level_1`, and `is_pooled` if its balance group is not its provider's."""
+        """With `point` to compare connection points, `is_level_1`, and `is_pooled` if its balance
+        group is not its provider's."""
         providers = self["providers"].drop_nulls("name").unique("name", keep="first")
         only = providers["name"][0] if len(providers) == 1 else None
         own = pl.col("provider").replace_strict(
@@ -65,6 +73,7 @@ class Portfolio:
             .with_columns(pl.col("provider").fill_null(pl.lit(only, pl.String)))
             .with_columns(own_balance_group=own if len(providers) else pl.lit(None, pl.String))
             .with_columns(
+                point=folded(self["units"]["connection_point"]),
                 is_level_1=pl.col("voltage_kv") >= _GRID_LEVEL_1_KV,
                 is_pooled=pl.col("balance_group_eic") != pl.col("own_balance_group"),
                 swing_mw=pl.sum_horizontal(
@@ -136,9 +145,9 @@ class Portfolio:
             is_one = values.min() == values.max()
             return pl.when(is_one.fill_null(True)).then(values.min()).otherwise(pl.lit(otherwise))
 
-        points = pl.col("connection_point")
+        points = pl.col("point")
         return (
-            members.with_columns(points.str.to_lowercase(), pl.col("technology").str.to_uppercase())
+            members.with_columns(pl.col("technology").str.to_uppercase())
             .group_by("group")
             .agg(
                 pl.col(*SUMMED, *POWER_COLUMNS, "swing_mw").sum(),

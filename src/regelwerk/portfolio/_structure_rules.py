@@ -4,7 +4,7 @@ import polars as pl
 
 from regelwerk.portfolio._fields import PRODUCTS
 from regelwerk.portfolio._findings import Findings, text
-from regelwerk.portfolio._model import offers
+from regelwerk.portfolio._model import folded, offers
 from regelwerk.results import Status
 from regelwerk.tables._sheet import ROW
 
@@ -188,7 +188,7 @@ def _swiss_neighbours(found: Findings) -> None:
     )
     placed = (
         portfolio.members.filter(col("through").is_null())
-        .select(ROW, "name", "group", "provider", point=col("connection_point").str.to_lowercase())
+        .select(ROW, "name", "group", "provider", "point")
         .join(products, on="group", maintain_order="left")
     )
     beside = (
@@ -237,7 +237,8 @@ def _swiss_frequency_control(found: Findings) -> None:
         "Swissgrid must agree to the equivalent solution.",
         Status.REVIEW,
     )
-    central = groups.filter(is_rpg & (control == "central")).with_columns(
+    central = groups.filter(is_rpg & (control == "central"))
+    central = central.with_columns(folded(central["controller"])).with_columns(
         controlled=col("fcr_mw").sum().over(pl.coalesce("controller", "name")).round(9),
         total=col("fcr_mw").sum().round(9),
     )

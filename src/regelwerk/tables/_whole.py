@@ -1,10 +1,13 @@
 """Whole tables as they stand, before any heading is looked for."""
 
 import csv
+import io
 import os
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -46,9 +49,10 @@ def open_cells(data: Data, options: ReadOptions, log: ReadLog) -> list[Cells]:
     if len(paths) == 1 and paths[0].suffix.lower() == ".toml":
         return _toml_arrays(paths[0], log)
     files = list_files(paths, log)
-    with ExitStack() as held:
+    with ExitStack() as held, ThreadPoolExecutor(1) as beside:
+        digests = beside.map(fingerprint, files)
         tables = [cells for source in unpack(files, log, held) for cells in _open(source, options)]
-    log.inputs.extend(map(fingerprint, files))
+        log.inputs.extend(digests)
     return tables
 
 
@@ -66,14 +70,17 @@ def _open(source: Source, options: ReadOptions) -> Iterator[Cells]:
         yield Cells(source.name, title, table, True)
     else:
         limits.check_size(source.name, source.size, limits.IN_MEMORY_BYTES)
-        text = b"".join(whole_lines(source.blocks(16 * limits.MB), source.name))
+        # A plain file comes as one block, which spares copying it.
+        size = source.size + 1 if source.packed is None else 16 * limits.MB
+        text = b"".join(whole_lines(source.blocks(size), source.name))
         frame, separator = _delimited(text, source.name)
         yield Cells(source.name, title, frame.lazy(), False, separator)
 
 
 def _delimited(text: bytes, name: str) -> tuple[pl.DataFrame, str]:
     """The separator is the one that parts the headings, the line with the most words."""
-    lines = text[: 4 * limits.MB].decode(errors="ignore").split("\n")[:_SNIFFED_LINES]
+    head = b"".join(islice(io.BytesIO(text), _SNIFFED_LINES))[: 4 * limits.MB]
+    lines = head.decode(errors="ignore").split("\n")
 
     def rows(separator: str) -> list[list[str]]:
         try:
@@ -91,10 +98,14 @@ def _delimited(text: bytes, name: str) -> tuple[pl.DataFrame, str]:
     if width > limits.COLUMNS:
         raise InputError(f"there are more columns than the limit of {limits.COLUMNS:,}", name)
     names = [str(i) for i in range(width)]
-    text = text.replace(separator.encode() + b' "', separator.encode() + b'"')
+    if b'"' in text:
+        text = text.replace(separator.encode() + b' "', separator.encode() + b'"')
     try:
         frame = pl.read_csv(
-            separator.join(names).encode() + b"\n" + text,
+            text,
+            has_header=False,
+            missing_columns="insert",
+            raise_if_empty=False,
             separator=separator,
             schema=dict.fromkeys(names, pl.String),
             truncate_ragged_lines=True,
