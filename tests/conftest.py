@@ -3,6 +3,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+import servers
 
 from regelwerk.cli import main
 
@@ -34,3 +35,25 @@ def cli(capsys):
         return Outcome(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def new_postgres():
+    servers.require(servers.postgres_programs(), "PostgreSQL")
+    with servers.postgres() as new_database:
+        yield new_database
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database(request, tmp_path):
+    """The place of an empty database of each kind."""
+    if request.param == "sqlite":
+        return str(tmp_path / "test.sqlite")
+    return request.getfixturevalue("new_postgres")()
+
+
+@pytest.fixture
+def mail_servers():
+    servers.require(servers.dovecot_program(), "dovecot")
+    with servers.mail_servers() as running:
+        yield running

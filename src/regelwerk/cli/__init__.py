@@ -18,7 +18,7 @@ from regelwerk.results import InputError
 
 UNUSABLE = 2
 OWN_FAULT = 70  # apart from the verdicts, so that a crash is never read as `fail`
-_GROUPS = ("storage", "test", "portfolio", "signals", "market")
+_GROUPS = ("storage", "test", "portfolio", "signals", "market", "voltage")
 _COMMANDS = ("demo", "rules")
 
 

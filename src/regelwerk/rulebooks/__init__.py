@@ -27,6 +27,7 @@ from regelwerk.rulebooks._tests_de import (
     ChannelRules,
     GermanTestRules,
 )
+from regelwerk.rulebooks._voltage import CH_VOLTAGE, VoltageRules
 
 __all__ = [
     "CH_AFRR_TEST",
@@ -36,6 +37,7 @@ __all__ = [
     "CH_PORTFOLIO",
     "CH_SIGNALS",
     "CH_STORAGE",
+    "CH_VOLTAGE",
     "DE_AFRR_CHANNEL",
     "DE_AFRR_TEST",
     "DE_FCR_TEST",
@@ -56,4 +58,5 @@ __all__ = [
     "SwissAfrrRules",
     "SwissFcrRules",
     "SwissMfrrRules",
+    "VoltageRules",
 ]

@@ -10,6 +10,7 @@ CH_TENDERS = (
     "CH-aFRR and CH-mFRR: Swissgrid, Ausschreibungsbedingungen Sekundärregelung and "
     "Ausschreibungsbedingungen Tertiärregelung"
 )
+CH_VOLT = "CH-VOLT: Swissgrid, distribution of voltage plans, process from 1 January 2020"
 DE_PQ = (
     "DE-PQ: 50Hertz, Amprion, TenneT and TransnetBW, PQ Conditions for FCR, aFRR and mFRR "
     "in Germany, version 1.04 of 3 June 2022"

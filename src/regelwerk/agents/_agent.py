@@ -1,0 +1,259 @@
+"""What both sides do: take in mail, send what is queued, and raise alarms.
+
+Each mail is handled in one transaction that also queues its answers and moves the mailbox's cursor.
+Sending comes after, so a kill can repeat a message but never lose one.
+"""
+
+import hashlib
+import logging
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+
+from sqlalchemy import Connection, exc, insert, select, update
+
+from regelwerk.agents._config import Config
+from regelwerk.mail._message import Mail, compose, parse
+from regelwerk.mail._post import MOST_BYTES, Fetched, OutageError, Post, RefusedError
+from regelwerk.report._text import printable
+from regelwerk.results import InputError
+from regelwerk.store._database import Store
+from regelwerk.store._voltage import alarms, handled_mails, outbox, parties
+from regelwerk.timegrid import local_text
+
+Clock = Callable[[], datetime]
+log = logging.getLogger("regelwerk.voltage")
+NO_PLAN = "Kein Spannungsplan"
+_OUTAGE_ALARM = timedelta(minutes=1)
+_RETRY = timedelta(seconds=30)
+_SIGN_OF_LIFE = timedelta(seconds=30)
+
+
+def now_utc() -> datetime:
+    return datetime.now(UTC)
+
+
+class Agent(ABC):
+    def __init__(self, config: Config, store: Store, post: Post, clock: Clock = now_utc) -> None:
+        self.config, self.store, self.post, self.clock = config, store, post, clock
+        self.name, self.rules = config.name, config.rules
+        self._down_since: dict[str, datetime] = {}
+        self._last_fault = ""
+        nodes = [node.name for node in config.partner.nodes] if config.partner else []
+        with store.write() as db:
+            role = db.scalar(select(parties.c.role).filter_by(name=self.name))
+            if role is None:
+                db.execute(insert(parties).values(name=self.name, role=config.role, nodes=nodes))
+            elif role != config.role:
+                raise InputError(
+                    f"{self.name!r} is the {role} in this database; choose another name", store.name
+                )
+            db.execute(update(parties).filter_by(name=self.name).values(nodes=nodes))
+
+    @abstractmethod
+    def is_allowed(self, sender: str) -> bool: ...
+
+    @abstractmethod
+    def handle(self, db: Connection, mail: Mail) -> None:
+        """A mail from an allowed sender."""
+
+    @abstractmethod
+    def attend(self, db: Connection) -> None:
+        """What is due by the clock."""
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """One writer at a time for each party, in PostgreSQL too."""
+        with self.store.write() as db:
+            db.execute(
+                select(parties.c.name).filter_by(name=self.name).with_for_update(key_share=True)
+            )
+            yield db
+
+    @property
+    def is_cut_off(self) -> bool:
+        return bool(self._down_since)
+
+    def local(self, moment: datetime) -> str:
+        return local_text(moment, self.rules.zone)
+
+    def queue(
+        self,
+        db: Connection,
+        label: str,
+        recipient: str,
+        subject: str,
+        text: str,
+        attachments: Mapping[str, bytes] | None = None,
+        in_reply_to: str | None = None,
+        **columns: object,
+    ) -> None:
+        content = compose(
+            self.config.mail.address,
+            recipient,
+            subject,
+            text,
+            self.clock(),
+            attachments,
+            in_reply_to,
+        )
+        row = {"party": self.name, "label": label, "recipient": recipient, "content": content}
+        db.execute(insert(outbox).values(**row, created_at=self.clock(), **columns))
+
+    def alarm(self, db: Connection, cause: str, text: str, level: str = "alarm") -> None:
+        """Once for each cause. An alarm is also mailed; a warning is only recorded."""
+        if db.scalar(select(alarms.c.id).filter_by(party=self.name, cause=cause)):
+            return
+        text = printable(text)[:2000]
+        db.execute(
+            insert(alarms).values(
+                party=self.name, cause=cause, at=self.clock(), level=level, text=text
+            )
+        )
+        log.log(logging.ERROR if level == "alarm" else logging.WARNING, "%s", text)
+        for address in self.config.alarms_to if level == "alarm" else ():
+            self.queue(db, "An alarm", address, f"Voltage plan alarm: {self.name}", text)
+
+    def step(self) -> None:
+        with self._server("fetching"):
+            self._collect()
+        self._send()
+        with self.writing() as db:
+            self.attend(db)
+            self._watch_outbox(db)
+            is_stale = parties.c.seen_at.is_(None) | (
+                parties.c.seen_at <= self.clock() - _SIGN_OF_LIFE
+            )
+            db.execute(
+                update(parties)
+                .filter_by(name=self.name)
+                .where(is_stale)
+                .values(seen_at=self.clock())
+            )
+        if "sending" not in self._down_since:
+            self._send()
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            try:
+                self.step()
+                self._last_fault = ""
+            except Exception as error:  # most likely the database; it may come back
+                if str(error) != self._last_fault:
+                    log.exception("A cycle failed, and is tried again.")
+                self._last_fault = str(error)
+            # A server that is down or refuses the login is not asked as often.
+            stop.wait(max(self.config.mail.poll_s, 5 * self.is_cut_off))
+        self.post.close()
+
+    @contextmanager
+    def _server(self, task: str) -> Iterator[None]:
+        try:
+            yield
+        except OutageError as error:
+            if task not in self._down_since:
+                log.warning("%s", printable(f"{task.capitalize()} mail failed: {error}"))
+            since = self._down_since.setdefault(task, self.clock())
+            if self.clock() - since >= _OUTAGE_ALARM:
+                with self.writing() as db:
+                    text = f"{task.capitalize()} mail has failed since {self.local(since)}: {error}"
+                    self.alarm(db, f"{task} {since}", text)
+        else:
+            self._down_since.pop(task, None)
+
+    def _collect(self) -> None:
+        while True:
+            with self.store.read() as db:
+                mailbox, uid = db.execute(
+                    select(parties.c.mailbox, parties.c.last_uid).filter_by(name=self.name)
+                ).one()
+            if not (batch := self.post.fetch(mailbox, uid or 0)):
+                return
+            for fetched in batch:
+                with self.writing() as db:
+                    self._take(db, fetched)
+                    cursor = {"mailbox": fetched.mailbox, "last_uid": fetched.uid}
+                    db.execute(update(parties).filter_by(name=self.name).values(cursor))
+
+    def _take(self, db: Connection, fetched: Fetched) -> None:
+        if fetched.raw is None:
+            text = (
+                f"Mail {fetched.uid} is past the limit of {MOST_BYTES // 10**6} MB, and was "
+                "not read."
+            )
+            self.alarm(db, f"large {fetched.mailbox} {fetched.uid}", text, "warning")
+            return
+        digest = hashlib.sha256(fetched.raw).hexdigest()
+        if db.scalar(select(handled_mails.c.digest).filter_by(party=self.name, digest=digest)):
+            return
+        db.execute(insert(handled_mails).values(party=self.name, digest=digest, at=self.clock()))
+        try:
+            with db.begin_nested():
+                self._screen(db, parse(fetched.raw), digest)
+        except (exc.OperationalError, exc.InterfaceError):
+            raise  # the database's fault and not the mail's, which is then taken again
+        except Exception as error:
+            self.alarm(
+                db, f"broken {digest}", f"Mail {fetched.uid} could not be read: {error!r:.300}"
+            )
+
+    def _screen(self, db: Connection, mail: Mail, digest: str) -> None:
+        account, subject = self.config.mail, f"{mail.subject!r:.80}"
+        if mail.is_bounce:
+            self.alarm(
+                db, f"bounce {digest}", f"A mail came back undelivered: {subject}.", "warning"
+            )
+        elif not self.is_allowed(mail.sender):
+            log.warning(
+                "%s", f"A mail from {mail.sender!r:.80} was passed over: the sender is not listed."
+            )
+        elif account.require and not mail.is_verified(account.require, account.verdict_from or ""):
+            text = (
+                f"The mail {subject} from {mail.sender} lacks the {account.require.upper()} "
+                "pass, and was passed over."
+            )
+            self.alarm(db, f"unverified {self.clock():%Y-%m-%d %H}", text)
+        else:
+            self.handle(db, mail)
+
+    def _send(self) -> None:
+        is_ready = outbox.c.tried_at.is_(None) | (outbox.c.tried_at <= self.clock() - _RETRY)
+        with self.store.read() as db:
+            waiting = db.execute(
+                select(outbox)
+                .filter_by(party=self.name, sent_at=None)
+                .where(is_ready)
+                .order_by(outbox.c.id)
+            ).all()
+        with self._server("sending"):
+            for row in waiting:
+                refusal = None
+                try:
+                    self.post.send(row.recipient, row.content)
+                    log.info("%s was sent to %s.", row.label, row.recipient)
+                except RefusedError as error:
+                    refusal = (
+                        f"{row.label} to {row.recipient} was refused, and is tried again: {error}"
+                    )
+                with self.writing() as db:
+                    db.execute(
+                        update(outbox)
+                        .filter_by(id=row.id)
+                        .values({"tried_at" if refusal else "sent_at": self.clock()})
+                    )
+                    if refusal:  # a warning, since an alarm's own mail could be refused in turn
+                        self.alarm(db, f"refused mail {row.id}", refusal, "warning")
+
+    def _watch_outbox(self, db: Connection) -> None:
+        recent = outbox.c.sent_at > self.clock() - timedelta(days=1)
+        is_late = (outbox.c.sent_at.is_(None) & (outbox.c.due_at < self.clock())) | (
+            recent & (outbox.c.sent_at > outbox.c.due_at)
+        )
+        for id, label, due in db.execute(
+            select(outbox.c.id, outbox.c.label, outbox.c.due_at)
+            .filter_by(party=self.name)
+            .where(is_late)
+        ).all():
+            self.alarm(db, f"overdue {id}", f"{label} missed its deadline of {self.local(due)}.")

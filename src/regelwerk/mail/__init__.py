@@ -1,0 +1,1 @@
+"""Mail: IMAP and SMTP, and what a message says of its origin. Private."""

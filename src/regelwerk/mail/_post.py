@@ -1,0 +1,163 @@
+"""Fetching by IMAP and sending by SMTP. The mailbox is only read: nothing is flagged or deleted."""
+
+import base64
+import imaplib
+import re
+import smtplib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from regelwerk.mail._account import Account
+from regelwerk.results import InputError
+
+MOST_BYTES = 10_000_000
+_TIMEOUT_S = 10
+_AT_ONCE = 20
+_BACKLOG = 200  # of a mailbox that is new to us, only so many of the latest
+
+
+class OutageError(Exception):
+    """The server cannot be used now."""
+
+
+class RefusedError(Exception):
+    """The server does not take this one message."""
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """A `uid` counts only within its `mailbox`. `raw` is None for a message past the limit."""
+
+    mailbox: str
+    uid: int
+    raw: bytes | None
+
+
+class Post(Protocol):
+    def fetch(self, mailbox: str | None, after: int) -> list[Fetched]: ...
+    def send(self, recipient: str, content: bytes) -> None: ...
+    def close(self) -> None: ...
+
+
+class ServerPost:
+    def __init__(self, account: Account, base: Path) -> None:
+        self._account, self._base, self._tls = account, base, account.tls(base)
+        account.secret(base)
+        self._imap: imaplib.IMAP4 | None = None
+        self._mailbox = ""
+
+    def _credentials(self) -> tuple[str, bytes]:
+        user, secret = self._account.user or self._account.address, self._account.secret(self._base)
+        if self._account.oauth:
+            return "XOAUTH2", f"user={user}\1auth=Bearer {secret}\1\1".encode()
+        return "PLAIN", f"\0{user}\0{secret}".encode()
+
+    @contextmanager
+    def _using(self, kind: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, imaplib.IMAP4.error, InputError, EOFError, UnicodeError) as error:
+            if kind == "IMAP":
+                self.close()
+            raise OutageError(f"the {kind} server: {error or type(error).__name__}") from None
+
+    def _open(self) -> imaplib.IMAP4:
+        server = self._account.imap
+        if server.security == "tls":
+            self._imap = imaplib.IMAP4_SSL(
+                server.host, server.port, ssl_context=self._tls, timeout=_TIMEOUT_S
+            )
+        else:
+            self._imap = imaplib.IMAP4(server.host, server.port, _TIMEOUT_S)
+        if server.security == "starttls":
+            self._imap.starttls(self._tls)
+        mechanism, proof = self._credentials()
+        if f"AUTH={mechanism}" in self._imap.capabilities or self._account.oauth:
+            answers = iter([proof])
+            self._imap.authenticate(mechanism, lambda _: next(answers, b""))
+        else:
+            self._imap.login(*proof.decode().split("\0")[1:])
+        _checked(self._imap.select(f'"{self._account.folder}"', readonly=True))
+        validity = self._imap.response("UIDVALIDITY")[1][0]
+        self._mailbox = f"{self._account.address}/{self._account.folder}/{int(validity or 0)}"
+        return self._imap
+
+    def fetch(self, mailbox: str | None, after: int) -> list[Fetched]:
+        with self._using("IMAP"):
+            imap = self._imap or self._open()
+            _checked(imap.noop())
+            imap.untagged_responses.clear()
+            after = after if mailbox == self._mailbox else 0
+            listed = _checked(imap.uid("SEARCH", f"UID {after + 1}:*"))
+            uids = sorted(
+                uid for line in listed if line for uid in map(int, line.split()) if uid > after
+            )
+            found = []
+            for uid in uids[0 if after else -_BACKLOG :][:_AT_ONCE]:
+                size = re.search(
+                    rb"SIZE (\d+)",
+                    b"".join(filter(None, _checked(imap.uid("FETCH", str(uid), "RFC822.SIZE")))),
+                )
+                if size and int(size[1]) > MOST_BYTES:
+                    found.append(Fetched(self._mailbox, uid, None))
+                    continue
+                parts = _checked(imap.uid("FETCH", str(uid), "BODY.PEEK[]"))
+                found += [
+                    Fetched(self._mailbox, uid, part[1])
+                    for part in parts
+                    if isinstance(part, tuple)
+                ]
+            return found
+
+    def send(self, recipient: str, content: bytes) -> None:
+        server, own = self._account.smtp, self._account.address
+        # Naming ourselves spares a lookup of this host's name, which can take seconds.
+        place: dict[str, Any] = {
+            "host": server.host,
+            "port": server.port,
+            "timeout": _TIMEOUT_S,
+            "local_hostname": own.partition("@")[2],
+        }
+        with self._using("SMTP"):
+            smtp = (
+                smtplib.SMTP_SSL(**place, context=self._tls)
+                if server.security == "tls"
+                else smtplib.SMTP(**place)
+            )
+            try:
+                if server.security == "starttls":
+                    smtp.starttls(context=self._tls)
+                if server.login:
+                    self._log_in(smtp)
+                smtp.sendmail(own, [recipient], content)
+                with suppress(OSError):
+                    smtp.quit()
+            except (smtplib.SMTPRecipientsRefused, smtplib.SMTPDataError) as error:
+                raise RefusedError(str(error)) from None
+            finally:
+                smtp.close()
+
+    def _log_in(self, smtp: smtplib.SMTP) -> None:
+        smtp.ehlo()
+        mechanism, proof = self._credentials()
+        if mechanism == "PLAIN" and "PLAIN" not in smtp.esmtp_features.get("auth", "").split():
+            smtp.login(*proof.decode().split("\0")[1:])
+            return
+        code, words = smtp.docmd("AUTH", f"{mechanism} {base64.b64encode(proof).decode()}")
+        if code != 235:
+            raise smtplib.SMTPAuthenticationError(code, words)
+
+    def close(self) -> None:
+        if self._imap is not None:
+            with suppress(OSError):
+                self._imap.shutdown()
+        self._imap = None
+
+
+def _checked(response: tuple[str, list[Any]]) -> list[Any]:
+    if response[0] != "OK":
+        raise imaplib.IMAP4.error(response[1])
+    return response[1]

@@ -1,0 +1,31 @@
+"""The limits and deadlines for Swissgrid's voltage plans."""
+
+from dataclasses import dataclass
+
+from regelwerk.rulebooks._cited import CH_VOLT, Cited, Rules
+
+
+@dataclass(frozen=True, kw_only=True)
+class VoltageRules(Rules):
+    """A plan is sent `lead_minutes` before it is valid, and confirmed `confirm_minutes` before."""
+
+    step_kv: Cited
+    nuclear_step_kv: Cited
+    lead_minutes: Cited
+    one_stage_ack_minutes: Cited
+    two_stage_ack_minutes: Cited
+    confirm_minutes: Cited
+    plan_hours: Cited
+
+
+CH_VOLTAGE = VoltageRules(
+    book=CH_VOLT,
+    zone="Europe/Zurich",
+    step_kv=Cited(2, "CH-VOLT §5.1"),
+    nuclear_step_kv=Cited(8, "CH-VOLT §5.2"),
+    lead_minutes=Cited(15, "CH-VOLT §2.2.1.2, §2.2.2.2"),
+    one_stage_ack_minutes=Cited(10, "CH-VOLT §2.2.1.2"),
+    two_stage_ack_minutes=Cited(3, "CH-VOLT §2.2.2.2"),
+    confirm_minutes=Cited(5, "CH-VOLT §2.2.2.2"),
+    plan_hours=Cited(4, "CH-VOLT §4"),
+)

@@ -1,0 +1,117 @@
+"""Opening a database, bringing it up to date, and its transactions."""
+
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from alembic import command
+from alembic.config import Config
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import URL, Connection, create_engine, event, exc, make_url, text
+
+from regelwerk.results import InputError
+from regelwerk.results._error import needs_extra
+
+_WAIT_S = 30
+_MIGRATION_LOCK = 0x72_65_67_65
+
+
+def _url(place: str | Path) -> URL:
+    if isinstance(place, Path) or "://" not in place:
+        return URL.create("sqlite", database=str(place))
+    try:
+        url = make_url(place.replace("postgres://", "postgresql://", 1))
+    except (exc.ArgumentError, ValueError):
+        raise InputError("the database's URL cannot be read") from None
+    if url.get_backend_name() not in ("sqlite", "postgresql"):
+        raise InputError("the database is a file for SQLite, or a postgresql:// URL")
+    return url.set(drivername="postgresql+psycopg") if url.drivername == "postgresql" else url
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
+    connection.isolation_level = None  # `_begin` starts transactions, so that they cover DDL too
+    for attempt in range(100, -1, -1):
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+            break
+        except sqlite3.OperationalError as error:  # this one statement does not wait for a lock
+            if not attempt or "locked" not in str(error):
+                raise
+            time.sleep(0.05)
+    connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA foreign_keys = ON")
+
+
+def _begin(connection: Connection) -> None:
+    is_writing = connection.get_execution_options().get("writing")
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if is_writing else "BEGIN")
+
+
+def migrations(connection: Connection | None = None) -> Config:
+    config = Config(attributes={"connection": connection})
+    config.set_main_option(
+        "script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%")
+    )
+    return config
+
+
+class Store:
+    """What a `write` block did is on disk when the block ends."""
+
+    def __init__(self, place: str | Path) -> None:
+        url = _url(place)
+        self.is_sqlite = url.get_backend_name() == "sqlite"
+        self.name = (
+            str(url.database) if self.is_sqlite else url.render_as_string(hide_password=True)
+        )
+        with needs_extra("postgresql"):
+            self.engine = create_engine(
+                url,
+                connect_args={"timeout": _WAIT_S} if self.is_sqlite else {"connect_timeout": 10},
+                pool_pre_ping=not self.is_sqlite,
+                hide_parameters=True,
+            )
+        if self.is_sqlite:
+            event.listen(self.engine, "connect", _prepare_sqlite)
+            event.listen(self.engine, "begin", _begin)
+        try:
+            self._upgrade()
+        except exc.DBAPIError as error:
+            cause = str(error.orig).partition("\n")[0]
+            raise InputError(f"the database cannot be opened: {cause}", self.name) from None
+
+    def _upgrade(self) -> None:
+        with self.write() as connection:
+            if not self.is_sqlite:
+                connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
+            config = migrations(connection)
+            known = [
+                script.revision for script in ScriptDirectory.from_config(config).walk_revisions()
+            ]
+            current = MigrationContext.configure(connection).get_current_revision()
+            if current not in (None, *known):
+                raise InputError(
+                    "a newer regelwerk wrote this database; upgrade to open it", self.name
+                )
+            if current != known[0]:
+                command.upgrade(config, "head")
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        with (
+            self.engine.connect() as connection,
+            connection.execution_options(writing=True).begin(),
+        ):
+            yield connection
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        with self.engine.connect() as connection:
+            yield connection
+
+    def close(self) -> None:
+        self.engine.dispose()

@@ -1,0 +1,223 @@
+"""The plan's text file, also as a spreadsheet or a mail gateway leaves it: CH-VOLT §3.1."""
+
+import csv
+import hashlib
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+
+from regelwerk.results import Input, InputError
+from regelwerk.results._output import replacing
+from regelwerk.tables._encoding import whole_lines
+from regelwerk.tables._fields import FilePath, quoted
+from regelwerk.tables._sources import reading, shown
+from regelwerk.timegrid import aware
+from regelwerk.voltage._name import ZONE, PlanName, place_of, quarters_in
+
+MOST_BYTES = 2_000_000
+_NODE = re.compile("[A-Z0-9][A-Z0-9 ]{1,6}")
+_VALUE = re.compile(r"([1-9][0-9]{2})(?:[.,]([0-9])0*)?")
+_LOOKS_NUMERIC = re.compile(r"[0-9.,]+")
+_FAULTS_SHOWN = 10
+_PLAIN = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "é": "e", "è": "e", "â": "a", "ô": "o"})
+
+
+def node_key(name: str) -> str:
+    """Blanks within a name count, but not how many."""
+    return " ".join(name.upper().split())
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A day's set points in kV: for each node, by its UCTE name, one for each quarter-hour."""
+
+    valid_from: datetime
+    version: int
+    kv: Mapping[str, Sequence[float]] = field(repr=False)
+    long_names: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+    @property
+    def _name(self) -> PlanName:
+        day, quarter = place_of(aware(self.valid_from, ZONE))
+        return PlanName(day, self.version, quarter)
+
+    @property
+    def file_name(self) -> str:
+        return self._name.file
+
+    def find(self, node: str) -> str | None:
+        """The node with this UCTE name or long name."""
+        if node in self.kv:
+            return node
+        wanted = node_key(node)
+        names = ((code, name) for code in self.kv for name in (code, self.long_names.get(code, "")))
+        found = {code for code, name in names if node_key(name) == wanted}
+        return found.pop() if len(found) == 1 else None
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """`faults` are the rows that are not in the plan, with the names that each bears."""
+
+    plan: Plan
+    faults: list[tuple[tuple[str, ...], InputError]]
+    source: Input
+
+    def demand(self, nodes: Collection[str] | None = None) -> list[str]:
+        """Refuse the faults at these nodes, or at any. Returns the others as warnings."""
+        wanted = None if nodes is None else {node_key(node) for node in nodes}
+        own = [
+            error for names, error in self.faults if wanted is None or wanted.intersection(names)
+        ]
+        if own:
+            more = [f"row {error.row}: {error.cause}" for error in own[1:_FAULTS_SHOWN]]
+            raise InputError(
+                "\n  ".join([own[0].cause, *more]), own[0].file, own[0].row, own[0].column
+            )
+        return [f"At another node: {error}" for _, error in self.faults[:_FAULTS_SHOWN]]
+
+
+def _rows(content: bytes, file: str) -> Iterator[tuple[int, list[str]]]:
+    if len(content) > MOST_BYTES:
+        raise InputError(f"a plan's limit is {MOST_BYTES // 10**6} MB", file)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("this is a workbook or an archive; save the plan as text or CSV", file)
+    text = b"".join(whole_lines([content], file)).decode().replace("\xa0", " ").replace("\0", "")
+    separator = ";" if text.count(";") > 3 else max("\t,|", key=text.count)
+    for number, line in enumerate(text.split("\n"), 1):
+        line = line.strip()
+        if separator == ";":  # read as one cell and saved with other separators after it
+            line = line.rstrip(",\t ")
+            line = line[1:-1] if line.count('"') == 2 and line[0] == line[-1] == '"' else line
+        try:
+            cells = [
+                cell.strip()
+                for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+            ]
+        except csv.Error as error:
+            raise InputError(f"the row cannot be read: {error}", file, number) from None
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells and not line.lower().startswith("sep="):
+            yield number, cells
+
+
+def _values(cells: list[str], count: int, file: str, row: int) -> tuple[float, ...]:
+    if _LOOKS_NUMERIC.fullmatch(cells[0]):
+        raise InputError(
+            "the row begins with a value; a mail gateway may have wrapped the line", file, row
+        )
+    if not _NODE.fullmatch(cells[0].upper()):
+        raise InputError(
+            f"{quoted(cells[0])} is no UCTE name of seven capitals, digits and blanks",
+            file,
+            row,
+            "1",
+        )
+    if (found := len(cells) - 2) != count:
+        hint = (
+            "; the line was cut or wrapped" if found not in (92, 96, 100) and found < count else ""
+        )
+        raise InputError(
+            f"{cells[0]} has {max(0, found)} values, and this day has {count} quarter-hours{hint}",
+            file,
+            row,
+        )
+    values = [_VALUE.fullmatch(cell) for cell in cells[2:]]
+    if None in values:
+        column = values.index(None) + 3
+        hint = (
+            "; a spreadsheet may have dropped the decimal point"
+            if re.fullmatch("[0-9]{4}", cells[column - 1])
+            else ""
+        )
+        raise InputError(
+            f"{quoted(cells[column - 1])} is no voltage like 405.0{hint}", file, row, str(column)
+        )
+    return tuple(float(f"{value[1]}.{value[2] or 0}") for value in values if value)
+
+
+def parse_plan(content: bytes, name: PlanName, file: str) -> Parsed:
+    kv: dict[str, tuple[float, ...]] = {}
+    long_names, faults, seen = {}, [], set[str]()
+    count, rows = quarters_in(name.day), list(_rows(content, file))
+    for row, cells in rows:
+        code, names = cells[0].upper(), tuple(map(node_key, cells[:2]))
+        if (
+            not seen
+            and not any(map(_VALUE.fullmatch, cells))
+            and not re.fullmatch(r"S.{5}\d", code)
+        ):
+            continue  # a title or headings that someone added
+        try:
+            if names[0] in seen:
+                kv = {known: values for known, values in kv.items() if node_key(known) != names[0]}
+                raise InputError(f"the node {quoted(code)} stands twice", file, row)
+            seen.add(names[0])
+            kv[code], long_names[code] = _values(cells, count, file, row), cells[1]
+        except InputError as error:
+            faults.append((names, error))
+    if not seen:
+        raise InputError("the plan holds no node", file)
+    # A file that broke off inside its last value reads 405 where it had 405.5.
+    last = rows[-1][1]
+    if (
+        content.rstrip(b"\0")[-1:].isdigit()
+        and len(last[-1]) == 3
+        and all(len(c) > 3 for c in last[2:-1])
+        and last[0].upper() in kv
+    ):
+        del kv[last[0].upper()]
+        faults.append(
+            (
+                tuple(map(node_key, last[:2])),
+                InputError("the last value is cut off", file, rows[-1][0]),
+            )
+        )
+    source = Input(Path(file).name, hashlib.sha256(content).hexdigest())
+    return Parsed(Plan(name.valid_from, name.version, kv, long_names), faults, source)
+
+
+def read_content(path: FilePath) -> bytes:
+    with reading(shown(Path(path))), Path(path).open("rb") as stream:
+        return stream.read(MOST_BYTES + 1)
+
+
+def parse_file(path: FilePath) -> Parsed:
+    content, file = read_content(path), shown(Path(path))
+    return parse_plan(content, PlanName.parse(Path(path).name, file), file)
+
+
+def read_plan(path: FilePath) -> Plan:
+    """Read a plan. Its file name gives its valid time and version."""
+    parsed = parse_file(path)
+    parsed.demand()
+    return parsed.plan
+
+
+def plan_text(plan: Plan) -> bytes:
+    """The clean form. A long name keeps only what Table 3 allows, so it can never be a formula."""
+    name, lines = plan._name, []
+    if name.valid_from != aware(plan.valid_from, ZONE).astimezone(UTC):
+        raise InputError("a plan is valid from a whole quarter-hour")
+    PlanName.of(name.day.isoformat(), name.hhmm, str(name.version), name.file)
+    for row, (code, values) in enumerate(plan.kv.items(), 1):
+        long_name = " ".join(
+            re.sub("[^A-Za-z0-9]", " ", plan.long_names.get(code, code).translate(_PLAIN)).split()
+        )
+        cells = [f"{code.upper():<7}", long_name, *(f"{value:.1f}" for value in values)]
+        _values(cells, quarters_in(name.day), name.file, row)
+        lines.append(";".join(cells) + ";\r\n")
+    if not lines:
+        raise InputError("the plan holds no node", name.file)
+    return "".join(lines).encode("ascii")
+
+
+def write_plan(plan: Plan, folder: FilePath) -> Path:
+    """Write a plan under its official name, and return the file."""
+    content, path = plan_text(plan), Path(folder) / plan.file_name
+    with replacing(path) as draft:
+        draft.write_bytes(content)
+    return path

@@ -1,0 +1,112 @@
+"""What a plan must keep: CH-VOLT §2.2.2.2, §3.2 and §5."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from regelwerk.rulebooks import VoltageRules
+from regelwerk.voltage._in_force import in_force
+from regelwerk.voltage._name import QUARTER
+from regelwerk.voltage._plan import Plan
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`kv` is what was measured. `is_certain` is false where a version that is not at hand could
+    explain it."""
+
+    rule: str
+    node: str
+    quarter: int
+    kv: float
+    limit: float
+    is_certain: bool = True
+
+    @property
+    def excess(self) -> float:
+        return round(self.kv - self.limit, 6)
+
+
+@dataclass(frozen=True)
+class History:
+    """The plans before the one that is judged. Those `refused` never came into force, but the
+    sender may still count their values as the past."""
+
+    accepted: Sequence[Plan] = ()
+    refused: Sequence[Plan] = field(default=())
+
+    def lacks_a_version(self, plan: Plan) -> bool:
+        return plan.version - 1 not in (0, *self._versions(plan))
+
+    def _versions(self, plan: Plan) -> set[int]:
+        return {p.version for p in (*self.accepted, *self.refused) if p._name.day == plan._name.day}
+
+    def is_whole(self, plan: Plan) -> bool:
+        known = self._versions(plan)
+        return known >= set(range(min(known, default=plan.version), plan.version))
+
+
+def _change(before: float, after: float) -> float:
+    return round(abs(after - before), 6)
+
+
+def _past(plans: Sequence[Plan], plan: Plan, node: str) -> list[float | None]:
+    """The values that these plans of the same day put before the new one's valid time."""
+    values: list[float | None] = [None] * plan._name.quarter
+    for earlier in sorted(
+        (p for p in plans if p._name.day == plan._name.day), key=lambda p: p.version
+    ):
+        if (code := earlier.find(node)) is not None:
+            for quarter, known in enumerate(values):
+                if known is None or quarter >= earlier._name.quarter:
+                    values[quarter] = earlier.kv[code][quarter]
+    return values
+
+
+def findings(
+    plan: Plan,
+    node: str,
+    history: History,
+    nuclear: Collection[str],
+    limits: Mapping[str, tuple[float, float]],
+    rules: VoltageRules,
+) -> Iterator[Finding]:
+    """Everything that is measured at a node, within its limit or not."""
+    values, first = plan.kv[node], plan._name.quarter
+
+    def step(rule: str, quarter: int, before: float) -> Finding:
+        limit = float(
+            rules.step_kv if node not in nuclear else 0 if quarter % 4 else rules.nuclear_step_kv
+        )
+        own = (
+            rule
+            if node not in nuclear or rule == "handover"
+            else "nuclear-hour"
+            if quarter % 4
+            else "nuclear-step"
+        )
+        return Finding(own, node, quarter, _change(before, values[quarter]), limit)
+
+    yield from (step("step", quarter, values[quarter - 1]) for quarter in range(1, len(values)))
+    if point := in_force(history.accepted, node, plan._name.valid_from - QUARTER):
+        yield step("handover", first, point.kv)
+    is_whole = history.is_whole(plan)
+    earlier = [
+        p._name.quarter
+        for p in (*history.accepted, *history.refused)
+        if p._name.day == plan._name.day
+    ]
+    pasts = (
+        _past(plans, plan, node)
+        for plans in (history.accepted, (*history.accepted, *history.refused))
+    )
+    for quarter, olds in enumerate(zip(*pasts, strict=True)):
+        if changes := [_change(old, values[quarter]) for old in olds if old is not None]:
+            yield Finding(
+                "past", node, quarter, min(changes), 0, is_whole or quarter < min(earlier)
+            )
+    if node in limits:
+        low, high = limits[node]
+        yield from (
+            Finding("limits", node, q, round(max(0, low - kv, kv - high), 6), 0)
+            for q, kv in enumerate(values)
+        )

@@ -1,0 +1,104 @@
+"""The status XML that comes with a plan, and that the answers are made of: CH-VOLT §2.3.2."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from lxml import etree
+
+from regelwerk.results import InputError
+from regelwerk.tables._encoding import whole_lines
+from regelwerk.tables._fields import FilePath, quoted
+from regelwerk.tables._sources import shown
+from regelwerk.voltage._name import FILE_NAME, PlanName
+from regelwerk.voltage._plan import read_content
+
+ANSWERS = ("ACK", "CONF", "NCNF")
+MARK = "_Spannungsplanstatus_"
+SEND_CODE = re.compile(r"![0-9]{1,30}![0-9]{1,30}![0-9]{1,30}!")
+_MOST_BYTES = 100_000
+
+
+@dataclass(frozen=True)
+class PlanStatus:
+    name: PlanName
+    file_name: str
+    send_code: str
+    code: str = "sent"
+    no_contact: bool = False
+
+    def answered(self, code: str, no_contact: bool = False) -> "PlanStatus":
+        if code not in ANSWERS:
+            raise InputError(f"the code is ACK, CONF or NCNF, not {quoted(code)}")
+        if no_contact and code != "NCNF":
+            raise InputError("only an NCNF can ask not to be contacted")
+        return replace(self, code=code, no_contact=no_contact)
+
+    def xml(self) -> bytes:
+        root = etree.Element("VoltagePlan_Status")
+        header = {
+            "Version": str(self.name.version),
+            "ValidTime": self.name.hhmm,
+            "ValidDate": self.name.day.isoformat(),
+            "Sendcode": self.send_code,
+            "Filename": self.file_name,
+        }
+        etree.SubElement(root, "Header", header)
+        contact = {"CommunicationRequired": "no"} if self.no_contact else {}
+        etree.SubElement(root, "BusinessCode", {"Code": self.code, **contact})
+        return b'<?xml version="1.0" encoding="UTF-8"?>\n' + etree.tostring(root, pretty_print=True)
+
+
+def _attributes(content: bytes, file: str) -> dict[str, str]:
+    if len(content) > _MOST_BYTES:
+        raise InputError(f"a status file's limit is {_MOST_BYTES // 1000} kB", file)
+    # An editor may have changed the encoding and left the declaration.
+    text = re.sub(rb"^\s*<\?xml[^>]*>", b"", b"".join(whole_lines([content], file)))
+    if b"<!DOCTYPE" in text:
+        raise InputError("a status file has no DOCTYPE", file)
+    try:
+        root = etree.fromstring(text, etree.XMLParser(resolve_entities=False, no_network=True))
+    except etree.XMLSyntaxError as error:
+        raise InputError(f"this is not well-formed XML: {error.msg}", file) from None
+    parts = [root.findall(f"{{*}}{tag}") for tag in ("Header", "BusinessCode")]
+    if etree.QName(root).localname != "VoltagePlan_Status" or list(map(len, parts)) != [1, 1]:
+        raise InputError(
+            "a VoltagePlan_Status with one Header and one BusinessCode is expected", file
+        )
+    return {
+        str(key).lower(): str(value).strip()
+        for (part,) in parts
+        for key, value in part.attrib.items()
+    }
+
+
+def parse_status(content: bytes, file: str) -> PlanStatus:
+    found = _attributes(content, file)
+    if "validhour" in found:
+        found.setdefault("validtime", f"{found['validhour']:0>2}00")
+    for key in ("Version", "ValidTime", "ValidDate", "Sendcode", "Filename", "Code"):
+        if not found.get(key.lower()):
+            raise InputError(f"the attribute {key} is missing", file)
+    name = PlanName.of(found["validdate"][:10], found["validtime"].zfill(4), found["version"], file)
+    if FILE_NAME.search(found["filename"]):
+        named = PlanName.parse(found["filename"], file)
+        if "validhour" in found and named.quarter // 4 == name.quarter // 4:
+            name = replace(name, quarter=named.quarter)
+        if named != name:
+            raise InputError(
+                f"the Header describes {name.file}, but its Filename is {named.file}", file
+            )
+    code = {known.lower(): known for known in ("sent", *ANSWERS)}.get(found["code"].lower())
+    if code is None:
+        raise InputError(f"the Code is sent, ACK, CONF or NCNF, not {quoted(found['code'])}", file)
+    no_contact = code == "NCNF" and found.get("communicationrequired", "").lower() == "no"
+    return PlanStatus(name, found["filename"], found["sendcode"], code, no_contact)
+
+
+def reply(
+    status: FilePath, code: Literal["ACK", "CONF", "NCNF"], *, no_contact: bool = False
+) -> str:
+    """The XML that answers a plan's status file."""
+    received = parse_status(read_content(status), shown(Path(status)))
+    return received.answered(code, no_contact).xml().decode()

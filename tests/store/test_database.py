@@ -1,0 +1,50 @@
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
+from pkgutil import iter_modules
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import insert, select, text
+
+import regelwerk.store
+from regelwerk.results import InputError
+from regelwerk.store._database import Store
+from regelwerk.store._schema import metadata
+from regelwerk.store._voltage import parties
+
+
+def test_the_migrations_give_the_tables_that_the_code_uses(database):
+    for module in iter_modules(regelwerk.store.__path__):
+        import_module(f"regelwerk.store.{module.name}")
+    with Store(database).read() as db:
+        assert compare_metadata(MigrationContext.configure(db), metadata) == []
+
+
+def test_a_failed_transaction_leaves_nothing(database):
+    store = Store(database)
+    with pytest.raises(KeyError), store.write() as db:
+        db.execute(insert(parties).values(name="a", role="partner", nodes=[]))
+        raise KeyError
+    with store.read() as db:
+        assert db.execute(select(parties)).all() == []
+
+
+def test_several_can_open_a_new_database_at_once(database):
+    with ThreadPoolExecutor(4) as pool:
+        assert len({store.name for store in pool.map(Store, [database] * 4)}) == 1
+
+
+def test_a_newer_database_is_left_alone(database):
+    with Store(database).write() as db:
+        db.execute(text("UPDATE alembic_version SET version_num = 'future'"))
+    with pytest.raises(InputError, match="a newer regelwerk"):
+        Store(database)
+
+
+def test_what_is_no_database_is_named(tmp_path):
+    (file := tmp_path / "notes.sqlite").write_text("These are notes. " * 99)
+    with pytest.raises(InputError, match="not a database"):
+        Store(file)
+    with pytest.raises(InputError, match="SQLite, or a postgresql"):
+        Store("mysql://user:secret@localhost/x")
