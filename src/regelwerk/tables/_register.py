@@ -109,7 +109,7 @@ class RegisterTable:
         self.headings, self._first = (tries[at] if tries else []), 0 if cells.is_headed else at + 1
         below = [heading(tidy(cell)) for cell in rows[at + 1]] if at + 1 < len(rows) else []
         units: list[str | None] = [None] * len(self.headings)
-        if any(h.unit for h in below) and not any(h.name for h in below):
+        if any(h.unit or h.text in ("-", "[-]") for h in below) and not any(h.name for h in below):
             units, self._first = [h.unit for h in below], at + 2
         self._found = _matches(self.headings, fields, options)
         self._columns = {

@@ -12,8 +12,8 @@ from regelwerk.tables._cells import NO_VALUE
 from regelwerk.tables._fields import Field, ReadLog, ReadOptions, quoted
 from regelwerk.tables._numbers import NumberReader
 from regelwerk.tables._sheet import ROW, Sheet, as_text, trimmed
-from regelwerk.tables._times import TimeReader
-from regelwerk.timegrid import DAY_MS
+from regelwerk.tables._times import TimeReader, Times
+from regelwerk.timegrid import DAY_MS, HOUR_MS
 
 INSTANT = pl.Datetime("ms", "UTC")
 TYPES: dict[str, pl.DataType] = {
@@ -29,6 +29,8 @@ _LARGEST = 1e12
 _MOST_FAULTS = 100_000
 # Text that this program wrote into a CSV, with the apostrophe that keeps it from being a formula.
 _GUARDED = r"^'([=+\-@])"
+# Each combination of these is a time series of its own.
+_SERIES = ("unit", "product", "pool", "level", "name")
 
 
 def _spelling(text: str) -> str:
@@ -42,6 +44,7 @@ class Converter:
         self._numbers = NumberReader(sheet, field, options, log)
         layout = replace(sheet.layout, columns={"time": self._column})
         self._clock = TimeReader(replace(sheet, layout=layout), options, log)
+        self._earlier: list[pl.DataFrame] = []
 
     def convert(self, frame: pl.DataFrame) -> tuple[pl.Series, list[tuple[int, str, str]]]:
         cells, quantity = frame[self._field.name], self._field.quantity
@@ -74,7 +77,7 @@ class Converter:
 
     def _text(self, cells: pl.Series) -> tuple[pl.Series, str]:
         is_stored = cells.dtype == pl.String and self._sheet.name.endswith(".parquet")
-        text = cells if is_stored else trimmed(cells)
+        text = cells if is_stored else trimmed(cells).str.normalize("NFC")
         if self._sheet.separator:
             text = text.str.replace(_GUARDED, "${1}")
         if not self._field.choices:
@@ -115,15 +118,47 @@ class Converter:
     def _instants(self, cells: pl.Series, frame: pl.DataFrame) -> pl.Series:
         if isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_zone:
             return cells.dt.convert_time_zone("UTC").dt.cast_time_unit("ms")
-        own = frame.select(ROW, time=cells.name)
+        own = frame.select(ROW, *(key for key in _SERIES if key in frame), time=cells.name)
         times = self._clock.parse(own)
         timed = times.ms > stamps.BAD // 2
         ms = np.zeros(len(cells), np.int64)
         if timed.any():
-            ms[timed] = self._clock.instants(times.take(timed), own.filter(timed))
+            ms[timed] = self._resolved(times.take(timed), own.filter(timed))
         if not self._clock.dated and self._field.name != "time":  # only a log may count seconds
             timed[:] = False
         return pl.Series(ms).set(pl.Series(~timed), None).cast(INSTANT)
+
+    def _resolved(self, times: Times, own: pl.DataFrame) -> np.ndarray:
+        """The hour that repeats is told apart by the order of the rows: those of earlier blocks
+        too, and those of each series alone where the table is not in order of time."""
+        if not self._clock.dated or np.any(times.offset_ms != stamps.NO_ZONE):
+            return self._clock.instants(times, own)
+        first, second = (
+            self._clock.instants(replace(times, passes=np.full(len(own), n, np.int8)), own)
+            for n in (1, 2)
+        )
+        repeats = first != second
+        if not repeats.any() or (times.passes is not None and times.passes[repeats].all()):
+            return self._clock.instants(times, own) if repeats.any() else first
+        series = pl.struct(pl.exclude("time", ROW), pl.lit(0)).hash()
+        self._earlier.append(own.select(ROW, series=series, wall=times.ms, repeats=repeats))
+        rows = pl.concat(self._earlier).with_row_index("place")
+        rows = rows.with_columns(run=pl.col("wall").rle_id())
+        inside = rows.filter("repeats")
+        if (
+            (inside["wall"].diff() <= -HOUR_MS // 6).sum() <= 1
+            and (inside["place"].diff() == 1).all()
+            and not inside.select("run", "series").is_duplicated().any()
+        ):
+            runs = rows.filter(pl.col("run").is_first_distinct())
+            return self._in_order(runs).take(rows["run"].to_numpy()[-len(own) :])
+        found = np.zeros(len(rows), np.int64)
+        for part in rows.partition_by("series"):
+            found[part["place"].to_numpy()] = self._in_order(part)
+        return found[-len(own) :]
+
+    def _in_order(self, rows: pl.DataFrame) -> np.ndarray:
+        return self._clock.instants(Times(rows["wall"].to_numpy(), stamps.NO_ZONE), rows)
 
     def _amounts(self, cells: pl.Series, frame: pl.DataFrame) -> pl.Series:
         unit = self._column.unit if self._field.quantity != "frequency" else None
@@ -137,6 +172,8 @@ class Converter:
                 and -_LARGEST < low <= high < _LARGEST
             ):
                 return values
+        if self._field.quantity == "share" and cells.dtype == pl.String:
+            frame = frame.with_columns(cells.str.replace(r"(\d)\s*%\s*$", "${1}"))
         numbers = self._numbers.scaled(self._numbers.parse(frame, lenient=True))
         # Scaling kW must not leave binary dust that would tip a comparison.
         return pl.Series(np.where(abs(numbers) < _LARGEST, numbers.round(10), np.nan)).fill_nan(
