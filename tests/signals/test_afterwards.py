@@ -105,6 +105,7 @@ def test_an_archive_that_contradicts_itself_is_refused():
 
 def test_swiss_offline_data(tmp_path):
     unit, out = swiss(frequency_hz=49.998, operating_point_mw=9.0), tmp_path / "fcr.csv"
+    unit |= {"afrr_activated_mw": 0.0, "mfrr_activated_mw": 0.0}
     log = series([unit, unit | {"unit": "V", "fcr_active": 0}], range(10))
     result = signals.export(
         log, "fcr", CH_SIGNALS, out, start=at(2), end=at(5), requested=date(2026, 12, 22)

@@ -86,6 +86,7 @@ def test_table_29(group, supplier, stand_in):
         ({"feed_in_tariff": "yes", "metering_point": ""}, "Pronovo"),
         ({"feed_in_tariff": "perhaps"}, "is not yes or no"),
         ({"name": "V"}, "no such unit"),
+        ({"feed_in_tariff": "yes", "technology": ""}, "technology: it is empty"),
     ],
 )
 def test_what_would_misdirect_energy_is_refused(changes, words):
@@ -124,3 +125,31 @@ def test_the_monthly_report_has_every_quarter_hour_and_only_upward_energy(cli, t
     sums = pl.read_csv(report).group_by("unit").agg(pl.len(), pl.col("mwh").sum()).sort("unit")
     assert sums.rows() == [("'=U", 31 * 96 - 4, 2), ("idle", 31 * 96 - 4, 0)]
     assert run.json["figures"]["due"] == "2026-03-03"
+
+
+def test_a_late_sample_loses_no_energy():
+    result = pooled(power(36.0, [0, 10, 23, 30, 40, 50]), plant())
+    assert (result.verdict, result.figures["up_mwh"]) == ("pass", 36 * 60 / 3600)
+
+
+def test_a_unit_whose_log_ends_in_an_activation():
+    delivered = pl.concat([power(1.0, range(0, 100, 10)), power(1.0, range(0, 50, 10), "V")])
+    assert pooled(delivered, plant(), plant("V")).check("gaps").at == at(40)
+
+
+def test_elapsed_seconds_are_no_quarter_hours():
+    with pytest.raises(InputError, match="column time: give a date"):
+        pooled(pl.DataFrame({"time": [0, 900], "unit": "U", "energy_mwh": 1.0}), plant())
+
+
+def test_the_repeated_hour_unit_by_unit():
+    walls = [f"2025-10-26 0{h}:{m:02}" for h in (1, 2, 2, 3) for m in range(0, 60, 15)]
+    rows = [
+        {"time": t, "unit": u, "energy_mwh": n + 1.0} for u in "UV" for n, t in enumerate(walls)
+    ]
+    result = pooled(pl.DataFrame(rows), plant(), plant("V"))
+    assert [row["mwh"] for row in table(result, "schedules")] == list(range(2, 34, 2))
+
+
+def test_an_accent_matches_however_it_is_encoded():
+    assert pooled(power(1.0, name="Su\u0308d"), plant("S\u00fcd")).figures["up_mwh"] == 1

@@ -9,13 +9,16 @@ import typer
 from regelwerk.cli._common import (
     Country,
     CountryOption,
+    End,
+    Out,
     Overrides,
     Product,
+    Start,
     day,
     judging,
     moment,
     overridden,
-    refuse_overwriting,
+    protect,
 )
 from regelwerk.results import Result
 from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS, SignalRules
@@ -34,23 +37,19 @@ Static = Annotated[
     Path | None, typer.Option("--static", metavar="FILE", help="The columns that never change.")
 ]
 Provider = Annotated[str, typer.Option(metavar="NAME", help="As it ends the signals' names.")]
-Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write .csv or .parquet.")]
 Listing = Annotated[
     Path | None, typer.Option("--list", metavar="FILE.csv", help="Write the signal list.")
 ]
 Depth = Annotated[Level, typer.Option(case_sensitive=False, help="How far down to go.")]
-Start = Annotated[str | None, typer.Option("--from", metavar="TIME", help="The period's start.")]
-End = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Its end, not included.")]
+Align = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Round the units' times to this step, if they differ."),
+]
 _AWARDS = typer.Option(metavar="FILE", help="product, pool, start, end, pos_mw, neg_mw.")
 
 
 def _rules(country: Country, overrides: list[str] | None) -> SignalRules:
     return overridden(CH_SIGNALS if country is Country.CH else DE_SIGNALS, overrides)
-
-
-def _protect(outputs: list[Path | None], *inputs: Any) -> None:
-    for output in outputs:
-        refuse_overwriting(output, inputs)
 
 
 @app.command()
@@ -60,6 +59,7 @@ def ch(
     options: Any,
     progress: Any,
     static: Static = None,
+    align: Align = None,
     provider: Provider = "SDV",
     level: Depth = Level.GROUP,
     out: Out = None,
@@ -69,11 +69,12 @@ def ch(
     """Form the Swiss monitoring signals of a snapshot or a time series."""
     from regelwerk import signals
 
-    _protect([out, listing], files, static)
+    protect([out, listing], files, static)
     return signals.ch(
         files,
         _rules(Country.CH, override),
         static=static,
+        align_s=align,
         provider=provider,
         level=level.value,
         out=out,
@@ -91,6 +92,7 @@ def de(
     options: Any,
     progress: Any,
     static: Static = None,
+    align: Align = None,
     level: Depth = Level.POOL,
     realtime_s: Annotated[
         float | None, typer.Option(help="The step agreed for real-time values.")
@@ -102,12 +104,13 @@ def de(
     """Form the German real-time data points, and check allocation and resolution."""
     from regelwerk import signals
 
-    _protect([out, listing], files, static, awards)
+    protect([out, listing], files, static, awards)
     return signals.de(
         files,
         awards,
         _rules(Country.DE, override),
         static=static,
+        align_s=align,
         level=level.value,
         realtime_s=realtime_s,
         out=out,
@@ -126,6 +129,7 @@ def audit(
     options: Any,
     progress: Any,
     static: Static = None,
+    align: Align = None,
     provider: Provider = "SDV",
     start: Start = None,
     end: End = None,
@@ -139,6 +143,7 @@ def audit(
         awards,
         _rules(rules, override),
         static=static,
+        align_s=align,
         provider=provider,
         start=moment("--from", start),
         end=moment("--to", end),
@@ -158,6 +163,7 @@ def export(
     progress: Any,
     awards: Annotated[Path | None, _AWARDS] = None,
     static: Static = None,
+    align: Align = None,
     start: Start = None,
     end: End = None,
     requested: Annotated[
@@ -168,7 +174,7 @@ def export(
     """Write the offline data that a TSO asks for."""
     from regelwerk import signals
 
-    _protect([out], files, static, awards)
+    protect([out], files, static, awards)
     return signals.export(
         files,
         product.value,
@@ -176,6 +182,7 @@ def export(
         out,
         awards=awards,
         static=static,
+        align_s=align,
         start=moment("--from", start),
         end=moment("--to", end),
         requested=day("--requested", requested),
@@ -204,7 +211,7 @@ def pooling(
     """Sum delivered energy by quarter-hour, balance group and supplier."""
     from regelwerk import signals
 
-    _protect([out, feed_in_report], files, portfolio)
+    protect([out, feed_in_report], files, portfolio)
     return signals.pooling(
         files,
         portfolio,

@@ -1,6 +1,6 @@
 """Afterwards: when the reserve held fell short of the awards, and how available the data was."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -10,19 +10,19 @@ from regelwerk.results._check import against_limit, outcome
 from regelwerk.results._result import Value
 from regelwerk.results._thin import thin_line, thin_points
 from regelwerk.rulebooks import SignalRules
-from regelwerk.signals._awards import Awards, read_awards
-from regelwerk.signals._columns import PRODUCTS, SIDES
-from regelwerk.signals._coverage import JITTER
-from regelwerk.signals._held import Held, read_held
+from regelwerk.signals._awards import read_awards
+from regelwerk.signals._columns import SIDES
+from regelwerk.signals._course import DUST_MW, Course, course_of
+from regelwerk.signals._held import read_held
 from regelwerk.signals._period import period_ms
 from regelwerk.signals._readings import READINGS
-from regelwerk.signals._slab import Codes, Floats
+from regelwerk.signals._reserve import Held
+from regelwerk.signals._slab import Codes
 from regelwerk.tables._fields import Progress, ReadLog, ReadOptions, no_progress
 from regelwerk.tables._quality import runs
 from regelwerk.tables._read import Data
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant
 
-_DUST_MW = 1e-6
 _MOST_PANELS = 6
 _MOST_SHORTFALLS = 100_000
 _DIRECTIONS = {"pos": "up", "neg": "down"}
@@ -38,62 +38,7 @@ _COLUMNS = {
 }
 
 
-@dataclass(frozen=True)
-class _Course:
-    """Stretches from each edge to the next, in which neither the award nor the sample changes."""
-
-    product: str
-    pool: str | None
-    edges: Codes
-    due: dict[str, Floats]
-    held: dict[str, Floats]
-    lacks: str
-
-    @property
-    def label(self) -> str:
-        return PRODUCTS[self.product] + (f" pool {self.pool}" if self.pool else "")
-
-    @property
-    def id(self) -> str:
-        return self.product + (f"-{self.pool}" if self.pool else "")
-
-    def short(self, side: str) -> Floats:
-        lack = self.due[side] - self.held[side]
-        return np.where((lack > _DUST_MW) & (self.due[side] > 0), lack, 0)
-
-    @property
-    def is_due(self) -> np.ndarray:
-        return np.asarray(self.due["pos"] + self.due["neg"] > 0)
-
-    @property
-    def is_unknown(self) -> np.ndarray:
-        holes = [np.isnan(self.held[side]) & (self.due[side] > 0) for side in SIDES]
-        return np.asarray(holes[0] | holes[1])
-
-    def seconds(self, flags: np.ndarray) -> float:
-        return float(np.diff(self.edges)[flags].sum() / 1000)
-
-
-def _course(
-    key: tuple[str, str | None], held: Held, awards: Awards, period: tuple[int, int], hold_s: float
-) -> _Course:
-    times, hold_ms = held.times, round(hold_s * 1000)
-    following = np.append(times[1:], np.iinfo(np.int64).max)
-    ends = np.where(following <= times + JITTER * hold_ms, following, times + hold_ms)
-    edges = np.unique(np.concatenate([times, ends, awards.edges, period]).clip(*period))
-    sample = np.searchsorted(times, edges[:-1], side="right") - 1
-    # The place after the last sample stands for the time that no sample covers.
-    sample[edges[:-1] >= np.append(ends, 0)[sample]] = -1
-    return _Course(
-        *key,
-        edges,
-        {side: awards.power(side, edges[:-1]) for side in SIDES},
-        {side: np.append(held.mw[side], np.nan)[sample] for side in SIDES},
-        held.lacks,
-    )
-
-
-def _shortfalls(course: _Course) -> list[dict[str, Value]]:
+def _shortfalls(course: Course) -> list[dict[str, Value]]:
     found: list[dict[str, Value]] = []
     for side in SIDES:
         short = course.short(side)
@@ -124,7 +69,7 @@ def _shortfalls(course: _Course) -> list[dict[str, Value]]:
     return found
 
 
-def _availability(course: _Course, rules: SignalRules) -> Check:
+def _availability(course: Course, rules: SignalRules) -> Check:
     due_s, unknown_s = course.seconds(course.is_due), course.seconds(course.is_unknown)
     limit = rules.availability_pct
     return against_limit(
@@ -143,7 +88,7 @@ def _availability(course: _Course, rules: SignalRules) -> Check:
     )
 
 
-def _holding(course: _Course, rules: SignalRules, is_available: bool) -> Check:
+def _holding(course: Course, rules: SignalRules, is_available: bool) -> Check:
     short = np.maximum(*(course.short(side) for side in SIDES))
     seconds = course.seconds(short > 0)
     check = against_limit(
@@ -154,51 +99,89 @@ def _holding(course: _Course, rules: SignalRules, is_available: bool) -> Check:
         bound="max",
         limit=0,
         unit="MW",
-        message=f"Less than the award was held for {seconds:,.10g} s.",
+        message=f"Less than the award was held for {seconds:,.10g} s."
+        if seconds
+        else "No shortfall shows.",
         remedy="Keep more room in the pool, or call a backup.",
         at=instant(course.edges[short.argmax()]) if seconds else None,
     )
     # Whatever was activated, both directions together cannot have been more than they show.
-    together = sum(course.held.values()) < sum(course.due.values()) - _DUST_MW
+    together = sum(course.held.values()) < sum(course.due.values()) - DUST_MW
     is_certain = bool((together & (course.due["pos"] > 0) & (course.due["neg"] > 0)).any())
-    if course.lacks and not is_certain:
+    if course.source.lacks and not is_certain:
         return replace(
             check,
             status=Status.REVIEW,
             message=f"{check.message} That counts no activation, since none is logged.",
-            remedy=f"Add the signal {course.lacks}, or the units' {course.product}_activated_mw.",
+            remedy=f"Add the signal {course.source.lacks}, or the units' "
+            f"{course.product}_activated_mw.",
         )
+    if seconds and (settled := course.source.settled):
+        # Where the operating point is not known, the signals' own reading stands.
+        filled = {s: np.where(np.isnan(mw), course.source.mw[s], mw) for s, mw in settled.items()}
+        if not (course.is_short(filled) & (short > 0)).any():
+            return replace(
+                check,
+                status=Status.REVIEW,
+                message=f"{check.message} At their operating points the units would hold enough.",
+                remedy="Show Swissgrid that they were still following the activation.",
+            )
+    for doubt in () if seconds else course.source.doubts:
+        if (is_short := course.is_short(doubt.mw)).any():
+            return replace(
+                check,
+                status=Status.REVIEW,
+                message=f"The signals show enough, but {course.seconds(is_short):,.10g} s fall "
+                f"short if {doubt.cause}.",
+                remedy=doubt.remedy,
+                at=instant(course.edges[is_short.argmax()]),
+            )
     if check.status is Status.PASS and not is_available:
         message = "No shortfall shows, but one may lie in the time without data."
         return replace(check, status=Status.REVIEW, message=message)
     return check
 
 
-def _restoration(course: _Course, limit_s: float, clause: str) -> Check:
+def _restoration(course: Course, limit_s: float, clause: str) -> Check:
     """A gap in the data does not end a fault."""
     is_short = np.maximum(*(course.short(side) for side in SIDES)) > 0
     starts, ends = runs(is_short | course.is_unknown)
     shorts = np.flatnonzero(is_short)
     first, last = np.searchsorted(shorts, starts), np.searchsorted(shorts, ends) - 1
     began = course.edges[shorts[first[first <= last]]]
-    overruns = (
-        course.edges[shorts[last[first <= last]] + 1] - (began // QUARTER_MS + 1) * QUARTER_MS
-    )
-    return against_limit(
+    overruns = _overruns(began, course.edges[shorts[last[first <= last]] + 1])
+    check = against_limit(
         f"restored-{course.id}",
-        f"{course.label}: restored after the fault's quarter-hour within",
+        f"{course.label}: reservation restored after the fault's quarter-hour within",
         clause,
         value=float(overruns.max(initial=0)) / 1000,
         bound="max",
         limit=limit_s,
         unit="s",
-        message=f"{len(began):,} faults were seen.",
+        message=f"{len(began):,} fault(s) of reservation were seen. The activation is not judged.",
         remedy="Replace a failed unit sooner, and document the fault for the TSO.",
         at=instant(began[overruns.argmax()]) if len(began) else None,
     )
+    is_doubtful = _overruns(course.edges[starts], course.edges[ends]) > 1000 * limit_s
+    is_open = (starts == 0) & course.is_cut[0] | (ends == len(is_short)) & course.is_cut[1]
+    is_doubtful |= is_open & (first <= last)
+    if check.status is Status.PASS and is_doubtful.any():
+        return replace(
+            check,
+            status=Status.REVIEW,
+            message="A fault may have lasted too long in the time without data, or beyond the "
+            "period.",
+            remedy="Hand in the missing data, or widen the period.",
+            at=instant(course.edges[starts[is_doubtful.argmax()]]),
+        )
+    return check
 
 
-def _panel(course: _Course) -> Panel:
+def _overruns(began: Codes, ended: Codes) -> Codes:
+    return ended - (began // QUARTER_MS + 1) * QUARTER_MS
+
+
+def _panel(course: Course) -> Panel:
     x = course.edges.astype("datetime64[ms]")
     lines, marks = [], []
     for side, sign in SIDES.items():
@@ -217,6 +200,7 @@ def audit(
     rules: SignalRules,
     *,
     static: Data | None = None,
+    align_s: float | None = None,
     provider: str = "SDV",
     start: datetime | None = None,
     end: datetime | None = None,
@@ -230,7 +214,7 @@ def audit(
     reading, by_pool = ReadLog(), rules.country == "de"
     won = read_awards(awards, options, reading, by_pool)
     period = period_ms(start, end, rules.zone, (int(won.edges[0]), int(won.edges[-1])))
-    archive = read_held(data, won, rules, static, provider, options, reading, progress)
+    archive = read_held(data, won, rules, static, align_s, provider, options, reading, progress)
     nothing = Held(np.zeros(0, np.int64), {side: np.zeros(0) for side in SIDES})
     keys = [
         (p, pool if by_pool else None) for p, pool in won.frame.select("product", "pool").rows()
@@ -238,7 +222,7 @@ def audit(
     courses, checks = [], []
     for key in dict.fromkeys(keys):
         hold_s = rules.online_mfrr_s if key[0] == "mfrr" else rules.online_s
-        course = _course(key, archive.get(key, nothing), won.of(*key), period, hold_s)
+        course = course_of(key, archive.get(key, nothing), won.of(*key), period, hold_s)
         if course.is_due.any():
             courses.append(course)
             available = _availability(course, rules)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from regelwerk.results import InputError
-from regelwerk.signals._columns import PRODUCT_CHOICES, column
+from regelwerk.signals._columns import PRODUCT_CHOICES, column, tidy_pools
 from regelwerk.signals._slab import Codes, Floats
 from regelwerk.tables._fields import Field, ReadLog, ReadOptions
 from regelwerk.tables._read import Data
@@ -34,6 +34,10 @@ class Awards:
         own = self.frame.filter(product=product)
         return Awards(self.name, own if pool is None else own.filter(pool=pool))
 
+    def during(self, start_ms: int, end_ms: int) -> "Awards":
+        own = self.frame.filter(pl.col("start") < end_ms, pl.col("end") > start_ms)
+        return Awards(self.name, own)
+
     @property
     def edges(self) -> Codes:
         return np.unique(np.concatenate([self.frame["start"], self.frame["end"]]))
@@ -55,11 +59,18 @@ class Awards:
 def read_awards(data: Data, options: ReadOptions | None, log: ReadLog, by_pool: bool) -> Awards:
     given = options or ReadOptions()
     own = ReadOptions(date_order=given.date_order, decimal=given.decimal, timezone=given.timezone)
+    known = len(log.notes)
     table = read_register(data, _FIELDS, own, log)
-    table.require("product", "start", "end", *(["pool"] if by_pool else []))
-    table.frame = table.frame.with_columns(
-        pl.col("start", "end").to_physical(), pl.col("pos_mw", "neg_mw").fill_null(0)
-    )
+    if any("hour that repeats" in note for note in log.notes[known:]):
+        raise InputError(
+            "an award starts or ends in the hour that repeats in autumn, and the rows do not show "
+            "in which pass; add the offset to these times, as in 02:00+01:00",
+            table.name,
+        )
+    tidy_pools(table)
+    # An empty power is not taken for 0: it may be a spreadsheet's error, hiding an award.
+    table.require("product", "start", "end", "pos_mw", "neg_mw", *(["pool"] if by_pool else []))
+    table.frame = table.frame.with_columns(pl.col("start", "end").to_physical())
     table.flag(pl.col("end") <= pl.col("start"), "end", "it is not after the start")
     for edge in ("start", "end"):
         table.flag(pl.col(edge) % QUARTER_MS != 0, edge, "an award runs in whole quarter-hours")

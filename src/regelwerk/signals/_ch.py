@@ -10,12 +10,11 @@ import polars as pl
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Status, Table
 from regelwerk.results._output import check_target
 from regelwerk.results._result import Value
-from regelwerk.results._thin import thin_line
 from regelwerk.rulebooks import CH_SIGNALS, SignalRules
 from regelwerk.signals._ch_signals import SIGNALS, SwissSignals, products_of
 from regelwerk.signals._ch_subjects import Channel, Subjects, channels
 from regelwerk.signals._columns import PRODUCTS, SIDES, SWISS
-from regelwerk.signals._coverage import Coverage
+from regelwerk.signals._coverage import Coverage, broken_line
 from regelwerk.signals._log import UnitLog
 from regelwerk.signals._readings import READINGS
 from regelwerk.signals._slab import Floats
@@ -38,11 +37,15 @@ _LIST_COLUMNS = {
 
 
 def swiss_log(
-    data: Data, static: Data | None, options: ReadOptions | None, rules: SignalRules
+    data: Data,
+    static: Data | None,
+    options: ReadOptions | None,
+    rules: SignalRules,
+    align_s: float | None,
 ) -> UnitLog:
     if rules.country != "ch":
         raise InputError("the Swiss signals need the Swiss rules")
-    return UnitLog(data, SWISS, options, static, rules.zone)
+    return UnitLog(data, SWISS, options, static, rules.zone, align_s)
 
 
 class SwissRun:
@@ -133,6 +136,7 @@ def ch(
     rules: SignalRules = CH_SIGNALS,
     *,
     static: Data | None = None,
+    align_s: float | None = None,
     provider: str = "SDV",
     level: Literal["pool", "group", "unit"] = "group",
     out: FilePath | None = None,
@@ -142,16 +146,22 @@ def ch(
 ) -> Result:
     """Form the signals of CH-PQ §11 from a table with a row for each unit, and each instant.
 
-    `static` holds the columns that never change. `out` gets every instant down to `level`, and
-    `signal_list` the names. The figures and the table are those of the last instant.
+    `static` holds the columns that never change, and `align_s` is a step to round the times to.
+    `out` gets every instant down to `level`, and `signal_list` the names. The figures and the
+    table are those of the last instant.
     """
     if level not in ("pool", "group", "unit"):
         raise InputError(f"the level is pool, group or unit, not {quoted(level)}")
     for target, suffixes in ((out, TABLE_SUFFIXES), (signal_list, (".csv",))):
         if target is not None:
             check_target(Path(target), suffixes)
-    log = swiss_log(data, static, options, rules)
+    log = swiss_log(data, static, options, rules, align_s)
     run = SwissRun(log, rules, provider, level)
+    if not run.width:
+        raise InputError(
+            "the log gives no signal at this level; voltage signals need a node and --level group",
+            log.name,
+        )
     if out is None:
         list(run.frames(False, progress))
     elif run.width > _MOST_COLUMNS:
@@ -230,18 +240,27 @@ def _warnings(run: SwissRun) -> Iterator[str]:
             f"The actual power of {int(run.outside_limits.sum()):,} unit(s), first {first}, lies "
             "outside min_mw to max_mw. Consumption must be negative."
         )
+    if "afrr" in run.products:
+        ist, top, bottom = (run.pool[f"Psek_{name}"] for name in ("ist", "max", "min"))
+        if ((ist > top) | (ist < bottom)).any():
+            yield (
+                "Psek_ist leaves Psek_min to Psek_max. Eq. 24 and 27 measure the prequalified "
+                "power from 0 MW, not from the operating point."
+            )
+    for product in (p for p in ("afrr", "mfrr") if p in run.products):
+        column = f"{product}_activated_mw"
+        if "operating_point_mw" in run.log.present and column not in run.log.present:
+            yield f"The operating points count no {PRODUCTS[product]}: the log has no {column}."
     if "afrr" in run.products and "operating_point_mw" not in run.log.present:
         yield "PsekAP is not formed: it needs the column operating_point_mw."
 
 
 def _plots(run: SwissRun, pool: dict[str, Floats]) -> tuple[Plot, ...]:
-    x = run.coverage.times.astype("datetime64[ms]")
+    x = run.coverage.times
     panels = tuple(
         Panel(
             f"{label} (MW)",
-            tuple(
-                thin_line(s.name, x, pool[s.name], True) for s in _FIGURES if s.product == product
-            ),
+            tuple(broken_line(s.name, x, pool[s.name]) for s in _FIGURES if s.product == product),
         )
         for product, label in PRODUCTS.items()
         if product in run.products

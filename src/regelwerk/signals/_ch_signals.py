@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from regelwerk.results import InputError
 from regelwerk.rulebooks import SignalRules
 from regelwerk.signals._columns import PRODUCTS, SIDES
 from regelwerk.signals._log import UnitLog
@@ -100,10 +101,12 @@ def products_of(log: UnitLog) -> list[str]:
                 log.demand("afrr_pq_mw", f"afrr_pq_{side}_mw", purpose="aFRR")
             awards = [column.format(product, side) for column in reversed(_AWARD_COLUMNS)]
             log.demand(*awards[: 1 if product == "fcr" else 2], purpose=PRODUCTS[product])
-    if "node" in log.present:
+    if log.labels.get("node"):
         log.demand("reactive_mvar", purpose="a node")
         log.demand("voltage_kv", purpose="a node")
         found.append("voltage")
+    if not found:
+        raise InputError("no unit has a node", log.name, None, "node")
     return found
 
 
@@ -113,7 +116,7 @@ class SwissSignals:
     def __init__(self, slab: Slab, rules: SignalRules) -> None:
         self.slab, self._rules = slab, rules
         self._parts: dict[Signal, Floats] = {}
-        self._flags = {p: self._flag(f"{p}_active", 0) for p in PRODUCTS}
+        self.flags = {p: self._flag(f"{p}_active", 0) for p in PRODUCTS}
 
     def _flag(self, name: str, otherwise: float) -> Floats:
         if name not in self.slab:
@@ -130,14 +133,14 @@ class SwissSignals:
     def awarded(self, product: str, side: str) -> Floats:
         """An empty cell is no award, unless the unit is active in that product."""
         name = self.slab.either(*(column.format(product, side) for column in _AWARD_COLUMNS))
-        is_active = self._flags[product] != 0
+        is_active = self.flags[product] != 0
         return self._zero_unless(is_active, name)
 
     def activated(self, product: str) -> Floats:
         name = f"{product}_activated_mw"
         if name not in self.slab:
             return self.slab.get(name, 0)
-        return self._zero_unless(self._flags[product] != 0, name)
+        return self._zero_unless(self.flags[product] != 0, name)
 
     def _zero_unless(self, is_active: np.ndarray, name: str) -> Floats:
         values = self.slab.needed(name, is_active)
@@ -196,7 +199,9 @@ class SwissSignals:
     def of_units(self, signal: Signal) -> Floats:
         if signal in self._parts:
             return self._parts[signal]
-        flag = self._synchronised if signal.product == "voltage" else self._flags[signal.product]
+        flag = self._synchronised if signal.product == "voltage" else self.flags[signal.product]
+        if signal.name == "SoC":
+            self.slab.needed("soc_pct", (flag == 1) & ~np.isnan(self.slab.get("energy_mwh")))
         if signal.name == "USpann_ist":
             part = self.slab.get("voltage_kv")
         elif signal.name == "Bitspann":

@@ -11,6 +11,9 @@ PRODUCT_CHOICES = ("fcr|prl", "afrr|srl|sre", "mfrr|trl|tre|mrl|rr")
 _GERMAN = {"fcr": "prl", "afrr": "srl", "mfrr": "trl"}
 # Full power at 200 mHz is a droop of 0.4 %. Far below that, a fraction was given for a percentage.
 _LEAST_DROOP_PCT = 0.2
+# Before the year 2000, a time is taken for elapsed seconds or a time of day.
+FIRST_DATED_MS = 946_684_800_000
+UNDATED = "give a date and a time of day, like 2026-03-31 14:15:00"
 
 
 def column(name: str, quantity: Quantity, names: str = "", required: bool = False) -> Field:
@@ -74,6 +77,12 @@ GERMAN = (
     column("status_figure", "number"),
     column("curtailed", "flag", "abgeregelt"),
 )
+
+
+def tidy_pools(block: Register) -> None:
+    """pandas writes the id 1 as 1.0 once a cell is empty."""
+    ids = [name for name in block.frame.columns if name.endswith("pool")]
+    block.frame = block.frame.with_columns(pl.col(ids).str.strip_suffix(".0"))
 
 
 def flag_impossible(block: Register) -> None:

@@ -1,35 +1,57 @@
 """Whether a log is fine enough and whole enough to form its signals."""
 
+from functools import cached_property
+
 import numpy as np
 
-from regelwerk.results import Check, Status
+from regelwerk.results import Check, Line, Status
 from regelwerk.results._check import against_limit
+from regelwerk.results._thin import thin_line
 from regelwerk.rulebooks import Cited
 from regelwerk.signals._log import UnitLog
-from regelwerk.signals._slab import Codes, Slab
+from regelwerk.signals._slab import Codes, Floats, Slab
 from regelwerk.tables._fields import quoted
 from regelwerk.timegrid import instant
 
 # A logger's clock wavers. An interval this much over its step has lost no sample.
 JITTER = 1.1
+# From this multiple of the step on, a sample is missing.
+GAP = 1.5
 
 
 def usual_step_ms(times: Codes) -> int:
-    """The median interval, to a tenth of a second where it is longer than that."""
-    step = float(np.median(np.diff(times))) if len(times) > 1 else 0
+    """The mean of the intervals that are no gap, in which jitter cancels. It is rounded to a
+    tenth of a second where it is longer than that."""
+    if len(times) < 2:
+        return 0
+    intervals = np.diff(times)
+    step = float(intervals[intervals < GAP * np.quantile(intervals, 0.5, method="lower")].mean())
     return int(round(step, -2) or step)
 
 
+def broken_line(label: str, times: Codes, values: Floats) -> Line:
+    """A line that does not bridge the gaps."""
+    step = usual_step_ms(times)
+    gaps = np.flatnonzero(np.diff(times) >= GAP * step)
+    x = np.insert(times, gaps + 1, times[gaps] + step).astype("datetime64[ms]")
+    return thin_line(label, x, np.insert(values, gaps + 1, np.nan), True)
+
+
 class Coverage:
-    def __init__(self, log: UnitLog) -> None:
-        self._log = log
+    """Of the instants within `period`, or of all."""
+
+    def __init__(self, log: UnitLog, period: tuple[int, int] | None = None) -> None:
+        self._log, self._period = log, period or (log.first_ms, log.last_ms + 1)
         self._times: list[Codes] = []
         self._incomplete = 0
         self._first: tuple[int, str, str] | None = None
 
     def add(self, slab: Slab) -> None:
-        self._times.append(slab.times[: slab.own])
-        if not (holes := slab.holes()):
+        times = slab.times[: slab.own]
+        self._times.append(times)
+        counts = self._counts(times)[:, None]
+        holes = {name: own for name, hole in slab.holes().items() if (own := hole & counts).any()}
+        if not holes:
             return
         if self._log.is_snapshot:
             self._log.refuse_holes(slab)
@@ -38,18 +60,26 @@ class Coverage:
         row, unit = divmod(int(holes[name].argmax()), slab.width)
         self._first = self._first or (int(slab.times[row]), self._log.units[unit], name)
 
+    def _counts(self, times: Codes) -> np.ndarray:
+        return (times >= self._period[0]) & (times < self._period[1])
+
     @property
     def times(self) -> Codes:
-        return np.concatenate(self._times)
+        times = np.concatenate(self._times)
+        return np.asarray(times[self._counts(times)])
+
+    @cached_property
+    def _step_ms(self) -> int:
+        return usual_step_ms(self.times) or usual_step_ms(np.concatenate(self._times))
 
     @property
     def step_s(self) -> float:
-        return usual_step_ms(self.times) / 1000
+        return self._step_ms / 1000
 
     def completeness(self, clause: str) -> Check:
-        times, step = self.times, usual_step_ms(self.times)
+        times, step = self.times, self._step_ms
         intervals = np.diff(times)
-        gaps = np.flatnonzero(intervals >= 1.5 * step)
+        gaps = np.flatnonzero(intervals >= GAP * step)
         lost = int(np.round(intervals[gaps] / step - 1).sum())
         findings, at = [], []
         if self._first:
@@ -71,8 +101,8 @@ class Coverage:
             limit=0,
             unit="",
             message=" ".join(findings) or "Every value that the signals need is there.",
-            remedy="Give every unit a row at every instant. `signals audit` says what the gaps "
-            "cost.",
+            remedy="Give every unit a row at every instant; if their clocks differ slightly, give "
+            "the step with --align. `signals audit` says what the gaps cost.",
             otherwise=Status.REVIEW,
             at=instant(min(at)) if at else None,
         )

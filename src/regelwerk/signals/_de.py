@@ -6,22 +6,23 @@ from typing import Literal
 
 import polars as pl
 
-from regelwerk.results import Check, InputError, Panel, Plot, Result, Table
+from regelwerk.results import Check, InputError, Panel, Plot, Result, Status, Table
+from regelwerk.results._check import against_limit
 from regelwerk.results._output import check_target
-from regelwerk.results._thin import thin_line
 from regelwerk.rulebooks import DE_SIGNALS, SignalRules
 from regelwerk.signals._awards import Awards, read_awards
 from regelwerk.signals._columns import GERMAN, PRODUCTS
-from regelwerk.signals._coverage import Coverage
+from regelwerk.signals._coverage import Coverage, broken_line
 from regelwerk.signals._de_checks import Findings, compatibility
 from regelwerk.signals._de_points import LEVELS, listed
 from regelwerk.signals._de_rows import points_of, rows
-from regelwerk.signals._de_values import GermanValues, pools_of, products_of
+from regelwerk.signals._de_values import GermanValues, products_of
 from regelwerk.signals._log import UnitLog
 from regelwerk.signals._readings import READINGS
 from regelwerk.tables._fields import FilePath, Progress, ReadOptions, no_progress, quoted
 from regelwerk.tables._read import Data
 from regelwerk.tables._write import TABLE_SUFFIXES, write_frames
+from regelwerk.timegrid import QUARTER_MS
 
 _SHOWN = {
     "product": "Product",
@@ -39,25 +40,42 @@ _SHOWN = {
 }
 _PLOTTED = ("reserve_mw", "target_mw", "reservation_pos_mw", "reservation_neg_mw")
 _MOST_PANELS = 6
+_NOT_JUDGED = Check(
+    id="held",
+    title="Reserve held against the awards",
+    clause="DE-PQ §5.1",
+    status=Status.SKIPPED,
+    message="`signals audit` holds the reservations against the awards.",
+)
 
 
 def german_log(
-    data: Data, static: Data | None, options: ReadOptions | None, rules: SignalRules
+    data: Data,
+    static: Data | None,
+    options: ReadOptions | None,
+    rules: SignalRules,
+    align_s: float | None,
 ) -> UnitLog:
     if rules.country != "de":
         raise InputError("the German data points need the German rules")
-    log = UnitLog(data, GERMAN, options, static, rules.zone)
-    log.demand("time", purpose="a pool's status")
+    log = UnitLog(data, GERMAN, options, static, rules.zone, align_s)
+    log.demand_dates("a pool's status")
     return log
 
 
 class GermanRun:
     """One pass over a log. It keeps the pools' rows."""
 
-    def __init__(self, log: UnitLog, awards: Awards, rules: SignalRules) -> None:
+    def __init__(
+        self,
+        log: UnitLog,
+        awards: Awards,
+        rules: SignalRules,
+        period: tuple[int, int] | None = None,
+    ) -> None:
         self.log, self._awards, self._rules = log, awards, rules
         self.products = products_of(log)
-        self.coverage, self.findings = Coverage(log), Findings(log, rules)
+        self.coverage, self.findings = Coverage(log, period), Findings(log, rules)
         self._pools: list[pl.DataFrame] = []
 
     def frames(
@@ -89,14 +107,42 @@ class GermanRun:
         found = [self.coverage.completeness("DE-PQ §5.1"), *self.coverage.resolution(longest)]
         if realtime_s is not None and not self.log.is_snapshot:
             found.append(compatibility(self.coverage.step_s, realtime_s))
-        return found + self.findings.checks(list(products))
+        return found + self.findings.checks(list(products)) + [self.awarded_pools(products)]
 
-    def strangers(self) -> Iterator[str]:
-        for product, pool in (
-            self._awards.frame.select("product", "pool").unique(maintain_order=True).rows()
+    def strangers(self) -> list[tuple[str, str]]:
+        """The products and pools that have an award during the log, but never a unit."""
+        won = self._awards.during(self.log.first_ms, self.log.last_ms + 1).frame
+        return [
+            (product, pool)
+            for product, pool in won.select("product", "pool").unique(maintain_order=True).rows()
+            if pool == self._rules.no_pool or pool not in self.log.labels.get(f"{product}_pool", ())
+        ]
+
+    def awarded_pools(self, products: Sequence[str]) -> Check:
+        bare = [f"{PRODUCTS[p]} {quoted(pool)}" for p, pool in self.strangers() if p in products]
+        return against_limit(
+            "awarded-pools",
+            "Awarded pools without a unit",
+            "DE-PQ §5.1",
+            value=len(bare),
+            bound="max",
+            limit=0,
+            unit="",
+            message=f"No unit is in {', '.join(bare[:5])}." if bare else "None was found.",
+            remedy="Spell a pool's id alike in the log and the awards, and log all its units.",
+            otherwise=Status.REVIEW,
+        )
+
+    def warnings(self) -> Iterator[str]:
+        log = self.log
+        if not len(
+            self._awards.during(log.first_ms - QUARTER_MS, log.last_ms + QUARTER_MS + 1).frame
         ):
-            if product not in self.products or pool not in pools_of(self.log, product, self._rules):
-                yield f"The {PRODUCTS[product]} pool {quoted(pool)} has an award, but no unit."
+            yield "No award lies within a quarter-hour of the log, so every value is zero."
+        for product in dict.fromkeys(p for p, _ in self.strangers() if p not in self.products):
+            yield f"{PRODUCTS[product]} has an award, but the log has no column {product}_pool."
+        if "afrr" in self.products and "tso_target_mw" not in log.present:
+            yield "The mandatory aFRR target echo is not formed: it needs the column tso_target_mw."
 
 
 def de(
@@ -105,6 +151,7 @@ def de(
     rules: SignalRules = DE_SIGNALS,
     *,
     static: Data | None = None,
+    align_s: float | None = None,
     level: Literal["pool", "group", "unit"] = "pool",
     realtime_s: float | None = None,
     out: FilePath | None = None,
@@ -114,8 +161,9 @@ def de(
 ) -> Result:
     """Form the real-time data points of DE-PQ §5.1 from a row for each unit and instant.
 
-    `static` holds the columns that never change. `out` gets every instant down to `level`, and
-    `signal_list` the duties of Table 8. `realtime_s` is the step agreed for live values.
+    `static` holds the columns that never change, and `align_s` is a step to round the times to.
+    `out` gets every instant down to `level`, and `signal_list` the duties of Table 8. `realtime_s`
+    is the step agreed for live values.
     """
     if level not in LEVELS:
         raise InputError(f"the level is pool, group or unit, not {quoted(level)}")
@@ -126,7 +174,7 @@ def de(
     for target, suffixes in ((out, TABLE_SUFFIXES), (signal_list, (".csv",))):
         if target is not None:
             check_target(Path(target), suffixes)
-    log = german_log(data, static, options, rules)
+    log = german_log(data, static, options, rules, align_s)
     run = GermanRun(log, read_awards(awards, options, log.reading, by_pool=True), rules)
     if out is None:
         list(run.frames(run.products, (), True, progress))
@@ -140,12 +188,11 @@ def de(
     instants, engaged = len(run.coverage.times), int((last["status"] == "ON").sum())
     return Result(
         title="German data points",
-        headline=f"{len(log.units):,} units in {len(last):,} pools, of which {engaged:,} are ON at "
-        "the last instant.",
-        checks=tuple(run.checks(run.products, realtime_s)),
+        headline=f"{engaged:,} of {len(last):,} pool(s) are ON at the last instant.",
+        checks=(*run.checks(run.products, realtime_s), _NOT_JUDGED),
         figures={"units": len(log.units), "pools_on": engaged, "instants": instants},
         labels={"units": "Units", "pools_on": "Pools that are ON", "instants": "Instants"},
-        warnings=(*run.strangers(), *log.reading.notes),
+        warnings=(*run.warnings(), *log.reading.notes),
         tables=(Table("pools", "The last instant, in MW", _SHOWN, tuple(last.to_dicts())),),
         plots=_plots(pools) if instants > 1 and len(pools) else (),
         rulebook=rules.book,
@@ -159,7 +206,7 @@ def de(
 def _plots(pools: pl.DataFrame) -> tuple[Plot, ...]:
     panels = []
     for own in pools.partition_by("product", "name")[:_MOST_PANELS]:
-        x = own["time"].to_physical().to_numpy().astype("datetime64[ms]")
-        lines = tuple(thin_line(_SHOWN[name], x, own[name].to_numpy(), True) for name in _PLOTTED)
+        x = own["time"].to_physical().to_numpy()
+        lines = tuple(broken_line(_SHOWN[name], x, own[name].to_numpy()) for name in _PLOTTED)
         panels.append(Panel(f"{PRODUCTS[own['product'][0]]} {own['name'][0]:.20} (MW)", lines))
     return (Plot("The pools' reserve", "Time", tuple(panels)),)

@@ -7,17 +7,17 @@ import numpy as np
 from regelwerk.results import Check, Status
 from regelwerk.results._check import against_limit
 from regelwerk.rulebooks import SignalRules
-from regelwerk.signals._de_rows import decimals, group_pools, total_pq
+from regelwerk.signals._de_rows import group_pools, total_pq
 from regelwerk.signals._de_values import Flags, GermanValues
 from regelwerk.signals._log import UnitLog
-from regelwerk.signals._slab import NONE, Codes, of_subject
+from regelwerk.signals._slab import NONE, Codes, Floats, of_subject
 from regelwerk.tables._fields import quoted
 from regelwerk.timegrid import QUARTER_MS, instant
 
 _CLAUSE = "DE-PQ §5.1"
 # A value that moved this often and never left a coarse grid was rounded to it.
 _MOVES_TO_TELL = 30
-_MOST_DECIMALS = 6
+_COARSEST_MW = 1
 
 
 @dataclass
@@ -44,8 +44,8 @@ class Findings:
         self._compared = 0
         self._fault_quarters: dict[tuple[str, int], int] = {}
         self._moves = np.zeros(len(log.units), np.int64)
-        self._is_fine = np.zeros(len(log.units), bool)
-        self._needed = np.zeros(len(log.units), np.int64)
+        self._grid_w = np.zeros(len(log.units), np.int64)
+        self._allowed_w: Floats = np.full(len(log.units), np.inf)
 
     def add(self, values: GermanValues) -> None:
         slab = values.slab
@@ -98,16 +98,18 @@ class Findings:
         self._strayed.add(is_due & ~is_excused & (miss > allowed + 1e-9), slab.times[: slab.own])
 
     def _rounding(self, values: GermanValues) -> None:
+        """A unit's grid is the greatest step that divides all of its powers."""
         powers = np.nan_to_num([total_pq(values, product) for product in values.products])
         least = np.where(powers > 0, powers, np.inf).min(axis=0)
-        distinct, places = np.unique(least, return_inverse=True)
-        digits = [decimals(pq, self._rules) if np.isfinite(pq) else 0 for pq in distinct]
-        self._needed = np.maximum(self._needed, np.minimum(digits, _MOST_DECIMALS)[places])
-        if (self._is_fine | (self._needed == 0)).all():
+        allowed_mw = np.minimum(2 * least * (self._rules.rounding_pct or 0) / 100, _COARSEST_MW)
+        self._allowed_w = np.minimum(
+            self._allowed_w, np.where(least < np.inf, allowed_mw * 1e6, least)
+        )
+        if (self._grid_w == 1).all():
             return
         actual = values.slab.whole(values.slab.get("actual_mw"))
-        scaled = actual * 10.0 ** (self._needed - 1)
-        self._is_fine |= (abs(scaled - scaled.round()) > 1e-6).any(axis=0)
+        watts = (np.nan_to_num(actual) * 1e6).round().astype(np.int64)
+        self._grid_w = np.gcd(self._grid_w, np.gcd.reduce(watts, axis=0))
         self._moves += (abs(np.diff(actual, axis=0)) > 0).sum(axis=0)
 
     def _check(
@@ -174,10 +176,15 @@ class Findings:
     def _rounding_check(self) -> list[Check]:
         if self._log.is_snapshot:
             return []
-        is_coarse = ~self._is_fine & (self._needed > 0) & (self._moves >= _MOVES_TO_TELL)
+        is_coarse = (self._grid_w > np.maximum(self._allowed_w + 1e-6, 1)) & (
+            self._moves >= _MOVES_TO_TELL
+        )
         tally = _Tally(int(is_coarse.sum()), None, int(is_coarse.argmax()))
-        finding = f"needs {self._needed[tally.unit]} decimals of a MW, and its power never has them"
-        remedy = f"Round to within {self._rules.rounding_pct:g} % of the prequalified power."
+        finding = f"moves in steps of {self._grid_w[tally.unit] / 1e6:g} MW"
+        remedy = (
+            f"Round to within {self._rules.rounding_pct:g} % of the prequalified power, and "
+            f"to {_COARSEST_MW} MW at most."
+        )
         title = "Units whose power is rounded too coarsely"
         return [self._check("rounding", title, tally, finding, remedy, Status.REVIEW)]
 

@@ -15,6 +15,8 @@ from regelwerk.signals._slab import NONE, Codes, Floats, combined, of_subject
 from regelwerk.tables._typed import INSTANT
 
 _LEAST_DECIMALS = 3
+# Energy is rounded against the capacity, which the log does not state; a watt-hour always does.
+_DECIMALS = {"Hz": 3, "MWh": 6}
 
 
 def decimals(total_pq_mw: float, rules: SignalRules) -> int:
@@ -74,7 +76,12 @@ def rows(
         # A group in a pool counts its allocated units alone, so that the pool is its groups' sum.
         is_loose = of_subject(in_pool + 1, groups) == 0
         counted = np.where((values.members(point, product) != NONE) | is_loose, groups, NONE)
-        return combined(point.how, own, counted, len(names))
+        found = combined(point.how, own, counted, len(names))
+        if point.name == "frequency_hz" and not zeros:  # offline, each group owes its own
+            slab.needed(
+                point.passes, values.allocated[product] & of_subject(np.isnan(found), groups)
+            )
+        return found
 
     def column(point: Point) -> pl.Series:
         is_text = point.name in ("pool", "status")
@@ -87,7 +94,7 @@ def rows(
         if point.name == "status":
             is_on = slab.whole(values.status[product]).ravel()
             return pl.Series("status", ["OFF", "ON"]).gather(is_on.astype(np.int64))
-        found = numbers(point).round(3 if point.unit == "Hz" else digits) + 0.0
+        found = numbers(point).round(_DECIMALS.get(point.unit, digits)) + 0.0
         if zeros:
             found = np.where(is_live, found, 0)
         return pl.Series(point.name, slab.whole(found).ravel(), nan_to_null=True)

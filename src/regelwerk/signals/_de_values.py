@@ -29,15 +29,18 @@ def products_of(log: UnitLog) -> list[str]:
     return found
 
 
-def pools_of(log: UnitLog, product: str, rules: SignalRules) -> list[str]:
-    return [name for name in log.labels[f"{product}_pool"] if name != rules.no_pool]
+def _pools_of(log: UnitLog, product: str, awards: Awards, rules: SignalRules) -> list[str]:
+    """An awarded pool has a status and a reservation even while it has no unit."""
+    awarded = awards.of(product).during(log.first_ms, log.last_ms + 1).frame["pool"]
+    names = dict.fromkeys([*log.labels[f"{product}_pool"], *awarded])
+    return [name for name in names if name != rules.no_pool]
 
 
 class GermanValues:
     def __init__(self, slab: Slab, log: UnitLog, awards: Awards, rules: SignalRules) -> None:
         self.slab, self._awards, self._rules = slab, awards, rules
         self.products = products_of(log)
-        self.pools = {product: pools_of(log, product, rules) for product in self.products}
+        self.pools = {p: _pools_of(log, p, awards, rules) for p in self.products}
         self.codes: dict[str, Codes] = {}
         for product, pools in self.pools.items():
             places = {name: place for place, name in enumerate(pools)}
@@ -161,7 +164,8 @@ class GermanValues:
             case ["operating", *_]:
                 return self.plan
             case ["anticipated", _] if "anticipated_mw" in self.slab:
-                return self.slab.needed("anticipated_mw", self.allocated[product])
+                is_due = self.allocated[product] | self.ahead(self.allocated[product])
+                return self.slab.needed("anticipated_mw", is_due)
             case ["anticipated", _]:
                 return self.plan_ahead
             case ["reserve", _]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from regelwerk.results import InputError
-from regelwerk.signals._columns import PRODUCT_CHOICES, TIME, column
-from regelwerk.signals._coverage import JITTER
+from regelwerk.signals._columns import FIRST_DATED_MS, PRODUCT_CHOICES, TIME, UNDATED, column
+from regelwerk.signals._coverage import GAP
 from regelwerk.tables import _limits as limits
 from regelwerk.tables._fields import Field, ReadLog, ReadOptions
 from regelwerk.tables._read import Data
@@ -56,6 +56,7 @@ def read_delivered(
             "unit",
             "the portfolio has no such unit",
         )
+        register.flag(pl.col("time") < FIRST_DATED_MS, "time", UNDATED)
         if amount == "energy_mwh":
             register.flag(pl.col("time") % QUARTER_MS != 0, "time", "no quarter-hour starts then")
         register.refuse_faults()
@@ -87,7 +88,7 @@ def _integrated(rows: pl.DataFrame, name: str) -> tuple[pl.DataFrame, pl.DataFra
     if rows["step"].null_count():
         cause = "the samples' step does not show; give energy_mwh for each quarter-hour instead"
         raise InputError(cause, name, None, "time")
-    is_followed = (interval <= JITTER * step).fill_null(False)
+    is_followed = (interval < GAP * step).fill_null(False)
     rows = rows.with_columns(
         end=time + pl.when(is_followed).then(interval.clip(0, QUARTER_MS)).otherwise(step),
         quarter=time // QUARTER_MS * QUARTER_MS,
@@ -102,5 +103,6 @@ def _integrated(rows: pl.DataFrame, name: str) -> tuple[pl.DataFrame, pl.DataFra
         ),
     ]
     # Rows for whole quarter-hours are a schedule, which may leave out those without delivery.
-    is_cut = (interval >= 1.5 * step) & (step < QUARTER_MS) & (pl.col("activated_mw") != 0)
+    is_left_off = interval.fill_null(time.max() - time) >= GAP * step
+    is_cut = is_left_off & (step < QUARTER_MS) & (pl.col("activated_mw") != 0)
     return pl.concat(parts), rows.filter(is_cut)

@@ -18,7 +18,7 @@ from regelwerk.signals._ch import swiss_log
 from regelwerk.signals._ch_signals import SIGNALS, SwissSignals, products_of
 from regelwerk.signals._ch_subjects import Channel, Subjects, channels
 from regelwerk.signals._columns import PRODUCTS
-from regelwerk.signals._coverage import JITTER, Coverage, usual_step_ms
+from regelwerk.signals._coverage import GAP, Coverage, usual_step_ms
 from regelwerk.signals._de import GermanRun, german_log
 from regelwerk.signals._de_points import LEVELS, POINTS
 from regelwerk.signals._log import UnitLog
@@ -31,6 +31,8 @@ from regelwerk.timegrid import add_working_days, instant
 
 _PIECE_ROWS = 500_000
 _ALWAYS_DUE = ("frequency_hz", "tso_target_mw", "anticipated_mw")
+# The activations that a product's operating point includes (CH-PQ eq. 22 and 23).
+_IN_OPERATING_POINT = {"fcr": ("afrr", "mfrr"), "afrr": ("mfrr",), "mfrr": ()}
 
 
 def _swiss_rows(
@@ -66,7 +68,7 @@ def _every_second(frames: Iterable[pl.DataFrame], hold_ms: int) -> Iterator[pl.D
         times = frame["time"].to_physical().unique(maintain_order=True).to_numpy()
         step = min(usual_step_ms(times) or hold_ms, hold_ms)
         nexts = np.append(times[1:], following or times[-1] + step)
-        ends = np.where(nexts <= times + JITTER * hold_ms, nexts, times + step)
+        ends = np.where(nexts < times + GAP * step, nexts, times + step)
         firsts, width = -(-times // 1000), len(frame) // len(times)
         counts = (-(-ends // 1000) - firsts).clip(0)
         sources = np.repeat(np.arange(len(times)), counts)
@@ -108,14 +110,16 @@ def _content(lacking: list[str], clause: str) -> Check:
     )
 
 
-def _span(log: UnitLog, period: tuple[int, int], step_s: float, clause: str) -> Check:
-    before, after = log.first_ms - period[0], period[1] - log.last_ms - 1000 * step_s
-    is_late = before >= 1000 * step_s
+def _span(coverage: Coverage, period: tuple[int, int], clause: str) -> Check:
+    """The samples need not fall on the period's edges, and their clock may waver."""
+    times, step = coverage.times, 1000 * coverage.step_s
+    first, last = (int(times[0]), int(times[-1])) if len(times) else (period[0], period[0])
+    before, after = first - period[0], period[1] - last - step
     return against_limit(
         "period",
         "Time of the period outside the log",
         clause,
-        value=(before * is_late + max(0, after)) / 1000,
+        value=(before * (before >= step) + after * (after >= (GAP - 1) * step)) / 1000 + 0.0,
         bound="max",
         limit=0,
         unit="s",
@@ -132,6 +136,7 @@ def export(
     *,
     awards: Data | None = None,
     static: Data | None = None,
+    align_s: float | None = None,
     start: datetime | None = None,
     end: datetime | None = None,
     requested: date | None = None,
@@ -146,8 +151,8 @@ def export(
         raise InputError(f"the product is fcr, afrr or mfrr, not {quoted(product)}")
     check_target(Path(out), TABLE_SUFFIXES)
     is_swiss = rules.country == "ch"
-    log = (swiss_log if is_swiss else german_log)(data, static, options, rules)
-    log.demand("time", purpose="offline data")
+    log = (swiss_log if is_swiss else german_log)(data, static, options, rules, align_s)
+    log.demand_dates("offline data")
     log.demand(f"{product}_{'active' if is_swiss else 'pool'}", purpose=PRODUCTS[product])
     if log.is_snapshot:
         raise InputError("offline data is a time series, and this is one instant", log.name)
@@ -155,17 +160,19 @@ def export(
     period = period_ms(start, end, rules.zone, (log.first_ms, log.last_ms + int(1000 * longest)))
     if is_swiss:
         products_of(log)
-        coverage = Coverage(log)
+        coverage = Coverage(log, period)
         frames = _swiss_rows(log, rules, product, coverage, progress)
         due = [
             s.rests_on
             for s in SIGNALS
             if s.product == product and not s.optional and s.table != "15"
         ]
+        due += [f"{p}_activated_mw" for p in _IN_OPERATING_POINT[product] if p in products_of(log)]
+        due += ["soc_pct"] * (product == "fcr" and "energy_mwh" in log.present)
     elif awards is None:
         raise InputError("the German offline data holds each pool's status, so it needs --awards")
     else:
-        run = GermanRun(log, read_awards(awards, options, log.reading, by_pool=True), rules)
+        run = GermanRun(log, read_awards(awards, options, log.reading, by_pool=True), rules, period)
         coverage = run.coverage
         frames = _every_second(run.frames([product], LEVELS, False, progress), int(1000 * longest))
         due = [p.passes or p.name for p in POINTS if product in p.products]
@@ -175,9 +182,10 @@ def export(
         period = period[0], log.last_ms + round(1000 * coverage.step_s)
     checks = [
         _content([name for name in dict.fromkeys(due) if name not in log.present], longest.clause),
-        *([_span(log, period, coverage.step_s, longest.clause)] if start or end else []),
+        *([_span(coverage, period, longest.clause)] if start or end else []),
         *coverage.resolution(longest),
         coverage.completeness(longest.clause),
+        *([] if is_swiss else [run.awarded_pools([product])]),
     ]
     figures: dict[str, Value] = {"start": instant(period[0]), "end": instant(period[1])}
     if requested and rules.delivery_working_days:

@@ -1,18 +1,19 @@
 """The reserve that was held, from archived pool signals or from a log of units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from regelwerk.results import InputError
 from regelwerk.rulebooks import SignalRules
 from regelwerk.signals._awards import Awards
-from regelwerk.signals._ch import SwissRun, held, swiss_log
-from regelwerk.signals._columns import GERMAN, PRODUCT_CHOICES, SIDES, TIME, column
+from regelwerk.signals._ch import swiss_log
+from regelwerk.signals._ch_held import ACTIVATIONS, of_pool, of_units
+from regelwerk.signals._columns import GERMAN, PRODUCT_CHOICES, PRODUCTS, SIDES, TIME, column
 from regelwerk.signals._de import GermanRun, german_log
-from regelwerk.signals._slab import Codes, Floats
-from regelwerk.tables._fields import Field, Progress, ReadLog, ReadOptions
+from regelwerk.signals._reserve import Archive, Held
+from regelwerk.signals._slab import Floats
+from regelwerk.tables._fields import Field, Progress, ReadLog, ReadOptions, quoted
 from regelwerk.tables._read import Data
 from regelwerk.tables._register import Register, RegisterTable, find_tables
 from regelwerk.tables._sheet import ROW
@@ -23,27 +24,16 @@ _NEEDED = {
     "afrr": ("Psek_ist", "Psek_max", "Psek_min"),
     "mfrr": ("Pter_up", "Pter_down"),
 }
-_ACTIVATIONS = {"afrr": "PsekY", "mfrr": "PmFRR_akt"}
 _TIME = replace(TIME, required=True)
 _GERMAN_POOLS = (
     _TIME,
     Field("product", "text", ("produkt",), choices=PRODUCT_CHOICES),
     column("level", "text"),
     Field("name", "text", ("poolid",)),
+    Field("status", "text", required=False, choices=("ON|1|ein", "OFF|0|aus")),
+    column("injection_mw", "power"),
     *(Field(f"reservation_{side}_mw", "power") for side in SIDES),
 )
-
-
-@dataclass(frozen=True)
-class Held:
-    """One pool's reserve in one product. `lacks` names the activation that was not logged."""
-
-    times: Codes
-    mw: dict[str, Floats]
-    lacks: str = ""
-
-
-Archive = dict[tuple[str, str | None], Held]
 
 
 def read_held(
@@ -51,6 +41,7 @@ def read_held(
     awards: Awards,
     rules: SignalRules,
     static: Data | None,
+    align_s: float | None,
     provider: str,
     options: ReadOptions | None,
     reading: ReadLog,
@@ -62,16 +53,18 @@ def read_held(
         if rules.country == "de":
             return _german(_archived(data, _GERMAN_POOLS, given, reading))
         return _swiss_archive(data, provider, given, reading)
-    log = (swiss_log if rules.country == "ch" else german_log)(data, static, options, rules)
-    log.demand("time", purpose="an audit")
+    log = (swiss_log if rules.country == "ch" else german_log)(
+        data, static, options, rules, align_s
+    )
+    log.demand_dates("an audit")
     if rules.country == "ch":
-        swiss = SwissRun(log, rules, provider, "pool")
-        list(swiss.frames(False, progress))
-        found = _swiss(swiss.coverage.times, swiss.pool)
+        found = of_units(log, awards, rules, progress)
     else:
         german = GermanRun(log, awards, rules)
         list(german.frames(german.products, (), False, progress))
         found = _german(german.pools.with_columns(pl.col("time").to_physical()))
+        for product, pool in german.strangers():
+            reading.note(awards.name, f"the {PRODUCTS[product]} pool {quoted(pool)} has no unit.")
     reading.inputs += log.reading.inputs
     for note in log.reading.notes:
         reading.note(*note.split(": ", 1))
@@ -88,6 +81,9 @@ def _archived(
             if "level" in block.present:
                 block.frame = block.frame.filter(level="pool").drop("level")
             block.require(*(key for key in ("time", "product", "name") if key in block.present))
+            if "reservation_pos_mw" in block.present:
+                is_negative = pl.col("reservation_pos_mw") < 0
+                block.flag(is_negative, "reservation_pos_mw", "upward reserve is not negative")
             block.refuse_faults()
             frames.append(block.frame.with_columns(file=pl.lit(block.name)))
     rows = pl.concat(frames, how="diagonal").with_columns(pl.col("time").to_physical())
@@ -102,7 +98,7 @@ def _archived(
 
 
 def _swiss_archive(data: Data, provider: str, options: ReadOptions, reading: ReadLog) -> Archive:
-    names = [*(name for own in _NEEDED.values() for name in own), *_ACTIVATIONS.values()]
+    names = [*(name for own in _NEEDED.values() for name in own), *ACTIVATIONS.values()]
     # Matched letter for letter: in `Psek_min_S`, neither `min` nor `S` is a unit.
     exact = replace(
         options,
@@ -113,7 +109,7 @@ def _swiss_archive(data: Data, provider: str, options: ReadOptions, reading: Rea
     pool: dict[str, Floats] = {}
     for product, needed in _NEEDED.items():
         if all(name in rows for name in needed):
-            own = [name for name in (*needed, _ACTIVATIONS.get(product, "")) if name in rows]
+            own = [name for name in (*needed, ACTIVATIONS.get(product, "")) if name in rows]
             pool |= {name: rows[name].to_numpy() for name in own}
     if not pool:
         raise InputError(
@@ -121,27 +117,24 @@ def _swiss_archive(data: Data, provider: str, options: ReadOptions, reading: Rea
             f"Ppri_refpos_{provider} and Ppri_refneg_{provider}; name the provider with --provider",
             reading.inputs[-1].name,
         )
-    return _swiss(rows["time"].to_numpy(), pool)
-
-
-def _swiss(times: Codes, pool: dict[str, Floats]) -> Archive:
-    reserve = held(pool)
-    return {
-        (product, None): Held(
-            times,
-            {side: reserve[product, side] for side in SIDES},
-            "" if (activation := _ACTIVATIONS.get(product, "")) in pool else activation,
-        )
-        for product in _NEEDED
-        if (product, "pos") in reserve
-    }
+    return of_pool(rows["time"].to_numpy(), pool)
 
 
 def _german(rows: pl.DataFrame) -> Archive:
+    """A pool that reports OFF holds nothing. Without its injection, its data is not available."""
+    is_off = pl.col("status").eq_missing("OFF") if "status" in rows else pl.lit(False)
+    is_known = pl.col("injection_mw").is_not_null() if "injection_mw" in rows else pl.lit(True)
+    rows = rows.with_columns(
+        pl.when(is_off)
+        .then(0)
+        .when(is_known)
+        .then(pl.col(f"reservation_{side}_mw").abs())
+        .alias(side)
+        for side in SIDES
+    )
     return {
         (own["product"][0], own["name"][0]): Held(
-            own["time"].to_numpy(),
-            {side: np.abs(own[f"reservation_{side}_mw"].to_numpy()) for side in SIDES},
+            own["time"].to_numpy(), {side: own[side].to_numpy() for side in SIDES}
         )
         for own in rows.partition_by("product", "name")
     }

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from regelwerk.results import InputError
-from regelwerk.signals._columns import flag_impossible
+from regelwerk.signals._columns import FIRST_DATED_MS, UNDATED, flag_impossible, tidy_pools
 from regelwerk.signals._order import PIECE_ROWS, read_ahead, through_disk, whole_instants
 from regelwerk.signals._slab import NONE, Codes, Floats, Slab
 from regelwerk.tables._fields import Field, Progress, ReadLog, ReadOptions, no_progress, quoted
@@ -18,6 +18,7 @@ from regelwerk.timegrid import instant, local_text
 
 _FILE = "file"
 _MOST_LABELS = 1_000_000
+_LONGEST_ALIGN_S = 60
 # Units that are logged at different instants would fill the arrays with holes.
 _SPARSEST = 20
 _SPARSE_FREE_CELLS = 1_000_000
@@ -30,7 +31,8 @@ def _repeats(column: pl.Series, period: int) -> bool:
 
 
 class UnitLog:
-    """`static` is a table with a row a unit; it supplies the columns that the log lacks."""
+    """`static` is a table with a row a unit; it supplies the columns that the log lacks.
+    With `align_s`, each time moves to the nearest multiple of that step."""
 
     def __init__(
         self,
@@ -39,7 +41,14 @@ class UnitLog:
         options: ReadOptions | None,
         static: Data | None,
         zone: str,
+        align_s: float | None = None,
     ) -> None:
+        if align_s is not None and not 0.001 <= align_s <= _LONGEST_ALIGN_S:
+            raise InputError(f"--align takes 0.001 to {_LONGEST_ALIGN_S} s, not {align_s:g}")
+        self._time = pl.col("time").to_physical()
+        if align_s is not None:
+            step = round(1000 * align_s)
+            self._time = (self._time + step // 2) // step * step
         self.reading, self._zone = ReadLog(), zone
         self._tables = find_tables(data, fields, options or ReadOptions(), self.reading)
         self.name, self._logged = self._tables[0].cells.name, self._tables[0].present
@@ -81,6 +90,7 @@ class UnitLog:
         static.require("unit")
         static.flag(~pl.col("unit").is_first_distinct(), "unit", "the unit is listed twice")
         flag_impossible(static)
+        tidy_pools(static)
         static.refuse_faults()
         return static
 
@@ -91,11 +101,12 @@ class UnitLog:
             for block in table.blocks(self.reading, PIECE_ROWS, only):
                 block.require(*(key for key in ("time", "unit") if key in self._logged))
                 flag_impossible(block)
+                tidy_pools(block)
                 block.refuse_faults()
                 if len(block.frame):
                     yield block.frame.with_columns(
                         pl.lit(self._tables.index(table), pl.UInt32).alias(_FILE),
-                        time=pl.col("time").to_physical() if self.is_timed else pl.lit(0, pl.Int64),
+                        time=self._time if self.is_timed else pl.lit(0, pl.Int64),
                     )
 
     def _survey(self) -> None:
@@ -145,6 +156,11 @@ class UnitLog:
                 f"name it with --column {names[0]}=HEADER",
                 self.name,
             )
+
+    def demand_dates(self, purpose: str) -> None:
+        self.demand("time", purpose=purpose)
+        if self.first_ms < FIRST_DATED_MS:
+            raise InputError(f"for {purpose}, {UNDATED}", self.name, None, "time")
 
     def slabs(self, ahead_ms: int = 0, progress: Progress = no_progress) -> Iterator[Slab]:
         frames: Iterator[pl.DataFrame]
@@ -209,7 +225,7 @@ class UnitLog:
         if len(times) * width > max(_SPARSE_FREE_CELLS, _SPARSEST * len(frame)):
             raise InputError(
                 f"at most instants only a few of the {width:,} units have a row; log all units at "
-                "the same instants",
+                "the same instants, or give the log's step with --align",
                 self.name,
             )
         cells = np.asarray(np.searchsorted(times, stamps) * width + self._array(units), np.int64)

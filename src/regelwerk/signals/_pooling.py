@@ -82,6 +82,8 @@ def _shares(
         if unit["feed_in_tariff"] and unit["direct_marketing"] is None:
             fault("direct_marketing", "say yes or no; it decides the balance group")
         elif unit["feed_in_tariff"] and not unit["direct_marketing"]:
+            if unit["technology"] is None:
+                fault("technology", "it is empty, and a waste plant's energy would be split")
             is_waste = unit["technology"] == "KVA"
             subsidised = min(1, (rules.waste_subsidised_pct or 0) / 100) if is_waste else 1
             stand_in = STAND_IN_SUPPLIERS[RENEWABLES_BALANCE_GROUP]

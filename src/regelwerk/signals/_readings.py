@@ -33,12 +33,14 @@ _TEXTS = {
         "FCR held is Ppri_refpos and Ppri_refneg. aFRR held is the distance from Psek_ist to "
         "Psek_max and Psek_min, and mFRR held is Pter_up and Pter_down, each as it would be "
         "without "
-        "that product's own activation.",
+        "that product's own activation. Where a log of units casts doubt on the signals, the "
+        "status is review.",
     ),
     "availability": (
         "CH-PQ §11.1.1; DE-PQ §5.1",
         "A sample holds until the next, but no longer than the longest step allowed. Availability "
-        "is counted for each product over the time of its awards.",
+        "is counted for each product over the time of its awards. A new award is judged from its "
+        "first sample.",
     ),
     "pooling": (
         "CH-PQ §25, §26",
