@@ -1,5 +1,6 @@
 """What a document holds and what is wrong with it, as a result's figures, tables and checks."""
 
+import re
 from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
@@ -22,7 +23,7 @@ _UNITS = ("measurement_Unit.name", *(f"quantity_{name}" for name in UNIT_NAMES.v
 def titled(name: str, title: str, rows: list[Row]) -> Table:
     """Without the columns that are empty throughout."""
     keys = [key for key in (rows[0] if rows else ()) if any(row[key] is not None for row in rows)]
-    headings = {key: key.replace("_", " ").capitalize().replace("Mw", "MW") for key in keys}
+    headings = {key: re.sub(r"(?i)\bmw", "MW", key.replace("_", " ").capitalize()) for key in keys}
     return Table(name, title, headings, tuple(rows))
 
 

@@ -127,7 +127,8 @@ def acknowledge_document(
     elif response is not None:
         log.note(document.name, "a rejected order gets no response.")
     save(written)
-    reasons = [row for answer in written.values() for row in reason_rows(answer.root)]
+    given = (row for answer in written.values() for row in reason_rows(answer.root))
+    reasons = [row for row in given if row["text"]]
     return outcome(
         log,
         figures_of(document),

@@ -112,12 +112,10 @@ def write_activation_documents(
         for stem, batch in batches.items()
     }
     save(written := placed(requests, out, "") if requests else {})
-    late = [
-        quoted(a.id)
-        for a in own
-        if (now if a.ordered_ms is None else a.ordered_ms)
-        > latest_order_ms(a.platform, a.minutes, a.start_ms, rules)
-    ]
+    due = {a: latest_order_ms(a.platform, a.minutes, a.start_ms, rules) for a in own}
+    late = [quoted(a.id) for a in own if (now if a.ordered_ms is None else a.ordered_ms) > due[a]]
+    if not late and now > min(due.values()):
+        log.note(own[0].file, "a lead time has run out since the time in `ordered`.")
     clause, remedy = "CH-mFRR §4.2", "Without `ordered`, an order counts as given at --at, or now."
     return outcome(
         log,
