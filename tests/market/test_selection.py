@@ -8,7 +8,7 @@ import pytest
 from bid_sheets import capacity, table, won
 
 from regelwerk import market
-from regelwerk.market import _cover, _select
+from regelwerk.market import _cover, _free_ties, _select, _table
 
 PRODUCTS = ["SRL+", "SRL-", "TRL+", "TRL-"]
 
@@ -56,7 +56,9 @@ def test_against_exhaustive_search(prices, pruned, monkeypatch):
     if pruned:
         monkeypatch.setattr(_select, "_FEW_STEPS", 0)
         monkeypatch.setattr(_select, "_FIRST_CHOICES", 1)
-        monkeypatch.setattr(_cover, "_LAST_BIT", 1024.0)
+        monkeypatch.setattr(_table, "_LAST_BIT", 1024.0)
+        monkeypatch.setattr(_cover, "_BIDS_AT_ONCE", 2)
+        monkeypatch.setattr(_free_ties, "_BIDS_AT_ONCE", 1)
     for seed in range(25):
         rng = random.Random(f"{seed}{prices}")
         bids = tender(rng, 7, prices)

@@ -44,22 +44,42 @@ def select(steps: Steps, needs: Ints, break_ties: bool = True) -> Selection:
     needs = np.minimum(needs, steps.supply)
     penalty = int((needs.sum() + 4 * steps.mw.max()) * np.ceil((steps.cost / steps.mw).max())) + 1
     if len(steps) <= _FEW_STEPS:
-        core, ids = steps, cover(steps, set(), needs, penalty)
+        core, ids = steps, cover(steps, set(), needs, penalty, break_ties)
     else:
-        core, ids = _by_regret(steps, needs, penalty)
+        core, ids = _by_regret(steps, needs, penalty, break_ties)
     awarded = steps[np.isin(steps.id, ids)]
     if not break_ties or not droppable(awarded, needs).any():
         return Selection(awarded)
+    if len(parts := _independent(steps, needs)) == 1:
+        return _without_surplus(_without_outnumbered(core, needs), needs, awarded)
+    own = [select(steps[np.isin(steps.product, part)], needs) for part in parts]
+    is_won = np.isin(steps.id, np.concatenate([selection.awarded.id for selection in own]))
+    return Selection(steps[is_won], all(selection.is_tie_proven for selection in own))
+
+
+def _independent(steps: Steps, needs: Ints) -> list[list[int]]:
+    """The products on offer, in groups that neither a total nor a bid ties together."""
+    group = np.arange(4)
+    group[2:] = np.where(needs[4:] > 0, group[:2], group[2:])
+    if np.diff(steps.product)[np.diff(steps.bid) == 0].any():
+        group[group == 1] = 0
+    offered = np.unique(steps.product)
+    return [offered[group[offered] == own].tolist() for own in np.unique(group[offered])]
+
+
+def _without_surplus(steps: Steps, needs: Ints, cheapest: Steps) -> Selection:
     from regelwerk.market._free_ties import earliest_without_surplus
 
-    if (found := earliest_without_surplus(core, needs, awarded)) is not None:
+    if (found := earliest_without_surplus(steps, needs, cheapest)) is not None:
         return Selection(found)
-    while (spare := np.flatnonzero(droppable(awarded, needs))).size:
-        awarded = awarded[np.arange(len(awarded)) != spare[-1]]
-    return Selection(awarded, is_tie_proven=False)
+    while (spare := np.flatnonzero(droppable(cheapest, needs))).size:
+        cheapest = cheapest[np.arange(len(cheapest)) != spare[-1]]
+    return Selection(cheapest, is_tie_proven=False)
 
 
-def _by_regret(steps: Steps, needs: Ints, penalty: int) -> tuple[Steps, list[int]]:
+def _by_regret(
+    steps: Steps, needs: Ints, penalty: int, break_ties: bool
+) -> tuple[Steps, list[int]]:
     from regelwerk.market._model import shadow_prices
 
     prices, firsts, owner = shadow_prices(steps, needs), steps.firsts, steps.owner
@@ -78,7 +98,7 @@ def _by_regret(steps: Steps, needs: Ints, penalty: int) -> tuple[Steps, list[int
         mandatory, left = set(steps.bid[firsts[must_win]].tolist()), deficit(fixed, needs)
         if len(rest) > _FEW_STEPS and not np.isin(rest.bid, list(mandatory)).any():
             rest = _without_outnumbered(rest, left)
-        ids = [*fixed.id.tolist(), *cover(rest, mandatory, left, penalty)]
+        ids = [*fixed.id.tolist(), *cover(rest, mandatory, left, penalty, break_ties)]
         found = steps[np.isin(steps.id, ids)]
         gap = int(found.cost.sum()) + penalty * int(deficit(found, needs).sum()) - bound
         if gap <= reach + dust / 2 or reach >= others[-1]:
