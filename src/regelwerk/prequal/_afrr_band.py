@@ -34,14 +34,21 @@ class Envelope:
 
     @classmethod
     def of(
-        cls, recording: Recording, signal: Floats, nominal_mw: float, rules: SwissAfrrRules
+        cls,
+        recording: Recording,
+        signal: Floats,
+        nominal_mw: float,
+        rules: SwissAfrrRules,
+        earliest: bool = False,
     ) -> "Envelope":
+        """With `earliest`, a change that follows lost samples is put at their start."""
         t, band_mw = recording.t, float(np.ptp(signal))
+        sent = recording.earliest_t if earliest else t
         limit = lagged(
-            t, held_at(t, signal, t - rules.late_s), time_constant_s(band_mw, nominal_mw, rules)
+            t, held_at(sent, signal, t - rules.late_s), time_constant_s(band_mw, nominal_mw, rules)
         )
-        first = np.maximum(np.searchsorted(t, t - rules.late_s + 1e-6, side="right") - 1, 0)
-        end = np.searchsorted(t, t + rules.early_s + 1e-6, side="right")
+        first = np.maximum(np.searchsorted(sent, t - rules.late_s + 1e-6, side="right") - 1, 0)
+        end = np.searchsorted(sent, t + rules.early_s + 1e-6, side="right")
         windows, padded = np.column_stack((first, end)).ravel(), np.append(signal, 0)
         low = np.minimum(np.minimum.reduceat(padded, windows)[::2], limit)
         high = np.maximum(np.maximum.reduceat(padded, windows)[::2], limit)

@@ -7,8 +7,11 @@ import numpy as np
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._afrr_band import Envelope, time_constant_s
 from regelwerk.prequal._columns import RECEIVED, RESERVE, optional
+from regelwerk.prequal._doubts import EARLIER
+from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._recording import Flags, Floats, Recording
+from regelwerk.prequal._noise import held_peak, held_range, means_around
+from regelwerk.prequal._recording import DIRECTION, Flags, Floats, Recording
 from regelwerk.prequal._tracking import delay_s
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status
 from regelwerk.results._check import against_limit, outcome, within
@@ -20,6 +23,8 @@ from regelwerk.tables._read import Data
 _BAND = "CH-PQ §9.3.4"
 _STILL = 0.01  # of the band: our measure of a signal or an operating point that does not move
 _LEAD_IN_S = 600
+_HELD_S = 5
+_CLEARLY_BELOW = 0.85  # of the gradient that is due
 
 
 def ch_afrr(
@@ -41,22 +46,28 @@ def ch_afrr(
     _check_signal(recording, nominal_mw)
     envelope = Envelope.of(recording, signal, nominal_mw, rules)
     band_mw = envelope.band_mw
-    narrow, wide = (envelope.exceedance_pct(rules.amplitude_pct * half) for half in (0.5, 1))
+    narrow, wide = _exceedances(envelope, rules)
     exceedance = _exceedance(envelope, narrow, wide, rules)
+    if recording.doubt_s.any():
+        early = Envelope.of(recording, signal, nominal_mw, rules, earliest=True)
+        exceedance = EARLIER.weigh(
+            exceedance, _exceedance(early, *_exceedances(early, rules), rules)
+        )
+    powers = {s: float((s * signal).max()) for s in (1, -1) if (s * signal).max() > 0.05 * band_mw}
     gradient = _gradient(envelope, nominal_mw, exceedance.status, rules)
     delay = _transmission(envelope, nominal_mw, exceedance.status, rules)
     fcr_off = "That FCR was switched off during the test is for the provider to declare."
     checks = [
         exceedance,
         gradient,
-        _operating_point(recording, band_mw),
+        _test_signal(envelope, powers, rules),
+        _operating_point(recording, band_mw, rules),
         _tested_share(band_mw, offered_mw, rules),
         delay,
         formal.resolution(recording, rules.resolution_s),
-        formal.gaps(recording, rules.resolution_s, rules.resolution_s.clause),
+        gaps(recording, rules.resolution_s, rules.resolution_s.clause),
         formal.declared("fcr-off", "FCR switched off", "CH-PQ §9.3.5", fcr_off),
     ]
-    powers = {s: float((s * signal).max()) for s in (1, -1) if (s * signal).max() > 0.05 * band_mw}
     warnings = formal.pool_minimum(min(powers.values()), rules.min_pool_mw)
     if rules.advised_resolution_s < recording.step_s <= rules.resolution_s:
         warnings.append(f"Swissgrid advises a resolution of {rules.advised_resolution_s:g} s.")
@@ -119,6 +130,54 @@ def _test_proper(envelope: Envelope) -> Flags:
     return np.asarray((t >= moves[0] - pause) & (t <= moves[-1] + pause))
 
 
+def _stray_peak(envelope: Envelope, rules: SwissAfrrRules) -> str:
+    recording = envelope.recording
+    count = max(2, round(_HELD_S / recording.step_s))
+    for sign in (1, -1):
+        sizes = sign * recording["setpoint_mw"]
+        brief, longer = (sizes.max() - held_peak(sizes, n) for n in (count, 2 * count))
+        # The tip of a ramp or wave loses twice as much in twice the time; a spike does not.
+        if brief > max(envelope.band_mw * rules.amplitude_pct / 200, 0.75 * longer):
+            return (
+                f"The signal's {sign * sizes.max():.4g} MW at "
+                f"{recording.second(recording.t[sizes.argmax()])} are not held for {_HELD_S} s, "
+                f"yet add {brief:.3g} MW to Psek and widen the band."
+            )
+    return ""
+
+
+def _undemanding(envelope: Envelope, powers: dict[int, float], rules: SwissAfrrRules) -> str:
+    recording, half = envelope.recording, rules.amplitude_pct / 2
+    idle = {"actual_mw": np.full(len(recording.t), recording["setpoint_mw"][0])}
+    dead = replace(envelope, recording=replace(recording, columns=idle))
+    if within(dead.exceedance_pct(half, _test_proper(envelope)), rules.exceedance_pct, "max"):
+        return "A plant that never moves would keep the band on this signal."
+    for sign in powers:
+        due = sign * recording["setpoint_mw"][recording.t < recording.t[-1] - rules.late_s]
+        if due.max(initial=0) < powers[sign] - 0.1 * envelope.band_mw:
+            return f"The log ends before the band asks for the whole {DIRECTION[sign]} power."
+    return ""
+
+
+def _test_signal(envelope: Envelope, powers: dict[int, float], rules: SwissAfrrRules) -> Check:
+    fault = _stray_peak(envelope, rules) or _undemanding(envelope, powers, rules)
+    return Check(
+        id="test-signal",
+        title="A signal that proves the band",
+        clause=_BAND,
+        status=Status.REVIEW if fault else Status.PASS,
+        message=fault
+        or "The signal holds its extremes, and only a plant that moves keeps its band.",
+        remedy="Hand in the whole of Swissgrid's signal, without stray values." if fault else "",
+    )
+
+
+def _exceedances(envelope: Envelope, rules: SwissAfrrRules) -> tuple[float, float]:
+    return envelope.exceedance_pct(rules.amplitude_pct / 2), envelope.exceedance_pct(
+        rules.amplitude_pct
+    )
+
+
 def _exceedance(envelope: Envelope, narrow: float, wide: float, rules: SwissAfrrRules) -> Check:
     recording, limit, half = envelope.recording, rules.exceedance_pct, rules.amplitude_pct / 2
     beyond = envelope.beyond(half)
@@ -158,6 +217,8 @@ def _exceedance(envelope: Envelope, narrow: float, wide: float, rules: SwissAfrr
 
 
 def _steepest(t: Floats, values: Floats, window_s: float) -> float:
+    """Between running means, since noise would lift the greatest difference of samples."""
+    values = means_around(t, values, t, window_s)
     later = np.minimum(np.searchsorted(t, t + window_s - 1e-6), len(t) - 1)
     return float((abs(values[later] - values) / np.maximum(t[later] - t, window_s)).max())
 
@@ -176,7 +237,7 @@ def _gradient(envelope: Envelope, nominal_mw: float, band: Status, rules: SwissA
         rules.gradient_pct_per_s.clause,
         value=own,
         bound="min",
-        limit=min(rules.gradient_pct_per_s, (1 - np.exp(-1)) * curve),
+        limit=_CLEARLY_BELOW * min(rules.gradient_pct_per_s, curve),
         unit="%/s",
         message=f"The power changes by up to {own:.3g} % of nominal a second. The PT1 curve, which "
         f"stands for {rules.gradient_pct_per_s:g} %/s, reaches {curve:.3g} on this signal.",
@@ -185,19 +246,22 @@ def _gradient(envelope: Envelope, nominal_mw: float, band: Status, rules: SwissA
     )
 
 
-def _operating_point(recording: Recording, band_mw: float) -> Check:
-    point = recording["operating_point_mw"]
+def _operating_point(recording: Recording, band_mw: float, rules: SwissAfrrRules) -> Check:
+    """The limit is our own, so only a lasting move by more than the narrow band fails."""
+    point, clear = recording["operating_point_mw"], band_mw * rules.amplitude_pct / 200
+    lasting, whole = held_range(point, recording.step_s), float(np.ptp(point))
     moved = abs(point - point[0]) > _STILL * band_mw
     return against_limit(
         "operating-point",
         "Constant operating point",
         "CH-PQ §9.3",
-        value=round(float(np.ptp(point)), 9),
+        value=round(whole if whole > clear else lasting, 9),
         bound="max",
         limit=_STILL * band_mw,
         unit="MW",
         message=f"The operating point lies between {point.min():.5g} and {point.max():.5g} MW.",
         remedy="Repeat the test on a constant schedule.",
+        otherwise=Status.FAIL if lasting > clear else Status.REVIEW,
         at=recording.at(recording.t[moved.argmax()]) if moved.any() else None,
     )
 

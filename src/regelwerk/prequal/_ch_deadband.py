@@ -6,6 +6,7 @@ import numpy as np
 
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._columns import RESPONSE
+from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import read_recording
 from regelwerk.prequal._recording import Floats
 from regelwerk.prequal._staircase import Step, steady_steps
@@ -16,6 +17,8 @@ from regelwerk.tables._fields import ReadOptions
 from regelwerk.tables._read import Data
 
 _CLAUSE = "CH-PQ §7.1.3.1"
+_FINE_MHZ = 2
+_SETTING_MHZ = 0.2  # how well a step's frequency is known
 
 
 def ch_deadband(
@@ -37,11 +40,14 @@ def ch_deadband(
     slope = float(-np.polyfit(mhz, mw, 1)[0]) if np.ptp(mhz) else 0.0
     # A change shows if it exceeds the noise of two steps' means, and a quarter of a step's worth.
     noise = 4 * np.sqrt(2) * float(np.median([step.error_mw for step in steps]))
-    flat = _widest_flat(mhz, mw, max(noise, abs(slope) * size / 4, 1e-9), rules)
+    visible = max(noise, abs(slope) * size / 4, 1e-9)
+    flat = _widest_flat(mhz, mw, visible, rules)
     width = round(float(np.ptp(mhz[flat])), 3)
-    half = width / 2
+    low, high, jumps = _outer_edges(mhz, mw, flat, visible, noise, size)
+    half, most = width / 2, (high - low) / 2
     if mhz[flat].min() < 0 < mhz[flat].max() and abs(np.diff(np.sign(moves[flat][:-1]))).sum() == 0:
         half = max(half, float(abs(mhz[flat]).max()))  # a deadband around 50 Hz may be lopsided
+        most = max(-low, high)
     deadband = against_limit(
         "deadband",
         "Deadband and insensitivity",
@@ -66,11 +72,27 @@ def ch_deadband(
         deadband = replace(
             deadband, status=Status.REVIEW, message=message, remedy="Dwell longer on each step."
         )
+    # A plant that is still at the limit and jumps one fine step on has the deadband it may have.
+    is_at_limit = (
+        jumps and half >= rules.max_deadband_mhz - _SETTING_MHZ and size <= _FINE_MHZ + _SETTING_MHZ
+    )
+    if (
+        deadband.status is Status.PASS
+        and most > rules.max_deadband_mhz + _SETTING_MHZ
+        and not is_at_limit
+    ):
+        deadband = replace(
+            deadband,
+            status=Status.REVIEW,
+            message=f"{deadband.message} By the steps that move, it may reach ±{most:.3g} mHz.",
+            remedy=f"Repeat the test with steps of {_FINE_MHZ} mHz or less, and one at "
+            f"±{rules.max_deadband_mhz:g} mHz.",
+        )
     checks = [
         deadband,
         _step_size(moves, rules),
         _coverage(mhz, rules),
-        formal.gaps(recording, 10, _CLAUSE),
+        gaps(recording, 10, _CLAUSE),
     ]
     brief = sum(step.dwell_s + recording.jitter_s < rules.staircase_dwell_s for step in steps[1:-1])
     return formal.result(
@@ -103,6 +125,26 @@ def _widest_flat(mhz: Floats, mw: Floats, visible_mw: float, rules: SwissFcrRule
         if np.ptp(mhz[run]) > np.ptp(mhz[widest]):
             widest = run
     return widest
+
+
+def _outer_edges(
+    mhz: Floats, mw: Floats, flat: slice, visible_mw: float, noise_mw: float, size_mhz: float
+) -> tuple[float, float, bool]:
+    """How far the flat span may reach towards the moving steps beside it, and whether the power
+    jumps there. If it does not, its slope tells where it began to move."""
+    moving = (abs(np.diff(mw)) > visible_mw) & (np.diff(mhz) != 0)
+    slopes = abs(np.diff(mw)[moving] / np.diff(mhz)[moving])
+    slope = float(np.median(slopes)) if len(slopes) else np.inf
+    edges, jumps = [float(mhz[flat].min()), float(mhz[flat].max())], True
+    for own, beside in ((flat.start, flat.start - 1), (flat.stop - 1, flat.stop)):
+        if not 0 <= beside < len(mhz) or mhz[flat].min() <= mhz[beside] <= mhz[flat].max():
+            continue
+        distance, change = mhz[beside] - mhz[own], abs(mw[beside] - mw[own])
+        reach = abs(distance)
+        if change <= 1.25 * slope * reach + noise_mw:
+            reach, jumps = max(0.0, reach - (change + noise_mw) / slope), False
+        edges.append(float(mhz[own] + np.sign(distance) * min(reach, size_mhz)))
+    return min(edges), max(edges), jumps
 
 
 def _step_size(moves: Floats, rules: SwissFcrRules) -> Check:

@@ -12,8 +12,9 @@ from regelwerk.prequal._ch_ramps import (
     read_tests,
     signal_check,
 )
+from regelwerk.prequal._doubts import SWING
 from regelwerk.prequal._recording import DIRECTION, SIDE
-from regelwerk.results import Limit, Panel, Plot, Result, Span, Status
+from regelwerk.results import Check, Limit, Panel, Plot, Result, Span, Status
 from regelwerk.results._check import against_limit, outcome, worst_of_each
 from regelwerk.results._result import Value
 from regelwerk.results._thin import thin_line
@@ -45,20 +46,14 @@ def ch_energy(
     usable = float(np.mean([mwh[ramp] for ramp in longest.values()]))
     needed = sum(max(0.0, ramp.power) for ramp in longest.values()) * rules.alert_period_h
     responds = all(ramp.power > 0 for ramp in longest.values())
+    strict = [ramp.without_swing() or ramp for ramp in longest.values()]
+    steady_mwh = [
+        max(0.0, r.power) * np.ptp(_delivery(r, nominal_mw, rules)) / 3600 for r in strict
+    ]
     checks = [
-        against_limit(
-            "usable-energy",
-            "Usable energy",
-            "CH-PQ §6.6.1",
-            value=usable if responds else float("nan"),
-            bound="min",
-            limit=needed,
-            unit="MWh",
-            message=f"The directions average {usable:.4g} MWh. An operating range needs "
-            f"{rules.alert_period_h * 60:g} minutes of the power in each."
-            if responds
-            else "The power does not answer the ramp.",
-            remedy="Apply for less power." if responds else formal.SIGN_HINT,
+        SWING.weigh(
+            _energy(usable, needed, responds, rules),
+            _energy(float(np.mean(steady_mwh)), needed, responds, rules),
         ),
         both_directions(ramps, _CLAUSE, Status.FAIL),
         *worst_of_each(signal_check(ramp, rules) for ramp in longest.values()),
@@ -108,6 +103,23 @@ def ch_energy(
         plots=plots,
         warnings=warnings,
         settings={"nominal_mw": nominal_mw},
+    )
+
+
+def _energy(usable: float, needed: float, responds: bool, rules: SwissFcrRules) -> Check:
+    return against_limit(
+        "usable-energy",
+        "Usable energy",
+        "CH-PQ §6.6.1",
+        value=usable if responds else float("nan"),
+        bound="min",
+        limit=needed,
+        unit="MWh",
+        message=f"The directions average {usable:.4g} MWh. An operating range needs "
+        f"{rules.alert_period_h * 60:g} minutes of the power in each."
+        if responds
+        else "The power does not answer the ramp.",
+        remedy="Apply for less power." if responds else formal.SIGN_HINT,
     )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._columns import OPERATING_POINT, RESPONSE, optional
+from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import read_recording
 from regelwerk.prequal._recording import Recording
 from regelwerk.prequal._tracking import Tracking
@@ -89,7 +90,7 @@ def ch_events(
             otherwise=Status.REVIEW,
         ),
         formal.resolution(recording, rules.event_resolution_s),
-        formal.gaps(recording, rules.event_resolution_s, _CLAUSE),
+        gaps(recording, rules.event_resolution_s, _CLAUSE),
     ]
     columns = {"time": "Time", "extreme_mhz": "Extreme (mHz)", "fcr_mw": "FCR (MW)"}
     columns |= {"delay_s": "Delay (s)", "correlation": "Correlation"}

@@ -16,6 +16,7 @@ from regelwerk.prequal._ch_ramps import (
     signal_check,
 )
 from regelwerk.prequal._columns import BAND_HIGH, BAND_LOW
+from regelwerk.prequal._doubts import SWING
 from regelwerk.prequal._group import read_recording
 from regelwerk.prequal._recording import DIRECTION, SIDE, Floats, Recording
 from regelwerk.prequal._response import minimum_curve, still_until
@@ -40,6 +41,7 @@ from regelwerk.tables._numbers import NOMINAL_HZ
 from regelwerk.tables._read import Data
 
 _SPEED = "CH-PQ §6.4"
+_LEAD_IN_S = 4
 _VISIBLE = 0.01  # of the power: less than this is neither a start nor a shortfall from the line
 
 
@@ -62,9 +64,17 @@ def ch_fcr(
     tests = read_tests(data, options, group)
     ramps, limits = find_ramps(tests, rules), None if band is None else _read_band(band)
     warnings: list[str] = []
-    checks = worst_of_each(
-        c for ramp in ramps for c in _judge(ramp, nominal_mw, limits, rules, warnings)
-    )
+    checks: list[Check] = []
+    for ramp in ramps:
+        own = list(_judge(ramp, nominal_mw, limits, rules, warnings))
+        if steady := ramp.without_swing():
+            own = SWING.weigh_all(own, _judge(steady, nominal_mw, limits, rules, []))
+        checks += own
+        if ramp.rest_from_s > -_LEAD_IN_S:
+            warnings.append(
+                f"The power before {ramp.name} is known from less than {_LEAD_IN_S} s of the log."
+            )
+    checks = worst_of_each(checks)
     # The log's step does not prove how often the controller measures, so the TSO decides.
     checks += worst_of_each(formal.resolution(t, rules.resolution_s, Status.REVIEW) for t in tests)
     accuracy = (

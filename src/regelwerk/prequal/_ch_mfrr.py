@@ -6,6 +6,7 @@ import numpy as np
 
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._columns import RESERVE
+from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import read_recording
 from regelwerk.prequal._phases import Phase, setpoint_phases
 from regelwerk.prequal._recording import Floats, Recording
@@ -54,7 +55,7 @@ def ch_mfrr(
             remedy=f"Record from {rules.ramp_s / 120:g} minutes before the start until as long "
             "after the end." * (not is_whole),
         ),
-        formal.gaps(recording, 60, _CLAUSE),
+        gaps(recording, 60, _CLAUSE),
     ]
     mw = max(map(abs, levels))
     due_mwh, given_mwh = (

@@ -6,10 +6,11 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._columns import RESPONSE
+from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import summed
 from regelwerk.prequal._log import read_units
+from regelwerk.prequal._noise import SWING_RATIO, means_around, scatter
 from regelwerk.prequal._phases import Phase, find_phases
 from regelwerk.prequal._recording import DIRECTION, Floats, Recording, held_at
 from regelwerk.results import Check, InputError, Status
@@ -20,15 +21,6 @@ from regelwerk.tables._read import Data
 
 _BASELINE_S = 30
 _MOST_RAMPS = 100
-
-
-def means_around(t: Floats, values: Floats, when: Floats, width_s: float) -> Floats:
-    """The mean over a window centred on each time, or the last value where it holds no sample."""
-    first = np.searchsorted(t, when - width_s / 2 - 1e-6)
-    end = np.searchsorted(t, when + width_s / 2 + 1e-6)
-    sums = np.concatenate(([0], np.cumsum(values)))
-    means = (sums[end] - sums[first]) / np.maximum(end - first, 1)
-    return np.where(end > first, means, held_at(t, values, when))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +35,7 @@ class Ramp:
     held_s: float
     rest_from_s: float
     read_at_s: float
+    counts_swing: bool = True
 
     @property
     def name(self) -> str:
@@ -73,10 +66,17 @@ class Ramp:
     def noise(self) -> float:
         """Of the 1 s means at rest, or by their differences at full power if rest is too brief."""
         at_rest = np.arange(max(-_BASELINE_S, self.rest_from_s) + 0.5, -0.5)
+        if len(at_rest) >= 5 and not self.counts_swing:
+            return scatter(self.means(at_rest[:: max(1, round(self.recording.step_s))]))
         if len(at_rest) >= 5:
             return float(self.means(at_rest).std(ddof=1))
         steps = np.diff(self.means(np.arange(self.read_at_s, min(self.held_s, 300))))
         return float(steps.std() / np.sqrt(2)) if len(steps) > 3 else 0.0
+
+    def without_swing(self) -> "Ramp | None":
+        """The same ramp with less noise, if much of it is a slow swing."""
+        steady = replace(self, counts_swing=False)
+        return steady if steady.noise < SWING_RATIO * self.noise else None
 
     @property
     def slack(self) -> float:
@@ -126,6 +126,11 @@ def find_ramps(tests: list[Recording], rules: SwissFcrRules) -> list[Ramp]:
     ramps = []
     for recording in tests:
         phases = find_phases(recording, -recording.deviation_mhz, rules.full_activation_mhz / 4)
+        if (
+            phases[0].end_s - phases[0].start_s < rules.ramp_s
+            and abs(phases[0].level) > rules.max_deadband_mhz
+        ):
+            phases = phases[1:]  # the log begins within a ramp, whose start it cannot show
         own = [_ramp(recording, a, b, rules) for a, b in pairwise(phases) if b.sign and not a.sign]
         if not 0 < len(own) <= _MOST_RAMPS:
             raise InputError(
@@ -186,4 +191,4 @@ def both_directions(ramps: list[Ramp], clause: str, otherwise: Status) -> Check:
 
 def gap_checks(tests: list[Recording]) -> list[Check]:
     """The rise is judged on 1 s means, so a pause longer than that is a gap."""
-    return worst_of_each(formal.gaps(test, 1, "CH-PQ §7.1.1") for test in tests)
+    return worst_of_each(gaps(test, 1, "CH-PQ §7.1.1") for test in tests)

@@ -36,6 +36,7 @@ class Change:
     duration_s: float | None = None
     fault: str = ""
     is_open: bool = False
+    may_be_late: bool = False  # if its signal came in lost samples
 
 
 class ChangeFinder:
@@ -122,6 +123,7 @@ class ChangeFinder:
         done_s = max(entered_s, after.start_s)
         if done_s - before.end_s > rules.change_s + jitter:
             return f"it takes longer than {rules.change_s:g} s"
+        change.may_be_late = done_s - before.end_s + self.doubt_s(change) > rules.change_s + jitter
         if done_s + rules.renewal_follow_up_s > after.end_s + jitter:
             return f"the signal stays for less than {rules.renewal_follow_up_s:g} s after it"
         lead, follow = self._lead_in(before), self._rows(done_s, done_s + rules.renewal_follow_up_s)
@@ -141,6 +143,9 @@ class ChangeFinder:
         ):
             return "the power strays from the signal after it"
         return self._too_little_constant(change, power)
+
+    def doubt_s(self, change: Change) -> float:
+        return float(self.recording.doubt_s[self.plateaus[change.before].end])
 
     def _power(self, change: Change) -> float:
         return min(change.mw, self.previous_mw[change.sign])
@@ -212,7 +217,10 @@ class ChangeFinder:
             power * rules.rounding_pct / 100,
             (rules.response_s or 0) + self.recording.jitter_s,
         )
+        sure_s = limit_s - self.doubt_s(change)
         if rules.product == "FCR":
             seconds = float(since[still_until(since, moved, max(rounding, 2 * noise))])
-            return Status.PASS if seconds <= limit_s else Status.REVIEW, seconds
-        return response_time(since, moved, power, rounding, noise, limit_s)[:2]
+            return Status.PASS if seconds <= sure_s else Status.REVIEW, seconds
+        status, clear_s, _ = response_time(since, moved, power, rounding, noise, limit_s)
+        is_doubtful = status is Status.PASS and (clear_s or 0) > sure_s
+        return Status.REVIEW if is_doubtful else status, clear_s

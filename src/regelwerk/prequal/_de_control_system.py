@@ -8,8 +8,11 @@ import numpy as np
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._channels import Channels, channels, outside, recent_share_pct
 from regelwerk.prequal._columns import RESERVE
+from regelwerk.prequal._doubts import EARLIER
+from regelwerk.prequal._gaps import gaps, longest_pause_s
 from regelwerk.prequal._group import read_recording
 from regelwerk.prequal._log import MOST_ROWS
+from regelwerk.prequal._noise import held_peak
 from regelwerk.prequal._recording import Flags, Floats, Recording, held_at
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status
 from regelwerk.results._check import against_limit, outcome
@@ -40,7 +43,7 @@ def de_control_system(
     setpoint, reserve = (
         held_at(recording.t, v, due) for v in (recording["setpoint_mw"], recording.reserve)
     )
-    known = due - held_at(recording.t, recording.t, due) < formal.longest_pause_s(
+    known = due - held_at(recording.t, recording.t, due) < longest_pause_s(
         recording, test.resolution_s
     )
     limits, largest = channels(setpoint, rules), float(abs(setpoint).max())
@@ -48,11 +51,25 @@ def de_control_system(
     short_pct = recent_share_pct(under > 0, rules)
     counted = (under > 0) & (short_pct > rules.window_short_pct)
     # Around a setpoint of zero the channel has no width, so the operating test's band applies.
-    excess = over > largest * test.allowed_pct / 100
+    excess = (
+        over
+        > held_peak(abs(setpoint), round(2 * max(2, recording.step_s)) + 1) * test.allowed_pct / 100
+    )
     excess_pct = recent_share_pct(excess, rules)
     hours = len(t) / 3600
+
+    def under_delivery(share_pct: Floats) -> Check:
+        return _window_check(
+            "under-delivery", "too little", share_pct, t, recording, rules, Status.FAIL
+        )
+
+    delivery = under_delivery(short_pct)
+    earliest = held_at(recording.earliest_t, recording["setpoint_mw"], due)
+    if (earliest != setpoint).any():
+        short = (outside(reserve, channels(earliest, rules))[0] > 0) & known
+        delivery = EARLIER.weigh(delivery, under_delivery(recent_share_pct(short, rules)))
     checks = [
-        _window_check("under-delivery", "too little", short_pct, t, recording, rules, Status.FAIL),
+        delivery,
         _window_check("over-delivery", "too much", excess_pct, t, recording, rules, Status.REVIEW),
         against_limit(
             "control-duration",
@@ -68,7 +85,7 @@ def de_control_system(
         ),
         _demanding(limits),
         replace(formal.resolution(recording, test.resolution_s), clause=_CLAUSE),
-        formal.gaps(recording, test.resolution_s, _CLAUSE),
+        gaps(recording, test.resolution_s, _CLAUSE),
         replace(formal.age(recording, test, as_of), clause=_CLAUSE),
         formal.declared(
             "control-faults",

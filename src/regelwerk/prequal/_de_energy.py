@@ -6,7 +6,9 @@ import numpy as np
 
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._de_operating import full_mhz, operating_fields
+from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import read_recording
+from regelwerk.prequal._noise import held_range
 from regelwerk.prequal._phases import Phase, setpoint_phases
 from regelwerk.prequal._recording import DIRECTION, SIDE, Floats, Recording
 from regelwerk.results import Check, Limit, Panel, Plot, Result, Status
@@ -57,7 +59,7 @@ def de_energy(
     checks = [
         *worst_of_each(checks),
         formal.resolution(recording, rules.resolution_s),
-        formal.gaps(recording, rules.resolution_s, _CLAUSE),
+        gaps(recording, rules.resolution_s, _CLAUSE),
         formal.age(recording, rules, as_of),
         formal.declared(
             "operating-test",
@@ -166,7 +168,9 @@ def _no_recharge(recording: Recording, sign: int, mw: float, rules: GermanTestRu
         "The operating point stays constant, and does not feed the store.",
     )
     if shift > rounding:
-        status, message = Status.FAIL, f"The operating point moves by {shift:.4g} MW."
+        lasts = held_range(point, recording.step_s) > rounding
+        status = Status.FAIL if lasts else Status.REVIEW
+        message = f"The operating point {'moves' if lasts else 'flickers'} by {shift:.4g} MW."
     elif -sign * point.mean() > rounding:
         status = Status.REVIEW
         message = f"An operating point of {point.mean():.4g} MW may have fed the store throughout."

@@ -8,6 +8,7 @@ import numpy as np
 
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._columns import ACTUAL, OPERATING_POINT, RESERVE, optional
+from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import summed, without
 from regelwerk.prequal._log import read_units
 from regelwerk.prequal._operating import Direction, Stage, directions, stages
@@ -111,6 +112,10 @@ def judge_operating(recording: Recording, rules: GermanTestRules) -> Judged:
         )
     all_stages = stages(recording, phases, rules)
     tested = directions(all_stages, rules, recording.jitter_s)
+    earliest: dict[int, Direction] = {}
+    if any(phase.doubt_s for phase in phases):
+        early = directions(stages(recording, phases, rules, True), rules, recording.jitter_s)
+        earliest = {direction.sign: direction for direction in early}
     checks, warnings = [], []
     figures: dict[str, tuple[str, Value]] = {
         f"pq_{SIDE[sign]}_mw": (f"Prequalifiable, {way} (MW)", None)
@@ -123,7 +128,7 @@ def judge_operating(recording: Recording, rules: GermanTestRules) -> Judged:
             SIDE[direction.sign],
             DIRECTION[direction.sign],
         )
-        own = list(judge.all())
+        own = list(judge.all(earliest.get(direction.sign)))
         checks += own
         warnings += judge.warnings + _setpoint_warnings(direction, recording, from_frequency)
         is_late = any(c.id == "power-reached" and c.status is not Status.PASS for c in own)
@@ -136,7 +141,7 @@ def judge_operating(recording: Recording, rules: GermanTestRules) -> Judged:
         checks.append(_test_signal(all_stages, rules))
     checks += [
         formal.resolution(recording, rules.resolution_s),
-        formal.gaps(recording, rules.resolution_s, rules.resolution_s.clause),
+        gaps(recording, rules.resolution_s, rules.resolution_s.clause),
     ]
     largest = max(powers.values())
     if largest >= rules.notice_mw:

@@ -48,7 +48,7 @@ def de_renewal(
         valid = [change for change in own if not change.fault]
         confirmed[sign] = _confirms(valid[0], mw, rules) if valid else 0.0
         equal = [change for change in valid if _confirms(change, mw, rules) == confirmed[sign]]
-        best = min(equal, key=lambda change: change.is_open, default=None)
+        best = min(equal, key=lambda change: (change.is_open, change.may_be_late), default=None)
         checks.append(_valid_change(best, own, sign, mw, recording, rules))
         if best and rules.response_s:
             checks.append(_response(best, valid, finder, rules))
@@ -113,8 +113,8 @@ def _recent(
 
 def _gapless(recording: Recording, rules: GermanTestRules) -> tuple[list[slice], Check]:
     """The sequences that are long enough. A pause longer than the resolution allows ends one."""
-    longest = max(rules.resolution_s, 1.5 * recording.step_s) + recording.jitter_s
-    edges = np.flatnonzero(np.diff(recording.t) > longest) + 1
+    longest = max(rules.resolution_s, 1.5 * recording.longest_step_s) + recording.jitter_s
+    edges = np.flatnonzero(recording.pauses_s > longest) + 1
     firsts, ends = np.append(0, edges), np.append(edges, len(recording.t))
     seconds = recording.t[ends - 1] + recording.step_s - recording.t[firsts]
     needed_s = rules.renewal_hours * 3600
@@ -147,7 +147,7 @@ def _valid_change(
         status, remedy = Status.FAIL, "Use other data, or run an operating test."
         message = f"No {way} change of power is valid."
         if own:
-            message += f" The largest, of {own[0].mw:.4g} MW, is not because {own[0].fault}."
+            message += f" The largest, of {own[0].mw:.4g} MW, is invalid because {own[0].fault}."
     else:
         status, remedy = Status.PASS, ""
         message = (
@@ -161,6 +161,9 @@ def _valid_change(
                 " That counts steady segments at any time. If those before and after it must each "
                 f"suffice, the largest valid change is {strict:.4g} MW."
             )
+        if best.may_be_late:
+            status = Status.REVIEW
+            message += " It is in time only if the signal came after the samples lost before it."
     return Check(
         id="valid-change",
         title="A valid change of power",
@@ -180,6 +183,8 @@ def _response(
     status, seconds = finder.response(best)
     when = "not at all" if seconds is None else f"after {seconds:.4g} s"
     message = f"In the largest valid {DIRECTION[best.sign]} change the plant responds {when}."
+    if status is Status.REVIEW and finder.doubt_s(best):
+        message += f" The signal may have come {finder.doubt_s(best):.3g} s earlier, unseen."
     if status is Status.FAIL:
         timely = next((c for c in valid if finder.response(c)[0] is Status.PASS), None)
         if timely:

@@ -7,6 +7,7 @@ import numpy as np
 
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._columns import ACTUAL, ENERGY_NEG, ENERGY_POS, OPERATING_POINT, optional
+from regelwerk.prequal._gaps import longest_pause_s
 from regelwerk.prequal._group import read_recording
 from regelwerk.prequal._recording import Recording
 from regelwerk.prequal._tracking import Tracking
@@ -85,8 +86,8 @@ def de_trial(
 
 def _duration(recording: Recording, rules: GermanTestRules) -> Check:
     t, needed_s = recording.t, (rules.trial_hours or 0) * 3600
-    pause = formal.longest_pause_s(recording, rules.resolution_s) + recording.jitter_s
-    edges = np.flatnonzero(np.diff(t) > pause)
+    pause = longest_pause_s(recording, rules.resolution_s) + recording.jitter_s
+    edges = np.flatnonzero(recording.pauses_s > pause)
     seconds = float((t[np.append(edges, -1)] - t[np.append(0, edges + 1)]).max()) + recording.step_s
     seconds = max(seconds, needed_s) if seconds + recording.jitter_s >= needed_s else seconds
     return against_limit(

@@ -7,6 +7,7 @@ import numpy as np
 
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._columns import ACTUAL, OPERATING_POINT, optional
+from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import read_recording
 from regelwerk.prequal._recording import DIRECTION, SIDE, Floats, Recording, held_at
 from regelwerk.prequal._staircase import Step, steady_steps
@@ -69,7 +70,7 @@ def de_trigger(
         _played(recording, wanted, shift, rules),
         _monotonic(steps, largest, recording, rules),
         formal.resolution(recording, rules.resolution_s),
-        formal.gaps(recording, rules.resolution_s, _CLAUSE),
+        gaps(recording, rules.resolution_s, _CLAUSE),
         formal.age(recording, rules, as_of),
     ]
     when = recording.t - shift

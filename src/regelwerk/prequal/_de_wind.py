@@ -8,6 +8,7 @@ import numpy as np
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._columns import ACTUAL, AVAILABLE, CURTAILMENT, optional
 from regelwerk.prequal._de_operating import judge_operating, operating_readings
+from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import summed
 from regelwerk.prequal._log import read_units
 from regelwerk.prequal._phases import setpoint_phases
@@ -73,7 +74,7 @@ def de_wind(
             remedy="Calibrate the possible injection.",
         ),
         replace(
-            formal.gaps(recording, rules.resolution_s, _CLAUSE),
+            gaps(recording, rules.resolution_s, _CLAUSE),
             id="wind-period",
             title="One coherent period",
         ),

@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from typing import Literal
 
-import numpy as np
-
 from regelwerk.prequal._readings import READINGS
 from regelwerk.prequal._recording import Recording
 from regelwerk.results import Check, InputError, Plot, Result, Status, Table
@@ -28,7 +26,6 @@ GERMAN = {"fcr": DE_FCR_TEST, "afrr": DE_AFRR_TEST, "mfrr": DE_MFRR_TEST}
 # A figure's name, with its label and value.
 Figures = Mapping[str, tuple[str, Value]]
 SIGN_HINT = "If the log counts consumption as positive, give --consumption-positive."
-_MOST_UNCOVERED = 0.05
 
 
 def german_rules(product: Product | GermanTestRules) -> GermanTestRules:
@@ -46,7 +43,7 @@ def require_positive(**amounts: float | None) -> None:
 
 
 def resolution(recording: Recording, limit: Cited, otherwise: Status = Status.FAIL) -> Check:
-    step = max(recording.step_s, recording.coarsest_s)
+    step = recording.longest_step_s
     return against_limit(
         "resolution",
         "Resolution",
@@ -58,47 +55,6 @@ def resolution(recording: Recording, limit: Cited, otherwise: Status = Status.FA
         message=f"Samples are {step:g} s apart.",
         remedy=f"Record at least every {limit:g} s.",
         otherwise=otherwise,
-    )
-
-
-def longest_pause_s(recording: Recording, resolution_s: float) -> float:
-    """A lost sample or two are no gap, while the pause stays near the resolution allowed."""
-    step = recording.step_s
-    if resolution_s >= 60:  # a fifth of a minute mean
-        return step + 12
-    return max(resolution_s, 1.5 * step, min(3 * step, 2 * resolution_s))
-
-
-def gaps(recording: Recording, resolution_s: float, clause: str) -> Check:
-    """What was not recorded may hold a breach, so a recording with a gap cannot pass."""
-    pauses, limit = np.diff(recording.t), longest_pause_s(recording, resolution_s)
-    longest = int(pauses.argmax())
-    seconds = float(pauses[longest])
-    count = int((pauses > limit + recording.jitter_s).sum())
-    covered = max(resolution_s, recording.step_s) + recording.jitter_s
-    uncovered = float(np.maximum(pauses - covered, 0).sum() / pauses.sum())
-    lost = int(np.maximum(np.round(pauses / recording.step_s) - 1, 0).sum())
-    fault = ""
-    if count:
-        fault = f"Gaps: {count:,}. The longest lasts {seconds:,.10g} s from "
-        fault += f"{recording.second(recording.t[longest])}."
-    elif uncovered > _MOST_UNCOVERED:
-        fault = f"Lost samples leave {uncovered:.0%} of the time unseen."
-    elif recording.conflicts:
-        fault = f"{recording.conflicts:,} times are given twice, with different values."
-    return Check(
-        id="gaps",
-        title="No gaps",
-        clause=clause,
-        status=Status.REVIEW if fault else Status.PASS,
-        message=fault or f"{len(recording.t):,} samples; {lost:,} are missing.",
-        value=round(seconds if count else min(seconds, limit), 3),
-        limit=limit,
-        unit="s",
-        at=recording.at(recording.t[longest]) if count else None,
-        remedy="A gap may hide a breach. Export the log whole, or repeat the test."
-        if fault
-        else "",
     )
 
 

@@ -6,14 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from regelwerk.prequal._gaps import longest_pause_s
 from regelwerk.prequal._log import MOST_ROWS, read_units
-from regelwerk.prequal._recording import Floats, Recording
+from regelwerk.prequal._missing import lost_ends
+from regelwerk.prequal._noise import spread
+from regelwerk.prequal._recording import CARRIED_S, Flags, Floats, Recording, signal_column
 from regelwerk.results import InputError
 from regelwerk.tables._fields import Field, ReadOptions, quoted
 from regelwerk.tables._read import Data
+from regelwerk.tables._stamps import Ints
 
-# DE-PQ §5.1 lets a value be carried forward between samples up to 4 s apart.
-_CARRIED_S = 4
+_MOVING = 0.005  # of a unit's range, from one sample to the next
 
 
 def read_recording(data: Data, fields: Sequence[Field], options: ReadOptions | None) -> Recording:
@@ -23,7 +26,8 @@ def read_recording(data: Data, fields: Sequence[Field], options: ReadOptions | N
 
 def summed(units: Sequence[Recording]) -> Recording:
     """Each unit's nearest or last sample counts; nothing is interpolated. Where one unit has no
-    value, the group has none."""
+    value, the group has none. While a coarser unit moves, only the coarsest one's instants
+    count."""
     if len(units) == 1:
         return units[0]
     _check_units(units)
@@ -44,19 +48,34 @@ def summed(units: Sequence[Recording]) -> Recording:
     grid = times[0] if is_aligned else _grid(times[int(np.argmin(steps))], min(steps), first, last)
     names = [name for name in units[0].columns if all(name in u.columns for u in units)]
     sums = {name: np.zeros(len(grid)) for name in names}
-    known, reserves = np.ones(len(grid), bool), {}
+    known, reserves, members = np.ones(len(grid), bool), {}, []
+    stale, anchors = np.zeros(len(grid), bool), np.ones(len(grid), bool)
+    unseen, coarsest = np.full(len(grid), np.inf), units[int(np.argmax(steps))]
+    has_doubt = not is_aligned or any(unit.unseen_s is not None for unit in units)
     for unit, t in zip(units, times, strict=True):
-        rows: slice | np.ndarray = slice(None)
+        rows: slice | Ints = slice(None)
         if not is_aligned:
             rows = np.maximum(np.searchsorted(t, grid + min(steps) / 2, side="left") - 1, 0)
-            known &= abs(grid - t[rows]) < max(_CARRIED_S, 1.5 * unit.step_s)
+            carried = abs(grid - t[rows]) > min(steps) / 2
+            known &= ~(carried & _before_gap(unit)[rows])
+            if unit.step_s > 1.25 * min(steps):
+                stale |= carried & _moving(unit)[rows]
+                anchors = ~carried if unit is coarsest else anchors
+            members.append(_shared_part(unit, int(rows[0]), int(rows[-1])))
+        elif unit is units[0] or unit.unseen_s is not None or unit.lost_ends:
+            members.append(unit)
         for name in names:
             sums[name] += unit[name][rows] / (len(units) if name == "frequency_hz" else 1)
         reserves[unit.name] = unit.reserve[rows]
+        if has_doubt and (signal := signal_column(unit.columns)):
+            # One unit that saw the change without doubt dates it for all.
+            changed = np.append(False, np.diff(unit[signal][rows]) != 0)
+            unseen[changed] = np.minimum(unseen, unit.doubt_s[rows])[changed]
+    known &= anchors | ~stale
     if known.sum() < 3:
         raise InputError("the units have no times in common", units[0].name)
     notes = [note for unit in units for note in unit.notes]
-    if span - (last - first) > 2 * max(_CARRIED_S, *steps):
+    if span - (last - first) > 2 * max(CARRIED_S, *steps):
         notes.append(f"{span - (last - first):,.0f} s that not every unit recorded are left out.")
     group = Recording(
         f"{len(units):,} units",
@@ -69,8 +88,29 @@ def summed(units: Sequence[Recording]) -> Recording:
         sum(unit.conflicts for unit in units),
         tuple(notes),
         tuple(source for unit in units for source in unit.inputs),
+        unseen_s=np.where(np.isinf(unseen), 0, unseen) if has_doubt else None,
+        members=tuple(members),
     )
     return group if known.all() else group.where(known)
+
+
+def _before_gap(unit: Recording) -> Flags:
+    """The samples that may not be carried forward at all."""
+    longest = longest_pause_s(unit, CARRIED_S) + unit.jitter_s
+    return np.diff(unit.t, append=unit.t[-1]) > longest
+
+
+def _moving(unit: Recording) -> Flags:
+    """The samples after which the reserve changes by more than its noise."""
+    steps = np.diff(unit.reserve, append=unit.reserve[-1])
+    return abs(steps) > max(3 * spread(steps), _MOVING * float(np.ptp(unit.reserve)))
+
+
+def _shared_part(unit: Recording, first: int, last: int) -> Recording:
+    """The rows that the group uses, with what is lost because another unit's log is shorter."""
+    ends = lost_ends(unit.t, unit.columns, first, last)
+    part = unit.where(slice(max(0, min(first, last - 1)), max(last, 1) + 2))
+    return replace(part, lost_ends=(*unit.lost_ends, *ends))
 
 
 def _grid(finest: Floats, step: float, first: float, last: float) -> Floats:

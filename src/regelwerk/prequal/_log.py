@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from regelwerk.prequal._columns import UNIT
+from regelwerk.prequal._missing import lost_ends, unseen_s
 from regelwerk.prequal._recording import Floats, Recording
 from regelwerk.results import InputError
 from regelwerk.tables._fields import Field, ReadLog, ReadOptions, quoted
@@ -155,7 +156,10 @@ def _tidy(
         order = np.argsort(ms, kind="stable")
         ms, matrix = ms[order], matrix[:, order]
         log.note(file, "the rows were not in order, and were sorted by time.")
+    unseen, ends = None, []
     if np.isnan(matrix).any():
+        t = ms / 1000
+        unseen = _unseen(ms, dict(zip(names, matrix, strict=True)))
         for row, column in enumerate(names):
             # A blank beside a measured power must not take that power out of the test.
             if column in _COMMANDS or column not in needed:
@@ -163,6 +167,11 @@ def _tidy(
         complete = ~np.isnan(matrix).any(axis=0)
         if not complete.all():
             log.note(file, f"{(~complete).sum():,} rows lack a value, and count as missing.")
+        rows = np.flatnonzero(complete)
+        if len(rows):
+            ends = lost_ends(t, dict(zip(names, matrix, strict=True)), rows[0], rows[-1])
+            # A dropped row hands its doubt on to the next that is kept.
+            unseen = np.maximum.reduceat(unseen[: rows[-1] + 1], np.append(0, rows[:-1] + 1))
         ms, matrix = ms[complete], matrix[:, complete]
     repeated = np.flatnonzero(np.diff(ms) == 0) + 1
     conflicts = int((matrix[:, repeated] != matrix[:, repeated - 1]).any(axis=0).sum())
@@ -175,13 +184,29 @@ def _tidy(
     if len(repeated):
         log.note(file, f"{len(repeated):,} rows repeat a time; the first of each is used.")
         ms, matrix = np.delete(ms, repeated), np.delete(matrix, repeated, axis=1)
+        unseen = None if unseen is None else np.delete(unseen, repeated)
     if len(ms) < 3:
         whose = "" if name == file else f" for unit {quoted(name)}"
         raise InputError(f"there are fewer than three complete rows{whose}", file)
-    t = (ms - ms[0]) / 1000
+    zero_s = int(ms[0]) / 1000
     return Recording(
-        name, int(ms[0]), dated, t, dict(zip(names, matrix, strict=True)), conflicts=conflicts
+        name,
+        int(ms[0]),
+        dated,
+        (ms - ms[0]) / 1000,
+        dict(zip(names, matrix, strict=True)),
+        conflicts=conflicts,
+        unseen_s=unseen if unseen is not None and unseen.any() else None,
+        lost_ends=tuple((start - zero_s, end - zero_s) for start, end in ends),
     )
+
+
+def _unseen(ms: Ints, columns: dict[str, Floats]) -> Floats:
+    """Of the rows that share a time, the first is used."""
+    unseen, firsts = np.zeros(len(ms)), np.diff(ms, prepend=ms[0] - 1) > 0
+    own = {name: values[firsts] for name, values in columns.items()}
+    unseen[firsts] = unseen_s((ms[firsts] - ms[0]) / 1000, own)
+    return unseen
 
 
 def _fill_forward(values: Floats, column: str, file: str, log: ReadLog) -> None:

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from regelwerk.prequal._noise import scatter
 from regelwerk.prequal._phases import Phase
 from regelwerk.prequal._recording import Flags, Floats, Recording
 from regelwerk.rulebooks import GermanTestRules
@@ -22,6 +23,8 @@ class Stage:
     previous: "Stage | None"
     stationary: Flags
     averaged: Flags
+    # The samples as logged, where `since` and `values` are their minute means.
+    logged: tuple[Floats, Floats] | None = None
     # Where a minute mean straddles the end of the change period: that time, and the value then.
     at_mark: tuple[float, float] | None = None
     mean: float = 0
@@ -54,14 +57,30 @@ class Stage:
             return mark_s
         return seconds
 
-    def heads_for(self, mw: float, limit_s: float) -> bool:
-        """Whether the limit falls between two samples, and the ramp up to there would be in
-        time."""
-        last = int(np.searchsorted(self.since, limit_s, side="right")) - 1
-        if self.at_mark or not 0 < last < len(self.since) - 1 or self.moved[last + 1] < mw:
+    def heads_for(self, mw: float, slack: float, limit_s: float, jitter_s: float) -> bool:
+        """Whether the limit falls between two samples, the later has the power, and no steady
+        ramp shows that it came late."""
+        since, values = self.logged or (self.since, self.values)
+        moved, least = self.way * (values - (self.previous or self).mean), mw - slack
+        last = int(np.searchsorted(since, limit_s, side="right")) - 1
+        if not 0 <= last < len(since) - 1 or limit_s - since[last] <= jitter_s:
             return False
-        slope = np.diff(self.moved[last - 1 : last + 1]) / np.diff(self.since[last - 1 : last + 1])
-        return bool(self.moved[last] + slope[0] * (limit_s - self.since[last]) >= mw)
+        reached = self.first_reaching(least)
+        if moved[last + 1] < least or reached is None or reached > since[last + 1] + 60:
+            return False
+        rows = np.arange(max(0, last - 3), last + 1)
+        rows = rows[moved[rows] > slack]
+        if len(rows) < 2:
+            return True
+        line = np.polyfit(since[rows], moved[rows], 1)
+        at_limit, at_next = np.polyval(line, [limit_s, since[last + 1]])
+        # Short of the next sample, the line shows a plant that sped up at an unknown time.
+        return bool(at_limit >= least or at_next < least)
+
+    def shortfall_s(self, rules: GermanTestRules) -> float:
+        """How much shorter the phase is than it must be."""
+        settling = (rules.transient_until_s or rules.change_s) if self.previous else 0
+        return settling + rules.stationary_s - (self.phase.end_s - self.phase.start_s)
 
 
 @dataclass(frozen=True)
@@ -87,6 +106,7 @@ class Direction:
     stages: list[Stage]
     rules: GermanTestRules
     jitter_s: float
+    counts_swing: bool = True
 
     @property
     def changes(self) -> list[Stage]:
@@ -108,6 +128,8 @@ class Direction:
     def noise(self) -> float:
         """The standard deviation within the stationary periods."""
         parts = [s.values[s.stationary] for s in self.stages if s.stationary.any()]
+        if not self.counts_swing:
+            return scatter(*parts)
         return float(np.concatenate([p - p.mean() for p in parts]).std()) if parts else 0.0
 
     def share(self, percent: float) -> float:
@@ -180,14 +202,35 @@ def _minute_means(
     return filled.astype(np.float64) * 60, np.bincount(minutes, values)[filled] / counts[filled]
 
 
-def stages(recording: Recording, phases: list[Phase], rules: GermanTestRules) -> list[Stage]:
+def _at_mark(
+    since: Floats, rising: Floats, rules: GermanTestRules, jitter_s: float
+) -> float | None:
+    """The mean of the 10 s around the end of the change period. That lags a steep rise, so the
+    last sample by then counts too, as far as the next 10 s bear it out."""
+    late = since - rules.change_s
+    around, after = rising[abs(late) <= 5], rising[(late >= 0) & (late <= 10)]
+    found = [float(around.mean())] if len(around) else []
+    if len(after) and late[0] < 0:
+        allowed = abs(after.mean() - rising[0]) * rules.allowed_pct / 100
+        noise = min(3 * scatter(rising[late > 30]), allowed)
+        found.append(float(min(rising[late <= jitter_s][-1] + noise, after.mean())))
+    return max(found, default=None)
+
+
+def stages(
+    recording: Recording, phases: list[Phase], rules: GermanTestRules, earliest: bool = False
+) -> list[Stage]:
+    """With `earliest`, time runs from the earliest moment at which each phase may have begun."""
     found: list[Stage] = []
     for phase in phases:
         since, values = recording.t[phase.rows] - phase.start_s, recording.reserve[phase.rows]
-        at_mark = None
+        since = since + phase.doubt_s * earliest
+        logged = at_mark = None
         if rules.product == "mFRR" and recording.step_s < 45:
-            near = values[abs(since - rules.change_s) <= 5]
-            at_mark = (float(rules.change_s), float(near.mean())) if len(near) else None
+            way = 1 if found and phase.sign > found[-1].phase.sign else -1
+            value = _at_mark(since, way * values, rules, recording.jitter_s)
+            at_mark = None if value is None else (float(rules.change_s), way * value)
+            logged = since, values
             since, values = _minute_means(
                 since, values, phase.end_s - phase.start_s, recording.step_s
             )
@@ -195,7 +238,16 @@ def stages(recording: Recording, phases: list[Phase], rules: GermanTestRules) ->
         stationary = since >= settled_s - recording.jitter_s
         averaged = stationary | (since >= rules.change_s)
         found.append(
-            Stage(phase, since, values, found[-1] if found else None, stationary, averaged, at_mark)
+            Stage(
+                phase,
+                since,
+                values,
+                found[-1] if found else None,
+                stationary,
+                averaged,
+                logged,
+                at_mark,
+            )
         )
         found[-1].average()
     return found

@@ -6,12 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from regelwerk.prequal._doubts import EARLIER, SWING
 from regelwerk.prequal._formal import SIGN_HINT
+from regelwerk.prequal._noise import SWING_RATIO
 from regelwerk.prequal._operating import Corridor, Direction, Stage
 from regelwerk.prequal._recording import DIRECTION, Recording
 from regelwerk.prequal._response import minimum_curve, response_time, still_until
 from regelwerk.results import Check, Status
 from regelwerk.results._check import against_limit, within
+
+_START_CHECKS = ("fcr-start", "fcr-early-rise")
 
 
 def delivers(direction: Direction) -> bool:
@@ -27,26 +31,48 @@ class DirectionChecks:
         self.direction, self.recording, self.rules = direction, recording, direction.rules
         self.warnings: list[str] = []
 
-    def all(self) -> Iterator[Check]:
+    def all(self, earliest: Direction | None = None) -> Iterator[Check]:
+        """`earliest` is the same direction, timed from the earliest start of each phase."""
         yield self._cycles()
         yield from map(self._duration, self.direction.stages)
         yield self._power()
         if not delivers(self.direction):
             return
-        for stage in self.direction.changes:
-            yield self._reached(stage)
-            if self.rules.half_power_s:
-                yield from self._fcr_rise(stage)
-            elif self.rules.response_s and stage.phase.sign:
-                yield self._response(stage)
+        yield from self._timings(earliest)
         corridors = self.direction.corridors()
         yield from self._shares(corridors)
         yield from map(self._acceptable, corridors)
 
+    def _timings(self, earliest: Direction | None) -> Iterator[Check]:
+        direction, changes = self.direction, self.direction.changes
+        steady = replace(direction, counts_swing=False)
+        swings = steady.noise < SWING_RATIO * direction.noise
+        # Any lost sample is as long as FCR's start, so a change seen whole vouches for that.
+        vouched = () if all(stage.phase.doubt_s for stage in changes) else _START_CHECKS
+        for number, stage in enumerate(changes):
+            checks = list(self._timing(stage))
+            if swings:
+                strict = DirectionChecks(steady, self.recording)._timing(stage)
+                checks = SWING.weigh_all(checks, strict)
+            if stage.phase.doubt_s and earliest and delivers(earliest):
+                strict = DirectionChecks(earliest, self.recording)._timing(earliest.changes[number])
+                checks = EARLIER.weigh_all(checks, (c for c in strict if c.id not in vouched))
+            yield from checks
+
+    def _timing(self, stage: Stage) -> Iterator[Check]:
+        yield self._reached(stage)
+        if self.rules.half_power_s:
+            yield from self._fcr_rise(stage)
+        elif self.rules.response_s and stage.phase.sign:
+            yield self._response(stage)
+
     def in_time_mw(self) -> float:
         """The largest power that every change reached within its period."""
         limit_s = self.rules.change_s + self.direction.jitter_s
-        reached = (float(s.moved[s.since <= limit_s].max()) for s in self.direction.changes)
+        reached = (
+            float(s.moved[s.since <= max(limit_s, s.since[0])].max())
+            for s in self.direction.changes
+        )
         return max(0.0, min([self.direction.power, *reached]))
 
     def _place(self, stage: Stage, since: float) -> str:
@@ -80,10 +106,7 @@ class DirectionChecks:
         phase, rules = stage.phase, self.rules
         settling = (rules.transient_until_s or rules.change_s) if stage.previous else 0
         seconds = max(0.0, phase.end_s - phase.start_s - settling)
-        if (
-            seconds + min(phase.doubt_s, 2 * rules.resolution_s) + self.direction.jitter_s
-            >= rules.stationary_s
-        ):
+        if self._may_be_long_enough(stage):
             seconds = max(seconds, rules.stationary_s)
         return against_limit(
             "duration",
@@ -99,6 +122,22 @@ class DirectionChecks:
             otherwise=Status.FAIL if stage.previous else Status.REVIEW,
             at=self.recording.at(phase.start_s),
         )
+
+    def _may_be_long_enough(self, stage: Stage) -> bool:
+        """A shortfall under one step cannot be seen, but over successive phases it adds up."""
+        rules, jitter = self.rules, self.direction.jitter_s
+        step, phase = self.recording.longest_step_s, stage.phase
+        # A ramp's first sample lies a step after its foot, and wobble may move either end by one.
+        unseen = min(phase.doubt_s, 2 * rules.resolution_s) + 2 * min(step, 4) * phase.is_ramped
+        short = stage.shortfall_s(rules)
+        owed = short - unseen
+        if owed <= jitter:
+            return True
+        while stage.previous and stage.previous.previous:
+            stage = stage.previous
+            short += stage.shortfall_s(rules)
+            owed = max(owed, short - stage.phase.doubt_s)
+        return owed + jitter < step
 
     def _power(self) -> Check:
         direction, works = self.direction, delivers(self.direction)
@@ -131,8 +170,12 @@ class DirectionChecks:
                     f"In {stage.phase.name} the power is reached only within noise."
                 )
         in_time = seconds is not None and seconds <= limit
-        is_open = not in_time and stage.heads_for(direction.power - direction.rounding, limit)
-        most = float(stage.moved[stage.since <= limit + direction.jitter_s].max())
+        is_open = not in_time and stage.heads_for(
+            direction.power, direction.slack, limit, direction.jitter_s
+        )
+        most = float(
+            stage.moved[stage.since <= max(limit + direction.jitter_s, stage.since[0])].max()
+        )
         when = "never" if seconds is None else f"after {seconds:g} s"
         return Check(
             id="power-reached",
@@ -163,6 +206,13 @@ class DirectionChecks:
             direction.noise,
             limit + direction.jitter_s,
         )
+        before = stage.previous or stage
+        ahead = stage.way * (before.values[-1] - before.mean)
+        if seconds == 0 and ahead > max(direction.rounding, 2 * direction.noise):
+            self.warnings.append(
+                f"Before {stage.phase.name} the reserve had already left its mean by "
+                f"{ahead:.3g} MW, so the response time does not show when the plant answered."
+            )
         seconds = self._on_time(seconds, limit)
         when = "not within the change period" if seconds is None else f"after {seconds:g} s"
         message = f"In {stage.phase.name} the plant responds {when}; {limit:g} s allowed."

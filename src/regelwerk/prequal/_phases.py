@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from regelwerk.prequal._noise import spread
 from regelwerk.prequal._recording import DIRECTION, Floats, Recording
 from regelwerk.results import InputError
 
@@ -14,7 +15,8 @@ _ACTIVE_SHARE = 0.35  # of the activations' usual level
 
 @dataclass(frozen=True)
 class Phase:
-    """`sign` is 0 for a reservation. It may have begun up to `doubt_s` earlier, in lost samples."""
+    """`sign` is 0 for a reservation. It may have begun up to `doubt_s` earlier, in lost samples or
+    in the setpoint's wobble."""
 
     sign: int
     number: int
@@ -23,16 +25,12 @@ class Phase:
     end_s: float
     level: float
     doubt_s: float = 0
+    is_ramped: bool = False
 
     @property
     def name(self) -> str:
         kind = f"{DIRECTION[self.sign]} activation" if self.sign else "reservation"
         return f"{kind} {self.number}"
-
-
-def spread(values: Floats) -> float:
-    """A standard deviation that ramps and spikes do not move."""
-    return 1.4826 * float(np.median(abs(values - np.median(values))))
 
 
 def _levels(signal: Floats, step_s: float, least: float) -> dict[int, float]:
@@ -52,15 +50,31 @@ def _levels(signal: Floats, step_s: float, least: float) -> dict[int, float]:
     return {sign: level for sign, level in levels.items() if level >= smallest}
 
 
-def _change_row(signal: Floats, first: int, crossing: int, rising: bool) -> int:
-    """Back from the crossing to the first sample that has left the old level's wobble."""
-    old = signal[first:crossing]
+def _change(t: Floats, signal: Floats, crossing: int, is_first: bool) -> tuple[int, float]:
+    """The first sample of a rise, back from the crossing, and how many seconds that is in doubt."""
+    old = signal[:crossing]
     middle = old[len(old) * 4 // 10 : len(old) * 6 // 10 + 1]
-    level = np.median(middle)
+    level, noise = float(np.median(middle)), 4 * spread(np.diff(old))
     wobble = min(4 * spread(old), 1.25 * float(abs(middle - level).max()))
-    away = (old - level) * (1 if rising else -1)
-    still = np.flatnonzero(away <= wobble + 1e-9 * abs(signal[crossing] - level))
-    return first + int(still[-1]) + 1
+    clear = 0.1 * (signal[crossing] - old[0])
+    if is_first and middle[-1] - middle[0] > clear and level - old[0] > clear + noise:
+        level, wobble = float(old[0]), noise  # the log begins at the foot of a ramp
+    still = np.flatnonzero(old - level <= wobble + 1e-9 * abs(signal[crossing] - level))
+    start = int(still[-1]) + 1
+    risen = signal[start:] - level
+    end = start + int((risen >= 0.65 * np.quantile(risen, 0.9)).argmax())
+    if not wobble or end - start < 4:
+        return start, 0.0
+    # A ramp takes time to leave the wobble, so its line is followed back to the old level.
+    since, risen = t[start:end] - t[start], risen[: end - start]
+    slope, height = np.polyfit(since, risen, 1)
+    if slope <= 0:
+        return start, 0.0
+    back_s = min(max(0.0, height), 2 * wobble) / slope
+    error_s = (risen - slope * since - height).std() / slope / np.sqrt(len(since))
+    error_s *= np.hypot(1, (since.mean() + back_s) / since.std())
+    foot = int(np.searchsorted(t, t[start] - back_s + 1e-6))
+    return max(1, min(start, foot)), 3 * float(error_s)
 
 
 def find_phases(recording: Recording, signal: Floats, least: float = 1e-9) -> list[Phase]:
@@ -70,18 +84,21 @@ def find_phases(recording: Recording, signal: Floats, least: float = 1e-9) -> li
         states[sign * signal > _ACTIVE_SHARE * level] = sign
     edges = np.concatenate(([0], np.flatnonzero(np.diff(states)) + 1))
     lasting = np.diff(np.append(t[edges], recording.end_s)) >= _GLITCH_S
+    lasting[0] |= not states[0]  # the log's start may cut a reservation short
     edges = edges[lasting] if lasting.any() else edges[:1]
     edges = edges[np.diff(states[edges], prepend=9) != 0]
     signs = states[edges].tolist()
     crossings = [0, *edges[1:].tolist()]
-    starts = [0] + [
-        _change_row(signal, first, crossing, after > before)
-        for (first, crossing), (before, after) in zip(
-            pairwise(crossings), pairwise(signs), strict=True
-        )
-    ]
+    starts, doubts, ramped = [0], [0.0], [False]
+    for n, (first, crossing) in enumerate(pairwise(crossings), 1):
+        rows = slice(first, crossings[n + 1] if n + 1 < len(crossings) else len(t))
+        rising = signal[rows] * (1 if signs[n] > signs[n - 1] else -1)
+        row, blur_s = _change(t[rows], rising, crossing - first, n == 1)
+        starts.append(first + row)
+        ramped.append(crossing - starts[-1] > 1)
+        doubts.append(float(recording.doubt_s[first + row]) + blur_s - blur_s % recording.step_s)
     phases, seen = [], {-1: 0, 0: 0, 1: 0}
-    for sign, (start, end) in zip(signs, pairwise([*starts, len(t)]), strict=True):
+    for n, (sign, (start, end)) in enumerate(zip(signs, pairwise([*starts, len(t)]), strict=True)):
         seen[sign] += 1
         phases.append(
             Phase(
@@ -91,7 +108,8 @@ def find_phases(recording: Recording, signal: Floats, least: float = 1e-9) -> li
                 float(t[start]),
                 float(t[end]) if end < len(t) else recording.end_s,
                 float(np.median(signal[start:end])),
-                max(0.0, float(t[start] - t[start - 1]) - recording.step_s) if start else 0.0,
+                doubts[n],
+                ramped[n],
             )
         )
     return phases

@@ -38,18 +38,21 @@ _TEXTS = {
         "DE-PQ §2.3.2",
         "Finer data is averaged into minutes that count from each setpoint change. The minute "
         "that holds the 12.5-minute mark belongs to the change period. If only the next minute "
-        "reaches the power, the 10 s around that mark decide.",
+        "reaches the power, the 10 s around that mark decide, or the last sample by then if the "
+        "next 10 s bear it out.",
     ),
     "noise": (
         "DE-PQ §2.3.4, CH-PQ §7.2",
         "A single value that falls short of a mark or curve by no more than three standard "
         "deviations of the stationary noise, and stays within the allowed band (10 % in "
-        "Switzerland), gives a warning and no failure.",
+        "Switzerland), gives a warning and no failure. If a slow swing makes up that noise, the "
+        "TSO decides.",
     ),
     "gaps": (
         "DE-PQ §2.3.2, CH-PQ §9.3.5",
         "Nothing is interpolated. A lost sample or two are passed over; a longer pause may hide a "
-        "breach, so the TSO decides.",
+        "breach, so the TSO decides. So it does if the plant is in time only thanks to samples "
+        "lost at a change.",
     ),
     "de-energy": (
         "DE-PQ §2.7.4",
@@ -100,7 +103,8 @@ _TEXTS = {
     "ch-deadband": (
         "CH-PQ §7.1.3.1",
         "The deadband is the widest span of frequency over which successive steps leave the steady "
-        "power unchanged. It is known only to the size of a step.",
+        "power unchanged. It is known only to the size of a step; where that leaves the limit "
+        "open, the TSO decides.",
     ),
     "ch-afrr-band": (
         "CH-PQ §9.3.4",
@@ -110,9 +114,9 @@ _TEXTS = {
     ),
     "ch-afrr-gradient": (
         "CH-PQ §8.1, §9.6",
-        "The PT1 curve stands for the gradient of 0.5 %/s. Over 10 s, the plant must show that "
-        "gradient, or 63 % of the curve's steepest, which is the curve's mean over its time "
-        "constant.",
+        "The PT1 curve stands for the gradient of 0.5 %/s. Both it and the plant are measured "
+        "between 10 s means. If the plant stays under 85 % of both that gradient and the curve's "
+        "steepest, the TSO decides.",
     ),
     "ch-mfrr": (
         "CH-PQ §10.3",

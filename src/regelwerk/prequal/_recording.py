@@ -18,15 +18,28 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 DIRECTION = {1: "upward", -1: "downward"}
 SIDE = {1: "pos", -1: "neg"}
+# DE-PQ §5.1 lets a value be carried forward between samples up to 4 s apart.
+CARRIED_S = 4
 
 
 def usual_step(t: Floats) -> float:
     """The sampling step, whatever jitter and gaps there are."""
     steps = np.diff(t)
     median = float(np.quantile(steps, 0.5, method="lower"))
-    mean = float(steps[abs(steps - median) <= median / 2].mean())
+    usual = steps[abs(steps - median) <= median / 2]
+    mean = float(usual.mean())
     rounded = float(f"{mean:.1g}" if mean < 10 else f"{mean:.2g}")
-    return rounded if abs(rounded - mean) <= 0.02 * mean else float(f"{mean:.3g}")
+    # Only a clock's drift or the jitter may explain the distance to a round step.
+    room = min(max(0.0025 * mean, 3 * float(usual.std()) / len(usual) ** 0.5), 0.02 * mean)
+    return rounded if abs(rounded - mean) <= room else float(f"{mean:.3g}")
+
+
+def signal_column(columns: Mapping[str, Floats]) -> str | None:
+    """The column that asks for reserve: the setpoint, unless only the frequency can."""
+    has_setpoint = "setpoint_mw" in columns
+    if "frequency_hz" in columns and not (has_setpoint and (abs(columns["setpoint_mw"]) > 0).any()):
+        return "frequency_hz"
+    return "setpoint_mw" if has_setpoint else None
 
 
 def held_at(t: Floats, values: Floats, when: Floats) -> Floats:
@@ -39,7 +52,9 @@ class Recording:
     """Samples at `t` seconds after `start_ms`, each with a value in every column.
 
     A group's recording holds the sums, and in `units` each unit's reserve. `coarsest_s` is then
-    the longest step among them. `conflicts` counts times given twice with different values.
+    the longest step among them, and `members` are their own logs. `conflicts` counts times given
+    twice with different values. `unseen_s` is, for each sample, how much earlier its request may
+    have come in blank cells. `lost_ends` are spans at the ends with a request but no values.
     """
 
     name: str
@@ -53,6 +68,9 @@ class Recording:
     notes: tuple[str, ...] = ()
     inputs: tuple[Input, ...] = ()
     table: int = 0
+    unseen_s: Floats | None = None
+    lost_ends: tuple[tuple[float, float], ...] = ()
+    members: tuple["Recording", ...] = ()
 
     def __getitem__(self, column: str) -> Floats:
         return self.columns[column]
@@ -70,6 +88,30 @@ class Recording:
     def step_s(self) -> float:
         return usual_step(self.t)
 
+    @property
+    def longest_step_s(self) -> float:
+        return max(self.step_s, self.coarsest_s)
+
+    @cached_property
+    def pauses_s(self) -> Floats:
+        """From each sample to the next, or across the blank cells that end at the next."""
+        steps = np.diff(self.t)
+        if self.unseen_s is None:
+            return steps
+        unseen = self.unseen_s[1:]
+        return np.where(unseen > 0, np.maximum(steps, unseen + self.step_s), steps)
+
+    @cached_property
+    def doubt_s(self) -> Floats:
+        """For each sample, how much earlier a whole log might have shown its request."""
+        lost = np.append(0, self.pauses_s - self.step_s)
+        return np.where(lost > self.step_s / 2, lost, 0)
+
+    @property
+    def earliest_t(self) -> Floats:
+        """When each sample's request came at the earliest."""
+        return np.minimum.accumulate((self.t - self.doubt_s)[::-1])[::-1]
+
     @cached_property
     def jitter_s(self) -> float:
         """How far a time stamp may be off. Limits in time are given this much room."""
@@ -84,7 +126,7 @@ class Recording:
     @cached_property
     def weights_s(self) -> Floats:
         """How long each sample stands. None stands for a gap."""
-        return np.minimum(np.diff(self.t, append=self.end_s), max(4, 2 * self.step_s))
+        return np.minimum(np.diff(self.t, append=self.end_s), max(4, 2 * self.longest_step_s))
 
     def where(self, rows: Flags | slice) -> Self:
         return replace(
@@ -92,6 +134,7 @@ class Recording:
             t=self.t[rows],
             columns={name: values[rows] for name, values in self.columns.items()},
             units={name: values[rows] for name, values in self.units.items()},
+            unseen_s=None if self.unseen_s is None else self.unseen_s[rows],
         )
 
     def at(self, seconds: float) -> datetime | None:
@@ -111,6 +154,6 @@ class Recording:
 
     def line(self, label: str, values: Floats, steps: bool = False) -> Line:
         """Broken at gaps, so that a plot never bridges one."""
-        after = np.flatnonzero(np.diff(self.t) > max(4.5, 3.5 * self.step_s)) + 1
+        after = np.flatnonzero(np.diff(self.t) > max(4.5, 3.5 * self.longest_step_s)) + 1
         t, y = np.insert(self.t, after, self.t[after - 1]), np.insert(values, after, np.nan)
         return thin_line(label, self.axis(t), y, steps)

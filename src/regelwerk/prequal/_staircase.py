@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regelwerk.prequal._phases import spread
+from regelwerk.prequal._noise import spread
 from regelwerk.prequal._recording import Floats, Recording
 
 _SHORTEST_S = 10

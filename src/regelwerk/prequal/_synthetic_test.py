@@ -18,7 +18,9 @@ def _cut(recording: Recording, phases: list[Phase], lengths: list[float]) -> Rec
         kept[phase.rows] = (since > -recording.step_s / 2) & (since < length - recording.step_s / 2)
         t[phase.rows] = start + since
         start += length
-    return replace(recording, t=t).where(kept)
+    # The logs keep their own times, so that cutting hides no gap.
+    members = recording.members or (recording,)
+    return replace(recording, t=t, unseen_s=recording.doubt_s, members=members).where(kept)
 
 
 def with_added(

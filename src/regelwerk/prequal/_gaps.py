@@ -1,0 +1,74 @@
+"""Whether a recording is whole enough to pass."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from regelwerk.prequal._recording import Recording
+from regelwerk.results import Check, Status
+from regelwerk.tables._fields import quoted
+
+_MOST_UNCOVERED = 0.05
+
+
+def longest_pause_s(recording: Recording, resolution_s: float) -> float:
+    """A lost sample or two are no gap, while the pause stays near the resolution allowed."""
+    step = recording.longest_step_s
+    if resolution_s >= 60:  # a fifth of a minute mean
+        return step + 12
+    return max(resolution_s, 1.5 * step, min(3 * step, 2 * resolution_s))
+
+
+def gaps(recording: Recording, resolution_s: float, clause: str) -> Check:
+    """What was not recorded may hold a breach, so a recording with a gap cannot pass. In a group,
+    each unit's own log counts."""
+    checks = (_gaps(log, recording, resolution_s, clause) for log in _logs(recording))
+    return max(checks, key=lambda check: (check.status is Status.REVIEW, check.value or 0))
+
+
+def _logs(recording: Recording) -> Iterator[Recording]:
+    if not recording.members:
+        yield recording
+    for member in recording.members:
+        yield from _logs(member)
+
+
+def _gaps(log: Recording, whole: Recording, resolution_s: float, clause: str) -> Check:
+    limit, steps = longest_pause_s(log, resolution_s), np.diff(log.t)
+    ends = np.array(log.lost_ends).reshape(-1, 2)
+    starts = np.append(log.t[1:] - log.pauses_s, ends[:, 0])
+    pauses = np.append(log.pauses_s, ends[:, 1] - ends[:, 0])
+    longest = int(pauses.argmax())
+    seconds, start = round(float(pauses[longest]), 3), round(float(starts[longest]), 3)
+    room = max(log.jitter_s, min(2 * log.jitter_s, log.step_s / 2))  # both stamps may be off
+    count = int((pauses > limit + room).sum())
+    covered = max(resolution_s, log.step_s) + log.jitter_s
+    uncovered = float(np.maximum(steps - covered, 0).sum() / steps.sum())
+    lost = int(np.maximum(np.round(steps / log.step_s) - 1, 0).sum())
+    where = "" if log is whole else f" in unit {quoted(log.name)}"
+    fault = ""
+    if count:
+        fault = f"Gaps{where}: {count:,}. The longest lasts {seconds:,.10g} s from "
+        fault += f"{log.second(start)}."
+        if longest >= len(steps):
+            fault += " It lies at an end of the log, while reserve is asked for."
+        elif pauses[longest] > steps[longest]:
+            fault += " The signal or the operating point is blank there."
+    elif uncovered > _MOST_UNCOVERED:
+        fault = f"Lost samples{where} leave {uncovered:.0%} of the time unseen."
+    elif whole.conflicts:
+        fault = f"{whole.conflicts:,} times are given twice, with different values."
+    return Check(
+        id="gaps",
+        title="No gaps",
+        clause=clause,
+        status=Status.REVIEW if fault else Status.PASS,
+        message=fault or f"{len(log.t):,} samples{where}; {lost:,} are missing.",
+        value=seconds if count else round(min(seconds, limit), 3),
+        limit=limit,
+        unit="s",
+        at=log.at(start) if count else None,
+        remedy="A gap may hide a breach. Export the log whole, or repeat the test."
+        if fault
+        else "",
+    )
