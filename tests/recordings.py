@@ -71,3 +71,12 @@ def statuses(result):
 
 def unmet(result):
     return {id: status for id, status in statuses(result).items() if status in ("fail", "review")}
+
+
+def blank(frame, column, start_s, seconds):
+    during = pl.col("time").is_between(start_s, start_s + seconds, closed="left")
+    return frame.with_columns(pl.when(~during).then(column).alias(column))
+
+
+def as_group(*frames):
+    return pl.concat(frame.with_columns(unit=pl.lit(f"u{n}")) for n, frame in enumerate(frames))

@@ -34,6 +34,26 @@ def test_power_and_droop():
     ) == pytest.approx((8, 10, 9))
 
 
+@pytest.mark.parametrize("lead_s", [0, 1, 2, 3, 4, 5, 8])
+def test_a_log_may_begin_just_before_the_ramp(lead_s):
+    # 40 s to 5 MW make the power at 30 s depend on the start that is found.
+    recording = ramps(ramp(0, 40), mw=[5]).filter(pl.col("time") >= 100 - lead_s)
+    assert ch_fcr(recording, 100).figures["pq_pos_mw"] == pytest.approx(3.75, abs=0.005)
+
+
+def test_a_log_that_begins_within_the_ramp_is_refused():
+    with pytest.raises(InputError, match="0 ramps"):
+        ch_fcr(ramps(mw=[5]).filter(pl.col("time") >= 102), 100)
+
+
+def test_a_slow_swing_at_rest_excuses_no_shortfall():
+    t = pl.col("time")
+    swing = (t < 100) * 0.15 * (t * np.pi / 15).sin()
+    recording = ramps(through((0, 0), (15, 0.46), (30, 1)), mw=[5])
+    result = ch_fcr(recording.with_columns(pl.col("actual_mw") + swing), 100)
+    assert result.check("half-power").status == "review"
+
+
 def test_one_file_for_each_direction(tmp_path):
     ramps(mw=[5]).write_csv(tmp_path / "up.csv")
     ramps(mw=[-4]).write_csv(tmp_path / "down.csv")
@@ -137,6 +157,9 @@ def staircase(deadband=0.0, backlash=0.0, size=2, top=30, turns=True, noise=0.0,
         ({}, 0, {}),
         ({"deadband": 10}, 10, {}),
         ({"deadband": 12}, 12, {"deadband": "fail"}),
+        ({"deadband": 11.5, "size": 4, "top": 32}, 8, {"deadband": "review"}),
+        ({"deadband": 7, "size": 4, "top": 32}, 4, {}),
+        ({"deadband": 10, "noise": 0.03}, 10, {}),
         ({"backlash": 10}, 10, {}),
         ({"backlash": 11}, 11, {"deadband": "fail"}),
         ({"deadband": 8, "noise": 0.03}, 8, {}),
@@ -149,6 +172,17 @@ def staircase(deadband=0.0, backlash=0.0, size=2, top=30, turns=True, noise=0.0,
 def test_the_deadband_staircase(changes, half_mhz, expected):
     result = ch_deadband(staircase(**changes))
     assert (result.figures["deadband_mhz"], unmet(result)) == (half_mhz, expected)
+
+
+@pytest.mark.parametrize(
+    ("edge_mhz", "size", "status"),
+    [(10, 4, "pass"), (10.8, 4, "review"), (10, 2, "pass"), (11, 2, "review")],
+)
+def test_a_line_that_starts_at_the_deadbands_edge_shows_that_edge(edge_mhz, size, status):
+    mhz = (pl.col("frequency_hz") - 50) * 1000
+    power = 60 - mhz.sign() * (mhz.abs() - edge_mhz).clip(0) / 20
+    recording = staircase(size=size, top=32).with_columns(actual_mw=power)
+    assert ch_deadband(recording).verdict == status
 
 
 def events(mhz=-120, step_s=1.0):

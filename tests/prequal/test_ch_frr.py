@@ -1,7 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from recordings import bump, cycles, ramp, statuses, step, unmet, without
+from recordings import bump, cycles, follow, ramp, statuses, step, unmet, without
 
 from regelwerk.prequal import ch_afrr, ch_mfrr
 from regelwerk.results import InputError
@@ -76,6 +76,59 @@ def offset(share):
 )
 def test_each_side_of_a_limit(recording, options, expected):
     assert unmet(ch_afrr(recording, **{"nominal_mw": 80} | options)) == expected
+
+
+def rate_limited(mw_per_s, noise=0.0):
+    recording, power = answered(shape=step, noise=noise), [0.0]
+    for asked in recording["setpoint_mw"][:-1]:
+        power.append(power[-1] + np.clip(asked - power[-1], -2 * mw_per_s, 2 * mw_per_s))
+    return recording.with_columns(pl.col("actual_mw") - pl.col("setpoint_mw") + np.array(power))
+
+
+@pytest.mark.parametrize(
+    ("recording", "expected"),
+    [
+        (rate_limited(0.5), {}),
+        (rate_limited(0.5, noise=0.3), {}),
+        (rate_limited(0.4), {}),
+        (answered(shape=lambda s: 1 - np.exp(-s / 40), noise=0.2), {}),
+        (rate_limited(0.33), {"gradient": "review"}),
+        (rate_limited(0.25, noise=0.15), {"gradient": "review"}),
+    ],
+)
+def test_the_gradient_of_a_plant_inside_the_band(recording, expected):
+    assert unmet(ch_afrr(recording, 100)) == expected
+
+
+def test_a_stray_setpoint_keeps_its_figure_but_cannot_pass():
+    result = ch_afrr(bump(answered(shape=ramp(70, 20)), 1400, 2, 55, "setpoint_mw"), 100)
+    assert (result.figures["band_mw"], unmet(result)) == (70, {"test-signal": "review"})
+
+
+@pytest.mark.parametrize("step_s", [1, 10])
+def test_the_tip_of_a_triangular_signal_is_no_stray_value(step_s):
+    t = np.arange(0, 1200, step_s)
+    signal = follow(t, np.arange(0, 500, 100), [0, 10, -10, 10, 0], ramp(0, 100))
+    columns = {"time": t, "actual_mw": signal, "operating_point_mw": 0.0, "setpoint_mw": signal}
+    assert unmet(ch_afrr(pl.DataFrame(columns), 100)) == {}
+
+
+@pytest.mark.parametrize(
+    "recording",
+    [
+        answered([0, 10], means=[0, 0], phase_s=[300, 16]),
+        answered([0, 10, -10], means=[0, 10, 10], phase_s=[300, 300, 16]),
+    ],
+)
+def test_a_log_that_ends_before_the_band_asks_for_power(recording):
+    assert ch_afrr(recording, 100).check("test-signal").status == "review"
+
+
+def test_the_operating_point_may_be_noisy_and_a_small_move_is_open():
+    noise = np.random.default_rng(0).normal(0, 0.03, len(answered()))
+    assert unmet(ch_afrr(answered().with_columns(pl.col("operating_point_mw") + noise), 80)) == {}
+    moved = bump(answered(), 900, 100, 0.3, "operating_point_mw")
+    assert unmet(ch_afrr(moved, 80)) == {"operating-point": "review"}
 
 
 def test_idle_time_cannot_thin_out_a_breach():
