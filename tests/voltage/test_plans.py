@@ -94,8 +94,9 @@ def test_a_plan_that_was_saved_again_reads_the_same(saved, content):
         (CLEAN + CLEAN, "stands twice"),
         (CLEAN[:-5], "cut off"),
         (b"PK\x03\x04", "workbook"),
+        ("XLASI 1;Grenze;" + "n/a;" * 96 + "\r\n" + CLEAN, "row 1, column 3"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_else_the_cause_is_named(saved, content, words):
     with pytest.raises(InputError, match=words):
@@ -166,6 +167,16 @@ def test_own_nodes_and_limits(saved, cli, tmp_path):
     assert "At another node" in voltage.check(garbled, nodes=[OWN]).warnings[0]
 
 
+def test_a_misspelt_nuclear_node_is_not_judged_as_an_ordinary_one(saved):
+    assert voltage.check(saved({5: 231}), nodes=[OWN], nuclear=["SOWM  2"]).verdict == "fail"
+
+
+def test_a_node_that_is_new_or_oddly_named_is_a_warning(saved):
+    newer = saved(version=2, content=text() + "TOTAL;;" + "635.0;" * 96)
+    compared, named = voltage.check(newer, previous=saved()).warnings
+    assert "not compared: TOTAL" in compared and "seven characters, unlike 'TOTAL'" in named
+
+
 def test_the_set_point_in_force_in_any_order(saved):
     files = [
         saved(),
@@ -200,6 +211,8 @@ def test_a_plan_is_carried_over_by_the_wall_clock(saved, day, at, quarter):
 
 def test_the_setpoint_command(saved, cli, tmp_path):
     saved({40: 231.5})
+    for ending in ("_ACK.txt", ".pdf"):
+        (tmp_path / name().replace(".txt", ending)).write_text("no plan")
     assert (
         cli("voltage", "setpoint", "Eigen 220 kV", tmp_path, "--at", "2026-03-02T10:00").out
         == "231.5\n"
@@ -244,6 +257,7 @@ def test_the_reply_is_in_the_clean_form(cli, tmp_path, received):
         ('<!DOCTYPE a [<!ENTITY b "c">]>' + status(), "DOCTYPE"),
         (status(send_code=""), "Sendcode is missing"),
         (status().replace('Version="1"', 'Version="2"'), "its Filename is"),
+        (status(send_code=">" * 256), "Sendcode is longer"),
         (status(code="OK"), "the Code is"),
     ],
 )

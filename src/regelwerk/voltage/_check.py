@@ -28,6 +28,7 @@ from regelwerk.voltage._plan import Plan, node_key, parse_file, plan_text
 from regelwerk.voltage._rules import Finding, History, findings
 
 _MOST_PLOTS = 8
+_NAME_LENGTH = 7
 _RULES = {
     "step": ("Greatest change in a quarter-hour", "§5.1"),
     "nuclear-hour": ("Change within an hour at a nuclear node", "§5.2"),
@@ -86,6 +87,7 @@ def _check(rule: str, own: list[Finding], plan: Plan) -> Check:
         own, key=lambda finding: (finding.excess > 0 and finding.is_certain, finding.excess)
     )
     (title, clause), count = _RULES[rule], sum(finding.excess > 0 for finding in own)
+    how_often = "once," if count == 1 else f"{count:,} times, worst"
     doubt = "" if worst.is_certain else " A version that is not at hand may explain it."
     return against_limit(
         rule,
@@ -95,7 +97,7 @@ def _check(rule: str, own: list[Finding], plan: Plan) -> Check:
         bound="max",
         limit=worst.limit,
         unit="kV",
-        message=f"It is broken {count:,} time(s), worst at {worst.node}.{doubt}"
+        message=f"It is broken {how_often} at {worst.node}.{doubt}"
         if count
         else "No value breaks it.",
         remedy="Refuse the plan, and ask for a new version."
@@ -124,10 +126,10 @@ def judge(
     others: dict[str, None] = {}
     warnings = []
     for node in plan.kv:
-        found = list(findings(plan, node, history, nuclear, limits, rules))
+        found, is_own = list(findings(plan, node, history, nuclear, limits, rules)), node in own
         stood = {f.quarter for f in found if forgive_past and f.rule == "past" and not f.excess}
         for finding in found:
-            if node in own and (finding.rule == "past" or finding.quarter not in stood):
+            if is_own and (finding.rule == "past" or finding.quarter not in stood):
                 by_rule.setdefault(finding.rule, []).append(finding)
             elif finding.excess > 0:
                 others[node] = None
@@ -137,9 +139,8 @@ def judge(
             f"{', '.join(list(others)[:10])}."
         )
     checks = [_check(rule, by_rule[rule], plan) for rule in _RULES if rule in by_rule]
-    due = named if concern.nodes is None else list(concern.nodes)
-    if due:
-        missing = [name for name in due if name not in codes]
+    if named:
+        missing = [name for name in named if name not in codes]
         checks.insert(0, against_limit(
             "nodes", "Named nodes that the plan lacks", "CH-VOLT §3.1", value=len(missing),
             bound="max", limit=0, unit="", remedy="Check the names, or ask for a new version.",
@@ -166,7 +167,7 @@ def _plot(
     below = []
     if previous and previous._name.day == name.day and (code := previous.find(node)):
         old = np.array(previous.kv[code])
-        layers.append(line(f"Version {previous.version}", old))
+        layers.insert(0, line(f"Version {previous.version}", old))  # under the new one
         below.append(Panel("Difference (kV)", (line("New less old", values - old),)))
     return Plot(
         f"{node}, {plan.long_names.get(node, '')}".rstrip(", "),
@@ -210,6 +211,15 @@ def check(
     judged = judge(plan, History([before] if before else []), Concern(own, nuclear, limits), rules)
     if before and (gone := [node for node in before.kv if plan.find(node) is None]):
         warnings.append(f"The plan before had nodes that this one lacks: {', '.join(gone[:10])}.")
+    if before and (new := [node for node in judged.own if before.find(node) is None]):
+        warnings.append(
+            "These nodes are not in the plan before, so they were not compared: "
+            f"{', '.join(new[:10])}."
+        )
+    if short := [node for node in judged.own if len(node) != _NAME_LENGTH]:
+        warnings.append(
+            f"A UCTE name has seven characters, unlike {', '.join(map(quoted, short[:10]))}."
+        )
     checks, assessed = list(judged.checks), {check.id for check in judged.checks}
     for rule in ("handover", "past"):
         if rule not in assessed and (name.quarter or rule == "handover"):

@@ -8,7 +8,7 @@ from pathlib import Path
 from regelwerk.results import InputError
 from regelwerk.tables._fields import FilePath, quoted
 from regelwerk.timegrid import aware, find_zone, quarter_hours
-from regelwerk.voltage._name import FILE_NAME, ZONE, PlanName, place_of
+from regelwerk.voltage._name import ZONE, PlanName, is_plan_file, place_of
 from regelwerk.voltage._plan import Plan, parse_file
 
 
@@ -60,9 +60,7 @@ def setpoint(plans: Iterable[Plan | FilePath], node: str, at: datetime) -> SetPo
             continue
         path = Path(item)
         for file in (
-            sorted(f for f in path.iterdir() if FILE_NAME.search(f.name))
-            if path.is_dir()
-            else [path]
+            sorted(f for f in path.iterdir() if is_plan_file(f.name)) if path.is_dir() else [path]
         ):
             candidates.setdefault(PlanName.parse(file.name, str(file)), []).append(file)
     if (name := name_in_force(candidates, at)) is None:

@@ -14,6 +14,12 @@ QUARTER = timedelta(minutes=15)
 LAST_VERSION = 99
 # Browsers and mail gateways add to a name before and after it.
 FILE_NAME = re.compile(r"(?ai)(?<!\d)(2\d{7})_(\d{4})_Spannungsplan_(\d\d)(?!\d)")
+_BESIDE_A_PLAN = re.compile(r"(?i)_ack|\.(asc|html|json|p7s|pdf|png|sig|xml)$")
+
+
+def is_plan_file(name: str) -> bool:
+    """A receipt, a signature or a report may bear the plan's name too."""
+    return bool(FILE_NAME.search(name)) and not _BESIDE_A_PLAN.search(name)
 
 
 def quarters_in(day: date) -> int:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 
 from regelwerk.results import Input, InputError
@@ -38,7 +39,7 @@ class Plan:
     kv: Mapping[str, Sequence[float]] = field(repr=False)
     long_names: Mapping[str, str] = field(default_factory=dict, repr=False)
 
-    @property
+    @cached_property
     def _name(self) -> PlanName:
         day, quarter = place_of(aware(self.valid_from, ZONE))
         return PlanName(day, self.version, quarter)
@@ -49,12 +50,16 @@ class Plan:
 
     def find(self, node: str) -> str | None:
         """The node with this UCTE name or long name."""
-        if node in self.kv:
-            return node
-        wanted = node_key(node)
-        names = ((code, name) for code in self.kv for name in (code, self.long_names.get(code, "")))
-        found = {code for code, name in names if node_key(name) == wanted}
-        return found.pop() if len(found) == 1 else None
+        return node if node in self.kv else self._codes.get(node_key(node))
+
+    @cached_property
+    def _codes(self) -> dict[str, str | None]:
+        """A name that two nodes bear finds neither."""
+        codes: dict[str, str | None] = {}
+        for code in self.kv:
+            for key in {node_key(code), node_key(self.long_names.get(code, code))}:
+                codes[key] = None if key in codes else code
+        return codes
 
 
 @dataclass(frozen=True)
@@ -141,21 +146,18 @@ def _values(cells: list[str], count: int, file: str, row: int) -> tuple[float, .
 
 def parse_plan(content: bytes, name: PlanName, file: str) -> Parsed:
     kv: dict[str, tuple[float, ...]] = {}
-    long_names, faults, seen = {}, [], set[str]()
+    long_names, faults, seen = {}, [], dict[str, str]()
     count, rows = quarters_in(name.day), list(_rows(content, file))
     for row, cells in rows:
         code, names = cells[0].upper(), tuple(map(node_key, cells[:2]))
-        if (
-            not seen
-            and not any(map(_VALUE.fullmatch, cells))
-            and not re.fullmatch(r"S.{5}\d", code)
-        ):
+        is_node = re.fullmatch(r"(?i:S.{5})\d|[A-Z0-9][A-Z0-9 _]{1,5}\d", cells[0])
+        if not seen and not is_node and not any(map(_VALUE.fullmatch, cells)):
             continue  # a title or headings that someone added
         try:
             if names[0] in seen:
-                kv = {known: values for known, values in kv.items() if node_key(known) != names[0]}
+                kv.pop(seen[names[0]], None)
                 raise InputError(f"the node {quoted(code)} stands twice", file, row)
-            seen.add(names[0])
+            seen[names[0]] = code
             kv[code], long_names[code] = _values(cells, count, file, row), cells[1]
         except InputError as error:
             faults.append((names, error))

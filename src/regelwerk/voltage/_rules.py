@@ -34,15 +34,11 @@ class History:
     accepted: Sequence[Plan] = ()
     refused: Sequence[Plan] = field(default=())
 
+    def of_day(self, plan: Plan) -> list[Plan]:
+        return [p for p in (*self.accepted, *self.refused) if p._name.day == plan._name.day]
+
     def lacks_a_version(self, plan: Plan) -> bool:
-        return plan.version - 1 not in (0, *self._versions(plan))
-
-    def _versions(self, plan: Plan) -> set[int]:
-        return {p.version for p in (*self.accepted, *self.refused) if p._name.day == plan._name.day}
-
-    def is_whole(self, plan: Plan) -> bool:
-        known = self._versions(plan)
-        return known >= set(range(min(known, default=plan.version), plan.version))
+        return plan.version - 1 not in (0, *(p.version for p in self.of_day(plan)))
 
 
 def _change(before: float, after: float) -> float:
@@ -56,9 +52,8 @@ def _past(plans: Sequence[Plan], plan: Plan, node: str) -> list[float | None]:
         (p for p in plans if p._name.day == plan._name.day), key=lambda p: p.version
     ):
         if (code := earlier.find(node)) is not None:
-            for quarter, known in enumerate(values):
-                if known is None or quarter >= earlier._name.quarter:
-                    values[quarter] = earlier.kv[code][quarter]
+            first = 0 if None in values else earlier._name.quarter
+            values[first:] = earlier.kv[code][first : len(values)]
     return values
 
 
@@ -89,21 +84,18 @@ def findings(
     yield from (step("step", quarter, values[quarter - 1]) for quarter in range(1, len(values)))
     if point := in_force(history.accepted, node, plan._name.valid_from - QUARTER):
         yield step("handover", first, point.kv)
-    is_whole = history.is_whole(plan)
-    earlier = [
-        p._name.quarter
-        for p in (*history.accepted, *history.refused)
-        if p._name.day == plan._name.day
-    ]
+    # A version in which the node could not be read says nothing about its past.
+    earlier = [p for p in history.of_day(plan) if p.find(node) is not None]
+    known = {p.version for p in earlier}
+    is_whole = known >= set(range(min(known, default=plan.version), plan.version))
+    settled = min((p._name.quarter for p in earlier), default=0)
     pasts = (
         _past(plans, plan, node)
         for plans in (history.accepted, (*history.accepted, *history.refused))
     )
     for quarter, olds in enumerate(zip(*pasts, strict=True)):
         if changes := [_change(old, values[quarter]) for old in olds if old is not None]:
-            yield Finding(
-                "past", node, quarter, min(changes), 0, is_whole or quarter < min(earlier)
-            )
+            yield Finding("past", node, quarter, min(changes), 0, is_whole or quarter < settled)
     if node in limits:
         low, high = limits[node]
         yield from (

@@ -18,6 +18,7 @@ ANSWERS = ("ACK", "CONF", "NCNF")
 MARK = "_Spannungsplanstatus_"
 SEND_CODE = re.compile(r"![0-9]{1,30}![0-9]{1,30}![0-9]{1,30}!")
 _MOST_BYTES = 100_000
+_LONGEST = 255
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,8 @@ def parse_status(content: bytes, file: str) -> PlanStatus:
     for key in ("Version", "ValidTime", "ValidDate", "Sendcode", "Filename", "Code"):
         if not found.get(key.lower()):
             raise InputError(f"the attribute {key} is missing", file)
+        if len(found[key.lower()]) > _LONGEST:
+            raise InputError(f"the attribute {key} is longer than {_LONGEST} characters", file)
     name = PlanName.of(found["validdate"][:10], found["validtime"].zfill(4), found["version"], file)
     if FILE_NAME.search(found["filename"]):
         named = PlanName.parse(found["filename"], file)
