@@ -72,7 +72,10 @@ class Account(Settings):
     def secret(self, base: Path) -> str:
         if self.secret_env is not None:
             if not (secret := os.environ.get(self.secret_env)):
-                raise InputError(f"the environment variable {self.secret_env} is not set")
+                # Anything but a variable's usual name may be the secret, put in the wrong place.
+                is_name = re.fullmatch("[A-Z][A-Z0-9_]*", self.secret_env)
+                name = self.secret_env if is_name else "that secret_env names"
+                raise InputError(f"the environment variable {name} is not set")
             return secret
         path = base / str(self.secret_file)
         try:

@@ -1,17 +1,38 @@
 """Reading and composing messages."""
 
+import codecs
 import email
 import email.policy
 import html
+import itertools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from email.errors import HeaderParseError
+from email.header import decode_header
 from email.message import EmailMessage, Message
+from email.parser import BytesParser
 from email.utils import format_datetime, make_msgid
+from typing import Any
 
 _ROBOTS = re.compile(r"(mailer-daemon|postmaster)@")
-_MESSAGE_ID = re.compile(r"<[!-;=?-~]{1,250}>")
+# An encoded word in it would be decoded when the answer is written.
+_MESSAGE_ID = re.compile(r"<(?:(?!=\?)[!-;=?-~]){1,250}>")
+_QUOTED_OR_COMMENT = re.compile(r'"(?:[^"\\]|\\.)*"|\((?:[^()\\]|\\.)*\)')
+_ADDRESS = r'([^\s<>@,;:"()]+@[^\s<>@,;:"()]+)'
+_SENDER = re.compile(rf'[^<>@"()]*<\s*{_ADDRESS}\s*>|{_ADDRESS}(?:\s*<\2>)?')
+_LONGEST_HEADER = 4000
+_MOST_PARTS = 200
+
+
+class _Bounded(email.policy.Compat32):
+    """The modern policy takes minutes over some mails, and raises over others."""
+
+    def header_source_parse(self, sourcelines: list[str]) -> tuple[str, str]:
+        name, value = super().header_source_parse(sourcelines)
+        text = value[:_LONGEST_HEADER].encode(errors="surrogateescape").decode(errors="replace")
+        return name, text + "\ufffd" * (len(value) > _LONGEST_HEADER)  # a cut name matches nothing
 
 
 @dataclass(frozen=True)
@@ -57,11 +78,28 @@ def _raw(message: Message, name: str) -> list[str]:
     ]
 
 
-def _text(part: Message, content: bytes) -> str:
+def _decoded(content: bytes, charset: str | None) -> str:
     try:
-        text = content.decode(part.get_content_charset() or "utf-8", "replace")
+        if codecs.lookup(charset := charset or "utf-8").name not in ("idna", "punycode"):  # slow
+            return content.decode(charset, "replace")
     except (LookupError, ValueError):
-        text = content.decode("latin-1")
+        pass
+    return content.decode("latin-1")
+
+
+def _words(header: str) -> str:
+    try:
+        pieces = decode_header(header)
+    except (HeaderParseError, ValueError):
+        return header
+    return "".join(
+        _decoded(piece, charset or "latin-1") if isinstance(piece, bytes) else piece
+        for piece, charset in pieces
+    )
+
+
+def _text(part: Message, content: bytes) -> str:
+    text = _decoded(content, part.get_content_charset())
     return (
         html.unescape(re.sub(r"<[^<>]*>", "", text))
         if part.get_content_subtype() == "html"
@@ -69,21 +107,37 @@ def _text(part: Message, content: bytes) -> str:
     )
 
 
+def _sender(message: Message) -> str:
+    """The name before the address may be written carelessly, but must not hold a second one."""
+    lines = _raw(message, "from")
+    bare = _QUOTED_OR_COMMENT.sub(" ", lines[0]).strip() if len(lines) == 1 else ""
+    found = _SENDER.fullmatch(bare)
+    address = (found[1] or found[2]) if found else ""
+    return address.lower() if address.isascii() else ""
+
+
+def sender_of(raw: bytes) -> str:
+    """Also of a message that `parse` refuses."""
+    return _sender(BytesParser(policy=_Bounded()).parsebytes(raw, headersonly=True))
+
+
 def parse(raw: bytes) -> Mail:
-    message = email.message_from_bytes(raw, policy=email.policy.default)
+    count = itertools.count()
+
+    def new_part(policy: Any) -> Message:
+        if next(count) > _MOST_PARTS:
+            raise ValueError(f"it has more than {_MOST_PARTS} parts")
+        return Message(policy)
+
+    message = email.message_from_bytes(raw, policy=_Bounded(message_factory=new_part))
     texts, attachments = [], []
     for part in message.walk():
         if isinstance(content := part.get_payload(decode=True), bytes):
             if name := part.get_filename():
-                attachments.append((name, content))
+                attachments.append((_words(" ".join(name.split())), content))
             elif part.get_content_maintype() == "text":
                 texts.append(_text(part, content))
-    senders = [
-        address.addr_spec.lower()
-        for line in message.get_all("from", [])
-        for address in line.addresses
-    ]
-    sender = senders[0] if len(senders) == 1 and not message["from"].defects else ""
+    sender = _sender(message)
     first = {
         name: next(iter(_raw(message, name)), "")
         for name in (
@@ -106,7 +160,7 @@ def parse(raw: bytes) -> Mail:
         or any(name in message for name in ("x-autoreply", "x-autorespond"))
     )
     found = _MESSAGE_ID.search(first["message-id"])
-    subject = " ".join(str(message["subject"] or "").split())
+    subject = " ".join(_words(next(iter(_raw(message, "subject")), "")).split())
     return Mail(
         sender,
         subject,
@@ -115,7 +169,7 @@ def parse(raw: bytes) -> Mail:
         attachments,
         is_bounce,
         is_auto_reply,
-        first["authentication-results"][:10_000],
+        first["authentication-results"],
     )
 
 
@@ -146,4 +200,5 @@ def compose(
     for name, content in (attachments or {}).items():
         main, sub = ("application", "xml") if name.endswith(".xml") else ("text", "plain")
         message.add_attachment(content, maintype=main, subtype=sub, filename=name)
-    return message.as_bytes()
+    # Folding would turn a long Message-ID into encoded words, which no reply can be matched by.
+    return message.as_bytes(policy=message.policy.clone(max_line_length=998))

@@ -16,6 +16,7 @@ from regelwerk.results import InputError
 MOST_BYTES = 10_000_000
 _TIMEOUT_S = 10
 _AT_ONCE = 20
+_MOST_DAMAGED = 3  # more in a row count as an outage
 _BACKLOG = 200  # of a mailbox that is new to us, only so many of the latest
 
 
@@ -29,11 +30,13 @@ class RefusedError(Exception):
 
 @dataclass(frozen=True)
 class Fetched:
-    """A `uid` counts only within its `mailbox`. `raw` is None for a message past the limit."""
+    """A `uid` counts only within its `mailbox`. `raw` is None for a message past the limit, or with
+    `fault` for one that the server does not hand out."""
 
     mailbox: str
     uid: int
     raw: bytes | None
+    fault: str = ""
 
 
 class Post(Protocol):
@@ -48,21 +51,38 @@ class ServerPost:
         account.secret(base)
         self._imap: imaplib.IMAP4 | None = None
         self._mailbox = ""
+        self._secrets: tuple[str, ...] = ()
 
     def _credentials(self) -> tuple[str, bytes]:
         user, secret = self._account.user or self._account.address, self._account.secret(self._base)
-        if self._account.oauth:
-            return "XOAUTH2", f"user={user}\1auth=Bearer {secret}\1\1".encode()
-        return "PLAIN", f"\0{user}\0{secret}".encode()
+        mechanism, proof = (
+            ("XOAUTH2", f"user={user}\1auth=Bearer {secret}\1\1".encode())
+            if self._account.oauth
+            else ("PLAIN", f"\0{user}\0{secret}".encode())
+        )
+        encoded = (base64.b64encode(text).decode() for text in (proof, secret.encode()))
+        self._secrets = (*encoded, repr(secret.encode())[2:-1], secret)
+        return mechanism, proof
+
+    def _cause(self, error: Exception) -> str:
+        """A server may quote the line that it refuses, and alarms are stored and mailed."""
+        if isinstance(error, UnicodeError):  # its own words quote the character
+            return "it takes only ASCII in the user's name, the secret and the host's name"
+        text = str(error) or type(error).__name__
+        for secret in filter(None, self._secrets):
+            text = text.replace(secret, "***")
+        return text
 
     @contextmanager
     def _using(self, kind: str) -> Iterator[None]:
         try:
             yield
-        except (OSError, imaplib.IMAP4.error, InputError, EOFError, UnicodeError) as error:
+        except (OSError, imaplib.IMAP4.error, InputError, EOFError, ValueError) as error:
             if kind == "IMAP":
                 self.close()
-            raise OutageError(f"the {kind} server: {error or type(error).__name__}") from None
+            server = self._account.imap if kind == "IMAP" else self._account.smtp
+            place = f"the {kind} server {server.host}:{server.port}"
+            raise OutageError(f"{place}: {self._cause(error)}") from None
 
     def _open(self) -> imaplib.IMAP4:
         server = self._account.imap
@@ -95,22 +115,46 @@ class ServerPost:
             uids = sorted(
                 uid for line in listed if line for uid in map(int, line.split()) if uid > after
             )
-            found = []
-            for uid in uids[0 if after else -_BACKLOG :][:_AT_ONCE]:
-                size = re.search(
-                    rb"SIZE (\d+)",
-                    b"".join(filter(None, _checked(imap.uid("FETCH", str(uid), "RFC822.SIZE")))),
-                )
-                if size and int(size[1]) > MOST_BYTES:
-                    found.append(Fetched(self._mailbox, uid, None))
-                    continue
-                parts = _checked(imap.uid("FETCH", str(uid), "BODY.PEEK[]"))
-                found += [
-                    Fetched(self._mailbox, uid, part[1])
-                    for part in parts
-                    if isinstance(part, tuple)
-                ]
-            return found
+        return self._batch(self._mailbox, uids[0 if after else -_BACKLOG :][:_AT_ONCE])
+
+    def _batch(self, mailbox: str, uids: list[int]) -> list[Fetched]:
+        """A damaged message is given up only when it fails again after a later one has come.
+        Until then the fault may be the server's."""
+        found: list[Fetched] = []
+        failed: dict[int, OutageError] = {}
+        for uid in uids:
+            try:
+                found.append(self._message(mailbox, uid))
+            except OutageError as error:
+                if found:
+                    break
+                failed[uid] = error
+                if len(failed) > _MOST_DAMAGED:
+                    raise
+        if failed and not found:
+            raise next(iter(failed.values()))
+        earlier = []
+        for uid in failed:
+            try:
+                earlier.append(self._message(mailbox, uid))
+            except OutageError as error:
+                self._message(mailbox, found[0].uid)  # raises if the server has gone since
+                earlier.append(Fetched(mailbox, uid, None, str(error)))
+        return earlier + found
+
+    def _message(self, mailbox: str, uid: int) -> Fetched:
+        with self._using("IMAP"):
+            imap = self._imap or self._open()
+            if self._mailbox != mailbox:
+                raise imaplib.IMAP4.error("the mailbox was renumbered")
+            sizes = _checked(imap.uid("FETCH", str(uid), "RFC822.SIZE"))
+            size = re.search(r"SIZE (\d+)", str(sizes))
+            if size and int(size[1]) > MOST_BYTES:
+                return Fetched(mailbox, uid, None)
+            for part in _checked(imap.uid("FETCH", str(uid), "BODY.PEEK[]")):
+                if isinstance(part, tuple):
+                    return Fetched(mailbox, uid, part[1])
+            raise imaplib.IMAP4.error(f"mail {uid} came without content")
 
     def send(self, recipient: str, content: bytes) -> None:
         server, own = self._account.smtp, self._account.address
@@ -136,7 +180,7 @@ class ServerPost:
                 with suppress(OSError):
                     smtp.quit()
             except (smtplib.SMTPRecipientsRefused, smtplib.SMTPDataError) as error:
-                raise RefusedError(str(error)) from None
+                raise RefusedError(self._cause(error)) from None
             finally:
                 smtp.close()
 
