@@ -95,6 +95,16 @@ def test_5_the_partner_refuses(tmp_path, values, no_contact, words):
     assert "was refused" in both.alarms("Plant")
 
 
+def test_a_partner_that_wants_contact_after_all_is_an_alarm(tmp_path):
+    both = Exchange(tmp_path, no_contact=True)
+    both.send({0: 246})
+    both.run()
+    files = {"a_Spannungsplanstatus_b.xml": status(code="NCNF", send_code=send_code(both))}
+    both.boxes[SENDER].append(message(files, PLANT, "Spannungsplan NCNF"))
+    both.run()
+    assert re.search("alarm: .*Contact it", both.alarms("Sender"))
+
+
 def test_6_the_confirmation_overtakes_the_receipt(tmp_path):
     both = Exchange(tmp_path)
     both.send()

@@ -1,14 +1,17 @@
 import itertools
 import json
 import random
+import shutil
+from datetime import timedelta
 
 import pytest
 from exchange import OWN, SENDER, Exchange, message, opened, partner_settings, plan_mail, toml
-from sqlalchemy import event
+from sqlalchemy import event, insert, select
 from voltage_plans import CODE, name, status, text
 
 from regelwerk.agents._records import acknowledge
 from regelwerk.mail._post import OutageError, RefusedError
+from regelwerk.store._voltage import outbox, plans, receipts
 
 GOOD, BAD = ["ACK", "CONF"], ["ACK", "NCNF"]
 
@@ -118,6 +121,84 @@ def test_after_a_refusal_either_past_will_do_but_no_jump(plant, third, answers):
     assert plant.receive(plan_mail(third, 3, "0800")) == answers
 
 
+@pytest.mark.parametrize("later", [(3, "0800", "20260302"), (1, "0000", "20260303")])
+def test_a_late_version_overturns_the_plan_that_no_longer_follows_on(plant, later):
+    assert plant.receive(plan_mail()) == plant.receive(plan_mail({}, *later)) == GOOD
+    assert plant.receive(plan_mail({16: 232, 20: 234}, 2, "0400")) == ["ACK", "NCNF", "CONF"]
+    assert [plant.kv(at) for at in ("2026-03-02T08:00", "2026-03-02T23:45")] == [234, 234]
+    assert f"alarm: {name(*later)} was refused" in plant.alarms("Plant")
+    assert plant.receive() == []
+
+
+def test_a_late_version_clears_the_plan_that_seemed_to_jump(plant):
+    plant.receive(plan_mail())
+    assert plant.receive(plan_mail({0: 235}, day="20260303")) == BAD
+    assert plant.receive(plan_mail({80: 232, 84: 234}, 2, "2000")) == ["ACK", "CONF", "CONF"]
+    assert plant.kv("2026-03-03T00:00") == 235
+
+
+def test_a_garbled_version_does_not_cost_the_next_one(plant):
+    plant.receive(plan_mail(), plan_mail(version=2, hhmm="0400", content="garbled"))
+    assert plant.receive(plan_mail({16: 231}, 3, "0800")) == GOOD
+
+
+def test_a_persons_decision_stands_and_the_next_plan_is_held_against_it(plant):
+    plant.receive(plan_mail(), plan_mail({16: 240}, 2, "0400"), plan_mail({}, 3, "0800"))
+    with plant.store.write() as db:
+        acknowledge(db, "Plant", name(2, "0400"), None, plant.now)
+    assert (plant.receive(), plant.kv("2026-03-02T08:00")) == (["CONF", "NCNF"], 240)
+
+
+def test_a_plan_from_the_portal(cli, tmp_path):
+    (config := tmp_path / "plant.toml").write_text(toml(partner_settings()))
+    codes = []
+    for file, own in ((name()[:-3] + "csv", {0: 231}), (name(2, "0400"), {0: 231, 16: 240})):
+        (tmp_path / file).write_text(text(own))
+        codes.append(cli("voltage", "enter", config, tmp_path / file).code)
+    point = cli("voltage", "setpoint", OWN, config, "--at", "2026-03-02T05:00").out
+    assert (codes, point) == ([0, 1], "231.0\n")
+
+
+def test_a_first_plan_with_a_wrong_year_does_not_silence_the_alarm(plant):
+    plant.receive(plan_mail(day="20620302"), at="2026-03-01T23:50")
+    assert "No plan has come for 2026-03-02 00:00" in plant.alarms("Plant")
+
+
+def test_an_idle_cycle_does_not_grow_with_the_plans_stored(plant):
+    def work():
+        """In steps of SQLite's own machine, which no other load on the computer changes."""
+        plant.receive()
+        steps = itertools.count()
+        with plant.store.read() as db:
+            db.connection.set_progress_handler(lambda: next(steps) < 0, 1)
+        plant.receive()
+        with plant.store.read() as db:
+            db.connection.set_progress_handler(None, 1)
+        return next(steps)
+
+    plant.receive(plan_mail())
+    plant.receive(plan_mail(day="20260301"))
+    before = work()
+    with plant.store.write() as db:
+        plan, receipt, mail = (
+            db.execute(select(table)).first()._asdict() for table in (plans, receipts, outbox)
+        )
+        for id in range(100, 600):
+            past = plant.now - timedelta(days=id)
+            db.execute(insert(plans), plan | {"id": id, "day": past.date()})
+            db.execute(insert(receipts), receipt | {"id": id, "plan": id})
+            db.execute(insert(outbox), mail | {"id": id, "sent_at": past})
+    assert 0 < work() < before + 200
+
+
+def test_the_file_is_never_as_old_as_30_s_and_names_nodes_as_configured(tmp_path):
+    plant = Exchange(tmp_path, nodes=[{"name": "Eigen 220 kV"}], setpoint_file="kv.csv")
+    plant.receive(plan_mail(), at="2026-03-02T00:00")
+    plant.receive(at="2026-03-02T00:00:25")
+    row = (tmp_path / "kv.csv").read_text().splitlines()[1]
+    assert row == f"Eigen 220 kV;230.0;{name()};0;2026-03-01T23:00:25Z"
+
+
 def test_the_file_follows_the_quarter_hours(plant, tmp_path):
     def read(at):
         plant.receive(at=at)
@@ -176,15 +257,43 @@ def test_one_refused_mail_does_not_hold_up_the_rest(plant):
     assert plant.receive(at="2026-03-01T23:31") == ["ACK"]
 
 
+def test_mails_that_are_always_refused_neither_come_first_nor_pile_up(plant):
+    tried = []
+
+    def refuse_the_typo(recipient, content):
+        tried.append(recipient)
+        if recipient != SENDER:
+            raise RefusedError("550")
+        return True
+
+    plant.is_carried = refuse_the_typo
+    with plant.store.write() as db:
+        for _ in range(20):
+            plant.partner.queue(db, "An alarm", "typo@plant.example", "Alarm", "")
+    plant.receive()
+    tried.clear()
+    assert plant.receive(plan_mail(), at="2026-03-01T23:31") == GOOD
+    assert (tried[0], len(tried) <= 8) == (SENDER, True)
+    tried.clear()
+    plant.receive(at="2026-03-03T23:31")
+    assert tried == []
+
+
 class Killed(BaseException):
     pass
 
 
 def test_a_kill_between_any_two_steps(tmp_path):
     """It strikes before each commit, before each transaction, and on both sides of each sending."""
+    plant, file = Exchange(tmp_path), tmp_path / "test.sqlite"
+    plant.store.close()
+    empty = shutil.copy(file, tmp_path / "empty")
     for fatal in itertools.count():
-        (folder := tmp_path / str(fatal)).mkdir()
-        plant, steps = Exchange(folder), itertools.count()
+        plant.store.close()
+        shutil.copy(empty, file)
+        plant.boxes.clear()
+        plant.restart()
+        steps = itertools.count()
 
         def strike(*_, steps=steps, fatal=fatal):
             if next(steps) == fatal:
@@ -203,16 +312,17 @@ def test_a_kill_between_any_two_steps(tmp_path):
             break
         except Killed:
             plant.store.close()
-        after = Exchange(folder)
-        stored = {row["plan"] for row in after.records("Plant", "plans")}
+        for moment in ("begin", "commit"):
+            event.remove(plant.store.engine, moment, strike)
+        plant.restart()
+        stored = {row["plan"] for row in plant.records("Plant", "plans")}
         assert all(
             any(file in opened(raw).get_body().get_content() for file in stored)
             for raw in plant.boxes.get(SENDER, [])
         )
-        after.boxes.update(plant.boxes)
-        after.receive()
+        plant.receive()
         answers = {
-            opened(raw).get_body().get_content().splitlines()[0] for raw in after.boxes[SENDER]
+            opened(raw).get_body().get_content().splitlines()[0] for raw in plant.boxes[SENDER]
         }
         assert answers == {
             f"ACK: {name()}",
@@ -220,7 +330,7 @@ def test_a_kill_between_any_two_steps(tmp_path):
             f"ACK: {name(2, '0400')}",
             f"NCNF: {name(2, '0400')}",
         }
-        assert after.kv("2026-03-02T05:00") == 231
+        assert plant.kv("2026-03-02T05:00") == 231
     assert fatal > 25
 
 
@@ -234,6 +344,7 @@ def test_a_kill_between_any_two_steps(tmp_path):
         ({"mail": {"require": "dkim"}}, "needs verdict_from"),
         ({"senders": ["Name <a@b.example>"]}, "bare mail address"),
         ({}, "UNSET is not set"),
+        ({"mail": {"secret_env": "the-password"}}, "variable that secret_env names is not set"),
     ],
 )
 def test_a_faulty_configuration(cli, tmp_path, changes, words):

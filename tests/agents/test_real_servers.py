@@ -75,6 +75,18 @@ def test_an_unknown_certificate_or_a_wrong_password(tmp_path, mail_servers, faul
         post.send(SENDER, b"Subject: x\r\n\r\n")
 
 
+def test_a_mail_that_the_server_cannot_read_holds_up_no_other(tmp_path, mail_servers):
+    both = Exchange(tmp_path, servers=mail_servers)
+    mail_servers.deliver(PLANT, b"Subject: damaged\r\n\r\n")
+    (damaged,) = (mail_servers.folder / "mail" / PLANT / "new").iterdir()
+    damaged.chmod(0)
+    both.run()
+    assert both.partner.is_cut_off and "passed over" not in both.alarms("Plant")
+    both.send()
+    settle(both, 1)
+    assert "alarm: The server does not hand out mail 1" in both.alarms("Plant")
+
+
 def test_an_oauth_token(tmp_path, mail_servers):
     post = ServerPost(
         Account.model_validate(mail_servers.account(PLANT) | {"oauth": True}), tmp_path

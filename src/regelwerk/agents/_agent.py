@@ -15,7 +15,8 @@ from datetime import UTC, datetime, timedelta
 from sqlalchemy import Connection, exc, insert, select, update
 
 from regelwerk.agents._config import Config
-from regelwerk.mail._message import Mail, compose, parse
+from regelwerk.agents._records import is_pending
+from regelwerk.mail._message import Mail, compose, parse, sender_of
 from regelwerk.mail._post import MOST_BYTES, Fetched, OutageError, Post, RefusedError
 from regelwerk.report._text import printable
 from regelwerk.results import InputError
@@ -28,6 +29,7 @@ log = logging.getLogger("regelwerk.voltage")
 NO_PLAN = "Kein Spannungsplan"
 _OUTAGE_ALARM = timedelta(minutes=1)
 _RETRY = timedelta(seconds=30)
+_RETRIES_AT_ONCE = 3
 _SIGN_OF_LIFE = timedelta(seconds=30)
 
 
@@ -159,7 +161,7 @@ class Agent(ABC):
             if self.clock() - since >= _OUTAGE_ALARM:
                 with self.writing() as db:
                     text = f"{task.capitalize()} mail has failed since {self.local(since)}: {error}"
-                    self.alarm(db, f"{task} {since}", text)
+                    self.alarm(db, f"{task} {since} {self.clock():%Y-%m-%d}", text)
         else:
             self._down_since.pop(task, None)
 
@@ -178,12 +180,19 @@ class Agent(ABC):
                     db.execute(update(parties).filter_by(name=self.name).values(cursor))
 
     def _take(self, db: Connection, fetched: Fetched) -> None:
+        if fetched.fault:
+            text = (
+                f"The server does not hand out mail {fetched.uid}, which was passed over: "
+                f"{fetched.fault}"
+            )
+            self._unreadable(db, f"{fetched.mailbox} {fetched.uid}", text, is_urgent=True)
+            return
         if fetched.raw is None:
             text = (
                 f"Mail {fetched.uid} is past the limit of {MOST_BYTES // 10**6} MB, and was "
                 "not read."
             )
-            self.alarm(db, f"large {fetched.mailbox} {fetched.uid}", text, "warning")
+            self._unreadable(db, f"{fetched.mailbox} {fetched.uid}", text, is_urgent=False)
             return
         digest = hashlib.sha256(fetched.raw).hexdigest()
         if db.scalar(select(handled_mails.c.digest).filter_by(party=self.name, digest=digest)):
@@ -195,9 +204,18 @@ class Agent(ABC):
         except (exc.OperationalError, exc.InterfaceError):
             raise  # the database's fault and not the mail's, which is then taken again
         except Exception as error:
-            self.alarm(
-                db, f"broken {digest}", f"Mail {fetched.uid} could not be read: {error!r:.300}"
-            )
+            text = f"Mail {fetched.uid} could not be read: {error!r:.300}"
+            self._unreadable(db, digest, text, self.is_allowed(sender_of(fetched.raw)))
+
+    def _unreadable(self, db: Connection, key: str, text: str, is_urgent: bool) -> None:
+        """One alarm an hour at most, since the reply to an alarm could be unreadable in turn."""
+        hourly = f"unreadable {self.clock():%Y-%m-%d %H}"
+        if is_urgent and not db.scalar(
+            select(alarms.c.id).filter_by(party=self.name, cause=hourly)
+        ):
+            self.alarm(db, hourly, text)
+        else:
+            self.alarm(db, f"unreadable {key}", text, "warning")
 
     def _screen(self, db: Connection, mail: Mail, digest: str) -> None:
         account, subject = self.config.mail, f"{mail.subject!r:.80}"
@@ -219,14 +237,14 @@ class Agent(ABC):
             self.handle(db, mail)
 
     def _send(self) -> None:
-        is_ready = outbox.c.tried_at.is_(None) | (outbox.c.tried_at <= self.clock() - _RETRY)
+        """New mails first: those that the server keeps refusing must not delay a receipt."""
+        pending = select(outbox).filter_by(party=self.name).where(is_pending(self.clock()))
+        fresh = pending.filter_by(tried_at=None).order_by(outbox.c.id)
+        again = pending.where(outbox.c.tried_at <= self.clock() - _RETRY).order_by(
+            outbox.c.tried_at
+        )
         with self.store.read() as db:
-            waiting = db.execute(
-                select(outbox)
-                .filter_by(party=self.name, sent_at=None)
-                .where(is_ready)
-                .order_by(outbox.c.id)
-            ).all()
+            waiting = [*db.execute(fresh), *db.execute(again.limit(_RETRIES_AT_ONCE))]
         with self._server("sending"):
             for row in waiting:
                 refusal = None
@@ -248,7 +266,7 @@ class Agent(ABC):
 
     def _watch_outbox(self, db: Connection) -> None:
         recent = outbox.c.sent_at > self.clock() - timedelta(days=1)
-        is_late = (outbox.c.sent_at.is_(None) & (outbox.c.due_at < self.clock())) | (
+        is_late = (is_pending(self.clock()) & (outbox.c.due_at < self.clock())) | (
             recent & (outbox.c.sent_at > outbox.c.due_at)
         )
         for id, label, due in db.execute(

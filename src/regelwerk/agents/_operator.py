@@ -190,7 +190,7 @@ class Operator(Agent):
     def _record(self, db: Connection, row: Row[Any], code: str, no_contact: bool) -> None:
         """A confirmation that overtakes its receipt stands for both (§2.2.2.1, case 6)."""
         values: dict[str, Any] = {"acknowledged_at": row.acknowledged_at or self.clock()}
-        if code != "ACK" and code != row.answer:
+        if code != "ACK" and (code, no_contact) != (row.answer, row.no_contact):
             values |= {"answer": code, "answered_at": self.clock(), "no_contact": no_contact}
         is_done = code != "ACK" or self._partners[row.partner].stages == 1
         db.execute(
@@ -202,7 +202,9 @@ class Operator(Agent):
         if code == "NCNF":
             action = "It asks not to be contacted." if no_contact else "Contact it."
             text = f"{row.partner} refuses {name_of(row).file}. {action}"
-            self.alarm(db, f"refused {row.id}", text, "warning" if no_contact else "alarm")
+            self.alarm(
+                db, f"refused {row.id} {no_contact}", text, "warning" if no_contact else "alarm"
+            )
 
     def attend(self, db: Connection) -> None:
         for row in db.execute(
@@ -230,9 +232,11 @@ class Operator(Agent):
     def _await_receipt(self, db: Connection, row: Row[Any], partner: Recipient) -> bool:
         """The wait runs from when the plan really left."""
         sent = db.scalar(select(func.min(outbox.c.sent_at)).filter_by(delivery=row.id))
+        name = name_of(row)
+        is_current = self.clock() < name.valid_from + timedelta(days=1)
         if sent is None:
-            return True
-        name, waited = name_of(row), (self.clock() - sent) / timedelta(minutes=1)
+            return is_current
+        waited = (self.clock() - sent) / timedelta(minutes=1)
         patience = (
             self.rules.one_stage_ack_minutes
             if partner.stages == 1
@@ -255,4 +259,4 @@ class Operator(Agent):
                 f"unacknowledged {row.id}",
                 f"{partner.name} has not acknowledged {name.file}. Contact it.",
             )
-        return bool(self.clock() < name.valid_from + timedelta(days=1))
+        return is_current

@@ -11,21 +11,23 @@ from sqlalchemy import Connection, Row, func, insert, select, update
 
 from regelwerk.agents._agent import NO_PLAN, Agent, Clock, log, now_utc
 from regelwerk.agents._config import Config
-from regelwerk.agents._records import history_of, name_of, parsed, points
+from regelwerk.agents._records import name_of, points
 from regelwerk.agents._setpoint_file import write_setpoints
+from regelwerk.agents._verdict import verdict_on
 from regelwerk.mail._message import Mail
 from regelwerk.mail._post import Post
-from regelwerk.results import Check, InputError, Status
+from regelwerk.results import InputError
 from regelwerk.store._database import Store
 from regelwerk.store._voltage import plans, receipts
 from regelwerk.timegrid import find_zone, local_day, midnight
-from regelwerk.voltage._check import Concern, judge
-from regelwerk.voltage._name import FILE_NAME, ZONE, PlanName, quarters_in
+from regelwerk.voltage._check import Concern
+from regelwerk.voltage._name import ZONE, PlanName, is_plan_file, quarters_in
 from regelwerk.voltage._status import MARK, SEND_CODE, PlanStatus, parse_status
 
+_CODES = {"confirmed": "CONF", "refused": "NCNF"}
 _ANSWERED_FOR = timedelta(days=2)
 _TIME_TO_SEND = timedelta(minutes=2)
-_FILE_REFRESH = timedelta(seconds=30)
+_FILE_REFRESH = timedelta(seconds=15)  # well within the 30 s that a controller is promised
 
 
 class Partner(Agent):
@@ -46,6 +48,7 @@ class Partner(Agent):
 
     def handle(self, db: Connection, mail: Mail) -> None:
         if mail.is_auto_reply:
+            log.warning("%s", f"The automatic reply {mail.subject!r:.80} was passed over.")
             return
         found = self._plans_in(db, mail)
         if not found and NO_PLAN.lower() in mail.subject.lower():
@@ -74,7 +77,7 @@ class Partner(Agent):
                     if status.code != "sent":  # somebody's answer, forwarded
                         return {}
                     statuses[status.name] = status
-                elif FILE_NAME.search(file) and "_ack" not in file.lower():
+                elif is_plan_file(file):
                     name = PlanName.parse(file)
                     contents[name] = content if contents.get(name, content) == content else b""
             except InputError as error:
@@ -82,13 +85,15 @@ class Partner(Agent):
         if len(contents) == 1 and not statuses and (code := SEND_CODE.search(mail.text)):
             statuses = {name: PlanStatus(name, name.file, code[0]) for name in contents}
         # A status file for another plan than the one attached leaves it open which was meant.
+        for name in contents.keys() - statuses.keys() if statuses else ():
+            text = f"{name.file} came with another plan's status file, and was not taken."
+            self.alarm(db, f"mismatch {name.file}", text)
         return {
             name: (contents.get(name, b""), statuses.get(name)) for name in statuses or contents
         }
 
-    def _receive(
-        self, db: Connection, mail: Mail, name: PlanName, content: bytes, status: PlanStatus | None
-    ) -> None:
+    def _keep(self, db: Connection, name: PlanName, content: bytes) -> tuple[int, bool]:
+        """The plan's key, and whether it is new."""
         key = {
             "party": self.name,
             "day": name.day,
@@ -96,11 +101,24 @@ class Partner(Agent):
             "quarter": name.quarter,
         }
         key["digest"] = hashlib.sha256(content).hexdigest()
-        plan = db.scalar(select(plans.c.id).filter_by(**key))
-        if is_first := plan is None:
-            row = key | {"content": content, "stored_at": self.clock(), "state": "received"}
-            plan = db.scalar(insert(plans).values(row).returning(plans.c.id))
-            log.info("%s was stored.", name.file)
+        if (plan := db.scalar(select(plans.c.id).filter_by(**key))) is not None:
+            return plan, False
+        row = key | {"content": content, "stored_at": self.clock(), "state": "received"}
+        log.info("%s was stored.", name.file)
+        return db.execute(insert(plans).values(row).returning(plans.c.id)).scalar_one(), True
+
+    def enter(self, name: PlanName, content: bytes) -> tuple[str, str]:
+        """Judge a plan that came by the portal (§2.1.2). Returns its state and the reason."""
+        with self.writing() as db:
+            plan, _ = self._keep(db, name, content)
+            self._judge_plans(db)
+            row = db.execute(select(plans.c.state, plans.c.reason).filter_by(id=plan)).one()
+        return row.state, row.reason
+
+    def _receive(
+        self, db: Connection, mail: Mail, name: PlanName, content: bytes, status: PlanStatus | None
+    ) -> None:
+        plan, is_first = self._keep(db, name, content)
         if name.valid_from < self.clock() - _ANSWERED_FOR:
             return
         if status is None:
@@ -156,109 +174,75 @@ class Partner(Agent):
         return name.valid_from - timedelta(minutes=self.rules.confirm_minutes)
 
     def attend(self, db: Connection) -> None:
-        waiting = (
-            select(plans)
-            .filter_by(party=self.name, state="received")
-            .order_by(plans.c.day, plans.c.version, plans.c.id)
-        )
-        for row in db.execute(waiting).all():
-            self._decide(db, row)
-        unanswered = (
-            select(receipts, plans.c.state, plans.c.reason, plans.c.no_contact)
-            .join_from(receipts, plans)
-            .where(
-                plans.c.party == self.name, plans.c.state != "received", receipts.c.answer.is_(None)
-            )
-        )
-        for row in db.execute(unanswered.order_by(receipts.c.id)).all():
-            status, code = (
-                parse_status(row.status, "the stored status"),
-                "CONF" if row.state == "confirmed" else "NCNF",
-            )
-            if self.settings.stages == 2:
-                due = self._deadline(status.name) if row.is_first else None
-                self._answer(
-                    db,
-                    status.answered(code, row.no_contact),
-                    row.sender,
-                    row.message_id,
-                    due,
-                    row.reason,
-                )
-            db.execute(
-                update(receipts)
-                .filter_by(id=row.id)
-                .values(answer=code if self.settings.stages == 2 else "")
-            )
+        if db.scalar(
+            select(plans.c.id).filter_by(party=self.name, state="received").limit(1)
+        ) or self._unanswered(db):
+            self._judge_plans(db)
+            for row in self._unanswered(db):
+                if row.state != "received":
+                    self._confirm(db, row)
         self._expect_plan(db)
 
-    def _faults(self, db: Connection, row: Row[Any]) -> list[Check] | None:
-        """None while a version that may still arrive could change the verdict."""
-        name = name_of(row)
-        if not row.content:
-            raise InputError("the plan is missing, empty or attached twice", name.file)
-        content, history = parsed(row.content, name), history_of(db, self.name, name)
-        warnings = content.demand(self._nodes)
-        for twin in db.execute(
-            select(plans).filter_by(
-                party=self.name, day=name.day, version=name.version, state="confirmed"
-            )
-        ).all():
-            known = parsed(twin.content, name_of(twin)).plan
-            is_same = all(
-                known.kv.get(known.find(n) or "") == content.plan.kv.get(content.plan.find(n) or "")
-                for n in self._nodes
-            )
-            if name_of(twin) != name or not is_same:
-                raise InputError("another plan of this version is confirmed already", name.file)
-        judged = judge(content.plan, history, self._concern, self.rules, forgive_past=True)
-        faults = [check for check in judged.checks if check.status is Status.FAIL]
-        may_change = (
-            history.lacks_a_version(content.plan)
-            and faults
-            and {c.id for c in faults} <= {"handover", "past"}
+    def _unanswered(self, db: Connection) -> list[Row[Any]]:
+        # The party is picked here, or the database would begin with all of its plans.
+        found = (
+            select(receipts, plans.c.party, plans.c.state, plans.c.reason, plans.c.no_contact)
+            .join_from(receipts, plans)
+            .where(receipts.c.answer.is_(None))
+            .order_by(receipts.c.id)
         )
-        if may_change and self.clock() < self._deadline(name) - _TIME_TO_SEND:
-            return None
-        if remarks := [
-            *warnings,
-            *judged.warnings,
-            *(f"{c.title}: {c.message}" for c in judged.checks if c.status is Status.REVIEW),
-        ]:
-            self.alarm(db, f"remarks {row.id}", f"{name.file}: {' '.join(remarks)}", "warning")
-        return faults
+        return [row for row in db.execute(found) if row.party == self.name]
+
+    def _confirm(self, db: Connection, receipt: Row[Any]) -> None:
+        code = ""
+        if self.settings.stages == 2:
+            code = _CODES[receipt.state]
+            status = parse_status(receipt.status, "the stored status")
+            self._answer(
+                db,
+                status.answered(code, receipt.no_contact),
+                receipt.sender,
+                receipt.message_id,
+                self._deadline(status.name) if receipt.is_first else None,
+                receipt.reason,
+            )
+        db.execute(update(receipts).filter_by(id=receipt.id).values(answer=code))
+
+    def _judge_plans(self, db: Connection) -> None:
+        """The new plans, and once more those that are not yet valid: a plan that came late may
+        have changed what they follow on from."""
+        own, now = select(plans).filter_by(party=self.name), self.clock()
+        rows = [*db.execute(own.filter_by(state="received"))]
+        for row in db.execute(own.where(plans.c.day >= local_day(now, ZONE))):
+            is_by_hand = row.state == "confirmed" and row.reason
+            if row.state != "received" and not is_by_hand and name_of(row).valid_from > now:
+                rows.append(row)
+        for row in sorted(rows, key=lambda row: (row.day, row.version, row.id)):
+            self._decide(db, row)
 
     def _decide(self, db: Connection, row: Row[Any]) -> None:
-        name, is_own_cause = name_of(row), False
-        try:
-            if (faults := self._faults(db, row)) is None:
-                return
-            reason = " ".join(
-                f"{c.title}: {c.value:g} {c.unit}".rstrip() + f". {c.message}" for c in faults
-            )
-            is_own_cause = {check.id for check in faults} == {"limits"}
-        except InputError as error:
-            reason = str(error)
-        except (
-            ArithmeticError,
-            LookupError,
-            ValueError,
-        ) as error:  # what cannot be judged is not confirmed
-            reason = f"It could not be judged: {error!r:.200}"
-        values = {"state": "refused" if reason else "confirmed", "reason": reason}
-        db.execute(
-            update(plans)
-            .filter_by(id=row.id)
-            .values(**values, no_contact=is_own_cause and self.settings.no_contact)
-        )
-        if reason:
+        name, verdict = name_of(row), verdict_on(db, row, self._concern, self.rules)
+        state = "refused" if verdict.reason else "confirmed"
+        if state == row.state:
+            return
+        this = update(plans).filter_by(id=row.id)
+        if verdict.may_change and self.clock() < self._deadline(name) - _TIME_TO_SEND:
+            if row.state != "received":
+                db.execute(this.values(state="received"))
+            return
+        no_contact = verdict.is_own_cause and self.settings.no_contact
+        db.execute(this.values(state=state, reason=verdict.reason, no_contact=no_contact))
+        overturned = _CODES["confirmed" if verdict.reason else "refused"]
+        db.execute(update(receipts).filter_by(plan=row.id, answer=overturned).values(answer=None))
+        if verdict.remarks:
+            self.alarm(db, f"remarks {row.id}", f"{name.file}: {verdict.remarks}", "warning")
+        if verdict.reason:
             level = "alarm" if name.valid_from >= self.clock() - _ANSWERED_FOR else "warning"
-            self.alarm(
-                db,
-                f"refused {row.id}",
-                f"{name.file} was refused, and the plan before stays in force. {reason}",
-                level,
-            )
+            text = f"{name.file} was refused, and the plan before stays in force. {verdict.reason}"
+            self.alarm(db, f"refused {row.id}", text, level)
+        elif row.state == "refused":
+            text = f"{name.file} follows on from the plans now at hand, and is confirmed after all."
+            self.alarm(db, f"confirmed {row.id}", text, "warning")
 
     def _expect_plan(self, db: Connection) -> None:
         """On a day with a clock change, the usual hours may be elapsed ones or the wall clock's."""
@@ -279,7 +263,8 @@ class Partner(Agent):
         if not (due := [slot for slot in slots if slot[1] < soon]):
             return
         earliest, latest = due[-1]
-        if (db.scalar(select(func.min(plans.c.day)).filter_by(party=self.name)) or day) > day:
+        first_day = db.scalar(select(func.min(plans.c.day)).filter_by(party=self.name))
+        if first_day == day + timedelta(days=1):
             return  # the agent's first plan is tomorrow's
         quarters = db.scalars(select(plans.c.quarter).filter_by(party=self.name, day=day))
         if not any(PlanName(day, 1, quarter).valid_from >= earliest for quarter in quarters):

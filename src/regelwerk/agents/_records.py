@@ -1,16 +1,16 @@
 """What the agents have stored: plans, their answers and alarms, and what a person may change."""
 
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, select, update
+from sqlalchemy import ColumnElement, Connection, Row, func, select, update
 
 from regelwerk.agents._config import load
 from regelwerk.results import InputError
-from regelwerk.store._voltage import deliveries, parties, plans, receipts
+from regelwerk.store._voltage import deliveries, outbox, parties, plans, receipts
 from regelwerk.tables._fields import FilePath, quoted
 from regelwerk.timegrid import aware, local_day
 from regelwerk.voltage._in_force import SetPoint, in_force
@@ -19,13 +19,20 @@ from regelwerk.voltage._plan import Parsed, Plan, parse_plan
 from regelwerk.voltage._rules import History
 
 ACCEPTED = ("confirmed", "sent")
+_TRIED_FOR = timedelta(days=2)
+
+
+def is_pending(now: datetime) -> ColumnElement[bool]:
+    """A queued mail is given up only once the server itself has refused it for two days."""
+    is_worth_trying = outbox.c.tried_at.is_(None) | (outbox.c.created_at > now - _TRIED_FOR)
+    return outbox.c.sent_at.is_(None) & is_worth_trying
 
 
 def name_of(row: Any) -> PlanName:
     return PlanName(row.day, row.version, row.quarter)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def parsed(content: bytes, name: PlanName) -> Parsed:
     return parse_plan(content, name, name.file)
 

@@ -21,7 +21,7 @@ def write_setpoints(path: Path, points: Mapping[str, SetPoint | None], now: date
     """A reader sees the old file or the new one, whole. A node without a plan has no value."""
     written = f"{now.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
     rows = [
-        (point.node, point.kv, point.plan, point.carried_over, written)
+        (name, point.kv, point.plan, point.carried_over, written)
         if point
         else (name, None, None, False, written)
         for name, point in points.items()

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
-from regelwerk.agents._records import name_of, points
+from regelwerk.agents._records import is_pending, name_of, points
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results._check import against_limit
 from regelwerk.rulebooks import CH_VOLTAGE
@@ -93,8 +93,8 @@ def status(db: Connection, party: str, now: datetime) -> Result:
     unsent = db.scalar(
         select(func.count())
         .select_from(outbox)
-        .filter_by(party=party, sent_at=None)
-        .where(outbox.c.created_at < now - _ALIVE)
+        .filter_by(party=party)
+        .where(is_pending(now), outbox.c.created_at < now - _ALIVE)
     )
     is_alive = seen is not None and now - seen < _ALIVE
     counts = (
@@ -110,7 +110,7 @@ def status(db: Connection, party: str, now: datetime) -> Result:
             "Nodes without a set point",
             sum(p["kv"] is None for p in found["setpoints"]),
             Status.FAIL,
-            "Fetch the plan from Swissgrid's portal.",
+            "Fetch the plan from Swissgrid's portal, and give it to `voltage enter`.",
         ),
         (
             "alarms",

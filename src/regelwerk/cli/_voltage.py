@@ -24,7 +24,7 @@ from regelwerk.cli._common import (
     pairs,
 )
 from regelwerk.cli._service import start_logging, stop_signal
-from regelwerk.results import InputError, Result
+from regelwerk.results import Check, InputError, Result, Status
 from regelwerk.rulebooks import CH_VOLTAGE
 from regelwerk.timegrid import aware, today
 
@@ -190,6 +190,43 @@ def notice(config: Config, as_json: AsJson = False) -> None:
             "call."
         )
     emit(json.dumps({"queued": True}) if as_json else "The notice is queued.")
+
+
+@app.command()
+@judging
+def enter(
+    config: Config,
+    plan: Annotated[Path, typer.Argument(help="A plan, under its official name.")],
+) -> Result:
+    """Give the partner a plan from the portal, while mail is down."""
+    from regelwerk.voltage._name import PlanName
+    from regelwerk.voltage._plan import parse_file, read_content
+
+    source, name = parse_file(plan).source, PlanName.parse(plan.name)
+    logging.getLogger("regelwerk").addHandler(logging.NullHandler())
+    with _agent(config, "partner", with_mail=False) as agent:
+        state, reason = agent.enter(name, read_content(plan))
+    verdict, headline = {
+        "confirmed": (Status.PASS, "It will be followed. Acknowledge it in the portal."),
+        "refused": (Status.FAIL, "It is refused, and the plan before stays in force."),
+        "received": (Status.REVIEW, "It waits for the version before it. Enter that one too."),
+    }[state]
+    followed = Check(
+        id="plan",
+        title="The plan can be followed",
+        clause="CH-VOLT §2.1.2, §2.2.2.2",
+        status=verdict,
+        message=reason or headline,
+    )
+    return Result(
+        title=f"Voltage plan {name.file}",
+        headline=headline,
+        checks=(followed,),
+        figures={},
+        rulebook=CH_VOLTAGE.book,
+        inputs=(source,),
+        zone=CH_VOLTAGE.zone,
+    )
 
 
 @app.command()

@@ -7,6 +7,7 @@ from sqlalchemy import (
     Column,
     Date,
     ForeignKey,
+    Index,
     Integer,
     LargeBinary,
     Table,
@@ -69,10 +70,11 @@ plans = Table(
     needed("digest", Words),
     needed("content", LargeBinary),
     needed("stored_at", Instant),
-    needed("state", Words, index=True),
+    needed("state", Words),
     needed("reason", Words, default=""),
     needed("no_contact", Boolean, default=False),
     UniqueConstraint("party", "day", "version", "quarter", "digest"),
+    Index(None, "party", "state", "day"),
 )
 # One for each mail that brought a plan. `answer` is the confirmation that was queued for it.
 receipts = Table(

@@ -62,7 +62,9 @@ def upgrade() -> None:
             name=op.f("uq_voltage_plans_party_day_version_quarter_digest"),
         ),
     )
-    op.create_index(op.f("ix_voltage_plans_state"), "voltage_plans", ["state"])
+    op.create_index(
+        op.f("ix_voltage_plans_party_state_day"), "voltage_plans", ["party", "state", "day"]
+    )
     op.create_table(
         "deliveries",
         sa.Column("id", sa.Integer(), nullable=False),

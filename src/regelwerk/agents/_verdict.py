@@ -1,0 +1,66 @@
+"""Whether a partner can follow a stored plan: CH-VOLT §2.2.2.2."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, Row, exc, select
+
+from regelwerk.agents._records import history_of, name_of, parsed
+from regelwerk.results import InputError, Status
+from regelwerk.rulebooks import VoltageRules
+from regelwerk.store._voltage import plans
+from regelwerk.voltage._check import Concern, judge
+from regelwerk.voltage._plan import Plan
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`reason` is empty for a sound plan. With `may_change`, a version that has not come could
+    explain every fault."""
+
+    reason: str
+    remarks: str = ""
+    is_own_cause: bool = False
+    may_change: bool = False
+
+
+def verdict_on(db: Connection, row: Row[Any], concern: Concern, rules: VoltageRules) -> Verdict:
+    try:
+        return _verdict(db, row, concern, rules)
+    except InputError as error:
+        return Verdict(str(error))
+    except exc.SQLAlchemyError:
+        raise  # not the plan's fault
+    except Exception as error:  # what cannot be judged is not confirmed, and holds up no other
+        return Verdict(f"It could not be judged: {error!r:.200}")
+
+
+def _verdict(db: Connection, row: Row[Any], concern: Concern, rules: VoltageRules) -> Verdict:
+    name = name_of(row)
+    if not row.content:
+        raise InputError("the plan is missing, empty or attached twice", name.file)
+    content, history = parsed(row.content, name), history_of(db, row.party, name)
+    warnings = content.demand(concern.nodes)
+
+    def own_values(plan: Plan) -> list[object]:
+        return [plan.kv.get(plan.find(node) or "") for node in concern.nodes or ()]
+
+    twins = select(plans).filter_by(
+        party=row.party, day=name.day, version=name.version, state="confirmed"
+    )
+    for twin in db.execute(twins).all():
+        known = parsed(twin.content, name_of(twin)).plan
+        if name_of(twin) != name or own_values(known) != own_values(content.plan):
+            raise InputError("another plan of this version is confirmed already", name.file)
+    judged = judge(content.plan, history, concern, rules, forgive_past=True)
+    faults = [check for check in judged.checks if check.status is Status.FAIL]
+    doubts = [f"{c.title}: {c.message}" for c in judged.checks if c.status is Status.REVIEW]
+    broken = {check.id for check in faults}
+    return Verdict(
+        " ".join(f"{c.title}: {c.value:g} {c.unit}".rstrip() + f". {c.message}" for c in faults),
+        " ".join([*warnings, *judged.warnings, *doubts]),
+        is_own_cause=broken == {"limits"},
+        may_change=bool(broken)
+        and broken <= {"handover", "past"}
+        and history.lacks_a_version(content.plan),
+    )
