@@ -182,3 +182,14 @@ def test_terres_lead_time(ordered, is_faulty):
         bool(faults([energy(product="RR+")], call("a", platform="TERRE", ordered=at(ordered))))
         == is_faulty
     )
+
+
+@pytest.mark.parametrize("other", [{"bid_price": 99.0}, {"product": "mFRR_da+"}, {"provider": "Q"}])
+def test_a_platform_must_agree_with_the_bid(other):
+    assert not faults([energy()], call("a", bid_price=100.0, product="TRE_mFRR_da+", provider="P"))
+    assert faults([energy()], call("a", **other)) == f"its {next(iter(other))} is not the bid's"
+
+
+def test_a_platforms_id_stands_once():
+    with pytest.raises(InputError, match="row 2, column activation"):
+        faults([energy("a"), energy("b")], call("a", activation="x"), call("b", activation="x"))

@@ -5,6 +5,7 @@ import pytest
 from bid_sheets import at, award, energy, frame, table
 
 from regelwerk import market
+from regelwerk.results import InputError
 
 EARLIER = [
     energy(f"{name}{n}", "mFRR_da+", start)
@@ -30,6 +31,7 @@ def links(names, condition="direct"):
         ("SRE+", {"mw": 5}, {"mw": 4}, "from 5 to 100"),
         ("RR-", {"mw": -100}, {"mw": 101}, "from 5 to 100"),
         ("RR+", {"mw": 6}, {"mw": 5.5}, "whole number"),
+        ("RR+", {"mw": 6}, {"mw": 4.9996}, "three decimals"),
         ("mFRR_sa+", {"price": 15_000}, {"price": 15_000.01}, "beyond 15,000"),
         ("SRE-", {"price": -15_000}, {"price": -15_000.01}, "beyond 15,000"),
         ("RR+", {"minutes": 30}, {"minutes": 45}, "15 or 30 or 60"),
@@ -156,6 +158,7 @@ WEEK = 7 * 24 * 60
         (225, 20, 10, []),
         (225, 19, 50, [("TRE_mFRR_da-", 1)]),
         (225, 20, 9, [("TRE_mFRR_sa-", 1)]),
+        (225, 19, 0, [("TRE_mFRR_da-", 1), ("TRE_mFRR_sa-", 10)]),
         (WEEK - 15, 0, 30, []),
         (WEEK - 15, 5, 24, [("TRE_mFRR_sa-", 1)]),
         (WEEK - 30, 5, 30, [("TRE_mFRR_da-", 25)]),
@@ -189,3 +192,21 @@ def test_the_missing_bids_close_the_gaps(tmp_path):
     assert (
         market.coverage(pl.concat([bids, added], how="diagonal_relaxed"), awards).verdict == "pass"
     )
+
+
+def test_a_raised_direct_bid_counts_toward_the_scheduled_gap(tmp_path):
+    awards, file = frame([award("TRL+", 20, 0, 168), award()]), tmp_path / "missing.csv"
+    period = {"start": at(225), "end": at(240), "up_price": Decimal(1)}
+    market.coverage(frame([energy(start=225, mw=19)]), awards, missing_bids=file, **period)
+    added = pl.read_csv(file).select("product", "mw").rows()
+    assert added == [("TRE_mFRR_da+", 5), ("TRE_mFRR_sa+", 30 - 19 - 5)]
+
+
+def test_bids_of_nobody_are_not_held_against_several_providers():
+    with pytest.raises(InputError, match="add the column `provider`"):
+        market.coverage(frame([energy()]).drop("provider"), frame([award(), award(provider="Q")]))
+
+
+def test_a_misspelt_column_is_named():
+    (warning,) = market.check_bids(frame([energy(exclusiv="G")])).warnings
+    assert "not used: 'exclusiv'" in warning

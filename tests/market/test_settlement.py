@@ -1,4 +1,5 @@
 import random
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 import numpy as np
@@ -204,3 +205,50 @@ def test_a_statement_and_each_difference(tmp_path):
         ("Missing", 250),
     ]
     assert result.verdict == "fail"
+
+
+@pytest.mark.parametrize("provider", [None, "P"])
+def test_activations_that_name_nobody_are_the_providers(provider):
+    sources = {"awards": frame([award()]), "activations": frame([activation()])}
+    totals = table(market.statement(**sources, provider=provider), "totals")
+    assert [(row["provider"], row["amount"]) for row in totals] == [("P", 300), ("P", 50)]
+
+
+def test_nothing_to_settle_is_no_pass():
+    assert market.settle(frame([activation()]).clear()).verdict == "review"
+    theirs = frame([{"product": "TRL+", "start": at(0), "amount": 1.0}])
+    with pytest.raises(InputError, match="nothing is settled in the period"):
+        market.statement(awards=frame([award()]), received=theirs, start=at(900))
+
+
+def test_other_providers_lines_do_not_make_up_ones_own():
+    line = {"product": "TRL+", "start": at(0), "amount": 25.0}
+    theirs, ours = frame(line | {"provider": p} for p in "PQ"), frame([award()]).drop("provider")
+    with pytest.raises(InputError, match="several providers"):
+        market.statement(awards=ours, received=theirs)
+    assert market.statement(awards=ours, received=theirs, provider="P").verdict == "fail"
+
+
+@pytest.mark.parametrize(("mode", "doubts"), [("scheduled", 1), ("direct", 0)])
+def test_maris_scheduled_price_is_one_for_both_directions(mode, doubts):
+    rows = [
+        activation(sign, f"mFRR_da{sign}", "MARI", mode, clearing_price=price)
+        for sign, price in (("+", 120.0), ("-", 20.0))
+    ]
+    assert len(market.settle(frame(rows)).warnings) == doubts
+
+
+def test_the_german_signal_of_a_day(shared):
+    file = shared / "data/afrr/SRL_Soll_20250501.csv"
+    values = np.array([float(line.split(",")[1]) for line in file.read_text().splitlines()[1:]])
+    first = (datetime(2025, 4, 30, 22, tzinfo=UTC) - at(0)) // timedelta(minutes=1)
+    bids = frame(
+        energy(f"{n}{sign}{k}", f"SRE{sign}", first + 15 * n, 100)
+        for n in range(96)
+        for sign in "+-"
+        for k in range(int(abs(values).max()) // 100 + 1)
+    )
+    result = market.split_afrr(file, bids)
+    found = [result.figures[name] for name in ("up_mwh", "down_mwh")]
+    expected = [values[sign * values > 0].sum() / 3600 for sign in (1, -1)]
+    assert (result.verdict, found) == ("pass", pytest.approx(expected, abs=96 * 0.0005))

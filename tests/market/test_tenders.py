@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import polars as pl
@@ -161,3 +161,59 @@ def test_the_recent_layout_with_own_bids(tmp_path):
     elsewhere = capacity(("mine", "SRL+", 10, 1)).with_columns(tender=pl.lit("SRL_24_KW06_S1_KORR"))
     (row,) = table(market.replay(file, bids=elsewhere), "awards")
     assert (row["tender"], row["comparable"]) == ("SRL_24_KW06_S1_KORR", False)
+
+
+def test_release_counts_real_hours_over_a_clock_change():
+    closes = datetime(2026, 10, 24, 14, 30)  # noqa: DTZ001
+    released = market.clear(THREE, {"TRL+": 5}, closes=closes).figures["released_by"]
+    assert released["SRL"] == datetime(2026, 10, 25, 12, 30, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    ("demand", "more", "words"),
+    [
+        ({"TRL+": 5, "trl+": 9}, {}, "twice"),
+        ({"TRL+": 5}, {"second_closes": at(9)}, "second-round"),
+    ],
+)
+def test_no_option_is_passed_over(demand, more, words):
+    with pytest.raises(InputError, match=words):
+        market.clear(THREE, demand, **more)
+
+
+def test_an_own_bid_wins_in_one_direction_only(tmp_path):
+    rows = (("SRL_24_KW06", "SRL+", 10, 10, 4), ("SRL_24_KW06", "SRL-", 10, 10, 9))
+    mine = capacity(("mine", "SRL+", 10, 1), ("mine", "SRL-", 10, 2))
+    (row,) = table(market.replay(recent(tmp_path, *rows), bids=mine), "awards")
+    assert (row["description"][-4:], row["price"]) == ("SRL-", 2)
+
+
+@pytest.mark.parametrize(
+    ("block", "tenders"),
+    [
+        ("4", ["SRL_24_02_05"]),
+        ("04:00", ["SRL_24_02_05"]),
+        ("Week", ["SRL_24_KW06"]),
+        ("05:00", None),
+    ],
+)
+def test_an_own_bid_for_a_block_or_a_week(tmp_path, block, tenders):
+    file = recent(
+        tmp_path,
+        ("SRL_24_KW06", "SRL+", 10, 10, 400),
+        ("SRL_24_02_05", "SRL+ 00:00 bis 04:00", 10, 10, 9),
+        ("SRL_24_02_05", "SRL+ 04:00 bis 08:00", 10, 10, 9),
+    )
+    mine = capacity(("mine", "SRL+", 10, 1))
+    assert any("weeks and four-hour" in text for text in market.replay(file, bids=mine).warnings)
+    mine = mine.with_columns(block=pl.lit(block))
+    if tenders is None:
+        with pytest.raises(InputError, match="column block: no published tender"):
+            market.replay(file, bids=mine)
+    else:
+        assert [row["tender"] for row in table(market.replay(file, bids=mine), "awards")] == tenders
+
+
+def test_a_no_break_space_makes_no_other_tender(tmp_path):
+    rows = (("SRL_24_02_05", f"SRL+ 00:00{gap}bis 04:00", 10, 10, 9) for gap in " \xa0")
+    assert market.replay(recent(tmp_path, *rows)).figures["tenders"] == 1

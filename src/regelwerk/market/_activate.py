@@ -1,26 +1,15 @@
 """Tertiary activation through the day: TERRE, then MARI, then the national merit order."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count
 
-import polars as pl
-
-from regelwerk.market._activations import (
-    FIELDS,
-    ORDERED,
-    Activation,
-    activation_sheets,
-    breaches_of,
-    from_row,
-)
+from regelwerk.market._activations import FIELDS, Activation
 from regelwerk.market._book import Book
-from regelwerk.market._dispatch import Offer, dispatch
 from regelwerk.market._energy_rules import sound_bids
-from regelwerk.market._money import is_finer, scaled
-from regelwerk.market._products import MINUTES, MODE, latest_order_ms
+from regelwerk.market._needs import Need, national, read_needs
+from regelwerk.market._platforms import against_the_bid, against_the_groups, read_platforms
 from regelwerk.market._sheets import (
-    MW,
-    START,
     Breach,
     Row,
     breach_check,
@@ -30,17 +19,13 @@ from regelwerk.market._sheets import (
     result,
     write_rows,
 )
-from regelwerk.results import InputError, Result, Table
+from regelwerk.results import Check, InputError, Result, Table
 from regelwerk.results._check import against_limit
 from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions
 from regelwerk.tables._read import Data
-from regelwerk.tables._register import read_register
-from regelwerk.tables._sheet import ROW
-from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant, local_text
+from regelwerk.timegrid import QUARTER_MS, instant
 
-_MOST_NEED_MW = 5000
-_FROM_THE_BID = ("activation", "product", "bid_price")
 _SHOWN = {
     "activation": "Activation",
     "bid": "Bid",
@@ -54,100 +39,56 @@ _SHOWN = {
 _NEEDS = {"start": "Start", "mode": "Mode", "mw": "Needed (MW)", "activated_mw": "Activated (MW)"}
 
 
-@dataclass(frozen=True)
-class _Need:
-    start_ms: int
-    mode: str
-    minutes: int
-    mw: int
-    ordered_ms: int
-    row: int
+@dataclass
+class _Course:
+    """`met` pairs each need with the MW activated for it. `breaches` are the platforms'."""
+
+    done: list[Activation] = field(default_factory=list)
+    met: list[tuple[Need, int]] = field(default_factory=list)
+    breaches: list[Breach] = field(default_factory=list)
+
+    @property
+    def unmet(self) -> list[tuple[Need, int]]:
+        return [(need, left) for need, mw in self.met if (left := abs(need.mw) - abs(mw)) > 0]
 
 
-def _read_needs(data: Data, rules: MarketRules, options: ReadOptions, log: ReadLog) -> list[_Need]:
-    sheet = read_register(
-        data, (START, MW, replace(MODE, required=False), MINUTES, ORDERED), options, log
-    )
-    sheet.require("start", "mw")
-    sheet.frame = sheet.frame.with_columns(
-        pl.col("start", "ordered").dt.epoch("ms"),
-        pl.col("mode").fill_null("scheduled"),
-        pl.col("minutes").fill_null(15),
-    )
-    is_scheduled, is_hourly = pl.col("mode") == "scheduled", pl.col("minutes") == 60
-    is_odd = is_finer("mw", 1) | (pl.col("mw").abs() > _MOST_NEED_MW)
-    sheet.flag(
-        is_odd,
-        "mw",
-        f"a need is a whole number of MW up to {_MOST_NEED_MW:,}, negative for downward",
-    )
-    sheet.flag(
-        (pl.col("minutes") != 15) & ~(is_hourly & is_scheduled),
-        "minutes",
-        "give 15, or 60 for a scheduled hour",
-    )
-    slot = pl.when(is_hourly).then(HOUR_MS).otherwise(QUARTER_MS)
-    sheet.flag(
-        is_scheduled & (pl.col("start") % slot != 0),
-        "start",
-        "a scheduled need starts with its slice",
-    )
-    sheet.refuse_faults()
-    needs = []
-    for start, mode, minutes, mw, ordered, row in sheet.frame.select(
-        "start", "mode", scaled("minutes", 1), scaled("mw", 1), "ordered", ROW
-    ).rows():
-        latest = latest_order_ms("TRE", minutes, start, rules)
-        if ordered is not None and ordered > latest:
-            cause = f"the lead time needs the order by {local_text(instant(latest), rules.zone)}"
-            raise InputError(cause, sheet.name, row, "ordered")
-        needs.append(_Need(start, mode, minutes, mw, latest if ordered is None else ordered, row))
-    return needs
-
-
-def _read_platforms(
-    data: Data, book: Book, options: ReadOptions, log: ReadLog
-) -> Iterator[Activation]:
-    for sheet in activation_sheets(data, options, log, _FROM_THE_BID):
-        sheet.require("bid")
-        sheet.flag(
-            ~pl.col("bid").is_in(list(book.bids)), "bid", "the sheet has no sound bid of this id"
-        )
-        sheet.flag(
-            pl.col("platform") == "TRE", "platform", "national activations come from the needs"
-        )
-        sheet.refuse_faults()
-        for row in sheet.frame.iter_rows(named=True):
-            bid = book.bids[row["bid"]]
-            known = {"provider": bid.provider, "product": bid.name, "bid_price": bid.cents}
-            yield from_row(row | known | {"minutes": row["minutes"] or bid.minutes}, sheet.name)
-
-
-def _turn(event: Activation | _Need) -> tuple[int, int, int, int, int]:
+def _turn(event: Activation | Need) -> tuple[int, int, int, int, int]:
     """Quarter-hour by quarter-hour, in the order in which the orders are due."""
     platform = ("TERRE", "MARI", "TRE").index(getattr(event, "platform", "TRE"))
     return event.start_ms // QUARTER_MS, event.mode == "direct", event.start_ms, platform, event.row
 
 
-def _national(need: _Need, book: Book) -> Iterator[Activation]:
-    bids = [
-        (bid, *book.range_kw(bid, need.mode))
-        for bid in book.merit_order(
-            need.start_ms - need.start_ms % QUARTER_MS, 1 if need.mw > 0 else -1
-        )
-        if "TRE" in bid.product.platforms
-        and bid.minutes == need.minutes
-        and (bid.product.direct or need.mode == "scheduled")
-    ]
-    bids = [(bid, least, most) for bid, least, most in bids if most]
-    offers = [Offer(least // 1000, most // 1000, bid.sign * bid.cents) for bid, least, most in bids]
-    for (bid, _, _), mw in zip(bids, dispatch(offers, abs(need.mw)), strict=True):
-        if mw:
-            yield Activation(
-                id="", bid=bid.id, provider=bid.provider, name=bid.name, platform="TRE",
-                mode=need.mode, start_ms=need.start_ms, minutes=need.minutes, kw=1000 * mw,
-                bid_price=bid.cents, ordered_ms=need.ordered_ms,
-            )  # fmt: skip
+def _run(events: Sequence[Activation | Need], book: Book, rules: MarketRules) -> _Course:
+    given = {event.id for event in events if isinstance(event, Activation)}
+    course, ids = _Course(), (id for n in count(1) if (id := f"A{n}") not in given)
+    for event in sorted(events, key=_turn):
+        if isinstance(event, Need):
+            own = [replace(activation, id=next(ids)) for activation in national(event, book)]
+            course.met.append((event, sum(a.sign * a.kw // 1000 for a in own)))
+        else:
+            own = [replace(event, id=event.id or next(ids))]
+            course.breaches += against_the_bid(own[0], book, rules)
+        for activation in own:
+            book.record(activation)
+        course.done += own
+    course.breaches += against_the_groups(book)
+    return course
+
+
+def _needs_check(course: _Course) -> Check:
+    unmet = course.unmet
+    return against_limit(
+        "needs",
+        "Greatest need left open",
+        "CH-mFRR §4.1.1(c)",
+        value=max((mw for _, mw in unmet), default=0),
+        bound="max",
+        limit=0,
+        unit="MW",
+        message=f"{len(unmet):,} of {len(course.met):,} needs exceed the bids available.",
+        remedy="More bids are needed, or a smaller guaranteed volume.",
+        at=instant(unmet[0][0].start_ms) if unmet else None,
+    )
 
 
 def activate(
@@ -174,98 +115,40 @@ def activate(
     log = ReadLog()
     sound, faulty = sound_bids(bids, rules, options, log)
     book = Book(sound, {1: 1000 * guaranteed_up_mw, -1: 1000 * guaranteed_down_mw})
-    events: list[Activation | _Need] = []
-    events += [] if needs is None else _read_needs(needs, rules, general(options), log)
-    events += [] if platforms is None else _read_platforms(platforms, book, general(options), log)
-    given = {event.id for event in events if isinstance(event, Activation)}
-    ids = (id for n in range(1, 2**62) if (id := f"A{n}") not in given)
-    done, breaches, met, unmet = (
-        list[Activation](),
-        list[Breach](),
-        list[Row](),
-        list[tuple[int, int]](),
-    )
-    for event in sorted(events, key=_turn):
-        own = list(_national(event, book)) if isinstance(event, _Need) else [event]
-        own = [replace(activation, id=activation.id or next(ids)) for activation in own]
-        if isinstance(event, _Need):
-            mw = sum(activation.sign * activation.kw // 1000 for activation in own)
-            met.append(
-                {
-                    "start": instant(event.start_ms),
-                    "mode": event.mode,
-                    "mw": event.mw,
-                    "activated_mw": mw,
-                }
-            )
-            unmet += [(event.start_ms, abs(event.mw) - abs(mw))] * (abs(mw) < abs(event.mw))
-        else:
-            breaches += _against_the_bid(own[0], book, rules)
-        for activation in own:
-            book.record(activation)
-        done += own
-    breaches += [
-        Breach(a.row, a.id, book.bids[a.bid or ""].product.clause, cause, a.file)
-        for a, cause in book.group_faults()
+    events: list[Activation | Need] = []
+    events += [] if needs is None else read_needs(needs, rules, general(options), log)
+    events += [] if platforms is None else read_platforms(platforms, book, general(options), log)
+    course = _run(events, book, rules)
+    done, rows = course.done, [activation.as_row() for activation in course.done]
+    write_rows(rows, [column.name for column in FIELDS], out)
+    met: list[Row] = [
+        {"start": instant(need.start_ms), "mode": need.mode, "mw": need.mw, "activated_mw": mw}
+        for need, mw in course.met
     ]
-    rows = [activation.as_row() for activation in done]
-    write_rows(rows, [field.name for field in FIELDS], out)
-    checks = [
-        against_limit(
-            "needs",
-            "Greatest need left open",
-            "CH-mFRR §4.1.1(c)",
-            value=max((mw for _, mw in unmet), default=0),
-            bound="max",
-            limit=0,
-            unit="MW",
-            message=f"{len(unmet):,} of {len(met):,} needs exceed the bids available.",
-            remedy="More bids are needed, or a smaller guaranteed volume.",
-            at=instant(unmet[0][0]) if unmet else None,
-        )
-    ] * (needs is not None)
+    checks = [] if needs is None else [_needs_check(course)]
     if platforms is not None:
+        title = "Faults in the platforms' activations"
+        remedy = "They were taken as they stand. Correct them, or dispute them."
         checks.append(
-            breach_check(
-                "platforms",
-                "Faults in the platforms' activations",
-                "CH-mFRR §4.1, §4.2",
-                breaches,
-                "They were taken as they stand. Correct them, or dispute them.",
-            )
+            breach_check("platforms", title, "CH-mFRR §4.1, §4.2", course.breaches, remedy)
         )
-    checks.append(
-        breach_check(
-            "bids", "Faults in bids", "CH-mFRR §4.1", faulty, "These bids took no part. Mend them."
-        )
-    )
+    remedy = "These bids took no part. Mend them."
     return result(
         rules,
         log,
-        {"activations": ("Activations", len(done)), "unmet_needs": ("Needs not met", len(unmet))},
-        ["merit-order", "gate"],
+        {
+            "activations": ("Activations", len(done)),
+            "unmet_needs": ("Needs not met", len(course.unmet)),
+        },
+        ["merit-order", "gate", "links"],
         title="Tertiary activation",
-        headline=f"{len(done):,} activations, of which {sum(a.platform == 'TRE' for a in done):,} "
-        "are national.",
-        checks=tuple(checks),
+        headline=f"Activations: {len(done):,}, of which national: "
+        f"{sum(a.platform == 'TRE' for a in done):,}.",
+        checks=(*checks, breach_check("bids", "Faults in bids", "CH-mFRR §4.1", faulty, remedy)),
         tables=(
             breach_table(faulty),
-            replace(breach_table(breaches, "activation"), name="platform_faults"),
+            replace(breach_table(course.breaches, "activation"), name="platform_faults"),
             Table("needs", "National needs", _NEEDS, tuple(met)),
             Table("activations", "Activations", _SHOWN, tuple(rows)),
         ),
     )
-
-
-def _against_the_bid(activation: Activation, book: Book, rules: MarketRules) -> list[Breach]:
-    bid = book.bids[activation.bid or ""]
-    is_own_slice = activation.start_ms - activation.start_ms % QUARTER_MS == bid.start_ms and (
-        activation.mode == "direct" or activation.minutes == bid.minutes
-    )
-    cause = book.why_not(bid, activation) if is_own_slice else "it is not in the bid's slice"
-    own = (
-        [Breach(activation.row, activation.id, bid.product.clause, cause, activation.file)]
-        if cause
-        else []
-    )
-    return own + breaches_of(activation, rules)

@@ -17,7 +17,16 @@ from regelwerk.market._products import (
     latest_order_ms,
     sign_of,
 )
-from regelwerk.market._sheets import MW, PROVIDER, SOLE_PROVIDER, START, Breach, Row, column
+from regelwerk.market._sheets import (
+    MW,
+    PROVIDER,
+    SOLE_PROVIDER,
+    START,
+    Breach,
+    Row,
+    column,
+    read_table,
+)
 from regelwerk.rulebooks import MarketRules
 from regelwerk.tables._fields import Field, ReadLog, ReadOptions
 from regelwerk.tables._read import Data
@@ -84,8 +93,9 @@ def activation_sheets(
     """With times in ms, `mw` in kW and prices in cents. `optional` columns may be absent."""
     fields: list[Field] = [replace(f, required=False) if f.name in optional else f for f in FIELDS]
     for table in find_tables(data, fields, options or ReadOptions(), log):
-        sheet = table.read(log)
-        sheet.require(*(field.name for field in fields if field.required))
+        sheet = read_table(table, log)
+        named = {"provider"} & sheet.present if not optional else ()
+        sheet.require(*(field.name for field in fields if field.required), *named)
         for name in PRICES:
             sheet.flag(is_finer(name, 100), name, "it has more than two decimals")
         sheet.flag(

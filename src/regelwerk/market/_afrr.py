@@ -13,6 +13,7 @@ from regelwerk.market._book import Book
 from regelwerk.market._energy_bids import EnergyBid
 from regelwerk.market._energy_rules import sound_bids
 from regelwerk.market._money import rounded
+from regelwerk.market._owners import owned, owner
 from regelwerk.market._settle import COLUMNS, Quarter, totals
 from regelwerk.market._sheets import (
     SIGNS,
@@ -178,7 +179,8 @@ def split_afrr(
     samples = read_signal(signal, options or ReadOptions(), log)
     sound, breaches = sound_bids(bids, rules, general(options), log)
     won = [] if awards is None else read_awards(awards, general(options), log)
-    split = Split(samples, sound, won, rules)
+    name = owner(sound, won)
+    split = Split(samples, owned(sound, name), owned(won, name), rules)
     rows, figures = [quarter.as_row() for quarter in split.quarters], totals(split.quarters)
     write_rows(rows, _SHOWN, out)
     faults = breach_check(

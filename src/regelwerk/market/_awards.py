@@ -7,7 +7,7 @@ import polars as pl
 from regelwerk.market._calendar import periods_holding
 from regelwerk.market._capacity_bids import CAPACITY_PRODUCT
 from regelwerk.market._money import is_finer, scaled
-from regelwerk.market._sheets import MW, PRICE, PROVIDER, SOLE_PROVIDER, START, column
+from regelwerk.market._sheets import MW, PRICE, PROVIDER, SOLE_PROVIDER, START, column, read_plainly
 from regelwerk.results import InputError
 from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
 from regelwerk.tables._read import Data
@@ -37,11 +37,12 @@ def read_awards(
 ) -> list[Award]:
     awards, seen = [], set[object]()
     for table in find_tables(data, _FIELDS, options, log):
-        sheet = table.read(log)
+        sheet = read_plainly(table, log)
         sheet.require(
             "product", "start", "end", "mw", *({"provider"} & sheet.present), *["price"] * priced
         )
         sheet.flag(is_finer("mw", 1), "mw", "an award is whole MW")
+        sheet.flag(pl.col("price") < 0, "price", "the price is negative")
         sheet.flag(is_finer("price", 100), "price", "it has more than two decimals")
         sheet.flag(
             ~pl.col("start").dt.year().is_between(2001, 2998), "start", "the year is not plausible"

@@ -16,13 +16,15 @@ from regelwerk.market._sheets import (
     SOLE_PROVIDER,
     Breach,
     column,
+    one_table,
+    read_table,
 )
 from regelwerk.market._steps import PRODUCTS, Steps
 from regelwerk.results import InputError
 from regelwerk.rulebooks import MarketRules
 from regelwerk.tables._fields import Field, ReadLog, ReadOptions
 from regelwerk.tables._read import Data
-from regelwerk.tables._register import Register, read_register
+from regelwerk.tables._register import Register, RegisterTable
 from regelwerk.tables._sheet import ROW
 from regelwerk.timegrid import local_text
 
@@ -40,19 +42,35 @@ class CapacityBids:
     frame: pl.DataFrame
     breaches: list[Breach]
     count: int
+    file: str
 
 
 def read_steps(
     data: Data, options: ReadOptions | None, log: ReadLog, more: tuple[Field, ...] = ()
 ) -> Register:
-    sheet = read_register(data, (*FIELDS, *more), options, log)
+    table = one_table(data, (*FIELDS, *more), options, log)
+    sheet = read_table(table, log)
     if len(sheet.frame) > MOST_STEPS:
         raise InputError(f"the limit is {MOST_STEPS:,} steps", sheet.name)
     sheet.require("bid", "product", "mw", "price", *({"provider", "received"} & sheet.present))
+    sheet.frame = sheet.frame.with_columns(within_ms=_within_ms(table, sheet.frame))
     return sheet
 
 
+def _within_ms(table: RegisterTable, frame: pl.DataFrame) -> pl.Series:
+    """Times are read to the millisecond. Where bids share one, its further digits rank them."""
+    timed = frame.select("received", "bid").drop_nulls()
+    if timed["received"].n_unique() == timed.n_unique():
+        return pl.zeros(len(frame), eager=True)
+    cells = table.cells.table.select(pl.nth(table._columns["received"].index)).collect().to_series()
+    texts = cells.gather(frame[ROW] - 1).cast(pl.String)
+    digits = ("0." + texts.str.extract(r":\d\d[.,](\d+)")).cast(pl.Float64).fill_null(0)
+    return (digits - frame["received"].dt.millisecond() / 1000 + 0.5) % 1
+
+
 def _clause(letter: str, product: str | None) -> str:
+    if not letter:
+        return "a limit of this program"
     return f"CH-mFRR §3.1({letter})" if (product or "").startswith("T") else f"CH-aFRR §3({letter})"
 
 
@@ -71,13 +89,13 @@ def judged(sheet: Register, rules: MarketRules, closes: datetime | None) -> Capa
         ("b", mw < rules.min_bid_mw, f"a step is {rules.min_bid_mw:g} MW or more"),
         ("b", mw > rules.max_bid_mw, f"a step is {rules.max_bid_mw:g} MW at most"),
         ("b", is_finer("mw", 1), "a step is a whole number of MW"),
-        ("a", price < 0, "the price is negative"),
+        ("", price < 0, "the price is negative"),
         (
-            "a",
+            "",
             price > HIGHEST_PRICE_CHF,
-            f"the price is past this program's limit of {HIGHEST_PRICE_CHF:,} CHF/MW",
+            f"the price is above {HIGHEST_PRICE_CHF:,} CHF/MW",
         ),
-        ("a", is_finer("price", 100), "the price has more than two decimals"),
+        ("", is_finer("price", 100), "the price has more than two decimals"),
         ("a", differs(pl.col("provider")), "the bid's steps name different providers"),
         ("c", differs(pl.col("received")), "the bid's steps were received at different times"),
         ("b", differs(product.str.head(3)), "a bid is for SRL or for TRL, not both"),
@@ -87,9 +105,9 @@ def judged(sheet: Register, rules: MarketRules, closes: datetime | None) -> Capa
             "a TRL bid has one direction",
         ),
         (
-            "a",
+            "",
             pl.int_range(pl.len()).over("bid") == _MOST_STEPS_A_BID,
-            f"the bid is past this program's limit of {_MOST_STEPS_A_BID} steps",
+            f"the bid has more than {_MOST_STEPS_A_BID} steps",
         ),
     ]
     if closes is not None:
@@ -105,14 +123,17 @@ def judged(sheet: Register, rules: MarketRules, closes: datetime | None) -> Capa
         for row, bid, own in frame.filter(wrong).select(ROW, "bid", "product").rows()
     ]
     sound = frame.filter(~pl.col("bid").is_in([breach.subject for breach in breaches]))
-    sound = sound.with_columns(mw=scaled("mw", 1), cents=scaled("price", 100))
-    return CapacityBids(sound, breaches, frame["bid"].n_unique())
+    sound = sound.with_columns(mw=scaled("mw", 1), cents=scaled("price", 100), round=1)
+    return CapacityBids(sound, breaches, frame["bid"].n_unique(), sheet.name)
 
 
 def ranked(frame: pl.DataFrame) -> tuple[pl.DataFrame, Steps]:
     """In an order that owes nothing to that of the rows. Of equal steps, the cheapest counts."""
     frame = frame.with_columns(code=pl.col("product").cast(pl.Enum(PRODUCTS)).to_physical())
-    frame = frame.sort("received", "bid", "code", "mw", "cents", nulls_last=True)
+    frame = frame.with_columns(pl.col("within_ms").max().over("bid"))
+    frame = frame.sort(
+        "round", "received", "within_ms", "bid", "code", "mw", "cents", nulls_last=True
+    )
     is_repeat = pl.all_horizontal(
         pl.col(key) == pl.col(key).shift() for key in ("bid", "code", "mw")
     )

@@ -47,6 +47,8 @@ def check_bids(
         )
         breaches = _capacity_bids.judged(sheet, rules, closes).breaches
         is_timed = closes is not None and not sheet.frame["received"].null_count()
+    elif closes is not None:
+        raise InputError("--closes is for capacity; an energy bid's product sets its gate")
     else:
         read, sheet = read_energy_bids(bids, options, log)
         breaches = breaches_of(read, rules, sheet.name, None if at is None else epoch_ms(at))
@@ -78,11 +80,11 @@ def check_bids(
         rules,
         log,
         {"bids": ("Bids", count), "faults": ("Faults", len(breaches))},
-        [] if is_capacity else ["gate"],
+        [] if is_capacity else ["gate", "links"],
         title="Capacity bids" if is_capacity else "Energy bids",
         headline=f"{faulty:,} of {count:,} bids have a fault."
         if breaches
-        else f"All {count:,} bids keep the rules.",
+        else f"None of {count:,} bids has a fault{'' if is_timed else ', gate closure aside'}.",
         checks=tuple(checks),
         tables=(breach_table(breaches),),
     )

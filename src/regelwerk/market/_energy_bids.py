@@ -16,11 +16,12 @@ from regelwerk.market._sheets import (
     SOLE_PROVIDER,
     START,
     column,
+    read_sheet,
 )
 from regelwerk.rulebooks._market import CONDITIONS, EnergyProduct
 from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
 from regelwerk.tables._read import Data
-from regelwerk.tables._register import Fault, Register, read_register
+from regelwerk.tables._register import Fault, Register
 from regelwerk.tables._sheet import ROW
 
 GROUPS = ("linked", "multipart", "exclusive")
@@ -85,10 +86,12 @@ def read_energy_bids(
     data: Data, options: ReadOptions | None, log: ReadLog
 ) -> tuple[list[EnergyBid], Register]:
     """The rows that can be read. The sheet holds the faults of the others."""
-    sheet = read_register(data, FIELDS, options, log)
+    sheet = read_sheet(data, FIELDS, options, log)
     sheet.require("bid", "product", "start", "mw", "price", *({"provider"} & sheet.present))
     sheet.flag(is_finer("price", 100), "price", "it has more than two decimals")
     sheet.flag(is_finer("minutes", 1), "minutes", "it is no whole number")
+    for name in ("mw", "min_mw"):
+        sheet.flag(is_finer(name, 1000), name, "it has more than three decimals")
     is_down = ~pl.col("product").str.ends_with("+")
     frame = sheet.frame.with_columns(
         pl.when(is_down).then(pl.col(name).abs()).otherwise(name).alias(name)

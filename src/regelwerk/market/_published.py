@@ -1,9 +1,11 @@
 """Swissgrid's published tender results, in the layout of 2015 and the recent one."""
 
+import numpy as np
 import polars as pl
 
 from regelwerk.market._money import scaled
-from regelwerk.market._sheets import column
+from regelwerk.market._sheets import column, read_plainly
+from regelwerk.market._steps import COUNTS, PRODUCTS, Ints, Steps
 from regelwerk.results import InputError
 from regelwerk.tables._fields import ReadLog, ReadOptions
 from regelwerk.tables._read import Data
@@ -19,7 +21,7 @@ _FIELDS = (
     column("offered_price", "number", "angebotspreis", required=False),
 )
 _NEEDED = ("tender", "description", "offered_mw", "awarded_mw")
-_MOST_MW = 2000
+_MOST_MW, _MOST_AWARDED_MW = 2000, 5000
 
 
 def _cut_off(table: RegisterTable, sheet: Register, log: ReadLog) -> None:
@@ -65,7 +67,7 @@ def read_published(data: Data, options: ReadOptions | None, log: ReadLog) -> pl.
     """Rows of `tender`, `description`, `product`, `offered`, `awarded` and `cents`."""
     frames = []
     for table in find_tables(data, _FIELDS, options or ReadOptions(), log):
-        sheet = table.read(log)
+        sheet = read_plainly(table, log)
         _cut_off(table, sheet, log)
         sheet.require(*_NEEDED)
         # A rejected bid may show no price but the one that was offered.
@@ -84,6 +86,7 @@ def read_published(data: Data, options: ReadOptions | None, log: ReadLog) -> pl.
             f"the limit is {_MOST_MW:,} MW",
         )
         sheet.flag(is_ours & (pl.col("offered_mw") % 1 != 0), "offered_mw", "a bid is whole MW")
+        sheet.flag(is_ours & (pl.col("awarded_mw") % 1 != 0), "awarded_mw", "an award is whole MW")
         sheet.flag(
             pl.col("awarded_mw") > pl.col("offered_mw"), "awarded_mw", "it is more than was offered"
         )
@@ -101,4 +104,22 @@ def read_published(data: Data, options: ReadOptions | None, log: ReadLog) -> pl.
         raise InputError(
             f"the tender {twice['tender'][0]} stands in another file too", twice["file"][0]
         )
+    awarded = pl.col("awarded").sum().over("tender", "description")
+    if len(large := rows.filter(awarded > _MOST_AWARDED_MW).drop_nulls("product")):
+        cause = f"{large['tender'][0]} is past the limit of {_MOST_AWARDED_MW:,} MW"
+        raise InputError(cause, large["file"][0])
     return rows
+
+
+def is_comparable(tender: pl.DataFrame) -> bool:
+    is_rejected = tender["awarded"] == 0
+    return is_rejected.any() and (is_rejected | (tender["awarded"] == tender["offered"])).all()
+
+
+def tender_steps(rows: pl.DataFrame) -> tuple[Steps, Ints]:
+    """With the awarded volume as the need. A row awarded in part stands with what is known."""
+    awarded, places = rows["awarded"].to_numpy(), np.arange(len(rows))
+    mw = np.where(awarded > 0, awarded, rows["offered"].to_numpy())
+    codes = np.array([PRODUCTS.index(product) for product in rows["product"]])
+    needs = np.bincount(codes, awarded, len(COUNTS)).astype(np.int64)
+    return Steps(places, codes, mw, mw * rows["cents"].to_numpy(), places), needs

@@ -7,9 +7,8 @@ _TEXTS = {
         "CH-aFRR §3(d, f); CH-mFRR §3.1(d, f)",
         "Demand is a minimum. At most one step of a bid is awarded, and whole. No award is kept "
         "that could be dropped. Among selections of least cost, the one with the earliest bid "
-        "wins, "
-        "then the next earliest; bids of one instant go by their ids. If demand cannot be met, as "
-        "much as possible is bought.",
+        "wins, then the next earliest; bids of one instant go by their ids. If demand cannot be "
+        "met, as much as possible is bought.",
     ),
     "published": (
         "CH-aFRR §3(g); CH-mFRR §3.1(g)",
@@ -20,33 +19,35 @@ _TEXTS = {
     "gate": (
         "CH-mFRR §4.1",
         "TRE_mFRR bids close 25 minutes before the hour that holds their quarter-hour, mFRR and "
-        "SRE "
-        "bids 25 minutes before the quarter-hour, and all RR bids 55 minutes before the hour. A "
-        "bid "
-        "that arrives at that instant is in time.",
+        "SRE bids 25 minutes before the quarter-hour, and all RR bids 55 minutes before the hour. "
+        "A bid that arrives at that instant is in time.",
+    ),
+    "links": (
+        "CH-mFRR §4.1.3, §4.1.6",
+        "An RR bid lies within one delivery hour. Links and groups join one provider's bids. A "
+        "group has two bids or more, for one platform and within one quarter-hour; linked and "
+        "exclusive RR bids may span their hour. The parts of a multi-part bid differ only in "
+        "volume and price.",
     ),
     "merit-order": (
         "CH-mFRR §4.1.1(c)",
         "The need is met at least cost. Downward energy is bought back, so the highest price comes "
         "first. Where a price would pay the operator for activating more than it needs, the "
-        "surplus "
-        "is valued at the best price on offer. What is left of a divisible bid stays on offer, "
-        "unless TERRE activated it.",
+        "surplus is valued at the best price on offer. What is left of a divisible bid stays on "
+        "offer, unless TERRE activated it.",
     ),
     "ramps": (
         "CH-mFRR §4.2",
         "A delivery ramps from five minutes before to five after, at both ends. A direct "
-        "activation "
-        "ends on the first quarter-hour at least 15 minutes after its start. Through MARI, its "
-        "energy after the first quarter-hour takes the next clearing price. For downward energy "
-        "the "
-        "provider pays the lower of its bid and the clearing price.",
+        "activation ends on the first quarter-hour at least 15 minutes after its start. Through "
+        "MARI, its energy after the first quarter-hour takes the next clearing price. For "
+        "downward energy the provider pays the lower of its bid and the clearing price.",
     ),
     "pro-rata": (
         "CH-aFRR §5(2)(h)",
         "On a fault, providers share the signal as they share the SRL awards of that direction. "
-        "Each "
-        "is paid the mean of its SRE prices, weighted by volume.",
+        ""
+        "Each is paid the mean of its SRE prices, weighted by volume.",
     ),
 }
 READINGS = {id: Reading(id, clause, text) for id, (clause, text) in _TEXTS.items()}

@@ -2,58 +2,31 @@
 
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from regelwerk.market._capacity_bids import judged, ranked, read_steps
 from regelwerk.market._money import money
-from regelwerk.market._published import read_published
+from regelwerk.market._own_bids import auctions, own_awards, read_own_bids
+from regelwerk.market._published import is_comparable, read_published, tender_steps
 from regelwerk.market._select import select
-from regelwerk.market._sheets import Row, column, general, result
-from regelwerk.market._steps import NEEDS, PRODUCTS, Steps
-from regelwerk.results import Check, InputError, Result, Status, Table
+from regelwerk.market._sheets import Row, general, result
+from regelwerk.results import Check, Result, Status, Table
 from regelwerk.results._check import against_limit
 from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables._fields import Progress, ReadLog, ReadOptions, no_progress
 from regelwerk.tables._read import Data
 
-_MOST_AWARDED_MW = 5000
-_OWN_FIELDS = (column("tender", "text", "ausschreibung", False), column("block", "text", "", False))
 _KEYS = {"tender": "Tender", "description": "Description"}
 _DIFFERENCES = _KEYS | {"mw": "MW", "published_chf": "Published (CHF)", "least_chf": "Least (CHF)"}
 _OWN = _KEYS | {"bid": "Bid", "mw": "MW", "price": "CHF/MW", "comparable": "Comparable"}
 
 
-def _own_bids(
-    data: Data, published: pl.DataFrame, rules: MarketRules, options: Any, log: ReadLog
-) -> pl.DataFrame:
-    """A row for each step and each tender that it is meant for: all of its product, or one."""
-    sheet = read_steps(data, general(options), log, _OWN_FIELDS)
-    sheet.flag(
-        ~pl.col("tender").is_in(published["tender"].implode()),
-        "tender",
-        "no such tender is published",
-    )
-    sheet.refuse_faults()
-    sheet.frame = sheet.frame.with_columns(
-        name="bid", bid=pl.concat_str("bid", "tender", "block", separator="\0", ignore_nulls=True)
-    )
-    offered = judged(sheet, rules, None)
-    if offered.breaches:
-        first = min(offered.breaches)
-        raise InputError(f"{first.cause} ({first.clause})", sheet.name, first.row)
-    return offered.frame
-
-
-def _steps(rows: pl.DataFrame, own: Steps | None) -> Steps:
-    """A row that was awarded in part stands with what is known of it. Own bids come last."""
-    mw = np.where(rows["awarded"] > 0, rows["awarded"], rows["offered"]).astype(np.int64)
-    places, code = np.arange(len(rows)), PRODUCTS.index(rows["product"][0])
-    parts = (places, np.full(len(rows), code), mw, mw * rows["cents"].to_numpy(), places)
-    if own is None:
-        return Steps(*parts)
-    added = (own.bid + len(rows), own.product, own.mw, own.cost, own.id + len(rows))
-    return Steps(*map(np.concatenate, zip(parts, added, strict=True)))
+def _difference(tender: pl.DataFrame) -> Row | None:
+    steps, needs = tender_steps(tender)
+    paid = int(tender["awarded"].dot(tender["cents"]) or 0)
+    if (least := select(steps, needs, break_ties=False).cost) == paid:
+        return None
+    costs: Row = {"mw": int(needs.sum()), "published_chf": money(paid), "least_chf": money(least)}
+    return {name: tender[name][0] for name in _KEYS} | costs
 
 
 def replay(
@@ -67,50 +40,22 @@ def replay(
     """Clear each published SRL and TRL tender again at its awarded volume, and compare the cost.
 
     `bids` are the user's own, as `clear` reads them. A bid enters every tender of its product,
-    unless the columns `tender` and `block` (such as 04:00) narrow that.
+    unless the columns `tender` and `block` (week, or such as 04:00) narrow that.
     """
     log = ReadLog()
     rows = read_published(published, options, log)
-    own = None if bids is None else _own_bids(bids, rows, rules, options, log)
-    tenders = rows.drop_nulls("product").partition_by(*_KEYS)
-    comparable, differences, won = 0, list[Row](), list[dict[str, Any]]()
-    for number, listed in enumerate(tenders):
-        progress("Tenders", number / len(tenders))
-        offered, awarded, cents = (
-            listed[key].to_numpy() for key in ("offered", "awarded", "cents")
-        )
-        key: Row = {name: listed[name][0] for name in _KEYS}
-        product, needs = listed["product"][0], np.zeros(len(NEEDS), np.int64)
-        needs[PRODUCTS.index(product)] = mw = int(awarded.sum())
-        if mw > _MOST_AWARDED_MW:
-            raise InputError(
-                f"{key['tender']} is past the limit of {_MOST_AWARDED_MW:,} MW", listed["file"][0]
-            )
-        is_comparable = bool((awarded == 0).any() and ((awarded == 0) | (awarded == offered)).all())
-        if is_comparable:
-            comparable += 1
-            paid, least = int(awarded @ cents), select(_steps(listed, None), needs, False).cost
-            if paid != least:
-                differences.append(
-                    key | {"mw": mw, "published_chf": money(paid), "least_chf": money(least)}
-                )
-        if own is not None:
-            is_meant = (pl.col("tender") == key["tender"]).fill_null(True) & pl.lit(
-                key["description"]
-            ).str.contains(
-                " " + pl.col("block").str.head(2).str.strip_chars(":").str.zfill(2) + ":00 bis",
-                literal=True,
-            ).fill_null(True)
-            frame, steps = ranked(own.filter(is_meant, product=product))
-            if len(frame):
-                ids = select(_steps(listed, steps), needs).awarded.id - len(listed)
-                won += [
-                    key
-                    | {"bid": bid, "mw": volume, "price": money(price), "comparable": is_comparable}
-                    for bid, volume, price in frame[ids[ids >= 0]]
-                    .select("name", "mw", "cents")
-                    .rows()
-                ]
+    ours = rows.drop_nulls("product")
+    own = None if bids is None else read_own_bids(bids, ours, rules, general(options), log)
+    tenders, differences, won = ours.partition_by(*_KEYS), list[Row](), list[dict[str, Any]]()
+    fit = list(filter(is_comparable, tenders))
+    for number, tender in enumerate(fit):
+        progress("Tenders", number / len(fit))
+        differences += filter(None, [_difference(tender)])
+    if own is not None:
+        for number, listed in enumerate(held := auctions(ours)):
+            progress("Your bids", number / len(held))
+            won += own_awards(listed, own)
+    comparable = len(fit)
     reproduced = comparable - len(differences)
     figures: dict[str, tuple[str, Any]] = {
         "tenders": ("Tenders", len(tenders)),

@@ -1,7 +1,7 @@
 """Tertiary energy by quarter-hour, and what is paid for it: CH-mFRR §4.2."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
 
@@ -21,7 +21,7 @@ from regelwerk.results._check import against_limit
 from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, quoted
 from regelwerk.tables._read import Data
-from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant
+from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant, local_text
 
 COLUMNS = {
     "activation": "Activation",
@@ -120,6 +120,21 @@ def activation_checks(
     return checks, breach_table(breaches, "activation")
 
 
+def price_doubts(activations: Sequence[Activation], rules: MarketRules) -> list[str]:
+    """MARI has one scheduled price for both directions, and two direct ones for each (§4.2.4)."""
+    prices: dict[tuple[int, int, int], set[int | None]] = {}
+    for own in (a for a in activations if a.platform == "MARI"):
+        side = own.sign if own.mode == "direct" else 0
+        for n, price in enumerate((own.clearing_price, own.next_clearing_price)[: 1 + abs(side)]):
+            prices.setdefault((own.start_ms // QUARTER_MS, side, n), set()).add(price)
+    starts = sorted({key[0] for key, found in prices.items() if len(found - {None}) > 1})
+    return [
+        f"Like MARI activations have different clearing prices, first in the quarter-hour from "
+        f"{local_text(instant(first * QUARTER_MS), rules.zone)}. CH-mFRR §4.2.4 sets one."
+        for first in starts[:1]
+    ]
+
+
 def totals(settled: Iterable[Quarter]) -> dict[str, tuple[str, object]]:
     rows = list(settled)
     up, down = (sum(row.wh for row in rows if sign * row.wh > 0) for sign in (1, -1))
@@ -145,15 +160,17 @@ def settle(
     settled = [quarter for activation in listed for quarter in quarters(activation, rules)]
     rows, figures = [quarter.as_row() for quarter in settled], totals(settled)
     checks, faults = activation_checks(listed, rules)
+    if not listed:
+        checks = [replace(checks[0], status=Status.SKIPPED, message="The file holds none.")]
     write_rows(rows, COLUMNS, out)
     return result(
         rules,
         log,
         figures,
         ["ramps"],
+        price_doubts(listed, rules),
         title="Settlement of tertiary energy",
-        headline=f"{len(listed):,} activations come to {figures['amount_eur'][1]:,} EUR for the "
-        "providers.",
+        headline=f"The energy comes to {figures['amount_eur'][1]:,} EUR for the providers.",
         checks=tuple(checks),
         tables=(faults, Table("quarters", "Quarter-hours", COLUMNS, tuple(rows))),
     )

@@ -1,20 +1,25 @@
 """What the market's tables and results share."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from regelwerk.market._readings import READINGS
-from regelwerk.results import Check, Result, Table
+from regelwerk.results import Check, InputError, Result, Table
 from regelwerk.results._check import against_limit
 from regelwerk.results._output import check_target
 from regelwerk.results._result import Value
 from regelwerk.rulebooks import MarketRules
-from regelwerk.tables._fields import Field, FilePath, Quantity, ReadLog, ReadOptions
+from regelwerk.tables._fields import Field, FilePath, Quantity, ReadLog, ReadOptions, quoted
+from regelwerk.tables._read import Data
+from regelwerk.tables._register import Register, RegisterTable, find_tables
 from regelwerk.tables._write import TABLE_SUFFIXES, write_frames
+from regelwerk.timegrid import aware, epoch_ms
 
 MINUTE_MS = 60_000
 SIGNS = {"+": 1, "-": -1}
@@ -44,6 +49,47 @@ def general(options: ReadOptions | None) -> ReadOptions:
     """For a command's further tables, which have other columns and sheets than its first."""
     given = options or ReadOptions()
     return ReadOptions(date_order=given.date_order, decimal=given.decimal, timezone=given.timezone)
+
+
+def one_table(
+    data: Data, fields: Sequence[Field], options: ReadOptions | None, log: ReadLog
+) -> RegisterTable:
+    first, *others = find_tables(data, fields, options or ReadOptions(), log)
+    if others:
+        raise InputError(
+            f"one table is expected, but {others[0].cells.name} holds another; give one file, or "
+            "choose a sheet with --sheet",
+            first.cells.name,
+        )
+    return first
+
+
+def read_plainly(table: RegisterTable, log: ReadLog) -> Register:
+    """Names join rows and files, so a no-break space in one must not make it another."""
+    sheet = table.read(log)
+    sheet.frame = sheet.frame.with_columns(pl.col(pl.String).str.replace_all(r"\s+", " "))
+    return sheet
+
+
+def read_table(table: RegisterTable, log: ReadLog) -> Register:
+    """A misspelt heading must not drop a link or a price unnoticed."""
+    sheet = read_plainly(table, log)
+    if unused := [heading for heading in table.unused if any(map(str.isalpha, heading))]:
+        log.note(sheet.name, f"these columns are not used: {', '.join(map(quoted, unused[:12]))}.")
+    return sheet
+
+
+def read_sheet(
+    data: Data, fields: Sequence[Field], options: ReadOptions | None, log: ReadLog
+) -> Register:
+    return read_table(one_table(data, fields, options, log), log)
+
+
+def span_ms(start: datetime | None, end: datetime | None, zone: str) -> tuple[float, float]:
+    return (
+        -math.inf if start is None else epoch_ms(aware(start, zone)),
+        math.inf if end is None else epoch_ms(aware(end, zone)),
+    )
 
 
 @dataclass(frozen=True, order=True)

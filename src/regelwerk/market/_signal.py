@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from regelwerk.market._money import scaled
-from regelwerk.market._sheets import column
+from regelwerk.market._sheets import column, read_table
 from regelwerk.results import InputError
 from regelwerk.tables._fields import SETPOINT, TIME, ReadLog, ReadOptions
 from regelwerk.tables._read import Data
@@ -15,7 +15,7 @@ from regelwerk.timegrid import QUARTER_MS
 
 _FIELDS = (
     TIME,
-    replace(SETPOINT, names=(*SETPOINT.names, "signal", "stellsignal")),
+    replace(SETPOINT, names=(*SETPOINT.names, "signal", "stellsignal", "germanyafrrsetpoint")),
     column("clearing_price", "number", "clearingpreis cbmp", required=False),
     column("fault", "flag", "storung stoerung", required=False),
 )
@@ -35,7 +35,7 @@ class Signal:
 def read_signal(data: Data, options: ReadOptions, log: ReadLog) -> Signal:
     frames = []
     for table in find_tables(data, _FIELDS, options, log):
-        sheet = table.read(log)
+        sheet = read_table(table, log)
         sheet.require("time")
         sheet.flag(
             pl.col("setpoint_mw").abs() > _MOST_MW, "setpoint_mw", f"the limit is {_MOST_MW:,} MW"

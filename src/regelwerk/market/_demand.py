@@ -1,0 +1,69 @@
+"""A tender's demand, and the changes that Swissgrid may make to it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from regelwerk.market._select import select
+from regelwerk.market._steps import NEEDS, PRODUCTS, Ints, Steps, deficit
+from regelwerk.results import InputError
+from regelwerk.tables._fields import quoted
+
+MOST_DEMAND_MW = 2000
+
+
+def place(name: str, among: tuple[str, ...] = NEEDS) -> int:
+    spelled = [known.casefold() for known in among]
+    if (wanted := name.strip().casefold().replace("\u2212", "-")) not in spelled:
+        raise InputError(f"choose from {', '.join(among)}, not {quoted(name)}")
+    return spelled.index(wanted)
+
+
+def needs_of(demand: Mapping[str, float]) -> Ints:
+    needs = np.zeros(len(NEEDS), np.int64)
+    if not demand:
+        raise InputError("name a demand, such as --demand SRL+=400")
+    if len({place(name) for name in demand}) < len(demand):
+        raise InputError("a product has one demand, but one is given twice")
+    for name, mw in demand.items():
+        if not 0 <= mw <= MOST_DEMAND_MW or mw % 1:
+            raise InputError(
+                f"a demand is a whole number from 0 to {MOST_DEMAND_MW:,} MW, not {mw:g}"
+            )
+        needs[place(name)] = mw
+    return needs
+
+
+def lacking(steps: Steps, needs: Ints) -> Ints:
+    return deficit(select(steps, needs).awarded, needs)
+
+
+def shifted(steps: Steps, needs: Ints, shift: Mapping[str, str], notes: list[str]) -> Ints:
+    """CH-aFRR §4(3)(c), CH-mFRR §3.2(3)(c)."""
+    moves = {place(source, PRODUCTS): place(target, PRODUCTS) for source, target in shift.items()}
+    if any(abs(source - target) != 2 for source, target in moves.items()):
+        raise InputError("volume moves between SRL and TRL of one direction, as in SRL+=TRL+")
+    short, needs = lacking(steps, needs), needs.copy()
+    for source, target in moves.items():
+        if mw := short[source]:
+            needs[source], needs[target] = needs[source] - mw, needs[target] + mw
+            notes.append(
+                f"{mw} MW of demand were shifted from {PRODUCTS[source]} to {PRODUCTS[target]}."
+            )
+    return needs
+
+
+def reduced(steps: Steps, needs: Ints, most_mw: float, notes: list[str]) -> Ints:
+    """If the last TRL bid buys too much, the volume may end before it (CH-mFRR §3.1(f))."""
+    awarded, needs = select(steps, needs).awarded, needs.copy()
+    for code in (2, 3):
+        own = awarded[awarded.product == code]
+        if own.mw.sum() > needs[code]:
+            without = own.mw.sum() - own.mw[np.lexsort((own.bid, own.cost / own.mw))[-1]]
+            if 0 < needs[code] - without <= most_mw:
+                name = PRODUCTS[code]
+                notes.append(
+                    f"The demand for {name} was reduced from {needs[code]} to {without} MW."
+                )
+                needs[code] = without
+    return needs

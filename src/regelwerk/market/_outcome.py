@@ -1,0 +1,105 @@
+"""What a cleared tender has to show: its awards, losses, figures and checks."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from regelwerk.market import _explain
+from regelwerk.market._money import money
+from regelwerk.market._select import Selection
+from regelwerk.market._sheets import Row
+from regelwerk.market._steps import NEEDS, Ints, Steps, deficit
+from regelwerk.results import Check, InputError, Status, Table
+from regelwerk.results._check import against_limit
+from regelwerk.tables._fields import quoted
+
+AWARD_COLUMNS = {
+    "bid": "Bid",
+    "provider": "Provider",
+    "product": "Product",
+    "mw": "MW",
+    "price": "CHF/MW",
+    "cost_chf": "CHF",
+}
+_PRICED_UNASKED = 60
+_UNPROVEN = Check(
+    id="ties",
+    title="Earliest bids",
+    clause="CH-aFRR §3(f); CH-mFRR §3.1(f)",
+    status=Status.REVIEW,
+    message="The cost is the least, but among the bids at no price an earlier one may be due.",
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`frame` has a row for each of the `steps`. `shown` are the needs that the user cares for."""
+
+    frame: pl.DataFrame
+    steps: Steps
+    needs: Ints
+    selection: Selection
+    shown: list[int]
+
+    @property
+    def marked(self) -> pl.DataFrame:
+        return self.frame.with_columns(won=np.isin(self.steps.id, self.selection.awarded.id))
+
+    def awards(self) -> list[Row]:
+        won = self.marked.filter("won").sort("code", "cents", maintain_order=True)
+        return [
+            dict(zip(AWARD_COLUMNS, (*names, mw, money(cents), money(mw * cents)), strict=True))
+            for *names, mw, cents in won.select("bid", "provider", "product", "mw", "cents").rows()
+        ]
+
+    def losses(self, explain: Collection[str] | None, notes: list[str]) -> Table:
+        frame, asked = self.frame, list(explain or ())
+        if asked and (strangers := set(asked) - {*frame["bid"], *frame["provider"]}):
+            raise InputError(f"no sound bid and no provider is called {quoted(min(strangers))}")
+        is_small = explain is None and len(frame) <= _PRICED_UNASKED
+        if explain is None and not is_small:
+            notes.append(
+                "--explain BID or PROVIDER gives the prices at which those bids would have won."
+            )
+        is_priced = frame["bid"].is_in(asked) | frame["provider"].is_in(asked) | is_small
+        rows = _explain.Losses(self.steps, self.needs, self.selection).rows(frame, is_priced)
+        return Table("lost", "Bids that lost", _explain.COLUMNS, tuple(rows))
+
+    def figures(self) -> dict[str, tuple[str, Any]]:
+        awarded = self.selection.awarded
+        covered, lacking = (
+            {NEEDS[n]: int(amounts[n]) for n in self.shown}
+            for amounts in (awarded.covered, deficit(awarded, self.needs))
+        )
+        return {
+            "cost_chf": ("Cost (CHF)", money(self.selection.cost)),
+            "awarded_mw": ("Awarded (MW)", covered),
+            "deficit_mw": ("Deficit (MW)", lacking),
+        }
+
+    def headline(self, bid_count: int) -> str:
+        awarded, cost = self.selection.awarded, money(self.selection.cost)
+        lacking = deficit(awarded, self.needs)
+        short = ", ".join(f"{lacking[n]} MW of {NEEDS[n]}" for n in self.shown if lacking[n])
+        text = f"{len(awarded):,} of {bid_count:,} bids win, for {cost:,} CHF."
+        return f"{text} There is a deficit of {short}." if short else text
+
+    def checks(self, remedy: str) -> list[Check]:
+        covered, needs = self.selection.awarded.covered, self.needs
+        return [
+            against_limit(
+                f"demand-{NEEDS[need]}",
+                f"{NEEDS[need]} awarded",
+                "CH-mFRR §3.2(2)" if NEEDS[need].startswith("T") else "CH-aFRR §4(2)",
+                value=int(covered[need]),
+                bound="min",
+                limit=int(needs[need]),
+                unit="MW",
+                message=f"{covered[need]} MW were awarded against a demand of {needs[need]} MW.",
+                remedy=remedy,
+            )
+            for need in self.shown
+        ] + [_UNPROVEN] * (not self.selection.is_tie_proven)
