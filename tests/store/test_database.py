@@ -48,3 +48,12 @@ def test_what_is_no_database_is_named(tmp_path):
         Store(file)
     with pytest.raises(InputError, match="SQLite, or a postgresql"):
         Store("mysql://user:secret@localhost/x")
+
+
+@pytest.mark.parametrize(
+    "url", ["postgresql://u:se@cret@127.0.0.1/x", "mysql://u:secret@127.0.0.1/x"]
+)
+def test_an_error_shows_no_password(url):
+    with pytest.raises(InputError) as refusal:
+        Store(url)
+    assert "cret" not in str(refusal.value)

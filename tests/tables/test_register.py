@@ -162,3 +162,9 @@ def test_nothing_is_half_written(tmp_path, name):
     with pytest.raises(InputError, match="later block"):
         write_frames(frames(), tmp_path / name)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["as before"]
+
+
+def test_a_spreadsheets_error_is_no_empty_cell():
+    fields = [Field("limit_mw", "power")]
+    table = read_register(pl.DataFrame({"limit_mw": ["#REF!", "n/a"]}), fields, None, ReadLog())
+    assert [fault.row for fault in table.faults] == [1]

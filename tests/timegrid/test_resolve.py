@@ -52,3 +52,9 @@ def test_skipped_time_is_refused_with_its_index(resolver):
     with pytest.raises(SkippedTimeError) as caught:
         resolver.instants(ms("2025-03-30", "01:59:59 02:00:00"))
     assert caught.value.index == 1
+
+
+def test_two_hourly_rows_are_the_two_passes():
+    wall = np.array(["2026-10-25T02", "2026-10-25T02", "2026-10-25T03"], "datetime64[ms]")
+    instants = Resolver(ZoneInfo("Europe/Zurich")).instants(wall.astype(np.int64))
+    assert np.diff(instants).tolist() == [3_600_000] * 2

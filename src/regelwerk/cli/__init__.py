@@ -18,7 +18,7 @@ from regelwerk.results import InputError
 
 UNUSABLE = 2
 OWN_FAULT = 70  # apart from the verdicts, so that a crash is never read as `fail`
-_GROUPS = ("storage", "test", "portfolio", "signals", "market", "voltage")
+_GROUPS = ("storage", "test", "portfolio", "signals", "market", "voltage", "link")
 _COMMANDS = ("demo", "rules")
 
 
@@ -40,7 +40,9 @@ def _root(
 
 
 def _commands(app: typer.Typer) -> list[CommandInfo]:
-    inner = (group.typer_instance for group in app.registered_groups if group.typer_instance)
+    """Without those of named groups, which take a further word."""
+    unnamed = (group for group in app.registered_groups if not isinstance(group.name, str))
+    inner = (group.typer_instance for group in unnamed if group.typer_instance)
     return [*app.registered_commands, *(c for child in inner for c in _commands(child))]
 
 

@@ -17,6 +17,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from regelwerk.cli._archives import extracted
 from regelwerk.report._write import REPORT_SUFFIXES, write_report
 from regelwerk.results import InputError, Result, Status
 from regelwerk.results._output import check_target
@@ -94,6 +95,11 @@ _LOG = [
         ("end", str | None, "--to", "TIME|SECONDS", "Leave out what comes after."),
     )
 ]
+
+
+_ONLY = _option(
+    "only", list[str] | None, "--only", "NAME", "An archive's unit or group.", "Reading tables"
+)
 
 
 def pairs(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
@@ -254,7 +260,7 @@ def judging(function: Callable[..., Result]) -> Callable[..., None]:
             given["options"] = _read_options(given)
         if reads_log:
             given["log"] = _log_options(given)
-        with progress_line() as progress:
+        with progress_line() as progress, extracted(given, given.pop("only", None)):
             result = function(**given, **({"progress": progress} if reports_progress else {}))
         if report is not None:
             write_report(result, report)
@@ -267,6 +273,7 @@ def judging(function: Callable[..., Result]) -> Callable[..., None]:
         *_OUTPUT,
         *(_READING if reads or reads_log else []),
         *(_LOG if reads_log else []),
+        *([_ONLY] if reads_log and "files" in own else []),
     ]
     command.__dict__["__signature__"] = inspect.Signature(parameters)
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -65,10 +65,9 @@ def read(
     return market.read_document(file, out=out)
 
 
-# Typer lowers the name. As `bids`, the short cut in `build_app` would take it for `market bids`.
 @app.command()
 @judging
-def Bids(  # noqa: N802
+def bids(
     bids: Annotated[Path, typer.Argument(help="A sheet of energy or capacity bids.")],
     out: Xml,
     sender: Sender,

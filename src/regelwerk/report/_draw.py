@@ -53,8 +53,12 @@ def draw(plot: Plot, zone: str, form: Literal["svg", "png"]) -> bytes:
             local = find_zone(zone)
             locator = dates.AutoDateLocator(tz=local)  # type: ignore[no-untyped-call]
             column[-1].xaxis.set_major_locator(locator)
-            column[-1].xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=local))  # type: ignore[no-untyped-call]
-            label += f" ({zone})"
+            # Its own offset would name the last tick's day, which is often the next.
+            ticks = dates.ConciseDateFormatter(locator, tz=local, show_offset=False)  # type: ignore[no-untyped-call]
+            column[-1].xaxis.set_major_formatter(ticks)
+            start = max(column[-1].get_xlim()[0], min(axes.dataLim.x0 for axes in column))
+            first = dates.num2date(min(start, column[-1].get_xlim()[1]), local)  # type: ignore[no-untyped-call]
+            label += f", from {first:%Y-%m-%d} ({zone})"
         column[-1].set_xlabel(printable(label))
         figure.align_ylabels()
         stream = io.BytesIO()

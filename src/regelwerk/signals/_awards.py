@@ -1,6 +1,6 @@
 """The reserve that a provider has won, and so must hold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -29,14 +29,20 @@ class Awards:
 
     name: str
     frame: pl.DataFrame
+    _parts: dict[object, "Awards"] = field(default_factory=dict)  # the gateway asks every second
 
     def of(self, product: str, pool: str | None = None) -> "Awards":
-        own = self.frame.filter(product=product)
-        return Awards(self.name, own if pool is None else own.filter(pool=pool))
+        if (product, pool) not in self._parts:
+            own = self.frame.filter(product=product)
+            own = own if pool is None else own.filter(pool=pool)
+            self._parts[product, pool] = Awards(self.name, own)
+        return self._parts[product, pool]
 
     def during(self, start_ms: int, end_ms: int) -> "Awards":
-        own = self.frame.filter(pl.col("start") < end_ms, pl.col("end") > start_ms)
-        return Awards(self.name, own)
+        if (start_ms, end_ms) not in self._parts:
+            own = self.frame.filter(pl.col("start") < end_ms, pl.col("end") > start_ms)
+            self._parts[start_ms, end_ms] = Awards(self.name, own)
+        return self._parts[start_ms, end_ms]
 
     @property
     def edges(self) -> Codes:

@@ -27,6 +27,8 @@ def _url(place: str | Path) -> URL:
         url = make_url(place.replace("postgres://", "postgresql://", 1))
     except (exc.ArgumentError, ValueError):
         raise InputError("the database's URL cannot be read") from None
+    if "@" in (url.host or ""):
+        raise InputError("write an @ in the database's password as %40")
     if url.get_backend_name() not in ("sqlite", "postgresql"):
         raise InputError("the database is a file for SQLite, or a postgresql:// URL")
     return url.set(drivername="postgresql+psycopg") if url.drivername == "postgresql" else url
@@ -65,9 +67,7 @@ class Store:
     def __init__(self, place: str | Path) -> None:
         url = _url(place)
         self.is_sqlite = url.get_backend_name() == "sqlite"
-        self.name = (
-            str(url.database) if self.is_sqlite else url.render_as_string(hide_password=True)
-        )
+        self.name = str(url.database) if self.is_sqlite else url.set(query={}).render_as_string()
         with needs_extra("postgresql"):
             self.engine = create_engine(
                 url,

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from regelwerk.tables._fields import Field
 
@@ -32,6 +33,7 @@ class Heading:
     zone: str | None
 
 
+@lru_cache(maxsize=4096)
 def heading(text: str) -> Heading:
     """`Fréquence (en Hz)` has the name `frequence` and the unit `hz`."""
     spaced = re.sub(r"(?<=[a-z]{3})(?=mHz$|Hz$|[kM]W$|UTC$)", " ", text)

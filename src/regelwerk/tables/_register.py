@@ -190,8 +190,12 @@ class RegisterTable:
 
     def _without_blanks(self, raw: pl.DataFrame) -> pl.DataFrame:
         """Also without repeated headings."""
-        cell = pl.col(pl.String).str.strip_chars()
-        raw = raw.with_columns(pl.when(cell != "").then(cell).name.keep())
+        raw = raw.with_columns(pl.col(pl.String).str.strip_chars())
+        empty = raw.select((pl.col(pl.String) == "").any()).row(0, named=True)
+        raw = raw.with_columns(pl.col(name).replace("", None) for name in empty if empty[name])
+        first, column = next(iter(self._columns.items()))
+        if raw[first].ne(self.headings[column.index].text).all(ignore_nulls=False):
+            return raw
         again = [
             pl.col(n).eq_missing(self.headings[c.index].text) for n, c in self._columns.items()
         ]

@@ -67,6 +67,9 @@ class Converter:
             lost = values.is_null() & cells.is_not_null()
             texts = as_text(cells.filter(lost)).str.strip_chars()
             is_bad = ~texts.str.to_lowercase().is_in(NO_VALUE)
+            # In a log it is a lost sample. Elsewhere, taking it for empty could lift a limit.
+            if "time" not in self._sheet.layout.columns:
+                is_bad |= texts.str.starts_with("#")
             bad = zip(
                 frame[ROW].filter(lost).filter(is_bad),
                 texts.filter(is_bad).head(_MOST_FAULTS),
@@ -77,8 +80,11 @@ class Converter:
 
     def _text(self, cells: pl.Series) -> tuple[pl.Series, str]:
         is_stored = cells.dtype == pl.String and self._sheet.name.endswith(".parquet")
-        text = cells if is_stored else trimmed(cells).str.normalize("NFC")
-        if self._sheet.separator:
+        # A text file's cells were trimmed when its blank rows were dropped.
+        text = cells if is_stored or self._sheet.separator else trimmed(cells)
+        if not is_stored and text.str.len_bytes().sum() != text.str.len_chars().sum():
+            text = text.str.normalize("NFC")
+        if self._sheet.separator and text.str.starts_with("'").any():
             text = text.str.replace(_GUARDED, "${1}")
         if not self._field.choices:
             return text, ""

@@ -18,6 +18,10 @@ from regelwerk.tables._sources import Source, reading
 
 # A cell that holds only a time of day comes with the workbook's day zero.
 _DAY_ZERO = r"^(?:1899-12-3[01]|1904-01-01) "
+_ZERO_YEARS = ("1899-", "1904-")
+# Beyond column BZ or row 99,999.
+_FAR_PLACE = re.compile(rb"""r=["'](?:[A-Za-z]{3}|[C-Zc-z][A-Za-z]|[A-Za-z]{0,2}+[0-9]{6})""")
+_NEAR_CELLS = 78 * 99_999
 _FILLED_PLACE = re.compile(rb"""r=["']([A-Za-z]{0,40})([0-9]{1,40})["'][^>]{0,500}(?<!/)>""")
 
 
@@ -36,7 +40,9 @@ def sheet_cells(source: Source, options: ReadOptions) -> Iterator[tuple[str, pl.
             )
         for name in names:
             frame = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
-            yield name, frame.select(pl.all().cast(pl.String).str.replace(_DAY_ZERO, ""))
+            frame = frame.cast(pl.String)
+            timed = [c.name for c in frame if any(c.str.starts_with(y).any() for y in _ZERO_YEARS)]
+            yield name, frame.with_columns(pl.col(timed).str.replace(_DAY_ZERO, ""))
     except fastexcel.FastExcelError as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"the workbook cannot be read: {cause}", source.name) from error
@@ -74,6 +80,9 @@ def _check_extent(content: bytes, name: str) -> None:
             if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
                 continue
             with archive.open(member) as stream:
+                if not _may_be_far(stream):
+                    continue
+            with archive.open(member) as stream:
                 for letters, row in _reaches(stream):
                     columns = sum((c - 64) * 26**i for i, c in enumerate(reversed(letters)))
                     if max(1, columns) * row > limits.SHEET_CELLS:
@@ -82,6 +91,18 @@ def _check_extent(content: bytes, name: str) -> None:
                             f"{limits.SHEET_CELLS:,} cells; delete the stray cells",
                             name,
                         )
+
+
+def _may_be_far(sheet: IO[bytes]) -> bool:
+    """A quick look that spares most sheets the exact one."""
+    if limits.SHEET_CELLS < _NEAR_CELLS:
+        return True
+    text = b""
+    while block := sheet.read(4 * limits.MB):
+        text = text[-1000:] + block
+        if _FAR_PLACE.search(text):
+            return True
+    return False
 
 
 def _reaches(sheet: IO[bytes]) -> Iterator[tuple[bytes, int]]:

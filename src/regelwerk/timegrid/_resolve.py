@@ -73,6 +73,8 @@ class Resolver:
         if turns_back:
             return np.arange(len(times)) > steps.argmin()
         repeats = np.concatenate(([False], steps == 0))
+        if len(times) == 2 and repeats[1] and np.count_nonzero(directions == 0) == 1:
+            return repeats  # hourly rows
         doubled_throughout = 3 * np.count_nonzero(directions == 0) > len(directions)
         whole_log = len(inside) * 3 > len(wall_ms) * 2
         if 3 * repeats.sum() > len(times) and (whole_log or not doubled_throughout):

@@ -1,0 +1,64 @@
+"""Where things lie in an archive. Times in names are UTC.
+
+Each stream has a folder a day. A second's rows are written as `HH/MM/SS.parquet`; a finished minute
+becomes `HH/MM.parquet`, and a finished hour `HH.parquet`. Readers pass over names with a leading
+dot.
+"""
+
+import json
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from regelwerk.results import InputError
+
+FORMAT = 1
+MARK = "archive.json"
+STATE = "state.json"
+FAULTS = "faults.jsonl"
+STREAMS = ("units", "signals")
+_SPANS = (timedelta(days=1), timedelta(hours=1), timedelta(minutes=1))
+
+
+def is_archive(path: Path) -> bool:
+    return (path / MARK).is_file()
+
+
+def check_format(root: Path) -> None:
+    try:
+        found = json.loads((root / MARK).read_bytes())["format"]
+    except (OSError, ValueError, LookupError, TypeError):
+        raise InputError(f"this is no archive: its {MARK} cannot be read", str(root)) from None
+    if found != FORMAT:
+        raise InputError("a newer regelwerk wrote this archive; upgrade to open it", str(root))
+
+
+def second_file(folder: Path, moment: datetime) -> Path:
+    return folder / f"{moment.astimezone(UTC):%Y-%m-%d/%H/%M/%S}.parquet"
+
+
+def span_of(path: Path, folder: Path) -> tuple[datetime, datetime] | None:
+    """The time that a file or folder of a stream can hold. A second's file may hold the rest of its
+    minute."""
+    day, *clock = path.relative_to(folder).with_suffix("").parts
+    try:
+        start = datetime.fromisoformat(f"{day}T{':'.join([*clock, '00', '00'][:2])}Z")
+    except ValueError:
+        return None
+    return start, start + _SPANS[min(len(clock), 2)]
+
+
+def files(
+    folder: Path,
+    start: datetime | None = None,
+    end: datetime | None = None,
+    below: Path | None = None,
+) -> Iterator[Path]:
+    for path in sorted((below or folder).iterdir()):
+        span = None if path.name.startswith(".") else span_of(path, folder)
+        if span and (start is None or span[1] > start) and (end is None or span[0] < end):
+            yield from (
+                files(folder, start, end, path)
+                if path.is_dir()
+                else [path] * (path.suffix == ".parquet")
+            )

@@ -1,0 +1,219 @@
+"""Writing the archive, on threads of its own so that no disk can hold up control."""
+
+import contextlib
+import json
+import os
+import queue
+import shutil
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import groupby
+from pathlib import Path
+from typing import IO, Any
+
+import polars as pl
+
+from regelwerk.archive._layout import (
+    FAULTS,
+    FORMAT,
+    MARK,
+    STATE,
+    STREAMS,
+    check_format,
+    files,
+    is_archive,
+    second_file,
+    span_of,
+)
+from regelwerk.results import InputError
+
+_BACKLOG = 120
+_MOST_FAULTS_WAITING = 100_000
+_LARGEST_HOUR_BYTES = 32_000_000  # a larger one stays in minutes, which keeps the memory flat
+_LOW_SPACE_BYTES = 200_000_000
+_FAILURES = (OSError, pl.exceptions.PolarsError)
+
+
+@dataclass(frozen=True)
+class Cycle:
+    time: datetime
+    frames: Mapping[str, pl.DataFrame]
+    state: Mapping[str, Any]
+
+
+@contextlib.contextmanager
+def durable(path: Path, is_synced: bool = True) -> Iterator[IO[bytes]]:
+    """The file appears whole or not at all."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        with draft.open("wb") as stream:
+            yield stream
+            stream.flush()
+            if is_synced:
+                os.fsync(stream.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _merge(folder: Path, parts: list[Path]) -> None:
+    """The parts are hidden before the whole appears, so that no row is ever there twice."""
+    target = folder.with_suffix(".parquet")
+    whole, hidden = (
+        folder.with_name(f".{folder.name}.whole"),
+        folder.with_name(f".{folder.name}.parts"),
+    )
+    if sources := [target] * target.exists() + parts:
+        scans = [pl.scan_parquet(path, glob=False, hive_partitioning=False) for path in sources]
+        rows = pl.concat(scans, how="diagonal_relaxed")
+        with durable(whole) as stream:
+            rows.sink_parquet(stream)
+    folder.rename(hidden)
+    _finish(hidden)
+
+
+def _finish(hidden: Path) -> None:
+    with contextlib.suppress(FileNotFoundError):
+        hidden.with_suffix(".whole").replace(hidden.with_name(f"{hidden.stem[1:]}.parquet"))
+    shutil.rmtree(hidden)
+
+
+class Writer:
+    """`on_fault` is called, from any thread, with a cause and its text, or with None once it is
+    over."""
+
+    def __init__(
+        self, root: Path, days: float, on_fault: Callable[[str, str | None], None]
+    ) -> None:
+        self.root, self._days, self._on_fault = root, days, on_fault
+        self._cycles: queue.Queue[Cycle | None] = queue.Queue(_BACKLOG)
+        self._faults: list[Mapping[str, Any]] = []
+        self._minutes: queue.Queue[datetime | None] = queue.Queue()
+        self._minute: datetime | None = None
+        self._open()
+        self._threads = [
+            threading.Thread(target=work, daemon=True) for work in (self._write, self._keep_house)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def _open(self) -> None:
+        if is_archive(self.root):
+            check_format(self.root)
+        elif self.root.is_dir() and any(
+            not path.name.startswith((".", "lost+found")) for path in self.root.iterdir()
+        ):
+            raise InputError(
+                "the archive needs a folder of its own, and this one is in use", str(self.root)
+            )
+        try:
+            self.root.mkdir(parents=True, exist_ok=True)
+            if not is_archive(self.root):
+                with durable(self.root / MARK) as stream:
+                    stream.write(json.dumps({"format": FORMAT}).encode())
+            for hidden in [
+                path
+                for pattern in ("*/*/.*.parts", "*/*/*/.*.parts")
+                for path in self.root.glob(pattern)
+            ]:
+                _finish(hidden)  # a merge that a kill cut short
+        except OSError as error:
+            if not is_archive(self.root):
+                raise InputError(
+                    f"the archive cannot be made: {error.strerror}", str(self.root)
+                ) from None
+
+    def add(self, cycle: Cycle) -> None:
+        try:
+            self._cycles.put_nowait(cycle)
+        except queue.Full:
+            self._on_fault("archive", "The archive cannot keep up, and values are lost.")
+
+    def note(self, entry: Mapping[str, Any]) -> None:
+        if len(self._faults) < _MOST_FAULTS_WAITING:
+            self._faults.append(entry)
+
+    def flush(self) -> None:
+        self._cycles.join()
+
+    def close(self) -> None:
+        self._cycles.put(None)
+        self._threads[0].join()
+        self._minutes.put(None)
+        self._threads[1].join()
+
+    def _write(self) -> None:
+        while True:
+            waiting = [self._cycles.get()]
+            waiting += [self._cycles.get() for _ in range(self._cycles.qsize())]
+            try:
+                self._store([cycle for cycle in waiting if cycle])
+                self._on_fault("archive", None)
+            except _FAILURES as error:
+                self._on_fault(
+                    "archive", f"The archive cannot be written, and values are lost: {error}"
+                )
+            for _ in waiting:
+                self._cycles.task_done()
+            if waiting[-1] is None:
+                return
+
+    def _store(self, cycles: list[Cycle]) -> None:
+        for minute, group in groupby(cycles, lambda cycle: cycle.time.replace(second=0)):
+            own = list(group)
+            if minute != self._minute:  # also on a full disk, where deleting old days is the cure
+                self._minute = minute
+                self._minutes.put(minute)
+            for name in STREAMS:
+                path = second_file(self.root / name, own[0].time)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with durable(path) as stream:
+                    rows = pl.concat((cycle.frames[name] for cycle in own), how="diagonal_relaxed")
+                    rows.write_parquet(stream, compression="lz4", statistics=False)
+        if count := len(self._faults):
+            with (self.root / FAULTS).open("ab") as stream:
+                # The line end comes first, so that a line that was cut off spoils no other.
+                stream.write(
+                    "".join(f"\n{json.dumps(entry)}" for entry in self._faults[:count]).encode()
+                )
+                stream.flush()
+                os.fsync(stream.fileno())
+            del self._faults[:count]
+        if cycles:
+            with contextlib.suppress(PermissionError), durable(self.root / STATE, False) as stream:
+                stream.write(json.dumps(cycles[-1].state).encode())
+
+    def _keep_house(self) -> None:
+        while (minute := self._minutes.get()) is not None:
+            try:
+                for folder in (self.root / name for name in STREAMS if (self.root / name).is_dir()):
+                    self._expire(folder, minute)
+                    self._merge_finished(folder, minute)
+                free = shutil.disk_usage(self.root).free
+                text = f"Only {free // 10**6} MB are free for the archive."
+                self._on_fault("disk", text if free < _LOW_SPACE_BYTES else None)
+            except _FAILURES as error:
+                self._on_fault("disk", f"The archive cannot be tidied: {error}")
+
+    def _expire(self, folder: Path, now: datetime) -> None:
+        """That many days stay whatever the clock says, so one that jumps ahead deletes nothing."""
+        days = sorted(path for path in folder.iterdir() if path.is_dir() and span_of(path, folder))
+        for day in days[: -int(self._days) - 2]:
+            if (span := span_of(day, folder)) and span[1] < now - timedelta(days=self._days):
+                shutil.rmtree(day)
+
+    def _merge_finished(self, folder: Path, now: datetime) -> None:
+        for day in sorted(folder.glob("????-??-??"))[-2:]:
+            for pattern in ("[0-9][0-9]/[0-9][0-9]", "[0-9][0-9]"):
+                for path in sorted(day.glob(pattern)):
+                    span = span_of(path, folder)
+                    if not span or span[1] > now:
+                        continue
+                    parts = list(files(folder, below=path))
+                    if (
+                        path.parent != day
+                        or sum(p.stat().st_size for p in parts) < _LARGEST_HOUR_BYTES
+                    ):
+                        _merge(path, parts)

@@ -1,0 +1,249 @@
+"""`regelwerk link`."""
+
+import asyncio
+import json
+import logging
+from dataclasses import asdict
+from datetime import UTC, datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from regelwerk.cli._common import (
+    AsJson,
+    Country,
+    CountryOption,
+    End,
+    Out,
+    Start,
+    emit,
+    judging,
+    moment,
+    number,
+    protect,
+)
+from regelwerk.cli._service import start_logging, stop_signal
+from regelwerk.results import InputError, Result
+from regelwerk.results._output import check_target
+from regelwerk.timegrid import CENTRAL_EUROPE, aware
+
+app = typer.Typer(help="The live link between a pool and the TSO.")
+
+Config = Annotated[Path, typer.Argument(help="The gateway's TOML file.")]
+Archive = Annotated[Path, typer.Argument(help="The archive's folder.")]
+Off = Annotated[bool, typer.Option("--off", help="End it.")]
+
+
+class Reserve(StrEnum):
+    AFRR = "afrr"
+    MFRR = "mfrr"
+
+
+def _period(start: str | None, end: str | None) -> list[datetime | None]:
+    return [
+        edge and aware(edge, CENTRAL_EUROPE)
+        for edge in (moment("--from", start), moment("--to", end))
+    ]
+
+
+def _start_logging() -> None:
+    start_logging()
+    # Its tracebacks for a lost connection say nothing that our own lines do not.
+    logging.getLogger("hat").addHandler(logging.NullHandler())
+
+
+def _show_points(points: Any, out: Path | None, as_json: bool, **more: int) -> None:
+    from regelwerk.report._text import printable
+    from regelwerk.tables._write import TABLE_SUFFIXES, write_frames
+
+    if out is not None:
+        check_target(out, TABLE_SUFFIXES)
+        write_frames([points], out)
+    rows = points.to_dicts()
+    lines = (
+        f"{r['address']:>8}  type "
+        f"{r['type']:<3}{printable(r['signal']):<36}{r.get('value', '')!s:>10} {r['unit']}"
+        for r in rows
+    )
+    emit(json.dumps({**more, "points": rows}) if as_json else "\n".join(lines))
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument()] = Path("link"),
+    rules: CountryOption = Country.CH,
+    as_json: AsJson = False,
+) -> None:
+    """Write a configuration with a synthetic, simulated pool."""
+    from regelwerk.gateway._example import write_example
+
+    file = write_example(folder, rules.value)
+    emit(json.dumps({"file": str(file)}) if as_json else f"Run it with: regelwerk link run {file}")
+
+
+@app.command()
+def run(config: Config) -> None:
+    """Run the gateway until it is stopped."""
+    from regelwerk.gateway import _run
+
+    _start_logging()
+    _run.run(config, stop_signal())
+
+
+@app.command()
+def addresses(config: Config, out: Out = None, as_json: AsJson = False) -> None:
+    """Check the configuration, and list the station's addresses for the TSO."""
+    from regelwerk.gateway import _addresses, _config, _gateway
+
+    own = _config.Config.load(config)
+    protect(
+        [out],
+        *(
+            config.parent / name
+            for name in (own.units, own.schedule, own.points, own.awards)
+            if name
+        ),
+    )
+    gateway = _gateway.Gateway(own, config.parent)
+    _show_points(
+        _addresses.address_list(
+            gateway.forming.offered, gateway.addresses, own.station, own.sources
+        ),
+        out,
+        as_json,
+    )
+
+
+@app.command()
+def commission(
+    snapshot: Annotated[Path, typer.Argument(help="As `signals ch` reads it.")],
+    port: Annotated[int, typer.Option(min=0, max=65535)] = 2404,
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    peer: Annotated[
+        list[str] | None, typer.Option(metavar="IP", help="Who may connect; default loopback.")
+    ] = None,
+    provider: Annotated[
+        str, typer.Option(metavar="NAME", help="As it ends the signals' names.")
+    ] = "SDV",
+    agreed: Annotated[
+        Path | None, typer.Option("--addresses", metavar="FILE", help="The agreed list.")
+    ] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Serve a snapshot's signals for the point-to-point test, until stopped."""
+    from regelwerk.gateway import _commission
+    from regelwerk.link._settings import StationSettings
+
+    _start_logging()
+    protect([out], snapshot)
+    own = {"host": host, "port": port, "time_tags": False, "addresses": agreed and str(agreed)}
+    settings = StationSettings().replace(**own, **({"peers": peer} if peer else {}))
+    points = _commission.snapshot_points(snapshot, provider, settings)
+
+    def on_ready(port: int) -> None:
+        _show_points(points, out, as_json, port=port)
+        logging.getLogger("regelwerk").info(
+            "Listening on %s, port %d, as common address 1.", host, port
+        )
+
+    asyncio.run(_commission.commission(points, settings, stop_signal(), on_ready))
+
+
+def _set_by_hand(config: Path, as_json: bool, **settings: Any) -> None:
+    from regelwerk.gateway import _by_hand, _config, _units
+
+    own, tested = _config.Config.load(config), settings.get("under_test")
+    if tested is not None and not _units.load_pool(own, config.parent).members(tested).any():
+        raise InputError(f"there is no unit or group {tested!r}", own.units)
+    now = asdict(_by_hand.change(_by_hand.file_of(config), **settings))
+    lines = (f"{key}: {'off' if value is None else value}" for key, value in now.items())
+    emit(json.dumps(now) if as_json else "\n".join(lines))
+
+
+@app.command()
+def manual(
+    config: Config,
+    mw: Annotated[
+        str | None, typer.Option("--mw", metavar="MW", help="Negative for downward.")
+    ] = None,
+    product: Annotated[Reserve, typer.Option(case_sensitive=False)] = Reserve.AFRR,
+    off: Off = False,
+    as_json: AsJson = False,
+) -> None:
+    """Replace the TSO's set point by hand, until --off."""
+    if (mw is None) != off:
+        raise InputError("give either --mw or --off")
+    _set_by_hand(config, as_json, **{f"{product}_mw": None if mw is None else number("--mw", mw)})
+
+
+@app.command("under-test")
+def under_test(
+    config: Config,
+    name: Annotated[str | None, typer.Argument(help="A unit, RPU or group.")] = None,
+    off: Off = False,
+    as_json: AsJson = False,
+) -> None:
+    """Take a unit out of the pool, and give it the test signal."""
+    if (name is None) != off:
+        raise InputError("give either a name or --off")
+    _set_by_hand(config, as_json, under_test=name)
+
+
+@app.command()
+def export(
+    archive: Archive,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Write .csv or .parquet.")],
+    start: Start = None,
+    end: End = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A unit, group or signal.")
+    ] = None,
+    signals: Annotated[
+        bool, typer.Option("--signals", help="What was sent and received, not the units.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write a part of the archive as one file."""
+    from regelwerk.archive import _reader
+    from regelwerk.tables._write import TABLE_SUFFIXES
+
+    check_target(out, TABLE_SUFFIXES)
+    protect([out], archive)
+    first, last = _period(start, end)
+    _reader.export(archive, "signals" if signals else "units", out, first, last, only or ())
+    emit(json.dumps({"file": str(out)}) if as_json else f"{out} is written.")
+
+
+@app.command()
+@judging
+def faults(archive: Archive, start: Start = None, end: End = None) -> Result:
+    """Show the fault log."""
+    from regelwerk.archive._fault_report import fault_report
+
+    first, last = _period(start, end)
+    return fault_report(archive, first, last, datetime.now(UTC))
+
+
+@app.command()
+@judging
+def rehearse(
+    progress: Any,
+    config: Annotated[Path | None, typer.Argument(help="Default: a synthetic pool.")] = None,
+    rules: Annotated[
+        Country, typer.Option(case_sensitive=False, help="For the synthetic pool.")
+    ] = Country.CH,
+    unit: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the first.")] = None,
+    mw: Annotated[float | None, typer.Option(help="Default: all that it has room for.")] = None,
+    keep: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Keep the archive here.")
+    ] = None,
+) -> Result:
+    """Play a test signal through the gateway to a simulated plant, and judge the archive."""
+    from regelwerk.gateway import _rehearse
+
+    for name in ("regelwerk", "hat"):
+        logging.getLogger(name).addHandler(logging.NullHandler())
+    return _rehearse.rehearse(config, rules.value, unit, mw, keep, progress)

@@ -1,0 +1,7 @@
+"""The live gateway between a pool and the TSO. Private: `regelwerk link` is its interface."""
+
+from regelwerk.results._error import needs_extra
+
+with needs_extra("link"):
+    import hat.drivers  # noqa: F401
+    import prometheus_client  # noqa: F401

@@ -1,0 +1,50 @@
+"""A snapshot's signals as a station, for the point-to-point test with the TSO."""
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from regelwerk import signals
+from regelwerk.gateway._addresses import address_list, assign
+from regelwerk.gateway._forming import Offered
+from regelwerk.link._settings import StationSettings
+from regelwerk.link._station import Station
+from regelwerk.tables._fields import ReadOptions
+
+
+def snapshot_points(
+    snapshot: Path, provider: str, settings: StationSettings, options: ReadOptions | None = None
+) -> pl.DataFrame:
+    """The address list with each value. The pool's signals come first, as in the gateway."""
+    rows = sorted(
+        signals.ch(snapshot, provider=provider, options=options).to_dict()["signals"],
+        key=lambda row: row["level"] != "pool",
+    )
+    rows = [row for row in rows if row["kind"] == "online"]
+    offered = [Offered(row["name"], row["unit"], row["meaning"]) for row in rows]
+    addresses = assign(offered, Path(settings.addresses) if settings.addresses else None)
+    return address_list(offered, addresses, settings).with_columns(
+        value=pl.Series([row["value"] for row in rows], dtype=pl.Float64)
+    )
+
+
+async def commission(
+    points: pl.DataFrame,
+    settings: StationSettings,
+    stop: threading.Event,
+    on_ready: Callable[[int], None],
+) -> None:
+    station = Station(settings, points["address"].to_numpy(), np.zeros(len(points), bool))
+    station.publish(points["value"].to_numpy(), time.time())
+    await station.start(Path())
+    try:
+        on_ready(station.port)
+        while not stop.is_set():
+            await asyncio.sleep(0.1)
+    finally:
+        await station.close()

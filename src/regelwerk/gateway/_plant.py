@@ -1,0 +1,105 @@
+"""What the plants report and are told, and a simulated plant in their place."""
+
+import asyncio
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from regelwerk.gateway._units import WRITTEN, Pool
+from regelwerk.link._devices import Point, Wiring
+from regelwerk.signals._slab import Floats
+
+
+class Plants:
+    """`ticks` is a clock in seconds that never jumps."""
+
+    def __init__(self, pool: Pool, stale_s: float, ticks: Callable[[], float]) -> None:
+        self._stale_s, self._ticks, count = stale_s, ticks, len(pool)
+        self._values = {name: np.full(count, np.nan) for name in {*pool.measured, "actual_mw"}}
+        self._read_at = {name: np.full(count, -np.inf) for name in self._values}
+        self._is_read = {name: np.full(count, name == "actual_mw") for name in self._values}
+        self.is_writable = np.zeros(count, bool)
+        for point in (point for own in pool.points.values() for point in own):
+            self._is_read.get(point.signal, self.is_writable)[point.unit] = True
+        self._refusing: set[Point] = set()
+        self._wanted = {name: np.full(count, np.nan) for name in WRITTEN}
+        self._wakers: list[asyncio.Event] = []
+
+    def overlay(self, planned: Mapping[str, Floats]) -> dict[str, Floats]:
+        """A value that is read from a plant is the latest, or unknown; never the table's."""
+        values, oldest = dict(planned), self._ticks() - self._stale_s
+        for name, own in self._values.items():
+            fresh = np.where(self._read_at[name] >= oldest, own, np.nan)
+            values[name] = np.where(self._is_read[name], fresh, planned[name])
+        return values
+
+    @property
+    def is_refusing(self) -> np.ndarray:
+        flags = np.zeros(len(self.is_writable), bool)
+        flags[[point.unit for point in self._refusing]] = True
+        return flags
+
+    def command(self, reserve: Floats, operating_point: Floats) -> None:
+        self._wanted = dict(zip(WRITTEN, (reserve, operating_point + reserve), strict=True))
+        for waker in self._wakers:
+            waker.set()
+
+    def wiring(
+        self, points: list[Point], is_writing: bool, on_state: Callable[[str | None], None]
+    ) -> Wiring:
+        reads = [point for point in points if point.signal not in WRITTEN]
+        writes = [point for point in points if point.signal in WRITTEN and is_writing]
+
+        def on_value(point: Point, value: float) -> None:
+            self._values[point.signal][point.unit] = value if abs(value) < 1e9 else math.nan
+            self._read_at[point.signal][point.unit] = self._ticks()
+
+        def on_written(point: Point, is_taken: bool) -> None:
+            (self._refusing.discard if is_taken else self._refusing.add)(point)
+
+        def on_change(why_down: str | None) -> None:
+            if why_down is not None:
+                self._refusing.update(writes)
+                for point in reads:
+                    on_value(point, math.nan)
+            on_state(why_down)
+
+        self._wakers.append(waker := asyncio.Event())
+        return Wiring(
+            reads,
+            writes,
+            on_value,
+            lambda p: float(self._wanted[p.signal][p.unit]),
+            on_written,
+            on_change,
+            waker,
+        )
+
+    def advance(self, planned: Mapping[str, Floats]) -> None:
+        """Real plants move by themselves."""
+
+
+class SimulatedPlants(Plants):
+    """Each unit follows its set point with a lag and a little noise. `is_down` silences one."""
+
+    LAG_S, NOISE = 2.0, 0.0005
+
+    def __init__(self, pool: Pool, stale_s: float, ticks: Callable[[], float]) -> None:
+        super().__init__(pool, stale_s, ticks)
+        self.is_writable[:], self.is_down = True, np.zeros(len(pool), bool)
+        self._reserve, self._then, self._rng = (
+            np.zeros(len(pool)),
+            ticks(),
+            np.random.default_rng(0),
+        )
+
+    def advance(self, planned: Mapping[str, Floats]) -> None:
+        now, is_up = self._ticks(), ~self.is_down
+        closing, self._then = 1 - math.exp((self._then - now) / self.LAG_S), now
+        self._reserve += closing * (np.nan_to_num(self._wanted["setpoint_mw"]) - self._reserve)
+        noise = self._rng.normal(0, self.NOISE, len(is_up)) * abs(self._reserve)
+        self._values["actual_mw"][is_up] = (
+            planned["operating_point_mw"] + self._reserve + noise
+        ).round(6)[is_up]
+        self._read_at["actual_mw"][is_up] = now

@@ -1,0 +1,197 @@
+"""Tertiary activations: ENTSO-E orders from a watched folder or a mailbox, and their ramps.
+
+The folder is the record. An order moves to `accepted` before its acknowledgement is written, and
+what lies there is read again after a restart.
+"""
+
+import contextlib
+import hashlib
+import json
+import time
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from regelwerk.archive._writer import durable
+from regelwerk.gateway._config import Activations
+from regelwerk.gateway._faults import Faults
+from regelwerk.mail._message import compose, parse
+from regelwerk.mail._post import OutageError, Post, RefusedError
+from regelwerk.market import _entsoe
+from regelwerk.results import InputError
+from regelwerk.results._output import make_folder
+from regelwerk.rulebooks import CH_MARKET
+from regelwerk.timegrid import instant
+
+_RAMP_S = 60 * CH_MARKET.ramp_minutes
+_SETTLING_S = 5  # a file that cannot be read yet may still be on its way
+_MOST_BYTES = 10_000_000
+_KEPT = timedelta(days=2)
+
+
+def ordered_mw(orders: tuple[_entsoe.Order, ...], seconds: float) -> float:
+    def risen(edge: datetime) -> float:
+        return min(1.0, max(0.0, (seconds - edge.timestamp()) / _RAMP_S + 0.5))
+
+    return sum(order.mw * (risen(order.start) - risen(order.end)) for order in orders)
+
+
+class Tertiary:
+    """`refusal` says why no order can be followed, if that is so."""
+
+    def __init__(
+        self,
+        settings: Activations,
+        base: Path,
+        post: Post | None,
+        faults: Faults,
+        seconds: Callable[[], float],
+        refusal: str | None,
+    ) -> None:
+        self._settings, self._post, self._faults, self._refusal = settings, post, faults, refusal
+        self._folder, self._seconds = base / settings.folder, seconds
+        self._known: dict[tuple[str, datetime], tuple[int, _entsoe.Order]] = {}
+        self.orders: tuple[_entsoe.Order, ...] = ()
+        for name in ("accepted", "rejected", "acknowledgements", ".replies"):
+            make_folder(self._folder / name)
+        self._unanswered: list[Path] = []
+        for path in sorted(self._folder.glob("accepted/*"), key=lambda path: path.stat().st_mtime):
+            if time.time() - path.stat().st_mtime < _KEPT.total_seconds():
+                with contextlib.suppress(InputError):
+                    self._follow(_entsoe.parse(path.read_bytes(), path.name))
+                    self._unanswered += [path] * (not self._answer_file(path).exists())
+
+    def _now(self) -> datetime:
+        return instant(1000 * self._seconds())
+
+    def _answer_file(self, path: Path) -> Path:
+        return self._folder / "acknowledgements" / path.name
+
+    def _follow(self, document: _entsoe.Document) -> None:
+        """An order that comes again counts once, and its highest revision holds."""
+        for order in _entsoe.orders(document):
+            known = self._known.get((order.id, order.start))
+            if known is None or document.revision >= known[0]:
+                self._known[order.id, order.start] = document.revision, order
+        self._known = {
+            key: known for key, known in self._known.items() if known[1].end > self._now() - _KEPT
+        }
+        self.orders = tuple(order for _, order in self._known.values())
+
+    def step(self) -> None:
+        for task, work in (
+            ("activation mail", self._fetch),
+            ("activations", self._take_all),
+            ("acknowledgement mail", self._send),
+        ):
+            try:
+                work()
+                self._faults.set(task, None)
+            except (OSError, OutageError, RefusedError) as error:
+                self._faults.set(task, f"The {task} cannot be handled: {error}")
+
+    def _take_all(self) -> None:
+        for path in sorted(self._folder.iterdir()):
+            if path.suffix.lower() == ".xml" and not path.name.startswith(".") and path.is_file():
+                self._take(path)
+        while self._unanswered:
+            path = self._unanswered[-1]
+            self._acknowledge(path, _entsoe.parse(path.read_bytes(), path.name), None)
+            self._unanswered.pop()
+
+    def _objection(self, document: _entsoe.Document) -> str | None:
+        try:
+            orders = _entsoe.orders(document)
+        except InputError as error:
+            return error.cause
+        if document.receiver != self._settings.party:
+            return "it is addressed to another party"
+        is_new = [(order.id, order.start) not in self._known for order in orders]
+        if any(new and order.end <= self._now() for new, order in zip(is_new, orders, strict=True)):
+            return "its delivery has ended"
+        return self._refusal
+
+    def _take(self, path: Path) -> None:
+        with path.open("rb") as stream:
+            content = stream.read(_MOST_BYTES + 1)
+        # The digest keeps a name that is used again from replacing an earlier order.
+        name, document = f"{path.stem[:100]}-{hashlib.sha256(content).hexdigest()[:12]}.xml", None
+        try:
+            document = _entsoe.parse(content, path.name)
+            objection = self._objection(document)
+        except InputError as error:
+            if abs(time.time() - path.stat().st_mtime) < _SETTLING_S:
+                return
+            objection = error.cause
+        if document is not None and objection is None:
+            self._follow(document)
+            self._unanswered.append(path.replace(self._folder / "accepted" / name))
+            return
+        if document is not None:
+            self._acknowledge(path.with_name(name), document, objection)
+        path.replace(self._folder / "rejected" / name)
+        self._faults.event("rejected order", f"The order {path.name} was rejected: {objection}")
+
+    def _acknowledge(self, path: Path, document: _entsoe.Document, objection: str | None) -> None:
+        with contextlib.suppress(InputError):  # such as an acknowledgement, which gets none
+            answer = _entsoe.acknowledgement(document, self._now(), objection)
+            with durable(self._answer_file(path)) as stream:
+                stream.write(answer)
+
+    def _fetch(self) -> None:
+        account, cursor = self._settings.mail, self._folder / ".cursor"
+        if self._post is None or account is None:
+            return
+        for fetched in self._post.fetch(
+            *(json.loads(cursor.read_bytes()) if cursor.exists() else (None, 0))
+        ):
+            try:
+                mail = parse(fetched.raw or b"")
+            except Exception as error:  # one broken mail must not hold up the next order
+                self._faults.event("rejected order", f"A mail could not be read: {error!r:.200}")
+                mail = parse(b"")
+            is_taken = mail.sender in self._settings.senders and not (
+                mail.is_bounce or mail.is_auto_reply
+            )
+            if (
+                is_taken
+                and account.require
+                and not mail.is_verified(account.require, account.verdict_from or "")
+            ):
+                self._faults.event(
+                    "rejected order",
+                    f"A mail from {mail.sender} lacks the {account.require.upper()} pass.",
+                )
+                is_taken = False
+            for file, content in mail.attachments if is_taken else ():
+                if file.lower().endswith(".xml"):
+                    digest = hashlib.sha256(content).hexdigest()[:12]
+                    with durable(
+                        self._folder / ".replies" / f"mail-{digest}-{digest}.xml"
+                    ) as stream:
+                        stream.write(mail.sender.encode())
+                    with durable(self._folder / f"mail-{digest}.xml") as stream:
+                        stream.write(content)
+            with durable(cursor) as stream:
+                stream.write(json.dumps([fetched.mailbox, fetched.uid]).encode())
+
+    def _send(self) -> None:
+        if self._post is None or self._settings.mail is None:
+            return
+        for reply in sorted(self._folder.glob(".replies/mail-*.xml")):
+            if (answer := self._answer_file(reply)).exists():
+                recipient, files = reply.read_text(), {"acknowledgement.xml": answer.read_bytes()}
+                self._post.send(
+                    recipient,
+                    compose(
+                        self._settings.mail.address,
+                        recipient,
+                        "Acknowledgement",
+                        "",
+                        self._now(),
+                        files,
+                        "",
+                    ),
+                )
+            if answer.exists() or (self._folder / "rejected" / reply.name).exists():
+                reply.unlink()

@@ -1,0 +1,233 @@
+"""The pool's tables: its units, their schedule, and the points at which the plants are read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from regelwerk.gateway._config import Config
+from regelwerk.link._devices import FORMATS, Point
+from regelwerk.link._settings import LAST_ADDRESS
+from regelwerk.results import InputError
+from regelwerk.signals._awards import Awards, read_awards
+from regelwerk.signals._columns import GERMAN, PRODUCTS, SWISS, TIME, column, flag_impossible
+from regelwerk.signals._slab import Floats
+from regelwerk.tables._fields import Field, ReadLog, quoted
+from regelwerk.tables._register import Register, read_register
+from regelwerk.tables._sheet import ROW
+from regelwerk.timegrid import QUARTER_MS
+
+WRITTEN = ("setpoint_mw", "power_setpoint_mw")
+DISPATCH = ("ramp_mw_per_s", "merit", "merit_down")
+_OURS = (
+    "time",
+    "fault",
+    "tso_target_mw",
+    "afrr_target_mw",
+    "mfrr_target_mw",
+    "afrr_activated_mw",
+    "mfrr_activated_mw",
+)
+
+
+def fields_of(config: Config) -> list[Field]:
+    """Those of `signals`, less what the gateway itself supplies."""
+    own = (
+        SWISS
+        if config.rules == "ch"
+        else (*GERMAN, *(column(f"{p}_active", "flag") for p in PRODUCTS))
+    )
+    kept = [f for f in own if f.name not in _OURS and not f.name.endswith("_pool")]
+    return [
+        replace(f, required=f.name == "unit")
+        for f in (*kept, *(column(name, "number") for name in DISPATCH))
+    ]
+
+
+@dataclass
+class Pool:
+    """`names` has the text columns, and `given` the others, with a value for each unit."""
+
+    file: str
+    names: pl.DataFrame
+    given: dict[str, Floats]
+    flags: set[str]
+    schedule: pl.DataFrame
+    points: dict[str, list[Point]]
+    awards: Awards | None
+    notes: list[str]
+    _planned: dict[int, dict[str, Floats]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def measured(self) -> set[str]:
+        return {point.signal for own in self.points.values() for point in own} - {*WRITTEN}
+
+    def planned(self, ms: int) -> Mapping[str, Floats]:
+        """The table of units, with every change that the schedule has made by then."""
+        count = int(self.schedule["time"].search_sorted(ms, "right"))
+        if count not in self._planned:
+            values, due = dict(self.given), self.schedule.head(count)
+            for name in set(due.columns) - {"time", "unit"}:
+                latest = due.select("unit", name).drop_nulls().unique("unit", keep="last")
+                values[name] = values[name].copy()
+                values[name][latest["unit"].to_numpy()] = latest[name].cast(pl.Float64).to_numpy()
+            self._planned = dict([*self._planned.items()][-2:]) | {count: values}
+        return self._planned[count]
+
+    def members(self, name: str) -> np.ndarray:
+        """Of the unit, RPU or group with this name."""
+        keys = [key for key in ("unit", "provider_unit", "rpu") if key in self.names]
+        return (
+            self.names.select(pl.any_horizontal(pl.col(keys).eq_missing(name)))
+            .to_series()
+            .to_numpy()
+        )
+
+
+def _numbered(table: Register, units: pl.Series) -> pl.DataFrame:
+    table.require("unit")
+    table.flag(
+        ~pl.col("unit").is_in(units.implode()), "unit", "the table of units has no such unit"
+    )
+    table.refuse_faults()
+    return table.frame.with_columns(
+        pl.col("unit").cast(pl.Enum(units)).to_physical().cast(pl.Int64)
+    )
+
+
+def _read_schedule(path: Path, fields: list[Field], units: pl.Series, log: ReadLog) -> pl.DataFrame:
+    changing = [f for f in fields if f.quantity != "text" or f.name == "unit"]
+    table = read_register(path, [replace(TIME, required=True), *changing], None, log)
+    table.frame = table.frame.select(ROW, *table.present).with_columns(
+        pl.col("time").dt.epoch("ms")
+    )
+    table.require("time")
+    table.flag(
+        ~pl.struct("time", "unit").is_first_distinct(),
+        "time",
+        "the unit has an earlier row for this time",
+    )
+    for flag in (name for name in table.present if name.endswith("_active")):
+        is_between = pl.col(flag).is_not_null() & (pl.col("time") % QUARTER_MS != 0)
+        table.flag(is_between, flag, "a unit joins or leaves a pool on a quarter-hour")
+    flag_impossible(table)
+    return _numbered(table, units).drop(ROW).sort("time")
+
+
+def _read_points(
+    path: Path, config: Config, fields: list[Field], units: pl.Series, log: ReadLog
+) -> dict[str, list[Point]]:
+    signals = [*(f.name for f in fields if f.quantity != "text"), *WRITTEN]
+    wanted = (
+        column("unit", "text", required=True),
+        Field("signal", "text", choices=tuple(signals)),
+        column("device", "text", required=True),
+        column("address", "number", required=True),
+        Field("format", "text", required=False, choices=tuple(FORMATS)),
+        Field("register", "text", required=False, choices=("holding", "input")),
+        column("swapped", "flag"),
+        column("scale", "number"),
+    )
+    table, address = read_register(path, wanted, None, log), pl.col("address")
+    is_modbus = pl.col("device").is_in([d.name for d in config.devices if d.protocol == "modbus"])
+    is_written = pl.col("signal").is_in(WRITTEN)
+    table.require("signal", "device", "address")
+    table.flag(
+        ~pl.col("device").is_in([d.name for d in config.devices]),
+        "device",
+        "the configuration has no such device",
+    )
+    is_outside = ~address.is_between(0, pl.when(is_modbus).then(0xFFFF).otherwise(LAST_ADDRESS))
+    table.flag(is_outside | (address % 1 != 0), "address", "the protocol has no such address")
+    table.flag(pl.col("scale") == 0, "scale", "it cannot be zero")
+    table.flag(
+        is_written & (pl.col("register") == "input"),
+        "register",
+        "an input register cannot be written",
+    )
+    table.flag(
+        ~pl.struct("unit", "signal").is_first_distinct(), "signal", "the unit has this signal twice"
+    )
+    place = pl.struct("device", "address", pl.col("register").fill_null("holding"))
+    table.flag(
+        is_written & place.is_duplicated(),
+        "address",
+        "another point has the address of this set point",
+    )
+    points: dict[str, list[Point]] = {}
+    for row in _numbered(table, units).iter_rows(named=True):
+        where = (
+            int(row["address"]),
+            row["format"] or "float32",
+            row["register"] == "input",
+            bool(row["swapped"]),
+        )
+        points.setdefault(row["device"], []).append(
+            Point(row["unit"], row["signal"], *where, row["scale"] or 1)
+        )
+    is_read = {
+        point.unit for own in points.values() for point in own if point.signal == "actual_mw"
+    }
+    if unread := [name for number, name in enumerate(units) if number not in is_read]:
+        raise InputError(f"the unit {quoted(unread[0])} has no point for actual_mw", table.name)
+    return points
+
+
+def load_pool(config: Config, base: Path) -> Pool:
+    log, fields = ReadLog(), fields_of(config)
+    table = read_register(base / config.units, fields, None, log)
+    table.require("unit", *({"provider_unit"} & table.present))
+    table.flag(~pl.col("unit").is_first_distinct(), "unit", "the unit is listed twice")
+    table.flag(
+        pl.col("ramp_mw_per_s") <= 0,
+        "ramp_mw_per_s",
+        "it must be above zero; leave it empty for no limit",
+    )
+    flag_impossible(table)
+    table.refuse_faults()
+    if table.frame.is_empty():
+        raise InputError("the table has no rows", table.name)
+    units, schedule = table.frame["unit"], pl.DataFrame(schema={"time": pl.Int64, "unit": pl.Int64})
+    if config.schedule:
+        schedule = _read_schedule(base / config.schedule, fields, units, log)
+    points = _read_points(base / config.points, config, fields, units, log) if config.points else {}
+    awards = (
+        read_awards(base / config.awards, None, log, by_pool=True)
+        if config.rules == "de" and config.awards
+        else None
+    )
+    used = {
+        *table.present,
+        *schedule.columns,
+        *(p.signal for own in points.values() for p in own),
+        "actual_mw",
+    }
+    given = {
+        f.name: table.frame[f.name].cast(pl.Float64).to_numpy()
+        for f in fields
+        if f.quantity != "text" and f.name in used
+    }
+    if "operating_point_mw" not in given and not config.simulate:
+        raise InputError(
+            "the column operating_point_mw is needed: here, in the schedule, or as a point",
+            table.name,
+        )
+    given.setdefault("operating_point_mw", np.nan_to_num(given["actual_mw"]))
+    names = table.frame.select(
+        f.name for f in fields if f.quantity == "text" and f.name in table.present
+    )
+    return Pool(
+        table.name,
+        names,
+        given,
+        {f.name for f in fields if f.quantity == "flag"},
+        schedule,
+        points,
+        awards,
+        log.notes,
+    )
