@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import numpy as np
 import polars as pl
 import pytest
@@ -73,6 +75,20 @@ def test_a_unit_tested_on_another_day_is_laid_over_the_group():
         added(unit("c", -2))
     with pytest.raises(InputError, match="in the group already"):
         added(unit("a", 2))
+
+
+def test_the_earliest_recording_dates_a_synthetic_test():
+    group, new = dated(pl.concat([unit("a", 6), unit("b", 2)])), unit("c", 2)
+
+    def added(frame):
+        return de_operating(group, "afrr", add=[frame], as_of=SOON_AFTER)
+
+    earlier = START - timedelta(days=40)
+    result = added(dated(new, earlier))
+    assert result.figures["recorded"] == earlier
+    assert f"Recorded on {earlier.date()}" in result.check("age").message
+    assert added(dated(new, START + timedelta(days=3))).figures["recorded"] == START
+    assert "recorded" not in added(new).figures
 
 
 def test_a_copy_of_a_file_does_not_double_the_power(tmp_path):

@@ -72,7 +72,9 @@ def de_operating(
     added = [read_units(test, operating_fields(rules), options) for test in add]
     recording, lost_s = with_added(units, added, full_mhz(rules)) if add else (summed(units), 0.0)
     judged = judge_operating(recording, rules)
-    checks = judged.checks + worst_of_each(formal.age(t[0], rules, as_of) for t in (units, *added))
+    parts = [summed(test) for test in (units, *added)] if add else [recording]
+    parts.sort(key=lambda part: part.start_ms)
+    checks = judged.checks + worst_of_each(formal.age(part, rules, as_of) for part in parts)
     if add or remove:
         checks.append(_synthetic(lost_s, recording))
     headline = outcome(f"{rules.product} of {formal.by_direction(judged.powers)}", checks)
@@ -99,6 +101,7 @@ def de_operating(
             "removed": ", ".join(remove),
             "as_of": str(as_of or ""),
         },
+        parts=parts,
     )
 
 

@@ -114,10 +114,14 @@ def result(
     tables: Sequence[Table] = (),
     warnings: Sequence[str] = (),
     settings: Mapping[str, Value] | None = None,
+    parts: Sequence[Recording] = (),
 ) -> Result:
+    """`parts` are the tests that `recording` was put together from. The earliest dates it, and one
+    without dates leaves its age unknown."""
     stated = dict(settings or {})
-    if recording.dated:
-        figures = {**figures, "recorded": ("Recorded", recording.at(recording.t[0]))}
+    began = [part.at(part.t[0]) for part in parts or (recording,)]
+    if all(began):
+        figures = {**figures, "recorded": ("Recorded", min(filter(None, began)))}
     stated["inverted"] = ", ".join(getattr(options, "invert", ()))
     for name, key in (("start", "judged_from"), ("end", "judged_to")):
         edge = getattr(options, name, None)
