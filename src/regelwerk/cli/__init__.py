@@ -19,7 +19,7 @@ from regelwerk.results import InputError
 UNUSABLE = 2
 OWN_FAULT = 70  # apart from the verdicts, so that a crash is never read as `fail`
 _GROUPS = ("storage", "test", "portfolio", "signals", "market", "voltage", "link")
-_COMMANDS = ("demo", "rules")
+_COMMANDS = ("demo", "rules", "serve", "invite", "backup", "restore")
 
 
 def _print_version(wanted: bool) -> None:

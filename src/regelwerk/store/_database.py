@@ -1,9 +1,10 @@
 """Opening a database, bringing it up to date, and its transactions."""
 
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,7 @@ def migrations(connection: Connection | None = None) -> Config:
 class Store:
     """What a `write` block did is on disk when the block ends."""
 
-    def __init__(self, place: str | Path) -> None:
+    def __init__(self, place: str | Path, is_upgraded: bool = True) -> None:
         url = _url(place)
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self.name = str(url.database) if self.is_sqlite else url.set(query={}).render_as_string()
@@ -73,13 +74,17 @@ class Store:
                 url,
                 connect_args={"timeout": _WAIT_S} if self.is_sqlite else {"connect_timeout": 10},
                 pool_pre_ping=not self.is_sqlite,
+                pool_size=10,
+                max_overflow=10,
                 hide_parameters=True,
             )
+        # SQLite lets waiting writers sleep and try again, which a lock here makes fair and quick.
+        self._turn = threading.RLock() if self.is_sqlite else nullcontext()
         if self.is_sqlite:
             event.listen(self.engine, "connect", _prepare_sqlite)
             event.listen(self.engine, "begin", _begin)
         try:
-            self._upgrade()
+            self._upgrade() if is_upgraded else self.engine.connect().close()
         except exc.DBAPIError as error:
             cause = str(error.orig).partition("\n")[0]
             raise InputError(f"the database cannot be opened: {cause}", self.name) from None
@@ -103,6 +108,7 @@ class Store:
     @contextmanager
     def write(self) -> Iterator[Connection]:
         with (
+            self._turn,
             self.engine.connect() as connection,
             connection.execution_options(writing=True).begin(),
         ):

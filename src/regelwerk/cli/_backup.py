@@ -1,0 +1,29 @@
+"""`regelwerk backup`."""
+
+import json
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from regelwerk.cli._common import AsJson, emit
+from regelwerk.cli._data import DEFAULT, Data, Database, place
+from regelwerk.results._output import check_target
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="The .zip file to write.")],
+    data: Data = DEFAULT,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """Save the whole database, files included, while the server runs."""
+    source = place(data, database, must_exist=True)
+    from regelwerk.store._backup import back_up
+    from regelwerk.store._database import Store
+
+    check_target(file, (".zip",))
+    with closing(Store(source)) as store:
+        rows = back_up(store, file)
+    emit(json.dumps({"rows": rows}) if as_json else f"{file} holds {sum(rows.values()):,} rows.")

@@ -1,0 +1,30 @@
+"""`regelwerk invite`."""
+
+import json
+from contextlib import closing
+from typing import Annotated
+
+import typer
+
+from regelwerk.cli._common import AsJson, emit
+from regelwerk.cli._data import DEFAULT, Data, Database, place
+from regelwerk.results import InputError
+
+
+def command(
+    name: Annotated[str, typer.Argument(help="A user of the web application.")],
+    data: Data = DEFAULT,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print a one-time link that sets a web user's password anew."""
+    from regelwerk.service._accounts import invite_again
+    from regelwerk.service._base import RefusalError, Service, User
+    from regelwerk.store._database import Store
+
+    with closing(Store(place(data, database, must_exist=True))) as store:
+        try:
+            link = invite_again(Service(store), User(0, "(command line)", "", "operator"), name)
+        except RefusalError:
+            raise InputError(f"there is no user {name!r}", store.name) from None
+    emit(json.dumps({"link": link}) if as_json else f"Add this to the server's address: {link}")

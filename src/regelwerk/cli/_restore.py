@@ -1,0 +1,24 @@
+"""`regelwerk restore`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from regelwerk.cli._common import AsJson, emit
+from regelwerk.cli._data import DEFAULT, Data, Database, place
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="What `backup` wrote.")],
+    data: Data = DEFAULT,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fill a new database, of either kind, from a backup."""
+    target = place(data, database)
+    from regelwerk.store._backup import restore
+
+    rows = restore(file, target)
+    emit(json.dumps({"rows": rows}) if as_json else f"{sum(rows.values()):,} rows are restored.")

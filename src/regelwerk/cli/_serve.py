@@ -1,0 +1,37 @@
+"""`regelwerk serve`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from regelwerk.cli._common import AsJson, emit, pairs
+from regelwerk.cli._data import DEFAULT, Data, Database, place
+
+
+def command(
+    port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
+    data: Data = DEFAULT,
+    database: Database = None,
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    workers: Annotated[int, typer.Option(min=1, max=64, help="The number of processes.")] = 1,
+    upload_limit_mb: Annotated[int, typer.Option(min=1, max=4000, help="For one file.")] = 500,
+    live: Annotated[
+        list[str] | None, typer.Option(metavar="ORGANISATION=ARCHIVE", help="Show a gateway.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the web application and its JSON API."""
+    from regelwerk.web._serve import serve
+
+    def announce(address: str, link: str | None) -> None:
+        setup = f"\nMake the first user with this one-time link: {link}" if link else ""
+        emit(
+            json.dumps({"address": address, "setup": link})
+            if as_json
+            else f"regelwerk is at {address}{setup}"
+        )
+
+    serve(
+        place(data, database), host, port, workers, upload_limit_mb, pairs("--live", live), announce
+    )

@@ -1,0 +1,270 @@
+"""An application's way to its certificate: CH-PQ §5, DE-PQ §1.9."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+from sqlalchemy import Connection, Row, insert, select, update
+
+from regelwerk.results import InputError
+from regelwerk.rulebooks import CH_PORTFOLIO, DE_PORTFOLIO
+from regelwerk.service import _portfolios
+from regelwerk.service._base import (
+    ZONE,
+    Record,
+    Role,
+    Service,
+    User,
+    added,
+    conflict,
+    not_found,
+    owned,
+    records,
+    take_turn,
+)
+from regelwerk.service._jobs import SUMMARY, enqueue
+from regelwerk.service._kinds import KINDS, TITLES
+from regelwerk.store._team import application_steps, applications, evidence, jobs
+from regelwerk.timegrid import add_months, local_day
+
+
+@dataclass(frozen=True)
+class Step:
+    label: str
+    role: Role
+    before: tuple[str, ...]
+    after: str
+    needs_note: bool = False
+
+
+_WITH_THE_PROVIDER = ("draft", "more needed")
+STEPS = {
+    "submit": Step("Submit", "provider", _WITH_THE_PROVIDER, "submitted"),
+    "withdraw": Step(
+        "Withdraw", "provider", (*_WITH_THE_PROVIDER, "submitted", "complete"), "withdrawn"
+    ),
+    "confirm": Step("Confirm that it is complete", "operator", ("submitted",), "complete"),
+    "ask": Step("Ask for more", "operator", ("submitted", "complete"), "more needed", True),
+    "grant": Step("Grant the certificate", "operator", ("complete",), "granted"),
+    "refuse": Step("Refuse", "operator", ("submitted", "complete"), "refused", True),
+    "revoke": Step("Revoke the certificate", "operator", ("granted",), "revoked", True),
+}
+
+
+def _shown(row: Row[Any], today: date) -> Record:
+    """A request for more that is not met in time counts as a withdrawal."""
+    own = row._asdict()
+    if row.state == "more needed" and row.due < today:
+        own |= {"state": "withdrawn", "due": None}
+    elif row.state == "granted" and row.valid_until < today:
+        own["state"] = "expired"
+    del own["is_submitted"]
+    return {
+        **{k: v for k, v in own.items() if not k.endswith("_kw")},
+        "pos_mw": row.pos_kw / 1000,
+        "neg_mw": row.neg_kw / 1000,
+    }
+
+
+def _today(service: Service) -> date:
+    return local_day(service.clock(), ZONE)
+
+
+def _visible(user: User) -> Any:
+    is_own = applications.c.organisation == user.organisation
+    return select(applications).where(
+        is_own | applications.c.is_submitted if user.role == "operator" else is_own
+    )
+
+
+def _one(service: Service, db: Connection, user: User, id: int, is_changed: bool = False) -> Record:
+    if (row := db.execute(_visible(user).filter_by(id=id)).first()) is None:
+        raise not_found()
+    if is_changed:
+        take_turn(db, row.organisation)
+        row = db.execute(select(applications).filter_by(id=id)).one()
+    return _shown(row, _today(service))
+
+
+def list_applications(service: Service, user: User) -> list[Record]:
+    with service.store.read() as db:
+        return [
+            _shown(row, _today(service))
+            for row in db.execute(_visible(user).order_by(applications.c.id.desc()))
+        ]
+
+
+def read(service: Service, user: User, id: int) -> Record:
+    with service.store.read() as db:
+        own = _one(service, db, user, id)
+        history = select(
+            *(application_steps.c[name] for name in ("at", "user", "step", "note"))
+        ).filter_by(application=id)
+        proofs = records(
+            db.execute(
+                select(*SUMMARY)
+                .join(evidence)
+                .where(evidence.c.application == id)
+                .order_by(jobs.c.id)
+            )
+        )
+        own["history"] = records(db.execute(history.order_by(application_steps.c.id)))
+    steps = [
+        name
+        for name, step in STEPS.items()
+        if step.role == user.role and own["state"] in step.before
+    ]
+    return own | {
+        "evidence": [proof | {"title": TITLES[proof["kind"]]} for proof in proofs],
+        "steps": steps,
+    }
+
+
+def _assembled(
+    service: Service, db: Connection, user: User, group: str, product: str, proofs: list[int]
+) -> Record:
+    """The power that the latest portfolio states, and a new dossier from it."""
+    portfolio = _portfolios.latest(db, user.organisation)
+    power = portfolio and _portfolios.groups_of(db, portfolio).get(group, {}).get(product)
+    if not portfolio or not power:
+        raise InputError("the checked portfolio has no such group with power in this product")
+    request = _portfolios.parameters(service, portfolio.rules, group=group, product=product)
+    dossier = enqueue(service, db, user.organisation, "dossier", request, [portfolio.file], proofs)
+    return {
+        "rules": portfolio.rules,
+        "pos_kw": round(1000 * abs(power[0])),
+        "neg_kw": round(1000 * abs(power[1])),
+        "dossier": dossier,
+    }
+
+
+def create(service: Service, user: User, group: str, product: str) -> int:
+    user.must_be("provider")
+    with service.store.write() as db:
+        own = {
+            "organisation": user.organisation,
+            "group": group,
+            "product": product,
+            "state": "draft",
+        }
+        id = added(db, applications, **own, **_assembled(service, db, user, group, product, []))
+        service.log(db, user, "began an application", f"{id}: {group}, {product}")
+        return id
+
+
+def set_evidence(service: Service, user: User, id: int, proofs: list[int]) -> None:
+    """It also brings the dossier up to the latest portfolio."""
+    user.must_be("provider")
+    proofs = sorted(set(proofs))
+    with service.store.write() as db:
+        own = _one(service, db, user, id, is_changed=True)
+        if own["state"] not in _WITH_THE_PROVIDER:
+            raise conflict(f"The application is {own['state']}, so its evidence is fixed.")
+        for job in (owned(db, jobs, user, proof) for proof in proofs):
+            if job.state != "done" or job.kind not in KINDS:
+                raise InputError(
+                    f"result {job.id} is no finished test or simulation of your own files"
+                )
+        db.execute(evidence.delete().filter_by(application=id))
+        for proof in proofs:
+            db.execute(insert(evidence).values(application=id, job=proof))
+        db.execute(
+            update(applications)
+            .filter_by(id=id)
+            .values(_assembled(service, db, user, own["group"], own["product"], proofs))
+        )
+        service.log(
+            db,
+            user,
+            "attached evidence",
+            f"application {id}: results {', '.join(map(str, proofs))}",
+        )
+
+
+def _granted(
+    db: Connection, own: Record, today: date, years: int, power: tuple[float | None, float | None]
+) -> Record:
+    values: Record = {
+        "valid_from": today,
+        "valid_until": add_months(today, 12 * years) - timedelta(days=1),
+    }
+    for side, mw in zip(("pos", "neg"), power, strict=True):
+        if mw is not None and not 0 <= mw <= own[f"{side}_mw"]:
+            raise InputError(
+                f"no more than the {own[f'{side}_mw']:g} MW applied for can be granted"
+            )
+        values |= {} if mw is None else {f"{side}_kw": round(1000 * mw)}
+    same = {key: own[key] for key in ("organisation", "rules", "group", "product")}
+    db.execute(update(applications).filter_by(**same, state="granted").values(state="replaced"))
+    return values
+
+
+def take_step(
+    service: Service,
+    user: User,
+    id: int,
+    name: str,
+    note: str,
+    power: tuple[float | None, float | None],
+) -> None:
+    step, today = STEPS[name], _today(service)
+    with service.store.write() as db:
+        own = _one(service, db, user, id, is_changed=True)
+        user.must_be(step.role)
+        if own["state"] not in step.before:
+            raise conflict(f"The application is {own['state']}, so this step is not open.")
+        dossier = db.execute(
+            select(jobs.c.state, jobs.c.verdict).filter_by(id=own["dossier"])
+        ).one()
+        if name == "submit" and dossier.state != "done":
+            raise conflict("The dossier is not ready.")
+        if not note.strip() and (
+            step.needs_note or (name == "grant" and dossier.verdict != "pass")
+        ):
+            raise InputError(
+                "give the reason in a note"
+                if step.needs_note
+                else f"the dossier's verdict is {dossier.verdict}; say in a note why you grant it"
+            )
+        rules = CH_PORTFOLIO if own["rules"] == "ch" else DE_PORTFOLIO
+        due = {
+            "submitted": today + timedelta(weeks=rules.completeness_weeks),
+            "more needed": today + timedelta(weeks=rules.reply_weeks),
+            "complete": add_months(today, int(rules.decision_months)),
+        }
+        values: Record = {"state": step.after, "due": due.get(step.after)} | (
+            {"is_submitted": True} if name == "submit" else {}
+        )
+        values |= (
+            _granted(db, own, today, int(rules.validity_years), power) if name == "grant" else {}
+        )
+        db.execute(update(applications).filter_by(id=id).values(values))
+        added(
+            db,
+            application_steps,
+            application=id,
+            at=service.clock(),
+            user=user.name,
+            step=step.after,
+            note=note,
+        )
+        service.log(
+            db,
+            user,
+            f"application {step.after}",
+            f"{id}: {own['group']}, {own['product']}",
+            is_private=own["state"] == "draft" and name != "submit",
+        )
+
+
+def prequalified_kw(db: Connection, organisation: str, first: date, last: date) -> dict[str, int]:
+    """By capacity product, from the Swiss certificates granted here that hold on all these days."""
+    own = select(applications).filter_by(organisation=organisation, rules="ch", state="granted")
+    rows = db.execute(
+        own.where(applications.c.valid_from <= first, applications.c.valid_until >= last)
+    ).all()
+    return {
+        f"{kind}{sign}": sum(getattr(row, f"{side}_kw") for row in rows if row.product == product)
+        for kind, product in (("SRL", "afrr"), ("TRL", "mfrr"))
+        for sign, side in (("+", "pos"), ("-", "neg"))
+    }

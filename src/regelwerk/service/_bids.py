@@ -1,0 +1,212 @@
+"""A provider's capacity bids. Each change is one transaction that also reads the clock."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from typing import Any
+
+import polars as pl
+from sqlalchemy import Connection, Row, func, select, update
+
+from regelwerk.market._capacity_bids import judged, read_steps
+from regelwerk.market._money import money
+from regelwerk.market._sheets import Breach
+from regelwerk.results import InputError
+from regelwerk.rulebooks import CH_MARKET
+from regelwerk.service._applications import prequalified_kw
+from regelwerk.service._base import (
+    ZONE,
+    Record,
+    Service,
+    User,
+    added,
+    conflict,
+    not_found,
+    take_turn,
+    tidy_name,
+)
+from regelwerk.service._files import on_disk
+from regelwerk.service._tenders import STEP_TYPES, held, is_open
+from regelwerk.store._market import VOLUMES, awards, bids, tenders
+from regelwerk.tables._fields import ReadLog
+from regelwerk.tables._register import Register
+from regelwerk.tables._sheet import ROW
+from regelwerk.timegrid import local_day, local_text
+
+MOST_ROWS = 20_000
+Steps = list[dict[str, Any]]
+
+
+def refuse(breaches: Sequence[Breach], place: str = "row") -> None:
+    lines = [
+        f"{place} {b.row}: {b.cause}{f' ({b.clause})' * bool(b.clause)}"
+        for b in sorted(breaches)[:20]
+    ]
+    if lines:
+        raise InputError("\n".join([*lines, "Nothing was stored."]))
+
+
+def _checked(sheet: Register, place: str) -> dict[str, Steps]:
+    """Whatever the sheet says of the provider and the time is ours to say."""
+    sheet.frame = sheet.frame.with_columns(
+        pl.lit(None, STEP_TYPES[key]).alias(key) for key in ("provider", "received")
+    )
+    offered, by_bid = judged(sheet, CH_MARKET, None), dict[str, Steps]()
+    refuse(offered.breaches, place)
+    for bid, product, mw, cents in offered.frame.select("bid", "product", "mw", "cents").rows():
+        by_bid.setdefault(tidy_name(bid, "a bid's name"), []).append(
+            {"product": product, "mw": mw, "cents": cents}
+        )
+    return by_bid
+
+
+def place(
+    service: Service, user: User, tender: int, reference: str, steps: Sequence[Mapping[str, Any]]
+) -> datetime:
+    user.must_be("provider")
+    rows = [(reference, None, None, step["product"], step["mw"], step["price"]) for step in steps]
+    frame = pl.DataFrame(rows, STEP_TYPES, orient="row").with_row_index(ROW, 1)
+    return _store(service, user, tender, _checked(Register("", frame), "step"))
+
+
+def upload(service: Service, user: User, tender: int, file: int) -> datetime:
+    user.must_be("provider")
+    with on_disk(service, user, [file]) as (path,):
+        sheet = read_steps(path, None, ReadLog())
+        sheet.refuse_faults()
+        if not 0 < len(sheet.frame) <= MOST_ROWS:
+            raise InputError(f"a sheet has 1 to {MOST_ROWS:,} rows", sheet.name)
+        offered = _checked(sheet, "row")
+    return _store(service, user, tender, offered)
+
+
+def _at_the_gate(
+    service: Service, db: Connection, user: User, id: int
+) -> tuple[Row[Any], datetime]:
+    take_turn(db, user.organisation)
+    tender = held(db, id, is_shared=True)
+    if not is_open(tender, now := service.clock()):
+        raise conflict(
+            f"The tender closed at {local_text(tender.closes_at, ZONE)}. Nothing was changed."
+        )
+    return tender, now
+
+
+def _end(db: Connection, user: User, tender: Row[Any], reference: str, now: datetime) -> bool:
+    own = update(bids).filter_by(
+        tender=tender.id, organisation=user.organisation, reference=reference, ended_at=None
+    )
+    round = db.scalar(own.values(ended_at=now).returning(bids.c.round))
+    if round not in (None, tender.round):
+        raise conflict(f"The bid {reference} is of the first round, and frozen.")
+    return round is not None
+
+
+def _store(service: Service, user: User, id: int, offered: Mapping[str, Steps]) -> datetime:
+    with service.store.write() as db:
+        tender, now = _at_the_gate(service, db, user, id)
+        for reference, steps in offered.items():
+            if idle := [
+                s["product"]
+                for s in steps
+                if not {s["product"], f"total{s['product'][-1]}"} & set(tender.demand)
+            ]:
+                raise InputError(f"this tender is not for {idle[0]}")
+            _end(db, user, tender, reference, now)
+            most = {
+                name: max((s["mw"] for s in steps if s["product"] == product), default=0)
+                for product, name in VOLUMES.items()
+            }
+            added(
+                db,
+                bids,
+                tender=id,
+                organisation=user.organisation,
+                reference=reference,
+                round=tender.round,
+                steps=steps,
+                received_at=now,
+                **most,
+            )
+        products = {step["product"] for steps in offered.values() for step in steps}
+        for product, (bound, allowed) in commitments(db, user.organisation, tender).items():
+            if product in products and bound > allowed:
+                raise conflict(
+                    f"Your bids and awards for this period would bind {bound:,} MW of {product}, "
+                    f"and {allowed:,g} MW are prequalified. Nothing was changed."
+                )
+        service.log(db, user, "bid", f"tender {id}: {', '.join(offered)}")
+    return now
+
+
+def commitments(db: Connection, organisation: str, tender: Any) -> dict[str, tuple[int, float]]:
+    """By product: the most that is bound at any time of the period, and what is prequalified."""
+    sums = select(
+        tenders.c.start, tenders.c.end, *(func.sum(bids.c[name]) for name in VOLUMES.values())
+    ).join(bids)
+    sums = sums.where(
+        bids.c.organisation == organisation,
+        bids.c.ended_at.is_(None),
+        tenders.c.start < tender.end,
+        tenders.c.end > tender.start,
+    )
+    rows = db.execute(sums.group_by(tenders.c.start, tenders.c.end)).all()
+    days = (local_day(moment, ZONE) for moment in (tender.start, tender.end - timedelta(seconds=1)))
+    allowed, starts = (
+        prequalified_kw(db, organisation, *days),
+        {tender.start, *(max(row.start, tender.start) for row in rows)},
+    )
+    return {
+        product: (
+            max(sum(int(row[place]) for row in rows if row.start <= at < row.end) for at in starts),
+            allowed[product] / 1000,
+        )
+        for place, product in enumerate(VOLUMES, 2)
+    }
+
+
+def withdraw(service: Service, user: User, id: int, reference: str) -> None:
+    user.must_be("provider")
+    with service.store.write() as db:
+        tender, now = _at_the_gate(service, db, user, id)
+        if not _end(db, user, tender, reference, now):
+            raise not_found()
+        service.log(db, user, "withdrew a bid", f"tender {id}: {reference}")
+
+
+def list_bids(service: Service, user: User, id: int) -> Record:
+    """One's own. The operator sees all, but only once none can be added any more."""
+    with service.store.read() as db:
+        if (tender := db.execute(select(tenders).filter_by(id=id)).first()) is None:
+            raise not_found()
+        standing = (
+            select(bids, awards.c.product, awards.c.mw, awards.c.cents)
+            .outerjoin(awards)
+            .where(bids.c.tender == id, bids.c.ended_at.is_(None))
+        )
+        if not (user.role == "operator" and tender.state == "cleared"):
+            standing = standing.where(bids.c.organisation == user.organisation)
+        rows, bound = (
+            db.execute(standing.order_by(bids.c.id)).all(),
+            commitments(db, user.organisation, tender),
+        )
+
+    def step(product: str, mw: int, cents: int) -> Record:
+        return {"product": product, "mw": mw, "price": money(cents)}
+
+    return {
+        "bids": [
+            {
+                "reference": row.reference,
+                "provider": row.organisation,
+                "round": row.round,
+                "received_at": row.received_at,
+                "steps": [step(**own) for own in row.steps],
+                "award": row.product and step(row.product, row.mw, row.cents),
+            }
+            for row in rows
+        ],
+        "limits": {
+            product: {"bound_mw": mw, "prequalified_mw": most}
+            for product, (mw, most) in bound.items()
+        },
+    }

@@ -1,0 +1,97 @@
+"""Users' files. They lie in the database, so that every process and every backup has them."""
+
+import hashlib
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+from typing import IO
+
+from sqlalchemy import Connection, delete, func, insert, select
+
+from regelwerk.results import InputError
+from regelwerk.service._base import Record, RefusalError, Service, User, added, owned
+from regelwerk.store._team import file_parts, files, job_files
+
+_PART_BYTES = 1_000_000
+_UPLOADS_AN_ORGANISATION = 100  # times the limit of one
+_UNUSED_FOR = timedelta(days=1)
+
+
+def safe_name(name: str) -> str:
+    """Without folders, and without what a file system or a header would give a meaning to."""
+    bare = "".join(c if c.isprintable() else "_" for c in re.split(r"[/\\]", name)[-1])
+    bare = re.sub(r'[<>:"|?*]', "_", bare).strip(". ").encode()[-200:].decode(errors="ignore")
+    return bare or "file"
+
+
+def put(
+    service: Service, db: Connection, organisation: str, name: str, stream: IO[bytes]
+) -> Record:
+    stream.seek(0)
+    digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
+    row: Record = {"name": safe_name(name), "size": stream.seek(0, 2), "sha256": digest}
+    id = added(db, files, **row, organisation=organisation, stored_at=service.clock())
+    stream.seek(0)
+    for number, part in enumerate(iter(lambda: stream.read(_PART_BYTES), b"")):
+        db.execute(insert(file_parts).values(file=id, number=number, content=part))
+    return {"id": id, **row}
+
+
+def upload(service: Service, user: User, name: str, stream: IO[bytes]) -> Record:
+    user.must_be("provider", "operator")
+    room = _UPLOADS_AN_ORGANISATION * service.upload_limit_mb
+    with service.store.write() as db:
+        is_unused = files.c.id.not_in(select(job_files.c.file)) & (
+            files.c.stored_at < service.clock() - _UNUSED_FOR
+        )
+        db.execute(delete(files).filter_by(organisation=user.organisation).where(is_unused))
+        used = (
+            db.scalar(select(func.sum(files.c.size)).filter_by(organisation=user.organisation)) or 0
+        )
+        if used + stream.seek(0, 2) > room * 10**6:
+            raise RefusalError(413, f"Your organisation's files are at their limit of {room:,} MB.")
+        stored = put(service, db, user.organisation, name, stream)
+        service.log(db, user, "uploaded", stored["name"])
+        return stored
+
+
+def content(service: Service, id: int) -> Iterator[bytes]:
+    """The caller has checked who may read it. A slow reader holds no connection."""
+    number = 0
+    while True:
+        with service.store.read() as db:
+            part = db.scalar(select(file_parts.c.content).filter_by(file=id, number=number))
+        if part is None:
+            return
+        yield part
+        number += 1
+
+
+def write_out(service: Service, id: int, name: str, folder: Path) -> Path:
+    """Files of one name get a folder each."""
+    path = (
+        folder / name
+        if not (folder / name).exists()
+        else Path(tempfile.mkdtemp(dir=folder, prefix="also-"), name)
+    )
+    with path.open("wb") as stream:
+        stream.writelines(content(service, id))
+    return path
+
+
+@contextmanager
+def on_disk(service: Service, user: User, ids: Sequence[int]) -> Iterator[list[Path]]:
+    """An error names the file, and not the place where it lay."""
+    with service.store.read() as db:
+        names = [owned(db, files, user, id).name for id in ids]
+    with tempfile.TemporaryDirectory(prefix="regelwerk-") as scratch:
+        try:
+            yield [
+                write_out(service, id, name, Path(scratch))
+                for id, name in zip(ids, names, strict=True)
+            ]
+        except InputError as error:
+            raise InputError(re.sub(re.escape(scratch) + r"[/\\]", "", str(error))) from None

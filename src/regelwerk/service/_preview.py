@@ -1,0 +1,58 @@
+"""The columns and units that are recognised in a file, to confirm before it is judged."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from regelwerk.prequal._columns import UNIT
+from regelwerk.results import InputError
+from regelwerk.service._base import Record, Service, User
+from regelwerk.service._files import on_disk
+from regelwerk.service._kinds import kind_named
+from regelwerk.tables._fields import TIME, ReadLog, ReadOptions
+from regelwerk.tables._names import UNITS
+from regelwerk.tables._read import _open
+from regelwerk.tables._sheet import as_text
+from regelwerk.tables._sources import unpack
+
+_SPELLED = {"hz": "Hz", "mhz": "mHz", "w": "W", "kw": "kW", "mw": "MW", "gw": "GW"}
+_SAMPLES = 3
+
+
+def preview(
+    service: Service, user: User, kind: str, ids: Sequence[int], options: ReadOptions
+) -> Record:
+    """Of the first file. A file that cannot be read still lists the columns that are wanted."""
+    fields, found, problem = kind_named(kind).fields, {}, None
+    try:
+        with on_disk(service, user, ids[:1]) as paths, ExitStack() as held:
+            log = ReadLog()
+            sheet = _open(unpack(paths, log, held)[0], [*fields, UNIT], options, log)
+            block, _ = next(sheet.blocks, (None, 0))
+            for name, column in sheet.layout.columns.items():
+                samples = (
+                    as_text(block[name].head(_SAMPLES)).to_list()
+                    if block is not None and name in block
+                    else []
+                )
+                found[name] = {
+                    "heading": column.label,
+                    "unit": _SPELLED.get(column.unit or ""),
+                    "samples": [s[:40] for s in samples],
+                }
+    except InputError as error:
+        problem = str(error)
+    wanted = (TIME, *fields, *[UNIT] * ("unit" in found))
+    return {
+        "problem": problem,
+        "columns": [
+            {
+                "name": field.name,
+                "is_required": field.required,
+                "units": [
+                    _SPELLED[unit] for unit in UNITS.get(field.quantity, ()) if unit in _SPELLED
+                ],
+                **found.get(field.name, {"heading": None, "unit": None, "samples": []}),
+            }
+            for field in wanted
+        ],
+    }

@@ -1,0 +1,188 @@
+"""Takes jobs from the database and runs them. Any number of processes may do so at once."""
+
+import json
+import logging
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, insert, select, update
+
+from regelwerk.service._base import Service
+from regelwerk.service._files import put, write_out
+from regelwerk.store._team import files, job_files, jobs
+
+log = logging.getLogger("regelwerk.web")
+LEASE = timedelta(seconds=30)
+_LOOK_S = 0.3
+_MOST_ATTEMPTS = 2
+_LONGEST_S = 3600
+
+
+class Runner:
+    def __init__(self, service: Service) -> None:
+        self._service, self.stop = service, threading.Event()
+
+    def run(self) -> None:
+        while not self.stop.is_set():
+            try:
+                if not self.step():
+                    self.stop.wait(_LOOK_S)
+            except Exception:  # most likely the database; the lease hands the job on
+                log.exception("A job could not be run.")
+                self.stop.wait(5)
+
+    def step(self) -> bool:
+        """Returns whether there was a job."""
+        now = self._service.clock()
+        is_free = (jobs.c.state == "queued") | (
+            (jobs.c.state == "running") & (jobs.c.lease_until < now)
+        )
+        with self._service.store.read() as db:
+            job = db.execute(
+                select(jobs.c.id, jobs.c.organisation, jobs.c.kind, jobs.c.request, jobs.c.attempts)
+                .where(is_free)
+                .order_by(jobs.c.id)
+                .limit(1)
+            ).first()
+        if job is None:
+            return False
+        claim = {
+            "state": "running",
+            "attempts": job.attempts + 1,
+            "lease_until": now + LEASE,
+            "task": "Starting",
+            "progress": 0,
+        }
+        if job.attempts >= _MOST_ATTEMPTS:
+            claim = {
+                "state": "failed",
+                "summary": "The server stopped twice while this ran. Start it again.",
+            }
+        with self._service.store.write() as db:
+            is_ours = db.execute(
+                update(jobs)
+                .filter_by(id=job.id, attempts=job.attempts)
+                .where(is_free)
+                .values(claim)
+            ).rowcount
+        if is_ours and claim["state"] == "running":
+            with tempfile.TemporaryDirectory(
+                prefix="regelwerk-", ignore_cleanup_errors=True
+            ) as scratch:
+                self._work(job, Path(scratch))
+        return True
+
+    def _note(self, db: Connection, job: Any, **values: Any) -> bool:
+        """False if another worker has taken the job over."""
+        return bool(
+            db.execute(
+                update(jobs)
+                .filter_by(id=job.id, attempts=job.attempts + 1, state="running")
+                .values(values)
+            ).rowcount
+        )
+
+    def _request(self, job: Any, folder: Path) -> dict[str, Any]:
+        request = {**job.request, "kind": job.kind, "input": [], "evidence": []}
+        with self._service.store.read() as db:
+            listed = db.execute(
+                select(files.c.id, files.c.name, job_files.c.role)
+                .join(job_files)
+                .where(job_files.c.job == job.id)
+                .order_by(job_files.c.id)
+            ).all()
+        for id, name, role in listed:
+            request[role].append(
+                str(write_out(self._service, id, name, folder).relative_to(folder))
+            )
+        return request
+
+    def _work(self, job: Any, scratch: Path) -> None:
+        for name in ("in", "out"):
+            (scratch / name).mkdir()
+        request, progress, began = (
+            self._request(job, scratch / "in"),
+            [["Starting", 0]],
+            time.monotonic(),
+        )
+        # -P keeps the folder of the user's files off the path for imports.
+        command = [sys.executable, "-P", "-m", "regelwerk.service._work"]
+        with subprocess.Popen(
+            command,
+            cwd=scratch / "in",
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+        ) as worker:
+
+            def listen() -> None:
+                for line in worker.stdout or ():
+                    with suppress(ValueError):
+                        progress[0] = json.loads(line)
+
+            assert worker.stdin is not None
+            (listener := threading.Thread(target=listen, daemon=True)).start()
+            try:
+                worker.stdin.write(json.dumps(request).encode() + b"\n")
+                worker.stdin.flush()
+                while (
+                    listener.is_alive()
+                    and not self.stop.is_set()
+                    and time.monotonic() - began < _LONGEST_S
+                ):
+                    with self._service.store.write() as db:
+                        if not self._note(
+                            db,
+                            job,
+                            task=progress[0][0],
+                            progress=progress[0][1],
+                            lease_until=self._service.clock() + LEASE,
+                        ):
+                            return
+                    listener.join(0.5)
+            finally:
+                worker.kill()
+                listener.join()
+        self._finish(job, scratch, is_late=time.monotonic() - began >= _LONGEST_S)
+
+    def _finish(self, job: Any, scratch: Path, is_late: bool) -> None:
+        try:
+            outcome = json.loads((scratch / "outcome.json").read_bytes())
+        except (OSError, ValueError):
+            outcome = {}
+        with self._service.store.write() as db:
+            if not outcome and self.stop.is_set():
+                self._note(db, job, state="queued", attempts=job.attempts, task="")
+            elif "result" not in outcome:
+                fault = (
+                    "It ran past the limit of an hour."
+                    if is_late
+                    else "It ended without a result; the server's log may say why."
+                )
+                self._note(db, job, state="failed", summary=outcome.get("error", fault))
+            elif self._note(
+                db,
+                job,
+                state="done",
+                verdict=outcome["result"]["verdict"],
+                summary=outcome["view"]["headline"],
+                progress=1,
+                task="",
+                **outcome,
+            ):
+                for path in sorted((scratch / "out").iterdir()):
+                    with path.open("rb") as stream:
+                        file = put(self._service, db, job.organisation, path.name, stream)["id"]
+                    is_made = path.stem in ("report", "dossier", "deadlines")
+                    db.execute(
+                        insert(job_files).values(
+                            job=job.id, file=file, role="output" if is_made else "input"
+                        )
+                    )

@@ -1,0 +1,162 @@
+"""One job, as a process of its own in a scratch folder: `python -m regelwerk.service._work`.
+
+It reads its request as one line, prints its progress as lines, and leaves its outcome in `out`.
+It ends when its standard input does, so it never outlives the server.
+"""
+
+import json
+import os
+import sys
+import threading
+from dataclasses import asdict
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regelwerk import prequal
+from regelwerk.report._document import document
+from regelwerk.report._write import render
+from regelwerk.results import InputError, Plot, Result
+from regelwerk.rulebooks import CH_PORTFOLIO, DE_PORTFOLIO
+
+OUT = Path("../out")
+
+
+def _progress(task: str, share: float) -> None:
+    print(json.dumps([task, share]), flush=True)
+
+
+def _storage(
+    kind: str, files: list[Path], options: prequal.LogOptions, rules: Any, battery: str
+) -> Result:
+    from regelwerk import storage
+
+    (path := OUT / "battery.toml").write_text(battery, "utf-8", "replace")
+    judge = storage.simulate if kind == "storage-simulate" else storage.size
+    return judge(storage.Battery.load(path), files, rules, options=options, progress=_progress)
+
+
+def _example(name: str) -> Result:
+    from regelwerk.jobs import _demo
+
+    demo = (
+        _demo.battery_demo(Path(), _progress)
+        if name == "battery"
+        else _demo.recording_demos(Path())[name == "failing"]
+    )
+    for source in demo.result.inputs:
+        Path(source.name).replace(OUT / source.name)
+    return demo.result
+
+
+def _portfolio(
+    kind: str, file: Path, evidence: list[Path], parameters: dict[str, Any], extra: dict[str, Any]
+) -> Result:
+    from regelwerk import portfolio
+    from regelwerk.portfolio._fields import POWERS
+
+    rules, loaded = (
+        CH_PORTFOLIO if parameters["rules"] == "ch" else DE_PORTFOLIO,
+        portfolio.load(file),
+    )
+    day = date.fromisoformat(parameters["as_of"])
+    if kind == "portfolio-certificates":
+        return portfolio.certificates(loaded, rules, as_of=day, calendar=OUT / "deadlines.ics")
+    if kind == "dossier":
+        return portfolio.dossier(
+            loaded, parameters["group"], parameters["product"], rules, evidence=evidence, as_of=day
+        )
+    extra["groups"] = {
+        group["name"]: {
+            product: [group[side] for side in sides]
+            for product, sides in POWERS.items()
+            if any(group[side] for side in sides)
+        }
+        for group in loaded.groups.iter_rows(named=True)
+    }
+    return portfolio.check(loaded, rules)
+
+
+def _judge(request: dict[str, Any], extra: dict[str, Any]) -> Result:
+    kind, parameters = request["kind"], request["parameters"]
+    files, evidence = ([Path(name) for name in request[role]] for role in ("input", "evidence"))
+    options = prequal.LogOptions(**request.get("options", {}))
+    if kind == "example":
+        return _example(parameters["name"])
+    if kind.startswith("storage"):
+        return _storage(kind, files, options, **parameters)
+    if kind.startswith(("portfolio", "dossier")):
+        return _portfolio(kind, files[0], evidence, parameters, extra)
+    is_group = parameters.pop("group", False)
+    if kind in ("ch-fcr", "ch-energy"):  # one test in a file for each direction
+        parameters["group"] = is_group
+    elif len(files) > 1 and not is_group:
+        raise InputError(
+            "several files are summed as the units of one group, so say that they are; or judge "
+            "each alone"
+        )
+    result: Result = getattr(prequal, kind.replace("-", "_"))(files, **parameters, options=options)
+    return result
+
+
+def _numbers(values: Any) -> Any:
+    if not isinstance(values, np.ndarray):
+        return values
+    numbers = (
+        values.astype("datetime64[ms]").astype(float)
+        if values.dtype.kind == "M"
+        else values.astype(float)
+    )
+    return [value if np.isfinite(value) else None for value in numbers.round(6).tolist()]
+
+
+def _plot(plot: Plot) -> dict[str, Any]:
+    layers = [layer for panel in plot.panels for layer in panel.layers]
+    return {
+        "title": plot.title,
+        "caption": plot.caption,
+        "x_label": plot.x_label,
+        "is_dated": any(getattr(layer, "x", np.zeros(0)).dtype.kind == "M" for layer in layers),
+        "panels": [
+            {
+                "y_label": panel.y_label,
+                "layers": [
+                    {
+                        "type": type(layer).__name__,
+                        **{k: _numbers(v) for k, v in vars(layer).items()},
+                    }
+                    for layer in panel.layers
+                ],
+            }
+            for panel in plot.panels
+        ],
+    }
+
+
+def _end_with_the_server() -> None:
+    os.read(0, 1)
+    os._exit(1)
+
+
+def main() -> None:
+    request, extra = json.loads(sys.stdin.readline()), dict[str, Any]()
+    threading.Thread(target=_end_with_the_server, daemon=True).start()
+    try:
+        _progress("Judging", 0)
+        result = _judge(request, extra)
+        for place, suffix in enumerate((".html", ".pdf", ".xlsx")):
+            _progress("Writing reports", place / 3)
+            (
+                OUT / f"{'dossier' if request['kind'] == 'dossier' else 'report'}{suffix}"
+            ).write_bytes(render(result, suffix))
+        view = asdict(document(result, 500)) | {"plots": list(map(_plot, result.plots)), **extra}
+        outcome = {"result": result.to_dict(), "view": view}
+    except (InputError, MemoryError) as error:
+        outcome = {"error": str(error).replace(f"{OUT}{os.sep}", "") or "out of memory"}  # type: ignore[dict-item]
+    Path("../outcome.json").write_text(json.dumps(outcome))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,67 @@
+"""The tables of the web application's market. Money is whole cents."""
+
+from sqlalchemy import JSON, BigInteger, Column, ForeignKey, Index, Integer, Table
+
+from regelwerk.store._schema import Instant, Words, key, metadata, needed
+from regelwerk.store._team import owner
+
+VOLUMES = {"SRL+": "srl_pos_mw", "SRL-": "srl_neg_mw", "TRL+": "trl_pos_mw", "TRL-": "trl_neg_mw"}
+
+# `state` is open, closed, deficit or cleared.
+tenders = Table(
+    "tenders",
+    metadata,
+    key(),
+    needed("period", Words),
+    needed("start", Instant, index=True),
+    needed("end", Instant),
+    needed("demand", JSON),
+    needed("closes_at", Instant),
+    needed("round", Integer, default=1),
+    needed("state", Words),
+    Column("outcome", JSON(none_as_null=True)),
+    Column("publication", Words),
+)
+# A changed bid is a new row. The volumes are the most that it binds: its largest steps, then its
+# award.
+bids = Table(
+    "bids",
+    metadata,
+    key(),
+    needed("tender", Integer, ForeignKey("tenders.id")),
+    owner(),
+    needed("reference", Words),
+    needed("round", Integer),
+    needed("steps", JSON),
+    *(needed(name, Integer) for name in VOLUMES.values()),
+    needed("received_at", Instant),
+    Column("ended_at", Instant),
+    Index(None, "tender", "organisation", "reference"),
+)
+awards = Table(
+    "awards",
+    metadata,
+    Column("bid", Integer, ForeignKey("bids.id"), primary_key=True),
+    needed("product", Words),
+    needed("mw", Integer),
+    needed("cents", BigInteger),
+)
+energy_bids = Table(
+    "energy_bids",
+    metadata,
+    key(),
+    owner(),
+    needed("reference", Words, index=True),
+    needed("start", Instant, index=True),
+    needed("cells", JSON),
+    needed("received_at", Instant),
+    Column("ended_at", Instant),
+)
+activations = Table(
+    "activations",
+    metadata,
+    Column("reference", Words, primary_key=True),
+    owner(),
+    needed("start", Instant, index=True),
+    needed("cells", JSON),
+)

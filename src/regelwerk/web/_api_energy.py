@@ -1,0 +1,127 @@
+"""The routes for energy bids, activations and the statement."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from fastapi import Query
+from fastapi.responses import Response
+from pydantic import Field
+
+from regelwerk.report._write import render
+from regelwerk.service import _delivery, _energy
+from regelwerk.service._base import RefusalError
+from regelwerk.web._api_tenders import Amount
+from regelwerk.web._common import (
+    Body,
+    Days,
+    Json,
+    Name,
+    TheService,
+    TheUser,
+    Uploaded,
+    api,
+    as_csv,
+    done,
+    download,
+)
+
+router = api("Energy")
+Form = Literal["json", "csv"]
+
+
+class EnergyBid(Body):
+    """The columns of an energy bid sheet."""
+
+    bid: Name
+    product: Name
+    start: datetime
+    mw: Amount
+    price: Amount
+    minutes: int | None = None
+    divisible: bool | None = None
+    min_mw: Amount | None = None
+    available: bool | None = None
+    conditions: Annotated[str, Field(max_length=2000)] | None = None
+    technical_link: Name | None = None
+    linked: Name | None = None
+    multipart: Name | None = None
+    exclusive: Name | None = None
+
+
+class EnergyBids(Body):
+    bids: list[EnergyBid] = Field(min_length=1)
+
+
+def _listed(rows: list[dict[str, Any]], name: str, format: Form) -> Response:
+    return Json(rows) if format == "json" else download(f"{name}.csv", [as_csv(rows)])
+
+
+@router.get("/awards")
+def list_awards(service: TheService, user: TheUser, days: Days) -> Json:
+    """Your capacity awards that deliver on these days."""
+    return Json(_delivery.list_awards(service, user, *days))
+
+
+@router.get("/energy-bids")
+def list_energy_bids(
+    service: TheService, user: TheUser, days: Days, format: Form = "json"
+) -> Response:
+    """Your energy bids; for an operator, everyone's whose gate has closed."""
+    return _listed(_energy.list_bids(service, user, *days), "energy-bids", format)
+
+
+@router.post("/energy-bids")
+def place_energy_bids(service: TheService, user: TheUser, body: EnergyBids) -> Json:
+    """Provider: place or change energy bids, all or none."""
+    return Json(
+        {"received_at": _energy.place(service, user, [bid.model_dump() for bid in body.bids])}
+    )
+
+
+@router.post("/energy-bids/sheets")
+def upload_energy_bids(service: TheService, user: TheUser, body: Uploaded) -> Json:
+    """Provider: the same from a sheet."""
+    return Json({"received_at": _energy.upload(service, user, body.file)})
+
+
+@router.delete("/energy-bids")
+def withdraw_energy_bids(
+    service: TheService, user: TheUser, bid: Annotated[list[Name], Query()]
+) -> Json:
+    """Provider: withdraw energy bids before their gates close."""
+    _energy.withdraw(service, user, bid)
+    return done()
+
+
+@router.get("/coverage")
+def read_coverage(service: TheService, user: TheUser, days: Days) -> Json:
+    """The result of `market coverage` for your bids and awards, or null without an award."""
+    result = _delivery.coverage(service, user, *days)
+    return Json(result and result.to_dict())
+
+
+@router.get("/activations")
+def list_activations(
+    service: TheService, user: TheUser, days: Days, format: Form = "json"
+) -> Response:
+    """Your activations; for an operator, all."""
+    return _listed(_delivery.list_activations(service, user, *days), "activations", format)
+
+
+@router.post("/activations/sheets")
+def record_activations(service: TheService, user: TheUser, body: Uploaded) -> Json:
+    """Operator: record activations, as `market activate --out` writes them."""
+    return Json({"activations": _delivery.add_activations(service, user, body.file)})
+
+
+@router.get("/statement")
+def read_statement(
+    service: TheService, user: TheUser, days: Days, format: Literal["json", "xlsx", "pdf"] = "json"
+) -> Response:
+    """The result of `market statement` for your capacity and tertiary energy, or null."""
+    result = _delivery.statement(service, user, *days)
+    if format == "json":
+        return Json(result and result.to_dict())
+    if result is None:
+        raise RefusalError(404, "Nothing is settled for these days.")
+    return download(f"statement.{format}", [render(result, f".{format}")])

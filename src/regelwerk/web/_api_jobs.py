@@ -1,0 +1,128 @@
+"""The routes for files, jobs and their results."""
+
+import tempfile
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from fastapi import Query, Request
+from fastapi.responses import Response
+from pydantic import Field
+from starlette.concurrency import run_in_threadpool
+
+from regelwerk.prequal import LogOptions
+from regelwerk.service import _files, _jobs, _preview
+from regelwerk.service._kinds import KINDS
+from regelwerk.web._common import (
+    Before,
+    Body,
+    Id,
+    Json,
+    Key,
+    Name,
+    TheService,
+    TheUser,
+    api,
+    download,
+)
+
+router = api("Qualify")
+_RAW = {"requestBody": {"required": True, "content": {"application/octet-stream": {}}}}
+
+
+class Reading(Body):
+    """The table reader's options."""
+
+    columns: dict[Name, Name] = Field(default_factory=dict)
+    units: dict[Name, Name] = Field(default_factory=dict)
+    date_order: Name | None = None
+    decimal: Name | None = None
+    timezone: Name | None = None
+    sheet: Name | None = None
+    invert: list[Name] = Field(default_factory=list)
+
+
+class NewJob(Body):
+    kind: Name
+    files: list[Key] = Field(min_length=1, max_length=1000)
+    parameters: dict[Name, Any] = Field(default_factory=dict)
+    options: Reading = Field(default_factory=Reading)
+    group: bool = Field(default=False, description="The files are the units of one group.")
+
+
+@router.post("/files", openapi_extra=_RAW)
+async def upload(
+    service: TheService,
+    user: TheUser,
+    request: Request,
+    name: Annotated[str, Query(max_length=1000)],
+) -> Json:
+    """Store the request's body as a file. Other routes take its `id`; unused, it is kept a day."""
+    user.must_be("provider", "operator")
+    with tempfile.TemporaryFile() as spool:
+        async for part in request.stream():
+            spool.write(part)
+        return Json(await run_in_threadpool(_files.upload, service, user, name, spool))
+
+
+@router.get("/kinds")
+def list_kinds() -> Json:
+    """What can be judged, with each kind's parameters."""
+    return Json(
+        {
+            name: {"title": kind.title, "parameters": list(map(asdict, kind.parameters))}
+            for name, kind in KINDS.items()
+        }
+    )
+
+
+@router.post("/previews")
+def preview(service: TheService, user: TheUser, body: NewJob) -> Json:
+    """The `columns` and units recognised in the first file, or the `problem` with it."""
+    return Json(
+        _preview.preview(
+            service, user, body.kind, body.files, LogOptions(**body.options.model_dump())
+        )
+    )
+
+
+@router.post("/jobs", status_code=202)
+def start_job(service: TheService, user: TheUser, body: NewJob) -> Json:
+    """Start judging. Ask for the job by its `id` until its `state` is done or failed."""
+    return Json(
+        {
+            "id": _jobs.start(
+                service,
+                user,
+                body.kind,
+                body.files,
+                body.parameters,
+                body.options.model_dump(),
+                body.group,
+            )
+        },
+        202,
+    )
+
+
+@router.post("/examples/{name}", status_code=202)
+def start_example(service: TheService, user: TheUser, name: str) -> Json:
+    """Judge the synthetic example passing, failing or battery."""
+    return Json({"id": _jobs.start_example(service, user, name)}, 202)
+
+
+@router.get("/jobs")
+def list_jobs(service: TheService, user: TheUser, before: Before = None) -> Json:
+    """Your organisation's latest 100 tests and simulations."""
+    return Json(_jobs.list_jobs(service, user, before))
+
+
+@router.get("/jobs/{id}")
+def read_job(service: TheService, user: TheUser, id: Id) -> Json:
+    """A job's `state`, `progress` and `files`. Its `result` is what `--json` prints."""
+    return Json(_jobs.read(service, user, id))
+
+
+@router.get("/jobs/{id}/files/{file}")
+def download_file(service: TheService, user: TheUser, id: Id, file: Id) -> Response:
+    """One of a job's inputs or reports."""
+    return download(_jobs.file_name(service, user, id, file), _files.content(service, file))

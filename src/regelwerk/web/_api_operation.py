@@ -1,0 +1,49 @@
+"""The routes for voltage plans and the live gateway."""
+
+from typing import Literal
+
+from fastapi.responses import Response
+
+from regelwerk.service import _live, _voltage
+from regelwerk.voltage._name import PlanName
+from regelwerk.web._common import Body, Json, Name, TheService, TheUser, api, done, download
+
+router = api("Voltage and live")
+
+
+class Acknowledgement(Body):
+    party: Name
+    plan: Name
+    partner: Name | None = None
+
+
+@router.get("/voltage")
+def read_voltage(service: TheService, user: TheUser) -> Json:
+    """For each agent you may see: `setpoints`, and a week of `plans`, `answers` and `alarms`."""
+    return Json(_voltage.overview(service, user))
+
+
+@router.get("/voltage/plan")
+def download_plan(
+    service: TheService,
+    user: TheUser,
+    party: Name,
+    plan: Name,
+    format: Literal["txt", "csv"] = "txt",
+) -> Response:
+    """A plan, by its file name."""
+    content = _voltage.download(service, user, party, plan)
+    return download(PlanName.parse(plan).file.replace(".txt", f".{format}"), [content])
+
+
+@router.post("/voltage/acknowledgements")
+def acknowledge_plan(service: TheService, user: TheUser, body: Acknowledgement) -> Json:
+    """Acknowledge and confirm a plan by hand. The sender names the `partner` it acts for."""
+    _voltage.acknowledge(service, user, body.party, body.plan, body.partner)
+    return done()
+
+
+@router.get("/live")
+def read_live(service: TheService, user: TheUser) -> Json:
+    """Your gateway's `status`, and while it runs its `signals`, `sources` and `faults`."""
+    return Json(_live.read(service, user))

@@ -1,0 +1,110 @@
+"""What the routes share."""
+
+import json
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import polars as pl
+from fastapi import APIRouter, Depends, Query, Request
+from fastapi import Path as InPath
+from fastapi.responses import JSONResponse, Response, StreamingResponse
+from fastapi.security import HTTPBearer
+from pydantic import BaseModel, ConfigDict, Field
+
+from regelwerk.service._base import ZONE, Service, User
+from regelwerk.tables._write import write_frames
+from regelwerk.timegrid import local_day
+
+_LAST_ID = 2**31 - 1
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+async def _user(request: Request) -> User:
+    user: User = request.state.user
+    return user
+
+
+TheService = Annotated[Service, Depends(_service)]
+TheUser = Annotated[User, Depends(_user)]
+Id = Annotated[int, InPath(ge=1, le=_LAST_ID)]
+Key = Annotated[int, Field(ge=1, le=_LAST_ID)]
+Before = Annotated[int | None, Query(ge=1, le=_LAST_ID, description="Only what has a lower id.")]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+async def _days(
+    service: TheService,
+    first: Annotated[date | None, Query(alias="from", description="Default today.")] = None,
+    last: Annotated[
+        date | None, Query(alias="to", description="The last day; default the first.")
+    ] = None,
+) -> tuple[date, date]:
+    first = first or local_day(service.clock(), ZONE)
+    return first, last or first
+
+
+Days = Annotated[tuple[date, date], Depends(_days)]
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Uploaded(Body):
+    file: Key
+
+
+def api(tag: str) -> APIRouter:
+    """The guard checks the token; this only makes the API's description say so."""
+    return APIRouter(
+        prefix="/api", tags=[tag], dependencies=[Depends(HTTPBearer(auto_error=False))]
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, datetime):
+        return (
+            value.astimezone(UTC)
+            .isoformat(timespec="milliseconds")
+            .replace(".000", "")
+            .replace("+00:00", "Z")
+        )
+    return float(value) if isinstance(value, Decimal) else value.isoformat()
+
+
+class Json(JSONResponse):
+    """Instants and money as the command line prints them."""
+
+    def render(self, content: Any) -> bytes:
+        return json.dumps(content, default=_plain).encode()
+
+
+def done() -> Json:
+    return Json({"done": True})
+
+
+def download(name: str, parts: Iterable[bytes]) -> Response:
+    """Never shown in the application's own origin, whatever it holds."""
+    headers = {
+        "Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}",
+        "Content-Security-Policy": "sandbox",
+    }
+    return StreamingResponse(parts, media_type="application/octet-stream", headers=headers)
+
+
+def as_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
+    with tempfile.TemporaryDirectory(prefix="regelwerk-") as scratch:
+        write_frames(
+            [pl.DataFrame(rows, infer_schema_length=None, strict=False)],
+            file := Path(scratch, "rows.csv"),
+        )
+        return file.read_bytes()
