@@ -25,7 +25,7 @@ from regelwerk.prequal._rehearse import model_recording
 from regelwerk.timegrid import quarter_hours
 
 pytestmark = pytest.mark.xdist_group("browser")
-expect.set_options(timeout=120_000)
+expect.set_options(timeout=60_000)
 ZURICH = ZoneInfo("Europe/Zurich")
 DAY = datetime.now(ZURICH).date() + timedelta(days=3)
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
@@ -74,7 +74,7 @@ def site(tmp_path_factory):
                 timezone_id="America/Lima",
                 viewport={"width": 1200, "height": 700},
             ).new_page()
-            page.set_default_timeout(120_000)
+            page.set_default_timeout(60_000)
             page.on("dialog", lambda dialog: dialog.accept())
             page.on("pageerror", lambda error: faults.append(error))
             page.on(
@@ -144,11 +144,11 @@ def test_a_recording_with_its_columns_confirmed(site):
     page.get_by_label("What is to be judged").select_option("ch-afrr")
     page.get_by_role("spinbutton", name="Nominal power").fill("60")
     page.get_by_label("Drop a recording").set_input_files(file)
-    sees(page, "no column")
+    sees(page, "name the right one with the field beside setpoint_mw")
     page.get_by_label("Column for setpoint_mw").fill("Vorgabe")
     page.keyboard.press("Tab")
-    sees(page, "'Leistung'")
-    page.get_by_label("Unit of actual_mw").select_option("kW")
+    page.get_by_label("Unit of actual_mw").select_option("kW")  # while the file is read again
+    expect(page.get_by_role("row", name="actual_mw")).to_contain_text("Leistung")
     picture(page, "qualify")
     press(page, "Judge")
     expect(page.locator(".verdict")).to_contain_text(re.compile("PASS.*20 MW upward", re.S))
@@ -165,7 +165,7 @@ def test_from_the_portfolio_to_a_certificate(site):
     book.save(file)
     page.get_by_label("Workbook").set_input_files(file)
     press(page, "Import")
-    expect(page.get_by_role("row", name=re.compile("3.*<b>steam</b>")).first).to_be_visible()
+    expect(page.get_by_role("row").filter(has_text="<b>steam</b>").first).to_contain_text("3")
     assert b"BEGIN:VCALENDAR" in fetched(page, "Download deadlines.ics", site.folder).read_bytes()
     picture(page, "portfolio")
     fill(page, Group="Hydro")

@@ -46,6 +46,11 @@ def test_the_preview_shows_what_was_recognised_or_why_not(small_team):
         {"parameters": {"product": "afrr", "add": "x"}},
         {"options": {"timezone": "Mars"}},
         {"files": [2**40]},
+        {
+            "kind": "storage-size",
+            "parameters": {"rules": "de", "battery": ""},
+            "options": {"end": 9},
+        },
     ],
 )
 def test_a_faulty_request(small_team, changes):

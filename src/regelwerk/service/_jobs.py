@@ -83,7 +83,9 @@ def start(
     group: bool,
 ) -> int:
     user.must_be("provider", "operator")
-    LogOptions(**options)
+    reading = LogOptions(**options)
+    if kind.startswith("storage") and (reading.start, reading.end) != (None, None):
+        raise InputError("a frequency record is judged whole; leave its start and end empty")
     checked = kind_named(kind).checked(parameters) | (
         {} if kind.startswith("storage") else {"group": group}
     )

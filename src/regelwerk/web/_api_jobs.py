@@ -24,6 +24,7 @@ from regelwerk.web._common import (
     api,
     download,
 )
+from regelwerk.web._field_names import with_field_names
 
 router = api("Qualify")
 _RAW = {"requestBody": {"required": True, "content": {"application/octet-stream": {}}}}
@@ -39,6 +40,8 @@ class Reading(Body):
     timezone: Name | None = None
     sheet: Name | None = None
     invert: list[Name] = Field(default_factory=list)
+    start: float | None = Field(default=None, description="Of a test recording, in its seconds.")
+    end: float | None = None
 
 
 class NewJob(Body):
@@ -78,30 +81,17 @@ def list_kinds() -> Json:
 @router.post("/previews")
 def preview(service: TheService, user: TheUser, body: NewJob) -> Json:
     """The `columns` and units recognised in the first file, or the `problem` with it."""
-    return Json(
-        _preview.preview(
-            service, user, body.kind, body.files, LogOptions(**body.options.model_dump())
-        )
-    )
+    options = LogOptions(**body.options.model_dump())
+    found = _preview.preview(service, user, body.kind, body.files, options)
+    return Json(found | {"problem": found["problem"] and with_field_names(found["problem"])})
 
 
 @router.post("/jobs", status_code=202)
 def start_job(service: TheService, user: TheUser, body: NewJob) -> Json:
     """Start judging. Ask for the job by its `id` until its `state` is done or failed."""
-    return Json(
-        {
-            "id": _jobs.start(
-                service,
-                user,
-                body.kind,
-                body.files,
-                body.parameters,
-                body.options.model_dump(),
-                body.group,
-            )
-        },
-        202,
-    )
+    options = body.options.model_dump()
+    id = _jobs.start(service, user, body.kind, body.files, body.parameters, options, body.group)
+    return Json({"id": id}, 202)
 
 
 @router.post("/examples/{name}", status_code=202)

@@ -10,8 +10,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from regelwerk import __version__
 from regelwerk.report._text import shown
 from regelwerk.service._base import ZONE
+from regelwerk.service._kinds import KINDS
 from regelwerk.signals._columns import PRODUCTS
 from regelwerk.timegrid import instant
+from regelwerk.web._field_names import with_field_names
 from regelwerk.web._guard import csrf_token
 
 
@@ -30,8 +32,13 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters |= {"shown": _shown, "instant": instant}
-_templates.globals |= {"version": __version__, "zone": ZONE, "products": PRODUCTS}
+_templates.filters |= {"shown": _shown, "instant": instant, "with_field_names": with_field_names}
+_templates.globals |= {
+    "version": __version__,
+    "zone": ZONE,
+    "products": PRODUCTS,
+    "qualifying": KINDS,
+}
 
 
 def page(request: Request, template: str, status: int = 200, /, **values: Any) -> HTMLResponse:

@@ -8,12 +8,12 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-function row(column, options) {
+function row(column, options, problem) {
   const heading = element("input", { name: `options.columns.${column.name}`, value: options?.columns?.[column.name] ?? "", ariaLabel: `Column for ${column.name}` });
   const stated = column.unit ? `${column.unit}, as stated` : column.units.includes("MW") ? "MW, assumed" : "As recognised";
   const unit = element("select", { name: `options.units.${column.name}`, ariaLabel: `Unit of ${column.name}` }, new Option(stated, ""), ...column.units.map((name) => new Option(name)));
   unit.value = options?.units?.[column.name] ?? "";
-  const cells = [column.name, column.heading ?? (column.is_required ? "not found" : "none; optional"), column.samples.join(" · "), heading, column.units.length ? unit : ""];
+  const cells = [column.name, column.heading ?? (problem ? "–" : "none; optional"), column.samples.join(" · "), heading, column.units.length ? unit : ""];
   return element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
 }
 
@@ -28,10 +28,10 @@ export function wireQualify(form) {
     form.setAttribute("aria-busy", "true");
     say(form, "shown", "Reading…");
     try {
-      const body = await bodyOf(form);
-      const { columns, problem } = await call("POST", "/api/previews", body);
+      const { columns, problem } = await call("POST", "/api/previews", await bodyOf(form));
+      const { options } = await bodyOf(form); // with what was chosen in the meantime
       const focused = document.activeElement.name;
-      preview.querySelector("tbody").replaceChildren(...columns.map((column) => row(column, body.options)));
+      preview.querySelector("tbody").replaceChildren(...columns.map((column) => row(column, options, problem)));
       Object.assign(preview.querySelector(".problem"), { hidden: !problem, textContent: problem });
       preview.querySelector("#group").hidden = files.files.length < 2 || kind.value.startsWith("storage");
       preview.hidden = false;
@@ -50,7 +50,7 @@ export function wireQualify(form) {
   form.addEventListener("change", ({ target }) => {
     showParameters();
     if (target === files || target === kind) preview.querySelector("tbody").replaceChildren();
-    if (target === files || target === kind || /^options\.(?!units|invert)/.test(target.name)) pending = pending.then(look);
+    if (target === files || target === kind || /^options\.(?!units|invert|start|end)/.test(target.name)) pending = pending.then(look);
   });
   drop.addEventListener("dragover", (event) => {
     event.preventDefault();
