@@ -5,7 +5,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-PARTS = ("storage", "prequal", "portfolio", "signals", "market", "voltage", "link")
+PARTS = ("storage", "prequal", "portfolio", "signals", "market", "voltage", "link", "web")
 
 for part in sys.argv[1:] or PARTS:
     if part not in PARTS:
