@@ -1,4 +1,4 @@
-"""Messages name the command line's options. On the Qualify page they name its fields."""
+"""Messages name the command line's options. On a page they name its fields."""
 
 import re
 
@@ -14,6 +14,7 @@ _FIELDS = {
     r"--from (and|or) --to": _MORE.format(r"From second” \1 “To second"),
     r"--consumption-positive": _MORE.format("The power counts consumption positive"),
     r"--column, --unit|--column|--unit": "“Confirm the columns”",
+    r"Give (a passing result of the kind \S+) with --evidence": r"Attach \1",
     r"--nominal-mw": "“Nominal power”",
     r"--offered-mw": "“Band to offer”",
     r"--previous-pos-mw": "“Prequalified upward”",
