@@ -114,9 +114,9 @@ def test_a_restoration_that_nobody_saw_does_not_pass():
         assert result.check("restored-afrr-1").status == "review"
 
 
-@pytest.mark.parametrize("cell", ["", "#REF!"])
-def test_an_award_without_its_power_is_refused(cell):
-    with pytest.raises(InputError, match="column pos_mw: it is empty"):
+@pytest.mark.parametrize(("cell", "cause"), [("", "it is empty"), ("#REF!", ".* is not a number")])
+def test_an_award_without_its_power_is_refused(cell, cause):
+    with pytest.raises(InputError, match=f"column pos_mw: {cause}"):
         signals.audit(series([swiss()], QUARTER), awards(("afrr", cell, 1)), CH_SIGNALS)
 
 
