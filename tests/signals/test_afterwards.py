@@ -103,6 +103,14 @@ def test_an_archive_that_contradicts_itself_is_refused():
         signals.audit(fcr_signals(QUARTER), won, CH_SIGNALS, provider="other")
 
 
+def test_the_rules_may_be_named_by_their_country(tmp_path):
+    log, won = series([swiss()], range(0, 900, 10)), awards(("afrr", 1, 1))
+    assert signals.audit(log, won, "ch").checks == signals.audit(log, won, CH_SIGNALS).checks
+    assert signals.export(log, "mfrr", "ch", tmp_path / "out.csv").rulebook == CH_SIGNALS.book
+    with pytest.raises(InputError, match="ch or de, not 'at'"):
+        signals.audit(log, won, "at")
+
+
 def test_swiss_offline_data(tmp_path):
     unit, out = swiss(frequency_hz=49.998, operating_point_mw=9.0), tmp_path / "fcr.csv"
     unit |= {"afrr_activated_mw": 0.0, "mfrr_activated_mw": 0.0}

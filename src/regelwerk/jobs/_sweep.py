@@ -12,9 +12,9 @@ from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Sta
 from regelwerk.results._check import not_passed, worst
 from regelwerk.results._result import Value
 from regelwerk.rulebooks import StorageRules
+from regelwerk.rulebooks._cited import Country
 from regelwerk.storage import _describe as describe
 from regelwerk.storage._assess import (
-    Country,
     assess_on_paper,
     assess_on_record,
     course_for,

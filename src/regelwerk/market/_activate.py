@@ -15,14 +15,13 @@ from regelwerk.market._sheets import (
     breach_check,
     breach_table,
     check_outputs,
-    general,
     result,
     write_rows,
 )
 from regelwerk.results import Check, InputError, Result, Table
 from regelwerk.results._check import against_limit
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions
+from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, general
 from regelwerk.tables._read import Data
 from regelwerk.timegrid import QUARTER_MS, instant
 

@@ -20,7 +20,6 @@ from regelwerk.market._sheets import (
     breach_check,
     breach_table,
     check_outputs,
-    general,
     result,
     write_rows,
 )
@@ -28,7 +27,7 @@ from regelwerk.market._signal import Signal, read_signal
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results._check import against_limit
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions
+from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, general
 from regelwerk.tables._read import Data
 from regelwerk.timegrid import HOUR_MS, instant, local_text
 

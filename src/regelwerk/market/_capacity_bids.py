@@ -16,7 +16,6 @@ from regelwerk.market._sheets import (
     SOLE_PROVIDER,
     Breach,
     column,
-    one_table,
     read_table,
 )
 from regelwerk.market._steps import PRODUCTS, Steps
@@ -24,9 +23,9 @@ from regelwerk.results import InputError
 from regelwerk.rulebooks import MarketRules
 from regelwerk.tables._fields import Field, ReadLog, ReadOptions
 from regelwerk.tables._read import Data
-from regelwerk.tables._register import Register, RegisterTable
+from regelwerk.tables._register import Register, RegisterTable, one_table
 from regelwerk.tables._sheet import ROW
-from regelwerk.timegrid import local_text
+from regelwerk.timegrid import epoch_ms, local_text
 
 CAPACITY_PRODUCT = column("product", "text", "produkt produit", choices=PRODUCTS)
 FIELDS = (BID, PROVIDER, RECEIVED, CAPACITY_PRODUCT, MW, PRICE)
@@ -112,9 +111,7 @@ def judged(sheet: Register, rules: MarketRules, closes: datetime | None) -> Capa
     ]
     if closes is not None:
         late = f"it came after the tender closed at {local_text(closes, rules.zone)}"
-        tests.append(
-            ("c", pl.col("received").dt.epoch("ms") > round(closes.timestamp() * 1000), late)
-        )
+        tests.append(("c", pl.col("received").dt.epoch("ms") > epoch_ms(closes), late))
     flags = frame.select(wrong.alias(str(n)) for n, (_, wrong, _) in enumerate(tests))
     breaches = [
         Breach(row, bid, _clause(letter, own), cause, sheet.name)

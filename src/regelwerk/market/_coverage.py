@@ -12,7 +12,6 @@ from regelwerk.market._sheets import (
     breach_check,
     breach_table,
     check_outputs,
-    general,
     result,
     span_ms,
     write_rows,
@@ -20,7 +19,7 @@ from regelwerk.market._sheets import (
 from regelwerk.results import Check, InputError, Result, Table
 from regelwerk.results._check import against_limit
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions
+from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, general
 from regelwerk.tables._read import Data
 from regelwerk.timegrid import instant
 

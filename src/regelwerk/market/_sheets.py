@@ -10,14 +10,14 @@ from typing import Any
 import polars as pl
 
 from regelwerk.market._readings import READINGS
-from regelwerk.results import Check, InputError, Result, Table
+from regelwerk.results import Check, Result, Table
 from regelwerk.results._check import against_limit
 from regelwerk.results._output import check_target
 from regelwerk.results._result import Value
 from regelwerk.rulebooks import MarketRules
 from regelwerk.tables._fields import Field, FilePath, Quantity, ReadLog, ReadOptions, quoted
 from regelwerk.tables._read import Data
-from regelwerk.tables._register import Register, RegisterTable, find_tables
+from regelwerk.tables._register import Register, RegisterTable, one_table
 from regelwerk.tables._write import TABLE_SUFFIXES, write_frames
 from regelwerk.timegrid import aware, epoch_ms
 
@@ -43,25 +43,6 @@ START = column("start", "time", "beginn von from debut")
 MW = column("mw", "power", "volume volumen menge leistung quantity power puissance")
 PRICE = column("price", "number", "preis prix pricechf preischf priceeur preiseur leistungspreis")
 SOLE_PROVIDER = "provider"
-
-
-def general(options: ReadOptions | None) -> ReadOptions:
-    """For a command's further tables, which have other columns and sheets than its first."""
-    given = options or ReadOptions()
-    return ReadOptions(date_order=given.date_order, decimal=given.decimal, timezone=given.timezone)
-
-
-def one_table(
-    data: Data, fields: Sequence[Field], options: ReadOptions | None, log: ReadLog
-) -> RegisterTable:
-    first, *others = find_tables(data, fields, options or ReadOptions(), log)
-    if others:
-        raise InputError(
-            f"one table is expected, but {others[0].cells.name} holds another; give one file, or "
-            "choose a sheet with --sheet",
-            first.cells.name,
-        )
-    return first
 
 
 def read_plainly(table: RegisterTable, log: ReadLog) -> Register:

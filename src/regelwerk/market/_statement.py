@@ -11,19 +11,12 @@ from regelwerk.market._lines import KEY_COLUMNS, Key, Line, lines_of, narrowed, 
 from regelwerk.market._money import money
 from regelwerk.market._owners import owned, owner
 from regelwerk.market._settle import activation_checks, price_doubts, quarters
-from regelwerk.market._sheets import (
-    breach_check,
-    check_outputs,
-    general,
-    result,
-    span_ms,
-    write_rows,
-)
+from regelwerk.market._sheets import breach_check, check_outputs, result, span_ms, write_rows
 from regelwerk.market._signal import read_signal
 from regelwerk.market._steps import PRODUCTS
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, quoted
+from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, general, quoted
 from regelwerk.tables._read import Data
 from regelwerk.timegrid import instant
 

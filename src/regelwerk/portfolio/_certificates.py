@@ -10,12 +10,13 @@ from regelwerk.portfolio._calendar import Deadline, calendar_text
 from regelwerk.portfolio._check import result, structure_check, tally
 from regelwerk.portfolio._fields import PRODUCTS
 from regelwerk.portfolio._load import loaded
-from regelwerk.portfolio._model import Country, Portfolio, rules_for
+from regelwerk.portfolio._model import Portfolio, rules_for
 from regelwerk.portfolio._validity import Key, Standing, Validity
 from regelwerk.results import Reading, Result, Status, Table
 from regelwerk.results._output import check_target, replacing
 from regelwerk.results._result import Value
 from regelwerk.rulebooks import PortfolioRules
+from regelwerk.rulebooks._cited import Country
 from regelwerk.tables._fields import FilePath, ReadOptions
 from regelwerk.tables._read import Data
 from regelwerk.timegrid import add_months, today

@@ -9,10 +9,11 @@ from typing import Any
 from regelwerk.portfolio._check import result, structure_check, tally
 from regelwerk.portfolio._fields import POWER_COLUMNS, POWERS, PRODUCTS
 from regelwerk.portfolio._load import loaded
-from regelwerk.portfolio._model import Country, Portfolio, rules_for
+from regelwerk.portfolio._model import Portfolio, rules_for
 from regelwerk.portfolio._validity import Validity
 from regelwerk.results import Result, Status, Table
 from regelwerk.rulebooks import PortfolioRules
+from regelwerk.rulebooks._cited import Country
 from regelwerk.tables._fields import ReadOptions
 from regelwerk.tables._read import Data
 from regelwerk.timegrid import today

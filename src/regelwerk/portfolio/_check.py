@@ -8,11 +8,12 @@ from regelwerk.portfolio import _field_rules, _pool_rules, _structure_rules
 from regelwerk.portfolio._fields import POWER_COLUMNS
 from regelwerk.portfolio._findings import Findings, fault_table
 from regelwerk.portfolio._load import loaded
-from regelwerk.portfolio._model import SUMMED, Country, Portfolio, rules_for
+from regelwerk.portfolio._model import SUMMED, Portfolio, rules_for
 from regelwerk.results import Check, InputError, Plot, Reading, Result, Status, Table
 from regelwerk.results._check import not_passed, outcome, topics, worst
 from regelwerk.results._result import Value
 from regelwerk.rulebooks import PortfolioRules
+from regelwerk.rulebooks._cited import Country
 from regelwerk.tables._fields import ReadOptions
 from regelwerk.tables._read import Data
 

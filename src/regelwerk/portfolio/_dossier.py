@@ -12,12 +12,13 @@ from regelwerk.portfolio._checklist import Proof, Requirement, checklist
 from regelwerk.portfolio._evidence import Claim, Evidence, read_evidence
 from regelwerk.portfolio._fields import GROUPS, POWERS, PRODUCTS, UNITS
 from regelwerk.portfolio._load import loaded
-from regelwerk.portfolio._model import Country, Portfolio, offers, rules_for
+from regelwerk.portfolio._model import Portfolio, offers, rules_for
 from regelwerk.portfolio._offer import Pool
 from regelwerk.portfolio._validity import Validity
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results._check import worst
 from regelwerk.rulebooks import PortfolioRules
+from regelwerk.rulebooks._cited import Country
 from regelwerk.tables._fields import FilePath, ReadOptions
 from regelwerk.tables._read import Data
 from regelwerk.timegrid import today

@@ -4,28 +4,23 @@ import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import polars as pl
 
 from regelwerk.portfolio._fields import POWER_COLUMNS, POWERS, PRODUCTS
 from regelwerk.results import Input, InputError
 from regelwerk.rulebooks import CH_PORTFOLIO, DE_PORTFOLIO, PortfolioRules
+from regelwerk.rulebooks._cited import Country, by_country
 from regelwerk.tables._fields import quoted
 from regelwerk.tables._register import Register
 from regelwerk.tables._sheet import ROW
 
-Country = Literal["ch", "de"]
 _GRID_LEVEL_1_KV = 220
 SUMMED = ("storage_mwh", "apparent_mva", "nominal_input_mw", "nominal_output_mw")
 
 
 def rules_for(rules: Country | PortfolioRules) -> PortfolioRules:
-    if isinstance(rules, PortfolioRules):
-        return rules
-    if rules not in ("ch", "de"):
-        raise InputError(f"the rules are ch or de, not {rules!r}")
-    return CH_PORTFOLIO if rules == "ch" else DE_PORTFOLIO
+    return by_country(rules, CH_PORTFOLIO, DE_PORTFOLIO)
 
 
 def listed(column: str) -> pl.Expr:

@@ -10,9 +10,10 @@ import polars as pl
 
 from regelwerk.portfolio._example import Row, example
 from regelwerk.portfolio._fields import HELP, TABLES, TECHNOLOGY_CODES
-from regelwerk.portfolio._model import Country, rules_for
+from regelwerk.portfolio._model import rules_for
 from regelwerk.results import InputError
 from regelwerk.results._output import check_target, make_folder, replacing
+from regelwerk.rulebooks._cited import Country
 from regelwerk.rulebooks._portfolio import TECHNOLOGIES
 from regelwerk.tables._fields import Field, FilePath
 from regelwerk.tables._write import write_frames

@@ -14,7 +14,7 @@ from regelwerk.prequal._noise import held_peak, held_range, means_around
 from regelwerk.prequal._recording import DIRECTION, Flags, Floats, Recording
 from regelwerk.prequal._tracking import delay_s
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status
-from regelwerk.results._check import against_limit, outcome, within
+from regelwerk.results._check import against_limit, not_assessed, outcome, within
 from regelwerk.results._thin import thin_band, thin_points
 from regelwerk.rulebooks import CH_AFRR_TEST, SwissAfrrRules
 from regelwerk.tables._fields import ReadOptions
@@ -66,7 +66,7 @@ def ch_afrr(
         delay,
         formal.resolution(recording, rules.resolution_s),
         gaps(recording, rules.resolution_s, rules.resolution_s.clause),
-        formal.declared("fcr-off", "FCR switched off", "CH-PQ §9.3.5", fcr_off),
+        not_assessed("fcr-off", "FCR switched off", "CH-PQ §9.3.5", fcr_off),
     ]
     warnings = formal.pool_minimum(min(powers.values()), rules.min_pool_mw)
     if rules.advised_resolution_s < recording.step_s <= rules.resolution_s:
@@ -271,7 +271,7 @@ def _tested_share(band_mw: float, offered_mw: float | None, rules: SwissAfrrRule
     most = band_mw * 100 / share
     if offered_mw is None:
         message = f"The test covers a band of up to {most:.4g} MW. Give yours with --offered-mw."
-        return formal.declared("tested-share", title, share.clause, message)
+        return not_assessed("tested-share", title, share.clause, message)
     return against_limit(
         "tested-share",
         title,
@@ -292,7 +292,7 @@ def _transmission(
     received = recording.columns.get("received_mw")
     if received is None or not np.ptp(received):
         message = "The received signal is not in the log. Swissgrid asks for it (CH-PQ §9.3.5)."
-        return formal.declared("transmission", title, clause, message)
+        return not_assessed("transmission", title, clause, message)
     seconds = delay_s(recording, recording["setpoint_mw"], received, 120)
     local = Envelope.of(recording, received, nominal_mw, rules).exceedance_pct(
         rules.amplitude_pct / 2

@@ -15,7 +15,7 @@ from regelwerk.prequal._ch_ramps import (
 from regelwerk.prequal._doubts import SWING
 from regelwerk.prequal._recording import DIRECTION, SIDE
 from regelwerk.results import Check, Limit, Panel, Plot, Result, Span, Status
-from regelwerk.results._check import against_limit, outcome, worst_of_each
+from regelwerk.results._check import against_limit, not_assessed, outcome, worst_of_each
 from regelwerk.results._result import Value
 from regelwerk.results._thin import thin_line
 from regelwerk.rulebooks import CH_FCR_TEST, SwissFcrRules
@@ -58,7 +58,7 @@ def ch_energy(
         both_directions(ramps, _CLAUSE, Status.FAIL),
         *worst_of_each(signal_check(ramp, rules) for ramp in longest.values()),
         *gap_checks(tests),
-        formal.declared(
+        not_assessed(
             "no-recharge",
             "Recharge off, full range",
             _CLAUSE,

@@ -32,7 +32,7 @@ from regelwerk.results import (
     Result,
     Status,
 )
-from regelwerk.results._check import against_limit, outcome, worst_of_each
+from regelwerk.results._check import against_limit, not_assessed, outcome, worst_of_each
 from regelwerk.results._result import Value
 from regelwerk.results._thin import thin_line
 from regelwerk.rulebooks import CH_FCR_TEST, SwissFcrRules
@@ -83,7 +83,7 @@ def ch_fcr(
     checks += [
         *gap_checks(tests),
         both_directions(ramps, "CH-PQ §7.1.3.2", Status.REVIEW),
-        formal.declared("accuracy", "Measuring accuracy", "CH-PQ §7.1.1", accuracy),
+        not_assessed("accuracy", "Measuring accuracy", "CH-PQ §7.1.1", accuracy),
     ]
     weakest = {ramp.sign: ramp for ramp in sorted(ramps, key=lambda ramp: -ramp.power)}
     powers = {sign: max(0.0, ramp.power) for sign, ramp in weakest.items()}

@@ -15,7 +15,7 @@ from regelwerk.prequal._log import MOST_ROWS
 from regelwerk.prequal._noise import held_peak
 from regelwerk.prequal._recording import Flags, Floats, Recording, held_at
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status
-from regelwerk.results._check import against_limit, outcome
+from regelwerk.results._check import against_limit, not_assessed, outcome
 from regelwerk.results._thin import thin_band, thin_points
 from regelwerk.rulebooks import DE_AFRR_CHANNEL, DE_AFRR_TEST, ChannelRules
 from regelwerk.tables._fields import ReadOptions
@@ -87,7 +87,7 @@ def de_control_system(
         replace(formal.resolution(recording, test.resolution_s), clause=_CLAUSE),
         gaps(recording, test.resolution_s, _CLAUSE),
         replace(formal.age(recording, test, as_of), clause=_CLAUSE),
-        formal.declared(
+        not_assessed(
             "control-faults",
             "Link and failure drills",
             _CLAUSE,

@@ -12,7 +12,7 @@ from regelwerk.prequal._noise import held_range
 from regelwerk.prequal._phases import Phase, setpoint_phases
 from regelwerk.prequal._recording import DIRECTION, SIDE, Floats, Recording
 from regelwerk.results import Check, Limit, Panel, Plot, Result, Status
-from regelwerk.results._check import against_limit, outcome, worst_of_each
+from regelwerk.results._check import against_limit, not_assessed, outcome, worst_of_each
 from regelwerk.results._result import Value
 from regelwerk.rulebooks import DE_FRR_STORAGE, DE_STORAGE, GermanTestRules
 from regelwerk.tables._fields import ReadOptions
@@ -61,7 +61,7 @@ def de_energy(
         formal.resolution(recording, rules.resolution_s),
         gaps(recording, rules.resolution_s, _CLAUSE),
         formal.age(recording, rules, as_of),
-        formal.declared(
+        not_assessed(
             "operating-test",
             "Operating test",
             "DE-PQ §2.3",

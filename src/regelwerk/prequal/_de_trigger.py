@@ -13,7 +13,7 @@ from regelwerk.prequal._recording import DIRECTION, SIDE, Floats, Recording, hel
 from regelwerk.prequal._staircase import Step, steady_steps
 from regelwerk.prequal._tracking import Tracking
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Status, Table
-from regelwerk.results._check import against_limit, outcome
+from regelwerk.results._check import against_limit, not_assessed, outcome
 from regelwerk.results._result import Value
 from regelwerk.rulebooks import DE_FCR_TEST, GermanTestRules
 from regelwerk.tables._fields import FREQUENCY, SETPOINT, ReadOptions
@@ -155,7 +155,7 @@ def _monotonic(
 ) -> Check:
     title, clause = "Monotonic characteristic", "DE-PQ §3.1.2"
     if len(steps) < 2 or not largest:
-        return formal.declared(
+        return not_assessed(
             "monotonic", title, clause, "The recording has no steady steps to compare."
         )
     # Only steps that follow each other are compared, so that a relay's hysteresis does not count.

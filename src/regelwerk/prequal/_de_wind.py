@@ -14,7 +14,7 @@ from regelwerk.prequal._log import read_units
 from regelwerk.prequal._phases import setpoint_phases
 from regelwerk.prequal._recording import Recording
 from regelwerk.results import Panel, Plot, Result
-from regelwerk.results._check import against_limit, outcome
+from regelwerk.results._check import against_limit, not_assessed, outcome
 from regelwerk.rulebooks import GermanTestRules
 from regelwerk.tables._fields import SETPOINT, ReadOptions
 from regelwerk.tables._read import Data
@@ -98,7 +98,7 @@ def de_wind(
         *accuracy,
         *test.checks,
         formal.age(recording, rules, as_of),
-        formal.declared("wind-shading", "Shading", "DE-PQ §2.9.5", shading),
+        not_assessed("wind-shading", "Shading", "DE-PQ §2.9.5", shading),
     ]
     panels = (
         Panel(

@@ -80,11 +80,6 @@ def age(recording: Recording, rules: GermanTestRules, as_of: date | None) -> Che
     )
 
 
-def declared(id: str, title: str, clause: str, message: str) -> Check:
-    """What a recording cannot show."""
-    return Check(id=id, title=title, clause=clause, status=Status.SKIPPED, message=message)
-
-
 def pool_minimum(mw: float, least: Cited) -> list[str]:
     if mw >= least * (1 - 1e-9):
         return []

@@ -89,6 +89,11 @@ def against_limit(
     )
 
 
+def not_assessed(id: str, title: str, clause: str, message: str) -> Check:
+    """A clause that the evidence cannot show. The message says why."""
+    return Check(id=id, title=title, clause=clause, status=Status.SKIPPED, message=message)
+
+
 def worst(statuses: Iterable[Status]) -> Status:
     """The worst status. Where nothing was assessed, nothing has passed: that is `review`."""
     seen = set(statuses)

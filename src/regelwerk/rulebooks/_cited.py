@@ -1,7 +1,7 @@
 """Numbers that know their clause, and sets of them that a user can override."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, Literal, Self, TypeVar
 
 from regelwerk.results import InputError, Override
 
@@ -72,3 +72,16 @@ class Rules:
             for name, number in self.numbers().items()
             if number != number.default
         )
+
+
+Country = Literal["ch", "de"]
+R = TypeVar("R", bound=Rules)
+
+
+def by_country(rules: Country | R, swiss: R, german: R) -> R:
+    """The rule set that a caller gave, or named by its country."""
+    if rules not in ("ch", "de") and not isinstance(rules, type(swiss)):
+        raise InputError(f"the rules are ch or de, not {rules!r}")
+    if isinstance(rules, str):
+        return swiss if rules == "ch" else german
+    return rules

@@ -9,7 +9,8 @@ from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Sta
 from regelwerk.results._check import against_limit, outcome
 from regelwerk.results._result import Value
 from regelwerk.results._thin import thin_line, thin_points
-from regelwerk.rulebooks import SignalRules
+from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS, SignalRules
+from regelwerk.rulebooks._cited import Country, by_country
 from regelwerk.signals._awards import read_awards
 from regelwerk.signals._columns import SIDES
 from regelwerk.signals._course import DUST_MW, Course, course_of
@@ -197,7 +198,7 @@ def _panel(course: Course) -> Panel:
 def audit(
     data: Data,
     awards: Data,
-    rules: SignalRules,
+    rules: Country | SignalRules,
     *,
     static: Data | None = None,
     align_s: float | None = None,
@@ -211,6 +212,7 @@ def audit(
 
     `data` is the pool's signals, as `ch` and `de` write them, or the log of units that they read.
     """
+    rules = by_country(rules, CH_SIGNALS, DE_SIGNALS)
     reading, by_pool = ReadLog(), rules.country == "de"
     won = read_awards(awards, options, reading, by_pool)
     period = period_ms(start, end, rules.zone, (int(won.edges[0]), int(won.edges[-1])))

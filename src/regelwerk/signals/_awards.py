@@ -8,7 +8,7 @@ import polars as pl
 from regelwerk.results import InputError
 from regelwerk.signals._columns import PRODUCT_CHOICES, column, tidy_pools
 from regelwerk.signals._slab import Codes, Floats
-from regelwerk.tables._fields import Field, ReadLog, ReadOptions
+from regelwerk.tables._fields import Field, ReadLog, ReadOptions, general
 from regelwerk.tables._read import Data
 from regelwerk.tables._register import read_register
 from regelwerk.timegrid import QUARTER_MS
@@ -63,10 +63,8 @@ class Awards:
 
 
 def read_awards(data: Data, options: ReadOptions | None, log: ReadLog, by_pool: bool) -> Awards:
-    given = options or ReadOptions()
-    own = ReadOptions(date_order=given.date_order, decimal=given.decimal, timezone=given.timezone)
     known = len(log.notes)
-    table = read_register(data, _FIELDS, own, log)
+    table = read_register(data, _FIELDS, general(options), log)
     if any("hour that repeats" in note for note in log.notes[known:]):
         raise InputError(
             "an award starts or ends in the hour that repeats in autumn, and the rows do not show "

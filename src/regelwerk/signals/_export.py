@@ -12,7 +12,8 @@ from regelwerk.results import Check, InputError, Result, Status
 from regelwerk.results._check import against_limit, outcome
 from regelwerk.results._output import check_target
 from regelwerk.results._result import Value
-from regelwerk.rulebooks import SignalRules
+from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS, SignalRules
+from regelwerk.rulebooks._cited import Country, by_country
 from regelwerk.signals._awards import read_awards
 from regelwerk.signals._ch import swiss_log
 from regelwerk.signals._ch_signals import SIGNALS, SwissSignals, products_of
@@ -131,7 +132,7 @@ def _span(coverage: Coverage, period: tuple[int, int], clause: str) -> Check:
 def export(
     data: Data,
     product: Literal["fcr", "afrr", "mfrr"],
-    rules: SignalRules,
+    rules: Country | SignalRules,
     out: FilePath,
     *,
     awards: Data | None = None,
@@ -147,6 +148,7 @@ def export(
 
     Germany needs the `awards`. `requested` is the day on which Swissgrid asked for the data.
     """
+    rules = by_country(rules, CH_SIGNALS, DE_SIGNALS)
     if product not in PRODUCTS:
         raise InputError(f"the product is fcr, afrr or mfrr, not {quoted(product)}")
     check_target(Path(out), TABLE_SUFFIXES)

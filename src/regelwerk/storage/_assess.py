@@ -1,10 +1,10 @@
 """Every check of one design, without the trimmings of a report."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 from regelwerk.results import Check, InputError
 from regelwerk.rulebooks import CH_STORAGE, DE_STORAGE, StorageRules
+from regelwerk.rulebooks._cited import Country, by_country
 from regelwerk.storage._battery import Battery
 from regelwerk.storage._course import Course
 from regelwerk.storage._record_checks import (
@@ -22,7 +22,6 @@ from regelwerk.tables._fields import FREQUENCY, Progress, ReadOptions, no_progre
 from regelwerk.tables._read import Data
 from regelwerk.tables._record import Record, read_record
 
-Country = Literal["ch", "de"]
 _POSSIBLE_HZ = (45, 55)
 
 
@@ -35,10 +34,7 @@ def read_frequency(
 
 def rules_for(battery: Battery, rules: Country | StorageRules) -> StorageRules:
     """The rulebook, which must allow the battery's options."""
-    if not isinstance(rules, StorageRules):
-        if rules not in ("ch", "de"):
-            raise InputError(f"the rules are ch or de, not {rules!r}")
-        rules = CH_STORAGE if rules == "ch" else DE_STORAGE
+    rules = by_country(rules, CH_STORAGE, DE_STORAGE)
     if not rules.alert_slow_mhz < rules.alert_fast_mhz < rules.alert_instant_mhz:
         raise InputError("alert_slow_mhz, alert_fast_mhz and alert_instant_mhz must rise in turn")
     if battery.management.overfulfilment and rules.max_overfulfilment is None:

@@ -8,9 +8,9 @@ from regelwerk.results._check import outcome
 from regelwerk.results._output import check_target
 from regelwerk.results._result import Value
 from regelwerk.rulebooks import StorageRules
+from regelwerk.rulebooks._cited import Country
 from regelwerk.storage import _describe as describe
 from regelwerk.storage._assess import (
-    Country,
     assess_on_paper,
     assess_on_record,
     course_for,

@@ -9,9 +9,9 @@ from typing import Literal
 from regelwerk.results import Check, Result, Status
 from regelwerk.results._check import not_passed, topics
 from regelwerk.rulebooks import StorageRules
+from regelwerk.rulebooks._cited import Country
 from regelwerk.storage import _describe as describe
 from regelwerk.storage._assess import (
-    Country,
     assess_on_paper,
     assess_on_record,
     course_for,

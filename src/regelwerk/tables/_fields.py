@@ -82,6 +82,12 @@ class ReadOptions:
             find_zone(self.timezone)
 
 
+def general(options: ReadOptions | None) -> ReadOptions:
+    """For a command's further tables, which have other columns and sheets than its first."""
+    given = options or ReadOptions()
+    return ReadOptions(date_order=given.date_order, decimal=given.decimal, timezone=given.timezone)
+
+
 @dataclass
 class ReadLog:
     """The files that were read, and what the reader assumed or passed over in them."""

@@ -245,9 +245,9 @@ def find_tables(
     ]
 
 
-def read_register(
+def one_table(
     data: Data, fields: Sequence[Field], options: ReadOptions | None, log: ReadLog
-) -> Register:
+) -> RegisterTable:
     first, *others = find_tables(data, fields, options or ReadOptions(), log)
     if others:
         raise InputError(
@@ -255,4 +255,10 @@ def read_register(
             "choose a sheet with --sheet",
             first.cells.name,
         )
-    return first.read(log)
+    return first
+
+
+def read_register(
+    data: Data, fields: Sequence[Field], options: ReadOptions | None, log: ReadLog
+) -> Register:
+    return one_table(data, fields, options, log).read(log)

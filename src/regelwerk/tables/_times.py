@@ -33,6 +33,20 @@ class OpenDateOrderError(InputError):
     """No date so far shows which of day and month comes first. A later one may."""
 
 
+def shown_date_order(dates: pl.Series, frame: pl.DataFrame, file: str, column: str) -> str | None:
+    """The order of day and month, which the dates themselves must settle."""
+    order, doubtful = stamps.date_order(dates)
+    if doubtful:
+        raise OpenDateOrderError(
+            f"the date {quoted(doubtful)} could have the day or the month first; settle it with "
+            "--date-order dmy, mdy or ymd",
+            file,
+            frame[ROW].filter(dates.str.contains(doubtful, literal=True))[0],
+            column,
+        )
+    return order
+
+
 @dataclass
 class Times:
     """Times as the file gives them. `offset_ms` is their zone: NO_ZONE where it is not stated."""
@@ -135,15 +149,7 @@ class TimeReader:
 
     def _midnights(self, dates: pl.Series, frame: pl.DataFrame) -> Ints:
         if self._order is None:
-            self._order, doubtful = stamps.date_order(dates)
-            if doubtful:
-                raise OpenDateOrderError(
-                    f"the date {quoted(doubtful)} could have the day or the month first; settle "
-                    "it with --date-order dmy, mdy or ymd",
-                    self._sheet.name,
-                    frame[ROW].filter(dates.str.contains(doubtful, literal=True))[0],
-                    self._date_column.label,
-                )
+            self._order = shown_date_order(dates, frame, self._sheet.name, self._date_column.label)
         return stamps.each_distinct(dates, lambda text: stamps.midnight_ms(text, self._order))
 
     def _from_numbers(self, frame: pl.DataFrame) -> Times:

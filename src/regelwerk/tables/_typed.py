@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from regelwerk.results import InputError
 from regelwerk.tables import _stamps as stamps
 from regelwerk.tables._cells import NO_VALUE
 from regelwerk.tables._fields import Field, ReadLog, ReadOptions, quoted
 from regelwerk.tables._numbers import NumberReader
 from regelwerk.tables._sheet import ROW, Sheet, as_text, trimmed
-from regelwerk.tables._times import TimeReader, Times
+from regelwerk.tables._times import TimeReader, Times, shown_date_order
 from regelwerk.timegrid import DAY_MS, HOUR_MS
 
 INSTANT = pl.Datetime("ms", "UTC")
@@ -107,15 +106,7 @@ class Converter:
             return cells
         text, order = as_text(cells).str.strip_chars(), self._options.date_order
         if order is None:
-            order, doubtful = stamps.date_order(text)
-            if doubtful:
-                raise InputError(
-                    f"the date {quoted(doubtful)} could have the day or the month first; settle it "
-                    "with --date-order dmy, mdy or ymd",
-                    self._sheet.name,
-                    frame[ROW].filter(text.str.contains(doubtful, literal=True))[0],
-                    self._column.label,
-                )
+            order = shown_date_order(text, frame, self._sheet.name, self._column.label)
         days = pl.Series(
             stamps.each_distinct(text, lambda t: stamps.midnight_ms(t, order)) // DAY_MS
         )

@@ -68,10 +68,6 @@ def form_check() -> Check:
     return Check(id="form", title="Form", clause=STANDARD, status=Status.PASS, message=message)
 
 
-def not_assessed(id: str, title: str, clause: str, message: str) -> Check:
-    return Check(id=id, title=title, clause=clause, status=Status.SKIPPED, message=message)
-
-
 def files_table(documents: Mapping[Path, Document]) -> Table:
     rows: list[Row] = [
         {"file": shown(path), "id": document.mrid, "series": len(document.series)}

@@ -18,12 +18,13 @@ from regelwerk.market._entsoe._files import check_xml_targets, load, save
 from regelwerk.market._entsoe._layouts import ACKNOWLEDGEMENT, RESERVE_BIDS
 from regelwerk.market._entsoe._model import Document
 from regelwerk.market._entsoe._orders import is_request, refuse_flaws
-from regelwerk.market._entsoe._outcome import counted, files_table, not_assessed, outcome
+from regelwerk.market._entsoe._outcome import counted, files_table, outcome
 from regelwerk.market._entsoe._read_bids import bid_sheet
 from regelwerk.market._entsoe._read_orders import activation_sheet
 from regelwerk.market._entsoe._rows import Sheet
 from regelwerk.market._sheets import write_rows
 from regelwerk.results import Check, InputError, Result, Status
+from regelwerk.results._check import not_assessed
 from regelwerk.results._output import check_target
 from regelwerk.tables._fields import FilePath, ReadLog, quoted
 from regelwerk.tables._write import TABLE_SUFFIXES

@@ -20,17 +20,12 @@ from regelwerk.market._entsoe._envelope import Envelope, Head, derived_id, wrong
 from regelwerk.market._entsoe._files import check_xml_targets, chosen_provider, save
 from regelwerk.market._entsoe._layouts import RESERVE_BIDS, UNIT_NAMES
 from regelwerk.market._entsoe._model import Coded, Content
-from regelwerk.market._entsoe._outcome import (
-    counted,
-    files_table,
-    form_check,
-    not_assessed,
-    outcome,
-)
+from regelwerk.market._entsoe._outcome import counted, files_table, form_check, outcome
 from regelwerk.market._money import is_finer, money
 from regelwerk.market._products import gate_ms, sign_of
 from regelwerk.market._sheets import MINUTE_MS, SOLE_PROVIDER, Breach, breach_check, breach_table
 from regelwerk.results import InputError, Result
+from regelwerk.results._check import not_assessed
 from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, quoted
 from regelwerk.tables._read import Data

@@ -13,17 +13,11 @@ from regelwerk.market._entsoe._envelope import Envelope, Head, coded
 from regelwerk.market._entsoe._files import placed, save
 from regelwerk.market._entsoe._layouts import PLANNED
 from regelwerk.market._entsoe._model import Coded, Content
-from regelwerk.market._entsoe._outcome import (
-    counted,
-    files_table,
-    form_check,
-    none_of,
-    not_assessed,
-    outcome,
-)
+from regelwerk.market._entsoe._outcome import counted, files_table, form_check, none_of, outcome
 from regelwerk.market._money import scaled
 from regelwerk.market._sheets import START, column
 from regelwerk.results import InputError, Result, Status
+from regelwerk.results._check import not_assessed
 from regelwerk.rulebooks import DE_STORAGE
 from regelwerk.tables._fields import TIME, FilePath, ReadLog, ReadOptions
 from regelwerk.tables._read import Data
