@@ -105,3 +105,13 @@ def test_a_near_miss_never_looks_equal_to_its_limit():
         id="", title="", clause="", status=Status.FAIL, message="", value=30.0001, limit=30
     )
     assert measures(check) == ("30.0001", "≤ 30", "-0.0001")
+
+
+@pytest.mark.parametrize(
+    ("value", "unit", "text"), [(1, "faults", "1 fault"), (2, "days", "2 days"), (1, "s", "1 s")]
+)
+def test_one_of_a_counted_unit(value, unit, text):
+    check = Check(
+        id="", title="", clause="", status=Status.FAIL, message="", value=value, unit=unit
+    )
+    assert measures(check)[0] == text

@@ -10,6 +10,7 @@ from regelwerk.results._result import Value
 from regelwerk.timegrid import local_text
 
 NOTHING = "\u2013"
+_COUNTED = ("days", "faults")
 # Control codes could drive a terminal, and direction overrides could turn a figure around.
 _UNPRINTABLE = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
@@ -54,7 +55,14 @@ def measures(check: Check) -> tuple[str, str, str]:
         digits += 1
 
     def amount(figure: float | None, prefix: str = "", digits: int = digits) -> str:
-        return "" if figure is None else f"{prefix}{number(figure, digits)} {check.unit}".rstrip()
+        if figure is None:
+            return ""
+        unit = (
+            check.unit.removesuffix("s")
+            if abs(figure) == 1 and check.unit in _COUNTED
+            else check.unit
+        )
+        return f"{prefix}{number(figure, digits)} {unit}".rstrip()
 
     return (
         amount(value),
