@@ -2,7 +2,7 @@
 
 from regelwerk.market._activate import activate
 from regelwerk.market._afrr import split_afrr
-from regelwerk.market._calendar import calendar
+from regelwerk.market._calendar import Period, calendar
 from regelwerk.market._check_bids import check_bids
 from regelwerk.market._clear import clear
 from regelwerk.market._coverage import coverage
@@ -18,6 +18,7 @@ from regelwerk.market._statement import statement
 
 __all__ = [
     "Envelope",
+    "Period",
     "acknowledge_document",
     "activate",
     "calendar",

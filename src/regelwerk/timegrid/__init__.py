@@ -1,4 +1,4 @@
-"""Quarter-hours and clock changes. Instants are whole milliseconds since 1970, in UTC."""
+"""Quarter-hours and clock changes. Private. Instants are milliseconds since 1970, in UTC."""
 
 from regelwerk.timegrid._clock import (
     CENTRAL_EUROPE,
