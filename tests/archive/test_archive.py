@@ -18,13 +18,18 @@ from regelwerk.results import InputError
 NOON = datetime(2026, 3, 2, 11, 59, 57, tzinfo=UTC)
 
 
-def write(root, seconds, days=38):
-    writer = Writer(root, days, lambda cause, text: None)
+def write(root, seconds, days=38, simulated=False):
+    writer = Writer(root, days, lambda cause, text: None, simulated)
     for second in seconds:
-        rows = pl.DataFrame(
-            {"time": [NOON + timedelta(seconds=second)], "unit": "a", "value": second}
+        moment = NOON + timedelta(seconds=second)
+        rows = pl.DataFrame({"time": [moment], "unit": "a", "value": second})
+        writer.add(
+            Cycle(
+                rows["time"][0],
+                {"units": rows, "signals": rows},
+                {"time": 1000 * int(moment.timestamp())},
+            )
         )
-        writer.add(Cycle(rows["time"][0], {"units": rows, "signals": rows}, {"time": second}))
         writer.flush()
     writer.close()
 
@@ -74,6 +79,7 @@ def test_a_kill_at_any_rename_loses_no_earlier_row_and_doubles_none(tmp_path, mo
             [],
             [0, 1, 2],
         )
+        assert stored(copy) == [0, 1, 2]
         write(copy, [4])
         assert stored(copy) == [0, 1, 2, 4]
 
@@ -113,15 +119,75 @@ def test_a_full_disk_raises_an_alarm_and_control_goes_on(tmp_path, monkeypatch):
     assert [entry["text"] is None for entry in _reader.fault_entries(writer.root)] == [False, True]
 
 
-@pytest.mark.parametrize(("minutes", "verdict"), [(30, "pass"), (30.1, "fail")])
-def test_a_fault_must_end_a_quarter_hour_after_its_own(tmp_path, minutes, verdict):
-    write(tmp_path, [0])
-    entries = [(1, "no signal", "Lost."), (2, "source A", "Lost."), (minutes, "no signal", None)]
+def judged(root, entries, ran_until=60, now=60, start=None, end=None):
+    """Times are minutes after 12:00, so DE-PQ §2.11 wants a fault of 12:01 mended by 12:30."""
+
+    def at(minutes):
+        return None if minutes is None else NOON + timedelta(seconds=3, minutes=minutes)
+
+    write(root, [3, 3 + 60 * ran_until])
     lines = [
-        json.dumps({"at": 60_000 * at, "cause": cause, "text": text}) for at, cause, text in entries
+        json.dumps({"at": 1000 * at(minutes).timestamp(), "cause": cause, "text": text})
+        for minutes, cause, text in entries
     ]
-    (tmp_path / "faults.jsonl").write_text("\n".join([lines[0], '{"at": 1', *lines[1:]]))
-    assert fault_report(tmp_path, None, None, NOON).verdict == verdict
+    (root / "faults.jsonl").write_text("\n".join([*lines[:1], '{"at": 1', *lines[1:]]))
+    return fault_report(root, at(start), at(end), at(now)).verdict
+
+
+@pytest.mark.parametrize(
+    ("cause", "minutes", "verdict"),
+    [
+        ("no signal", 30, "pass"),
+        ("no signal", 30.1, "fail"),
+        ("unit a", 30, "pass"),
+        ("unit a", 30.1, "review"),
+    ],
+)
+def test_a_fault_must_end_a_quarter_hour_after_its_own(tmp_path, cause, minutes, verdict):
+    entries = [(1, cause, "Lost."), (2, "source A", "Lost."), (minutes, cause, None)]
+    assert judged(tmp_path, entries) == verdict
+
+
+@pytest.mark.parametrize(("again", "verdict"), [(21.2, "fail"), (25, "pass")])
+@pytest.mark.parametrize("start", [None, 26])
+def test_a_restart_does_not_begin_a_faults_time_anew(tmp_path, again, verdict, start):
+    entries = [
+        (1, "no signal", "Lost."),
+        (20, "stopped", "Not running."),
+        (21, "started", None),
+        (again, "no signal", "Lost."),
+        (40, "no signal", None),
+    ]
+    assert judged(tmp_path, entries, start=start) == verdict
+
+
+@pytest.mark.parametrize(("end", "verdict"), [(None, "review"), (1, "pass")])
+def test_a_gateway_that_is_still_down_does_not_pass(tmp_path, end, verdict):
+    assert judged(tmp_path, [], ran_until=1, now=31, end=end) == verdict
+
+
+def test_a_time_before_the_archive_does_not_pass(tmp_path):
+    with pytest.raises(InputError, match="nothing of that time"):
+        judged(tmp_path, [], end=-24 * 60)
+
+
+def test_a_clock_that_jumps_neither_doubles_a_second_nor_ends_the_archive(tmp_path):
+    year = 365 * 86_400
+    write(tmp_path, [0, 1, 1, year, 2, 3])
+    write(tmp_path, [0, 2, 3, 4, 63])
+    assert stored(tmp_path) == [0, 1, 2, 3, 4, 63, year]
+
+
+def test_a_name_that_the_archive_lacks_is_refused(tmp_path):
+    write(tmp_path, [0])
+    with pytest.raises(InputError, match="no row of 'b'"):
+        list(_reader.frames(tmp_path, "units", None, None, ["a", "b"]))
+
+
+def test_simulated_and_real_rows_are_never_mixed(tmp_path):
+    write(tmp_path, [0], simulated=True)
+    with pytest.raises(InputError, match="archive of a simulated plant"):
+        write(tmp_path, [1])
 
 
 def test_a_folder_in_use_or_of_a_newer_format_is_left_alone(tmp_path):

@@ -270,6 +270,30 @@ def test_an_order_that_cannot_be_followed_is_rejected(pool, tmp_path, why):
     assert ["<code>A02</code>" in answer for answer in answers] == [True] * (why != "garbled")
 
 
+@pytest.mark.parametrize(
+    ("second", "followed", "rejected"),
+    [
+        ({"Number>1": "Number>3", "09:30Z": "09:45Z", "09:15Z": "09:30Z"}, [(30, -12)], 0),
+        ({"Number>1": "Number>2", ">12<": ">5<"}, [(15, -12)], 1),
+        ({">12<": ">5<"}, [(15, -12)], 1),
+        ({">order<": ">another<", ">12<": ">5<"}, [(15, -12), (15, -5)], 0),
+    ],
+    ids=["moved", "changed without a revision", "overtaken", "another order on the bid"],
+)
+def test_a_second_order(pool, tmp_path, second, followed, rejected):
+    gateway, text = pool(activations={"party": PARTY}), ORDER
+    for old, new in second.items():
+        text = text.replace(old, new)
+    tertiary = watching(gateway)
+    for content in (ORDER.replace("Number>1", "Number>2"), text):
+        (file := tmp_path / "activations/order.xml").write_text(content)
+        os.utime(file, (0, 0))  # as a copy that keeps its date
+        tertiary.step()
+    for own in (tertiary, watching(gateway)):
+        assert sorted((o.start.minute, o.mw) for o in own.orders) == followed
+    assert len(list(tmp_path.glob("activations/rejected/*"))) == rejected
+
+
 def test_orders_by_mail(pool):
     from exchange import NOWHERE, PLANT, SENDER, message, opened
 

@@ -1,68 +1,129 @@
 """The fault log as a result: DE-PQ §2.11."""
 
-from datetime import datetime
+from collections.abc import Iterable
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from regelwerk.archive._reader import fault_entries
-from regelwerk.results import Result, Table
+from regelwerk.archive._layout import files
+from regelwerk.archive._reader import fault_entries, state
+from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results._check import against_limit
 from regelwerk.rulebooks import DE_SIGNALS
 from regelwerk.timegrid import QUARTER_MS, epoch_ms, instant
 
 _COLUMNS = {"start": "From", "end": "Until", "cause": "Cause", "text": "What happened"}
 STARTED = "started"
+STOPPED = "stopped"
 # Faults that leave the reserve short. The others were covered by a second source or another unit.
-_IMPAIRING = ("shortfall", "no signal", "cycle", "stopped")
+_IMPAIRING = ("shortfall", "no signal", "cycle", STOPPED)
+# A restart ends every fault, and sees one that still stands only after some seconds.
+_BREATH = timedelta(seconds=15)
+Row = dict[str, Any]
 
 
-def fault_report(root: Path, start: datetime | None, end: datetime | None, now: datetime) -> Result:
-    rows, current = [], dict[str, dict[str, Any]]()
+def _rows(root: Path) -> list[Row]:
+    rows, current = [], dict[str, Row]()
     for entry in fault_entries(root):
         at, cause = instant(entry["at"]), entry["cause"]
         for over in list(current) if cause == STARTED else [cause] * (cause in current):
             current.pop(over)["end"] = at
         if entry["text"] is not None:
-            rows.append(
-                current.setdefault(
-                    cause, {"start": at, "end": None, "cause": cause, "text": entry["text"]}
-                )
-            )
-    rows = [
-        row
-        for row in rows
-        if (start is None or (row["end"] or now) > start) and (end is None or row["start"] < end)
-    ]
+            current[cause] = {"start": at, "end": None, "cause": cause, "text": entry["text"]}
+            rows.append(current[cause])
+    return sorted(rows, key=lambda row: row["start"])
+
+
+def _joined(rows: Iterable[Row], now: datetime) -> list[Row]:
+    """Nothing was restored where one fault runs into the next."""
+    spans: list[Row] = []
+    for row in rows:
+        if not spans or row["start"] > spans[-1]["end"] + _BREATH:
+            spans.append({"start": row["start"], "end": row["start"]})
+        spans[-1]["end"] = max(spans[-1]["end"], row["end"] or now)
+    return spans
+
+
+def _restored(
+    id: str, title: str, spans: list[Row], message: str, remedy: str, otherwise: Status
+) -> Check:
+    def overrun(span: Row) -> float:
+        quarter_end = (epoch_ms(span["start"]) // QUARTER_MS + 1) * QUARTER_MS
+        return max(0, epoch_ms(span["end"]) - quarter_end) / 1000
+
     limit = DE_SIGNALS.restoration_s
     assert limit is not None
-    overruns = [
-        (
-            (epoch_ms(row["end"] or now) - (epoch_ms(row["start"]) // QUARTER_MS + 1) * QUARTER_MS)
-            / 1000,
-            row["start"],
-        )
-        for row in rows
-        if row["cause"].startswith(_IMPAIRING)
-    ]
-    longest, began = max(overruns, default=(0, None))
-    check = against_limit(
-        "restored",
-        "Control restored after the fault's quarter-hour within",
+    longest, began = max(((overrun(span), span["start"]) for span in spans), default=(0, None))
+    return against_limit(
+        id,
+        f"{title} after the fault's quarter-hour within",
         limit.clause,
-        value=max(0, longest),
+        value=longest,
         bound="max",
         limit=limit,
         unit="s",
-        message=f"{len(overruns):,} faults impaired control. `signals audit` judges the reserve "
-        "held.",
-        remedy="Explain it to the TSO if an award was in force.",
+        message=message,
+        remedy=remedy,
+        otherwise=otherwise,
         at=began if longest > limit else None,
     )
+
+
+def fault_report(root: Path, start: datetime | None, end: datetime | None, now: datetime) -> Result:
+    def asked(rows: list[Row]) -> list[Row]:
+        return [
+            row
+            for row in rows
+            if (start is None or (row["end"] or now) > start)
+            and (end is None or row["start"] < end)
+        ]
+
+    rows, last = _rows(root), state(root)
+    if next(files(root / "units", None, end), None) is None if last else not rows:
+        raise InputError("the archive holds nothing of that time", str(root))
+    # A gateway that is down writes nothing, and neither does a copy of its archive get anything.
+    known = min(now, instant(last["time"])) if last else now
+    impairing = [row for row in rows if row["cause"].startswith(_IMPAIRING)]
+    lapses = asked(_joined(impairing, known))
+    units = [row for row in rows if row["cause"].startswith("unit ")]
+    outages = asked([row | {"end": row["end"] or known} for row in units])
+    explain = "Explain it to the TSO if an award was in force."
+    checks = [
+        _restored(
+            "restored",
+            "Control restored",
+            lapses,
+            f"Control was impaired {len(lapses):,} times.",
+            explain,
+            Status.FAIL,
+        ),
+        _restored(
+            "units-restored",
+            "Failed units restored",
+            outages,
+            f"A unit failed {len(outages):,} times.",
+            "`signals audit` shows whether the others held the reserve.",
+            Status.REVIEW,
+        ),
+    ]
+    if now - known > _BREATH and (end is None or end > known):
+        silence = _joined([*impairing, {"start": known, "end": None}], min(now, end or now))[-1:]
+        checks.append(
+            _restored(
+                "running",
+                "Gateway started again",
+                silence,
+                "The archive ends there: the gateway is not running, or this is a copy.",
+                f"{explain} For a copy, give --to.",
+                Status.REVIEW,
+            )
+        )
+    rows = asked(rows)
     return Result(
         title="Fault log",
         headline=f"{len(rows):,} faults, of which {sum(row['end'] is None for row in rows):,} "
         "have not ended.",
-        checks=(check,),
+        checks=tuple(checks),
         figures={"faults": len(rows)},
         labels={"faults": "Faults"},
         tables=(Table("faults", "Faults", _COLUMNS, tuple(rows)),),

@@ -24,6 +24,11 @@ def is_archive(path: Path) -> bool:
     return (path / MARK).is_file()
 
 
+def is_simulated(root: Path) -> bool:
+    check_format(root)
+    return bool(json.loads((root / MARK).read_bytes()).get("simulated"))
+
+
 def check_format(root: Path) -> None:
     try:
         found = json.loads((root / MARK).read_bytes())["format"]
@@ -54,11 +59,15 @@ def files(
     end: datetime | None = None,
     below: Path | None = None,
 ) -> Iterator[Path]:
-    for path in sorted((below or folder).iterdir()):
-        span = None if path.name.startswith(".") else span_of(path, folder)
+    found = {path: path for path in (below or folder).iterdir()}
+    for parts in [path for path in found if path.suffix == ".parts"]:
+        if (whole := parts.with_suffix(".whole")) in found:  # a merge, just before its last step
+            found[parts.with_name(f"{parts.stem[1:]}.parquet")] = whole
+    for name, path in sorted(found.items()):
+        span = None if name.name.startswith(".") else span_of(name, folder)
         if span and (start is None or span[1] > start) and (end is None or span[0] < end):
             yield from (
                 files(folder, start, end, path)
                 if path.is_dir()
-                else [path] * (path.suffix == ".parquet")
+                else [path] * (name.suffix == ".parquet")
             )

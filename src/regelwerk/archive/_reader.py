@@ -14,6 +14,7 @@ import polars as pl
 
 from regelwerk.archive._layout import FAULTS, STATE, check_format, files
 from regelwerk.results import InputError
+from regelwerk.tables._fields import quoted
 from regelwerk.tables._frames import decoding
 from regelwerk.tables._write import write_frames
 
@@ -36,19 +37,23 @@ def frames(
                 schema |= pl.read_parquet_schema(path)
         wanted = [pl.col("time") >= start] if start else []
         wanted += [pl.col("time") < end] if end else []
+        named = [key for key in ("unit", "provider_unit", "rpu", "signal") if key in schema]
         if only and schema:
-            named = [key for key in ("unit", "provider_unit", "rpu", "signal") if key in schema]
             wanted.append(pl.any_horizontal(pl.col(named).is_in(list(only))))
-        is_empty = True
+        is_empty, unseen = True, set(only)
         for path, name in paths:
             with decoding(name):
                 rows = pl.scan_parquet(path, glob=False, schema=schema, missing_columns="insert")
                 frame = rows.filter(True, *wanted).collect()
             if len(frame):
                 is_empty = False
+                for key in named if unseen else ():
+                    unseen -= set(frame[key].unique())
                 yield frame
     if is_empty:
         raise InputError("the archive holds no row for that time and those names", str(root))
+    if unseen:
+        raise InputError(f"the archive holds no row of {quoted(min(unseen))} then", str(root))
 
 
 @contextlib.contextmanager
@@ -60,11 +65,11 @@ def _held(
         for attempt in range(_TRIES):
             with contextlib.suppress(FileNotFoundError):
                 paths = list(files(folder, start, end)) if folder.is_dir() else []
-                last_hour = paths and paths[-1].relative_to(folder).parts[:2]
+                places = [path.relative_to(folder).parts for path in paths]
+                last_hours = sorted({parts[:2] for parts in places if len(parts) > 2})[-2:]
                 held = []
-                for number, path in enumerate(paths):
-                    parts = path.relative_to(folder).parts
-                    is_young = len(parts) == 4 or (len(parts) == 3 and parts[:2] == last_hour)
+                for number, (path, parts) in enumerate(zip(paths, places, strict=True)):
+                    is_young = len(parts) == 4 or parts[:2] in last_hours or path.suffix == ".whole"
                     held.append(
                         (
                             _aside(path, Path(scratch, f"{attempt}-{number}"))

@@ -21,19 +21,21 @@ from regelwerk.archive._layout import (
     MARK,
     STATE,
     STREAMS,
-    check_format,
     files,
     is_archive,
+    is_simulated,
     second_file,
     span_of,
 )
+from regelwerk.archive._reader import state
 from regelwerk.results import InputError
+from regelwerk.timegrid import epoch_ms
 
 _BACKLOG = 120
 _MOST_FAULTS_WAITING = 100_000
 _LARGEST_HOUR_BYTES = 32_000_000  # a larger one stays in minutes, which keeps the memory flat
 _LOW_SPACE_BYTES = 200_000_000
-_FAILURES = (OSError, pl.exceptions.PolarsError)
+_FAILURES = (Exception, pl.exceptions.PanicException)  # none may end a thread
 
 
 @dataclass(frozen=True)
@@ -85,23 +87,35 @@ class Writer:
     over."""
 
     def __init__(
-        self, root: Path, days: float, on_fault: Callable[[str, str | None], None]
+        self,
+        root: Path,
+        days: float,
+        on_fault: Callable[[str, str | None], None],
+        simulated: bool = False,
     ) -> None:
         self.root, self._days, self._on_fault = root, days, on_fault
-        self._cycles: queue.Queue[Cycle | None] = queue.Queue(_BACKLOG)
+        self._cycles: queue.Queue[list[Cycle] | None] = queue.Queue(_BACKLOG)
         self._faults: list[Mapping[str, Any]] = []
         self._minutes: queue.Queue[datetime | None] = queue.Queue()
         self._minute: datetime | None = None
-        self._open()
+        # For a clock that runs fast: cycles then wait for `flush`, and share one file.
+        self.is_batching, self._batch = False, list[Cycle]()
+        self._open(simulated)
+        self._latest_ms: int = (state(root) or {}).get("time", 0)
         self._threads = [
             threading.Thread(target=work, daemon=True) for work in (self._write, self._keep_house)
         ]
         for thread in self._threads:
             thread.start()
 
-    def _open(self) -> None:
+    def _open(self, simulated: bool) -> None:
         if is_archive(self.root):
-            check_format(self.root)
+            if is_simulated(self.root) != simulated:
+                held = "real plants" if simulated else "a simulated plant"
+                raise InputError(
+                    f"this is the archive of {held}; name another folder in `archive`",
+                    str(self.root),
+                )
         elif self.root.is_dir() and any(
             not path.name.startswith((".", "lost+found")) for path in self.root.iterdir()
         ):
@@ -112,7 +126,7 @@ class Writer:
             self.root.mkdir(parents=True, exist_ok=True)
             if not is_archive(self.root):
                 with durable(self.root / MARK) as stream:
-                    stream.write(json.dumps({"format": FORMAT}).encode())
+                    stream.write(json.dumps({"format": FORMAT, "simulated": simulated}).encode())
             for hidden in [
                 path
                 for pattern in ("*/*/.*.parts", "*/*/*/.*.parts")
@@ -126,8 +140,11 @@ class Writer:
                 ) from None
 
     def add(self, cycle: Cycle) -> None:
+        if self.is_batching:
+            self._batch.append(cycle)
+            return
         try:
-            self._cycles.put_nowait(cycle)
+            self._cycles.put_nowait([cycle])
         except queue.Full:
             self._on_fault("archive", "The archive cannot keep up, and values are lost.")
 
@@ -136,9 +153,13 @@ class Writer:
             self._faults.append(entry)
 
     def flush(self) -> None:
+        if self._batch:
+            self._cycles.put(self._batch)
+            self._batch = []
         self._cycles.join()
 
     def close(self) -> None:
+        self.flush()
         self._cycles.put(None)
         self._threads[0].join()
         self._minutes.put(None)
@@ -149,7 +170,7 @@ class Writer:
             waiting = [self._cycles.get()]
             waiting += [self._cycles.get() for _ in range(self._cycles.qsize())]
             try:
-                self._store([cycle for cycle in waiting if cycle])
+                self._store([cycle for cycles in waiting for cycle in cycles or ()])
                 self._on_fault("archive", None)
             except _FAILURES as error:
                 self._on_fault(
@@ -160,8 +181,28 @@ class Writer:
             if waiting[-1] is None:
                 return
 
+    def _holds(self, moment: datetime) -> bool:
+        self._minutes.join()  # a merge of this very minute would swallow what is written next
+        folder = self.root / "signals"
+        paths = files(folder, moment, moment + timedelta(seconds=1)) if folder.is_dir() else ()
+        scans = (pl.scan_parquet(path, glob=False).select("time") for path in paths)
+        return any(len(scan.filter(pl.col("time") == moment).head(1).collect()) for scan in scans)
+
+    def _new(self, cycles: list[Cycle]) -> list[Cycle]:
+        """A clock that was put back must neither replace a second nor double it."""
+        new: dict[datetime, Cycle] = {}
+        for cycle in cycles:
+            ms = epoch_ms(cycle.time)
+            is_held = cycle.time in new or (ms <= self._latest_ms and self._holds(cycle.time))
+            self._latest_ms = max(ms, self._latest_ms)
+            text = "The clock was put back; seconds that the archive already has are left out."
+            self._on_fault("clock", text if is_held else None)
+            if not is_held:
+                new[cycle.time] = cycle
+        return [new[moment] for moment in sorted(new)]
+
     def _store(self, cycles: list[Cycle]) -> None:
-        for minute, group in groupby(cycles, lambda cycle: cycle.time.replace(second=0)):
+        for minute, group in groupby(self._new(cycles), lambda cycle: cycle.time.replace(second=0)):
             own = list(group)
             if minute != self._minute:  # also on a full disk, where deleting old days is the cure
                 self._minute = minute
@@ -188,14 +229,16 @@ class Writer:
     def _keep_house(self) -> None:
         while (minute := self._minutes.get()) is not None:
             try:
-                for folder in (self.root / name for name in STREAMS if (self.root / name).is_dir()):
-                    self._expire(folder, minute)
-                    self._merge_finished(folder, minute)
+                folders = [self.root / name for name in STREAMS if (self.root / name).is_dir()]
+                for tidy in (self._expire, self._merge_finished):  # a merge needs room
+                    for folder in folders:
+                        tidy(folder, minute)
                 free = shutil.disk_usage(self.root).free
                 text = f"Only {free // 10**6} MB are free for the archive."
                 self._on_fault("disk", text if free < _LOW_SPACE_BYTES else None)
             except _FAILURES as error:
                 self._on_fault("disk", f"The archive cannot be tidied: {error}")
+            self._minutes.task_done()
 
     def _expire(self, folder: Path, now: datetime) -> None:
         """That many days stay whatever the clock says, so one that jumps ahead deletes nothing."""
@@ -205,7 +248,8 @@ class Writer:
                 shutil.rmtree(day)
 
     def _merge_finished(self, folder: Path, now: datetime) -> None:
-        for day in sorted(folder.glob("????-??-??"))[-2:]:
+        days = (day for day in folder.glob("????-??-??") if day.name <= f"{now:%Y-%m-%d}")
+        for day in sorted(days)[-2:]:
             for pattern in ("[0-9][0-9]/[0-9][0-9]", "[0-9][0-9]"):
                 for path in sorted(day.glob(pattern)):
                     span = span_of(path, folder)

@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from regelwerk.archive._layout import is_archive
+from regelwerk.archive._layout import is_archive, is_simulated
 from regelwerk.results import InputError
 from regelwerk.timegrid import CENTRAL_EUROPE, aware
 
@@ -51,9 +51,8 @@ def extracted(given: dict[str, Any], only: list[str] | None) -> Iterator[None]:
         parts = (part.select(name for name in _TEST_COLUMNS if name in part) for part in parts)
     else:
         parts = (part.drop("setpoint_mw") for part in parts)
+    source = "SIMULATED plant in " * is_simulated(files[0]) + files[0].resolve().name
     with tempfile.TemporaryDirectory(prefix="regelwerk-") as scratch:
-        write_frames(
-            parts, extract := Path(scratch, f"extract of {files[0].resolve().name}.parquet")
-        )
+        write_frames(parts, extract := Path(scratch, f"extract of {source}.parquet"))
         given["files"] = [extract]
         yield

@@ -106,6 +106,7 @@ def addresses(config: Config, out: Out = None, as_json: AsJson = False) -> None:
             if name
         ),
     )
+    own.check_tls(config.parent)
     gateway = _gateway.Gateway(own, config.parent)
     _show_points(
         _addresses.address_list(
@@ -156,8 +157,8 @@ def _set_by_hand(config: Path, as_json: bool, **settings: Any) -> None:
     from regelwerk.gateway import _by_hand, _config, _units
 
     own, tested = _config.Config.load(config), settings.get("under_test")
-    if tested is not None and not _units.load_pool(own, config.parent).members(tested).any():
-        raise InputError(f"there is no unit or group {tested!r}", own.units)
+    if tested is not None:
+        _units.load_pool(own, config.parent).members(tested)
     now = asdict(_by_hand.change(_by_hand.file_of(config), **settings))
     lines = (f"{key}: {'off' if value is None else value}" for key, value in now.items())
     emit(json.dumps(now) if as_json else "\n".join(lines))

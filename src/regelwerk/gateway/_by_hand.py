@@ -27,11 +27,14 @@ def file_of(config: Path) -> Path:
 def read(path: Path) -> ByHand:
     try:
         found = ByHand(**json.loads(path.read_bytes()))
-        if not all(math.isfinite(mw or 0) for mw in (found.afrr_mw, found.mfrr_mw)):
-            raise ValueError("a set point is not finite")
+        for mw in (found.afrr_mw, found.mfrr_mw):
+            if mw is not None and (isinstance(mw, bool) or not math.isfinite(mw)):
+                raise ValueError("a set point is no finite number")
+        if not isinstance(found.under_test, str | None):
+            raise ValueError("under_test is no name")
     except FileNotFoundError:
         return ByHand()
-    except (OSError, ValueError, TypeError) as error:
+    except (OSError, ValueError, TypeError, OverflowError) as error:
         raise InputError(
             f"it cannot be read: {error}. Deleting it ends every manual setting", str(path)
         ) from None

@@ -1,10 +1,11 @@
 """The gateway's configuration file."""
 
+from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from regelwerk.link._settings import Device, Port, Seconds, Source, StationSettings
+from regelwerk.link._settings import Device, Host, Port, Seconds, Source, StationSettings
 from regelwerk.mail._account import Account, Address
 from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS, SignalRules
 from regelwerk.tables._settings import Settings
@@ -26,7 +27,7 @@ class Activations(Settings):
 
 
 class Health(Settings):
-    host: str = "127.0.0.1"
+    host: Host = "127.0.0.1"
     port: Port = 9404
 
 
@@ -56,6 +57,7 @@ class Config(Settings):
             self.signal_rules.archive_days,
             [r.name for r in (*self.sources, *self.devices)],
         )
+        online = self.signal_rules.online_s
         commands = [
             a for source in self.sources if source.protocol == "station" for a in source.addresses
         ]
@@ -65,12 +67,23 @@ class Config(Settings):
             and not (self.awards and self.pools),
             f"pool {DE_SIGNALS.no_pool} means no pool": DE_SIGNALS.no_pool in self.pools.values(),
             f"{least.clause} asks for an archive of {least:g} days": self.days < least,
+            f"{online.clause} asks for station.cyclic_s of {online:g} or less": (
+                self.station.cyclic_s > online
+            ),
+            "a device's poll_s must be below stale_s": any(
+                device.poll_s >= self.stale_s for device in self.devices
+            ),
             "two sources or devices have one name": len(set(names)) < len(names),
             "two sources take commands at one address": len(set(commands)) < len(commands),
         }
         if found := [text for text, is_wrong in faults.items() if is_wrong]:
             raise ValueError("; ".join(found))
         return self
+
+    def check_tls(self, base: Path) -> None:
+        for own in (self.station, *self.sources, *self.devices):
+            if isinstance(own, StationSettings | Source | Device) and own.tls:
+                own.tls.context(base, is_server=own is self.station)
 
     @property
     def signal_rules(self) -> SignalRules:

@@ -16,12 +16,13 @@ class Faults:
         self._standing: dict[str, dict[str, Any]] = {}
         self.note: Callable[[dict[str, Any]], None] = lambda entry: None
 
-    def set(self, cause: str, text: str | None, is_quiet: bool = False) -> None:
-        """None ends it."""
+    def set(self, cause: str, text: str | None, is_quiet: bool = False, ago_s: float = 0) -> None:
+        """None ends it. `ago_s` dates it back to when it began."""
         with self._lock:
             if (text is None) != (cause in self._standing):
                 return
-            entry = {"at": round(1000 * self._seconds()), "cause": cause, "text": text}
+            at = round(1000 * (self._seconds() - ago_s))
+            entry = {"at": at, "cause": cause, "text": text}
             if text is None:
                 del self._standing[cause]
             else:

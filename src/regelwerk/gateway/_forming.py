@@ -20,6 +20,7 @@ from regelwerk.signals._slab import Floats, Slab
 
 Claims = dict[tuple[str, str], Floats]
 _DECIMALS = 6
+_BANDS = ("point_mw", "min_mw", "max_mw", "pq_mw", "pos_mw", "neg_mw")
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Moment:
 class Forming(Protocol):
     offered: list[Offered]
 
-    def claims(self, values: Mapping[str, Floats]) -> Claims: ...
+    def claims(self, ms: int, values: Mapping[str, Floats], is_tested: np.ndarray) -> Claims: ...
 
     def form(self, moment: Moment) -> tuple[Floats, dict[str, Floats | pl.Series]]:
         """The signals, and the columns of the log of units from which `signals` forms the same."""
@@ -113,7 +114,7 @@ class Swiss:
             [self._subjects.values(formed, channel)[0] for channel in self._channels]
         )
 
-    def claims(self, values: Mapping[str, Floats]) -> Claims:
+    def claims(self, ms: int, values: Mapping[str, Floats], is_tested: np.ndarray) -> Claims:
         return {
             (p, side): first_of(values, f"{p}_awarded_{side}_mw", f"{p}_awarded_mw")
             for p in PRODUCTS
@@ -165,10 +166,41 @@ class German:
             )
             for product, point in self._points
         ]
-        self._claims: Claims = {}
+        self._claimed: tuple[bytes, Claims] = b"", {}
 
-    def claims(self, values: Mapping[str, Floats]) -> Claims:
-        return self._claims
+    def _formed(
+        self, ms: int, values: Mapping[str, Floats], is_in: Mapping[str, np.ndarray]
+    ) -> _de_values.GermanValues:
+        assert self._pool.awards is not None
+        codes = {**self._codes, **{name: own[None, :] - 1 for name, own in is_in.items()}}
+        return _de_values.GermanValues(
+            _slab(ms, values, codes), self._log, self._pool.awards, self._rules
+        )
+
+    def claims(self, ms: int, values: Mapping[str, Floats], is_tested: np.ndarray) -> Claims:
+        """The awards lie on the units whose band is known, or one gap would free them all."""
+        assert self._pool.awards is not None
+        is_in = {}
+        for p in self._ids:
+            total = values["actual_mw"] + values["operating_point_mw"]
+            for side, limit in (("pos", "max_mw"), ("neg", "min_mw")):
+                total = total + first_of(values, f"{p}_{limit}", limit)
+                total = total + first_of(values, f"{p}_pq_{side}_mw", f"{p}_pq_mw")
+                total = total + first_of(values, f"{p}_reserved_{side}_mw", otherwise=0)
+            is_out = np.isnan(total) | (is_tested & (p != "fcr"))
+            is_in[f"{p}_pool"] = (values[f"{p}_active"] == 1) & ~is_out
+        # They seldom change, and forming them is a third of the cycle.
+        basis = [own for name, own in values.items() if name.endswith(_BANDS)]
+        basis += [
+            self._pool.awards.of(p, id).power(side, np.array([ms]))
+            for p, id in self._ids.items()
+            for side in SIDES
+        ]
+        key = b"".join(own.tobytes() for own in (*basis, *is_in.values()))
+        if key != self._claimed[0]:
+            reservations = self._formed(ms, values, is_in).reservations
+            self._claimed = key, {name: own[0] for name, own in reservations.items()}
+        return self._claimed[1]
 
     def _anticipated(self, moment: Moment) -> tuple[Floats, Floats]:
         """Each unit's operating point after the lead time, and whether it will be in the pool."""
@@ -182,7 +214,6 @@ class German:
         return point, np.where(moment.is_dropped | moment.is_tested, 0, is_in)
 
     def form(self, moment: Moment) -> tuple[Floats, dict[str, Floats | pl.Series]]:
-        assert self._pool.awards is not None
         values = {
             n: own
             for n, own in moment.values.items()
@@ -197,12 +228,13 @@ class German:
             "tso_target_mw": np.full(len(self._pool), moment.received_mw),
         }
         values["anticipated_mw"], will_be_in = self._anticipated(moment)
-        is_in = {f"{product}_pool": _taking_part(moment, product) != 0 for product in self._ids}
-        codes = {**self._codes, **{name: own[None, :] - 1 for name, own in is_in.items()}}
-        formed = _de_values.GermanValues(
-            _slab(moment.ms, values, codes), self._log, self._pool.awards, self._rules
-        )
-        self._claims = {key: own[0] for key, own in formed.reservations.items()}
+        parts = {f"{product}_pool": _taking_part(moment, product) for product in self._ids}
+        is_in = {name: part != 0 for name, part in parts.items()}
+        # While it is unknown whether a unit takes part, so are the pool's sums.
+        is_unknown = np.isnan(sum(parts.values()))
+        for name in ("actual_mw", "operating_point_mw", "anticipated_mw"):
+            values[name] = np.where(is_unknown, np.nan, values[name])
+        formed = self._formed(moment.ms, values, is_in)
         is_live, signals = {product: formed.is_live(product)[0, 0] for product in self._ids}, []
         for product, point in self._points:
             if point.name == "status":

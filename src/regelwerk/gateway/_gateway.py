@@ -33,6 +33,7 @@ _SHORT_MW = 0.01
 _SHORT_FOR_S = 30  # a ramp may lag this long behind a step
 _SHOWN = 200
 _LOUD_UNITS = 20
+_TARGETS = ("afrr", "mfrr", "test")
 
 
 @dataclass(frozen=True)
@@ -79,10 +80,11 @@ class Gateway:
         self.targets = dict.fromkeys(self.controller.shares, 0.0)
         self.state: dict[str, Any] = {}
         self.on_dispatch: Callable[[float], None] = lambda seconds: None
-        self._started, self._last_ms = clock.ticks(), 0
+        self._started = clock.ticks()
         self._sound_at, self._has_failed = np.full(count, clock.ticks()), np.zeros(count, bool)
         self._met_at = dict.fromkeys(self.targets, clock.ticks())
-        self._names = pl.Series("signal", [signal.name for signal in offered])
+        own = ["afrr_received", *(f"{name}_target" for name in _TARGETS)]
+        self._names = pl.Series("signal", [signal.name for signal in offered] + own)
 
     def adopt(self, pool: Pool, formed: Forming) -> None:
         """Tables that were changed while we run."""
@@ -98,7 +100,13 @@ class Gateway:
         if by_hand == self.by_hand:
             return
         self.by_hand = by_hand
-        self._is_tested = self.pool.members(by_hand.under_test or "")
+        self._is_tested = np.zeros(len(self.pool), bool)
+        self.faults.set("under test", None)
+        if by_hand.under_test is not None:
+            try:
+                self._is_tested = self.pool.members(by_hand.under_test)
+            except InputError as error:  # a manual set point beside it must still take effect
+                self.faults.set("under test", f"No unit gets the test signal: {error.cause}.")
         for product, mw in (("aFRR", by_hand.afrr_mw), ("mFRR", by_hand.mfrr_mw)):
             self.faults.set(f"manual {product}", None)
             self.faults.set(
@@ -132,26 +140,25 @@ class Gateway:
             self.dispatch()
             self.on_dispatch(time.perf_counter() - began)
 
-    def dispatch(self, ms: int | None = None) -> tuple[dict[str, Floats], np.ndarray]:
-        """Returns the units' values, and which units have failed."""
-        values = self.plants.overlay(self.pool.planned(ms or round(1000 * self.clock.seconds())))
-        has_failed = (
-            np.isnan(values["actual_mw"] + values["operating_point_mw"]) | self.plants.is_refusing
-        )
+    def dispatch(self, ms: int | None = None) -> tuple[Situation, np.ndarray]:
+        """Returns what it rested on, and which units have failed."""
+        ms = ms or round(1000 * self.clock.seconds())
+        values = self.plants.overlay(self.pool.planned(ms))
+        has_failed = self.plants.have_failed(values)
         situation = Situation(
             values,
-            self.forming.claims(values),
+            self.forming.claims(ms, values, self._is_tested),
             ~has_failed & self.plants.is_writable,
             self._is_tested,
         )
         self.targets = self._targets()
         self.controller.dispatch(situation, self.targets, self.clock.ticks())
         self.plants.command(self.controller.reserve, values["operating_point_mw"])
-        return values, has_failed
+        return situation, has_failed
 
     def cycle(self, ms: int) -> None:
         self.plants.advance(self.pool.planned(ms))
-        (values, has_failed), now = self.dispatch(ms), self.clock.ticks()
+        (situation, has_failed), now = self.dispatch(ms), self.clock.ticks()
         self._sound_at[~has_failed] = now
         is_dropped = now - self._sound_at >= self.config.drop_after_s
         received = self.selector.signal_mw if self.selector.current else math.nan
@@ -162,24 +169,16 @@ class Gateway:
             else dict.fromkeys(self.targets, np.zeros(len(self.pool)))
         )
         signals, columns = self.forming.form(
-            Moment(ms, values, shares, is_dropped, self._is_tested, received)
+            Moment(ms, situation.values, shares, is_dropped, self._is_tested, received)
         )
         self.station.publish(signals, ms / 1000)
         if now - self._started >= _STARTING_S:
             self._watch(has_failed, now)
         self.state = self._state(ms, signals, has_failed)
-        is_back = ms <= self._last_ms
-        self.faults.set(
-            "clock",
-            "The clock was put back; nothing is archived until it has caught up."
-            if is_back
-            else None,
-        )
-        if self.archive and not is_back:
-            self._last_ms = ms
-            self.archive.add(
-                Cycle(instant(ms), self._frames(ms, columns, shares, signals, received), self.state)
-            )
+        if self.archive:
+            asked = self._asked(situation, shares)
+            frames = self._frames(ms, {**columns, "setpoint_mw": asked}, signals, received)
+            self.archive.add(Cycle(instant(ms), frames, self.state))
 
     def _watch(self, has_failed: np.ndarray, now: float) -> None:
         faults = self.faults
@@ -212,39 +211,42 @@ class Gateway:
                 f"{lacking:.3g} MW."
             )
             cause = "test signal" if name == "test" else f"shortfall {name}"
-            faults.set(cause, text if now - self._met_at[name] > _SHORT_FOR_S else None)
+            short_s = now - self._met_at[name]
+            faults.set(cause, text if short_s > _SHORT_FOR_S else None, ago_s=short_s)
+
+    def _asked(self, situation: Situation, shares: Mapping[str, Floats]) -> Floats:
+        """A test judges against the TSO's set point, not the part that bands and ramps let
+        through. So the rest is spread over the units that owe it."""
+        asked = np.zeros(len(self.pool))
+        for name, own in shares.items():
+            owing = situation.is_member(name)
+            if name != "test" and not owing.any():
+                owing = ~self._is_tested
+            given = own[owing].sum() if name == "test" else own.sum()
+            asked += own + owing * (self.targets[name] - given) / max(1, owing.sum())
+        return asked.round(9)
 
     def _frames(
         self,
         ms: int,
         columns: Mapping[str, Floats | pl.Series],
-        shares: Mapping[str, Floats],
         signals: Floats,
         received: float,
     ) -> dict[str, pl.DataFrame]:
-        stamp = pl.lit(ms).cast(INSTANT).alias("time")
-        # The test's set point is the TSO's signal, not the part of it that the ramps let through.
-        asked = sum(shares.values()) + self._is_tested * (
-            self.targets["test"] - shares["test"].sum()
-        ) / max(1, self._is_tested.sum())
-        logged = pl.DataFrame({**columns, "setpoint_mw": asked}, nan_to_null=True)
-        flags = [name for name in logged.columns if name in self.pool.flags or name == "fault"]
-        own = {"afrr_received": received} | {
-            f"{name}_target": mw for name, mw in self.targets.items()
-        }
-        sent = pl.DataFrame(
-            {
-                "signal": pl.concat([self._names, pl.Series(list(own))]),
-                "value": np.append(signals, list(own.values())),
-            },
-            nan_to_null=True,
-        )
-        return {
-            "units": self.pool.names.hstack(logged)
-            .with_columns(pl.col(flags) != 0)
-            .select(stamp, pl.all()),
-            "signals": sent.select(stamp, pl.all()),
-        }
+        # Built from series, since a query costs more than a small pool's whole cycle.
+        stamp = pl.Series("time", [ms]).cast(INSTANT)
+        units = [stamp.new_from_index(0, len(self.pool)), *self.pool.names]
+        for name, own in columns.items():
+            if isinstance(own, pl.Series):
+                units.append(own.alias(name))
+                continue
+            column = pl.Series(name, own, nan_to_null=True)
+            is_flag = name in self.pool.flags or name == "fault"
+            units.append(column.cast(pl.Boolean) if is_flag else column)
+        values = np.append(signals, [received, *(self.targets[name] for name in _TARGETS)])
+        sent = [stamp.new_from_index(0, len(values)), self._names]
+        sent.append(pl.Series("value", values, nan_to_null=True))
+        return {"units": pl.DataFrame(units), "signals": pl.DataFrame(sent)}
 
     def _state(self, ms: int, signals: Floats, has_failed: np.ndarray) -> dict[str, Any]:
         shown = zip(self.forming.offered[:_SHOWN], self.addresses, signals.tolist(), strict=False)

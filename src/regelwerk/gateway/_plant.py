@@ -10,6 +10,11 @@ from regelwerk.gateway._units import WRITTEN, Pool
 from regelwerk.link._devices import Point, Wiring
 from regelwerk.signals._slab import Floats
 
+# Or a plant that takes zero, and nothing else, would get its share back every other second.
+_REST_S = 60.0
+_COMMAND_HOLDS_S = 5.0
+_CONTROLLING = ("_active", "min_mw", "max_mw", "_pq_", "_awarded_", "_reserved_")
+
 
 class Plants:
     """`ticks` is a clock in seconds that never jumps."""
@@ -23,6 +28,7 @@ class Plants:
         for point in (point for own in pool.points.values() for point in own):
             self._is_read.get(point.signal, self.is_writable)[point.unit] = True
         self._refusing: set[Point] = set()
+        self._refused_at, self._commanded_at = np.full(count, -np.inf), -math.inf
         self._wanted = {name: np.full(count, np.nan) for name in WRITTEN}
         self._wakers: list[asyncio.Event] = []
 
@@ -34,14 +40,18 @@ class Plants:
             values[name] = np.where(self._is_read[name], fresh, planned[name])
         return values
 
-    @property
-    def is_refusing(self) -> np.ndarray:
-        flags = np.zeros(len(self.is_writable), bool)
+    def have_failed(self, values: Mapping[str, Floats]) -> np.ndarray:
+        """A value on which control rests is unknown, or the set point is not taken."""
+        flags = np.isnan(values["actual_mw"] + values["operating_point_mw"])
+        for name, is_read in self._is_read.items():
+            if any(word in name for word in _CONTROLLING):
+                flags |= is_read & np.isnan(values[name])
         flags[[point.unit for point in self._refusing]] = True
-        return flags
+        return np.asarray(flags | (self._ticks() - self._refused_at < _REST_S))
 
     def command(self, reserve: Floats, operating_point: Floats) -> None:
         self._wanted = dict(zip(WRITTEN, (reserve, operating_point + reserve), strict=True))
+        self._commanded_at = self._ticks()
         for waker in self._wakers:
             waker.set()
 
@@ -57,6 +67,13 @@ class Plants:
 
         def on_written(point: Point, is_taken: bool) -> None:
             (self._refusing.discard if is_taken else self._refusing.add)(point)
+            if not is_taken:
+                self._refused_at[point.unit] = self._ticks()
+
+        def wanted(point: Point) -> float:
+            """Nothing once control has stopped, so that the plant's watchdog can act."""
+            is_fresh = self._ticks() - self._commanded_at < _COMMAND_HOLDS_S
+            return float(self._wanted[point.signal][point.unit]) if is_fresh else math.nan
 
         def on_change(why_down: str | None) -> None:
             if why_down is not None:
@@ -65,16 +82,9 @@ class Plants:
                     on_value(point, math.nan)
             on_state(why_down)
 
+        self._refusing.update(writes)  # until the plant has taken one
         self._wakers.append(waker := asyncio.Event())
-        return Wiring(
-            reads,
-            writes,
-            on_value,
-            lambda p: float(self._wanted[p.signal][p.unit]),
-            on_written,
-            on_change,
-            waker,
-        )
+        return Wiring(reads, writes, on_value, wanted, on_written, on_change, waker)
 
     def advance(self, planned: Mapping[str, Floats]) -> None:
         """Real plants move by themselves."""

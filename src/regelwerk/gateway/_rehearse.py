@@ -49,8 +49,12 @@ def _offline(config: Config, archive: Path) -> Config:
 
 def _room(gateway: Gateway, is_tested: np.ndarray, ms: int) -> float:
     """What the units under test can give in both directions."""
-    values = gateway.pool.planned(ms)
-    claims, point, rooms = gateway.forming.claims(values), values["operating_point_mw"], []
+    values = dict(gateway.pool.planned(ms))
+    claims, point, rooms = (
+        gateway.forming.claims(ms, values | {"actual_mw": values["operating_point_mw"]}, is_tested),
+        values["operating_point_mw"],
+        [],
+    )
     for side, room in (("pos", values["max_mw"] - point), ("neg", point - values["min_mw"])):
         kept = sum(np.nan_to_num(claims.get((product, side), 0)) for product in ("fcr", "mfrr"))
         pq = first_of(values, f"afrr_pq_{side}_mw", "afrr_pq_mw")
@@ -93,13 +97,16 @@ async def _play(gateway: Gateway, signal: Floats, now: list[float], progress: Pr
             ):
                 pass
 
+        assert gateway.archive is not None
+        gateway.archive.is_batching = True
         await send(_SIGNAL, 0)
         for second, mw in enumerate(signal.tolist()):
             now[0] += 0.999  # the signal arrives just before the cycle
-            await send(_TEST_SIGNAL, mw)
+            if not second % 10 or mw != signal[second - 1]:
+                await send(_TEST_SIGNAL, mw)
             now[0] = round(now[0])
             gateway.cycle(round(1000 * now[0]))
-            if gateway.archive and not second % 60:
+            if now[0] % 60 == 59:
                 progress("Playing", second / len(signal))
                 await asyncio.to_thread(gateway.archive.flush)
 
@@ -123,8 +130,7 @@ def rehearse(
         config = _offline(Config.load(config_file), archive)
         gateway = Gateway(config, config_file.parent, Clock(lambda: now[0], lambda: now[0]))
         unit = unit or gateway.pool.names["unit"][0]
-        if not (is_tested := gateway.pool.members(unit)).any():
-            raise InputError(f"there is no unit or group {quoted(unit)}", gateway.pool.file)
+        is_tested = gateway.pool.members(unit)
         mw = _room(gateway, is_tested, round(1000 * now[0])) if mw is None else mw
         if not 0 < mw < 10_000:
             raise InputError(

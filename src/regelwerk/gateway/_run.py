@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from regelwerk.archive import _reader
-from regelwerk.archive._fault_report import STARTED
+from regelwerk.archive._fault_report import STARTED, STOPPED
 from regelwerk.archive._writer import Writer
 from regelwerk.gateway import _by_hand
 from regelwerk.gateway._config import Config
@@ -36,7 +36,8 @@ def _connections(gateway: Gateway) -> list[Coroutine[Any, Any, None]]:
 
     def told(news: Callable[[Any], None], what: Any) -> None:
         news(what)
-        gateway.on_signal()
+        with contextlib.suppress(Exception):  # the cycle meets the same error, and reports it
+            gateway.on_signal()
 
     def on_device(name: str, why_down: str | None) -> None:
         gateway.faults.set(
@@ -60,13 +61,15 @@ def _connections(gateway: Gateway) -> list[Coroutine[Any, Any, None]]:
 def _open_archive(gateway: Gateway) -> Writer:
     root, now_ms = gateway.base / gateway.config.archive, round(1000 * gateway.clock.seconds())
     last = _reader.state(root)
-    writer = gateway.archive = Writer(root, gateway.config.days, gateway.faults.set)
+    writer = gateway.archive = Writer(
+        root, gateway.config.days, gateway.faults.set, gateway.config.simulate
+    )
     gateway.faults.note = writer.note
     if last is not None:
-        writer.note(
-            {"at": last["time"], "cause": "stopped", "text": "The gateway was not running."}
-        )
+        writer.note({"at": last["time"], "cause": STOPPED, "text": "The gateway was not running."})
     writer.note({"at": now_ms, "cause": STARTED, "text": None})
+    for entry in gateway.faults.standing:
+        writer.note(entry | {"at": now_ms})
     return writer
 
 
@@ -74,9 +77,7 @@ def _open_archive(gateway: Gateway) -> Writer:
 async def connected(gateway: Gateway) -> AsyncIterator[None]:
     """The station listens first: its port keeps a second gateway out of the archive."""
     config, tasks = gateway.config, list[asyncio.Task[None]]()
-    for remote in (*config.sources, *config.devices):
-        if remote.tls:
-            remote.tls.context(gateway.base, is_server=False)
+    config.check_tls(gateway.base)
     async with contextlib.AsyncExitStack() as stack:
         await gateway.station.start(gateway.base)
         stack.push_async_callback(gateway.station.close)
@@ -150,6 +151,8 @@ class _Tables:
                 log.info("The tables were read again.")
             except InputError as error:
                 self._refusal = error
+            except Exception as error:  # or the next look would end the fault
+                self._refusal = InputError(f"the tables cannot be read: {error!r}")
         if self._refusal:
             raise self._refusal.with_traceback(None)
 
@@ -200,7 +203,9 @@ def run(config_file: Path, stop: threading.Event) -> None:
     gateway = Gateway(Config.load(config_file), config_file.parent)
     for note in gateway.pool.notes:
         log.warning("%s", note)
-    if not (gateway.config.write_to_plants or gateway.config.simulate):
+    if gateway.config.simulate:
+        log.warning("The plants are simulated: no value that is sent was measured.")
+    elif not gateway.config.write_to_plants:
         log.warning("Nothing is written to the plants until write_to_plants = true.")
     gc.freeze()  # or a full collection would pause a cycle
     asyncio.run(serve(gateway, config_file, stop))

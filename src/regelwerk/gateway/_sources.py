@@ -14,7 +14,7 @@ class Feed:
     def __init__(self, source: Source, ticks: Callable[[], float]) -> None:
         self.source, self._ticks = source, ticks
         self._values: dict[int, float] = {}
-        self._barked = -math.inf
+        self._heard, self._bark = -math.inf, math.nan
         self.is_open: Callable[[], bool] = lambda: False
         self._why_down = "it is not connected"
 
@@ -23,12 +23,14 @@ class Feed:
         self.is_open, self._why_down = (lambda: why_down is None), why_down or self._why_down
 
     def on_values(self, values: Mapping[int, float]) -> None:
-        for address in self.source.addresses:
-            if address in values:
-                # A watchdog that repeats its value shows that the link lives, but not the sender.
-                if address == self.source.watchdog and values[address] != self._values.get(address):
-                    self._barked = self._ticks()
-                self._values[address] = values[address]
+        source = self.source
+        self._values |= {at: values[at] for at in source.addresses if at in values}
+        if source.watchdog is None:
+            if source.signal in values:
+                self._heard = self._ticks()
+        # A watchdog that repeats its value, even over a new connection, shows no living sender.
+        elif not math.isnan(bark := values.get(source.watchdog, math.nan)) and bark != self._bark:
+            self._heard, self._bark = self._ticks(), bark
 
     def mw(self, address: int | None) -> float:
         return self._values.get(address or 0, 0) * self.source.scale
@@ -44,10 +46,8 @@ class Feed:
             return "it marks a value as invalid"
         if max(abs(self.mw(source.signal)), abs(self.mw(source.test_signal))) > _LARGEST_MW:
             return f"its signal is beyond {_LARGEST_MW:,} MW"
-        if source.watchdog and (
-            source.watchdog not in self._values or self._ticks() - self._barked > source.watchdog_s
-        ):
-            return "its watchdog has stalled"
+        if self._ticks() - self._heard > source.silence_s:
+            return "its watchdog has stalled" if source.watchdog else "it has fallen silent"
         return None
 
 

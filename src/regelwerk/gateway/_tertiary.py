@@ -36,6 +36,13 @@ def ordered_mw(orders: tuple[_entsoe.Order, ...], seconds: float) -> float:
     return sum(order.mw * (risen(order.start) - risen(order.end)) for order in orders)
 
 
+def _identity(document: _entsoe.Document) -> tuple[str, int]:
+    """The order's own name and revision, which outlast a new envelope."""
+    name = document.root.get("order_MarketDocument.mRID")
+    revision = name and document.root.get("order_MarketDocument.revisionNumber")
+    return name or document.mrid, int(revision or document.revision)
+
+
 class Tertiary:
     """`refusal` says why no order can be followed, if that is so."""
 
@@ -50,7 +57,7 @@ class Tertiary:
     ) -> None:
         self._settings, self._post, self._faults, self._refusal = settings, post, faults, refusal
         self._folder, self._seconds = base / settings.folder, seconds
-        self._known: dict[tuple[str, datetime], tuple[int, _entsoe.Order]] = {}
+        self._known: dict[str, tuple[int, list[_entsoe.Order]]] = {}
         self.orders: tuple[_entsoe.Order, ...] = ()
         for name in ("accepted", "rejected", "acknowledgements", ".replies"):
             make_folder(self._folder / name)
@@ -68,15 +75,16 @@ class Tertiary:
         return self._folder / "acknowledgements" / path.name
 
     def _follow(self, document: _entsoe.Document) -> None:
-        """An order that comes again counts once, and its highest revision holds."""
-        for order in _entsoe.orders(document):
-            known = self._known.get((order.id, order.start))
-            if known is None or document.revision >= known[0]:
-                self._known[order.id, order.start] = document.revision, order
+        """An order that comes again counts once, and its highest revision replaces all of it."""
+        (name, revision), oldest = _identity(document), self._now() - _KEPT
+        if revision >= self._known.get(name, (0,))[0]:
+            self._known[name] = revision, _entsoe.orders(document)
         self._known = {
-            key: known for key, known in self._known.items() if known[1].end > self._now() - _KEPT
+            name: known
+            for name, known in self._known.items()
+            if any(order.end > oldest for order in known[1])
         }
-        self.orders = tuple(order for _, order in self._known.values())
+        self.orders = tuple(order for _, orders in self._known.values() for order in orders)
 
     def step(self) -> None:
         for task, work in (
@@ -87,17 +95,23 @@ class Tertiary:
             try:
                 work()
                 self._faults.set(task, None)
-            except (OSError, OutageError, RefusedError) as error:
+            except (OSError, ValueError, OutageError, RefusedError) as error:
                 self._faults.set(task, f"The {task} cannot be handled: {error}")
 
     def _take_all(self) -> None:
+        failure = None
         for path in sorted(self._folder.iterdir()):
             if path.suffix.lower() == ".xml" and not path.name.startswith(".") and path.is_file():
-                self._take(path)
+                try:
+                    self._take(path)
+                except OSError as error:  # one file must not hold up the next order
+                    failure = error
         while self._unanswered:
             path = self._unanswered[-1]
             self._acknowledge(path, _entsoe.parse(path.read_bytes(), path.name), None)
             self._unanswered.pop()
+        if failure:
+            raise failure
 
     def _objection(self, document: _entsoe.Document) -> str | None:
         try:
@@ -106,8 +120,14 @@ class Tertiary:
             return error.cause
         if document.receiver != self._settings.party:
             return "it is addressed to another party"
-        is_new = [(order.id, order.start) not in self._known for order in orders]
-        if any(new and order.end <= self._now() for new, order in zip(is_new, orders, strict=True)):
+        name, revision = _identity(document)
+        latest, known = self._known.get(name, (0, []))
+        if revision < latest:
+            return f"its revision {latest} has come already"
+        if revision == latest and set(orders) != set(known):
+            return "it differs from an earlier order of the same name and revision"
+        spans = {(order.id, order.start) for order in known}
+        if any(o.end <= self._now() and (o.id, o.start) not in spans for o in orders):
             return "its delivery has ended"
         return self._refusal
 
@@ -124,8 +144,10 @@ class Tertiary:
                 return
             objection = error.cause
         if document is not None and objection is None:
+            self._unanswered.append(kept := path.replace(self._folder / "accepted" / name))
             self._follow(document)
-            self._unanswered.append(path.replace(self._folder / "accepted" / name))
+            with contextlib.suppress(OSError):
+                kept.touch()  # a restart goes by this date, and a copy may have kept an old one
             return
         if document is not None:
             self._acknowledge(path.with_name(name), document, objection)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -67,9 +68,13 @@ class Pool:
     def measured(self) -> set[str]:
         return {point.signal for own in self.points.values() for point in own} - {*WRITTEN}
 
+    @cached_property
+    def _times(self) -> np.ndarray:
+        return self.schedule["time"].to_numpy()
+
     def planned(self, ms: int) -> Mapping[str, Floats]:
         """The table of units, with every change that the schedule has made by then."""
-        count = int(self.schedule["time"].search_sorted(ms, "right"))
+        count = int(self._times.searchsorted(ms, "right"))
         if count not in self._planned:
             values, due = dict(self.given), self.schedule.head(count)
             for name in set(due.columns) - {"time", "unit"}:
@@ -80,13 +85,14 @@ class Pool:
         return self._planned[count]
 
     def members(self, name: str) -> np.ndarray:
-        """Of the unit, RPU or group with this name."""
+        """Of the unit, RPU or group with this name, which must leave no doubt."""
         keys = [key for key in ("unit", "provider_unit", "rpu") if key in self.names]
-        return (
-            self.names.select(pl.any_horizontal(pl.col(keys).eq_missing(name)))
-            .to_series()
-            .to_numpy()
-        )
+        found = [own for key in keys if (own := self.names[key].eq_missing(name).to_numpy()).any()]
+        if not found:
+            raise InputError(f"there is no unit or group {quoted(name)}", self.file)
+        if any((own != found[0]).any() for own in found):
+            raise InputError(f"{quoted(name)} names two sets of units; rename one", self.file)
+        return found[0]
 
 
 def _numbered(table: Register, units: pl.Series) -> pl.DataFrame:
@@ -153,11 +159,17 @@ def _read_points(
     table.flag(
         ~pl.struct("unit", "signal").is_first_distinct(), "signal", "the unit has this signal twice"
     )
-    place = pl.struct("device", "address", pl.col("register").fill_null("holding"))
+    is_wide = is_modbus & pl.col("format").fill_null("float32").str.ends_with("32")
+    table.flag(is_wide & (address == 0xFFFF), "address", "the value needs two registers")
+    place = [pl.col("device"), pl.col("register").fill_null("holding")]
+    words = table.frame.select(
+        ROW, *place, word=pl.concat_list(address, pl.when(is_wide).then(address + 1))
+    ).explode("word")
+    shared = words.drop_nulls().filter(pl.struct("device", "register", "word").is_duplicated())
     table.flag(
-        is_written & place.is_duplicated(),
+        is_written & pl.col(ROW).is_in(shared[ROW].implode()),
         "address",
-        "another point has the address of this set point",
+        "another point has the address of this set point, or its second register",
     )
     points: dict[str, list[Point]] = {}
     for row in _numbered(table, units).iter_rows(named=True):
@@ -218,6 +230,11 @@ def load_pool(config: Config, base: Path) -> Pool:
             table.name,
         )
     given.setdefault("operating_point_mw", np.nan_to_num(given["actual_mw"]))
+    for flag in (f"{product}_active" for product in PRODUCTS):
+        if flag in given:
+            given[flag] = np.nan_to_num(given[flag])
+        elif config.rules == "de" and flag.removesuffix("_active") in config.pools:
+            raise InputError(f"`pools` needs the column {flag}", table.name)
     names = table.frame.select(
         f.name for f in fields if f.quantity == "text" and f.name in table.present
     )

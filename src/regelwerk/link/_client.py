@@ -104,7 +104,9 @@ async def follow(
         opened = over_101(source.serial) if source.serial else over_104(source, base)
         async with opened as connection, asyncio.TaskGroup() as tasks:
             on_state(None)
-            tasks.create_task(interrogate(connection, source.common_address, _ASK_AGAIN_S))
+            # Without a watchdog, only its answers show that an unchanged signal still holds.
+            every_s = _ASK_AGAIN_S if source.watchdog else source.silence_s / 3
+            tasks.create_task(interrogate(connection, source.common_address, every_s))
             while True:
                 on_values(values_in(await connection.receive(), source.common_address))
 

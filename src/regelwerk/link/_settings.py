@@ -1,6 +1,8 @@
 """The connections, as a configuration file describes them."""
 
 import ipaddress
+import math
+import re
 import ssl
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -18,12 +20,20 @@ def _network(text: str) -> str:
     return str(ipaddress.ip_network(text))
 
 
+def _host(text: str) -> str:
+    """An empty one would listen on every address."""
+    if not re.fullmatch(r"[\w:%-]{1,63}(\.[\w-]{1,63})*\.?", text, re.ASCII):
+        raise ValueError("give a host's name or address")
+    return text
+
+
 def _zone(name: str) -> str:
     find_zone(name)
     return name
 
 
 Address = Annotated[int, Field(ge=1, le=LAST_ADDRESS)]
+Host = Annotated[str, AfterValidator(_host)]
 Port = Annotated[int, Field(ge=0, le=65535)]
 Seconds = Annotated[float, Field(gt=0, le=3600)]
 
@@ -76,7 +86,7 @@ class Timers(Settings):
 
 
 class StationSettings(Settings):
-    host: str = "127.0.0.1"
+    host: Host = "127.0.0.1"
     port: Port = 2404
     peers: list[Annotated[str, AfterValidator(_network)]] = Field(
         default_factory=lambda: ["127.0.0.0/8", "::1/128"]
@@ -96,7 +106,7 @@ class Remote(Settings):
 
     name: str = Field(min_length=1)
     protocol: str
-    host: str | None = None
+    host: Host | None = None
     port: Port | None = None
     common_address: int = Field(default=1, ge=0, le=65534)
     tls: Tls | None = None
@@ -133,8 +143,8 @@ class Source(Remote):
     signal: Address
     test_signal: Address | None = None
     watchdog: Address | None = None
-    watchdog_s: Seconds = 10
-    scale: float = 1
+    watchdog_s: Seconds | None = None
+    scale: float = Field(default=1, allow_inf_nan=False)
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -142,7 +152,23 @@ class Source(Remote):
             raise ValueError("protocol 101, and it alone, needs the table `serial`")
         if len(set(self.addresses)) < len(self.addresses):
             raise ValueError("two signals have one address")
+        if not self.scale:
+            raise ValueError("scale cannot be zero")
+        if line := self.serial:
+            for key, value, size in (
+                ("link_address", line.link_address, line.link_address_size),
+                ("common_address", self.common_address, line.common_address_size),
+                ("object_address", max(self.addresses), line.object_address_size),
+            ):
+                if value >= 256**size:
+                    raise ValueError(f"{value} does not fit serial.{key}_size")
         return self
+
+    @property
+    def silence_s(self) -> float:
+        """A TSO that sends commands may send only changes, and cannot be asked."""
+        is_free = self.protocol == "station" and self.watchdog is None
+        return self.watchdog_s or (math.inf if is_free else 10)
 
     @property
     def addresses(self) -> list[int]:
@@ -154,3 +180,9 @@ class Device(Remote):
 
     protocol: Literal["modbus", "104"]
     poll_s: Seconds = 0.5
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.protocol == "modbus" and self.common_address > 255:
+            raise ValueError("a Modbus common_address is at most 255")
+        return self
