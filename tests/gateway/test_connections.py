@@ -230,3 +230,21 @@ def test_an_iec_104_plant_and_a_table_that_changes(tmp_path):
         (tmp_path / "units.csv").write_text("garbled")
         wait_until(lambda: "tables" in causes(gateway))
         assert taken[-1] == 3
+
+
+def test_writing_stops_as_soon_as_the_file_says_so(tmp_path):
+    port = free_port()
+    settings = {
+        "tables": {"points": [point("actual_mw", 5), point("setpoint_mw", 6)]},
+        "devices": [{"name": "plant", "protocol": "104", "host": "127.0.0.1", "port": port}],
+    }
+    file = configure(tmp_path, [unit("a")], **settings, write_to_plants=True)
+    with rtu(port, {5: 0.0}, [6]) as (_, taken), running(file) as gateway:
+        wait_until(lambda: taken)
+        configure(tmp_path, [unit("a")], **settings, write_to_plants=False)
+        wait_until(lambda: gateway.state["mode"] == "reading only")
+        (tmp_path / "link.manual.json").write_text('{"afrr_mw": 4}')
+        wait_until(lambda: gateway.targets["afrr"] == 4)
+        count = len(taken)
+        time.sleep(2.5)
+        assert taken == [0] * count and "configuration" in causes(gateway)

@@ -300,10 +300,12 @@ def test_orders_by_mail(pool):
     mail = NOWHERE | {"address": PLANT}
     gateway = pool(activations={"party": PARTY, "mail": mail, "senders": [SENDER]})
     post = MemoryPost(PLANT, {PLANT: [message({"o.xml": ORDER}, sender="someone@else.example")]})
-    (tertiary := watching(gateway, post)).step()
+    (tertiary := watching(gateway, post)).exchange_mail()
+    tertiary.step()
     assert tertiary.orders == ()
     post.boxes[PLANT].append(message({"o.xml": ORDER}))
-    for _ in range(2):
+    for _ in range(3):
+        tertiary.exchange_mail()
         tertiary.step()
     (answer,) = post.boxes[SENDER]
     assert [order.mw for order in tertiary.orders] == [-12]
@@ -319,6 +321,8 @@ def test_agreed_addresses_outlast_a_new_group(cli, tmp_path):
     before = listed(THREE[1:])
     after = listed(THREE, addresses="list.csv")
     assert before.items() < after.items() and len(set(after.values())) == len(after)
+    with pytest.raises(InputError, match="none of the station's signals, such as Psek_ist_T"):
+        Stepped(configure(tmp_path, THREE, provider="T", station={"addresses": "list.csv"}))
 
 
 @pytest.mark.parametrize(
@@ -329,6 +333,9 @@ def test_agreed_addresses_outlast_a_new_group(cli, tmp_path):
         (THREE, {"sources": [COMMANDED | {"protocol": "101"}]}, "needs the table `serial`"),
         (THREE, {"station": {"peers": ["anyone"]}}, "peers"),
         (THREE * 2, {}, "row 5, column unit: the unit is listed twice"),
+        (THREE, {"station": {"timers": {"t1": 10}}}, "t2 must be below t1"),
+        ([unit("a"), unit("b", max_mw=None)], {}, "row 3, column max_mw: it is empty"),
+        ([unit("a", operating_point_mw=None)], {}, "row 2, column operating_point_mw: it is empty"),
         ([unit("a", fcr_active=1)], {}, r"units\.csv: FCR needs the column"),
     ],
 )

@@ -55,8 +55,7 @@ class Wired:
             [unit("a", merit=1), unit("b", merit=2)],
             {"points": points, **dict(tables)},
             devices=[PLANT],
-            write_to_plants=True,
-            **settings,
+            **{"write_to_plants": True} | settings,
         )
         self.wiring = self.gateway.plants.wiring(
             self.gateway.pool.points["plant"], True, lambda why: None
@@ -117,11 +116,12 @@ def test_an_unknown_flag_or_limit_fails_the_unit(pool, rules, signal):
 def test_german_fcr_keeps_its_room_at_the_start_after_a_reload_and_beside_a_gap(pool):
     fcr = {"fcr_active": 1, "fcr_pq_mw": 4.0, "fcr_target_mw": 0.0}
     gateway = pool(
-        [unit("a", **fcr), unit("b", **fcr, operating_point_mw=None)],
+        [unit("a", **fcr), unit("b", **fcr)],
         {"awards": [award("fcr", 3), award("afrr", 5)]},
         rules="de",
         pools={"fcr": "7", "afrr": "7"},
     )
+    gateway.pool.given["operating_point_mw"] = pl.Series([0.0, math.nan]).to_numpy()
     gateway.command(20)
     assert [gateway.run(), gateway.run()] == [[7, 0]] * 2
     gateway.adopt(gateway.pool, forming(gateway.pool, gateway.config))
@@ -253,8 +253,102 @@ def test_addresses_finds_a_faulty_configuration(cli, tmp_path, settings, words):
     assert (run.code, words in run.err) == (2, True)
 
 
+@pytest.mark.parametrize(
+    ("changes", "tables", "words"),
+    [
+        ({"ramp_kw_per_s": 1}, {}, "in MW a second"),
+        ({"ramp (MW/min)": 1}, {}, "in MW a second"),
+        ({"merrit": 1}, {}, "is it merit"),
+        ({"ramp_mw_per_s": "n/a"}, {}, "row 2, column ramp_mw_per_s: give a value"),
+        ({}, {"points": [point("a", "actual_mw", 1, scale="#N/A")]}, "row 2, column scale"),
+        (
+            {},
+            {"schedule": [{"time": "2026-03-02 09:00", "unit": "a", "max_mw": "#DIV/0!"}]},
+            "column max_mw: give a value",
+        ),
+        ({}, {"schedule": [{"time": "2026-03-02 09:00", "max_mw": 1}]}, "rename the right one"),
+    ],
+)
+def test_a_gap_in_a_table_does_not_become_a_default(pool, changes, tables, words):
+    with pytest.raises(InputError, match=words):
+        pool([unit("a", **changes)], tables, devices=[PLANT])
+
+
 @pytest.mark.parametrize("text", ['{"afrr_mw": ""}', '{"mfrr_mw": true}', '{"under_test": 5}'])
 def test_a_garbled_manual_setting(tmp_path, text):
     (file := tmp_path / "link.manual.json").write_text(text)
     with pytest.raises(InputError, match="cannot be read"):
         _by_hand.read(file)
+
+
+def test_a_set_point_that_is_not_written_is_a_shortfall(pool):
+    plant = Wired(pool, write_to_plants=False)
+    plant.gateway.command(4)
+    plant.run(32)
+    assert "shortfall afrr" in causes(plant.gateway)
+    assert plant.gateway.state["dispatched_mw"]["afrr"] == 0
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("given", "is_short"), [(3, True), (3.8, False)])
+def test_a_plant_that_does_not_follow_is_a_fault_after_five_minutes(pool, sign, given, is_short):
+    plant = Wired(pool)
+    plant.values[0, "actual_mw"] = sign * given
+    plant.gateway.command(sign * 4)
+    plant.run(300)
+    assert "shortfall in delivery" not in causes(plant.gateway)
+    plant.run(45)
+    assert ("shortfall in delivery" in causes(plant.gateway)) == is_short
+
+
+def test_a_pause_of_the_cycle_is_logged_from_its_start(pool):
+    gateway, entries = pool([unit("a")]), []
+    gateway.faults.note = entries.append
+    gateway.run(20)
+    gateway.now += 3600
+    gateway.run()
+    paused = [e["at"] / 1000 - START for e in entries if e["cause"] == "cycle paused"]
+    assert paused == [20, 3621]
+
+
+@pytest.mark.parametrize(
+    ("signal", "sound", "wrong"), [("afrr_active", 1, 2), ("ramp_mw_per_s", 9, -1)]
+)
+def test_an_impossible_reading_is_unknown(pool, signal, sound, wrong):
+    plant = Wired(pool, {signal: sound})
+    plant.values[0, signal] = wrong
+    plant.gateway.command(4)
+    assert plant.run(12) == [0, 4] and "unit a" in causes(plant.gateway)
+
+
+GERMAN = {"rules": "de", "pools": {"afrr": "7"}}
+
+
+def test_germany_anticipates_each_unit_from_its_own_source(pool):
+    points = [
+        point("a", "actual_mw", 0),
+        point("b", "actual_mw", 2),
+        point("a", "anticipated_mw", 4),
+    ]
+    gateway = pool(
+        [unit("a"), unit("b", operating_point_mw=2.0)],
+        {"points": points, "awards": [award("afrr", 5)]},
+        devices=[PLANT],
+        **GERMAN,
+    )
+    wiring = gateway.plants.wiring(gateway.pool.points["plant"], False, lambda why: None)
+    for own in wiring.reads:
+        wiring.on_value(own, 3)
+    gateway.run()
+    assert signals_of(gateway)["afrr_7_anticipated_mw"] == 3 + 2
+
+
+def test_a_tables_constant_cannot_anticipate_an_operating_point_that_is_read(pool):
+    with pytest.raises(InputError, match=r"row 2, column operating_point_mw: .* anticipated_mw"):
+        Wired(pool, {"operating_point_mw": 1}, {"awards": [award("afrr", 5)]}, **GERMAN)
+
+
+def test_addresses_warns_of_awards_that_no_pool_serves(cli, tmp_path):
+    tables = {"awards": [award("afrr", 5) | {"pool": "70"}]}
+    run = cli("link", "addresses", configure(tmp_path, [unit("a")], tables, **GERMAN))
+    assert run.code == 0 and "`pools` lacks afrr '70'" in run.err

@@ -80,6 +80,19 @@ def test_c104_interrogates_a_commissioned_snapshot(tmp_path):
     )
 
 
+def test_commission_takes_the_readers_options_and_a_common_address(tmp_path):
+    snapshot = pl.DataFrame([swiss(actual_mw=1500.0)]).rename({"actual_mw": "meter"})
+    snapshot.write_csv(file := tmp_path / "snapshot.csv")
+    options = ["--column", "actual_mw=meter", "--unit", "actual_mw=kW", "--common-address", 25700]
+    with process("commission", file, "--port", 0, "--json", *options) as child:
+        listed = json.loads(child.stdout.readline())
+        (address,) = (row["address"] for row in listed["points"] if row["signal"] == "Psek_ist_SDV")
+        with RawPeer(listed["port"]) as peer:
+            peer.send(102, address, cause=5, station=25700)
+            answer = next(asdu for asdu in peer.asdus() if asdu[2] not in (1, 3))
+    assert (answer[4:6], FLOAT.unpack(answer[9:])) == (bytes([100, 100]), (1.5, 0))
+
+
 @pytest.mark.parametrize("kind", [c104.Type.C_SE_NC_1, c104.Type.C_SE_TC_1])
 def test_c104_sends_set_points_and_sees_a_stale_value_as_invalid(tmp_path, kind):
     file = configure(tmp_path, [unit("a")], stale_s=0.5, station={"time_tags": False})

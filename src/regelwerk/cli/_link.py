@@ -22,6 +22,7 @@ from regelwerk.cli._common import (
     judging,
     moment,
     number,
+    pairs,
     protect,
 )
 from regelwerk.cli._service import start_logging, stop_signal
@@ -39,6 +40,10 @@ Off = Annotated[bool, typer.Option("--off", help="End it.")]
 class Reserve(StrEnum):
     AFRR = "afrr"
     MFRR = "mfrr"
+
+
+def _reading(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading tables")
 
 
 def _period(start: str | None, end: str | None) -> list[datetime | None]:
@@ -108,6 +113,8 @@ def addresses(config: Config, out: Out = None, as_json: AsJson = False) -> None:
     )
     own.check_tls(config.parent)
     gateway = _gateway.Gateway(own, config.parent)
+    for note in gateway.pool.notes:
+        typer.echo(f"Warning: {note}", err=True)
     _show_points(
         _addresses.address_list(
             gateway.forming.offered, gateway.addresses, own.station, own.sources
@@ -131,23 +138,43 @@ def commission(
     agreed: Annotated[
         Path | None, typer.Option("--addresses", metavar="FILE", help="The agreed list.")
     ] = None,
+    common_address: Annotated[int, typer.Option(min=1, max=65534, help="The station's.")] = 1,
+    columns: Annotated[
+        list[str] | None, _reading("--column", "NAME=HEADER", "A column's heading or number.")
+    ] = None,
+    units: Annotated[
+        list[str] | None, _reading("--unit", "NAME=UNIT", "A column's unit, such as kW.")
+    ] = None,
+    decimal: Annotated[
+        str | None, _reading("--decimal", "point|comma", "For numbers like 1,234.")
+    ] = None,
+    sheet: Annotated[str | None, _reading("--sheet", "NAME", "The workbook's sheet.")] = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """Serve a snapshot's signals for the point-to-point test, until stopped."""
     from regelwerk.gateway import _commission
     from regelwerk.link._settings import StationSettings
+    from regelwerk.tables._fields import ReadOptions
 
     _start_logging()
     protect([out], snapshot)
     own = {"host": host, "port": port, "time_tags": False, "addresses": agreed and str(agreed)}
-    settings = StationSettings().replace(**own, **({"peers": peer} if peer else {}))
-    points = _commission.snapshot_points(snapshot, provider, settings)
+    settings = StationSettings().replace(
+        **own, common_address=common_address, **({"peers": peer} if peer else {})
+    )
+    options = ReadOptions(
+        columns=pairs("--column", columns),
+        units=pairs("--unit", units),
+        decimal=decimal,
+        sheet=sheet,
+    )
+    points = _commission.snapshot_points(snapshot, provider, settings, options)
 
     def on_ready(port: int) -> None:
         _show_points(points, out, as_json, port=port)
         logging.getLogger("regelwerk").info(
-            "Listening on %s, port %d, as common address 1.", host, port
+            "Listening on %s, port %d, as common address %d.", host, port, common_address
         )
 
     asyncio.run(_commission.commission(points, settings, stop_signal(), on_ready))

@@ -8,6 +8,7 @@ import polars as pl
 
 from regelwerk.gateway._forming import Offered
 from regelwerk.link._settings import LAST_ADDRESS, Source, StationSettings
+from regelwerk.results import InputError
 from regelwerk.signals._columns import column
 from regelwerk.tables._fields import ReadLog
 from regelwerk.tables._register import read_register
@@ -48,12 +49,18 @@ def assign(
         known = {
             name: int(address) for name, address in table.frame.select("signal", "address").rows()
         }
+        if known.keys().isdisjoint(signal.name for signal in offered):
+            example = f", such as {offered[0].name}" if offered else ""
+            raise InputError(f"it names none of the station's signals{example}", table.name)
     free = (
         address
         for address in count(max(known.values(), default=0) + 1)
         if address not in commands.values()
     )
-    return [known.get(signal.name) or next(free) for signal in offered]
+    addresses = [known.get(signal.name) or next(free) for signal in offered]
+    if max(addresses, default=0) > LAST_ADDRESS:
+        raise InputError("no address is left for a new signal; list it there", str(agreed))
+    return addresses
 
 
 def address_list(

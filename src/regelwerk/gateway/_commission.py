@@ -1,6 +1,7 @@
 """A snapshot's signals as a station, for the point-to-point test with the TSO."""
 
 import asyncio
+import logging
 import threading
 import time
 from collections.abc import Callable
@@ -16,15 +17,17 @@ from regelwerk.link._settings import StationSettings
 from regelwerk.link._station import Station
 from regelwerk.tables._fields import ReadOptions
 
+log = logging.getLogger("regelwerk.link")
+
 
 def snapshot_points(
     snapshot: Path, provider: str, settings: StationSettings, options: ReadOptions | None = None
 ) -> pl.DataFrame:
     """The address list with each value. The pool's signals come first, as in the gateway."""
-    rows = sorted(
-        signals.ch(snapshot, provider=provider, options=options).to_dict()["signals"],
-        key=lambda row: row["level"] != "pool",
-    )
+    result = signals.ch(snapshot, provider=provider, options=options)
+    for warning in result.warnings:
+        log.warning("%s", warning)
+    rows = sorted(result.to_dict()["signals"], key=lambda row: row["level"] != "pool")
     rows = [row for row in rows if row["kind"] == "online"]
     offered = [Offered(row["name"], row["unit"], row["meaning"]) for row in rows]
     addresses = assign(offered, Path(settings.addresses) if settings.addresses else None)

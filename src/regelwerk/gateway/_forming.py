@@ -149,6 +149,7 @@ class German:
         }
         self._log = _log(pool, config, columns | {"tso_target_mw": 0})
         self._codes = next(self._log.slabs()).codes
+        self._is_read = {name: pool.is_read(name) for name in ("anticipated_mw", "afrr_active")}
         self._points = [
             (product, point)
             for product in self._ids
@@ -205,12 +206,11 @@ class German:
     def _anticipated(self, moment: Moment) -> tuple[Floats, Floats]:
         """Each unit's operating point after the lead time, and whether it will be in the pool."""
         later = self._pool.planned(moment.ms + int(1000 * (self._rules.anticipation_s or 0)))
-        point = moment.values.get("anticipated_mw", later["operating_point_mw"])
-        is_in = first_of(
-            moment.values if "afrr_active" in self._pool.measured else later,
-            "afrr_active",
-            otherwise=1,
-        )
+        stated = first_of(moment.values, "anticipated_mw")
+        is_stated = self._is_read["anticipated_mw"] | ~np.isnan(stated)
+        point = np.where(is_stated, stated, later["operating_point_mw"])
+        present, planned = (first_of(own, "afrr_active") for own in (moment.values, later))
+        is_in = np.where(self._is_read["afrr_active"], present, planned)
         return point, np.where(moment.is_dropped | moment.is_tested, 0, is_in)
 
     def form(self, moment: Moment) -> tuple[Floats, dict[str, Floats | pl.Series]]:

@@ -15,11 +15,12 @@ from regelwerk.gateway._addresses import assign
 from regelwerk.gateway._by_hand import ByHand
 from regelwerk.gateway._config import Config
 from regelwerk.gateway._control import Controller, Situation
+from regelwerk.gateway._delivery import Delivery
 from regelwerk.gateway._faults import Faults
 from regelwerk.gateway._forming import Forming, Moment, forming
 from regelwerk.gateway._plant import Plants, SimulatedPlants
 from regelwerk.gateway._sources import Selector
-from regelwerk.gateway._tertiary import Tertiary, ordered_mw
+from regelwerk.gateway._tertiary import NOT_WRITING, Tertiary, ordered_mw
 from regelwerk.gateway._units import Pool, load_pool
 from regelwerk.link._station import Station
 from regelwerk.results import InputError
@@ -80,7 +81,9 @@ class Gateway:
         self.targets = dict.fromkeys(self.controller.shares, 0.0)
         self.state: dict[str, Any] = {}
         self.on_dispatch: Callable[[float], None] = lambda seconds: None
-        self._started = clock.ticks()
+        self.is_writing = config.write_to_plants or config.simulate
+        self._started = self._cycled = self._delivered_at = clock.ticks()
+        self._delivery = Delivery()
         self._sound_at, self._has_failed = np.full(count, clock.ticks()), np.zeros(count, bool)
         self._met_at = dict.fromkeys(self.targets, clock.ticks())
         own = ["afrr_received", *(f"{name}_target" for name in _TARGETS)]
@@ -95,6 +98,19 @@ class Gateway:
         ):
             raise InputError("other units, points or signals need a restart", pool.file)
         self.pool, self.forming = pool, formed
+
+    def stop_writing(self) -> None:
+        self.is_writing = False
+        self.plants.withdraw()
+        if self.tertiary:
+            self.tertiary.refusal = NOT_WRITING
+
+    @property
+    def _shares(self) -> Mapping[str, Floats]:
+        """Those that reach the plants."""
+        if self.is_writing:
+            return self.controller.shares
+        return dict.fromkeys(self.targets, np.zeros(len(self.pool)))
 
     def set_by_hand(self, by_hand: ByHand) -> None:
         if by_hand == self.by_hand:
@@ -153,7 +169,8 @@ class Gateway:
         )
         self.targets = self._targets()
         self.controller.dispatch(situation, self.targets, self.clock.ticks())
-        self.plants.command(self.controller.reserve, values["operating_point_mw"])
+        if self.is_writing:
+            self.plants.command(self.controller.reserve, values["operating_point_mw"])
         return situation, has_failed
 
     def cycle(self, ms: int) -> None:
@@ -162,18 +179,15 @@ class Gateway:
         self._sound_at[~has_failed] = now
         is_dropped = now - self._sound_at >= self.config.drop_after_s
         received = self.selector.signal_mw if self.selector.current else math.nan
-        is_writing = self.config.write_to_plants or self.config.simulate
-        shares = (
-            self.controller.shares
-            if is_writing
-            else dict.fromkeys(self.targets, np.zeros(len(self.pool)))
-        )
+        shares = self._shares
         signals, columns = self.forming.form(
             Moment(ms, situation.values, shares, is_dropped, self._is_tested, received)
         )
         self.station.publish(signals, ms / 1000)
         if now - self._started >= _STARTING_S:
             self._watch(has_failed, now)
+            self._watch_delivery(situation, now)
+        self._cycled = now
         self.state = self._state(ms, signals, has_failed)
         if self.archive:
             asked = self._asked(situation, shares)
@@ -182,6 +196,9 @@ class Gateway:
 
     def _watch(self, has_failed: np.ndarray, now: float) -> None:
         faults = self.faults
+        if (paused_s := now - self._cycled) > _STALE_CYCLES_S:
+            faults.set("cycle paused", f"No cycle ran for {paused_s:.0f} s.", ago_s=paused_s)
+            faults.set("cycle paused", None, is_quiet=True)
         for feed in self.selector.feeds:
             faults.set(
                 f"source {feed.source.name}",
@@ -202,7 +219,7 @@ class Gateway:
                 f"unit {name}", text if has_failed[unit] else None, len(changed) > _LOUD_UNITS
             )
         for name, target in self.targets.items():
-            lacking = abs(target - self.controller.shares[name].sum())
+            lacking = abs(target - self._shares[name].sum())
             self._met_at[name] = (
                 now if lacking <= max(_SHORT_MW, 0.05 * abs(target)) else self._met_at[name]
             )
@@ -213,6 +230,14 @@ class Gateway:
             cause = "test signal" if name == "test" else f"shortfall {name}"
             short_s = now - self._met_at[name]
             faults.set(cause, text if short_s > _SHORT_FOR_S else None, ago_s=short_s)
+
+    def _watch_delivery(self, situation: Situation, now: float) -> None:
+        lacking = self._delivery.lacking_mw(situation, np.asarray(sum(self._shares.values())))
+        self._delivered_at = self._delivered_at if lacking else now
+        short_s, text = now - self._delivered_at, f"The plants deliver {lacking:.3g} MW too little."
+        self.faults.set(
+            "shortfall in delivery", text if short_s > _SHORT_FOR_S else None, ago_s=short_s
+        )
 
     def _asked(self, situation: Situation, shares: Mapping[str, Floats]) -> Floats:
         """A test judges against the TSO's set point, not the part that bands and ramps let
@@ -257,7 +282,7 @@ class Gateway:
             "mode": "simulated"
             if self.config.simulate
             else "writing"
-            if self.config.write_to_plants
+            if self.is_writing
             else "reading only",
             "peers": self.station.peers,
             "sources": [
@@ -265,9 +290,7 @@ class Gateway:
                 for f in self.selector.feeds
             ],
             "targets_mw": self.targets,
-            "dispatched_mw": {
-                name: float(own.sum()) for name, own in self.controller.shares.items()
-            },
+            "dispatched_mw": {name: float(own.sum()) for name, own in self._shares.items()},
             "under_test": self.by_hand.under_test,
             "units": len(self.pool),
             "failed_units": int(has_failed.sum()),

@@ -13,7 +13,8 @@ from regelwerk.signals._slab import Floats
 # Or a plant that takes zero, and nothing else, would get its share back every other second.
 _REST_S = 60.0
 _COMMAND_HOLDS_S = 5.0
-_CONTROLLING = ("_active", "min_mw", "max_mw", "_pq_", "_awarded_", "_reserved_")
+_CONTROLLING = ("_active", "min_mw", "max_mw", "_pq_", "_awarded_", "_reserved_", "ramp_")
+_MAGNITUDES = ("_pq_", "_awarded_", "_reserved_", "ramp_", "nominal_")
 
 
 class Plants:
@@ -27,6 +28,8 @@ class Plants:
         self.is_writable = np.zeros(count, bool)
         for point in (point for own in pool.points.values() for point in own):
             self._is_read.get(point.signal, self.is_writable)[point.unit] = True
+        self._flags = pool.flags
+        self._magnitudes = {n for n in self._values if any(word in n for word in _MAGNITUDES)}
         self._refusing: set[Point] = set()
         self._refused_at, self._commanded_at = np.full(count, -np.inf), -math.inf
         self._wanted = {name: np.full(count, np.nan) for name in WRITTEN}
@@ -55,6 +58,16 @@ class Plants:
         for waker in self._wakers:
             waker.set()
 
+    def withdraw(self) -> None:
+        """Nothing more is written."""
+        self._commanded_at = -math.inf
+
+    def _is_possible(self, signal: str, value: float) -> bool:
+        """A flag of 2 would count a unit's power twice."""
+        if signal in self._flags:
+            return value in (0, 1)
+        return abs(value) < 1e9 and (value >= 0 or signal not in self._magnitudes)
+
     def wiring(
         self, points: list[Point], is_writing: bool, on_state: Callable[[str | None], None]
     ) -> Wiring:
@@ -62,7 +75,8 @@ class Plants:
         writes = [point for point in points if point.signal in WRITTEN and is_writing]
 
         def on_value(point: Point, value: float) -> None:
-            self._values[point.signal][point.unit] = value if abs(value) < 1e9 else math.nan
+            is_possible = self._is_possible(point.signal, value)
+            self._values[point.signal][point.unit] = value if is_possible else math.nan
             self._read_at[point.signal][point.unit] = self._ticks()
 
         def on_written(point: Point, is_taken: bool) -> None:

@@ -20,7 +20,7 @@ from regelwerk.gateway._config import Config
 from regelwerk.gateway._forming import forming
 from regelwerk.gateway._gateway import Gateway
 from regelwerk.gateway._health import Health
-from regelwerk.gateway._tertiary import Tertiary
+from regelwerk.gateway._tertiary import NOT_WRITING, Tertiary
 from regelwerk.gateway._units import load_pool
 from regelwerk.link._client import follow
 from regelwerk.link._devices import drive
@@ -29,6 +29,7 @@ from regelwerk.results import InputError
 
 log = logging.getLogger("regelwerk.link")
 _LOOK_S = 0.5
+_MAIL_S = 3.0
 
 
 def _connections(gateway: Gateway) -> list[Coroutine[Any, Any, None]]:
@@ -84,11 +85,7 @@ async def connected(gateway: Gateway) -> AsyncIterator[None]:
         stack.callback(_open_archive(gateway).close)
         if own := config.activations:
             post = ServerPost(own.mail, gateway.base) if own.mail else None
-            refusal = (
-                None
-                if config.write_to_plants or config.simulate
-                else "writing to the plants is switched off"
-            )
+            refusal = None if gateway.is_writing else NOT_WRITING
             gateway.tertiary = Tertiary(
                 own, gateway.base, post, gateway.faults, gateway.clock.seconds, refusal
             )
@@ -115,10 +112,12 @@ async def _guarded(gateway: Gateway, cause: str, work: Callable[[], Any]) -> Non
         gateway.faults.set(cause, f"The {cause} failed: {error!r}")
 
 
-async def _repeat(gateway: Gateway, cause: str, work: Callable[[], Any]) -> None:
+async def _repeat(
+    gateway: Gateway, cause: str, work: Callable[[], Any], every_s: float = _LOOK_S
+) -> None:
     while True:
         await _guarded(gateway, cause, work)
-        await asyncio.sleep(_LOOK_S)
+        await asyncio.sleep(every_s)
 
 
 class _Tables:
@@ -169,6 +168,16 @@ async def serve(
     async def look_by_hand() -> None:
         gateway.set_by_hand(await asyncio.to_thread(_by_hand.read, manual))
 
+    async def look_at_config() -> None:
+        """Whoever switches writing off must not have to know that the rest needs a restart."""
+        found = await asyncio.to_thread(Config.load, config_file)
+        if gateway.config.write_to_plants and not found.write_to_plants:
+            gateway.stop_writing()
+        is_halted = gateway.config.write_to_plants and not gateway.is_writing
+        if is_halted or found.model_dump() != gateway.config.model_dump():
+            stopped = "; nothing is written to the plants" * is_halted
+            raise InputError(f"it was changed, and needs a restart{stopped}", str(config_file))
+
     def cycle(second: int) -> None:
         began = time.perf_counter()
         gateway.cycle(1000 * second)
@@ -179,11 +188,15 @@ async def serve(
         with contextlib.closing(Health(gateway)) as health:
             chores: dict[str, Callable[[], Any]] = {
                 "manual setting": look_by_hand,
+                "configuration": look_at_config,
                 "tables": _Tables(gateway).look,
             }
             if gateway.tertiary:
                 chores["order handling"] = partial(asyncio.to_thread, gateway.tertiary.step)
             tasks = [asyncio.create_task(_repeat(gateway, *chore)) for chore in chores.items()]
+            if gateway.tertiary:
+                mail = partial(asyncio.to_thread, gateway.tertiary.exchange_mail)
+                tasks.append(asyncio.create_task(_repeat(gateway, "mail handling", mail, _MAIL_S)))
             log.info(
                 "%d units; the station listens on port %d, and health on port %d.",
                 len(gateway.pool),

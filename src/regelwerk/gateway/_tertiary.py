@@ -27,6 +27,7 @@ _RAMP_S = 60 * CH_MARKET.ramp_minutes
 _SETTLING_S = 5  # a file that cannot be read yet may still be on its way
 _MOST_BYTES = 10_000_000
 _KEPT = timedelta(days=2)
+NOT_WRITING = "writing to the plants is switched off"
 
 
 def ordered_mw(orders: tuple[_entsoe.Order, ...], seconds: float) -> float:
@@ -55,7 +56,7 @@ class Tertiary:
         seconds: Callable[[], float],
         refusal: str | None,
     ) -> None:
-        self._settings, self._post, self._faults, self._refusal = settings, post, faults, refusal
+        self._settings, self._post, self._faults, self.refusal = settings, post, faults, refusal
         self._folder, self._seconds = base / settings.folder, seconds
         self._known: dict[str, tuple[int, list[_entsoe.Order]]] = {}
         self.orders: tuple[_entsoe.Order, ...] = ()
@@ -87,16 +88,19 @@ class Tertiary:
         self.orders = tuple(order for _, orders in self._known.values() for order in orders)
 
     def step(self) -> None:
-        for task, work in (
-            ("activation mail", self._fetch),
-            ("activations", self._take_all),
-            ("acknowledgement mail", self._send),
-        ):
-            try:
-                work()
-                self._faults.set(task, None)
-            except (OSError, ValueError, OutageError, RefusedError) as error:
-                self._faults.set(task, f"The {task} cannot be handled: {error}")
+        self._attempt("activations", self._take_all)
+
+    def exchange_mail(self) -> None:
+        """Apart from `step`, so that a server that hangs holds up no order in the folder."""
+        self._attempt("activation mail", self._fetch)
+        self._attempt("acknowledgement mail", self._send)
+
+    def _attempt(self, task: str, work: Callable[[], None]) -> None:
+        try:
+            work()
+            self._faults.set(task, None)
+        except (OSError, ValueError, OutageError, RefusedError) as error:
+            self._faults.set(task, f"The {task} cannot be handled: {error}")
 
     def _take_all(self) -> None:
         failure = None
@@ -129,7 +133,7 @@ class Tertiary:
         spans = {(order.id, order.start) for order in known}
         if any(o.end <= self._now() and (o.id, o.start) not in spans for o in orders):
             return "its delivery has ended"
-        return self._refusal
+        return self.refusal
 
     def _take(self, path: Path) -> None:
         with path.open("rb") as stream:

@@ -1,5 +1,6 @@
 """The pool's tables: its units, their schedule, and the points at which the plants are read."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,14 +10,15 @@ import numpy as np
 import polars as pl
 
 from regelwerk.gateway._config import Config
+from regelwerk.gateway._table import read_table
 from regelwerk.link._devices import FORMATS, Point
 from regelwerk.link._settings import LAST_ADDRESS
 from regelwerk.results import InputError
 from regelwerk.signals._awards import Awards, read_awards
-from regelwerk.signals._columns import GERMAN, PRODUCTS, SWISS, TIME, column, flag_impossible
+from regelwerk.signals._columns import GERMAN, PRODUCTS, SIDES, SWISS, TIME, column, flag_impossible
 from regelwerk.signals._slab import Floats
 from regelwerk.tables._fields import Field, ReadLog, quoted
-from regelwerk.tables._register import Register, read_register
+from regelwerk.tables._register import Register
 from regelwerk.tables._sheet import ROW
 from regelwerk.timegrid import QUARTER_MS
 
@@ -72,6 +74,11 @@ class Pool:
     def _times(self) -> np.ndarray:
         return self.schedule["time"].to_numpy()
 
+    def is_read(self, signal: str) -> np.ndarray:
+        flags = np.zeros(len(self), bool)
+        flags[[p.unit for own in self.points.values() for p in own if p.signal == signal]] = True
+        return flags
+
     def planned(self, ms: int) -> Mapping[str, Floats]:
         """The table of units, with every change that the schedule has made by then."""
         count = int(self._times.searchsorted(ms, "right"))
@@ -108,7 +115,7 @@ def _numbered(table: Register, units: pl.Series) -> pl.DataFrame:
 
 def _read_schedule(path: Path, fields: list[Field], units: pl.Series, log: ReadLog) -> pl.DataFrame:
     changing = [f for f in fields if f.quantity != "text" or f.name == "unit"]
-    table = read_register(path, [replace(TIME, required=True), *changing], None, log)
+    table = read_table(path, [replace(TIME, required=True), *changing], log)
     table.frame = table.frame.select(ROW, *table.present).with_columns(
         pl.col("time").dt.epoch("ms")
     )
@@ -139,7 +146,7 @@ def _read_points(
         column("swapped", "flag"),
         column("scale", "number"),
     )
-    table, address = read_register(path, wanted, None, log), pl.col("address")
+    table, address = read_table(path, wanted, log), pl.col("address")
     is_modbus = pl.col("device").is_in([d.name for d in config.devices if d.protocol == "modbus"])
     is_written = pl.col("signal").is_in(WRITTEN)
     table.require("signal", "device", "address")
@@ -190,9 +197,47 @@ def _read_points(
     return points
 
 
+def _refuse_gaps(pool: Pool, table: Register, config: Config) -> None:
+    """Each would leave a signal invalid, or a unit idle, for as long as the gateway runs."""
+
+    def is_scheduled(name: str) -> np.ndarray:
+        flags = np.zeros(len(pool), bool)
+        if name in pool.schedule:
+            flags[pool.schedule.drop_nulls(name)["unit"].to_numpy()] = True
+        return flags
+
+    def lacks(name: str) -> np.ndarray:
+        is_empty = np.isnan(pool.given.get(name, np.nan))
+        return np.asarray(is_empty & ~pool.is_read(name) & ~is_scheduled(name))
+
+    def takes_part(product: str) -> np.ndarray:
+        flag = f"{product}_active"
+        return np.asarray((pool.given.get(flag, 0) == 1) | pool.is_read(flag) | is_scheduled(flag))
+
+    plan, needs = "operating_point_mw", dict[str, np.ndarray | bool]()
+    for product in PRODUCTS:
+        choices = [(f"{product}_{limit}", limit) for limit in ("min_mw", "max_mw")]
+        for kind, side in itertools.product(("pq", "awarded"), SIDES):
+            choices.append((f"{product}_{kind}_{side}_mw", f"{product}_{kind}_mw"))
+        if product == "fcr":
+            own = ("nominal_mw", "droop_pct") if config.rules == "ch" else ("fcr_target_mw",)
+            choices += [(name, name) for name in own]
+        for names in choices:
+            if name := next((name for name in names if name in pool.given), None):
+                needs[name] = needs.get(name, False) | takes_part(product)
+    for name, is_needed in (needs | {plan: True}).items():
+        cause = "it is empty, and neither a point nor the schedule gives it"
+        table.flag(pl.lit(pl.Series(is_needed & lacks(name))), name, cause)
+    if config.rules == "de" and "afrr" in config.pools:
+        is_blind = pool.is_read(plan) & ~is_scheduled(plan) & lacks("anticipated_mw")
+        cause = "it is read from the plant, so a point for anticipated_mw or the schedule is needed"
+        table.flag(pl.lit(pl.Series(is_blind & takes_part("afrr"))), plan, cause)
+    table.refuse_faults()
+
+
 def load_pool(config: Config, base: Path) -> Pool:
     log, fields = ReadLog(), fields_of(config)
-    table = read_register(base / config.units, fields, None, log)
+    table = read_table(base / config.units, fields, log)
     table.require("unit", *({"provider_unit"} & table.present))
     table.flag(~pl.col("unit").is_first_distinct(), "unit", "the unit is listed twice")
     table.flag(
@@ -238,7 +283,15 @@ def load_pool(config: Config, base: Path) -> Pool:
     names = table.frame.select(
         f.name for f in fields if f.quantity == "text" and f.name in table.present
     )
-    return Pool(
+    if config.simulate and "fcr" in config.pools:  # the simulated plant has no FCR controller
+        given["fcr_target_mw"] = np.nan_to_num(given.get("fcr_target_mw", np.zeros(len(units))))
+    if awards:
+        awarded = set(awards.frame.select("product", "pool").rows())
+        for product, id in sorted(awarded - set(config.pools.items())):
+            log.note(
+                str(config.awards), f"`pools` lacks {product} {quoted(id)}; its awards are unused."
+            )
+    pool = Pool(
         table.name,
         names,
         given,
@@ -248,3 +301,5 @@ def load_pool(config: Config, base: Path) -> Pool:
         awards,
         log.notes,
     )
+    _refuse_gaps(pool, table, config)
+    return pool

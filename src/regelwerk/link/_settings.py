@@ -76,6 +76,12 @@ class Timers(Settings):
     k: int = Field(default=12, ge=1, le=32767)
     w: int = Field(default=8, ge=1, le=32767)
 
+    @model_validator(mode="after")
+    def _acknowledges_in_time(self) -> Self:
+        if self.t2 >= self.t1 or self.w > self.k:
+            raise ValueError("t2 must be below t1, and w at most k")
+        return self
+
     def arguments(self) -> dict[str, Any]:
         timeouts = {
             "response_timeout": self.t1,
