@@ -24,7 +24,7 @@ BLOCK, WEEK, DAY = "2026-03-02T08", "2026-W10", {"from": "2026-03-02"}
 PASSWORD = "a password for tests"
 
 
-def enrol(service, name, role="provider", organisation=None, mw=0):
+def enrol(service, name, role="provider", organisation=None, mw=0, range_mw=0):
     """A user's token. With `mw`, the organisation is certified for that much of everything."""
     with service.store.write() as db:
         user = _accounts._create(db, name, organisation or name, role)
@@ -40,6 +40,7 @@ def enrol(service, name, role="provider", organisation=None, mw=0):
                 product=product,
                 pos_kw=1000 * mw,
                 neg_kw=1000 * mw,
+                range_kw=1000 * (range_mw or 4 * mw),
                 state="granted",
                 dossier=dossier,
                 is_submitted=True,
@@ -54,6 +55,10 @@ def bid(reference, *steps):
         "reference": reference,
         "steps": [dict(zip(("product", "mw", "price"), s, strict=True)) for s in steps],
     }
+
+
+def energy_bid(name, product="TRE_mFRR_da+", mw=5, start="2026-03-02T08:00", price=100, **more):
+    return {"bid": name, "product": product, "mw": mw, "start": start, "price": price} | more
 
 
 def upload(client, name, content):

@@ -17,7 +17,9 @@ def finish(team, **values):
 def case(team):
     team.hydro = hydro = team.join("Hydro")
     hydro.put("/api/portfolio", json={"file": upload(hydro, "p.csv", b"x"), "rules": "ch"})
-    finish(team, view={"groups": {"G": {"mfrr": [30, 20]}}})
+    finish(
+        team, view={"groups": {"G": {"powers_mw": {"mfrr": [30, 20]}, "range_mw": 50, "rpus": []}}}
+    )
     assert (
         hydro.post("/api/applications", json={"group": "G", "product": "afrr"}).status_code == 422
     )
@@ -86,3 +88,14 @@ def test_a_reviewer_reads_what_was_handed_in_and_an_example_proves_nothing(case)
     assert case.operator.get(f"/api/jobs/{shown}").status_code == 404
     case.take(hydro, "submit")
     assert [case.operator.get(f"/api/jobs/{id}").status_code for id in (shown, kept)] == [200, 404]
+
+
+def test_an_old_draft_is_judged_on_the_day_that_it_is_submitted(case):
+    case.now += timedelta(days=400)
+    case.take(case.hydro, "submit")
+    dossier = case.operator.get(f"/api/jobs/{case.hydro.get(case.path).json()['dossier']}").json()
+    assert dossier["request"]["parameters"]["as_of"] == "2027-04-05"
+    case.take(case.operator, "confirm")
+    assert case.take(case.operator, "grant", note="Seen.") == 409
+    finish(case, verdict="fail")
+    assert case.take(case.operator, "grant", note="Seen.", pos_mw=0, neg_mw=0) == 422

@@ -39,12 +39,13 @@ SENT = {
     "POST /api/tenders/{id}/clear": {},
     "POST /api/tenders/{id}/second-round": {"json": {"closes_at": "2026-03-01T20:00"}},
     "POST /api/tenders/{id}/bids": {"json": bid(OWNER, ("TRL+", 5, 1))},
-    "POST /api/tenders/{id}/sheets": {"json": FILE},
+    "POST /api/tenders/{id}/bids/sheets": {"json": FILE},
     "DELETE /api/tenders/{id}/bids": {"params": {"reference": OWNER}},
     "POST /api/energy-bids": {"json": {"bids": [ENERGY]}},
     "POST /api/energy-bids/sheets": {"json": FILE},
     "DELETE /api/energy-bids": {"params": {"bid": OWNER}},
     "POST /api/activations/sheets": {"json": FILE},
+    "POST /api/afrr-signal/sheets": {"json": FILE},
     "GET /api/voltage/plan": {"params": {"party": "Sender", "plan": name()}},
     "POST /api/voltage/acknowledgements": {
         "json": {"party": "Sender", "plan": name(), "partner": OWNER}
@@ -92,11 +93,12 @@ def world(request, tmp_path_factory):
                 product=product,
                 pos_kw=50_000,
                 neg_kw=0,
+                range_kw=100_000,
                 state=state,
                 dossier=2,
                 **days,
             )
-    assert owner.post(f"{tender}/sheets", json=FILE).status_code == 200
+    assert owner.post(f"{tender}/bids/sheets", json=FILE).status_code == 200
     assert owner.post("/api/energy-bids", json={"bids": [ENERGY]}).status_code == 200
     called = (
         "activation,provider,product,platform,mode,start,mw,bid_price\n"

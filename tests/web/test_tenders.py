@@ -1,10 +1,12 @@
+import io
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
 from team import DAY, WEEK, bid, upload
 
-from regelwerk.service import _bids
+from regelwerk.service import _bids, _files
+from regelwerk.service._base import User
 
 
 def standing(client, tender):
@@ -24,7 +26,7 @@ def test_from_bids_to_the_statement(team):
         b"x;Hydro;01.01.2020 00:00;TRL+;20;4,50\ny;Hydro;01.01.2020 00:00;TRL+;5;1\n"
     )
     hydro.post(f"{tender}/bids", json=bid("a", ("TRL+", 10, 5), ("TRL+", 20, 4.5)))
-    battery.post(f"{tender}/sheets", json={"file": upload(battery, "bids.csv", sheet)})
+    battery.post(f"{tender}/bids/sheets", json={"file": upload(battery, "bids.csv", sheet)})
     battery.delete(f"{tender}/bids", params={"reference": "y"})
     assert (standing(team.operator, tender), team.operator.post(f"{tender}/clear").status_code) == (
         {},
@@ -179,3 +181,48 @@ def test_energy_bids_change_until_their_own_gate(team):
         "Hydro/a",
         "Hydro/b",
     ]
+
+
+@pytest.mark.parametrize(("product", "hours"), [("SRL+", 24), ("TRL+", 12)])
+def test_without_a_result_the_bids_lapse(small_team, product, hours):
+    """CH-aFRR §3(e), CH-mFRR §3.1(e)."""
+    team, hydro = small_team, small_team.join("Hydro", mw=50)
+    week, block = (
+        team.open("2026-W11", **{product: 20}),
+        team.open("2026-03-09T08", 3000, total_up=5),
+    )
+    hydro.post(f"{week}/bids", json=bid("a", (product, 50, 1)))
+    team.now += timedelta(hours=1 + hours)
+    assert hydro.post(f"{block}/bids", json=bid("a", (product, 5, 1))).status_code == 409
+    team.now += timedelta(milliseconds=1)
+    assert hydro.post(f"{block}/bids", json=bid("a", (product, 5, 1))).status_code == 200
+    assert team.operator.post(f"{week}/clear").status_code == 409
+    assert "lapsed" in hydro.get(week.removeprefix("/api")).text
+
+
+def test_a_week_with_a_total_demand(small_team):
+    hydro, tender = small_team.join("Hydro", mw=50), small_team.open(WEEK, SRL_up=10, total_up=30)
+    for name, step in {"a": ("SRL+", 10, 9), "b": ("SRL+", 20, 8), "c": ("TRL+", 20, 1)}.items():
+        hydro.post(f"{tender}/bids", json=bid(name, step))
+    assert hydro.post(f"{tender}/bids", json=bid("d", ("TRL-", 5, 1))).status_code == 422
+    small_team.operator.post(f"{tender}/close")
+    assert small_team.operator.post(f"{tender}/clear").json()["outcome"]["cost_chf"] == 110
+    assert standing(hydro, tender) == {"a": 10, "b": None, "c": 20}
+    assert hydro.get("/api/statement", params={"from": "2026-03-03"}).json() is None
+
+
+def test_a_bid_does_not_wait_for_a_large_file(small_team):
+    hydro, tender, seen = small_team.join("Hydro", mw=50), small_team.open(), []
+    small_team.service.upload_limit_mb = 5
+
+    class Slow(io.BytesIO):
+        def read(self, size):
+            placed = pool.submit(hydro.post, f"{tender}/bids", json=bid("a", ("TRL+", 5, 1)))
+            unfinished = pool.submit(hydro.post, f"{tender}/bids/sheets", json={"file": 1})
+            seen.append((placed.result(20).status_code, unfinished.result(20).status_code))
+            return super().read(size)
+
+    with ThreadPoolExecutor(1) as pool:
+        user = User(**hydro.get("/api/me").json())
+        _files.upload(small_team.service, user, "large.csv", Slow(bytes(1_500_000)))
+    assert seen == [(200, 404)] * 3

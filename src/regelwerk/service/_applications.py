@@ -24,7 +24,8 @@ from regelwerk.service._base import (
 )
 from regelwerk.service._jobs import SUMMARY, enqueue
 from regelwerk.service._kinds import KINDS, TITLES
-from regelwerk.store._team import application_steps, applications, evidence, jobs
+from regelwerk.service._strike import strike_uncovered
+from regelwerk.store._team import application_steps, applications, evidence, job_files, jobs
 from regelwerk.timegrid import add_months, local_day
 
 
@@ -37,6 +38,8 @@ class Step:
     needs_note: bool = False
 
 
+_TOO_EARLY = (("grant", "queued"), ("grant", "running"))
+_MOST_MW = 100_000
 _WITH_THE_PROVIDER = ("draft", "more needed")
 STEPS = {
     "submit": Step("Submit", "provider", _WITH_THE_PROVIDER, "submitted"),
@@ -63,6 +66,7 @@ def _shown(row: Row[Any], today: date) -> Record:
         **{k: v for k, v in own.items() if not k.endswith("_kw")},
         "pos_mw": row.pos_kw / 1000,
         "neg_mw": row.neg_kw / 1000,
+        "range_mw": row.range_kw / 1000,
     }
 
 
@@ -125,15 +129,19 @@ def _assembled(
 ) -> Record:
     """The power that the latest portfolio states, and a new dossier from it."""
     portfolio = _portfolios.latest(db, user.organisation)
-    power = portfolio and _portfolios.groups_of(db, portfolio).get(group, {}).get(product)
-    if not portfolio or not power:
+    own = _portfolios.groups_of(db, portfolio).get(group, {}) if portfolio else {}
+    if not portfolio or not (power := own.get("powers_mw", {}).get(product)):
         raise InputError("the checked portfolio has no such group with power in this product")
+    if not all(0 <= mw < _MOST_MW for mw in (*power, own["range_mw"])):
+        raise InputError(f"a group's powers lie between 0 and {_MOST_MW:,} MW; mend the portfolio")
     request = _portfolios.parameters(service, portfolio.rules, group=group, product=product)
     dossier = enqueue(service, db, user.organisation, "dossier", request, [portfolio.file], proofs)
     return {
         "rules": portfolio.rules,
-        "pos_kw": round(1000 * abs(power[0])),
-        "neg_kw": round(1000 * abs(power[1])),
+        "pos_kw": round(1000 * power[0]),
+        "neg_kw": round(1000 * power[1]),
+        "range_kw": round(1000 * own["range_mw"]),
+        "rpus": own["rpus"],
         "dossier": dossier,
     }
 
@@ -181,8 +189,38 @@ def set_evidence(service: Service, user: User, id: int, proofs: list[int]) -> No
         )
 
 
+def _dated_today(service: Service, db: Connection, own: Record) -> Record:
+    """The age of a test counts on the day of the application, not of its draft (DE-PQ §1.9)."""
+    request = _portfolios.parameters(
+        service, own["rules"], group=own["group"], product=own["product"]
+    )
+    if request == db.scalar(select(jobs.c.request).filter_by(id=own["dossier"])):
+        return {}
+    inputs = db.scalars(select(job_files.c.file).filter_by(job=own["dossier"], role="input")).all()
+    proofs = db.scalars(select(evidence.c.job).filter_by(application=own["id"])).all()
+    return {
+        "dossier": enqueue(service, db, own["organisation"], "dossier", request, inputs, proofs)
+    }
+
+
+def _end_certificate(
+    service: Service, db: Connection, user: User, own: Record, state: str, note: str
+) -> None:
+    same = {key: own[key] for key in ("organisation", "rules", "group", "product")}
+    ended = update(applications).filter_by(**same, state="granted").values(state=state)
+    for id in db.scalars(ended.returning(applications.c.id)).all():
+        _note_step(service, db, user, id, state, note)
+
+
+def _note_step(
+    service: Service, db: Connection, user: User, id: int, state: str, note: str
+) -> None:
+    own = {"application": id, "at": service.clock(), "user": user.name}
+    added(db, application_steps, **own, step=state, note=note)
+
+
 def _granted(
-    db: Connection, own: Record, today: date, years: int, power: tuple[float | None, float | None]
+    own: Record, today: date, years: int, power: tuple[float | None, float | None]
 ) -> Record:
     values: Record = {
         "valid_from": today,
@@ -194,8 +232,8 @@ def _granted(
                 f"no more than the {own[f'{side}_mw']:g} MW applied for can be granted"
             )
         values |= {} if mw is None else {f"{side}_kw": round(1000 * mw)}
-    same = {key: own[key] for key in ("organisation", "rules", "group", "product")}
-    db.execute(update(applications).filter_by(**same, state="granted").values(state="replaced"))
+    if not any(values.get(f"{side}_kw", own[f"{side}_mw"]) for side in ("pos", "neg")):
+        raise InputError("grant some power, or refuse the application")
     return values
 
 
@@ -216,7 +254,7 @@ def take_step(
         dossier = db.execute(
             select(jobs.c.state, jobs.c.verdict).filter_by(id=own["dossier"])
         ).one()
-        if name == "submit" and dossier.state != "done":
+        if dossier.state != "done" and (name == "submit" or (name, dossier.state) in _TOO_EARLY):
             raise conflict("The dossier is not ready.")
         if not note.strip() and (
             step.needs_note or (name == "grant" and dossier.verdict != "pass")
@@ -232,22 +270,19 @@ def take_step(
             "more needed": today + timedelta(weeks=rules.reply_weeks),
             "complete": add_months(today, int(rules.decision_months)),
         }
-        values: Record = {"state": step.after, "due": due.get(step.after)} | (
-            {"is_submitted": True} if name == "submit" else {}
-        )
-        values |= (
-            _granted(db, own, today, int(rules.validity_years), power) if name == "grant" else {}
-        )
+        values: Record = {"state": step.after, "due": due.get(step.after)}
+        if (name, own["state"]) == ("submit", "draft"):
+            values |= {"is_submitted": True} | _dated_today(service, db, own)
+        elif name == "grant":
+            values |= _granted(own, today, int(rules.validity_years), power)
+            _end_certificate(service, db, user, own, "replaced", f"By application {id}.")
+        elif (name, own["rules"]) == ("refuse", "ch"):
+            why = f"Application {id} was refused (CH-PQ §3.2.2, point 12)."
+            _end_certificate(service, db, user, own, "revoked", why)
         db.execute(update(applications).filter_by(id=id).values(values))
-        added(
-            db,
-            application_steps,
-            application=id,
-            at=service.clock(),
-            user=user.name,
-            step=step.after,
-            note=note,
-        )
+        _note_step(service, db, user, id, step.after, note)
+        if name in ("grant", "refuse", "revoke"):
+            strike_uncovered(service, db, user, own["organisation"])
         service.log(
             db,
             user,
@@ -255,16 +290,3 @@ def take_step(
             f"{id}: {own['group']}, {own['product']}",
             is_private=own["state"] == "draft" and name != "submit",
         )
-
-
-def prequalified_kw(db: Connection, organisation: str, first: date, last: date) -> dict[str, int]:
-    """By capacity product, from the Swiss certificates granted here that hold on all these days."""
-    own = select(applications).filter_by(organisation=organisation, rules="ch", state="granted")
-    rows = db.execute(
-        own.where(applications.c.valid_from <= first, applications.c.valid_until >= last)
-    ).all()
-    return {
-        f"{kind}{sign}": sum(getattr(row, f"{side}_kw") for row in rows if row.product == product)
-        for kind, product in (("SRL", "afrr"), ("TRL", "mfrr"))
-        for sign, side in (("+", "pos"), ("-", "neg"))
-    }

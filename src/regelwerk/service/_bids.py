@@ -5,14 +5,12 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import polars as pl
-from sqlalchemy import Connection, Row, func, select, update
+from sqlalchemy import Connection, Row, case, func, select, update
 
 from regelwerk.market._capacity_bids import judged, read_steps
 from regelwerk.market._money import money
-from regelwerk.market._sheets import Breach
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.service._applications import prequalified_kw
 from regelwerk.service._base import (
     ZONE,
     Record,
@@ -24,7 +22,8 @@ from regelwerk.service._base import (
     take_turn,
     tidy_name,
 )
-from regelwerk.service._files import on_disk
+from regelwerk.service._certified import SETS, Power, certified, exceeded, excess_text
+from regelwerk.service._sheets import check_one_provider, check_size, refuse, sheet_on_disk
 from regelwerk.service._tenders import STEP_TYPES, held, is_open
 from regelwerk.store._market import VOLUMES, awards, bids, tenders
 from regelwerk.tables._fields import ReadLog
@@ -32,17 +31,7 @@ from regelwerk.tables._register import Register
 from regelwerk.tables._sheet import ROW
 from regelwerk.timegrid import local_day, local_text
 
-MOST_ROWS = 20_000
 Steps = list[dict[str, Any]]
-
-
-def refuse(breaches: Sequence[Breach], place: str = "row") -> None:
-    lines = [
-        f"{place} {b.row}: {b.cause}{f' ({b.clause})' * bool(b.clause)}"
-        for b in sorted(breaches)[:20]
-    ]
-    if lines:
-        raise InputError("\n".join([*lines, "Nothing was stored."]))
 
 
 def _checked(sheet: Register, place: str) -> dict[str, Steps]:
@@ -68,15 +57,15 @@ def place(
     return _store(service, user, tender, _checked(Register("", frame), "step"))
 
 
-def upload(service: Service, user: User, tender: int, file: int) -> datetime:
+def upload(service: Service, user: User, tender: int, file: int) -> Record:
     user.must_be("provider")
-    with on_disk(service, user, [file]) as (path,):
-        sheet = read_steps(path, None, ReadLog())
+    with sheet_on_disk(service, user, file) as path:
+        sheet = read_steps(path, None, log := ReadLog())
         sheet.refuse_faults()
-        if not 0 < len(sheet.frame) <= MOST_ROWS:
-            raise InputError(f"a sheet has 1 to {MOST_ROWS:,} rows", sheet.name)
+        check_size(len(sheet.frame))
+        check_one_provider(sheet.frame["provider"])
         offered = _checked(sheet, "row")
-    return _store(service, user, tender, offered)
+    return {"received_at": _store(service, user, tender, offered), "warnings": log.notes}
 
 
 def _at_the_gate(
@@ -128,40 +117,43 @@ def _store(service: Service, user: User, id: int, offered: Mapping[str, Steps]) 
                 **most,
             )
         products = {step["product"] for steps in offered.values() for step in steps}
-        for product, (bound, allowed) in commitments(db, user.organisation, tender).items():
-            if product in products and bound > allowed:
-                raise conflict(
-                    f"Your bids and awards for this period would bind {bound:,} MW of {product}, "
-                    f"and {allowed:,g} MW are prequalified. Nothing was changed."
-                )
+        bound, room = commitments(db, user.organisation, tender, now)
+        if over := next((own for own in exceeded(bound, room) if products & set(own)), None):
+            raise conflict(
+                f"Your bids and awards for this period would bind {excess_text(over, bound, room)}"
+                ". Nothing was changed."
+            )
         service.log(db, user, "bid", f"tender {id}: {', '.join(offered)}")
     return now
 
 
-def commitments(db: Connection, organisation: str, tender: Any) -> dict[str, tuple[int, float]]:
-    """By product: the most that is bound at any time of the period, and what is prequalified."""
-    sums = select(
-        tenders.c.start, tenders.c.end, *(func.sum(bids.c[name]) for name in VOLUMES.values())
-    ).join(bids)
+def commitments(
+    db: Connection, organisation: str, tender: Row[Any], now: datetime
+) -> tuple[Power, Power]:
+    """The most that is bound at any time of the period, and what the certificates allow."""
+    up, down = bids.c.srl_pos_mw, bids.c.srl_neg_mw
+    volumes: list[Any] = [bids.c[name] for name in VOLUMES.values()]
+    # A bid with steps both ways wins in one, so its smaller side does not add to the larger.
+    volumes.append(case((up < down, up), else_=down))
+    sums = select(tenders.c.start, tenders.c.end, *map(func.sum, volumes)).join(bids)
     sums = sums.where(
         bids.c.organisation == organisation,
         bids.c.ended_at.is_(None),
+        (tenders.c.state == "cleared") | (tenders.c.lapses_at >= now),
         tenders.c.start < tender.end,
         tenders.c.end > tender.start,
     )
     rows = db.execute(sums.group_by(tenders.c.start, tenders.c.end)).all()
+    bound = dict.fromkeys(SETS, 0)
+    for at in {max(row.start, tender.start) for row in rows}:
+        held_then = (row[2:] for row in rows if row.start <= at < row.end)
+        *singly, twice = (1000 * int(sum(mw)) for mw in zip(*held_then, strict=True))
+        kw = dict(zip(VOLUMES, singly, strict=True))
+        for products in SETS:
+            own = sum(map(kw.__getitem__, products)) - twice * ({"SRL+", "SRL-"} <= set(products))
+            bound[products] = max(bound[products], own)
     days = (local_day(moment, ZONE) for moment in (tender.start, tender.end - timedelta(seconds=1)))
-    allowed, starts = (
-        prequalified_kw(db, organisation, *days),
-        {tender.start, *(max(row.start, tender.start) for row in rows)},
-    )
-    return {
-        product: (
-            max(sum(int(row[place]) for row in rows if row.start <= at < row.end) for at in starts),
-            allowed[product] / 1000,
-        )
-        for place, product in enumerate(VOLUMES, 2)
-    }
+    return bound, certified(db, organisation, *days)
 
 
 def withdraw(service: Service, user: User, id: int, reference: str) -> None:
@@ -185,10 +177,10 @@ def list_bids(service: Service, user: User, id: int) -> Record:
         )
         if not (user.role == "operator" and tender.state == "cleared"):
             standing = standing.where(bids.c.organisation == user.organisation)
-        rows, bound = (
-            db.execute(standing.order_by(bids.c.id)).all(),
-            commitments(db, user.organisation, tender),
-        )
+        rows = db.execute(standing.order_by(bids.c.id)).all()
+        bound, room = commitments(db, user.organisation, tender, service.clock())
+        gone = select(bids.c.reference).filter_by(tender=id, organisation=user.organisation)
+        struck = set(db.scalars(gone.where(bids.c.is_struck))) - {row.reference for row in rows}
 
     def step(product: str, mw: int, cents: int) -> Record:
         return {"product": product, "mw": mw, "price": money(cents)}
@@ -205,8 +197,9 @@ def list_bids(service: Service, user: User, id: int) -> Record:
             }
             for row in rows
         ],
+        "struck": sorted(struck),
         "limits": {
-            product: {"bound_mw": mw, "prequalified_mw": most}
-            for product, (mw, most) in bound.items()
+            name: {"bound_mw": bound[name,] // 1000, "prequalified_mw": room[name,] / 1000}
+            for name in VOLUMES
         },
     }

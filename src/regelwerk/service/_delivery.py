@@ -1,59 +1,60 @@
-"""After the tender: a provider's awards, their coverage, its activations and its statement."""
+"""After the tender: a provider's awards, their coverage and its statement."""
 
-from dataclasses import asdict
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
+from typing import Any
 
 import polars as pl
-from sqlalchemy import insert, select
+from sqlalchemy import Connection, Row, select
 
 from regelwerk import market
-from regelwerk.market._activations import Activation, breaches_of, read_activations
+from regelwerk.market._activations import Activation
+from regelwerk.market._awards import Award
+from regelwerk.market._lines import KEY_COLUMNS, lines_of, narrowed, summed
 from regelwerk.market._money import money
-from regelwerk.results import InputError, Result
+from regelwerk.market._settle import Quarter, activation_checks, price_doubts, quarters
+from regelwerk.market._sheets import result
+from regelwerk.market._steps import PRODUCTS
+from regelwerk.results import Check, Result, Status, Table
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.service._base import Record, Service, User, conflict, records
-from regelwerk.service._bids import MOST_ROWS, refuse
+from regelwerk.service._base import Record, Service, User
 from regelwerk.service._energy import as_row, span, standing
-from regelwerk.service._files import on_disk
-from regelwerk.store._market import activations, awards, bids, tenders
-from regelwerk.store._team import organisations
-from regelwerk.tables._fields import ReadLog, quoted
-from regelwerk.timegrid import instant
+from regelwerk.store._market import activations, afrr_energy, awards, bids, tenders
+from regelwerk.tables._fields import ReadLog
+from regelwerk.timegrid import epoch_ms, instant
+
+_AMOUNTS = {"quantity": "Quantity", "unit": "Unit", "amount": "Amount", "currency": "Currency"}
+_SPILL = timedelta(hours=2)  # an activation's ramps and end may lie in another day than its start
 
 
-def _frame(rows: list[Record]) -> pl.DataFrame:
-    return pl.DataFrame(rows, infer_schema_length=None, strict=False)
+def _won(
+    db: Connection, organisation: str | None, start: datetime, end: datetime
+) -> list[Row[Any]]:
+    own = (bids.c.tender, bids.c.organisation, bids.c.reference, tenders.c.start, tenders.c.end)
+    won = select(*own, awards).select_from(awards).join(bids).join(tenders)
+    won = won.where(tenders.c.start < end, tenders.c.end > start)
+    won = won.where(bids.c.organisation == organisation) if organisation else won
+    return list(db.execute(won.order_by(tenders.c.start, bids.c.id)))
+
+
+def awards_within(
+    db: Connection, organisation: str | None, start: datetime, end: datetime
+) -> list[Award]:
+    return [
+        Award(
+            row.organisation, row.product, epoch_ms(row.start), epoch_ms(row.end),
+            row.end - row.start > timedelta(days=1), row.mw, row.cents,
+        )
+        for row in _won(db, organisation, start, end)
+    ]  # fmt: skip
 
 
 def list_awards(service: Service, user: User, first: date, last: date) -> list[Record]:
-    start, end = span(first, last)
-    won = select(
-        tenders.c.id.label("tender"),
-        bids.c.reference,
-        tenders.c.start,
-        tenders.c.end,
-        awards.c.product,
-        awards.c.mw,
-        awards.c.cents,
-    )
-    won = (
-        won.select_from(awards)
-        .join(bids)
-        .join(tenders)
-        .where(
-            bids.c.organisation == user.organisation, tenders.c.start < end, tenders.c.end > start
-        )
-    )
+    keys = ("tender", "reference", "start", "end", "product", "mw")
     with service.store.read() as db:
-        rows = records(db.execute(won.order_by(tenders.c.start, bids.c.id)))
-    return [
-        {**{k: v for k, v in row.items() if k != "cents"}, "price": money(row["cents"])}
-        for row in rows
-    ]
-
-
-def _award_table(user: User, won: list[Record]) -> pl.DataFrame:
-    return _frame(won).drop("tender", "reference").with_columns(provider=pl.lit(user.organisation))
+        return [
+            {key: getattr(row, key) for key in keys} | {"price": money(row.cents)}
+            for row in _won(db, user.organisation, *span(first, last))
+        ]
 
 
 def coverage(service: Service, user: User, first: date, last: date) -> Result | None:
@@ -63,88 +64,54 @@ def coverage(service: Service, user: User, first: date, last: date) -> Result | 
     with service.store.read() as db:
         offered = standing(db, user.organisation, start, end)
     # Their links were checked when they came, and may lead out of these days.
-    keys = ["bid", "provider", "product", "start", "minutes", "mw", "price"]
-    sheet = (
-        _frame(list(map(as_row, offered))).select(keys) if offered else pl.DataFrame(schema=keys)
-    )
-    return market.coverage(sheet, _award_table(user, won), start=start, end=end)
-
-
-def add_activations(service: Service, user: User, file: int) -> int:
-    user.must_be("operator")
-    with on_disk(service, user, [file]) as (path,):
-        listed = read_activations(path, None, ReadLog())
-    if not 0 < len(listed) <= MOST_ROWS:
-        raise InputError(f"a sheet has 1 to {MOST_ROWS:,} rows")
-    refuse([breach for activation in listed for breach in breaches_of(activation, CH_MARKET)])
-    with service.store.write() as db:
-        known = set(db.scalars(select(organisations.c.name)))
-        if strangers := [a for a in listed if a.provider not in known]:
-            raise InputError(
-                f"no organisation is called {quoted(strangers[0].provider)}",
-                None,
-                strangers[0].row,
-                "provider",
-            )
-        # A day's ids start anew, so the time is part of the key.
-        rows = {f"{a.start_ms} {a.id}": a for a in listed}
-        if twice := db.scalar(
-            select(activations.c.reference).where(activations.c.reference.in_(list(rows))).limit(1)
-        ):
-            raise conflict(
-                f"The activation {rows[twice].id} is recorded already. Nothing was changed."
-            )
-        db.execute(
-            insert(activations),
-            [
-                {
-                    "reference": key,
-                    "organisation": a.provider,
-                    "start": instant(a.start_ms),
-                    "cells": asdict(a) | {"file": ""},
-                }
-                for key, a in rows.items()
-            ],
-        )
-        service.log(
-            db, user, "recorded activations", f"{len(rows)} from {path.name}", is_private=False
-        )
-    return len(rows)
-
-
-def list_activations(
-    service: Service, user: User, first: date, last: date, margin: timedelta = timedelta()
-) -> list[Record]:
-    start, end = span(first, last)
-    own = select(activations.c.cells).where(
-        activations.c.start >= start - margin, activations.c.start < end + margin
-    )
-    own = own if user.role == "operator" else own.filter_by(organisation=user.organisation)
-    with service.store.read() as db:
-        return [
-            dict(Activation(**cells).as_row())
-            for cells in db.scalars(own.order_by(activations.c.start, activations.c.reference))
-        ]
+    keys = ["bid", "product", "start", "minutes", "mw", "price"]
+    sheet = pl.DataFrame([{key: row[key] for key in keys} for row in map(as_row, offered)], keys)
+    due = pl.DataFrame(won).group_by("product", "start", "end").agg(pl.col("mw").sum())
+    own = pl.lit(user.organisation).alias("provider")
+    return market.coverage(sheet, due.with_columns(own), start=start, end=end)
 
 
 def statement(service: Service, user: User, first: date, last: date) -> Result | None:
-    """An activation's ramps and its end may lie in another day than its start."""
-    (start, end), won = span(first, last), list_awards(service, user, first, last)
-    called = [
-        row
-        for row in list_activations(service, user, first, last, timedelta(hours=2))
-        if row["provider"] == user.organisation
-    ]
-    called = [
-        row | {"activation": f"{row['activation']} {row['start']:%Y-%m-%dT%H:%M}"} for row in called
-    ]
-    try:
-        return market.statement(
-            awards=_award_table(user, won) if won else None,
-            activations=_frame(called) if called else None,
-            provider=user.organisation, start=start, end=end,
-        )  # fmt: skip
-    except InputError:
-        if any(start <= row["start"] < end for row in (*won, *called)):
-            raise
+    """As `market statement` has it, but with the aFRR signal split beforehand."""
+    (start, end), name = span(first, last), user.organisation
+    tertiary = select(activations.c.cells).filter_by(organisation=name)
+    secondary = select(afrr_energy).filter_by(organisation=name)
+    with service.store.read() as db:
+        won = awards_within(db, name, start, end)
+        near = tertiary.where(activations.c.start.between(start - _SPILL, end + _SPILL))
+        called = [Activation(**cells) for cells in db.scalars(near)]
+        settled = [
+            Quarter("", name, row.product, epoch_ms(row.start), row.wh, 0, row.cents)
+            for row in db.execute(secondary.where(afrr_energy.c.start.between(start, end)))
+        ]
+    settled += [part for activation in called for part in quarters(activation, CH_MARKET)]
+    if not (lines := narrowed(lines_of(won, settled), name, epoch_ms(start), epoch_ms(end))):
         return None
+    sums = summed((key[:2], line) for key, line in lines.items())
+    chf, eur = (
+        money(sum(line.cents for key, line in sums.items() if (key[1] in PRODUCTS) == is_capacity))
+        for is_capacity in (True, False)
+    )
+    totals = {"provider": "Provider", "product": "Product"} | _AMOUNTS
+    rows = (line.as_row(*key[:2]) | {"start": instant(key[2])} for key, line in lines.items())
+    basis = Check(
+        id="capacity",
+        title="Capacity",
+        clause="CH-aFRR §3(h); CH-mFRR §3.1(h)",
+        status=Status.PASS,
+        message="Each award is paid as bid, on the day on which its period starts.",
+    )
+    return result(
+        CH_MARKET,
+        ReadLog(),
+        {"capacity_chf": ("Capacity (CHF)", chf), "energy_eur": ("Energy (EUR)", eur)},
+        ["ramps"] * bool(called),
+        price_doubts(called, CH_MARKET),
+        title=f"Statement for {name}",
+        headline=f"{chf:,} CHF for capacity and {eur:,} EUR for energy.",
+        checks=(basis, *(activation_checks(called, CH_MARKET)[0] if called else ())),
+        tables=(
+            Table("totals", "Totals", totals, tuple(v.as_row(*key) for key, v in sums.items())),
+            Table("lines", "Lines", KEY_COLUMNS | _AMOUNTS, tuple(rows)),
+        ),
+    )

@@ -1,6 +1,6 @@
 """A provider's energy bids: each can be changed until its own gate closes."""
 
-from collections import Counter
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import date, datetime, timedelta
@@ -15,7 +15,6 @@ from regelwerk.market._money import money
 from regelwerk.market._products import gate_ms
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.service._applications import prequalified_kw
 from regelwerk.service._base import (
     ZONE,
     Record,
@@ -26,12 +25,13 @@ from regelwerk.service._base import (
     take_turn,
     tidy_name,
 )
-from regelwerk.service._bids import MOST_ROWS, refuse
-from regelwerk.service._files import on_disk
+from regelwerk.service._certified import SETS, Power, certified, exceeded, excess_text
+from regelwerk.service._sheets import check_one_provider, check_size, refuse, sheet_on_disk
 from regelwerk.store._market import energy_bids
+from regelwerk.store._team import organisations
 from regelwerk.tables._fields import ReadLog
 from regelwerk.tables._read import Data
-from regelwerk.timegrid import QUARTER_MS, epoch_ms, instant, local_day, local_text, midnight
+from regelwerk.timegrid import QUARTER_MS, aware, epoch_ms, instant, local_day, local_text, midnight
 
 _REACH = timedelta(hours=2)  # of any link or group
 _LONGEST_DAYS = 62
@@ -49,47 +49,74 @@ def _bid(cells: Mapping[str, Any]) -> EnergyBid:
 
 
 def standing(
-    db: Connection, organisation: str | None, start: datetime, end: datetime
+    db: Connection, organisation: str | None, start: datetime, end: datetime | None = None
 ) -> list[EnergyBid]:
     own = select(energy_bids.c.cells).filter_by(
         ended_at=None, **({"organisation": organisation} if organisation else {})
     )
-    own = own.where(energy_bids.c.start >= start, energy_bids.c.start < end)
+    own = own.where(energy_bids.c.start >= start, *([energy_bids.c.start < end] if end else []))
     return list(map(_bid, db.scalars(own.order_by(energy_bids.c.start, energy_bids.c.id))))
 
 
-def as_row(bid: EnergyBid, prefix: str = "") -> Record:
-    """As a bid sheet has it. The `prefix` keeps different providers' names apart."""
+def _with_hourly_groups(bid: EnergyBid) -> EnergyBid:
+    """A group's name may be used again hours later, but in one sheet it means one group."""
+    hour = f"{instant(bid.start_ms):%Y-%m-%dT%HZ}"
+    return replace(bid, groups=tuple((kind, f"{name} {hour}") for kind, name in bid.groups))
+
+
+def broken(bids: list[EnergyBid]) -> set[str]:
+    found = breaches_of(list(map(_with_hourly_groups, bids)), CH_MARKET, "")
+    return {breach.subject for breach in found}
+
+
+def _among_all(bid: EnergyBid) -> EnergyBid:
+    """Names that no other provider's bids have, and that a list of conditions can hold."""
+    prefix = re.sub("[%/;,|]", lambda found: f"%{ord(found[0]):X}", bid.provider) + "/"
+    return replace(
+        _with_hourly_groups(bid),
+        id=prefix + bid.id,
+        conditions=tuple((prefix + id, what) for id, what in bid.conditions),
+        technical_link=bid.technical_link and prefix + bid.technical_link,
+    )
+
+
+def binding(service: Service, start: datetime, end: datetime) -> list[EnergyBid]:
+    """Everyone's bids whose gates have closed."""
+    now = epoch_ms(service.clock())
+    with service.store.write() as db:  # waits for bids that are stamped but not yet stored
+        db.execute(select(organisations).order_by(organisations.c.name).with_for_update(read=True))
+    with service.store.read() as db:
+        bids = standing(db, None, start, end)
+    return [_among_all(b) for b in bids if gate_ms(b.product, b.start_ms, CH_MARKET) < now]
+
+
+def as_row(bid: EnergyBid) -> Record:
+    """As a bid sheet has it."""
     groups = dict(bid.groups)
     return {
-        "bid": prefix + bid.id, "provider": bid.provider, "received": instant(bid.received_ms or 0),
+        "bid": bid.id, "provider": bid.provider, "received": instant(bid.received_ms or 0),
         "product": bid.name, "start": instant(bid.start_ms), "minutes": bid.minutes,
         "mw": bid.kw / 1000, "price": money(bid.cents), "divisible": bid.divisible,
         "min_mw": bid.min_kw / 1000 or None, "available": bid.available,
-        "conditions": "; ".join(f"{prefix}{id}:{what}" for id, what in bid.conditions) or None,
-        "technical_link": bid.technical_link and prefix + bid.technical_link,
+        "conditions": "; ".join(f"{id}:{what}" for id, what in bid.conditions) or None,
+        "technical_link": bid.technical_link,
         **{kind: groups.get(kind) for kind in ("linked", "multipart", "exclusive")},
     }  # fmt: skip
 
 
 def list_bids(service: Service, user: User, first: date, last: date) -> list[Record]:
     """One's own. The operator sees everyone's, once their gates have closed."""
-    now = epoch_ms(service.clock())
+    if user.role == "operator":
+        return list(map(as_row, binding(service, *span(first, last))))
     with service.store.read() as db:
-        if user.role != "operator":
-            return [as_row(bid) for bid in standing(db, user.organisation, *span(first, last))]
-        return [
-            as_row(b, f"{b.provider}/")
-            for b in standing(db, None, *span(first, last))
-            if gate_ms(b.product, b.start_ms, CH_MARKET) < now
-        ]
+        return list(map(as_row, standing(db, user.organisation, *span(first, last))))
 
 
-def _read(data: Data) -> list[EnergyBid]:
-    read, sheet = read_energy_bids(data, None, ReadLog())
+def _read(data: Data, log: ReadLog) -> list[EnergyBid]:
+    read, sheet = read_energy_bids(data, None, log)
     sheet.refuse_faults()
-    if not 0 < len(read) <= MOST_ROWS:
-        raise InputError(f"there are 1 to {MOST_ROWS:,} bids at a time")
+    check_size(len(read))
+    check_one_provider(bid.provider for bid in read)
     for bid in read:
         tidy_name(bid.id, "a bid's name")
     return read
@@ -97,19 +124,16 @@ def _read(data: Data) -> list[EnergyBid]:
 
 def place(service: Service, user: User, rows: Sequence[Mapping[str, Any]]) -> datetime:
     user.must_be("provider")
-    cells = [
-        {key: None if value is None else str(value) for key, value in row.items()} for row in rows
-    ]
-    return _change(
-        service, user, _read(pl.DataFrame(cells, dict.fromkeys(cells[0], pl.String))), []
-    )
+    dated = [{**row, "start": aware(row["start"], ZONE)} for row in rows]
+    frame = pl.DataFrame(dated, infer_schema_length=None)
+    return _change(service, user, _read(frame, ReadLog()), [])
 
 
-def upload(service: Service, user: User, file: int) -> datetime:
+def upload(service: Service, user: User, file: int) -> Record:
     user.must_be("provider")
-    with on_disk(service, user, [file]) as (path,):
-        read = _read(path)
-    return _change(service, user, read, [])
+    with sheet_on_disk(service, user, file) as path:
+        read = _read(path, log := ReadLog())
+    return {"received_at": _change(service, user, read, []), "warnings": log.notes}
 
 
 def withdraw(service: Service, user: User, references: list[str]) -> None:
@@ -130,12 +154,11 @@ def _change(service: Service, user: User, added: list[EnergyBid], gone: list[str
         ended = list(map(_bid, db.scalars(own.values(ended_at=now).returning(energy_bids.c.cells))))
         if set(gone) - {bid.id for bid in ended}:
             raise not_found()
-        if binding := [
+        if fixed := [
             bid for bid in ended if gate_ms(bid.product, bid.start_ms, CH_MARKET) < epoch_ms(now)
         ]:
             raise conflict(
-                f"The bid {binding[0].id} is binding, and its name stays taken. Nothing was "
-                "changed."
+                f"The bid {fixed[0].id} is binding, and its name stays taken. Nothing was changed."
             )
         added = [
             replace(bid, provider=user.organisation, received_ms=epoch_ms(now)) for bid in added
@@ -175,31 +198,40 @@ def _change(service: Service, user: User, added: list[EnergyBid], gone: list[str
     return now
 
 
-def _slots(bid: EnergyBid) -> list[tuple[int, str]]:
-    product = ("SRL" if bid.product.family == "SRE" else "TRL") + ("+" if bid.sign > 0 else "-")
-    return [(bid.start_ms + n * QUARTER_MS, product) for n in range(bid.minutes // 15)]
+def capacity_product(bid: EnergyBid) -> str:
+    return ("SRL" if bid.product.family == "SRE" else "TRL") + ("+" if bid.sign > 0 else "-")
+
+
+def by_quarter(bids: Sequence[EnergyBid]) -> dict[int, list[EnergyBid]]:
+    found: dict[int, list[EnergyBid]] = {}
+    for bid in bids:
+        for number in range(bid.minutes // 15):
+            found.setdefault(bid.start_ms + number * QUARTER_MS, []).append(bid)
+    return found
+
+
+def bound_by(bids: Sequence[EnergyBid]) -> Power:
+    """In one quarter-hour. Of exclusive bids, only the largest counts."""
+    choices: dict[object, list[tuple[str, int]]] = {}
+    for bid in bids:
+        group = next((group for group in bid.groups if group[0] == "exclusive"), bid.id)
+        choices.setdefault(group, []).append((capacity_product(bid), bid.kw))
+    return {
+        products: sum(max(kw * (name in products) for name, kw in own) for own in choices.values())
+        for products in SETS
+    }
 
 
 def _within_prequalification(
     db: Connection, user: User, near: list[EnergyBid], added: list[EnergyBid]
 ) -> None:
-    """Of exclusive bids, only the largest counts."""
-    parts: dict[tuple[int, str], Counter[object]] = {}
-    for bid in (*near, *added):
-        for slot in _slots(bid):
-            group, own = (
-                next((g for g in bid.groups if g[0] == "exclusive"), bid.id),
-                parts.setdefault(slot, Counter()),
-            )
-            own[group] = max(own[group], bid.kw)
-    allowed: dict[date, dict[str, int]] = {}
-    for start, product in sorted({slot for bid in added for slot in _slots(bid)}):
-        if (day := local_day(instant(start), ZONE)) not in allowed:
-            allowed[day] = prequalified_kw(db, user.organisation, day, day)
-        if (kw := parts[start, product].total()) > allowed[day][product]:
+    offered, rooms = by_quarter([*near, *added]), dict[date, Power]()
+    for start, new in sorted(by_quarter(added).items()):
+        if (day := local_day(instant(start), ZONE)) not in rooms:
+            rooms[day] = certified(db, user.organisation, day, day)
+        bound, products = bound_by(offered[start]), set(map(capacity_product, new))
+        if over := next((own for own in exceeded(bound, rooms[day]) if products & set(own)), None):
             raise conflict(
-                f"At {local_text(instant(start), ZONE)} your bids would come to {kw / 1000:g} MW, "
-                "and "
-                f"{allowed[day][product] / 1000:g} MW are prequalified for {product}. Nothing was "
-                "changed."
+                f"At {local_text(instant(start), ZONE)} your bids would come to "
+                f"{excess_text(over, bound, rooms[day])}. Nothing was changed."
             )

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
-from sqlalchemy import Connection, delete, func, insert, select
+from sqlalchemy import Connection, Row, delete, func, insert, select, update
 
 from regelwerk.results import InputError
-from regelwerk.service._base import Record, RefusalError, Service, User, added, owned
+from regelwerk.service._base import Record, RefusalError, Service, User, added, not_found, owned
 from regelwerk.store._team import file_parts, files, job_files
 
 _PART_BYTES = 1_000_000
@@ -27,22 +27,36 @@ def safe_name(name: str) -> str:
     return bare or "file"
 
 
-def put(
-    service: Service, db: Connection, organisation: str, name: str, stream: IO[bytes]
-) -> Record:
+def _described(name: str, stream: IO[bytes]) -> Record:
     stream.seek(0)
     digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
-    row: Record = {"name": safe_name(name), "size": stream.seek(0, 2), "sha256": digest}
-    id = added(db, files, **row, organisation=organisation, stored_at=service.clock())
+    return {"name": safe_name(name), "size": stream.seek(0, 2), "sha256": digest}
+
+
+def _parts(id: int, stream: IO[bytes]) -> Iterator[Record]:
     stream.seek(0)
     for number, part in enumerate(iter(lambda: stream.read(_PART_BYTES), b"")):
-        db.execute(insert(file_parts).values(file=id, number=number, content=part))
-    return {"id": id, **row}
+        yield {"file": id, "number": number, "content": part}
+
+
+def put(service: Service, db: Connection, organisation: str, name: str, stream: IO[bytes]) -> int:
+    row = _described(name, stream)
+    id = added(db, files, **row, organisation=organisation, stored_at=service.clock())
+    for part in _parts(id, stream):
+        db.execute(insert(file_parts), part)
+    return id
+
+
+def stored(db: Connection, user: User, id: int) -> Row[Any]:
+    if not (row := owned(db, files, user, id)).sha256:
+        raise not_found()
+    return row
 
 
 def upload(service: Service, user: User, name: str, stream: IO[bytes]) -> Record:
+    """A transaction for each part: SQLite has one writer, and a bid must not wait for a file."""
     user.must_be("provider", "operator")
-    room = _UPLOADS_AN_ORGANISATION * service.upload_limit_mb
+    room, row = _UPLOADS_AN_ORGANISATION * service.upload_limit_mb, _described(name, stream)
     with service.store.write() as db:
         is_unused = files.c.id.not_in(select(job_files.c.file)) & (
             files.c.stored_at < service.clock() - _UNUSED_FOR
@@ -51,11 +65,17 @@ def upload(service: Service, user: User, name: str, stream: IO[bytes]) -> Record
         used = (
             db.scalar(select(func.sum(files.c.size)).filter_by(organisation=user.organisation)) or 0
         )
-        if used + stream.seek(0, 2) > room * 10**6:
+        if used + row["size"] > room * 10**6:
             raise RefusalError(413, f"Your organisation's files are at their limit of {room:,} MB.")
-        stored = put(service, db, user.organisation, name, stream)
-        service.log(db, user, "uploaded", stored["name"])
-        return stored
+        begun = row | {"sha256": "", "organisation": user.organisation}
+        id = added(db, files, **begun, stored_at=service.clock())
+    for part in _parts(id, stream):
+        with service.store.write() as db:
+            db.execute(insert(file_parts), part)
+    with service.store.write() as db:
+        db.execute(update(files).filter_by(id=id).values(sha256=row["sha256"]))
+        service.log(db, user, "uploaded", row["name"])
+    return {"id": id, **row}
 
 
 def content(service: Service, id: int) -> Iterator[bytes]:
@@ -86,7 +106,7 @@ def write_out(service: Service, id: int, name: str, folder: Path) -> Path:
 def on_disk(service: Service, user: User, ids: Sequence[int]) -> Iterator[list[Path]]:
     """An error names the file, and not the place where it lay."""
     with service.store.read() as db:
-        names = [owned(db, files, user, id).name for id in ids]
+        names = [stored(db, user, id).name for id in ids]
     with tempfile.TemporaryDirectory(prefix="regelwerk-") as scratch:
         try:
             yield [

@@ -16,10 +16,9 @@ from regelwerk.service._base import (
     User,
     added,
     not_found,
-    owned,
     records,
 )
-from regelwerk.service._files import put
+from regelwerk.service._files import put, stored
 from regelwerk.service._kinds import EXAMPLES, KINDS, TITLES, kind_named
 from regelwerk.store._team import applications, evidence, files, job_files, jobs
 
@@ -64,7 +63,7 @@ def enqueue(
         result = json.dumps(db.scalar(select(jobs.c.result).filter_by(id=proof))).encode()
         roles.append(
             (
-                put(service, db, organisation, f"result-{proof}.json", io.BytesIO(result))["id"],
+                put(service, db, organisation, f"result-{proof}.json", io.BytesIO(result)),
                 "evidence",
             )
         )
@@ -92,7 +91,7 @@ def start(
     if len(set(ids)) < len(ids):
         raise InputError("a file is named twice")
     with service.store.write() as db:
-        names = [owned(db, files, user, id).name for id in ids]
+        names = [stored(db, user, id).name for id in ids]
         id = enqueue(
             service, db, user.organisation, kind, {"parameters": checked, "options": options}, ids
         )

@@ -4,7 +4,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
-from regelwerk.service._base import ZONE, Record, Service, User, added, owned
+from regelwerk.service._base import ZONE, Record, Service, User, added
+from regelwerk.service._files import stored
 from regelwerk.service._jobs import enqueue
 from regelwerk.store._team import files, jobs, portfolios
 from regelwerk.timegrid import local_day
@@ -19,8 +20,11 @@ def latest(db: Connection, organisation: str) -> Row[Any] | None:
     ).first()
 
 
-def groups_of(db: Connection, portfolio: Row[Any]) -> dict[str, dict[str, list[float]]]:
-    """Each group's power up and down, by product. Empty until the check has run."""
+def groups_of(db: Connection, portfolio: Row[Any]) -> dict[str, Record]:
+    """Each group's `range_mw`, its `rpus`, and its `powers_mw` up and down by product.
+
+    Empty until the check has run.
+    """
     return dict(
         (db.scalar(select(jobs.c.view).filter_by(id=portfolio.check)) or {}).get("groups", {})
     )
@@ -39,7 +43,7 @@ def parameters(service: Service, rules: str, **more: str) -> Record:
 def import_file(service: Service, user: User, file: int, rules: str) -> Record:
     user.must_be("provider")
     with service.store.write() as db:
-        name, request = owned(db, files, user, file).name, parameters(service, rules)
+        name, request = stored(db, user, file).name, parameters(service, rules)
         made = {
             part: enqueue(service, db, user.organisation, f"portfolio-{part}", request, [file])
             for part in ("check", "certificates")

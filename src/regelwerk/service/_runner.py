@@ -179,7 +179,7 @@ class Runner:
             ):
                 for path in sorted((scratch / "out").iterdir()):
                     with path.open("rb") as stream:
-                        file = put(self._service, db, job.organisation, path.name, stream)["id"]
+                        file = put(self._service, db, job.organisation, path.name, stream)
                     is_made = path.stem in ("report", "dossier", "deadlines")
                     db.execute(
                         insert(job_files).values(

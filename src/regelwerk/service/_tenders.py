@@ -7,17 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
-from sqlalchemy import Connection, Row, insert, select, update
+from sqlalchemy import Connection, Row, func, insert, select, update
 
 from regelwerk import market
 from regelwerk.market._calendar import period
 from regelwerk.market._demand import needs_of
 from regelwerk.market._steps import NEEDS
 from regelwerk.results import InputError
+from regelwerk.rulebooks import CH_MARKET
 from regelwerk.service._base import ZONE, Record, Service, User, added, conflict, not_found
 from regelwerk.store._market import VOLUMES, awards, bids, tenders
 from regelwerk.tables._typed import INSTANT
-from regelwerk.timegrid import aware
+from regelwerk.timegrid import aware, local_text
 
 STEP_TYPES: dict[str, Any] = {
     "bid": pl.String,
@@ -42,11 +43,30 @@ def is_open(tender: Row[Any], now: datetime) -> bool:
     return bool(tender.state == "open" and now <= tender.closes_at)
 
 
+def _state(tender: Row[Any], now: datetime) -> str:
+    if tender.state != "cleared" and now > tender.lapses_at:
+        return "lapsed"
+    return "closed" if tender.state == "open" and not is_open(tender, now) else str(tender.state)
+
+
 def shown(tender: Row[Any], now: datetime) -> Record:
     own = {key: value for key, value in tender._asdict().items() if key != "publication"}
-    return own | {
-        "state": "closed" if tender.state == "open" and not is_open(tender, now) else tender.state
-    }
+    return own | {"state": _state(tender, now)}
+
+
+def _closing(demand: Mapping[str, int], closes_at: datetime) -> Record:
+    """Without a result, bids are free again: CH-aFRR §3(e), CH-mFRR §3.1(e)."""
+    is_secondary = all(need.startswith("SRL") for need in demand)
+    hours = CH_MARKET.srl_release_h if is_secondary else CH_MARKET.trl_release_h
+    return {"closes_at": closes_at, "lapses_at": closes_at + timedelta(hours=hours)}
+
+
+def _refuse_if_over(tender: Row[Any], now: datetime) -> None:
+    if tender.state == "cleared":
+        raise conflict("The tender is cleared already.")
+    if _state(tender, now) == "lapsed":
+        when = local_text(tender.lapses_at, ZONE)
+        raise conflict(f"The bids ceased to bind at {when}. Open a new tender.")
 
 
 def list_tenders(service: Service, before: int | None = None) -> list[Record]:
@@ -101,7 +121,9 @@ def open_tender(
         "state": "open",
     }
     with service.store.write() as db:
-        id = added(db, tenders, **own, closes_at=_closure(service, closes_at, delivery.start))
+        id = added(
+            db, tenders, **own, **_closing(needs, _closure(service, closes_at, delivery.start))
+        )
         service.log(
             db, user, "opened a tender", f"{id}: {delivery.name}, {needs}", is_private=False
         )
@@ -117,7 +139,9 @@ def close(service: Service, user: User, id: int) -> None:
         db.execute(
             update(tenders)
             .filter_by(id=id)
-            .values(state="closed", closes_at=min(tender.closes_at, service.clock()))
+            .values(
+                state="closed", **_closing(tender.demand, min(tender.closes_at, service.clock()))
+            )
         )
         service.log(db, user, "closed a tender", str(id), is_private=False)
 
@@ -127,10 +151,15 @@ def second_round(service: Service, user: User, id: int, closes_at: datetime) -> 
     with service.store.write() as db:
         if (tender := held(db, id)).state != "deficit" or tender.round != 1:
             raise conflict("A second round follows a daily tender's first, if that has a deficit.")
+        _refuse_if_over(tender, service.clock())
         db.execute(
             update(tenders)
             .filter_by(id=id)
-            .values(state="open", round=2, closes_at=_closure(service, closes_at, tender.start))
+            .values(
+                state="open",
+                round=2,
+                **_closing(tender.demand, _closure(service, closes_at, tender.start)),
+            )
         )
         service.log(db, user, "opened a second round", str(id), is_private=False)
 
@@ -146,13 +175,9 @@ def clear(
     """A first daily round with a deficit awards nothing, unless it `is_final`."""
     user.must_be("operator")
     with service.store.write() as db:
-        tender = held(db, id)
-        if tender.state == "cleared" or is_open(tender, service.clock()):
-            raise conflict(
-                "The tender is cleared already."
-                if tender.state == "cleared"
-                else "The tender is still open."
-            )
+        _refuse_if_over(tender := held(db, id), service.clock())
+        if is_open(tender, service.clock()):
+            raise conflict("The tender is still open.")
         if tender.state == "open":
             db.execute(update(tenders).filter_by(id=id).values(state="closed"))
         standing = db.execute(select(bids).filter_by(tender=id, ended_at=None)).all()
@@ -184,12 +209,12 @@ def clear(
         else figures | {"notes": list(result.warnings)}
     )
     with service.store.write() as db:
-        if (now := held(db, id)).state not in ("closed", "deficit") or now.round != tender.round:
-            raise conflict(
-                "The tender is cleared already."
-                if now.state == "cleared"
-                else "A second round has begun."
-            )
+        _refuse_if_over(fresh := held(db, id), service.clock())
+        if fresh.round != tender.round:
+            raise conflict("A second round has begun.")
+        left = select(func.count()).select_from(bids).filter_by(tender=id, ended_at=None)
+        if db.scalar(left) != len(standing):
+            raise conflict("A certificate has just ended, and bids with it. Clear it again.")
         values = (
             {"state": "deficit"} if is_short else {"state": "cleared", "publication": published}
         )

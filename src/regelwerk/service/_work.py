@@ -68,11 +68,16 @@ def _portfolio(
         return portfolio.dossier(
             loaded, parameters["group"], parameters["product"], rules, evidence=evidence, as_of=day
         )
+    rpus = dict(loaded.nesting.drop_nulls().group_by("parent").agg("name").rows())
     extra["groups"] = {
         group["name"]: {
-            product: [group[side] for side in sides]
-            for product, sides in POWERS.items()
-            if any(group[side] for side in sides)
+            "powers_mw": {
+                product: [group[side] for side in sides]
+                for product, sides in POWERS.items()
+                if any(group[side] for side in sides)
+            },
+            "range_mw": group["swing_mw_of_units"] or 0,
+            "rpus": rpus.get(group["name"], []),
         }
         for group in loaded.groups.iter_rows(named=True)
     }

@@ -1,13 +1,14 @@
 """The tables of the web application's market. Money is whole cents."""
 
-from sqlalchemy import JSON, BigInteger, Column, ForeignKey, Index, Integer, Table
+from sqlalchemy import JSON, BigInteger, Boolean, Column, ForeignKey, Index, Integer, Table
 
 from regelwerk.store._schema import Instant, Words, key, metadata, needed
 from regelwerk.store._team import owner
 
 VOLUMES = {"SRL+": "srl_pos_mw", "SRL-": "srl_neg_mw", "TRL+": "trl_pos_mw", "TRL-": "trl_neg_mw"}
 
-# `state` is open, closed, deficit or cleared.
+# `state` is open, closed, deficit or cleared. Unless it is cleared by `lapses_at`, its bids are
+# free.
 tenders = Table(
     "tenders",
     metadata,
@@ -17,6 +18,7 @@ tenders = Table(
     needed("end", Instant),
     needed("demand", JSON),
     needed("closes_at", Instant),
+    needed("lapses_at", Instant),
     needed("round", Integer, default=1),
     needed("state", Words),
     Column("outcome", JSON(none_as_null=True)),
@@ -36,6 +38,7 @@ bids = Table(
     *(needed(name, Integer) for name in VOLUMES.values()),
     needed("received_at", Instant),
     Column("ended_at", Instant),
+    needed("is_struck", Boolean, default=False),
     Index(None, "tender", "organisation", "reference"),
 )
 awards = Table(
@@ -56,6 +59,15 @@ energy_bids = Table(
     needed("cells", JSON),
     needed("received_at", Instant),
     Column("ended_at", Instant),
+)
+afrr_energy = Table(
+    "afrr_energy",
+    metadata,
+    Column("organisation", Words, ForeignKey("organisations.name"), primary_key=True),
+    Column("start", Instant, primary_key=True),
+    Column("product", Words, primary_key=True),
+    needed("wh", BigInteger),
+    needed("cents", BigInteger),
 )
 activations = Table(
     "activations",

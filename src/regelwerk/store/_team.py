@@ -63,6 +63,7 @@ audit = Table(
     needed("detail", Words),
     needed("is_private", Boolean),
 )
+# Until all its parts are stored, a file has an empty `sha256`.
 files = Table(
     "files",
     metadata,
@@ -119,6 +120,7 @@ portfolios = Table(
     needed("check", Integer, ForeignKey("jobs.id")),
     needed("certificates", Integer, ForeignKey("jobs.id")),
 )
+# `range_kw` runs from the group's greatest consumption to its greatest output; `rpus` lie in it.
 applications = Table(
     "applications",
     metadata,
@@ -129,6 +131,8 @@ applications = Table(
     needed("product", Words),
     needed("pos_kw", BigInteger),
     needed("neg_kw", BigInteger),
+    needed("range_kw", BigInteger),
+    needed("rpus", JSON, default=[]),
     needed("state", Words),
     needed("is_submitted", Boolean, default=False),
     Column("due", Date),

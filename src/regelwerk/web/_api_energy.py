@@ -1,6 +1,5 @@
 """The routes for energy bids, activations and the statement."""
 
-from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from fastapi import Query
@@ -8,13 +7,14 @@ from fastapi.responses import Response
 from pydantic import Field
 
 from regelwerk.report._write import render
-from regelwerk.service import _delivery, _energy
+from regelwerk.service import _activations, _delivery, _energy
 from regelwerk.service._base import RefusalError
 from regelwerk.web._api_tenders import Amount
 from regelwerk.web._common import (
     Body,
     Days,
     Json,
+    Moment,
     Name,
     TheService,
     TheUser,
@@ -34,10 +34,10 @@ class EnergyBid(Body):
 
     bid: Name
     product: Name
-    start: datetime
+    start: Moment
     mw: Amount
     price: Amount
-    minutes: int | None = None
+    minutes: Literal[15, 30, 60] | None = None
     divisible: bool | None = None
     min_mw: Amount | None = None
     available: bool | None = None
@@ -50,6 +50,12 @@ class EnergyBid(Body):
 
 class EnergyBids(Body):
     bids: list[EnergyBid] = Field(min_length=1)
+
+
+class Called(Uploaded):
+    replace: bool = Field(
+        default=False, description="Drop what is recorded from its first quarter-hour to its last."
+    )
 
 
 def _listed(rows: list[dict[str, Any]], name: str, format: Form) -> Response:
@@ -81,7 +87,7 @@ def place_energy_bids(service: TheService, user: TheUser, body: EnergyBids) -> J
 @router.post("/energy-bids/sheets")
 def upload_energy_bids(service: TheService, user: TheUser, body: Uploaded) -> Json:
     """Provider: the same from a sheet."""
-    return Json({"received_at": _energy.upload(service, user, body.file)})
+    return Json(_energy.upload(service, user, body.file))
 
 
 @router.delete("/energy-bids")
@@ -105,20 +111,26 @@ def list_activations(
     service: TheService, user: TheUser, days: Days, format: Form = "json"
 ) -> Response:
     """Your activations; for an operator, all."""
-    return _listed(_delivery.list_activations(service, user, *days), "activations", format)
+    return _listed(_activations.list_activations(service, user, *days), "activations", format)
 
 
 @router.post("/activations/sheets")
-def record_activations(service: TheService, user: TheUser, body: Uploaded) -> Json:
+def record_activations(service: TheService, user: TheUser, body: Called) -> Json:
     """Operator: record activations, as `market activate --out` writes them."""
-    return Json({"activations": _delivery.add_activations(service, user, body.file)})
+    return Json(_activations.record(service, user, body.file, body.replace))
+
+
+@router.post("/afrr-signal/sheets")
+def record_afrr_signal(service: TheService, user: TheUser, body: Called) -> Json:
+    """Operator: split the aFRR signal among the binding bids, as `market afrr` does."""
+    return Json(_activations.record_signal(service, user, body.file, body.replace))
 
 
 @router.get("/statement")
 def read_statement(
     service: TheService, user: TheUser, days: Days, format: Literal["json", "xlsx", "pdf"] = "json"
 ) -> Response:
-    """The result of `market statement` for your capacity and tertiary energy, or null."""
+    """What you are owed for capacity and energy, as `market statement` has it, or null."""
     result = _delivery.statement(service, user, *days)
     if format == "json":
         return Json(result and result.to_dict())

@@ -1,6 +1,5 @@
 """The routes for capacity tenders."""
 
-from datetime import datetime
 from typing import Annotated, Literal
 
 from fastapi.responses import Response
@@ -12,6 +11,7 @@ from regelwerk.web._common import (
     Body,
     Id,
     Json,
+    Moment,
     Name,
     TheService,
     TheUser,
@@ -26,12 +26,14 @@ Amount = Annotated[float, Field(gt=-1e9, lt=1e9)]
 
 
 class Closure(Body):
-    closes_at: datetime = Field(description="Without a zone, Swiss local time.")
+    closes_at: Moment
 
 
 class NewTender(Closure):
     period: Name = Field(description="Like 2026-W13 or 2026-03-29T04.")
-    demand: dict[Name, int] = Field(description="MW by SRL+, SRL-, TRL+, TRL-, total+ and total-.")
+    demand: dict[Name, Annotated[int, Field(gt=-(10**9), lt=10**9)]] = Field(
+        description="MW by SRL+, SRL-, TRL+, TRL-, total+ and total-."
+    )
 
 
 class Clearing(Body):
@@ -67,7 +69,7 @@ def open_tender(service: TheService, user: TheUser, body: NewTender) -> Json:
 
 @router.get("/tenders/{id}")
 def read_tender(service: TheService, id: Id) -> Json:
-    """Its `state` (open, closed, deficit or cleared), `demand` and anonymous `outcome`."""
+    """Its `state` (open, closed, deficit, cleared or lapsed), `demand` and `outcome`."""
     return Json(_tenders.read(service, id))
 
 
@@ -101,7 +103,7 @@ def open_second_round(service: TheService, user: TheUser, id: Id, body: Closure)
 
 @router.get("/tenders/{id}/bids")
 def list_bids(service: TheService, user: TheUser, id: Id) -> Json:
-    """Your `bids` with their awards, and your `limits`. After clearing, an operator sees all."""
+    """Your `bids`, those `struck`, and your `limits`. After clearing, an operator sees all."""
     return Json(_bids.list_bids(service, user, id))
 
 
@@ -112,10 +114,10 @@ def place_bid(service: TheService, user: TheUser, id: Id, body: NewBid) -> Json:
     return Json({"received_at": _bids.place(service, user, id, body.reference, steps)})
 
 
-@router.post("/tenders/{id}/sheets")
+@router.post("/tenders/{id}/bids/sheets")
 def upload_bids(service: TheService, user: TheUser, id: Id, body: Uploaded) -> Json:
-    """Provider: place all bids of a sheet, or none."""
-    return Json({"received_at": _bids.upload(service, user, id, body.file)})
+    """Provider: place all bids of a sheet, or none. `warnings` say what was passed over."""
+    return Json(_bids.upload(service, user, id, body.file))
 
 
 @router.delete("/tenders/{id}/bids")

@@ -14,7 +14,7 @@ from fastapi import APIRouter, Depends, Query, Request
 from fastapi import Path as InPath
 from fastapi.responses import JSONResponse, Response, StreamingResponse
 from fastapi.security import HTTPBearer
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from regelwerk.service._base import ZONE, Service, User
 from regelwerk.tables._write import write_frames
@@ -39,6 +39,17 @@ Id = Annotated[int, InPath(ge=1, le=_LAST_ID)]
 Key = Annotated[int, Field(ge=1, le=_LAST_ID)]
 Before = Annotated[int | None, Query(ge=1, le=_LAST_ID, description="Only what has a lower id.")]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+def _of_our_time(moment: datetime) -> datetime:
+    if not 2000 < moment.year < 2200:
+        raise ValueError("the year lies between 2000 and 2200")
+    return moment
+
+
+Moment = Annotated[
+    datetime, AfterValidator(_of_our_time), Field(description="Without a zone, Swiss local time.")
+]
 
 
 async def _days(

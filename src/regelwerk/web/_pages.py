@@ -13,6 +13,7 @@ from regelwerk.market._steps import NEEDS, PRODUCTS
 from regelwerk.report._document import document
 from regelwerk.service import (
     _accounts,
+    _activations,
     _applications,
     _bids,
     _delivery,
@@ -147,7 +148,7 @@ def energy(request: Request, service: TheService, user: TheUser, days: Days) -> 
         most=_ROWS,
         bids=_energy.list_bids(service, user, *days),
         awards=_delivery.list_awards(service, user, *days),
-        activations=_delivery.list_activations(service, user, *days),
+        activations=_activations.list_activations(service, user, *days),
         **{name: result and document(result, 20) for name, result in results.items()},
     )
 

@@ -59,6 +59,14 @@ export function say(form, kind, text) {
   form.append(note);
 }
 
+// What a form was answered outlasts the reload that follows it.
+export function sayAgain() {
+  const [api, note] = JSON.parse(sessionStorage.getItem("said") ?? "[]");
+  sessionStorage.removeItem("said");
+  const form = [...document.forms].find((own) => own.dataset.api === api);
+  if (form && note) say(form, "shown", note);
+}
+
 export async function freshPage() {
   const response = await fetch(location.href, { signal: AbortSignal.timeout(5000) });
   if (!response.ok) throw new Error(response.statusText);
@@ -88,7 +96,11 @@ export async function submit(event) {
     const answer = await (method === "DELETE" ? call(method, `${url}?${new URLSearchParams(body)}`) : call(method, url, body));
     if (form.dataset.show) await showOnce(form, answer);
     else if (form.dataset.then) location.assign(form.dataset.then.replace("{id}", answer.id));
-    else location.reload();
+    else {
+      const note = [form.dataset.done, ...(answer.warnings ?? [])].filter(Boolean).join("\n");
+      sessionStorage.setItem("said", JSON.stringify([form.dataset.api, note]));
+      location.reload();
+    }
   } catch (error) {
     say(form, "problem", error.message);
   }

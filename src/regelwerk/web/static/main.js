@@ -1,4 +1,4 @@
-import { freshPage, submit } from "./api.js";
+import { freshPage, sayAgain, submit } from "./api.js";
 import { wireBid } from "./bid.js";
 import { drawPlot } from "./plot.js";
 import { wireQualify } from "./qualify.js";
@@ -23,6 +23,7 @@ async function keepFresh(part) {
 }
 
 document.addEventListener("submit", submit);
+sayAgain();
 document.querySelectorAll("[data-refresh]").forEach(keepFresh);
 document.querySelectorAll("[data-plot]").forEach(drawPlot);
 document.querySelectorAll("#qualify").forEach(wireQualify);

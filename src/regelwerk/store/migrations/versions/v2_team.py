@@ -43,6 +43,7 @@ def upgrade() -> None:
         sa.Column("end", sa.BigInteger(), nullable=False),
         sa.Column("demand", sa.JSON(), nullable=False),
         sa.Column("closes_at", sa.BigInteger(), nullable=False),
+        sa.Column("lapses_at", sa.BigInteger(), nullable=False),
         sa.Column("round", sa.Integer(), nullable=False),
         sa.Column("state", sa.Text(), nullable=False),
         sa.Column("outcome", sa.JSON(none_as_null=True), nullable=True),
@@ -77,6 +78,7 @@ def upgrade() -> None:
         sa.Column("trl_neg_mw", sa.Integer(), nullable=False),
         sa.Column("received_at", sa.BigInteger(), nullable=False),
         sa.Column("ended_at", sa.BigInteger(), nullable=True),
+        sa.Column("is_struck", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(
             ["organisation"], ["organisations.name"], name=op.f("fk_bids_organisation")
         ),
@@ -168,6 +170,8 @@ def upgrade() -> None:
         sa.Column("product", sa.Text(), nullable=False),
         sa.Column("pos_kw", sa.BigInteger(), nullable=False),
         sa.Column("neg_kw", sa.BigInteger(), nullable=False),
+        sa.Column("range_kw", sa.BigInteger(), nullable=False),
+        sa.Column("rpus", sa.JSON(), nullable=False),
         sa.Column("state", sa.Text(), nullable=False),
         sa.Column("is_submitted", sa.Boolean(), nullable=False),
         sa.Column("due", sa.Date(), nullable=True),
@@ -268,6 +272,18 @@ def upgrade() -> None:
         ),
         sa.ForeignKeyConstraint(["job"], ["jobs.id"], name=op.f("fk_evidence_job")),
         sa.PrimaryKeyConstraint("application", "job", name=op.f("pk_evidence")),
+    )
+    op.create_table(
+        "afrr_energy",
+        sa.Column("organisation", sa.Text(), nullable=False),
+        sa.Column("start", sa.BigInteger(), nullable=False),
+        sa.Column("product", sa.Text(), nullable=False),
+        sa.Column("wh", sa.BigInteger(), nullable=False),
+        sa.Column("cents", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["organisation"], ["organisations.name"], name=op.f("fk_afrr_energy_organisation")
+        ),
+        sa.PrimaryKeyConstraint("organisation", "start", "product", name=op.f("pk_afrr_energy")),
     )
 
     _make_the_audit_log_append_only()

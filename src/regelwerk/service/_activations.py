@@ -1,0 +1,133 @@
+"""What the operator called: tertiary activations, and the energy of the aFRR signal."""
+
+from dataclasses import asdict
+from datetime import date, timedelta
+
+from sqlalchemy import ColumnElement, Connection, Table, delete, func, insert, select
+
+from regelwerk.market._activations import Activation, breaches_of, read_activations
+from regelwerk.market._afrr import Split
+from regelwerk.market._book import Book
+from regelwerk.market._platforms import against_the_bid
+from regelwerk.market._sheets import Breach
+from regelwerk.market._signal import read_signal
+from regelwerk.results import InputError, Status
+from regelwerk.rulebooks import CH_MARKET
+from regelwerk.service._base import ZONE, Record, Service, User, conflict, take_turn
+from regelwerk.service._delivery import awards_within
+from regelwerk.service._energy import binding, span
+from regelwerk.service._sheets import check_size, refuse, sheet_on_disk
+from regelwerk.store._market import activations, afrr_energy
+from regelwerk.store._team import organisations
+from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
+from regelwerk.timegrid import QUARTER_MS, instant, local_text
+
+_LONGEST = timedelta(days=32)
+
+
+def _make_room(db: Connection, table: Table, quarters: list[int], may_replace: bool) -> None:
+    """Ids start anew with each run of `market activate`, so only the time tells what is twice."""
+    within: ColumnElement[bool] = table.c.start.between(
+        instant(min(quarters)), instant(max(quarters) + QUARTER_MS - 1)
+    )
+    if may_replace:
+        db.execute(delete(table).where(within))
+    elif first := db.scalar(select(func.min(table.c.start)).where(within)):
+        raise conflict(
+            f"Something is recorded for {local_text(first, ZONE)} already. A sheet can replace all "
+            "from its first quarter-hour to its last. Nothing was changed."
+        )
+
+
+def _check_length(quarters: list[int]) -> None:
+    if timedelta(milliseconds=max(quarters) - min(quarters)) >= _LONGEST:
+        raise InputError(f"a sheet covers less than {_LONGEST.days} days")
+
+
+def _faults(listed: list[Activation], book: Book) -> list[Breach]:
+    found = []
+    for own in sorted(listed, key=lambda own: (own.start_ms, own.row)):
+        if own.bid is None:
+            found += breaches_of(own, CH_MARKET)
+        elif own.bid in book.bids:
+            found += against_the_bid(own, book, CH_MARKET)
+            book.record(own)
+        else:
+            cause = f"no bid {quoted(own.bid)} is binding at that time"
+            found.append(Breach(own.row, own.id, "", cause))
+    return found
+
+
+def record(service: Service, user: User, file: int, may_replace: bool) -> Record:
+    """An activation that names a bid is held against it."""
+    user.must_be("operator")
+    with sheet_on_disk(service, user, file) as path:
+        listed = read_activations(path, None, log := ReadLog())
+    check_size(len(listed))
+    _check_length(quarters := [a.start_ms // QUARTER_MS * QUARTER_MS for a in listed])
+    first, last = instant(min(quarters) - 2 * QUARTER_MS), instant(max(quarters) + QUARTER_MS)
+    refuse(_faults(listed, Book(binding(service, first, last), {})))
+    with service.store.write() as db:
+        take_turn(db, user.organisation)
+        known = set(db.scalars(select(organisations.c.name)))
+        if stranger := next((a for a in listed if a.provider not in known), None):
+            cause = f"no organisation is called {quoted(stranger.provider)}"
+            raise InputError(cause, None, stranger.row, "provider")
+        _make_room(db, activations, quarters, may_replace)
+        db.execute(
+            insert(activations),
+            [
+                {
+                    "reference": f"{a.start_ms} {a.id}",
+                    "organisation": a.provider,
+                    "start": instant(a.start_ms),
+                    "cells": asdict(a) | {"file": ""},
+                }
+                for a in listed
+            ],
+        )
+        action = "replaced activations" if may_replace else "recorded activations"
+        service.log(db, user, action, f"{len(listed)} from {path.name}", is_private=False)
+    return {"activations": len(listed), "warnings": log.notes}
+
+
+def record_signal(service: Service, user: User, file: int, may_replace: bool) -> Record:
+    """Split among the binding SRE bids now, so that a statement needs nobody else's."""
+    user.must_be("operator")
+    with sheet_on_disk(service, user, file) as path:
+        signal = read_signal(path, ReadOptions(), log := ReadLog())
+    if not (quarters := signal.frame["quarter"].unique().to_list()):
+        raise InputError("the signal has no value", path.name)
+    _check_length(quarters)
+    start, end = instant(min(quarters)), instant(max(quarters) + QUARTER_MS)
+    if instant(max(quarters)) > service.clock():
+        raise InputError("the signal reaches into the future", path.name)
+    with service.store.read() as db:
+        won = awards_within(db, None, start, end)
+    split = Split(signal, binding(service, start, end), won, CH_MARKET)
+    with service.store.write() as db:
+        take_turn(db, user.organisation)
+        _make_room(db, afrr_energy, quarters, may_replace)
+        for own in split.quarters:
+            key = {"organisation": own.provider, "product": own.product}
+            amounts = {"wh": own.wh, "cents": own.cents}
+            db.execute(insert(afrr_energy).values(**key, start=instant(own.start_ms), **amounts))
+        action = "replaced the aFRR signal" if may_replace else "recorded the aFRR signal"
+        service.log(db, user, action, path.name, is_private=False)
+    doubts = [
+        f"{check.title}: {check.value:g} {check.unit}. {check.message}"
+        for check in split.checks()
+        if check.status is not Status.PASS
+    ]
+    return {"lines": len(split.quarters), "warnings": [*doubts, *log.notes]}
+
+
+def list_activations(service: Service, user: User, first: date, last: date) -> list[Record]:
+    start, end = span(first, last)
+    own = select(activations.c.cells).where(activations.c.start >= start, activations.c.start < end)
+    own = own if user.role == "operator" else own.filter_by(organisation=user.organisation)
+    with service.store.read() as db:
+        return [
+            dict(Activation(**cells).as_row())
+            for cells in db.scalars(own.order_by(activations.c.start, activations.c.reference))
+        ]
