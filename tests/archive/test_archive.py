@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from live import Stepped, causes, configure, unit
+from live import Stepped, causes, configure, running, unit
 
 from regelwerk.archive import _reader, _writer
 from regelwerk.archive._fault_report import fault_report
@@ -197,3 +197,11 @@ def test_a_folder_in_use_or_of_a_newer_format_is_left_alone(tmp_path):
     (tmp_path / "archive.json").write_text('{"format": 2}')
     with pytest.raises(InputError, match="a newer regelwerk"):
         write(tmp_path, [])
+
+
+def test_a_second_gateway_is_kept_out_until_the_first_ends(tmp_path, cli):
+    with running(file := configure(tmp_path, [unit("a")])):
+        refused = cli("link", "run", file)
+    assert (refused.code, "another gateway is writing" in refused.err) == (2, True)
+    with running(file) as again:
+        assert again.state

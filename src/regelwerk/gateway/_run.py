@@ -14,6 +14,7 @@ from typing import Any
 
 from regelwerk.archive import _reader
 from regelwerk.archive._fault_report import STARTED, STOPPED
+from regelwerk.archive._lock import sole_writer
 from regelwerk.archive._writer import Writer
 from regelwerk.gateway import _by_hand
 from regelwerk.gateway._config import Config
@@ -76,12 +77,12 @@ def _open_archive(gateway: Gateway) -> Writer:
 
 @contextlib.asynccontextmanager
 async def connected(gateway: Gateway) -> AsyncIterator[None]:
-    """The station listens first: its port keeps a second gateway out of the archive."""
     config, tasks = gateway.config, list[asyncio.Task[None]]()
     config.check_tls(gateway.base)
     async with contextlib.AsyncExitStack() as stack:
         await gateway.station.start(gateway.base)
         stack.push_async_callback(gateway.station.close)
+        stack.enter_context(sole_writer(gateway.base / config.archive))
         stack.callback(_open_archive(gateway).close)
         if own := config.activations:
             post = ServerPost(own.mail, gateway.base) if own.mail else None
