@@ -219,6 +219,7 @@ def test_a_tender_with_a_second_round_then_energy(site):
     page.get_by_label("Or a sheet").set_input_files(sheet)
     press(page, "Upload bids")
     sees(page, "SRL+ 5 MW at 20.00")
+    sees(page, "The bids are stored.")
     for step in ("Close now", "Clear"):
         press(operator, step)
     sees(operator, "210.00")
@@ -228,6 +229,7 @@ def test_a_tender_with_a_second_round_then_energy(site):
     fill(page, Name="e1", Start=f"{DAY}T08:00", MW=15, **{"EUR/MWh": 120})
     press(page, "Place the energy bid")
     sees(page, "1 of 16 quarter-hours are covered")
+    sees(page, "Place the bids that are listed as missing")
     sees(page, "210.00 CHF for capacity")
     picture(page, "energy")
 
@@ -242,6 +244,7 @@ def test_a_voltage_plan_is_downloaded_and_acknowledged(site):
     both.run()
     page.goto("/voltage")
     sees(page, "231.5")
+    sees(page, "Sent by Sender")
     file = fetched(page, re.compile("as .csv"), site.folder)
     assert (file.suffix, file.read_bytes()) == (".csv", content)
     picture(page, "voltage")
@@ -257,6 +260,7 @@ def test_the_live_page_follows_the_gateway(site):
         (site.folder / "link.manual.json").write_text('{"afrr_mw": 12.5}')
         sees(page, "aFRR is set by hand to 12.5 MW")
         sees(page, "Psek_max_S")
+        sees(page, "not connected")
         picture(page, "live")
     sees(page, "Nothing has come from the gateway")
     expect(page.get_by_role("main")).not_to_contain_text("Psek_max_S")

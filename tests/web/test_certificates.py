@@ -119,3 +119,12 @@ def test_a_bid_that_is_struck_during_the_clearing_wins_nothing(team, monkeypatch
         patched.setattr(market, "clear", lambda *a, **k: step(team, 2, "revoke") or real(*a, **k))
         assert team.operator.post(f"{tender}/clear").status_code == 409
     assert team.operator.post(f"{tender}/clear").json()["outcome"]["deficit_mw"] == {"TRL+": 20}
+
+
+def test_of_exclusive_energy_bids_the_largest_counts(small_team):
+    hydro = small_team.join("Hydro", mw=20)
+    either = [energy_bid(f"x{mw}", "mFRR_sa+", mw, exclusive="x") for mw in (15, 12)]
+    assert [offer(hydro, *either, energy_bid("b", mw=mw)).status_code for mw in (6, 5)] == [
+        409,
+        200,
+    ]

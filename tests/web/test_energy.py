@@ -94,7 +94,7 @@ def test_the_first_block_of_a_day_on_which_the_clocks_change(small_team, day, qu
 def test_a_sheet_says_what_was_passed_over_and_is_one_providers(small_team):
     hydro, row = small_team.join("Hydro", mw=20), "mFRR_da+,2026-03-02 08:00,5,1"
     answer = send(hydro, "energy-bids", f"bid,product,start,mw,price,remark\na,{row},x")
-    assert "remark" in answer.json()["warnings"][0]
+    assert answer.json()["warnings"] == ["sheet.csv: these columns are not used: 'remark'."]
     mixed = f"bid,product,start,mw,price,provider\na,{row},Hydro\nb,{row},Other"
     assert "several providers" in send(hydro, "energy-bids", mixed).text
 
@@ -113,3 +113,21 @@ def test_the_operator_waits_for_a_bid_that_is_stamped_but_not_yet_stored(team, m
     with ThreadPoolExecutor(1) as pool:
         offer(hydro, energy_bid("a"))
     assert [row["bid"] for row in listing[0].result().json()] == ["Hydro/a"]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("name,product,start,mw,price\na,SRE+,2026-03-02 08:00,5,1", "head the right one bid"),
+        ("bid,product,start,mw,price\na,SRE+,02/03/2026 08:00,5,1", "write it like 2026-03-31"),
+        ("bid,product,start,mw,price\na,SRE+,2026-03-29 02:00,5,1", "with their offset"),
+    ],
+)
+def test_a_refusal_names_no_option_of_the_command_line(small_team, content, words):
+    detail = send(small_team.join("Hydro"), "energy-bids", content).json()["detail"]
+    assert words in detail and "--" not in detail
+
+
+def test_an_empty_download_has_its_headings(small_team):
+    text = small_team.operator.get("/api/energy-bids", params={"format": "csv"}).text
+    assert text.startswith("bid,provider,received,")

@@ -1,6 +1,8 @@
 import threading
 from datetime import timedelta
 
+import numpy as np
+import polars as pl
 import pytest
 from servers import wait_until
 from sqlalchemy import update
@@ -87,3 +89,49 @@ def test_a_stop_hands_the_job_back(small_team):
     runner.stop.set()
     thread.join()
     assert state() == "queued"
+
+
+def test_the_preview_shows_a_column_of_dates(small_team):
+    content = "DATE;TIME;FREQUENCY_[HZ]\n01.10.2025;00:00:00;50,015\n01.10.2025;00:00:01;50,01\n"
+    body = {"kind": "storage-size", "files": [upload(small_team.operator, "f.csv", content)]}
+    date, time, _ = small_team.operator.post("/api/previews", json=body).json()["columns"]
+    assert (date["samples"][0], "excel" in time["units"]) == ("01.10.2025", True)
+
+
+def test_a_swiss_fcr_test_passes_with_a_pasted_band(small_team):
+    t, client = np.arange(0, 400, 0.1).round(1), small_team.operator
+    files = [
+        upload(client, f"{sign}.csv", pl.DataFrame({
+            "time": t,
+            "frequency_hz": np.interp(t, (100, 110), (50, 50 - sign * 0.2)),
+            "actual_mw": np.interp(t, (100.5, 112), (60, 60 + sign * 5)),
+        }).write_csv())
+        for sign in (1, -1)
+    ]  # fmt: skip
+    band = "time\tlow_pct\thigh_pct\n0\t-10\t110\n30\t80\t120\n120\t80\t120\n"
+    id = start(client, kind="ch-fcr", files=files, parameters={"nominal_mw": 100, "band": band})
+    small_team.work()
+    job = client.get(f"/api/jobs/{id.json()['id']}").json()
+    assert (job["verdict"], job["result"]["figures"]["pq_pos_mw"]) == ("pass", 5)
+    assert "band.csv" in [file["name"] for file in job["files"] if file["role"] == "input"]
+
+
+def test_a_portfolio_gives_each_groups_range_and_rpus(small_team):
+    client = small_team.join("Hydro")
+    content = """
+units = [
+  {name = "a", group = "Dam", nominal_output_mw = 30, nominal_input_mw = 20},
+  {name = "b", group = "Valley", nominal_output_mw = 10},
+]
+groups = [
+  {name = "Dam", type = "RPU", parent = "Valley"},
+  {name = "Valley", type = "RPG", mfrr_pos_mw = 35},
+]
+"""
+    client.put("/api/portfolio", json={"file": upload(client, "p.toml", content), "rules": "ch"})
+    Runner(small_team.service).step()
+    assert client.get("/api/portfolio").json()["groups"]["Valley"] == {
+        "powers_mw": {"mfrr": [35, 0]},
+        "range_mw": 60,
+        "rpus": ["Dam"],
+    }

@@ -206,7 +206,8 @@ def test_a_week_with_a_total_demand(small_team):
         hydro.post(f"{tender}/bids", json=bid(name, step))
     assert hydro.post(f"{tender}/bids", json=bid("d", ("TRL-", 5, 1))).status_code == 422
     small_team.operator.post(f"{tender}/close")
-    assert small_team.operator.post(f"{tender}/clear").json()["outcome"]["cost_chf"] == 110
+    outcome = small_team.operator.post(f"{tender}/clear").json()["outcome"]
+    assert (outcome["cost_chf"], outcome["awarded_mw"]["TRL+"]) == (110, 20)
     assert standing(hydro, tender) == {"a": 10, "b": None, "c": 20}
     assert hydro.get("/api/statement", params={"from": "2026-03-03"}).json() is None
 
@@ -226,3 +227,16 @@ def test_a_bid_does_not_wait_for_a_large_file(small_team):
         user = User(**hydro.get("/api/me").json())
         _files.upload(small_team.service, user, "large.csv", Slow(bytes(1_500_000)))
     assert seen == [(200, 404)] * 3
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"closes_at": "0001-01-01T00:00"},
+        {"closes_at": "9999-12-31T23:59-23:00"},
+        {"demand": {"TRL+": 10**400}},
+    ],
+)
+def test_a_tender_out_of_all_bounds(small_team, changes):
+    body = {"period": WEEK, "demand": {"TRL+": 5}, "closes_at": small_team.later(5)} | changes
+    assert small_team.operator.post("/api/tenders", json=body).status_code == 422

@@ -16,7 +16,7 @@ from regelwerk.rulebooks import CH_MARKET
 from regelwerk.service._base import ZONE, Record, Service, User, conflict, take_turn
 from regelwerk.service._delivery import awards_within
 from regelwerk.service._energy import binding, span
-from regelwerk.service._sheets import check_size, refuse, sheet_on_disk
+from regelwerk.service._sheets import check_size, notes, refuse, sheet_on_disk
 from regelwerk.store._market import activations, afrr_energy
 from regelwerk.store._team import organisations
 from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
@@ -88,7 +88,7 @@ def record(service: Service, user: User, file: int, may_replace: bool) -> Record
         )
         action = "replaced activations" if may_replace else "recorded activations"
         service.log(db, user, action, f"{len(listed)} from {path.name}", is_private=False)
-    return {"activations": len(listed), "warnings": log.notes}
+    return {"activations": len(listed), "warnings": notes(log, path)}
 
 
 def record_signal(service: Service, user: User, file: int, may_replace: bool) -> Record:
@@ -119,7 +119,7 @@ def record_signal(service: Service, user: User, file: int, may_replace: bool) ->
         for check in split.checks()
         if check.status is not Status.PASS
     ]
-    return {"lines": len(split.quarters), "warnings": [*doubts, *log.notes]}
+    return {"lines": len(split.quarters), "warnings": [*doubts, *notes(log, path)]}
 
 
 def list_activations(service: Service, user: User, first: date, last: date) -> list[Record]:

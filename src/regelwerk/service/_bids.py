@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import polars as pl
-from sqlalchemy import Connection, Row, case, func, select, update
+from sqlalchemy import Connection, Row, case, func, insert, select, update
 
 from regelwerk.market._capacity_bids import judged, read_steps
 from regelwerk.market._money import money
@@ -16,14 +16,13 @@ from regelwerk.service._base import (
     Record,
     Service,
     User,
-    added,
     conflict,
     not_found,
     take_turn,
     tidy_name,
 )
 from regelwerk.service._certified import SETS, Power, certified, exceeded, excess_text
-from regelwerk.service._sheets import check_one_provider, check_size, refuse, sheet_on_disk
+from regelwerk.service._sheets import check_one_provider, check_size, notes, refuse, sheet_on_disk
 from regelwerk.service._tenders import STEP_TYPES, held, is_open
 from regelwerk.store._market import VOLUMES, awards, bids, tenders
 from regelwerk.tables._fields import ReadLog
@@ -65,7 +64,7 @@ def upload(service: Service, user: User, tender: int, file: int) -> Record:
         check_size(len(sheet.frame))
         check_one_provider(sheet.frame["provider"])
         offered = _checked(sheet, "row")
-    return {"received_at": _store(service, user, tender, offered), "warnings": log.notes}
+    return {"received_at": _store(service, user, tender, offered), "warnings": notes(log, path)}
 
 
 def _at_the_gate(
@@ -80,43 +79,33 @@ def _at_the_gate(
     return tender, now
 
 
-def _end(db: Connection, user: User, tender: Row[Any], reference: str, now: datetime) -> bool:
-    own = update(bids).filter_by(
-        tender=tender.id, organisation=user.organisation, reference=reference, ended_at=None
-    )
-    round = db.scalar(own.values(ended_at=now).returning(bids.c.round))
-    if round not in (None, tender.round):
-        raise conflict(f"The bid {reference} is of the first round, and frozen.")
-    return round is not None
+def _end(db: Connection, user: User, tender: Row[Any], names: list[str], now: datetime) -> bool:
+    own = update(bids).filter_by(tender=tender.id, organisation=user.organisation, ended_at=None)
+    own = own.where(bids.c.reference.in_(names)).values(ended_at=now)
+    ended = db.execute(own.returning(bids.c.reference, bids.c.round)).all()
+    if frozen := [bid.reference for bid in ended if bid.round != tender.round]:
+        raise conflict(f"The bid {frozen[0]} is of the first round, and frozen.")
+    return bool(ended)
+
+
+def _volumes(steps: Steps) -> dict[str, int]:
+    return {
+        name: max((step["mw"] for step in steps if step["product"] == product), default=0)
+        for product, name in VOLUMES.items()
+    }
 
 
 def _store(service: Service, user: User, id: int, offered: Mapping[str, Steps]) -> datetime:
+    """Few statements, however many bids: on SQLite, everyone else's bids wait meanwhile."""
+    rows = [{"reference": name, "steps": own, **_volumes(own)} for name, own in offered.items()]
+    products = {step["product"] for steps in offered.values() for step in steps}
     with service.store.write() as db:
         tender, now = _at_the_gate(service, db, user, id)
-        for reference, steps in offered.items():
-            if idle := [
-                s["product"]
-                for s in steps
-                if not {s["product"], f"total{s['product'][-1]}"} & set(tender.demand)
-            ]:
-                raise InputError(f"this tender is not for {idle[0]}")
-            _end(db, user, tender, reference, now)
-            most = {
-                name: max((s["mw"] for s in steps if s["product"] == product), default=0)
-                for product, name in VOLUMES.items()
-            }
-            added(
-                db,
-                bids,
-                tender=id,
-                organisation=user.organisation,
-                reference=reference,
-                round=tender.round,
-                steps=steps,
-                received_at=now,
-                **most,
-            )
-        products = {step["product"] for steps in offered.values() for step in steps}
+        if idle := [p for p in products if not {p, f"total{p[-1]}"} & set(tender.demand)]:
+            raise InputError(f"this tender is not for {min(idle)}")
+        _end(db, user, tender, list(offered), now)
+        common = {"organisation": user.organisation, "round": tender.round, "received_at": now}
+        db.execute(insert(bids), [row | common | {"tender": id} for row in rows])
         bound, room = commitments(db, user.organisation, tender, now)
         if over := next((own for own in exceeded(bound, room) if products & set(own)), None):
             raise conflict(
@@ -160,7 +149,7 @@ def withdraw(service: Service, user: User, id: int, reference: str) -> None:
     user.must_be("provider")
     with service.store.write() as db:
         tender, now = _at_the_gate(service, db, user, id)
-        if not _end(db, user, tender, reference, now):
+        if not _end(db, user, tender, [reference], now):
             raise not_found()
         service.log(db, user, "withdrew a bid", f"tender {id}: {reference}")
 

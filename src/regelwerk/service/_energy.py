@@ -1,8 +1,9 @@
 """A provider's energy bids: each can be changed until its own gate closes."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -26,7 +27,7 @@ from regelwerk.service._base import (
     tidy_name,
 )
 from regelwerk.service._certified import SETS, Power, certified, exceeded, excess_text
-from regelwerk.service._sheets import check_one_provider, check_size, refuse, sheet_on_disk
+from regelwerk.service._sheets import check_one_provider, check_size, notes, refuse, sheet_on_disk
 from regelwerk.store._market import energy_bids
 from regelwerk.store._team import organisations
 from regelwerk.tables._fields import ReadLog
@@ -45,7 +46,7 @@ def span(first: date, last: date) -> tuple[datetime, datetime]:
 
 def _bid(cells: Mapping[str, Any]) -> EnergyBid:
     pairs = {key: tuple(map(tuple, cells[key])) for key in ("conditions", "groups")}
-    return replace(EnergyBid(**cells), **pairs, row=0)  # type: ignore[arg-type]
+    return EnergyBid(**{**cells, **pairs, "row": 0})
 
 
 def standing(
@@ -133,7 +134,7 @@ def upload(service: Service, user: User, file: int) -> Record:
     user.must_be("provider")
     with sheet_on_disk(service, user, file) as path:
         read = _read(path, log := ReadLog())
-    return {"received_at": _change(service, user, read, []), "warnings": log.notes}
+    return {"received_at": _change(service, user, read, []), "warnings": notes(log, path)}
 
 
 def withdraw(service: Service, user: User, references: list[str]) -> None:
@@ -163,34 +164,25 @@ def _change(service: Service, user: User, added: list[EnergyBid], gone: list[str
         added = [
             replace(bid, provider=user.organisation, received_ms=epoch_ms(now)) for bid in added
         ]
-        starts = [instant(bid.start_ms) for bid in (*added, *ended)]
-        near = standing(db, user.organisation, min(starts) - 2 * _REACH, max(starts) + _REACH)
-        judged = {
-            bid.id
-            for bid in (*near, *added)
-            if instant(bid.start_ms) >= min(starts) - _REACH
-            and instant(bid.start_ms) < max(starts) + _REACH / 2
-        }
-        breaches = [
-            breach
-            for breach in breaches_of([*near, *added], CH_MARKET, "")
-            if breach.subject in judged
-        ]
-        if orphans := [
-            breach for breach in breaches if not breach.row and not any(b.row for b in breaches)
-        ]:
+        starts = [bid.start_ms for bid in (*added, *ended)]
+        first, last = instant(min(starts)), instant(max(starts))
+        near = standing(db, user.organisation, first - 2 * _REACH, last + _REACH)
+        concerned = range(epoch_ms(first - _REACH), epoch_ms(last + _REACH / 2))
+        judged = {bid.id for bid in (*near, *added) if bid.start_ms in concerned}
+        breaches = [b for b in breaches_of([*near, *added], CH_MARKET, "") if b.subject in judged]
+        refuse([breach for breach in breaches if breach.row])
+        if breaches:
             raise conflict(
-                f"That would break the bid {orphans[0].subject}: {orphans[0].cause}. Nothing was "
+                f"That would break the bid {breaches[0].subject}: {breaches[0].cause}. Nothing was "
                 "changed."
             )
-        refuse([breach for breach in breaches if breach.row])
         _within_prequalification(db, user, near, added)
         if added:
             common = {"organisation": user.organisation, "received_at": now}
             db.execute(
                 insert(energy_bids),
                 [
-                    common | {"reference": b.id, "start": instant(b.start_ms), "cells": asdict(b)}
+                    common | {"reference": b.id, "start": instant(b.start_ms), "cells": vars(b)}
                     for b in added
                 ],
             )
@@ -212,12 +204,17 @@ def by_quarter(bids: Sequence[EnergyBid]) -> dict[int, list[EnergyBid]]:
 
 def bound_by(bids: Sequence[EnergyBid]) -> Power:
     """In one quarter-hour. Of exclusive bids, only the largest counts."""
-    choices: dict[object, list[tuple[str, int]]] = {}
+    plain, exclusive = Counter[str](), dict[str, Counter[str]]()
     for bid in bids:
-        group = next((group for group in bid.groups if group[0] == "exclusive"), bid.id)
-        choices.setdefault(group, []).append((capacity_product(bid), bid.kw))
+        product = capacity_product(bid)
+        if group := dict(bid.groups).get("exclusive"):
+            own = exclusive.setdefault(group, Counter())
+            own[product] = max(own[product], bid.kw)
+        else:
+            plain[product] += bid.kw
     return {
-        products: sum(max(kw * (name in products) for name, kw in own) for own in choices.values())
+        products: sum(plain[name] for name in products)
+        + sum(max(own[name] for name in products) for own in exclusive.values())
         for products in SETS
     }
 

@@ -89,7 +89,11 @@ KINDS = {
     "de-control-system": Kind("Germany: the pool's control system", columns.RESERVE),
     "de-trial": Kind(
         "Germany: four-hour FCR trial",
-        (*columns.RESPONSE, columns.OPERATING_POINT),
+        (
+            *columns.RESPONSE,
+            columns.OPERATING_POINT,
+            *map(columns.optional, (SETPOINT, columns.ENERGY_POS, columns.ENERGY_NEG)),
+        ),
         (
             Parameter("reserved_mw", "Reserved power (MW)"),
             _MARKETABLE,
@@ -98,7 +102,7 @@ KINDS = {
     ),
     "de-wind": Kind(
         "Germany: wind",
-        (columns.ACTUAL, columns.AVAILABLE, SETPOINT),
+        (columns.ACTUAL, columns.AVAILABLE, SETPOINT, columns.optional(columns.CURTAILMENT)),
         (
             Parameter("product", "Product", ("afrr", "mfrr")),
             Parameter("installed_mw", "Installed power (MW)"),
@@ -107,13 +111,28 @@ KINDS = {
     ),
     "ch-afrr": Kind(
         "Switzerland: aFRR test",
-        columns.RESERVE,
+        (*columns.RESERVE, columns.optional(columns.RECEIVED)),
         (_NOMINAL, _optional("offered_mw", "Band to offer (MW)")),
     ),
-    "ch-fcr": Kind("Switzerland: FCR ramp test", columns.RESPONSE, (_NOMINAL,)),
+    "ch-fcr": Kind(
+        "Switzerland: FCR ramp test",
+        columns.RESPONSE,
+        (
+            _NOMINAL,
+            _optional(
+                "band",
+                "Swissgrid's tolerance band, as a table of time, low_pct and high_pct",
+                "text",
+            ),
+        ),
+    ),
     "ch-deadband": Kind("Switzerland: FCR deadband", columns.RESPONSE),
     "ch-energy": Kind("Switzerland: usable energy", columns.RESPONSE, (_NOMINAL,)),
-    "ch-events": Kind("Switzerland: FCR from real events", columns.RESPONSE, (_NOMINAL,)),
+    "ch-events": Kind(
+        "Switzerland: FCR from real events",
+        (*columns.RESPONSE, columns.optional(columns.OPERATING_POINT)),
+        (_NOMINAL,),
+    ),
     "ch-mfrr": Kind("Switzerland: mFRR test activation", columns.RESERVE),
     "storage-simulate": Kind("Battery: FCR on a frequency record", (FREQUENCY,), _BATTERY),
     "storage-size": Kind("Battery: the most MW and the least MWh", (FREQUENCY,), _BATTERY),
@@ -121,7 +140,7 @@ KINDS = {
 EXAMPLES = {
     "passing": "An aFRR test that passes",
     "failing": "An aFRR test that starts late",
-    "battery": "A battery on a year of frequency",
+    "battery": "A battery on a month of frequency",
 }
 TITLES = {name: kind.title for name, kind in KINDS.items()} | {
     "example": "Synthetic example",

@@ -2,20 +2,28 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 
 from regelwerk.prequal._columns import UNIT
 from regelwerk.results import InputError
 from regelwerk.service._base import Record, Service, User
 from regelwerk.service._files import on_disk
 from regelwerk.service._kinds import kind_named
-from regelwerk.tables._fields import TIME, ReadLog, ReadOptions
+from regelwerk.tables._fields import TIME, Field, ReadLog, ReadOptions
 from regelwerk.tables._names import UNITS
 from regelwerk.tables._read import _open
 from regelwerk.tables._sheet import as_text
 from regelwerk.tables._sources import unpack
 
 _SPELLED = {"hz": "Hz", "mhz": "mHz", "w": "W", "kw": "kW", "mw": "MW", "gw": "GW"}
+_TIME_UNITS = ("s", "ms", "min", "excel")
 _SAMPLES = 3
+
+
+def _units(field: Field) -> Sequence[str]:
+    if field is TIME:
+        return _TIME_UNITS
+    return [_SPELLED[unit] for unit in UNITS.get(field.quantity, ()) if unit in _SPELLED]
 
 
 def preview(
@@ -41,16 +49,19 @@ def preview(
                 }
     except InputError as error:
         problem = str(error)
-    wanted = (TIME, *fields, *[UNIT] * ("unit" in found))
+    wanted = (
+        *[replace(TIME, name="date", quantity="text")] * ("date" in found),
+        TIME,
+        *fields,
+        *[UNIT] * ("unit" in found),
+    )
     return {
         "problem": problem,
         "columns": [
             {
                 "name": field.name,
                 "is_required": field.required,
-                "units": [
-                    _SPELLED[unit] for unit in UNITS.get(field.quantity, ()) if unit in _SPELLED
-                ],
+                "units": _units(field),
                 **found.get(field.name, {"heading": None, "unit": None, "samples": []}),
             }
             for field in wanted

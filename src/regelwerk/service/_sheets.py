@@ -1,5 +1,6 @@
 """Sheets of bids and activations, which are read while the request waits."""
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,6 +9,7 @@ from regelwerk.market._sheets import Breach
 from regelwerk.results import InputError
 from regelwerk.service._base import RefusalError, Service, User
 from regelwerk.service._files import on_disk, stored
+from regelwerk.tables._fields import ReadLog
 
 MOST_ROWS = 20_000
 _MOST_MB = 20
@@ -20,6 +22,11 @@ def sheet_on_disk(service: Service, user: User, id: int) -> Iterator[Path]:
             raise RefusalError(413, f"A sheet has {_MOST_MB} MB at most.")
     with on_disk(service, user, [id]) as (path,):
         yield path
+
+
+def notes(log: ReadLog, path: Path) -> list[str]:
+    """What the reader assumed or passed over, without the place where the file lay."""
+    return [note.replace(f"{path.parent}{os.sep}", "") for note in log.notes]
 
 
 def check_size(rows: int) -> None:

@@ -1,6 +1,7 @@
 """The operator's side of a capacity tender: open, close, clear, and the second round."""
 
 import tempfile
+from collections import Counter
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -199,14 +200,18 @@ def clear(
             publication=file,
         )
         published = file.read_bytes().decode("latin-1")
-    won = next(table.rows for table in result.tables if table.name == "awards")
+    won: Any = next(table.rows for table in result.tables if table.name == "awards")
     figures = result.to_dict()["figures"]
+    by_product = Counter[str]()  # under a total demand, the figures leave the products out
+    for row in won:
+        by_product.update({row["product"]: row["mw"]})
     may_go_on = tender.round == 1 and tender.end - tender.start < timedelta(days=1)
     is_short = any(figures["deficit_mw"].values()) and may_go_on and not is_final
     outcome = (
         {"deficit_mw": figures["deficit_mw"]}
         if is_short
-        else figures | {"notes": list(result.warnings)}
+        else figures
+        | {"awarded_mw": {**by_product, **figures["awarded_mw"]}, "notes": list(result.warnings)}
     )
     with service.store.write() as db:
         _refuse_if_over(fresh := held(db, id), service.clock())
@@ -221,6 +226,7 @@ def clear(
         db.execute(update(tenders).filter_by(id=id).values(**values, outcome=outcome))
         if not is_short:
             _award(db, id, won)
+            _refuse_if_over(fresh, service.clock())  # once they lapse, the power is bid elsewhere
         service.log(
             db,
             user,

@@ -28,12 +28,18 @@ def _progress(task: str, share: float) -> None:
     print(json.dumps([task, share]), flush=True)
 
 
+def _kept(name: str, text: str) -> Path:
+    """What was typed is kept as one of the job's inputs."""
+    (path := OUT / name).write_text(text, "utf-8", "replace")
+    return path
+
+
 def _storage(
     kind: str, files: list[Path], options: prequal.LogOptions, rules: Any, battery: str
 ) -> Result:
     from regelwerk import storage
 
-    (path := OUT / "battery.toml").write_text(battery, "utf-8", "replace")
+    path = _kept("battery.toml", battery)
     judge = storage.simulate if kind == "storage-simulate" else storage.size
     return judge(storage.Battery.load(path), files, rules, options=options, progress=_progress)
 
@@ -94,6 +100,8 @@ def _judge(request: dict[str, Any], extra: dict[str, Any]) -> Result:
         return _storage(kind, files, options, **parameters)
     if kind.startswith(("portfolio", "dossier")):
         return _portfolio(kind, files[0], evidence, parameters, extra)
+    if "band" in parameters:
+        parameters["band"] = _kept("band.csv", parameters["band"])
     is_group = parameters.pop("group", False)
     if kind in ("ch-fcr", "ch-energy"):  # one test in a file for each direction
         parameters["group"] = is_group

@@ -6,6 +6,8 @@ from fastapi import Query
 from fastapi.responses import Response
 from pydantic import Field
 
+from regelwerk.market._activations import FIELDS as ACTIVATION_FIELDS
+from regelwerk.market._energy_bids import FIELDS as BID_FIELDS
 from regelwerk.report._write import render
 from regelwerk.service import _activations, _delivery, _energy
 from regelwerk.service._base import RefusalError
@@ -23,9 +25,11 @@ from regelwerk.web._common import (
     as_csv,
     done,
     download,
+    taken,
 )
 
 router = api("Energy")
+_FIELDS = {"energy-bids": BID_FIELDS, "activations": ACTIVATION_FIELDS}
 Form = Literal["json", "csv"]
 
 
@@ -59,7 +63,11 @@ class Called(Uploaded):
 
 
 def _listed(rows: list[dict[str, Any]], name: str, format: Form) -> Response:
-    return Json(rows) if format == "json" else download(f"{name}.csv", [as_csv(rows)])
+    return (
+        Json(rows)
+        if format == "json"
+        else download(f"{name}.csv", [as_csv(rows, (field.name for field in _FIELDS[name]))])
+    )
 
 
 @router.get("/awards")
@@ -87,7 +95,7 @@ def place_energy_bids(service: TheService, user: TheUser, body: EnergyBids) -> J
 @router.post("/energy-bids/sheets")
 def upload_energy_bids(service: TheService, user: TheUser, body: Uploaded) -> Json:
     """Provider: the same from a sheet."""
-    return Json(_energy.upload(service, user, body.file))
+    return taken(_energy.upload(service, user, body.file))
 
 
 @router.delete("/energy-bids")
@@ -117,13 +125,13 @@ def list_activations(
 @router.post("/activations/sheets")
 def record_activations(service: TheService, user: TheUser, body: Called) -> Json:
     """Operator: record activations, as `market activate --out` writes them."""
-    return Json(_activations.record(service, user, body.file, body.replace))
+    return taken(_activations.record(service, user, body.file, body.replace))
 
 
 @router.post("/afrr-signal/sheets")
 def record_afrr_signal(service: TheService, user: TheUser, body: Called) -> Json:
     """Operator: split the aFRR signal among the binding bids, as `market afrr` does."""
-    return Json(_activations.record_signal(service, user, body.file, body.replace))
+    return taken(_activations.record_signal(service, user, body.file, body.replace))
 
 
 @router.get("/statement")

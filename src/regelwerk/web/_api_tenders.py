@@ -19,10 +19,11 @@ from regelwerk.web._common import (
     api,
     done,
     download,
+    taken,
 )
 
 router = api("Tenders")
-Amount = Annotated[float, Field(gt=-1e9, lt=1e9)]
+Amount = Annotated[float, Field(gt=-1e9, lt=1e9, strict=True)]
 
 
 class Closure(Body):
@@ -117,7 +118,7 @@ def place_bid(service: TheService, user: TheUser, id: Id, body: NewBid) -> Json:
 @router.post("/tenders/{id}/bids/sheets")
 def upload_bids(service: TheService, user: TheUser, id: Id, body: Uploaded) -> Json:
     """Provider: place all bids of a sheet, or none. `warnings` say what was passed over."""
-    return Json(_bids.upload(service, user, id, body.file))
+    return taken(_bids.upload(service, user, id, body.file))
 
 
 @router.delete("/tenders/{id}/bids")

@@ -26,6 +26,7 @@ from regelwerk.web import (
     _pages,
 )
 from regelwerk.web._common import Json
+from regelwerk.web._field_names import without_options
 from regelwerk.web._guard import Guard
 from regelwerk.web._render import page
 
@@ -54,6 +55,8 @@ def _refused(request: Request, error: Exception) -> Response:
         )
     else:
         status, text = getattr(error, "status", 422), str(error)
+    if request.scope["path"].endswith("/sheets"):
+        text = without_options(text)
     if request.scope["path"].startswith(("/api/", "/healthz")):
         return Json({"detail": text}, status)
     return page(request, "refusal", status, text=text)

@@ -19,6 +19,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from regelwerk.service._base import ZONE, Service, User
 from regelwerk.tables._write import write_frames
 from regelwerk.timegrid import local_day
+from regelwerk.web._field_names import without_options
 
 _LAST_ID = 2**31 - 1
 
@@ -103,6 +104,11 @@ def done() -> Json:
     return Json({"done": True})
 
 
+def taken(answer: dict[str, Any]) -> Json:
+    """What a sheet is answered with."""
+    return Json(answer | {"warnings": list(map(without_options, answer["warnings"]))})
+
+
 def download(name: str, parts: Iterable[bytes]) -> Response:
     """Never shown in the application's own origin, whatever it holds."""
     headers = {
@@ -112,10 +118,10 @@ def download(name: str, parts: Iterable[bytes]) -> Response:
     return StreamingResponse(parts, media_type="application/octet-stream", headers=headers)
 
 
-def as_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
+def as_csv(rows: Sequence[Mapping[str, Any]], headings: Iterable[str]) -> bytes:
     with tempfile.TemporaryDirectory(prefix="regelwerk-") as scratch:
         write_frames(
-            [pl.DataFrame(rows, infer_schema_length=None, strict=False)],
+            [pl.DataFrame({key: [row[key] for row in rows] for key in headings}, strict=False)],
             file := Path(scratch, "rows.csv"),
         )
         return file.read_bytes()

@@ -13,7 +13,7 @@ from regelwerk.service._base import ZONE
 from regelwerk.service._kinds import KINDS
 from regelwerk.signals._columns import PRODUCTS
 from regelwerk.timegrid import instant
-from regelwerk.web._field_names import with_field_names
+from regelwerk.web._field_names import with_field_names, without_options
 from regelwerk.web._guard import csrf_token
 
 
@@ -32,7 +32,12 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters |= {"shown": _shown, "instant": instant, "with_field_names": with_field_names}
+_templates.filters |= {
+    "shown": _shown,
+    "instant": instant,
+    "with_field_names": with_field_names,
+    "without_options": without_options,
+}
 _templates.globals |= {
     "version": __version__,
     "zone": ZONE,
