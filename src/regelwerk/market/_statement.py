@@ -1,6 +1,9 @@
 """A provider's statement for capacity and energy, and its differences from one received."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from regelwerk.market import _received
 from regelwerk.market._activations import read_activations
@@ -27,6 +30,40 @@ _LINES = KEY_COLUMNS | {
     "currency": "Currency",
 }
 _TOTALS = {key: title for key, title in _LINES.items() if key != "start"}
+PAID_AS_BID = Check(
+    id="capacity",
+    title="Capacity",
+    clause="CH-aFRR §3(h); CH-mFRR §3.1(h)",
+    status=Status.PASS,
+    message="Each award is for a week or a block, and is paid as bid when that starts.",
+)
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """What every statement shows of its lines."""
+
+    figures: dict[str, tuple[str, Any]]
+    headline: str
+    totals: Table
+    lines: Table
+
+    @classmethod
+    def of(cls, lines: Mapping[Key, Line]) -> "Amounts":
+        rows = (line.as_row(*key[:2]) | {"start": instant(key[2])} for key, line in lines.items())
+        sums = summed((key[:2], line) for key, line in lines.items())
+        chf, eur = (
+            money(
+                sum(line.cents for key, line in sums.items() if (key[1] in PRODUCTS) == is_capacity)
+            )
+            for is_capacity in (True, False)
+        )
+        return cls(
+            {"capacity_chf": ("Capacity (CHF)", chf), "energy_eur": ("Energy (EUR)", eur)},
+            f"{chf:,} CHF for capacity and {eur:,} EUR for energy.",
+            Table("totals", "Totals", _TOTALS, tuple(v.as_row(*key) for key, v in sums.items())),
+            Table("lines", "Lines", _LINES, tuple(rows)),
+        )
 
 
 def _owed(
@@ -53,14 +90,7 @@ def _owed(
         remedy = "These bids took no part; `market bids check` lists them."
         checks += split.checks()
         checks.append(breach_check("bids", "Faults in bids", "CH-aFRR §5(2)", breaches, remedy))
-    if won:
-        clause = "CH-aFRR §3(h); CH-mFRR §3.1(h)"
-        message = "Each award is for a week or a block, and is paid as bid."
-        checks.append(
-            Check(
-                id="capacity", title="Capacity", clause=clause, status=Status.PASS, message=message
-            )
-        )
+    checks += [PAID_AS_BID] * bool(won)
     return lines_of(won, settled), checks, tables, price_doubts(listed, rules)
 
 
@@ -103,27 +133,22 @@ def statement(
         differences = _received.differences(
             lines, narrowed(theirs, provider, *span), has_quantities
         )
-    rows = [line.as_row(*key[:2]) | {"start": instant(key[2])} for key, line in lines.items()]
-    write_rows(rows, _LINES, out)
-    sums = summed((key[:2], line) for key, line in lines.items())
-    chf, eur = (
-        money(sum(line.cents for key, line in sums.items() if (key[1] in PRODUCTS) == is_capacity))
-        for is_capacity in (True, False)
-    )
+    amounts = Amounts.of(lines)
+    write_rows(list(amounts.lines.rows), _LINES, out)
     return result(
         rules,
         log,
-        {"capacity_chf": ("Capacity (CHF)", chf), "energy_eur": ("Energy (EUR)", eur)}
+        amounts.figures
         | ({} if differences is None else {"differences": ("Differences", len(differences))}),
         ["ramps"] * (activations is not None) + ["pro-rata"] * (signal is not None),
         doubts,
         title=f"Statement for {provider or 'all providers'}",
-        headline=f"{chf:,} CHF for capacity and {eur:,} EUR for energy.",
+        headline=amounts.headline,
         checks=(*checks, _received.comparison(differences)),
         tables=(
-            Table("totals", "Totals", _TOTALS, tuple(v.as_row(*key) for key, v in sums.items())),
+            amounts.totals,
             Table("differences", "Differences", _received.COLUMNS, tuple(differences or ())),
             *tables,
-            Table("lines", "Lines", _LINES, tuple(rows)),
+            amounts.lines,
         ),
     )

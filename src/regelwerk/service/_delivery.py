@@ -9,20 +9,19 @@ from sqlalchemy import Connection, Row, select
 from regelwerk import market
 from regelwerk.market._activations import Activation
 from regelwerk.market._awards import Award
-from regelwerk.market._lines import KEY_COLUMNS, lines_of, narrowed, summed
+from regelwerk.market._lines import lines_of, narrowed
 from regelwerk.market._money import money
 from regelwerk.market._settle import Quarter, activation_checks, price_doubts, quarters
 from regelwerk.market._sheets import result
-from regelwerk.market._steps import PRODUCTS
-from regelwerk.results import Check, Result, Status, Table
+from regelwerk.market._statement import PAID_AS_BID, Amounts
+from regelwerk.results import Result
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.service._base import Record, Service, User
 from regelwerk.service._energy import as_row, span, standing
 from regelwerk.store._market import activations, afrr_energy, awards, bids, tenders
 from regelwerk.tables._fields import ReadLog
-from regelwerk.timegrid import epoch_ms, instant
+from regelwerk.timegrid import epoch_ms
 
-_AMOUNTS = {"quantity": "Quantity", "unit": "Unit", "amount": "Amount", "currency": "Currency"}
 _SPILL = timedelta(hours=2)  # an activation's ramps and end may lie in another day than its start
 
 
@@ -87,31 +86,15 @@ def statement(service: Service, user: User, first: date, last: date) -> Result |
     settled += [part for activation in called for part in quarters(activation, CH_MARKET)]
     if not (lines := narrowed(lines_of(won, settled), name, epoch_ms(start), epoch_ms(end))):
         return None
-    sums = summed((key[:2], line) for key, line in lines.items())
-    chf, eur = (
-        money(sum(line.cents for key, line in sums.items() if (key[1] in PRODUCTS) == is_capacity))
-        for is_capacity in (True, False)
-    )
-    totals = {"provider": "Provider", "product": "Product"} | _AMOUNTS
-    rows = (line.as_row(*key[:2]) | {"start": instant(key[2])} for key, line in lines.items())
-    basis = Check(
-        id="capacity",
-        title="Capacity",
-        clause="CH-aFRR §3(h); CH-mFRR §3.1(h)",
-        status=Status.PASS,
-        message="Each award is paid as bid, on the day on which its period starts.",
-    )
+    amounts = Amounts.of(lines)
     return result(
         CH_MARKET,
         ReadLog(),
-        {"capacity_chf": ("Capacity (CHF)", chf), "energy_eur": ("Energy (EUR)", eur)},
+        amounts.figures,
         ["ramps"] * bool(called),
         price_doubts(called, CH_MARKET),
         title=f"Statement for {name}",
-        headline=f"{chf:,} CHF for capacity and {eur:,} EUR for energy.",
-        checks=(basis, *(activation_checks(called, CH_MARKET)[0] if called else ())),
-        tables=(
-            Table("totals", "Totals", totals, tuple(v.as_row(*key) for key, v in sums.items())),
-            Table("lines", "Lines", KEY_COLUMNS | _AMOUNTS, tuple(rows)),
-        ),
+        headline=amounts.headline,
+        checks=(PAID_AS_BID, *(activation_checks(called, CH_MARKET)[0] if called else ())),
+        tables=(amounts.totals, amounts.lines),
     )
