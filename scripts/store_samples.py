@@ -1,0 +1,118 @@
+"""Store what a user of this version would have, for every later version's tests to open.
+
+    python scripts/store_samples.py tests/promises/stored/VERSION
+
+All of it is synthetic. A version's folder is made once, and never changed afterwards.
+"""
+
+import gzip
+import shutil
+import sys
+import tempfile
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import delete, select
+
+from regelwerk import portfolio
+from regelwerk.gateway._run import _open_archive
+from regelwerk.jobs._demo import BATTERY_TOML
+from regelwerk.store._backup import back_up
+from regelwerk.store._team import files, job_files
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import exchange
+import live
+from team import Team, bid, upload
+
+
+def recording() -> str:
+    """Two cycles of 10 MW, each change made within 60 s."""
+    rows, power = ["time,actual_mw,operating_point_mw,setpoint_mw"], 0
+    for second in range(0, 4800, 4):
+        asked = second // 960 % 2 * 10
+        rows.append(f"{second},{power},0,{asked}")
+        power += (asked > power) - (asked < power)
+    return "\n".join(rows)
+
+
+def fill(team: Team, folder: Path, scratch: Path) -> None:
+    plant, operator = team.join("Plant"), team.operator
+    team.set_password("plant")
+
+    def sent(client: Any, method: str, path: str, **body: object) -> None:
+        client.request(method, path, json=body).raise_for_status()
+        team.work()
+
+    test = {"kind": "de-operating", "parameters": {"product": "afrr"}}
+    sent(plant, "POST", "/api/jobs", **test, files=[upload(plant, "test.csv", recording())])
+    book = upload(plant, "portfolio.xlsx", (folder / "portfolio.xlsx").read_bytes())
+    sent(plant, "PUT", "/api/portfolio", file=book, rules="ch")
+    sent(plant, "POST", "/api/applications", group="Hydro", product="afrr")
+    sent(plant, "PUT", "/api/applications/1/evidence", jobs=[1])
+    for client, step in ((plant, "submit"), (operator, "confirm"), (operator, "grant")):
+        sent(client, "POST", "/api/applications/1/steps", step=step, note="Seen on paper.")
+    tender = team.open(SRL_up=10)
+    sent(plant, "POST", f"{tender}/bids", **bid("Stausee ä", ("SRL+", 10, 4.55)))
+    energy = {"bid": "e1", "product": "SRE+", "start": "2026-03-02T08:00", "mw": 10, "price": 120}
+    sent(plant, "POST", "/api/energy-bids", bids=[energy])
+    team.now += timedelta(hours=2)
+    sent(operator, "POST", f"{tender}/clear")
+    called = (
+        "activation,provider,product,platform,mode,start,mw,bid_price\n"
+        "A1,Plant,TRE_mFRR_da+,TRE,scheduled,2026-03-02 09:00,12,100"
+    )
+    sent(operator, "POST", "/api/activations/sheets", file=upload(operator, "called.csv", called))
+    agents = exchange.Exchange(scratch, team.service.store.name)
+    agents.send({4: 231.5})
+    agents.run()
+    agents.store.close()
+    team.now += timedelta(days=1)
+    signal = "time,setpoint_mw\n" + "".join(f"2026-03-02 08:{m:02},4\n" for m in range(15))
+    sent(operator, "POST", "/api/afrr-signal/sheets", file=upload(operator, "signal.csv", signal))
+
+
+def store_database(folder: Path, scratch: Path) -> None:
+    team = Team(file := scratch / "regelwerk.sqlite")
+    fill(team, folder, scratch)
+    store = team.service.store
+    with store.write() as db:  # reports are large, and stored like any other file
+        reports = list(db.scalars(select(job_files.c.file).filter_by(role="output")))
+        db.execute(delete(job_files).filter_by(role="output"))
+        db.execute(delete(files).where(files.c.id.in_(reports)))
+    back_up(store, folder / "backup.zip")
+    raw = store.engine.raw_connection()
+    raw.cursor().execute("VACUUM")
+    raw.close()
+    store.close()
+    (folder / "regelwerk.sqlite.gz").write_bytes(gzip.compress(file.read_bytes(), mtime=0))
+
+
+def store_gateway(folder: Path) -> None:
+    """62 s with 4 MW asked for, so that there are files of a minute and of a second."""
+    gateway = live.Stepped(live.configure(folder, [live.unit("a"), live.unit("b")]))
+    _open_archive(gateway)
+    for _ in range(62):
+        gateway.command(4)
+        gateway.run()
+        gateway.archive.flush()
+    gateway.archive.close()
+
+
+def main(folder: Path) -> None:
+    folder.mkdir(parents=True)
+    try:
+        portfolio.write_template(folder / "portfolio.xlsx", "ch")
+        (folder / "battery.toml").write_text(BATTERY_TOML)
+        (folder / "partner.toml").write_text(exchange.toml(exchange.partner_settings()))
+        with tempfile.TemporaryDirectory() as scratch:
+            store_database(folder, Path(scratch))
+        store_gateway(folder)
+    except BaseException:
+        shutil.rmtree(folder)
+        raise
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
