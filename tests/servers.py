@@ -1,6 +1,7 @@
 """Real servers on loopback for the tests and benchmarks: dovecot, an SMTP server and PostgreSQL."""
 
 import getpass
+import logging
 import os
 import shutil
 import socket
@@ -160,6 +161,8 @@ service imap-login {{
     def start(self):
         from aiosmtpd.controller import Controller
         from aiosmtpd.smtp import AuthResult
+
+        logging.getLogger("mail.log").setLevel(logging.ERROR)  # it warns of itself at each login
 
         def authenticate(server, session, envelope, mechanism, given):
             return AuthResult(success=given.password.decode() == SECRET, handled=False)
