@@ -36,12 +36,10 @@ def spoil(rng: Rng, plant: Plant, fault: str, limit_s: float, band: float = 0.1)
         case "collapsing":
             after_s = limit_s + u(30, 400)
             return replace(plant, gives_up_s=after_s, remnant=u(0, 0.9))
-        case "insensitive":
-            return replace(plant, deadband_mhz=u(40, 150))
         case "weak":
             return replace(plant, gain=u(0.55, 1.0))
         case "under-half":
-            return replace(plant, gain=u(0.1, 0.42))
+            return replace(plant, gain=u(0.1, 0.38))
         case "dead":
             return replace(plant, gain=0.0)
         case "wrong-way":

@@ -149,7 +149,7 @@ def tracking(asked: Array, course: Array, dt: float, activation_s: float, noise:
         return Finding("seconds under half", starved_s, Grade.FLOOR)
     low, high = envelope(asked, round(activation_s * (1 - TIME) / dt))
     stray = float(np.max(np.maximum(low - course, course - high)))
-    lagging_s = longest((size >= 0.08) & (given < (1 - FLOOR) * size)) * dt
+    lagging_s = longest((size >= 0.15) & (given < (1 - FLOOR) * size)) * dt
     follows = stray <= 0.1 and lagging_s <= activation_s * (1 - TIME)
     return graded("strays from what is asked by", stray, follows, False)
 

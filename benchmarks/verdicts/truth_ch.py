@@ -27,6 +27,7 @@ FCR_BAND = {
     "low_pct": [-30.0, -30.0, 35.0, 88.0, 88.0, 88.0],
     "high_pct": [30.0, 125.0, 125.0, 125.0, 112.0, 112.0],
 }
+_SIDES = ("low_pct", "high_pct")
 TRANSDUCER = 0.005  # of the nominal power, §7.1.1
 
 
@@ -68,9 +69,6 @@ def fcr_ramp(
     outside = float(np.maximum(low - moved, moved - high)[covered].max())
     inside = outside + 1.5 * noise <= -POWER
     return [*findings, graded("outside the band by", outside, inside, outside >= 2 * POWER)], power
-
-
-_SIDES = ("low_pct", "high_pct")
 
 
 def half_loop_mhz(plant: Plant) -> float:

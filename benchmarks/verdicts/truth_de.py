@@ -17,6 +17,7 @@ from .truth import (
     SIGMAS,
     TIME,
     Finding,
+    Grade,
     at_most,
     breach,
     first,
@@ -224,7 +225,8 @@ def renewal(
     # The book leaves open whether a change begins with the signal or with the power.
     quickest_s = min(end - start for start, end in zip(left, arrived, strict=True) if end < np.inf)
     slack_s = 60 if product is MFRR else step_s
-    settled_s = max(first(rise.time, rise.reserve >= 0.96 + plant.noise) for rise in rises)
+    noise = plant.noise_of_mean(slack_s, step_s)
+    settled_s = max(first(rise.time, rise.reserve >= 0.96 + noise) for rise in rises)
     findings = [
         graded(
             "seconds for the change",
@@ -237,7 +239,7 @@ def renewal(
         if product is FCR:
             # Only the response time is taken over from the operating test.
             start = next(fcr_start(plant, rise, step_s))
-            findings.append(proven(start.what, start.value, start.grade == "within"))
+            findings.append(proven(start.what, start.value, start.grade is Grade.WITHIN))
         elif product is AFRR:
             findings.append(afrr_response(plant, rise, step_s))
     usual = []
@@ -245,7 +247,7 @@ def renewal(
         steady = logged.between(*span).between(product.change_s, np.inf).reserve
         off = np.abs(steady - number % 2)
         usual.append(float(np.quantile(off, 0.95)))
-        calm = all(f.grade == "within" for f in bands("", off, product.band, 2 * product.band))
+        calm = all(f.grade is Grade.WITHIN for f in bands("", off, product.band, 2 * product.band))
         findings.append(graded("fluctuation around the signal", usual[-1], calm, False))
     # Calm stretches of 30 s may be picked from anywhere, so only a wide miss leaves none.
     if product is not MFRR and step_s == 1 and min(usual) > 1.7 * product.band:

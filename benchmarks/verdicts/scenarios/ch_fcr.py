@@ -16,7 +16,7 @@ LEAD_S = 60
 def build(story: str, rng: Rng) -> Run:
     u = rng.uniform
     plant = plants.draw(rng, 30)
-    nominal = u(1.25, 1.6) if plant.kind == "battery" else 0.04 / 0.004 * u(0.8, 1.6)
+    nominal = u(1.25, 1.6) if plant.kind == "battery" else u(8, 16)
     nominal = max(nominal, abs(plant.base_mw) / plant.mw + 1.2)
     logger, findings = loggers.honest(rng, plant.mw, (DT,)), []
     match story:
@@ -31,6 +31,10 @@ def build(story: str, rng: Rng) -> Run:
         case "interrupted":
             start = LEAD_S + u(40, 80)
             plant = replace(plant, outage_s=(start, start + u(15, 30)), remnant=u(0, 0.5))
+        case "insensitive":
+            # So wide that the ramp shows it, as a late start.
+            plant = replace(plant, deadband_mhz=u(80, 150))
+            findings.append(truth.breach("deadband in mHz", plant.deadband_mhz))
         case "live-and-late":
             plant = replace(plant, delay_s=u(10, 20))
         case "interpolated" | "held":

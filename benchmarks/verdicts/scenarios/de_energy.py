@@ -40,7 +40,10 @@ def build(story: str, rng: Rng) -> Run:
         longer = 300 if story == "runs-empty" else 0
         steps = [(300, 0), (4 * (seconds // 4) + longer, sign), (1200, 0)]
     time, asked = signals.held(steps, 1.0)
-    point, findings = np.zeros(len(time)), []
+    point = np.zeros(len(time))
+    findings = (
+        [truth.proven("seconds of a dip", np.ptp(plant.outage_s), False)] if story == "dip" else []
+    )
     end_s = time[np.flatnonzero(asked)[-1]]
     match story:
         case "recharge-after":
@@ -60,7 +63,6 @@ def build(story: str, rng: Rng) -> Run:
     given = sign * (power - point)
     surely_h = float(np.sum(given >= truth.REACHED)) / 3600
     at_most_h = float(given[given >= 1 - truth.ROUNDING - truth.POWER].sum()) / 3600
-    # An activation that collapses may count with its whole mean, or only as far as it held.
     findings.append(
         truth.graded(
             "share of the required energy",

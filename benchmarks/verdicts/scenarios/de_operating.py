@@ -89,8 +89,10 @@ def plant_story(product: Product, story: str, rng: Rng) -> Run:
             start = product.phase_s * rng.choice([1, 3]) + product.settled_s + rng.uniform(20, 300)
             outage_s = (start, start + rng.uniform(0.3, 1) * min(product.change_s, 250))
             trial.plant = replace(trial.plant, outage_s=outage_s, remnant=rng.uniform(0, 0.95))
-        case "moving-schedule" | "copied-forward":
-            trial.logger = Logger(1, refresh_s=2) if story == "copied-forward" else trial.logger
+        case "copied-forward":
+            trial.logger = Logger(1, refresh_s=2)
+        case "moving-schedule":
+            pass
         case _:
             trial.plant = faults.spoil(rng, trial.plant, story, product.change_s, product.band)
     time, columns, figures = trial.run(rng)

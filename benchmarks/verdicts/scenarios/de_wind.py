@@ -1,6 +1,5 @@
 """A wind park's accuracy and operating test (DE-PQ §2.9)."""
 
-
 import numpy as np
 
 from .. import faults, plants, signals, truth, truth_de
