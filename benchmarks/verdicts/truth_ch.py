@@ -107,23 +107,17 @@ def exceedance_pct(signal: Array, power: Array, nominal: float, amplitude: float
     return 100 * float(np.maximum(outside, 0).mean()) / span
 
 
-def afrr(signal: Array, course: Array, noisy: Array, nominal: float) -> list[Finding]:
+def afrr(plant: Plant, signal: Array, course: Array, noisy: Array, nominal: float) -> list[Finding]:
     """§8.1, §8.3 and §9.3.4, for values at 1 s. Keeping only the wide band is no pass."""
     area = exceedance_pct(signal, noisy, nominal, 0.025)
-    steepest, sustained = (
-        100 * float(np.abs(course[over:] - course[:-over]).max()) / over / nominal
-        for over in (2, 15)
-    )
+    shown = 100 * float(np.abs(course[15:] - course[:-15]).max()) / 15 / nominal
+    # Only a rate limit is clearly beyond §8.1. A lag may just not have been asked for more.
+    limited = plant.ramp_s * nominal * 0.5 * (1 - TIME) >= 100
     ends = [(end, course[signal == end]) for end in (signal.min(), signal.max()) if end]
     missing = max(float(np.min(abs(end) - np.sign(end) * there)) for end, there in ends)
     missing /= float(np.ptp(signal))
     return [
         at_most("exceedance in percent", area, 1, BAND),
-        graded(
-            "gradient in percent a second",
-            steepest,
-            sustained >= 0.5 * (1 + TIME),
-            steepest <= 0.5 * (1 - TIME),
-        ),
+        graded("gradient in percent a second", shown, shown >= 0.5 * (1 + TIME), limited),
         graded("share of Psek never given", missing, missing <= ROUNDING, missing >= 0.05 + POWER),
     ]

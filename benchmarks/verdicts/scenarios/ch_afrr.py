@@ -56,12 +56,14 @@ def build(story: str, rng: Rng) -> Run:
             pass
         case _:
             plant = faults.spoil(rng, plant, story, 300)
-    steps = [(120.0, 0.0), *((10.0 * rng.integers(30, 50), float(level)) for level in levels)]
+    steps = [(120.0, 0.0), *((10.0 * int(rng.integers(30, 50)), float(level)) for level in levels)]
     time, asked = signals.held(steps, 1.0)
     cap = u(0.65, 1.05) if story == "capped" else np.inf
     course = plant.respond(np.clip(asked, -cap, cap), 1.0) + plant.drifting(rng, time)
     noisy = course + plant.fluctuation(rng, time)
-    findings += truth_ch.afrr(asked, course, noisy, nominal) + truth.log_findings(logger, mw, 10)
+    findings += truth_ch.afrr(plant, asked, course, noisy, nominal) + truth.log_findings(
+        logger, mw, 10
+    )
     findings.append(truth.proven("noise", plant.noise / span, plant.noise <= 0.01 * span))
     actual, setpoint, point = base_mw + mw * noisy, mw * asked, np.full(len(time), base_mw)
     if story == "mirrored":
