@@ -22,6 +22,9 @@ AsOf = Annotated[
     str | None, typer.Option(metavar="DATE", help="The date of the application; default today.")
 ]
 Marketable = Annotated[float, typer.Option(help="The marketable power applied for.")]
+OneDirection = Annotated[
+    bool, typer.Option("--one-direction", help="Only upward or only downward is offered.")
+]
 
 
 @command("de-operating")
@@ -38,6 +41,10 @@ def operating(
     remove: Annotated[
         list[str] | None, typer.Option(metavar="UNIT", help="Take a unit out of the group.")
     ] = None,
+    marketable_mw: Annotated[
+        float | None, typer.Option(help="For a store: judge its energy for this power too.")
+    ] = None,
+    one_direction: OneDirection = False,
     as_of: AsOf = None,
     override: Overrides = None,
 ) -> Result:
@@ -47,6 +54,8 @@ def operating(
         product=overridden(_RULES[product], override),
         add=add or (),
         remove=remove or (),
+        marketable_mw=marketable_mw,
+        one_direction=one_direction,
         as_of=day("--as-of", as_of),
         options=log,
     )
@@ -61,7 +70,7 @@ def energy(
     marketable_mw: Marketable,
     log: Any,
     progress: Any,
-    one_direction: Annotated[bool, typer.Option("--one-direction", help="Not symmetric.")] = False,
+    one_direction: OneDirection = False,
     required_mwh: Annotated[float | None, typer.Option(help="If not the usual minimum.")] = None,
     group: Group = False,
     as_of: AsOf = None,
@@ -186,6 +195,7 @@ def control_system(
     files: Files,
     log: Any,
     progress: Any,
+    one_direction: OneDirection = False,
     group: Group = False,
     as_of: AsOf = None,
     override: Overrides = None,
@@ -193,6 +203,7 @@ def control_system(
     """A pool's aFRR against the acceptance and tolerance channels (DE-PQ §2.10)."""
     judge = partial(
         prequal.de_control_system,
+        one_direction=one_direction,
         as_of=day("--as-of", as_of),
         rules=overridden(DE_AFRR_CHANNEL, override),
         options=log,

@@ -6,15 +6,18 @@ import numpy as np
 
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._afrr_band import Envelope, time_constant_s
+from regelwerk.prequal._afrr_shown import gradient, power_shown, shown_mw
 from regelwerk.prequal._columns import RECEIVED, RESERVE, optional
 from regelwerk.prequal._doubts import EARLIER
+from regelwerk.prequal._evidence import Demands, examine
+from regelwerk.prequal._evidence._signal import sign_remedy
 from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._noise import held_peak, held_range, means_around
+from regelwerk.prequal._noise import held_peak, held_range
 from regelwerk.prequal._recording import DIRECTION, Flags, Floats, Recording
-from regelwerk.prequal._tracking import delay_s
+from regelwerk.prequal._tracking import Tracking
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status
-from regelwerk.results._check import against_limit, not_assessed, outcome, within
+from regelwerk.results._check import against_limit, not_assessed, outcome, within, worst_of_each
 from regelwerk.results._thin import thin_band, thin_points
 from regelwerk.rulebooks import CH_AFRR_TEST, SwissAfrrRules
 from regelwerk.tables._fields import ReadOptions
@@ -24,7 +27,7 @@ _BAND = "CH-PQ §9.3.4"
 _STILL = 0.01  # of the band: our measure of a signal or an operating point that does not move
 _LEAD_IN_S = 600
 _HELD_S = 5
-_CLEARLY_BELOW = 0.85  # of the gradient that is due
+_ANSWERED_S = 120
 
 
 def ch_afrr(
@@ -54,12 +57,23 @@ def ch_afrr(
             exceedance, _exceedance(early, *_exceedances(early, rules), rules)
         )
     powers = {s: float((s * signal).max()) for s in (1, -1) if (s * signal).max() > 0.05 * band_mw}
-    gradient = _gradient(envelope, nominal_mw, exceedance.status, rules)
+    steepness = gradient(envelope, nominal_mw, exceedance.status, rules)
+    shown = {sign: shown_mw(envelope, sign) for sign in powers}
+    demands = Demands(
+        clause=rules.resolution_s.clause,
+        power_mw=max(powers.values()),
+        rounding_mw=_STILL * band_mw,
+        held_s=rules.resolution_s,
+        joined_s=rules.resolution_s,
+        activation_s=_ANSWERED_S,
+    )
+    evidence = examine(recording, options, demands)
     delay = _transmission(envelope, nominal_mw, exceedance.status, rules)
     fcr_off = "That FCR was switched off during the test is for the provider to declare."
     checks = [
-        exceedance,
-        gradient,
+        *evidence.weigh([exceedance, steepness]),
+        *worst_of_each(power_shown(envelope, s, powers[s], shown[s], rules) for s in powers),
+        *evidence.checks,
         _test_signal(envelope, powers, rules),
         _operating_point(recording, band_mw, rules),
         _tested_share(band_mw, offered_mw, rules),
@@ -68,7 +82,12 @@ def ch_afrr(
         gaps(recording, rules.resolution_s, rules.resolution_s.clause),
         not_assessed("fcr-off", "FCR switched off", "CH-PQ §9.3.5", fcr_off),
     ]
-    warnings = formal.pool_minimum(min(powers.values()), rules.min_pool_mw)
+    # Only what the plant gave is tested.
+    powers = {
+        sign: mw if shown[sign].high >= (1 - _STILL) * mw else max(0.0, shown[sign].value)
+        for sign, mw in powers.items()
+    }
+    warnings = evidence.warnings + formal.pool_minimum(min(powers.values()), rules.min_pool_mw)
     if rules.advised_resolution_s < recording.step_s <= rules.resolution_s:
         warnings.append(f"Swissgrid advises a resolution of {rules.advised_resolution_s:g} s.")
     if len(powers) == 2 and abs(powers[1] - powers[-1]) > 0.1 * band_mw:
@@ -92,7 +111,7 @@ def ch_afrr(
             "t1_s": ("Time constant T1 (s)", time_constant_s(band_mw, nominal_mw, rules)),
             "exceedance_pct": ("Outside the narrow band (%)", narrow),
             "exceedance_wide_pct": ("Outside the wide band (%)", wide),
-            "gradient_pct_per_s": ("Steepest gradient (% of nominal a second)", gradient.value),
+            "gradient_pct_per_s": ("Steepest gradient (% of nominal a second)", steepness.value),
             "delay_s": ("Transmission delay (s)", delay.value),
         },
         readings=["ch-afrr-band", "ch-afrr-gradient", "gaps"],
@@ -190,7 +209,7 @@ def _exceedance(envelope: Envelope, narrow: float, wide: float, rules: SwissAfrr
             f" It is furthest out, by {beyond.max():.3g} MW, at "
             f"{recording.second(recording.t[beyond.argmax()])}."
         )
-    is_reversed = float(np.cov(recording.reserve, recording["setpoint_mw"])[0, 1]) < 0
+    is_reversed = _slope(recording["setpoint_mw"], recording.reserve) < -0.3
     check = against_limit(
         "exceedance",
         "Tolerance band",
@@ -200,7 +219,9 @@ def _exceedance(envelope: Envelope, narrow: float, wide: float, rules: SwissAfrr
         limit=limit,
         unit="%",
         message=message,
-        remedy=formal.SIGN_HINT if is_reversed else "Follow the signal sooner and more closely.",
+        remedy=sign_remedy(recording)
+        if is_reversed
+        else "Follow the signal sooner and more closely.",
         otherwise=Status.REVIEW if within(wide, limit, "max") else Status.FAIL,
         at=recording.at(recording.t[beyond.argmax()]) if beyond.any() else None,
     )
@@ -216,34 +237,8 @@ def _exceedance(envelope: Envelope, narrow: float, wide: float, rules: SwissAfrr
     return check
 
 
-def _steepest(t: Floats, values: Floats, window_s: float) -> float:
-    """Between running means, since noise would lift the greatest difference of samples."""
-    values = means_around(t, values, t, window_s)
-    later = np.minimum(np.searchsorted(t, t + window_s - 1e-6), len(t) - 1)
-    return float((abs(values[later] - values) / np.maximum(t[later] - t, window_s)).max())
-
-
-def _gradient(envelope: Envelope, nominal_mw: float, band: Status, rules: SwissAfrrRules) -> Check:
-    """A small step asks for less than the full gradient, so the PT1 curve's own sets the bar."""
-    recording = envelope.recording
-    window = max(10, recording.step_s)
-    own, curve = (
-        100 * _steepest(recording.t, v, window) / nominal_mw
-        for v in (recording.reserve, envelope.limit)
-    )
-    return against_limit(
-        "gradient",
-        "Gradient",
-        rules.gradient_pct_per_s.clause,
-        value=own,
-        bound="min",
-        limit=_CLEARLY_BELOW * min(rules.gradient_pct_per_s, curve),
-        unit="%/s",
-        message=f"The power changes by up to {own:.3g} % of nominal a second. The PT1 curve, which "
-        f"stands for {rules.gradient_pct_per_s:g} %/s, reaches {curve:.3g} on this signal.",
-        remedy="Raise the ramp rate.",
-        otherwise=Status.FAIL if band is Status.FAIL else Status.REVIEW,
-    )
+def _slope(asked: Floats, given: Floats) -> float:
+    return float(np.cov(asked, given)[0, 1] / asked.var())
 
 
 def _operating_point(recording: Recording, band_mw: float, rules: SwissAfrrRules) -> Check:
@@ -293,7 +288,7 @@ def _transmission(
     if received is None or not np.ptp(received):
         message = "The received signal is not in the log. Swissgrid asks for it (CH-PQ §9.3.5)."
         return not_assessed("transmission", title, clause, message)
-    seconds = delay_s(recording, recording["setpoint_mw"], received, 120)
+    seconds = Tracking.of(recording, [recording["setpoint_mw"]], received, 120).delay_s
     local = Envelope.of(recording, received, nominal_mw, rules).exceedance_pct(
         rules.amplitude_pct / 2
     )

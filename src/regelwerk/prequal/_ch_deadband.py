@@ -6,19 +6,24 @@ import numpy as np
 
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._columns import RESPONSE
+from regelwerk.prequal._estimate import against
+from regelwerk.prequal._evidence import Demands, examine
+from regelwerk.prequal._evidence._signal import sign_remedy
 from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._recording import Floats
+from regelwerk.prequal._hysteresis import Loop, fit_loop
+from regelwerk.prequal._recording import Floats, Recording
 from regelwerk.prequal._staircase import Step, steady_steps
-from regelwerk.results import Check, InputError, Line, Marks, Panel, Plot, Result, Status, Table
-from regelwerk.results._check import against_limit, outcome
+from regelwerk.results import Check, InputError, Line, Panel, Plot, Result, Status, Table
+from regelwerk.results._check import outcome
 from regelwerk.rulebooks import CH_FCR_TEST, SwissFcrRules
 from regelwerk.tables._fields import ReadOptions
 from regelwerk.tables._read import Data
 
 _CLAUSE = "CH-PQ §7.1.3.1"
-_FINE_MHZ = 2
-_SETTING_MHZ = 0.2  # how well a step's frequency is known
+_RESOLVED_MHZ = 0.3  # a frequency is logged to 1 mHz, so no fit is surer than this
+_MOST_STEPS = 1000
+_ROUNDING_MHZ = 2.5  # the power's rounding error may stand for this much frequency
 
 
 def ch_deadband(
@@ -28,68 +33,28 @@ def ch_deadband(
     down."""
     recording = read_recording(data, RESPONSE, options)
     steps = steady_steps(recording, recording["actual_mw"])
-    if len(steps) < 5:
+    if not 5 <= len(steps) <= _MOST_STEPS:
         raise InputError(
-            f"only {len(steps)} steady steps of frequency were found; 'test plan ch-deadband' "
-            "writes a staircase",
+            f"{len(steps):,} steady steps of frequency were found, where a test has 5 to "
+            f"{_MOST_STEPS:,}; 'test plan ch-deadband' writes a staircase",
             recording.name,
         )
-    mhz, mw = np.array([(step.mhz, step.mw) for step in steps]).T
-    moves = np.diff(mhz)
-    size = float(np.median(abs(moves)))
-    slope = float(-np.polyfit(mhz, mw, 1)[0]) if np.ptp(mhz) else 0.0
-    # A change shows if it exceeds the noise of two steps' means, and a quarter of a step's worth.
-    noise = 4 * np.sqrt(2) * float(np.median([step.error_mw for step in steps]))
-    visible = max(noise, abs(slope) * size / 4, 1e-9)
-    flat = _widest_flat(mhz, mw, visible, rules)
-    width = round(float(np.ptp(mhz[flat])), 3)
-    low, high, jumps = _outer_edges(mhz, mw, flat, visible, noise, size)
-    half, most = width / 2, (high - low) / 2
-    if mhz[flat].min() < 0 < mhz[flat].max() and abs(np.diff(np.sign(moves[flat][:-1]))).sum() == 0:
-        half = max(half, float(abs(mhz[flat]).max()))  # a deadband around 50 Hz may be lopsided
-        most = max(-low, high)
-    deadband = against_limit(
-        "deadband",
-        "Deadband and insensitivity",
-        _CLAUSE,
-        value=half,
-        bound="max",
-        limit=rules.max_deadband_mhz,
-        unit="mHz",
-        message=f"The power does not change from {mhz[flat].min():g} to {mhz[flat].max():g} mHz, "
-        f"a span of {width:g} mHz in steps of {size:g}.",
-        remedy="Narrow the controller's deadband, or reduce the backlash.",
-        at=recording.at(steps[flat.start].start_s),
+    mhz, loop = np.array([step.mhz for step in steps]), fit_loop(steps)
+    moves, half = np.diff(mhz), loop.half_mhz.value if loop.responds else None
+    dwell_s = float(np.median([step.dwell_s for step in steps]))
+    demands = Demands(
+        clause="CH-PQ §7.1.1",
+        power_mw=float(np.ptp([step.mw for step in steps])),
+        rounding_mw=_ROUNDING_MHZ * max(0.0, loop.mw_per_mhz),
+        held_s=1.05 * dwell_s,
+        joined_s=1.05 * dwell_s,
+        activation_s=rules.full_power_s,
     )
-    blur = noise / slope if slope > 0 else np.inf
-    if slope <= 0:
-        message = "The power does not fall as the frequency rises."
-        deadband = replace(deadband, status=Status.FAIL, message=message, remedy=formal.SIGN_HINT)
-    elif (
-        deadband.status is Status.FAIL and blur > size / 2 and half - blur <= rules.max_deadband_mhz
-    ):
-        message = f"{deadband.message} Noise hides changes of up to {blur:.2g} mHz."
-        deadband = replace(
-            deadband, status=Status.REVIEW, message=message, remedy="Dwell longer on each step."
-        )
-    # A plant that is still at the limit and jumps one fine step on has the deadband it may have.
-    is_at_limit = (
-        jumps and half >= rules.max_deadband_mhz - _SETTING_MHZ and size <= _FINE_MHZ + _SETTING_MHZ
-    )
-    if (
-        deadband.status is Status.PASS
-        and most > rules.max_deadband_mhz + _SETTING_MHZ
-        and not is_at_limit
-    ):
-        deadband = replace(
-            deadband,
-            status=Status.REVIEW,
-            message=f"{deadband.message} By the steps that move, it may reach ±{most:.3g} mHz.",
-            remedy=f"Repeat the test with steps of {_FINE_MHZ} mHz or less, and one at "
-            f"±{rules.max_deadband_mhz:g} mHz.",
-        )
+    evidence = examine(recording, options, demands)
+    deadband = _deadband(loop, recording, rules)
     checks = [
-        deadband,
+        *(evidence.weigh([deadband]) if loop.responds else [deadband]),
+        *evidence.checks,
         _step_size(moves, rules),
         _coverage(mhz, rules),
         gaps(recording, 10, _CLAUSE),
@@ -98,53 +63,73 @@ def ch_deadband(
     return formal.result(
         "ch-deadband",
         "Swiss deadband test",
-        outcome(f"A deadband of ±{half:g} mHz", checks),
+        outcome("The plant" if half is None else f"A deadband of ±{half:.3g} mHz", checks),
         recording,
         rules,
         options,
         checks=checks,
         figures={
             "deadband_mhz": ("Half the deadband (mHz)", half),
-            "width_mhz": ("Whole deadband (mHz)", width),
+            "width_mhz": ("Whole deadband (mHz)", half and 2 * half),
+            "deadband_low_mhz": (
+                "Half the deadband, at least (mHz)",
+                loop.half_mhz.low if loop.responds else None,
+            ),
+            "deadband_high_mhz": (
+                "Half the deadband, at most (mHz)",
+                loop.half_mhz.high if loop.responds else None,
+            ),
+            "backlash_mhz": (
+                "Of that, backlash (mHz)",
+                loop.backlash_mhz if loop.responds else None,
+            ),
         },
         readings=["ch-deadband", "gaps"],
-        plots=[_plot(mhz, mw, flat, deadband.status)],
+        plots=[_plot(steps, loop)],
         tables=[_table(steps)],
         warnings=[f"{brief} steps last less than the minute that the rulebook advises."]
-        * (brief > 0),
+        if brief
+        else [],
     )
 
 
-def _widest_flat(mhz: Floats, mw: Floats, visible_mw: float, rules: SwissFcrRules) -> slice:
-    """The run of steps with the widest span of frequency in which the power stays the same."""
-    widest = slice(0, 1)
-    for first in range(len(mhz)):
-        same = np.maximum.accumulate(mw[first:]) - np.minimum.accumulate(mw[first:]) <= visible_mw
-        same &= abs(mhz[first:]) <= rules.full_activation_mhz  # beyond it, the power may stand
-        run = slice(first, first + max(1, int(np.append(same, False).argmin())))
-        if np.ptp(mhz[run]) > np.ptp(mhz[widest]):
-            widest = run
-    return widest
-
-
-def _outer_edges(
-    mhz: Floats, mw: Floats, flat: slice, visible_mw: float, noise_mw: float, size_mhz: float
-) -> tuple[float, float, bool]:
-    """How far the flat span may reach towards the moving steps beside it, and whether the power
-    jumps there. If it does not, its slope tells where it began to move."""
-    moving = (abs(np.diff(mw)) > visible_mw) & (np.diff(mhz) != 0)
-    slopes = abs(np.diff(mw)[moving] / np.diff(mhz)[moving])
-    slope = float(np.median(slopes)) if len(slopes) else np.inf
-    edges, jumps = [float(mhz[flat].min()), float(mhz[flat].max())], True
-    for own, beside in ((flat.start, flat.start - 1), (flat.stop - 1, flat.stop)):
-        if not 0 <= beside < len(mhz) or mhz[flat].min() <= mhz[beside] <= mhz[flat].max():
-            continue
-        distance, change = mhz[beside] - mhz[own], abs(mw[beside] - mw[own])
-        reach = abs(distance)
-        if change <= 1.25 * slope * reach + noise_mw:
-            reach, jumps = max(0.0, reach - (change + noise_mw) / slope), False
-        edges.append(float(mhz[own] + np.sign(distance) * min(reach, size_mhz)))
-    return min(edges), max(edges), jumps
+def _deadband(loop: Loop, recording: Recording, rules: SwissFcrRules) -> Check:
+    """Eq. 11, on the width of the whole loop."""
+    half, limit = loop.half_mhz, rules.max_deadband_mhz
+    is_open = half.low <= limit + _RESOLVED_MHZ
+    check = against(
+        "deadband",
+        "Deadband and insensitivity",
+        _CLAUSE,
+        measured=half,
+        bound="max",
+        limit=limit,
+        allowance=_RESOLVED_MHZ,
+        unit="mHz",
+        message=f"The loop is ±{half.value:.3g} mHz wide, with {loop.backlash_mhz:.2g} mHz of "
+        f"backlash, at {loop.mw_per_mhz:.3g} MW for each mHz.",
+        remedy=f"Dwell longer on each step, and add steps at ±{limit:g} and ±{limit + 1:g} mHz."
+        if is_open
+        else "Narrow the controller's deadband, or reduce the backlash.",
+    )
+    status, remedy = Status.REVIEW, "Check that FCR is on. If it is, dwell longer on each step."
+    if loop.is_still:
+        status, message, remedy = Status.FAIL, "The power never changes.", "Switch FCR on."
+    elif not loop.is_seen:
+        message = "No response to the frequency can be told from the power's noise and drift."
+    elif loop.mw_per_mhz < 0:
+        status, message = Status.FAIL, "The power rises with the frequency."
+        remedy = sign_remedy(recording)
+    elif check.status is not Status.FAIL and loop.is_one_sided:
+        message = "The power answers far less on one side of 50 Hz than on the other."
+        remedy = "Test from an operating point that leaves room both ways."
+    elif check.status is Status.PASS and half.value + abs(loop.centre_mhz) > limit + 2:
+        message = f"{check.message} It lies {loop.centre_mhz:+.2g} mHz off 50 Hz."
+        remedy = "Calibrate the frequency measurement."
+    else:
+        return check
+    value = check.value if loop.responds else None
+    return replace(check, status=status, message=message, remedy=remedy, value=value)
 
 
 def _step_size(moves: Floats, rules: SwissFcrRules) -> Check:
@@ -187,9 +172,9 @@ def _coverage(mhz: Floats, rules: SwissFcrRules) -> Check:
     )
 
 
-def _plot(mhz: Floats, mw: Floats, flat: slice, status: Status) -> Plot:
-    still = Marks("No change", mhz[flat], mw[flat], "pass" if status is Status.PASS else "fail")
-    layers = (Line("Steady power", mhz, mw), still)
+def _plot(steps: list[Step], loop: Loop) -> Plot:
+    mhz, mw = np.array([(step.mhz, step.mw) for step in steps]).T
+    layers = (Line("Steady power", mhz, mw), Line("Fitted loop", mhz, loop.fitted_mw))
     return Plot("The hysteresis", "Deviation (mHz)", (Panel("Power (MW)", layers),))
 
 

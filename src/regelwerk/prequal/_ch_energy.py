@@ -9,13 +9,15 @@ from regelwerk.prequal._ch_ramps import (
     find_ramps,
     gap_checks,
     merged,
+    ramp_evidence,
     read_tests,
     signal_check,
 )
-from regelwerk.prequal._doubts import SWING
+from regelwerk.prequal._estimate import Estimate, against
+from regelwerk.prequal._evidence._signal import sign_remedy
 from regelwerk.prequal._recording import DIRECTION, SIDE
 from regelwerk.results import Check, Limit, Panel, Plot, Result, Span, Status
-from regelwerk.results._check import against_limit, not_assessed, outcome, worst_of_each
+from regelwerk.results._check import not_assessed, outcome, worst_of_each
 from regelwerk.results._result import Value
 from regelwerk.results._thin import thin_line
 from regelwerk.rulebooks import CH_FCR_TEST, SwissFcrRules
@@ -23,6 +25,9 @@ from regelwerk.tables._fields import ReadOptions
 from regelwerk.tables._read import Data
 
 _CLAUSE = "CH-PQ §7.1.3.3"
+_HELD_S = 10
+_AUXILIARY = 0.05  # of the power: a store's own load is no greater
+_SAG = 0.05  # how far the energy delivered may fall short of eq. 12 and 13
 
 
 def ch_energy(
@@ -37,54 +42,50 @@ def ch_energy(
     formal.require_positive(nominal_mw=nominal_mw)
     tests = read_tests(data, options, group)
     ramps = find_ramps(tests, rules)
-    spans = {ramp: _delivery(ramp, nominal_mw, rules) for ramp in ramps}
-    mwh = {
-        ramp: max(0.0, ramp.power) * (end - start) / 3600 for ramp, (start, end) in spans.items()
-    }
     # A recording may hold a short trial ramp too; the longest of each direction is the test.
-    longest = {ramp.sign: ramp for ramp in sorted(ramps, key=lambda ramp: mwh[ramp])}
-    usable = float(np.mean([mwh[ramp] for ramp in longest.values()]))
-    needed = sum(max(0.0, ramp.power) for ramp in longest.values()) * rules.alert_period_h
-    responds = all(ramp.power > 0 for ramp in longest.values())
-    strict = [ramp.without_swing() or ramp for ramp in longest.values()]
-    steady_mwh = [
-        max(0.0, r.power) * np.ptp(_delivery(r, nominal_mw, rules)) / 3600 for r in strict
-    ]
+    longest = {ramp.sign: ramp for ramp in sorted(ramps, key=_energy_mwh)}
+    runs = list(longest.values())
+    usable = float(np.mean([_energy_mwh(ramp) for ramp in runs]))
+    evidence = ramp_evidence(runs, nominal_mw, _HELD_S, options)
+    answering = [ramp for ramp in runs if ramp.responds]
     checks = [
-        SWING.weigh(
-            _energy(usable, needed, responds, rules),
-            _energy(float(np.mean(steady_mwh)), needed, responds, rules),
-        ),
+        _energy(runs, usable, rules),
+        *worst_of_each(map(_held, answering)),
+        *([_no_recharge(answering, nominal_mw)] if answering else []),
+        *evidence.checks,
         both_directions(ramps, _CLAUSE, Status.FAIL),
-        *worst_of_each(signal_check(ramp, rules) for ramp in longest.values()),
+        *worst_of_each(signal_check(ramp, rules) for ramp in runs),
         *gap_checks(tests),
         not_assessed(
-            "no-recharge",
-            "Recharge off, full range",
+            "full-range",
+            "Full range",
             _CLAUSE,
-            "That recharge was off, and each run began at the far limit, is for the provider to "
-            "declare.",
+            "That each run began at the store's far limit is for the provider to declare.",
         ),
     ]
     figures: dict[str, tuple[str, Value]] = {
         "usable_energy_mwh": ("Usable energy (MWh)", usable if len(longest) == 2 else None)
     }
-    warnings, plots = [], []
+    warnings, plots = list(evidence.warnings), []
     for sign, way in DIRECTION.items():
         ramp = longest.get(sign)
-        figures[f"energy_{SIDE[sign]}_mwh"] = (f"Energy, {way} (MWh)", mwh[ramp] if ramp else None)
+        figures[f"energy_{SIDE[sign]}_mwh"] = (f"Energy, {way} (MWh)", ramp and _energy_mwh(ramp))
+        figures[f"integral_{SIDE[sign]}_mwh"] = (
+            f"Integral of the power, {way} (MWh)",
+            ramp and _integral_mwh(ramp),
+        )
         figures[f"pq_{SIDE[sign]}_mw"] = (
             f"Power, {way} (MW)",
             max(0.0, ramp.power) if ramp else None,
         )
         if ramp is None:
             continue
-        if spans[ramp][1] >= ramp.held_s - 1:
+        if ramp.ends_s >= ramp.held_s - 1:
             warnings.append(
                 f"The signal of {ramp.name} ends before the store does; there may be more."
             )
         rows = (ramp.since >= -60) & (ramp.since <= ramp.held_s + 60)
-        start, end = np.array(spans[ramp]).reshape(2, 1) / 60
+        start, end = np.array([[ramp.reached_s], [ramp.ends_s]]) / 60
         power = thin_line("Power", ramp.since[rows] / 60, ramp.moved[rows])
         layers = (Span("Counted", start, end), power, Limit("Power at 30 s", (ramp.power,), True))
         plots.append(
@@ -106,29 +107,88 @@ def ch_energy(
     )
 
 
-def _energy(usable: float, needed: float, responds: bool, rules: SwissFcrRules) -> Check:
-    return against_limit(
+def _hours(ramp: Ramp) -> float:
+    """The time of delivery. It ends at the store's limit, and leaves out any break before that."""
+    return float(ramp.recording.weights_s[ramp.delivering].sum()) / 3600 if ramp.responds else 0.0
+
+
+def _energy_mwh(ramp: Ramp) -> float:
+    """Eq. 12 and 13."""
+    return max(0.0, ramp.power) * _hours(ramp)
+
+
+def _integral_mwh(ramp: Ramp) -> float:
+    rows = ramp.delivering & ramp.responds
+    return float(ramp.moved[rows] @ ramp.recording.weights_s[rows]) / 3600
+
+
+def _energy(runs: list[Ramp], usable: float, rules: SwissFcrRules) -> Check:
+    """Eq. 14. It passes only if the energy that really flowed suffices as well."""
+    for ramp in runs:
+        if not ramp.responds:
+            is_reversed = ramp.power < -4 * ramp.noise.of_mean(1) - 1e-9
+            return Check(
+                id="usable-energy",
+                title="Usable energy",
+                clause="CH-PQ §6.6.1",
+                status=Status.FAIL,
+                message=f"In {ramp.name} the power does not answer the ramp.",
+                remedy=sign_remedy(ramp.recording)
+                if is_reversed
+                else "Switch FCR on for the test.",
+            )
+    flowed = float(np.mean([_integral_mwh(ramp) for ramp in runs]))
+    needed = sum(ramp.power for ramp in runs) * rules.alert_period_h
+    enough_mw = 0.98 * min(usable, flowed) / (2 * rules.alert_period_h)
+    return against(
         "usable-energy",
         "Usable energy",
         "CH-PQ §6.6.1",
-        value=usable if responds else float("nan"),
+        measured=Estimate(usable, min(usable, flowed), max(usable, flowed)),
         bound="min",
         limit=needed,
         unit="MWh",
         message=f"The directions average {usable:.4g} MWh. An operating range needs "
-        f"{rules.alert_period_h * 60:g} minutes of the power in each."
-        if responds
-        else "The power does not answer the ramp.",
-        remedy="Apply for less power." if responds else formal.SIGN_HINT,
+        f"{rules.alert_period_h * 60:g} minutes of the power in each.",
+        remedy=f"Repeat the test with an FCR of {enough_mw:.3g} MW at most.",
     )
 
 
-def _delivery(ramp: Ramp, nominal_mw: float, rules: SwissFcrRules) -> tuple[float, float]:
-    """From when the power is reached until it is first lost."""
-    starts, means = ramp.holding()
-    least = ramp.power - nominal_mw * rules.transducer_pct / 100 - ramp.slack
-    lost = np.flatnonzero(means < least)
-    if not len(lost):
-        return ramp.reached_s(), max(ramp.held_s, ramp.reached_s())
-    window = starts[lost[0]] + np.arange(11)
-    return ramp.reached_s(), float(window[(ramp.means(window) < least).argmax()])
+def _held(ramp: Ramp) -> Check:
+    mean = _integral_mwh(ramp) / max(_hours(ramp), 1e-9)
+    return against(
+        "power-held",
+        "Power held",
+        _CLAUSE,
+        measured=Estimate.around(mean),
+        bound="min",
+        limit=ramp.power,
+        allowance=_SAG * ramp.power,
+        unit="MW",
+        message=f"In {ramp.name} the power averages {mean:.4g} MW until the store's limit, and "
+        f"eq. 12 and 13 count {ramp.power:.4g} MW.",
+        remedy="Repeat the test with a power that the store holds to its limit.",
+        otherwise=Status.REVIEW,
+    )
+
+
+def _no_recharge(runs: list[Ramp], nominal_mw: float) -> Check:
+    """A store's own load is small and the same before both runs. Recharge is neither."""
+    before, power = [ramp.rest_mw for ramp in runs], min(ramp.power for ramp in runs)
+    unseen = nominal_mw * runs[0].rules.transducer_pct / 100
+    is_auxiliary = min(before) >= -_AUXILIARY * power and max(before) <= unseen
+    is_off = max(map(abs, before)) <= unseen or (is_auxiliary and np.ptp(before) <= 2 * unseen)
+    ramp = max(runs, key=lambda ramp: abs(ramp.rest_mw))
+    return Check(
+        id="no-recharge",
+        title="Recharge off",
+        clause=_CLAUSE,
+        status=Status.PASS if is_off else Status.REVIEW,
+        message="No more than the store's own load flows before the ramps."
+        if is_off
+        else f"{ramp.rest_mw:.4g} MW flow before {ramp.name}, so recharge may be on. The store "
+        "then holds less than is counted here.",
+        value=round(ramp.rest_mw, 9) + 0.0,
+        unit="MW",
+        remedy="" if is_off else "Repeat the test from zero power, with recharge switched off.",
+    )

@@ -4,10 +4,14 @@ import numpy as np
 
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._columns import OPERATING_POINT, RESPONSE, optional
+from regelwerk.prequal._estimate import Estimate
+from regelwerk.prequal._evidence import Demands, examine
+from regelwerk.prequal._evidence._signal import sign_remedy
 from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import read_recording
+from regelwerk.prequal._noise import spread
 from regelwerk.prequal._recording import Recording
-from regelwerk.prequal._tracking import Tracking
+from regelwerk.prequal._tracking import FLOOR, Tracking, characteristics
 from regelwerk.results import Check, Panel, Plot, Result, Status, Table
 from regelwerk.results._check import against_limit, outcome
 from regelwerk.results._result import Value
@@ -20,6 +24,7 @@ from regelwerk.tables._read import Data
 _CLAUSE = "CH-PQ §7.3.1"
 _AROUND_S = 120
 _MOST_EVENTS = 20
+_LEAST_SHARE = 0.02  # of the nominal power: a droop of 20 %, weaker than any plant is set to
 
 
 def ch_events(
@@ -36,34 +41,46 @@ def ch_events(
     rows: list[dict[str, Value]] = []
     fits, plots = [], []
     for event in events:
-        asked = -np.clip(event.deviation_mhz / rules.full_activation_mhz, -1, 1)
-        fit, peak = Tracking.of(event, asked, event.reserve, 30), abs(event.deviation_mhz).argmax()
+        lines = characteristics(
+            event.deviation_mhz, rules.full_activation_mhz, rules.max_deadband_mhz
+        )
+        fit = Tracking.of(event, lines, event.reserve, rules.full_power_s)
+        peak = abs(event.deviation_mhz).argmax()
         fits.append(fit)
         rows.append(
             {
                 "time": event.at(event.t[peak]) or event.second(event.t[peak]),
                 "extreme_mhz": float(event.deviation_mhz[peak]),
-                "fcr_mw": fit.gain,
+                "fcr_mw": fit.gain.value,
                 "delay_s": fit.delay_s,
                 "correlation": fit.correlation,
             }
         )
-        fitted = event.reserve.mean() + fit.gain * (asked - asked.mean())
         panels = (
             Panel("Deviation (mHz)", (event.line("Frequency", event.deviation_mhz),)),
             Panel(
                 "Power (MW)",
-                (event.line("Measured", event.reserve), event.line("Fitted droop", fitted)),
+                (event.line("Measured", event.reserve), event.line("Fitted droop", fit.fitted)),
             ),
         )
         plots.append(Plot(f"Event {len(rows)}", event.axis_label, panels))
-    mw = float(np.median([fit.gain for fit in fits])) if fits else None
+    power = _together([fit.gain for fit in fits]) if fits else None
+    mw = power.value if power else None
     droop = (
         100 * (rules.full_activation_mhz / 1000 / NOMINAL_HZ) / (mw / nominal_mw)
         if mw and mw > 0
         else None
     )
     largest = float(abs(recording.deviation_mhz).max())
+    demands = Demands(
+        clause=_CLAUSE,
+        power_mw=max(mw or 0, _LEAST_SHARE * nominal_mw),
+        rounding_mw=nominal_mw * rules.transducer_pct / 100,
+        held_s=rules.event_resolution_s,
+        joined_s=rules.event_resolution_s,
+        activation_s=rules.full_power_s,
+    )
+    evidence = examine(recording, options, demands)
     checks = [
         Check(
             id="tracking",
@@ -74,9 +91,9 @@ def ch_events(
             if mw is None
             else f"The events suggest {mw:.4g} MW at {rules.full_activation_mhz:g} mHz. The "
             "rulebook sets no tolerance.",
-            remedy=f"The power moves the wrong way. {formal.SIGN_HINT}"
-            * (mw is not None and mw < 0),
         ),
+        *([_delivery(power, fits, nominal_mw, recording)] if power else []),
+        *evidence.checks,
         against_limit(
             "events",
             "Size of the events",
@@ -106,7 +123,49 @@ def ch_events(
         readings=["no-tolerance", "gaps"],
         plots=plots[:4],
         tables=[Table("events", "The largest events", columns, tuple(rows))],
+        warnings=evidence.warnings,
         settings={"nominal_mw": nominal_mw},
+    )
+
+
+def _together(gains: list[Estimate]) -> Estimate:
+    """The median, which one event with a change of schedule does not move."""
+    median = float(np.median([gain.value for gain in gains]))
+    reach = float(np.median([gain.high - gain.value for gain in gains]) / np.sqrt(len(gains)))
+    if len(gains) > 2:
+        reach = max(reach, 2.5 * spread(np.array([g.value for g in gains])) / np.sqrt(len(gains)))
+    return Estimate(median, median - reach, median + reach)
+
+
+def _delivery(
+    power: Estimate, fits: list[Tracking], nominal_mw: float, recording: Recording
+) -> Check:
+    """No power is stated here, so the plant is held against its own response."""
+    least = _LEAST_SHARE * nominal_mw
+    weak = sum(fit.gain.high < FLOOR * max(f.gain.low for f in fits) for fit in fits)
+    status, message, remedy = Status.PASS, "The power answers each event.", ""
+    if power.high < -least / 2:
+        status, message = Status.FAIL, "The power moves with the frequency, not against it."
+        remedy = sign_remedy(recording)
+    elif power.high < least and (power.low <= 0 or power.high < least / 10):
+        status, message = Status.FAIL, "The power does not answer the frequency."
+        remedy = "Use events at which FCR was switched on."
+    elif power.low <= 0:
+        status, message = Status.REVIEW, "No response can be told from the power's own swings."
+        remedy = "Use larger events, or add the operating point to the log."
+    elif weak:
+        status = Status.REVIEW
+        message = (
+            f"In {weak} of {len(fits)} events the plant gives under half of its best response."
+        )
+        remedy = "Say why, or cut the log to the time in which FCR was on."
+    return Check(
+        id="delivery",
+        title="Delivery",
+        clause=_CLAUSE,
+        status=status,
+        message=message,
+        remedy=remedy,
     )
 
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._columns import RESERVE
+from regelwerk.prequal._evidence import Demands, examine
 from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import read_recording
 from regelwerk.prequal._phases import Phase, setpoint_phases
 from regelwerk.prequal._recording import Floats, Recording
-from regelwerk.prequal._tracking import Tracking
+from regelwerk.prequal._tracking import Tracking, delivery, shortfalls
 from regelwerk.results import Check, Panel, Plot, Result, Span, Status, Table
 from regelwerk.results._check import outcome
 from regelwerk.results._result import Value
@@ -19,6 +20,9 @@ from regelwerk.tables._fields import ReadOptions
 from regelwerk.tables._read import Data
 
 _CLAUSE = "CH-PQ §10.3"
+# The book asks nothing of this log, so these are our own.
+_LONGEST_STEP_S = 60
+_ROUNDING = 0.01
 
 
 def ch_mfrr(
@@ -39,13 +43,26 @@ def ch_mfrr(
     due = np.full(len(t), levels[0])
     for middle, old, new in changes:
         due += (new - old) * np.clip((t - middle) / rules.ramp_s + 0.5, 0, 1)
-    tracking = Tracking.of(recording, due, recording.reserve, rules.ramp_s)
+    tracking = Tracking.of(recording, [due], recording.reserve, rules.ramp_s)
     starts = np.array([middle for middle, _, _ in changes]) - rules.ramp_s / 2
     room = recording.step_s + recording.jitter_s
     is_whole = not (phases[0].sign or phases[-1].sign) and t[0] <= starts[0] + room
     is_whole = is_whole and bool(recording.end_s + room >= starts[-1] + rules.ramp_s)
+    mw = max(map(abs, levels))
+    demands = Demands(
+        clause=_CLAUSE,
+        power_mw=mw,
+        rounding_mw=_ROUNDING * mw,
+        held_s=_LONGEST_STEP_S,
+        joined_s=_LONGEST_STEP_S,
+        activation_s=rules.ramp_s,
+    )
+    evidence = examine(recording, options, demands)
+    lapses = shortfalls(recording, due, recording.reserve, rules.ramp_s)
     checks = [
         tracking.check(_CLAUSE),
+        delivery(recording, tracking.gain, lapses, _CLAUSE),
+        *evidence.checks,
         Check(
             id="ramps-recorded",
             title="Both ramps recorded",
@@ -55,9 +72,8 @@ def ch_mfrr(
             remedy=f"Record from {rules.ramp_s / 120:g} minutes before the start until as long "
             "after the end." * (not is_whole),
         ),
-        gaps(recording, 60, _CLAUSE),
+        gaps(recording, _LONGEST_STEP_S, _CLAUSE),
     ]
-    mw = max(map(abs, levels))
     due_mwh, given_mwh = (
         float((v * np.sign(due)) @ recording.weights_s) / 3600 for v in (due, recording.reserve)
     )
@@ -83,7 +99,7 @@ def ch_mfrr(
         readings=["ch-mfrr", "no-tolerance", "gaps"],
         plots=[Plot("The activation", recording.axis_label, (Panel("Reserve (MW)", layers),))],
         tables=[_ramp_table(recording, changes, rules)],
-        warnings=formal.pool_minimum(mw, rules.min_pool_mw),
+        warnings=evidence.warnings + formal.pool_minimum(mw, rules.min_pool_mw),
     )
 
 

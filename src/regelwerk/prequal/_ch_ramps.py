@@ -7,12 +7,16 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from regelwerk.prequal._columns import RESPONSE
+from regelwerk.prequal._course import Course
+from regelwerk.prequal._estimate import Estimate
+from regelwerk.prequal._evidence import Demands, Evidence, examine
 from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import summed
 from regelwerk.prequal._log import read_units
-from regelwerk.prequal._noise import SWING_RATIO, means_around, scatter
+from regelwerk.prequal._noise import Noise, block_means, lagged, means_around, spread
 from regelwerk.prequal._phases import Phase, find_phases
-from regelwerk.prequal._recording import DIRECTION, Floats, Recording, held_at
+from regelwerk.prequal._recording import DIRECTION, Flags, Floats, Recording
+from regelwerk.prequal._tracking import FLOOR, characteristics
 from regelwerk.results import Check, InputError, Status
 from regelwerk.results._check import worst_of_each
 from regelwerk.rulebooks import SwissFcrRules
@@ -21,11 +25,15 @@ from regelwerk.tables._read import Data
 
 _BASELINE_S = 30
 _MOST_RAMPS = 100
+_LIVE_MHZ = 3  # a signal that wanders by more rides on the grid's own frequency
+_SETTLED_S = 60
+_ROUNDING = 0.05  # of the power. The transducers' class alone would allow more for a small FCR.
 
 
 @dataclass(frozen=True, eq=False)
 class Ramp:
-    """`sign` is the direction of the reserve that it calls. The signal holds until `held_s`."""
+    """`sign` is the direction of the reserve that it calls. The signal rests from `rest_from_s`
+    and holds until `held_s`, both counted from the ramp's start."""
 
     recording: Recording
     sign: int
@@ -34,8 +42,7 @@ class Ramp:
     size_mhz: float
     held_s: float
     rest_from_s: float
-    read_at_s: float
-    counts_swing: bool = True
+    rules: SwissFcrRules
 
     @property
     def name(self) -> str:
@@ -45,52 +52,136 @@ class Ramp:
     def since(self) -> Floats:
         return self.recording.t - self.start_s
 
+    def _between(self, start_s: float, end_s: float) -> Flags:
+        return (self.since >= start_s - 1e-6) & (self.since <= end_s + 1e-6)
+
     @cached_property
-    def _at_rest(self) -> Floats:
-        rows = (self.since <= 1e-6) & (self.since >= max(-_BASELINE_S, self.rest_from_s))
-        power = self.recording["actual_mw"]
-        return power[rows] if rows.any() else held_at(self.since, power, np.zeros(1))
+    def _at_rest(self) -> Flags:
+        rows = self._between(max(-_BASELINE_S, self.rest_from_s), 0)
+        return (
+            rows
+            if rows.any()
+            else self.since == self.since[self.since <= 0].max(initial=self.since[0])
+        )
+
+    @cached_property
+    def wander_mhz(self) -> float:
+        """How far the frequency moves within ten seconds by itself, or zero if it is not live."""
+        parts = [
+            self._between(max(-120, self.rest_from_s), -1),
+            self._between(self.length_s + 2, self.held_s - 2),
+        ]
+        blocks = [
+            block_means(self.since[r], self.recording.deviation_mhz[r], 5)[1]
+            for r in parts
+            if r.any()
+        ]
+        if max((np.ptp(np.quantile(mhz, [0.05, 0.95])) for mhz in blocks), default=0) <= _LIVE_MHZ:
+            return 0.0
+        return max(0.5, 1.3 * spread(np.concatenate([mhz[2:] - mhz[:-2] for mhz in blocks])))
+
+    @cached_property
+    def _power_mw(self) -> Floats:
+        """The power without its answer to the grid's own frequency, where the ramp rides on that."""
+        power, rules = self.recording["actual_mw"], self.rules
+        if not self.wander_mhz:
+            return power
+        rows = self._between(max(-_SETTLED_S, self.rest_from_s), self.held_s)
+        since, mhz, step = (
+            self.since[rows],
+            self.recording.deviation_mhz[rows],
+            self.recording.step_s,
+        )
+        full = rules.full_activation_mhz
+        ramp = -self.sign * full * np.clip(since / max(self.length_s, step), 0, 1)
+        steady = (since <= 0) | ((since >= rules.full_power_s) & (since <= 10 * _SETTLED_S))
+        best, answer = np.inf, np.zeros(len(since))
+        for cap in (full, 10 * full):  # a plant may stop at full activation, or go on
+            lines = (characteristics(f, cap, rules.max_deadband_mhz) for f in (mhz, ramp))
+            for live, alone in zip(*lines, strict=True):
+                for lag_s in (0, 1, 2, 4, 7, 11):
+                    slowed = lagged(live, step, lag_s)
+                    line = np.polyfit(slowed[steady], power[rows][steady], 1)
+                    misfit = (np.polyval(line, slowed) - power[rows])[steady].std()
+                    if misfit < best:
+                        best, answer = misfit, line[0] * (slowed - lagged(alone, step, lag_s))
+        power = power.copy()
+        power[rows] -= answer
+        return power
+
+    @property
+    def rest_mw(self) -> float:
+        return float(self._power_mw[self._at_rest].mean())
 
     @cached_property
     def moved(self) -> Floats:
-        return self.sign * (self.recording["actual_mw"] - float(self._at_rest.mean()))
+        return self.sign * (self._power_mw - self.rest_mw)
 
     def means(self, when: Floats, width_s: float = 1) -> Floats:
         return means_around(self.since, self.moved, when, width_s)
 
     @cached_property
-    def power(self) -> float:
-        return round(float(self.means(np.array([self.read_at_s]))[0]), 9)
+    def noise(self) -> Noise:
+        """At rest, and at full power once that has settled, less any steady drift there."""
+        parts = [self.moved[self._between(max(-_SETTLED_S, self.rest_from_s), 0)]]
+        held = self.moved[self._between(_SETTLED_S, min(self.held_s, 10 * _SETTLED_S))]
+        for part in np.array_split(held, max(1, round(len(held) * self.recording.step_s / 60))):
+            if len(part) > 5:
+                rows = np.arange(len(part))
+                parts.append(part - np.polyval(np.polyfit(rows, part, 1), rows))
+        return Noise.of(parts, self.recording.step_s)
+
+    def level(self, at_s: float) -> Estimate:
+        """The 1 s mean at that time, or a longer one as far as the noise hides any difference."""
+        when = np.array([at_s])
+        width, mw = 1.0, float(self.means(when)[0])
+        for wider in (3.0, 5.0):
+            other = float(self.means(when, wider)[0])
+            if abs(other - mw) > self.noise.of_mean(width):
+                break
+            width, mw = wider, other
+        error = np.hypot(self.noise.of_mean(width), self.noise.of_mean(_BASELINE_S))
+        return Estimate.around(round(mw, 9), float(error))
 
     @cached_property
-    def noise(self) -> float:
-        """Of the 1 s means at rest, or by their differences at full power if rest is too brief."""
-        at_rest = np.arange(max(-_BASELINE_S, self.rest_from_s) + 0.5, -0.5)
-        if len(at_rest) >= 5 and not self.counts_swing:
-            return scatter(self.means(at_rest[:: max(1, round(self.recording.step_s))]))
-        if len(at_rest) >= 5:
-            return float(self.means(at_rest).std(ddof=1))
-        steps = np.diff(self.means(np.arange(self.read_at_s, min(self.held_s, 300))))
-        return float(steps.std() / np.sqrt(2)) if len(steps) > 3 else 0.0
-
-    def without_swing(self) -> "Ramp | None":
-        """The same ramp with less noise, if much of it is a slow swing."""
-        steady = replace(self, counts_swing=False)
-        return steady if steady.noise < SWING_RATIO * self.noise else None
+    def power(self) -> float:
+        return self.level(self.rules.full_power_s).value
 
     @property
-    def slack(self) -> float:
-        """Noise, but no more than a tenth of the power."""
-        return min(3 * self.noise, 0.1 * self.power) + 1e-6 * self.power
+    def responds(self) -> bool:
+        return self.power > max(4 * self.noise.of_mean(1), 1e-9)
 
+    @property
+    def course(self) -> Course:
+        rows = self._between(max(-_BASELINE_S, self.rest_from_s), self.held_s)
+        since, moved = block_means(self.since[rows], self.moved[rows], 0.25)
+        noise = replace(self.noise, step_s=max(0.25, self.noise.step_s))
+        noise = replace(noise, white=noise.white * (self.noise.step_s / noise.step_s) ** 0.5)
+        return Course(since, moved, self.power, self.rules.full_power_s, noise)
+
+    @cached_property
     def reached_s(self) -> float:
-        when = np.arange(0, self.read_at_s + 0.5)
-        return float(when[(self.means(when) >= self.power - self.slack).argmax()])
+        when = np.arange(0, self.rules.full_power_s + 0.5)
+        near = self.means(when) >= self.power * (1 - 1e-6) - 2 * self.noise.of_mean(1)
+        return float(when[near.argmax() if near.any() else -1])
 
-    def holding(self) -> tuple[Floats, Floats]:
-        """The 10 s means from when the power is first reached, at the time each window starts."""
-        starts = np.arange(self.reached_s(), self.held_s - 10 + 1e-6)
-        return starts, self.means(starts + 5, 10)
+    @cached_property
+    def delivering(self) -> Flags:
+        """The samples, from when the power is reached, that give at least half of it."""
+        rows = self._between(self.reached_s, self.held_s)
+        return rows & (self.means(self.since, 3) >= FLOOR * self.power)
+
+    @property
+    def ends_s(self) -> float:
+        """The last instant of delivery."""
+        return float(self.since[self.delivering].max(initial=self.reached_s))
+
+    @property
+    def stationary_mw(self) -> float:
+        """CH-PQ §6.1: the level at which the power settles, within the first ten minutes."""
+        start_s, end_s = self.rules.full_power_s, min(self.ends_s, 10 * _SETTLED_S)
+        rows = self._between(max(start_s, end_s - (end_s - start_s) / 5), end_s) & self.delivering
+        return float(np.median(self.moved[rows])) if rows.any() else self.power
 
 
 def read_tests(data: Data, options: ReadOptions | None, group: bool) -> list[Recording]:
@@ -107,18 +198,35 @@ def _crossing(t: Floats, sizes: Floats, level: float) -> float:
 
 
 def _ramp(recording: Recording, rest: Phase, phase: Phase, rules: SwissFcrRules) -> Ramp:
-    rows = slice(max(rest.rows.start, phase.rows.start - 2), phase.rows.stop)
-    t, sizes = recording.t[rows], -phase.sign * recording.deviation_mhz[rows]
+    all_t, all_sizes = recording.t, -phase.sign * recording.deviation_mhz
+    rows = slice(
+        max(rest.rows.start, int(np.searchsorted(all_t, phase.start_s - 15))), phase.rows.stop
+    )
+    t, sizes = all_t[rows], all_sizes[rows]
     late = sizes[t >= phase.start_s + min(rules.ramp_s, (phase.end_s - phase.start_s) / 2)]
-    size, base = float(np.median(late if len(late) else sizes)), phase.sign * rest.level
-    # The middle of the ramp fixes its start, whatever noise there is at its foot.
-    quarter, three_quarters = (_crossing(t, sizes, base + s * (size - base)) for s in (0.25, 0.75))
-    length = 2 * (three_quarters - quarter)
-    start = round(quarter - length / 4, 3)
-    held = float(recording.t[phase.rows.stop - 1]) - start
-    settled = rest.start_s + (min(60, (rest.end_s - rest.start_s) / 2) if rest.rows.start else 0)
-    return Ramp(
-        recording, phase.sign, start, length, size, held, settled - start, rules.full_power_s
+    top, base = float(np.median(late if len(late) else sizes)), phase.sign * rest.level
+    # The middle of the ramp fixes its start, whatever noise there is at its foot. On a live
+    # frequency the levels that count are those just before and after it.
+    for _ in range(3):
+        quarter, three_quarters = (
+            _crossing(t, sizes, base + s * (top - base)) for s in (0.25, 0.75)
+        )
+        length = 2 * (three_quarters - quarter)
+        start = round(quarter - length / 4, 3)
+        before, after = (
+            (t <= start) & (t >= start - 3),
+            (t >= start + length) & (t <= start + length + 3),
+        )
+        base = float(np.median(sizes[before])) if before.any() else base
+        top = float(np.median(sizes[after])) if after.any() else top
+    held = float(all_t[phase.rows.stop - 1]) - start
+    settled = rest.start_s + (
+        min(_SETTLED_S, (rest.end_s - rest.start_s) / 2) if rest.rows.start else 0
+    )
+    ramp = Ramp(recording, phase.sign, start, length, top - base, held, settled - start, rules)
+    # A steady signal is read over all of its length, and from 50 Hz.
+    return (
+        ramp if ramp.wander_mhz or not len(late) else replace(ramp, size_mhz=float(np.median(late)))
     )
 
 
@@ -160,20 +268,48 @@ def merged(tests: list[Recording]) -> Recording:
 
 def signal_check(ramp: Ramp, rules: SwissFcrRules) -> Check:
     off = round(abs(ramp.size_mhz - rules.full_activation_mhz), 4)
-    is_slow = ramp.length_s > rules.ramp_s + max(0.5, ramp.recording.step_s)
-    is_wrong = off >= rules.signal_precision_mhz or is_slow
+    blur = 3 * ramp.wander_mhz
+    room_s = max(0.5, ramp.recording.step_s) + rules.ramp_s * blur / rules.full_activation_mhz
+    is_wrong = off >= rules.signal_precision_mhz + blur or ramp.length_s > rules.ramp_s + room_s
+    message = (
+        f"In {ramp.name} the frequency moves {ramp.size_mhz:.4g} mHz in {ramp.length_s:.1f} s."
+    )
+    if ramp.wander_mhz:
+        message += " It rides on the grid's own frequency, and the answer to that is taken off."
     return Check(
         id="test-signal",
         title="Test signal",
         clause=rules.ramp_s.clause,
-        status=Status.FAIL if is_wrong else Status.PASS,
-        message=f"In {ramp.name} the frequency moves {ramp.size_mhz:.4g} mHz in "
-        f"{ramp.length_s:.1f} s.",
+        status=(Status.REVIEW if blur else Status.FAIL) if is_wrong else Status.PASS,
+        message=message,
         value=off,
         limit=rules.signal_precision_mhz,
         unit="mHz",
         at=ramp.recording.at(ramp.start_s),
-        remedy=f"Ramp to {rules.full_activation_mhz:g} mHz within {rules.ramp_s:g} s." * is_wrong,
+        remedy=f"Ramp to {rules.full_activation_mhz:g} mHz within {rules.ramp_s:g} s."
+        if is_wrong
+        else "",
+    )
+
+
+def ramp_evidence(
+    ramps: list[Ramp], nominal_mw: float, held_s: float, options: ReadOptions | None
+) -> Evidence:
+    """Of all the tests' logs together."""
+    rules, power = ramps[0].rules, max(ramp.power for ramp in ramps)
+    demands = Demands(
+        clause="CH-PQ §7.1.1",
+        power_mw=power,
+        rounding_mw=min(nominal_mw * rules.transducer_pct / 100, _ROUNDING * power),
+        held_s=held_s,
+        joined_s=held_s,
+        activation_s=rules.full_power_s,
+    )
+    found = [examine(log, options, demands) for log in dict.fromkeys(r.recording for r in ramps)]
+    return Evidence(
+        worst_of_each(check for own in found for check in own.checks),
+        [warning for own in found for warning in own.warnings],
+        any(own.is_blurred for own in found),
     )
 
 

@@ -1,12 +1,14 @@
 """The changes of power in operating data, and which are valid (DE-PQ §2.4.3)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from regelwerk.prequal._course import Course
+from regelwerk.prequal._noise import Noise
 from regelwerk.prequal._recording import Flags, Floats, Recording
-from regelwerk.prequal._response import response_time, still_until
+from regelwerk.prequal._response import fcr_start, response_time
 from regelwerk.results import Status
 from regelwerk.rulebooks import GermanTestRules
 from regelwerk.tables._quality import runs
@@ -37,6 +39,7 @@ class Change:
     fault: str = ""
     is_open: bool = False
     may_be_late: bool = False  # if its signal came in lost samples
+    may_be_noise: bool = False
 
 
 class ChangeFinder:
@@ -61,8 +64,21 @@ class ChangeFinder:
             for plateau in self._plateaus(moves, rows, number)
             if np.ptp(self.signal[plateau.first : plateau.end]) <= rounding
         ]
+        if rules.resolution_s >= 60 > 2 * recording.step_s:
+            self.actual = self._minute_means()
         self._levels = np.array([plateau.level for plateau in self.plateaus])
         self._sequences = np.array([plateau.sequence for plateau in self.plateaus])
+
+    def _minute_means(self) -> Floats:
+        """The product is judged on minute means, so finer data is not judged harder. Minutes count
+        from each end of a plateau, and a last part of a minute joins the one before."""
+        edges = np.unique([0, len(self.t), *(n for p in self.plateaus for n in (p.first, p.end))])
+        piece = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+        since = self.t - self.t[edges[:-1]][piece] + self.recording.step_s / 2
+        last = np.maximum((since[edges[1:] - 1] + self.recording.step_s) // 60 - 1, 0)
+        minute = np.minimum(since // 60, last[piece])
+        block = np.cumsum((np.diff(minute, prepend=0) != 0) | (np.diff(piece, prepend=0) != 0))
+        return np.asarray((np.bincount(block, self.actual) / np.bincount(block))[block])
 
     def _plateaus(self, moves: Flags, rows: slice, sequence: int) -> Iterator[Plateau]:
         edges = rows.start + 1 + np.flatnonzero(moves[rows.start : rows.stop - 1])
@@ -115,10 +131,15 @@ class ChangeFinder:
         rules, jitter = self.rules, self.recording.jitter_s
         rows = self._rows(before.end_s, min(after.end_s, before.end_s + 4 * rules.change_s + 1))
         channel = change.mw * (rules.renewal_channel_pct / 100 + 1e-9)
-        inside = np.flatnonzero(change.sign * (after.level - self.actual[rows]) <= channel)
+        short = change.sign * (after.level - self.actual[rows])
+        inside = np.flatnonzero(short <= channel)
         if not len(inside):
             return "the new level is not reached"
         entered_s = float(self.t[rows][inside[0]])
+        # Noise touches the channel early, and would start the steady period while the plant ramps.
+        arrived = int(np.argmax(short <= channel / 5)) or inside[0]
+        stays_s = float(self.t[rows][np.flatnonzero(short[:arrived] > channel).max(initial=-1) + 1])
+        entered_s = max(entered_s, min(stays_s, before.end_s + rules.change_s))
         change.duration_s = round(entered_s - before.end_s, 3)
         done_s = max(entered_s, after.start_s)
         if done_s - before.end_s > rules.change_s + jitter:
@@ -198,29 +219,46 @@ class ChangeFinder:
                 total += seconds * keeps
         return total
 
+    def _course(self, change: Change) -> Course:
+        rules, before, after = (
+            self.rules,
+            *(self.plateaus[n] for n in (change.before, change.after)),
+        )
+        actual, start_s = self.recording["actual_mw"], change.start_s
+        earlier = self._rows(max(before.start_s, start_s - rules.renewal_constant_s), start_s)
+        steady = actual[earlier][(earlier.stop - earlier.start) // 4 :]
+        rows = self._rows(
+            start_s - rules.renewal_lead_in_s, min(after.end_s, start_s + 3 * rules.change_s)
+        )
+        return Course(
+            self.t[rows] - start_s,
+            change.sign * (actual[rows] - actual[self._lead_in(before)].mean()),
+            change.mw,
+            rules.change_s,
+            Noise.of([steady], self.recording.step_s),
+        )
+
+    def is_in_time_by_noise(self, change: Change) -> bool:
+        """Whether the plant's course may still be short of the channel at the limit."""
+        course, rules = self._course(change), self.rules
+        least = change.mw * (1 - rules.renewal_channel_pct / 100)
+        limit_s = rules.change_s + self.recording.jitter_s
+        if 3 * course.noise.size < change.mw * rules.rounding_pct / 200:
+            return False
+        if course.moved[course.since <= limit_s].max() - 3 * course.noise.size >= least:
+            return False
+        return course.level_mw(limit_s).low < least
+
     def response(self, change: Change) -> tuple[Status, float | None]:
         """As in the operating test. For FCR, a late start is for the TSO to waive."""
-        rules, before, power = self.rules, self.plateaus[change.before], self._power(change)
-        earlier = self._rows(
-            max(before.start_s, before.end_s - rules.renewal_constant_s), before.end_s
-        )
-        lead = self.actual[self._lead_in(before)]
-        noise = min(float(self.actual[earlier].std()), float(lead.std()) * 1.5)
-        rows = self._rows(
-            change.start_s, change.start_s + min(rules.change_s, (change.duration_s or 0) + 30) + 1
-        )
-        since, moved = (
-            self.t[rows] - change.start_s,
-            change.sign * (self.actual[rows] - lead.mean()),
-        )
-        rounding, limit_s = (
-            power * rules.rounding_pct / 100,
-            (rules.response_s or 0) + self.recording.jitter_s,
-        )
-        sure_s = limit_s - self.doubt_s(change)
+        rules, course, doubt_s = self.rules, self._course(change), self.doubt_s(change)
+        limit_s, jitter = rules.response_s or 0, self.recording.jitter_s
         if rules.product == "FCR":
-            seconds = float(since[still_until(since, moved, max(rounding, 2 * noise))])
-            return Status.PASS if seconds <= sure_s else Status.REVIEW, seconds
-        status, clear_s, _ = response_time(since, moved, power, rounding, noise, limit_s)
-        is_doubtful = status is Status.PASS and (clear_s or 0) > sure_s
-        return Status.REVIEW if is_doubtful else status, clear_s
+            start = fcr_start(course, "", "", limit_s, jitter - doubt_s, None)
+            return start.status, start.value
+        rounding = self._power(change) * rules.rounding_pct / 100
+        course = replace(course, period_s=min(rules.change_s, (change.duration_s or 0) + 30) + 1)
+        response = response_time(course, rounding, limit_s + jitter)
+        is_sure = (response.clear_s or 0) + doubt_s <= limit_s + jitter
+        is_doubtful = response.status is Status.PASS and not is_sure
+        return Status.REVIEW if is_doubtful else response.status, response.clear_s

@@ -9,10 +9,11 @@ from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._channels import Channels, channels, outside, recent_share_pct
 from regelwerk.prequal._columns import RESERVE
 from regelwerk.prequal._doubts import EARLIER
+from regelwerk.prequal._evidence import examine
 from regelwerk.prequal._gaps import gaps, longest_pause_s
 from regelwerk.prequal._group import read_recording
 from regelwerk.prequal._log import MOST_ROWS
-from regelwerk.prequal._noise import held_peak
+from regelwerk.prequal._noise import held_peak, spread
 from regelwerk.prequal._recording import Flags, Floats, Recording, held_at
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status
 from regelwerk.results._check import against_limit, not_assessed, outcome
@@ -22,16 +23,25 @@ from regelwerk.tables._fields import ReadOptions
 from regelwerk.tables._read import Data
 
 _CLAUSE = "DE-PQ §2.10"
+# Our own measure of a setpoint that tests a pool.
+_DEMANDED_S = 300
+_EACH_WAY_S = 60
+_LEAST_CHANGES = 4
+_NOTABLE = 0.1  # of the largest setpoint
 
 
 def de_control_system(
     data: Data,
     *,
+    one_direction: bool = False,
     as_of: date | None = None,
     rules: ChannelRules = DE_AFRR_CHANNEL,
     options: ReadOptions | None = None,
 ) -> Result:
-    """Hold a pool's aFRR against the settlement's acceptance and tolerance channels."""
+    """Hold a pool's aFRR against the settlement's acceptance and tolerance channels.
+
+    With `one_direction`, the pool offers only upward or only downward aFRR.
+    """
     recording, test = read_recording(data, RESERVE, options), DE_AFRR_TEST
     if recording.end_s - recording.t[0] > MOST_ROWS:
         raise InputError(f"the log spans more than {MOST_ROWS:,} s", recording.name)
@@ -47,14 +57,14 @@ def de_control_system(
         recording, test.resolution_s
     )
     limits, largest = channels(setpoint, rules), float(abs(setpoint).max())
+    lasting = held_peak(abs(setpoint), round(2 * max(2, recording.step_s)) + 1)
+    rounding = lasting * test.rounding_pct / 100
     under, over = (mw * known for mw in outside(reserve, limits))
+    under *= under > rounding + 1e-9
     short_pct = recent_share_pct(under > 0, rules)
     counted = (under > 0) & (short_pct > rules.window_short_pct)
     # Around a setpoint of zero the channel has no width, so the operating test's band applies.
-    excess = (
-        over
-        > held_peak(abs(setpoint), round(2 * max(2, recording.step_s)) + 1) * test.allowed_pct / 100
-    )
+    excess = over > lasting * test.allowed_pct / 100
     excess_pct = recent_share_pct(excess, rules)
     hours = len(t) / 3600
 
@@ -64,12 +74,19 @@ def de_control_system(
         )
 
     delivery = under_delivery(short_pct)
+    noise = min(3 * _noise(recording), lasting * test.allowed_pct / 100)
+    beyond_noise = under_delivery(recent_share_pct(under > rounding + noise, rules))
+    if delivery.status is Status.FAIL and beyond_noise.status is Status.PASS:
+        message = f"{delivery.message} The shortfall is within the power's noise."
+        delivery = replace(delivery, status=Status.REVIEW, message=message)
     earliest = held_at(recording.earliest_t, recording["setpoint_mw"], due)
     if (earliest != setpoint).any():
-        short = (outside(reserve, channels(earliest, rules))[0] > 0) & known
+        short = (outside(reserve, channels(earliest, rules))[0] > rounding + 1e-9) & known
         delivery = EARLIER.weigh(delivery, under_delivery(recent_share_pct(short, rules)))
+    powers = [max(0.0, float((sign * setpoint).max())) for sign in (1, -1)]
+    evidence = examine(recording, options, formal.german_demands(test, powers))
     checks = [
-        delivery,
+        *evidence.weigh([delivery]),
         _window_check("over-delivery", "too much", excess_pct, t, recording, rules, Status.REVIEW),
         against_limit(
             "control-duration",
@@ -83,7 +100,8 @@ def de_control_system(
             remedy="Agree the duration with the TSO.",
             otherwise=Status.REVIEW,
         ),
-        _demanding(limits),
+        _demanding(limits, setpoint, lasting, one_direction),
+        *evidence.checks,
         replace(formal.resolution(recording, test.resolution_s), clause=_CLAUSE),
         gaps(recording, test.resolution_s, _CLAUSE),
         replace(formal.age(recording, test, as_of), clause=_CLAUSE),
@@ -118,6 +136,8 @@ def de_control_system(
         },
         readings=["channels", "gaps"],
         plots=[_plot(recording, t, reserve, limits, counted, excess)],
+        warnings=evidence.warnings,
+        settings={"one_direction": one_direction or None},
     )
 
 
@@ -149,20 +169,45 @@ def _window_check(
     )
 
 
-def _demanding(limits: Channels) -> Check:
-    """A setpoint that never stays leaves zero inside the channel, and so proves nothing."""
-    seconds = int(((limits.tolerated_low > 0) | (limits.tolerated_high < 0)).sum())
-    return against_limit(
-        "control-signal",
-        "A setpoint that demands power",
-        _CLAUSE,
-        value=seconds,
+def _noise(recording: Recording) -> float:
+    """By second differences, which the pool's ramps do not raise."""
+    return spread(np.diff(recording.reserve, 2)) / np.sqrt(6)
+
+
+def _demanding(limits: Channels, setpoint: Floats, largest: float, one_direction: bool) -> Check:
+    """Table 4 asks for activations that change in size and direction. A setpoint that never stays
+    leaves zero inside the channel, and so proves nothing either."""
+    least = _NOTABLE * largest
+    demanded = [
+        int((limits.tolerated_low > least).sum()),
+        int((limits.tolerated_high < -least).sum()),
+    ]
+    changes, level, sizes = 0, float(setpoint[0]), set()
+    for mw in setpoint[np.flatnonzero(np.diff(setpoint)) + 1].tolist():
+        if abs(mw - level) > least:
+            changes, level = changes + 1, mw
+            sizes.add(round(mw / least))
+    fault, remedy = "", "Use the setpoint that the TSO sends."
+    if sum(demanded) < _DEMANDED_S:
+        fault = f"The channel demands a notable power for only {sum(demanded):,} s."
+    elif changes < _LEAST_CHANGES or len(sizes - {0}) < 2:
+        fault = "The setpoint hardly changes in size, so it does not test the pool's control."
+    elif min(demanded) < _EACH_WAY_S and not one_direction:
+        fault = "The setpoint does not change direction for long enough to test both."
+        remedy = "Test both directions. If the pool offers only one, give --one-direction."
+    return Check(
+        id="control-signal",
+        title="A setpoint that tests the pool",
+        clause=_CLAUSE,
+        status=Status.REVIEW if fault else Status.PASS,
+        message=fault
+        or f"The channel demands upward power for {demanded[0]:,} s and downward power for "
+        f"{demanded[1]:,} s, in {changes:,} changes.",
+        value=sum(demanded),
+        limit=_DEMANDED_S,
         bound="min",
-        limit=300,
         unit="s",
-        message=f"For {seconds:,} s the channel does not allow zero power. The limit is our own.",
-        remedy="Use the setpoint that the TSO sends.",
-        otherwise=Status.REVIEW,
+        remedy=remedy if fault else "",
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._changes import Change, ChangeFinder
 from regelwerk.prequal._columns import ACTUAL, OPERATING_POINT, RESERVE
+from regelwerk.prequal._evidence import examine
 from regelwerk.prequal._group import read_recording
 from regelwerk.prequal._recording import DIRECTION, SIDE, Recording
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Span, Status, Table
@@ -17,6 +18,8 @@ from regelwerk.rulebooks import GermanTestRules
 from regelwerk.tables._fields import ReadOptions
 from regelwerk.tables._read import Data
 from regelwerk.timegrid import add_months, midnight, today
+
+_MOST_FITTED = 10
 
 
 def de_renewal(
@@ -42,13 +45,15 @@ def de_renewal(
     sequences, length = _gapless(recording, rules)
     finder = ChangeFinder(recording, sequences, previous, rules)
     changes = sorted(finder.changes(), key=lambda change: (-change.sign, -round(change.mw, 9)))
-    checks, plots, warnings, confirmed = [], [], [], {}
+    demands = replace(formal.german_demands(rules, previous.values()), follows_schedule=True)
+    evidence = examine(recording, options, demands)
+    checks, plots, warnings, confirmed = [], [], list(evidence.warnings), {}
     for sign, mw in previous.items():
         own = [change for change in changes if change.sign == sign]
         valid = [change for change in own if not change.fault]
         confirmed[sign] = _confirms(valid[0], mw, rules) if valid else 0.0
         equal = [change for change in valid if _confirms(change, mw, rules) == confirmed[sign]]
-        best = min(equal, key=lambda change: (change.is_open, change.may_be_late), default=None)
+        best = _surest(equal, finder)
         checks.append(_valid_change(best, own, sign, mw, recording, rules))
         if best and rules.response_s:
             checks.append(_response(best, valid, finder, rules))
@@ -58,10 +63,16 @@ def de_renewal(
                 "To keep all of it, run an operating test."
             )
         plots += [_plot(change, finder, rules) for change in ([best] if best else own[:1])]
-    checks = [*worst_of_each(checks), length, formal.resolution(recording, rules.resolution_s), age]
-    if recording.conflicts:
+    if recording.conflicts and sequences:
         message = f"{recording.conflicts:,} times are given twice, with different values."
-        checks[-3] = replace(length, status=Status.REVIEW, message=message) if sequences else length
+        length = replace(length, status=Status.REVIEW, message=message)
+    checks = [
+        *evidence.weigh(worst_of_each(checks)),
+        *evidence.checks,
+        length,
+        formal.resolution(recording, rules.resolution_s),
+        age,
+    ]
     figures: dict[str, tuple[str, Value]] = {
         f"pq_{SIDE[sign]}_mw": (f"Confirmed, {way} (MW)", confirmed.get(sign))
         for sign, way in DIRECTION.items()
@@ -90,6 +101,17 @@ def de_renewal(
         warnings=warnings,
         settings={"previous_pos_mw": previous_pos_mw, "previous_neg_mw": previous_neg_mw},
     )
+
+
+def _surest(equal: list[Change], finder: ChangeFinder) -> Change | None:
+    """Of changes that confirm the same power, one that leaves nothing open."""
+    ranked = sorted(equal, key=lambda change: (change.is_open, change.may_be_late))
+    for change in ranked[:_MOST_FITTED]:
+        change.may_be_noise = finder.is_in_time_by_noise(change)
+        responds = not finder.rules.response_s or finder.response(change)[0] is Status.PASS
+        if responds and not (change.may_be_noise or change.is_open or change.may_be_late):
+            return change
+    return ranked[0] if ranked else None
 
 
 def _confirms(change: Change, previous: float, rules: GermanTestRules) -> float:
@@ -164,6 +186,9 @@ def _valid_change(
         if best.may_be_late:
             status = Status.REVIEW
             message += " It is in time only if the signal came after the samples lost before it."
+        if best.may_be_noise:
+            status = Status.REVIEW
+            message += " Only its noise may have brought it into the channel in time."
     return Check(
         id="valid-change",
         title="A valid change of power",

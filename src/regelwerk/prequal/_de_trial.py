@@ -7,18 +7,22 @@ import numpy as np
 
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._columns import ACTUAL, ENERGY_NEG, ENERGY_POS, OPERATING_POINT, optional
+from regelwerk.prequal._estimate import Estimate, against
+from regelwerk.prequal._evidence import examine
 from regelwerk.prequal._gaps import longest_pause_s
 from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._recording import Recording
-from regelwerk.prequal._tracking import Tracking
+from regelwerk.prequal._recording import Floats, Recording
+from regelwerk.prequal._tracking import Tracking, characteristics, delivery, shortfalls
 from regelwerk.results import Check, Panel, Plot, Result, Status
-from regelwerk.results._check import against_limit, outcome
+from regelwerk.results._check import outcome
 from regelwerk.rulebooks import DE_FCR_TEST, GermanTestRules
 from regelwerk.tables._fields import FREQUENCY, SETPOINT, ReadOptions
 from regelwerk.tables._read import Data
 
 _CLAUSE = "DE-PQ §3.1.6"
 _FIELDS = (FREQUENCY, ACTUAL, OPERATING_POINT, *map(optional, (SETPOINT, ENERGY_POS, ENERGY_NEG)))
+_CLOSE = 0.05  # how far the slope in a log may be from the power that is stated
+_SETPOINT_LATE_S = 10
 
 
 def de_trial(
@@ -35,25 +39,25 @@ def de_trial(
     formal.require_positive(reserved_mw=reserved_mw, marketable_mw=marketable_mw)
     recording = read_recording(data, _FIELDS, options)
     mhz = recording.deviation_mhz
-    due = -reserved_mw * np.clip(mhz / rules.full_activation_mhz, -1, 1)
-    # A deadband is allowed, not required, so the plant is held to the nearer of the two.
-    with_deadband = np.where(abs(mhz) <= rules.frequency_precision_mhz, 0, due)
-    due = min((due, with_deadband), key=lambda mw: float(((recording.reserve - mw) ** 2).sum()))
-    tracking = Tracking.of(recording, due, recording.reserve, 60)
+    # A deadband is allowed, not required, so the plant is held to the line that it is nearest.
+    lines = characteristics(mhz, rules.full_activation_mhz, rules.frequency_precision_mhz)
+    lines = [reserved_mw * share for share in lines]
+    tracking = Tracking.of(recording, lines, recording.reserve, 2 * rules.change_s)
+    due, logged = tracking.asked, _logged_setpoint(recording, lines, rules)
+    lapses = shortfalls(recording, lines[-1], recording.reserve, rules.change_s)
+    duration = _duration(recording, lapses, rules)
+    delivered = delivery(recording, tracking.gain, lapses, _CLAUSE, is_by_frequency=True)
+    if lapses and duration.status is Status.PASS and tracking.gain.low >= 0.5:
+        remedy = "The trial may lie outside that time. Cut the log to it with --from and --to."
+        delivered = replace(delivered, status=Status.REVIEW, remedy=remedy)
+    evidence = examine(recording, options, formal.german_demands(rules, [reserved_mw] * 2))
     checks = [
         tracking.check(_CLAUSE),
-        _duration(recording, rules),
-        against_limit(
-            "trial-power",
-            "Power reserved",
-            _CLAUSE,
-            value=reserved_mw,
-            bound="min",
-            limit=marketable_mw * (rules.trial_share or 0),
-            unit="MW",
-            message=f"{reserved_mw:g} MW were reserved, for {marketable_mw:g} MW applied for.",
-            remedy="Reserve at least two thirds of the marketable power.",
-        ),
+        delivered,
+        duration,
+        _power(reserved_mw, marketable_mw, tracking, logged, rules),
+        *([_setpoint_agrees(logged, reserved_mw)] if logged else []),
+        *evidence.checks,
         _data_points(recording, limited_energy),
         replace(formal.resolution(recording, rules.resolution_s), clause="DE-PQ §5.1"),
         formal.age(recording, rules, as_of),
@@ -76,6 +80,7 @@ def de_trial(
         figures=tracking.figures,
         readings=["no-tolerance"],
         plots=[Plot("The trial", recording.axis_label, tuple(panels))],
+        warnings=evidence.warnings,
         settings={
             "reserved_mw": reserved_mw,
             "marketable_mw": marketable_mw,
@@ -84,21 +89,76 @@ def de_trial(
     )
 
 
-def _duration(recording: Recording, rules: GermanTestRules) -> Check:
-    t, needed_s = recording.t, (rules.trial_hours or 0) * 3600
-    pause = longest_pause_s(recording, rules.resolution_s) + recording.jitter_s
-    edges = np.flatnonzero(recording.pauses_s > pause)
-    seconds = float((t[np.append(edges, -1)] - t[np.append(0, edges + 1)]).max()) + recording.step_s
-    seconds = max(seconds, needed_s) if seconds + recording.jitter_s >= needed_s else seconds
-    return against_limit(
+def _logged_setpoint(
+    recording: Recording, lines: list[Floats], rules: GermanTestRules
+) -> Tracking | None:
+    if "setpoint_mw" not in recording.columns:
+        return None
+    return Tracking.of(recording, lines, recording["setpoint_mw"], 2 * rules.change_s)
+
+
+def _setpoint_agrees(logged: Tracking, reserved_mw: float) -> Check:
+    is_alike = logged.gain.low <= 1 + _CLOSE and logged.gain.high >= 1 - _CLOSE
+    agrees = is_alike and logged.delay_s <= _SETPOINT_LATE_S and logged.correlation > 0.9
+    return Check(
+        id="setpoint-agrees",
+        title="Setpoint and frequency",
+        clause=_CLAUSE,
+        status=Status.PASS if agrees else Status.REVIEW,
+        message=f"The setpoint follows the frequency as {logged.gain.value * reserved_mw:.3g} MW "
+        f"of FCR would, {logged.delay_s:g} s late; {reserved_mw:g} MW are stated.",
+        remedy="" if agrees else "Log the setpoint that the controller forms from this frequency.",
+    )
+
+
+def _power(
+    reserved_mw: float,
+    marketable_mw: float,
+    tracking: Tracking,
+    logged: Tracking | None,
+    rules: GermanTestRules,
+) -> Check:
+    """The stated power counts unless the log shows less. A setpoint that shows as little settles
+    it. A weak power alone may be poor tracking, for which there is no tolerance."""
+    measured, message = Estimate.around(reserved_mw), f"{reserved_mw:g} MW were reserved."
+    if tracking.gain.high < 1 - _CLOSE:
+        shown = tracking.gain.times(reserved_mw)
+        most = max(shown.high, logged.gain.high * reserved_mw) if logged else reserved_mw
+        measured = Estimate(shown.value, shown.low, min(most * (1 + _CLOSE / 2), reserved_mw))
+        message = f"The log shows {shown.value:.3g} MW of FCR, where {reserved_mw:g} MW are stated."
+    least = marketable_mw * (rules.trial_share or 0)
+    return against(
+        "trial-power",
+        "Power reserved",
+        _CLAUSE,
+        measured=measured,
+        bound="min",
+        limit=least,
+        unit="MW",
+        message=f"{message} {marketable_mw:g} MW are applied for.",
+        remedy=f"Repeat the trial with at least {least:.4g} MW.",
+    )
+
+
+def _duration(
+    recording: Recording, lapses: list[tuple[float, float]], rules: GermanTestRules
+) -> Check:
+    t, pause = recording.t, longest_pause_s(recording, rules.resolution_s) + recording.jitter_s
+    holes = [
+        (t[n] + recording.step_s, t[n + 1]) for n in np.flatnonzero(recording.pauses_s > pause)
+    ]
+    starts, ends = np.array(sorted([*holes, *lapses, (recording.end_s,) * 2])).T
+    seconds = float((starts - np.maximum.accumulate(np.append(t[0], ends[:-1]))).max())
+    return against(
         "trial-duration",
         "Uninterrupted duration",
         _CLAUSE,
-        value=seconds / 3600,
+        measured=Estimate.around(seconds / 3600),
         bound="min",
-        limit=needed_s / 3600,
+        limit=rules.trial_hours or 0,
+        allowance=recording.jitter_s / 3600,
         unit="h",
-        message=f"The longest stretch without a gap lasts {seconds / 60:,.0f} minutes.",
+        message=f"The longest stretch without a gap or a lapse lasts {seconds / 60:,.0f} minutes.",
         remedy="Repeat the trial, or give the TSO the technical reasons.",
         otherwise=Status.REVIEW,
     )

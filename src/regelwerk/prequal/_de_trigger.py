@@ -7,11 +7,15 @@ import numpy as np
 
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._columns import ACTUAL, OPERATING_POINT, optional
+from regelwerk.prequal._estimate import Estimate, against
+from regelwerk.prequal._evidence import examine
+from regelwerk.prequal._evidence._signal import sign_remedy
 from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import read_recording
+from regelwerk.prequal._noise import means_around, spread
 from regelwerk.prequal._recording import DIRECTION, SIDE, Floats, Recording, held_at
 from regelwerk.prequal._staircase import Step, steady_steps
-from regelwerk.prequal._tracking import Tracking
+from regelwerk.prequal._tracking import Tracking, delivery, shortfalls
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Status, Table
 from regelwerk.results._check import against_limit, not_assessed, outcome
 from regelwerk.results._result import Value
@@ -60,13 +64,19 @@ def de_trigger(
         message=f"The reserve reaches {largest:.4g} MW. The rulebook judges this test "
         "qualitatively.",
     )
+    delivered = _answers(recording, rules)
     if "setpoint_mw" in wanted.columns:
         due = held_at(wanted.t, wanted["setpoint_mw"], recording.t - shift)
-        tracking = Tracking.of(recording, due, recording.reserve, 60)
+        tracking = Tracking.of(recording, [due], recording.reserve, 2 * rules.change_s)
+        lapses = shortfalls(recording, due, recording.reserve, rules.change_s)
+        delivered = delivery(recording, tracking.gain, lapses, _CLAUSE, is_by_frequency=True)
         response, figures = tracking.check(_CLAUSE), figures | dict(tracking.figures)
         power.append(recording.line("Due", due))
+    evidence = examine(recording, options, formal.german_demands(rules, [largest]))
     checks = [
         response,
+        delivered,
+        *evidence.checks,
         _played(recording, wanted, shift, rules),
         _monotonic(steps, largest, recording, rules),
         formal.resolution(recording, rules.resolution_s),
@@ -104,6 +114,41 @@ def de_trigger(
         readings=["trigger", "no-tolerance", "gaps"],
         plots=[Plot("The profile and the response", recording.axis_label, panels)],
         tables=[Table("steps", "Steady steps", columns, rows)],
+        warnings=evidence.warnings,
+    )
+
+
+def _answers(recording: Recording, rules: GermanTestRules) -> Check:
+    """Without a due setpoint, the plant must at least answer the largest deviation each way, and
+    go on doing so while that lasts."""
+    t, mhz, period = recording.t, recording.deviation_mhz, rules.change_s
+    smooth, earlier = means_around(t, recording.reserve, t, period / 3), held_at(t, mhz, t - period)
+    idle = smooth[(abs(mhz) + abs(earlier)) <= 2 * rules.frequency_precision_mhz]
+    noise = float(np.hypot(spread(idle), np.median(idle))) if len(idle) else 0.0
+    status, message, remedy = Status.PASS, "The plant answers the largest deviations.", ""
+    for sign, way in DIRECTION.items():
+        largest = float((-sign * mhz).max())
+        full = np.minimum(-sign * mhz, -sign * earlier) >= largest - rules.frequency_precision_mhz
+        if largest < 0.9 * abs(mhz).max() or not full.any():
+            continue
+        mw = float(np.quantile(sign * smooth[full], 0.9))
+        if mw <= 4 * noise + 1e-9:
+            status, message = Status.FAIL, f"The plant gives no {way} reserve at {largest:.0f} mHz."
+            is_reversed = mw < -4 * noise - 1e-9
+            remedy = sign_remedy(recording, True) if is_reversed else "Switch FCR on for the test."
+        elif (
+            shortfalls(recording, sign * mw * full, recording.reserve * full, period)
+            and mw > 8 * noise
+        ):
+            status, message = Status.FAIL, f"The {way} reserve collapses at {largest:.0f} mHz."
+            remedy = "The plant must deliver for as long as the deviation lasts."
+    return Check(
+        id="delivery",
+        title="Delivery",
+        clause=_CLAUSE,
+        status=status,
+        message=message,
+        remedy=remedy,
     )
 
 
@@ -160,17 +205,19 @@ def _monotonic(
         )
     # Only steps that follow each other are compared, so that a relay's hysteresis does not count.
     wrong = np.diff([step.mw for step in steps]) * np.sign(np.diff([step.mhz for step in steps]))
+    errors = np.array([step.error_mw for step in steps])
     step = steps[int(wrong.argmax()) + 1]
-    return against_limit(
+    error = float(np.hypot(errors[1:], errors[:-1])[wrong.argmax()])
+    return against(
         "monotonic",
         title,
         clause,
-        value=max(0.0, 100 * float(wrong.max()) / largest),
+        measured=Estimate.around(max(0.0, float(wrong.max())), error).times(100 / largest),
         bound="max",
         limit=rules.allowed_pct,
         unit="%",
         message="The most that a step moves the power with the frequency, not against it, is at "
         f"{recording.second(step.start_s)}.",
-        remedy=f"More deviation must never give less reserve. {formal.SIGN_HINT}",
+        remedy="More deviation must never give less reserve.",
         at=recording.at(step.start_s),
     )

@@ -27,7 +27,3 @@ EARLIER = Doubt(
     "If the request came at the earliest time that the log allows",
     "Hand in a log that shows exactly when the request changes.",
 )
-SWING = Doubt(
-    "If the power's slow swing does not count as noise",
-    "Hold the power more steadily, or respond faster.",
-)

@@ -1,10 +1,11 @@
 """The formal checks that the tests share, and the frame of their results."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from typing import Literal
 
+from regelwerk.prequal._evidence import Demands
 from regelwerk.prequal._readings import READINGS
 from regelwerk.prequal._recording import Recording
 from regelwerk.results import Check, InputError, Plot, Result, Status, Table
@@ -25,7 +26,7 @@ Product = Literal["fcr", "afrr", "mfrr"]
 GERMAN = {"fcr": DE_FCR_TEST, "afrr": DE_AFRR_TEST, "mfrr": DE_MFRR_TEST}
 # A figure's name, with its label and value.
 Figures = Mapping[str, tuple[str, Value]]
-SIGN_HINT = "If the log counts consumption as positive, give --consumption-positive."
+_COARSEST_STEP_MW = 1  # DE-PQ §5.1
 
 
 def german_rules(product: Product | GermanTestRules) -> GermanTestRules:
@@ -89,6 +90,33 @@ def pool_minimum(mw: float, least: Cited) -> list[str]:
     ]
 
 
+def largest_fcr(mw: float, most: Cited, remedy: str) -> Check:
+    return against_limit(
+        "fcr-limit",
+        "Largest FCR",
+        most.clause,
+        value=mw,
+        bound="max",
+        limit=most,
+        unit="MW",
+        message=f"The test proves {mw:.4g} MW.",
+        remedy=remedy,
+        otherwise=Status.REVIEW,
+    )
+
+
+def german_demands(rules: GermanTestRules, powers: Iterable[float]) -> Demands:
+    """DE-PQ §5.1 takes its rounding error of both directions' power together."""
+    sizes = list(powers)
+    return Demands(
+        clause=rules.rounding_pct.clause,
+        power_mw=max(sizes),
+        rounding_mw=min(sum(sizes) * rules.rounding_pct / 100, _COARSEST_STEP_MW / 2),
+        held_s=rules.resolution_s,
+        activation_s=rules.change_s,
+    )
+
+
 def by_direction(powers: Mapping[int, float]) -> str:
     names = {1: "upward", -1: "downward"}
     return " and ".join(f"{powers[sign]:,.4g} MW {names[sign]}" for sign in names if sign in powers)
@@ -118,6 +146,9 @@ def result(
     if all(began):
         figures = {**figures, "recorded": ("Recorded", min(filter(None, began)))}
     stated["inverted"] = ", ".join(getattr(options, "invert", ()))
+    if stated["inverted"]:
+        turned = f"Signs were turned in {stated['inverted']}. The directions shown rest on that."
+        warnings = [*warnings, turned]
     for name, key in (("start", "judged_from"), ("end", "judged_to")):
         edge = getattr(options, name, None)
         stated[key] = edge.isoformat(" ") if isinstance(edge, datetime) else edge
@@ -135,7 +166,7 @@ def result(
         plots=tuple(plots),
         settings={name: value for name, value in stated.items() if value not in (None, "")},
         rulebook=rules.book,
-        readings=tuple(READINGS[name] for name in readings),
+        readings=tuple(READINGS[name] for name in ("evidence", *readings)),
         overrides=rules.overrides,
         inputs=recording.inputs,
         zone=rules.zone,

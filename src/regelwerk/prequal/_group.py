@@ -90,6 +90,7 @@ def summed(units: Sequence[Recording]) -> Recording:
         tuple(source for unit in units for source in unit.inputs),
         unseen_s=np.where(np.isinf(unseen), 0, unseen) if has_doubt else None,
         members=tuple(members),
+        sources=tuple(units),
     )
     return group if known.all() else group.where(known)
 

@@ -1,16 +1,21 @@
 """What a German operating test measures: means, power, noise and bands (DE-PQ §2.3.2-2.3.4)."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from regelwerk.prequal._noise import scatter
+from regelwerk.prequal._course import Course
+from regelwerk.prequal._estimate import Estimate
+from regelwerk.prequal._noise import Noise
 from regelwerk.prequal._phases import Phase
 from regelwerk.prequal._recording import Flags, Floats, Recording
 from regelwerk.rulebooks import GermanTestRules
 
 Period = Literal["change", "transient", "stationary"]
+_CLEARLY = 1.05  # by which factor a cycle must differ from the others to be no repeat of them
 
 
 @dataclass(eq=False)
@@ -44,6 +49,33 @@ class Stage:
         """How far the reserve has gone from the previous mean, the way that was asked."""
         return self.way * (self.values - (self.previous or self).mean)
 
+    @property
+    def samples(self) -> tuple[Floats, Floats]:
+        return self.logged or (self.since, self.values)
+
+    def course(self, period_s: float, noise: Noise) -> Course:
+        """With the end of the phase before, which shows the level that it starts from."""
+        before = self.previous or self
+        since, values = self.samples
+        earlier, old = before.samples
+        earlier = earlier - (self.phase.start_s - before.phase.start_s)
+        lead = (earlier < 0) & (earlier >= -period_s)
+        rows = since <= 3 * period_s
+        return Course(
+            np.append(earlier[lead], since[rows]),
+            self.way * (np.append(old[lead], values[rows]) - before.mean),
+            self.way * (self.mean - before.mean),
+            period_s,
+            noise,
+        )
+
+    def most_by(self, seconds: float) -> float:
+        """The furthest that a value has moved by then."""
+        most = float(self.moved[self.since <= max(seconds, self.since[0])].max())
+        if self.at_mark:
+            return max(most, self.way * (self.at_mark[1] - (self.previous or self).mean))
+        return most
+
     def first_reaching(self, mw: float) -> float | None:
         rows = np.flatnonzero(self.moved >= mw)
         if not len(rows):
@@ -60,7 +92,7 @@ class Stage:
     def heads_for(self, mw: float, slack: float, limit_s: float, jitter_s: float) -> bool:
         """Whether the limit falls between two samples, the later has the power, and no steady
         ramp shows that it came late."""
-        since, values = self.logged or (self.since, self.values)
+        since, values = self.samples
         moved, least = self.way * (values - (self.previous or self).mean), mw - slack
         last = int(np.searchsorted(since, limit_s, side="right")) - 1
         if not 0 <= last < len(since) - 1 or limit_s - since[last] <= jitter_s:
@@ -106,7 +138,7 @@ class Direction:
     stages: list[Stage]
     rules: GermanTestRules
     jitter_s: float
-    counts_swing: bool = True
+    step_s: float
 
     @property
     def changes(self) -> list[Stage]:
@@ -124,13 +156,32 @@ class Direction:
         resting = [self.sign * s.mean for s in self.stages if not s.phase.sign]
         return min(active) - max(resting, default=0.0)
 
+    @cached_property
+    def noise(self) -> Noise:
+        """Of the samples as logged, within the stationary periods."""
+        settled_s = self.rules.transient_until_s or self.rules.change_s
+        return Noise.of(
+            (s.samples[1][s.samples[0] >= (settled_s if s.previous else 0)] for s in self.stages),
+            self.step_s,
+        )
+
     @property
-    def noise(self) -> float:
-        """The standard deviation within the stationary periods."""
-        parts = [s.values[s.stationary] for s in self.stages if s.stationary.any()]
-        if not self.counts_swing:
-            return scatter(*parts)
-        return float(np.concatenate([p - p.mean() for p in parts]).std()) if parts else 0.0
+    def value_noise(self) -> float:
+        """The standard deviation of the values that are judged, which may be minute means."""
+        return self.noise.of_mean(60) if self.stages[0].logged else self.noise.size
+
+    def course(self, stage: Stage) -> Course:
+        return stage.course(self.rules.change_s, self.noise)
+
+    def moved_in_time(self, stage: Stage) -> Estimate:
+        """How far the reserve moved within the change period, without the help of noise."""
+        limit_s = self.rules.change_s + self.jitter_s
+        most = stage.most_by(limit_s)
+        surely = most - 3 * (self.noise.size if stage.at_mark else self.value_noise)
+        if surely >= self.power - self.rounding or 3 * self.noise.size <= self.rounding / 2:
+            return Estimate(most, min(most, max(surely, self.power - self.rounding)), most)
+        level = self.course(stage).level_mw(limit_s)
+        return Estimate(min(level.value, most), min(max(level.low, surely), most), most)
 
     def share(self, percent: float) -> float:
         # A hair more, so that a value on a limit is not lost to binary rounding.
@@ -143,7 +194,7 @@ class Direction:
     @property
     def slack(self) -> float:
         """What a single value may fall short by: rounding and noise, within the allowed band."""
-        with_noise = min(self.rounding + 3 * self.noise, self.share(self.rules.allowed_pct))
+        with_noise = min(self.rounding + 3 * self.value_noise, self.share(self.rules.allowed_pct))
         return max(self.rounding, with_noise)
 
     def change_ends_s(self, stage: Stage) -> float:
@@ -211,9 +262,7 @@ def _at_mark(
     around, after = rising[abs(late) <= 5], rising[(late >= 0) & (late <= 10)]
     found = [float(around.mean())] if len(around) else []
     if len(after) and late[0] < 0:
-        allowed = abs(after.mean() - rising[0]) * rules.allowed_pct / 100
-        noise = min(3 * scatter(rising[late > 30]), allowed)
-        found.append(float(min(rising[late <= jitter_s][-1] + noise, after.mean())))
+        found.append(float(min(rising[late <= jitter_s][-1], after.mean())))
     return max(found, default=None)
 
 
@@ -224,7 +273,10 @@ def stages(
     found: list[Stage] = []
     for phase in phases:
         since, values = recording.t[phase.rows] - phase.start_s, recording.reserve[phase.rows]
-        since = since + phase.doubt_s * earliest
+        # A repeated value would make a rising power look late.
+        kept = recording.is_fresh[phase.rows] | (since > rules.change_s + rules.resolution_s)
+        kept[0] |= not kept.any()
+        since, values = since[kept] + phase.doubt_s * earliest, values[kept]
         logged = at_mark = None
         if rules.product == "mFRR" and recording.step_s < 45:
             way = 1 if found and phase.sign > found[-1].phase.sign else -1
@@ -253,17 +305,38 @@ def stages(
     return found
 
 
-def directions(all_stages: list[Stage], rules: GermanTestRules, jitter_s: float) -> list[Direction]:
+def energy_cycles(phases: list[Phase], step_s: float) -> list[Phase]:
+    """In each direction, a last activation after two others that is longer or smaller than they
+    are. It proves a store's energy (DE-PQ §2.7.4), and sets no power."""
     found = []
     for sign in (1, -1):
-        active = {i for i, stage in enumerate(all_stages) if stage.phase.sign == sign}
+        own = [phase for phase in phases if phase.sign == sign]
+        if len(own) < 3:
+            continue
+        *cycles, last = own
+        longest = max(phase.end_s - phase.start_s for phase in cycles)
+        is_longer = last.end_s - last.start_s > _CLEARLY * longest + step_s
+        if is_longer or _CLEARLY * abs(last.level) < min(abs(phase.level) for phase in cycles):
+            found.append(last)
+    return found
+
+
+def directions(
+    all_stages: list[Stage], rules: GermanTestRules, recording: Recording, aside: Collection[Phase]
+) -> list[Direction]:
+    """The activations in `aside` are left out."""
+    found = []
+    for sign in (1, -1):
+        active = {
+            i for i, s in enumerate(all_stages) if s.phase.sign == sign and s.phase not in aside
+        }
         own = [
             stage
             for i, stage in enumerate(all_stages)
             if i in active or (not stage.phase.sign and {i - 1, i + 1} & active)
         ]
         if active:
-            found.append(Direction(sign, own, rules, jitter_s))
+            found.append(Direction(sign, own, rules, recording.jitter_s, recording.step_s))
     # FCR's means start where the power is reached, which depends on the means. This settles fast.
     for _ in range(3 if rules.transient_until_s else 0):
         ends = [(s, d.change_ends_s(s)) for d in found if d.power > 0 for s in d.changes]

@@ -10,7 +10,8 @@ from regelwerk.prequal._recording import DIRECTION, Floats, Recording
 from regelwerk.results import InputError
 
 _GLITCH_S = 10
-_ACTIVE_SHARE = 0.35  # of the activations' usual level
+_PLATEAU_S = 300
+_ACTIVE_SHARE = 0.35  # of the activations' lowest level
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,21 @@ def _levels(signal: Floats, step_s: float, least: float) -> dict[int, float]:
         top = -np.partition(-sizes, rank)[rank]
         if top > least:
             active = sizes[sizes > top / 4]
-            levels[sign], wobbles[sign] = float(np.median(active)), spread(active)
+            usual, wobbles[sign] = float(np.median(active)), spread(active)
+            levels[sign] = min(usual, _lowest_plateau(sizes, step_s, max(least, top / 20), top))
     if not levels:
         return {}
     larger = max(levels, key=lambda sign: levels[sign])
     smallest = max(least, 0.05 * levels[larger], min(4 * wobbles[larger], levels[larger] / 2))
     return {sign: level for sign, level in levels.items() if level >= smallest}
+
+
+def _lowest_plateau(sizes: Floats, step_s: float, least: float, top: float) -> float:
+    """A call may be much smaller than the others, as when it proves a store's energy."""
+    count = max(3, round(_PLATEAU_S / step_s))
+    blocks = sizes[: len(sizes) // count * count].reshape(-1, count)
+    steady = blocks[(blocks.min(axis=1) > least) & (np.ptp(blocks, axis=1) <= top / 50)]
+    return float(steady.mean(axis=1).min(initial=np.inf))
 
 
 def _change(t: Floats, signal: Floats, crossing: int, is_first: bool) -> tuple[int, float]:
@@ -126,16 +136,23 @@ def require_activation(phases: list[Phase], recording: Recording, what: str) -> 
         )
 
 
+def _holds_test(recording: Recording, full_mhz: float) -> bool:
+    """A log may have the grid's own frequency beside a setpoint that was given by hand."""
+    setpoint, mhz = recording.columns.get("setpoint_mw"), recording.deviation_mhz
+    if setpoint is None or not setpoint.any():
+        return True
+    if recording.weights_s[abs(mhz) >= full_mhz / 2].sum() >= _PLATEAU_S:
+        return True
+    moves = np.ptp(setpoint) > 0 and abs(mhz).max() > full_mhz / 4 and np.ptp(mhz) > 0
+    return bool(moves and abs(np.corrcoef(setpoint, mhz)[0, 1]) > 0.9)
+
+
 def setpoint_phases(
     recording: Recording, full_mhz: float | None = None
 ) -> tuple[list[Phase], bool]:
-    """The phases, and whether they come from the frequency, as they may with `full_mhz`."""
+    """The phases, and whether they come from the frequency, as FCR's do if it has the test."""
     setpoint = recording.columns.get("setpoint_mw")
-    if (
-        full_mhz
-        and "frequency_hz" in recording.columns
-        and (setpoint is None or not setpoint.any())
-    ):
+    if full_mhz and "frequency_hz" in recording.columns and _holds_test(recording, full_mhz):
         phases = find_phases(recording, -recording.deviation_mhz / full_mhz, least=0.25)
         require_activation(phases, recording, "the frequency")
         return phases, True

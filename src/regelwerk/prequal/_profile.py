@@ -77,17 +77,19 @@ def _operating(product: str, signs: Sequence[int], emptying_s: float) -> Holds:
     for sign in signs:
         holds += [(phase_s, sign), (phase_s, 0)] * 2
         if emptying_s > 2 * phase_s:
-            holds += [
-                (max(phase_s, math.ceil(emptying_s - 2 * phase_s) + _SPARE_S), sign),
-                (phase_s, 0),
-            ]
+            # Clearly longer than the others, which is what marks it as the proof of energy.
+            rest_s = math.ceil(emptying_s - 2 * phase_s) + _SPARE_S
+            holds += [(max(phase_s + 2 * _SPARE_S, rest_s), sign), (phase_s, 0)]
     return holds
 
 
 def _staircase() -> Holds:
-    """Steps of 2 mHz up to 30, down to -30, and back."""
+    """Steps of 2 mHz up to 30, down to -30, and back. A step just past the limit shows a plant
+    whose deadband is exactly that."""
     rules = CH_FCR_TEST
-    levels = [*range(0, 30, 2), *range(30, -30, -2), *range(-30, 1, 2)]
+    half = sorted({*range(0, 31, 2), round(rules.max_deadband_mhz) + 1})
+    peak = [*half, *half[-2:0:-1]]
+    levels = [*peak, *(-mhz for mhz in peak), 0]
     return [(rules.staircase_dwell_s, -mhz / rules.full_activation_mhz) for mhz in levels]
 
 

@@ -3,6 +3,13 @@
 from regelwerk.results import Reading
 
 _TEXTS = {
+    "evidence": (
+        "DE-PQ §1.4, §2.3.2, §5.1; CH-PQ §7.1.1",
+        "A pass needs evidence that the plant did it. The TSO decides on a log whose power is "
+        "interpolated, held or coarsely rounded, or whose columns contradict or copy each other. "
+        "An estimate passes if its whole plausible range keeps the limit, and fails if none of it "
+        "does.",
+    ),
     "phases": (
         "DE-PQ §2.3.2",
         "Reserve is the actual power minus the operating point. A phase starts with the first "

@@ -52,9 +52,10 @@ class Recording:
     """Samples at `t` seconds after `start_ms`, each with a value in every column.
 
     A group's recording holds the sums, and in `units` each unit's reserve. `coarsest_s` is then
-    the longest step among them, and `members` are their own logs. `conflicts` counts times given
-    twice with different values. `unseen_s` is, for each sample, how much earlier its request may
-    have come in blank cells. `lost_ends` are spans at the ends with a request but no values.
+    the longest step among them. `sources` are their logs as read, and `members` the parts of those
+    that may have gaps of their own. `conflicts` counts times given twice with different values.
+    `unseen_s` is, for each sample, how much earlier its request may have come in blank cells.
+    `lost_ends` are spans at the ends with a request but no values.
     """
 
     name: str
@@ -71,6 +72,7 @@ class Recording:
     unseen_s: Floats | None = None
     lost_ends: tuple[tuple[float, float], ...] = ()
     members: tuple["Recording", ...] = ()
+    sources: tuple["Recording", ...] = ()
 
     def __getitem__(self, column: str) -> Floats:
         return self.columns[column]
@@ -118,6 +120,14 @@ class Recording:
         steps = np.diff(self.t) / self.step_s
         off = float(np.quantile(abs(steps - np.round(steps)), 0.99)) * self.step_s
         return min(off, 0.5) + 1e-6
+
+    @cached_property
+    def is_fresh(self) -> Flags:
+        """False for samples that only repeat a power which is measured on a slower clock."""
+        changed = np.append(True, np.diff(self["actual_mw"]) != 0)
+        rows_apart = np.diff(np.flatnonzero(changed))
+        is_clocked = len(rows_apart) >= 20 and np.mean(rows_apart == 1) < 0.05
+        return changed if is_clocked else np.ones(len(changed), bool)
 
     @property
     def end_s(self) -> float:

@@ -53,6 +53,17 @@ def respond(plant: PlantModel, t: Floats, request_mw: Floats) -> Floats:
     return np.asarray(power + noise)
 
 
+def _within_store(request_mw: Floats, step_s: float, energy_mwh: float) -> Floats:
+    """The store starts at the far end from the first call, and gives nothing past its limits."""
+    first = request_mw[(request_mw != 0).argmax()]
+    stored, given = energy_mwh if first > 0 else 0.0, []
+    for mw in request_mw.tolist():
+        after = min(energy_mwh, max(0.0, stored - mw * step_s / 3600))
+        given.append((stored - after) * 3600 / step_s)
+        stored = after
+    return np.array(given)
+
+
 def model_recording(
     plant: PlantModel, signal: pl.DataFrame, energy_mwh: float | None = None
 ) -> pl.DataFrame:
@@ -60,11 +71,8 @@ def model_recording(
     if "frequency_hz" in signal.columns:
         mhz = np.round(abs(signal["frequency_hz"].to_numpy() - 50) * 1000, 4)
         request = np.where(mhz <= plant.deadband_mhz, 0, request)
-    if energy_mwh:  # each activation starts from the far end of the store
-        used = np.cumsum(abs(request)) * (t[1] - t[0]) / 3600
-        request = np.where(
-            used - np.maximum.accumulate(used * (request == 0)) > energy_mwh, 0, request
-        )
+    if energy_mwh:
+        request = _within_store(request, float(t[1] - t[0]), energy_mwh)
     return signal.with_columns(
         actual_mw=np.round(respond(plant, t, request), 6), operating_point_mw=0.0
     )
@@ -98,7 +106,9 @@ def rehearse(
         raise InputError(f"{test} needs the power to test; give --mw")
     else:
         course = profile(test, mw, direction=direction, energy_mwh=energy_mwh)
-    recording = model_recording(plant, course, energy_mwh if test == "ch-energy" else None)
+    recording = model_recording(
+        plant, course, energy_mwh if test.startswith(("de-", "ch-energy")) else None
+    )
     if test.startswith("de-"):
         result = prequal.de_operating(recording, GERMAN[test.removeprefix("de-")])
     elif test in ("ch-deadband", "ch-mfrr"):

@@ -1,25 +1,89 @@
-"""When a plant begins to answer a setpoint change (DE-PQ §1.4, §2.3.2)."""
+"""A plant's answer to one change, held against a time or a curve (DE-PQ §2.3.2; CH-PQ §6.4)."""
+
+from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 
+from regelwerk.prequal._course import Course
+from regelwerk.prequal._estimate import Estimate
+from regelwerk.prequal._noise import Noise, block_means
 from regelwerk.prequal._recording import Floats
-from regelwerk.results import Status
+from regelwerk.results import Check, Status
+from regelwerk.tables._quality import runs
+
+# A fitted start is no surer than this, since no plant has exactly one of the shapes.
+_START_RESOLUTION_S = 0.4
+_LASTING_S = 3
+_SPARE = 0.9  # a remedy aims at this share of the time allowed
 
 
-def response_time(
-    since: Floats, moved: Floats, power: float, rounding: float, noise: float, limit_s: float
-) -> tuple[Status, float | None, float]:
-    """The status, when the reserve leaves the old mean clearly and for good, and when it last
-    touches that mean."""
-    unclear = np.flatnonzero(moved <= max(rounding, 2 * noise))
-    first_clear = unclear[-1] + 1 if len(unclear) else 0
-    clear_s = float(since[first_clear]) if first_clear < len(since) else None
-    touching = np.flatnonzero(moved <= 1e-9 * power)
+@dataclass(frozen=True)
+class Response:
+    """`clear_s` is when the reserve leaves the old mean clearly and for good, and `literal_s` when
+    it last touches that mean. `was_ahead` says that it had left the mean before the call."""
+
+    status: Status
+    clear_s: float | None
+    literal_s: float
+    was_ahead: bool = False
+
+
+def response_time(course: Course, rounding_mw: float, limit_s: float) -> Response:
+    """DE-PQ §1.4 and §2.3.2."""
+    rows = (course.since >= 0) & (course.since < course.period_s)
+    since, moved, noise = course.since[rows], course.moved[rows], course.noise.size
+    threshold = max(rounding_mw, 2 * noise)
+    clear_s = _clear_s(since, moved, threshold)
+    touching = np.flatnonzero(moved <= 1e-9 * course.size_mw)
     literal_s = float(since[touching[-1]]) if len(touching) else 0.0
     if clear_s is not None and clear_s <= limit_s:
-        return Status.PASS, clear_s, literal_s
-    is_open = clear_s is not None and literal_s <= limit_s
-    return Status.REVIEW if is_open else Status.FAIL, clear_s, literal_s
+        before = course.moved[course.since < 0][-3:]
+        ahead = float(before.mean()) if len(before) else 0.0
+        # A reserve that drifted off the mean earlier must be seen to leave that level too.
+        own_s = _clear_s(since, moved - ahead, threshold) if ahead > threshold / 2 else clear_s
+        if own_s is not None and own_s <= limit_s:
+            return Response(Status.PASS, clear_s, literal_s)
+        start = course.start_s(ahead + rounding_mw)
+        is_seen = start is not None and start.high <= limit_s and ahead <= threshold
+        return Response(Status.PASS if is_seen else Status.REVIEW, clear_s, literal_s, not is_seen)
+    start = course.start_s(max(rounding_mw, noise)) if noise > rounding_mw / 3 else None
+    if literal_s > limit_s or clear_s is None:
+        is_noise = start is not None and start.low <= limit_s
+        return Response(Status.REVIEW if is_noise else Status.FAIL, clear_s, literal_s)
+    if start is not None and start.high <= limit_s:
+        return Response(Status.PASS, max(start.value, literal_s), literal_s)
+    return Response(Status.REVIEW, clear_s, literal_s)
+
+
+def _clear_s(since: Floats, moved: Floats, threshold: float) -> float | None:
+    unclear = np.flatnonzero(moved <= threshold)
+    first = unclear[-1] + 1 if len(unclear) else 0
+    return float(since[first]) if first < len(since) else None
+
+
+def fcr_start(
+    course: Course, name: str, clause: str, limit_s: float, room_s: float, at: datetime | None
+) -> Check:
+    """A slow first movement drowns in any noise, so only a start that is seen to be late is held
+    against the plant here; the curve that follows catches the rest. The TSO may waive it."""
+    start = course.start_s() or Estimate.around(course.period_s)
+    is_late = start.low > limit_s + room_s + _START_RESOLUTION_S
+    message = f"In {name} the power starts to move after about {start.value:.1f} s."
+    if start.value > limit_s and not is_late:
+        message += f" The log cannot tell that from {limit_s:g} s."
+    return Check(
+        id="fcr-start",
+        title="Start of FCR",
+        clause=clause,
+        status=Status.REVIEW if is_late else Status.PASS,
+        message=message,
+        value=round(start.value, 1),
+        limit=limit_s,
+        unit="s",
+        at=at if is_late else None,
+        remedy="Shorten the dead time, or prove that it has technical reasons." if is_late else "",
+    )
 
 
 def minimum_curve(since: Floats, start_s: float, half_s: float, full_s: float) -> Floats:
@@ -27,8 +91,48 @@ def minimum_curve(since: Floats, start_s: float, half_s: float, full_s: float) -
     return np.asarray(np.interp(since, (start_s, half_s, full_s), (0, 0.5, 1)))
 
 
-def still_until(since: Floats, moved: Floats, threshold: float) -> int:
-    """The last sample before the reserve has moved past the threshold three times running."""
-    past = np.append(moved > threshold, [True, True])
-    starts = np.flatnonzero(past[:-2] & past[1:-1] & past[2:])
-    return max(0, int(starts[0]) - 1) if len(starts) else len(since) - 1
+@dataclass(frozen=True)
+class Miss:
+    """The worst sample against a curve. With `is_noise`, it misses the curve and is excused."""
+
+    row: int
+    status: Status
+    is_noise: bool = False
+
+
+def curve_miss(
+    t: Floats, short: Floats, noise: Noise, rounding_mw: float, band_mw: float, otherwise: Status
+) -> Miss:
+    """Noise excuses single samples within three deviations and the band, never a lasting miss."""
+    row, beyond = int(short.argmax()), short - rounding_mw
+    if beyond[row] <= 0:
+        return Miss(row, Status.PASS)
+    width = max(5, 3 * noise.step_s)
+    is_clear = beyond[row] > min(3 * noise.size, band_mw - rounding_mw)
+    if np.ptp(t) >= width:
+        means = block_means(t - t[0], beyond, width)[1][:-1]
+        is_clear |= means.max() > 3 * noise.of_mean(width)
+    if is_clear:
+        return Miss(row, otherwise)
+    firsts, ends = runs(beyond > 0)
+    lasts = (ends - firsts > 1) & (t[ends - 1] - t[firsts] + noise.step_s >= _LASTING_S)
+    return Miss(row, Status.REVIEW) if lasts.any() else Miss(row, Status.PASS, is_noise=True)
+
+
+def faster(course: Course, curve: tuple[float, float, float] | None = None) -> str:
+    """The remedy for a change that is too slow. Less power helps only under a ramp limit: behind
+    a lag, a smaller change takes just as long. `curve` holds the minimum curve's three times."""
+    rate, arrival_s = course.steady_rate(), course.crossing_s(0.99)
+    mw = 0.0
+    if rate is not None and arrival_s is not None:
+        mw = course.size_mw - rate.high * max(0, arrival_s - _SPARE * course.period_s)
+    if mw > 0 and curve:
+        rows = (course.since >= curve[1]) & (course.since <= curve[2])
+        shares = minimum_curve(course.since[rows], *curve)
+        mw = min(mw, _SPARE * float((course.moved[rows] / shares).min(initial=np.inf)))
+    if mw < 0.2 * course.size_mw:
+        return "Shorten the plant's dead time and lag. A smaller power would be as late."
+    return (
+        "Raise the ramp rate. If the plant ramps at a fixed rate in MW a second, a test with "
+        f"{mw:.3g} MW is in time."
+    )

@@ -20,7 +20,9 @@ def _cut(recording: Recording, phases: list[Phase], lengths: list[float]) -> Rec
         start += length
     # The logs keep their own times, so that cutting hides no gap.
     members = recording.members or (recording,)
-    return replace(recording, t=t, unseen_s=recording.doubt_s, members=members).where(kept)
+    sources = recording.sources or (recording,)
+    whole = replace(recording, t=t, unseen_s=recording.doubt_s, members=members, sources=sources)
+    return whole.where(kept)
 
 
 def with_added(

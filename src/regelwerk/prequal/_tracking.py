@@ -1,61 +1,113 @@
 """How well a plant followed, for the tests that have no tolerance."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from regelwerk.prequal._formal import SIGN_HINT, Figures
+from regelwerk.prequal._estimate import Estimate
+from regelwerk.prequal._evidence._signal import sign_remedy
+from regelwerk.prequal._formal import Figures
+from regelwerk.prequal._noise import lagged, means_around, spread
 from regelwerk.prequal._recording import Floats, Recording, held_at
 from regelwerk.results import Check, Status
+from regelwerk.tables._quality import runs
+
+FLOOR = 0.5  # of what is asked. The books set no tolerance, and this floor is our own.
+_MOST_POINTS = 100_000
+_BETTER = 0.9  # a lag must leave no more than this of the misfit, or a plain delay will do
+_CLEARLY = 4  # standard deviations
 
 
-def delay_s(recording: Recording, cause: Floats, effect: Floats, longest_s: float) -> float:
-    """The shift of `cause` that matches `effect` best."""
-    t, step = recording.t, max(recording.step_s, longest_s / 120)
-    sample = slice(None, None, max(1, len(t) // 50_000))
-    shifts = np.arange(0, longest_s + step / 2, step)
-    centred = effect[sample] - effect[sample].mean()
-    fits = []
-    for shift in shifts:
-        moved = held_at(t, cause, t[sample] - shift + recording.jitter_s)
-        fits.append(abs(moved @ centred) / (moved.std() or np.inf))
-    return round(float(shifts[np.argmax(fits)]), 3)
+def characteristics(mhz: Floats, full_mhz: float, deadband_mhz: float) -> list[Floats]:
+    """The share of FCR that a deviation asks of a plant with no deadband, with one that jumps to
+    the line at its edge, and with one that starts the line there."""
+    share = -np.clip(mhz / full_mhz, -1, 1)
+    edge = deadband_mhz / full_mhz
+    beyond = np.maximum(abs(share) - edge, 0)
+    return [share, share * (beyond > 1e-9), np.sign(share) * beyond / (1 - edge)]
 
 
-@dataclass(frozen=True)
+def _overlaps(first: Floats, second: Floats) -> Floats:
+    """The sum of products for each delay of `first`, going round at the ends."""
+    size = 1 << len(first).bit_length()
+    return np.fft.irfft(np.conj(np.fft.rfft(first, size)) * np.fft.rfft(second, size))
+
+
+def _without_trend(values: Floats) -> Floats:
+    x = np.linspace(-1, 1, len(values))
+    return np.asarray(values - values.mean() - x * (x @ values) / (x @ x))
+
+
+@dataclass(frozen=True, eq=False)
 class Tracking:
-    """`gain` is what was delivered for each MW asked, once the delay is allowed for."""
+    """`gain` is what was delivered for each MW asked, once a dead time and a lag are allowed for.
+    `delay_s` is those two together, and `fitted` the power that all three explain."""
 
-    gain: float
+    gain: Estimate
     correlation: float
     delay_s: float
-    rms_mw: float
-    largest_mw: float
+    asked: Floats
+    given: Floats
+    fitted: Floats
 
     @classmethod
     def of(
-        cls, recording: Recording, asked: Floats, given: Floats, longest_delay_s: float
-    ) -> "Tracking":
-        delay = delay_s(recording, asked, given, longest_delay_s)
-        shifted = held_at(recording.t, asked, recording.t - delay + recording.jitter_s)
-        covariance = float(np.mean((shifted - shifted.mean()) * (given - given.mean())))
-        moves = np.ptp(shifted) > 0 and np.ptp(given) > 0
+        cls, recording: Recording, choices: Iterable[Floats], given: Floats, longest_s: float
+    ) -> Self:
+        """Of several `choices` of what was asked, the one that explains the power best."""
+        fits = (cls._fit(recording, asked, given, longest_s) for asked in choices)
+        return max(fits, key=lambda fit: round(abs(fit.correlation), 6))
+
+    @classmethod
+    def _fit(cls, recording: Recording, asked: Floats, given: Floats, longest_s: float) -> Self:
+        t = recording.t
+        step = max(recording.step_s, (t[-1] - t[0]) / _MOST_POINTS)
+        grid = np.arange(t[0], t[-1] + step / 2, step) + recording.jitter_s
+        cause, power = held_at(t, asked, grid), held_at(t, given, grid)
+        effect = _without_trend(power)
+        if min(_without_trend(cause).std(), effect.std()) < 1e-12:
+            return cls(Estimate.around(0), 0, 0, asked, given, np.full(len(t), given.mean()))
+        most = min(round(longest_s / step), len(grid) // 3)
+        best = (np.inf, 0.0, cause)
+        for lag_s in (0, *np.geomspace(longest_s / 60, longest_s / 1.5, 14)):
+            slowed = lagged(cause, step, lag_s)
+            rows = int(abs(_overlaps(_without_trend(slowed), effect)[: most + 1]).argmax())
+            for shift in range(max(0, rows - 1), rows + 2):
+                late = np.append(np.full(shift, slowed[0]), slowed[: len(slowed) - shift])
+                misfit = 1 - np.corrcoef(_without_trend(late), effect)[0, 1] ** 2
+                misfit = (misfit + 1e-6) / (_BETTER if lag_s else 1)
+                if misfit < best[0]:
+                    mean_lag_s = step / np.expm1(min(step / lag_s, 50)) if lag_s else 0
+                    best = (misfit, shift * step + mean_lag_s, late)
+        _, delay_s, late = best
+        centred = _without_trend(late)
+        gain = float(centred @ effect / (centred @ centred))
+        rest = effect - gain * centred
+        # What the same fit finds in the residual at other delays is what chance can give.
+        error = np.sqrt((_overlaps(centred, rest) ** 2).sum() / len(rest)) / (centred @ centred)
         return cls(
-            covariance / float(shifted.var()) if moves else 0.0,
-            covariance / float(shifted.std() * given.std()) if moves else 0.0,
-            delay,
-            float(np.sqrt(np.mean((given - asked) ** 2))),
-            float(abs(given - asked).max()),
+            Estimate.around(gain, 1.4 * float(error)),
+            float(np.corrcoef(centred, effect)[0, 1]),
+            round(float(delay_s), 1),
+            asked,
+            given,
+            held_at(grid - recording.jitter_s, power - rest, t),
         )
+
+    @property
+    def rms_mw(self) -> float:
+        return float(np.sqrt(np.mean((self.given - self.asked) ** 2)))
 
     @property
     def figures(self) -> Figures:
         return {
-            "gain_pct": ("Delivered for what was asked (%)", 100 * self.gain),
+            "gain_pct": ("Delivered for what was asked (%)", 100 * self.gain.value),
             "correlation": ("Correlation", self.correlation),
             "delay_s": ("Delay (s)", self.delay_s),
             "rms_error_mw": ("RMS error (MW)", self.rms_mw),
-            "max_error_mw": ("Largest error (MW)", self.largest_mw),
+            "max_error_mw": ("Largest error (MW)", float(abs(self.given - self.asked).max())),
         }
 
     def check(self, clause: str) -> Check:
@@ -64,10 +116,76 @@ class Tracking:
             title="Tracking",
             clause=clause,
             status=Status.REVIEW,
-            message=f"The plant delivers {100 * self.gain:.0f} % of what is asked, "
+            message=f"The plant delivers {100 * self.gain.value:.0f} % of what is asked, "
             f"{self.delay_s:g} s late, with an RMS error of {self.rms_mw:.3g} MW. The rulebook "
             "sets no tolerance.",
-            value=100 * self.gain,
+            value=100 * self.gain.value,
             unit="%",
-            remedy=f"The power moves the wrong way. {SIGN_HINT}" if self.gain < 0 else "",
         )
+
+
+def shortfalls(
+    recording: Recording, due: Floats, given: Floats, activation_s: float
+) -> list[tuple[float, float]]:
+    """The spans longer than the activation time in which clearly under half of `due` is given."""
+    t, way = recording.t, np.sign(due)
+    smooth = means_around(t, given, t, activation_s / 3)
+    # Where next to nothing is asked, all that the power does is noise and offset.
+    recently = means_around(t, abs(due), t - activation_s / 2, 2 * activation_s)
+    errors = means_around(t, given - due, t, activation_s / 3)
+    idle = errors[recently <= np.quantile(recently, 0.15)]
+    noise = max(spread(idle), abs(float(np.median(idle))) / 2, 1e-3 * float(abs(due).max()))
+    earlier = held_at(t, due, t - activation_s / 2) * way
+    lack = FLOOR * np.clip(earlier, 0, abs(due)) - way * given
+    spans = []
+    for sign in (1, -1):
+        for first, end in zip(
+            *runs((way == sign) & (way * smooth < FLOOR * abs(due))), strict=True
+        ):
+            if t[end - 1] - t[first] <= activation_s:
+                continue
+            centres = np.arange(t[first], t[end - 1] - activation_s, activation_s / 4)
+            lacks = means_around(
+                t[first:end], lack[first:end], centres + activation_s / 2, activation_s
+            )
+            if lacks.max() > _CLEARLY * noise:
+                spans.append((float(t[first]), float(t[end - 1]) + recording.step_s))
+    return sorted(spans)
+
+
+def delivery(
+    recording: Recording,
+    gain: Estimate,
+    spans: list[tuple[float, float]],
+    clause: str,
+    is_by_frequency: bool = False,
+) -> Check:
+    """Without a tolerance no plant passes, but one that plainly did not deliver fails."""
+    status, remedy, at = Status.FAIL, "The plant must deliver for as long as it is called.", None
+    if gain.high < -FLOOR / 2:
+        message = "The power moves against the call."
+        remedy = sign_remedy(recording, is_by_frequency)
+    elif gain.high < FLOOR:
+        message = f"The plant gives {100 * max(0, gain.value):.0f} % of what is asked, under half."
+    elif spans:
+        at = recording.at(spans[0][0])
+        message = (
+            f"Between {recording.second(spans[0][0])} and {recording.second(spans[-1][1])} the "
+            f"plant gives under half of what is asked, for {sum(b - a for a, b in spans):,.0f} s "
+            "in all."
+        )
+    elif gain.low < FLOOR:
+        status, remedy = Status.REVIEW, "Use a log with larger calls, or a steadier plant."
+        message = "The noise leaves it open whether the plant gives half of what is asked."
+    else:
+        status, remedy = Status.PASS, ""
+        message = "The plant never clearly gives under half of what is asked for long."
+    return Check(
+        id="delivery",
+        title="Delivery",
+        clause=clause,
+        status=status,
+        message=message,
+        at=at,
+        remedy=remedy,
+    )

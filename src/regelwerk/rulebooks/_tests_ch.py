@@ -24,6 +24,7 @@ class SwissFcrRules(Rules):
     event_resolution_s: Cited
     event_mhz: Cited
     alert_period_h: Cited
+    max_fcr_mw: Cited
     min_pool_mw: Cited
 
 
@@ -44,6 +45,7 @@ CH_FCR_TEST = SwissFcrRules(
     event_resolution_s=Cited(2, "CH-PQ §7.3.1"),
     event_mhz=Cited(50, "CH-PQ §7.3.1"),
     alert_period_h=CH_STORAGE.alert_period_h,
+    max_fcr_mw=CH_STORAGE.max_fcr_mw,
     min_pool_mw=Cited(1, "CH-PQ §6.7"),
 )
 

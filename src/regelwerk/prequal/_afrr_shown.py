@@ -1,0 +1,140 @@
+"""The gradient and the power that a plant showed in the Swiss aFRR test (CH-PQ §8.1, §8.3).
+
+Eq. 15 averages over the whole test, so a plant can keep it and still lack either.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from regelwerk.prequal._afrr_band import Envelope
+from regelwerk.prequal._course import Course
+from regelwerk.prequal._estimate import Estimate, against
+from regelwerk.prequal._noise import Noise, means_around
+from regelwerk.prequal._recording import DIRECTION, Floats, Recording
+from regelwerk.results import Check, Status
+from regelwerk.rulebooks import SwissAfrrRules
+from regelwerk.tables._quality import runs
+
+_LARGE_STEP = 0.2  # of the band
+_AT_EXTREME = 0.02
+_CLEARLY_BELOW = 0.85  # of the PT1 curve's steepest gradient
+_RESOLVED = 0.02  # of the gradient
+_WINDOW_S = 30
+
+
+def _noise(envelope: Envelope) -> Noise:
+    """From the last third of each stay of the signal, less the plant's remaining approach."""
+    recording = envelope.recording
+    parts = []
+    for first, end in zip(
+        *runs(abs(np.diff(recording["setpoint_mw"])) < envelope.band_mw / 200), strict=True
+    ):
+        part = recording.reserve[end - (end - first) // 3 : end]
+        if len(part) >= 6:
+            rows = np.arange(len(part))
+            parts.append(part - np.polyval(np.polyfit(rows, part, 1), rows))
+    return Noise.of(parts[:200], recording.step_s)
+
+
+def shown_mw(envelope: Envelope, sign: int) -> Estimate:
+    """The most that the plant held for half a minute while that direction's extreme was asked."""
+    recording = envelope.recording
+    t, asked = recording.t, sign * recording["setpoint_mw"]
+    firsts, ends = runs(asked >= asked.max() - _AT_EXTREME * envelope.band_mw)
+    window = min(_WINDOW_S, float((t[ends - 1] - t[firsts]).max()) / 2)
+    extreme = sign * (envelope.high if sign > 0 else envelope.low)
+    rows = extreme >= asked.max() - _AT_EXTREME * envelope.band_mw
+    best = float(means_around(t, sign * recording.reserve, t[rows], window).max())
+    # A signal that only touches its extreme loses as much in a mean.
+    best += float(asked.max() - means_around(t, asked, t[rows], window).max())
+    error = _noise(envelope).of_mean(window)
+    return Estimate.around(best - 1.5 * error, error / 2)  # the best of many means is lucky
+
+
+def power_shown(
+    envelope: Envelope, sign: int, asked_mw: float, shown: Estimate, rules: SwissAfrrRules
+) -> Check:
+    return against(
+        "power-shown",
+        "The signal's power",
+        "CH-PQ §8.3",
+        measured=shown,
+        bound="min",
+        limit=asked_mw,
+        allowance=min(envelope.band_mw, 1.2 * asked_mw) * rules.amplitude_pct / 200,
+        unit="MW",
+        message=f"The plant gives up to {shown.value:.4g} of the {asked_mw:.4g} MW "
+        f"{DIRECTION[sign]} that the signal asks for.",
+        remedy="Repeat the test with a signal that the plant reaches, or reach it sooner.",
+        otherwise=Status.REVIEW,
+    )
+
+
+def _steepest(t: Floats, values: Floats, window_s: float) -> float:
+    """Between running means, since noise would lift the greatest difference of samples."""
+    values = means_around(t, values, t, window_s)
+    later = np.minimum(np.searchsorted(t, t + window_s - 1e-6), len(t) - 1)
+    return float((abs(values[later] - values) / np.maximum(t[later] - t, window_s)).max())
+
+
+def _courses(recording: Recording, band_mw: float, noise: Noise) -> list[tuple[int, Course]]:
+    """The answer to each large step of the signal, with the way that it goes."""
+    t, signal = recording.t, recording["setpoint_mw"]
+    steps = np.flatnonzero(abs(np.diff(signal)) >= _LARGE_STEP * band_mw) + 1
+    courses = []
+    for first, end in pairwise([*steps[:200].tolist(), len(t)]):
+        way = 1 if signal[first] > signal[first - 1] else -1
+        start = float(recording.reserve[max(0, first - 3) : first].mean())
+        moved = way * (recording.reserve[first - 1 : end] - start)
+        size = min(way * (signal[first] - start), float(np.quantile(moved, 0.95)))
+        if size >= _LARGE_STEP * band_mw / 2:
+            courses.append((way, Course(t[first - 1 : end] - t[first], moved, size, 60, noise)))
+    return courses
+
+
+def _limited_rate(envelope: Envelope) -> Estimate | None:
+    """The lower of the two ways' ramp limits, where the largest steps show one."""
+    courses, found = _courses(envelope.recording, envelope.band_mw, _noise(envelope)), []
+    for way in (1, -1):
+        own = [course for its_way, course in courses if its_way == way]
+        largest = [c for c in own if c.size_mw >= 0.7 * max(other.size_mw for other in own)]
+        rates = [rate for course in largest if (rate := course.steady_rate())]
+        if 2 * len(rates) > len(largest):
+            value = float(np.median([rate.value for rate in rates]))
+            reach = min(rate.high - rate.value for rate in rates) / np.sqrt(len(rates))
+            found.append(Estimate(value, value - reach, value + reach))
+    return min(found, key=lambda rate: rate.value, default=None)
+
+
+def gradient(envelope: Envelope, nominal_mw: float, band: Status, rules: SwissAfrrRules) -> Check:
+    """A plant that ramps in straight lines shows its limit. One that closes in gradually shows
+    none, and is held against the PT1 curve, which asks for less on a small step."""
+    recording, least = envelope.recording, rules.gradient_pct_per_s
+    rate = _limited_rate(envelope)
+    window = max(10, recording.step_s)
+    own, curve = (
+        100 * _steepest(recording.t, mw, window) / nominal_mw
+        for mw in (recording.reserve, envelope.limit)
+    )
+    measured, allowance = Estimate.around(own), least - _CLEARLY_BELOW * min(least, curve)
+    message = (
+        f"The power changes by up to {own:.3g} % of nominal a second. The PT1 curve, which stands "
+        f"for {least:g} %/s, reaches {curve:.3g} on this signal."
+    )
+    if rate:
+        measured, allowance = rate.times(100 / nominal_mw), _RESOLVED * least
+        message = f"The power ramps steadily at {measured.value:.3g} % of nominal a second."
+    return against(
+        "gradient",
+        "Gradient",
+        least.clause,
+        measured=measured,
+        bound="min",
+        limit=least,
+        allowance=allowance,
+        unit="%/s",
+        message=message,
+        remedy=f"Raise the ramp rate above {least * nominal_mw / 100:.3g} MW a second.",
+        otherwise=Status.FAIL if band is Status.FAIL else Status.REVIEW,
+    )

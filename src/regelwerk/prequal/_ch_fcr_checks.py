@@ -1,0 +1,234 @@
+"""One ramp of the Swiss FCR test, clause by clause (CH-PQ §6.4, §6.5, §7.2)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from regelwerk.prequal._ch_ramps import Ramp
+from regelwerk.prequal._estimate import Estimate, against
+from regelwerk.prequal._evidence._signal import sign_remedy
+from regelwerk.prequal._noise import Noise
+from regelwerk.prequal._recording import Floats, Recording
+from regelwerk.prequal._response import Miss, curve_miss, faster, fcr_start, minimum_curve
+from regelwerk.prequal._tracking import FLOOR
+from regelwerk.results import Check, Status
+
+_SPEED = "CH-PQ §6.4"
+_VISIBLE = 0.01  # of the power: less than this is no shortfall from the line
+_NOISE_BAND = 0.1  # of the power: no noise excuses more
+_MEAN_S = 10
+_STILL_RISING = 0.05  # of the power
+
+
+class RampChecks:
+    def __init__(self, ramp: Ramp, nominal_mw: float, band: Recording | None) -> None:
+        self.ramp, self.nominal_mw, self.band, self.rules = ramp, nominal_mw, band, ramp.rules
+        self.visible_mw = _VISIBLE * ramp.power
+        self.accuracy_mw = nominal_mw * ramp.rules.transducer_pct / 100
+        self.warnings: list[str] = []
+
+    def _at(self, seconds: float) -> datetime | None:
+        return self.ramp.recording.at(self.ramp.start_s + seconds)
+
+    @property
+    def _start_due_s(self) -> float:
+        """The 2 s run from when the deviation leaves the deadband."""
+        ramp, rules = self.ramp, self.rules
+        leaves_s = min(ramp.length_s, rules.ramp_s) * min(1, rules.max_deadband_mhz / ramp.size_mhz)
+        return leaves_s + rules.start_s
+
+    def line(self, when: Floats) -> Floats:
+        times = (self._start_due_s, self.rules.half_power_s, self.rules.full_power_s)
+        return self.ramp.power * minimum_curve(when, *times)
+
+    def power(self) -> Check:
+        ramp, remedy = self.ramp, ""
+        if ramp.power < -4 * ramp.noise.of_mean(1) - 1e-9:
+            remedy = sign_remedy(ramp.recording)
+        elif not ramp.responds:
+            remedy = "The plant must answer the ramp."
+        elif ramp.power > 2 * self.nominal_mw:  # a battery may swing from charge to discharge
+            remedy = "Check the unit of the power."
+        return Check(
+            id="power",
+            title="Power at 30 s",
+            clause="CH-PQ §7.1.3.2",
+            status=Status.FAIL if remedy else Status.PASS,
+            message=f"In {ramp.name} the power has moved {ramp.power:.4g} MW at "
+            f"{self.rules.full_power_s:g} s, on a nominal {self.nominal_mw:g} MW.",
+            value=ramp.power,
+            unit="MW",
+            at=self._at(self.rules.full_power_s),
+            remedy=remedy,
+        )
+
+    def course(self) -> Iterator[Check]:
+        ramp, leaves_s = self.ramp, self._start_due_s - self.rules.start_s
+        waited = replace(ramp.course, since=ramp.course.since - leaves_s)
+        room_s = ramp.recording.jitter_s + (0.5 if ramp.wander_mhz else 0)
+        at = self._at(self._start_due_s)
+        yield fcr_start(waited, ramp.name, _SPEED, self.rules.start_s, room_s, at)
+        yield self._half_power()
+        yield self._linear_rise()
+        yield self._full_power()
+        yield self._held()
+        yield self._tolerance_band()
+
+    def _half_power(self) -> Check:
+        ramp, half_s = self.ramp, self.rules.half_power_s
+        half = ramp.level(half_s)
+        return against(
+            "half-power",
+            f"Half the power at {half_s:g} s",
+            _SPEED,
+            measured=half.times(100 / ramp.power),
+            bound="min",
+            limit=50,
+            allowance=1e-3,
+            unit="%",
+            message=f"In {ramp.name} the power has moved {half.value:.4g} MW at {half_s:g} s; "
+            f"{ramp.power / 2:.4g} MW are needed.",
+            remedy=faster(ramp.course, (self._start_due_s, half_s, self.rules.full_power_s)),
+            at=self._at(half_s),
+        )
+
+    def _miss(self, when: Floats, short: Floats, rounding_mw: float, otherwise: Status) -> Miss:
+        """Of 1 s means, which are also off by the error of the level at rest."""
+        ramp, noise = self.ramp, self.ramp.noise
+        white = replace(noise, slow=0).of_mean(1)
+        slow = float(np.hypot(noise.slow, noise.of_mean(30)))
+        means = Noise(white, slow, noise.memory_s, 1)
+        return curve_miss(when, short, means, rounding_mw, _NOISE_BAND * ramp.power, otherwise)
+
+    def _linear_rise(self) -> Check:
+        ramp, first_s = self.ramp, self.rules.start_s
+        when = np.arange(np.ceil(first_s), max(ramp.reached_s, np.ceil(first_s)) + 0.5)
+        line, means = self.line(when), ramp.means(when)
+        miss = self._miss(when, line - means, self.visible_mw, Status.REVIEW)
+        if miss.is_noise:
+            self.warnings.append(f"In {ramp.name} the linear rise is met only within noise.")
+        has, needs, second = (float(values[miss.row]) for values in (means, line, when))
+        return Check(
+            id="linear-rise",
+            title="Linear rise",
+            clause=_SPEED,
+            status=miss.status,
+            message=f"In {ramp.name} the power has moved {has:.4g} MW at {second:g} s; the line "
+            f"asks for {needs:.4g} MW.",
+            value=100 * has / ramp.power,
+            limit=100 * needs / ramp.power,
+            bound="min",
+            unit="%",
+            at=self._at(second),
+            remedy=""
+            if miss.status is Status.PASS
+            else "Rise faster, or give Swissgrid the technical evidence.",
+        )
+
+    def _full_power(self) -> Check:
+        """§7.1 reads the power at 30 s, and §6.4 wants all of it by then. For a plant that goes on
+        rising, the two disagree."""
+        ramp, full_s = self.ramp, self.rules.full_power_s
+        level = ramp.level(full_s)
+        return against(
+            "full-power",
+            f"Full power at {full_s:g} s",
+            _SPEED,
+            measured=Estimate.around(level.value),
+            bound="min",
+            limit=ramp.stationary_mw,
+            allowance=_STILL_RISING * ramp.power + level.high - level.value,
+            unit="MW",
+            message=f"In {ramp.name} the power has moved {ramp.power:.4g} MW at {full_s:g} s, and "
+            f"settles at {ramp.stationary_mw:.4g} MW.",
+            remedy="Tune the controller to settle sooner.",
+            otherwise=Status.REVIEW,
+            at=self._at(full_s),
+        )
+
+    def _held(self) -> Check:
+        ramp, rules = self.ramp, self.rules
+        starts = np.arange(ramp.reached_s, ramp.held_s - _MEAN_S + 1e-6)
+        check = Check(
+            id="power-held",
+            title="Power held",
+            clause="CH-PQ §6.5",
+            status=Status.REVIEW,
+            message=f"The signal of {ramp.name} ends too soon after {rules.full_power_s:g} s to "
+            "show it.",
+            remedy="Hold the signal for some minutes.",
+        )
+        if ramp.held_s < rules.full_power_s + _MEAN_S - 1e-6 or not len(starts):
+            return check
+        means = ramp.means(starts + _MEAN_S / 2, _MEAN_S)
+        level, noise = ramp.level(rules.full_power_s), ramp.noise.of_mean(_MEAN_S)
+        lost = means < FLOOR * ramp.power - 3 * noise
+        row = int(lost.argmax() if lost.any() else means.argmin())
+        check = against(
+            check.id,
+            check.title,
+            check.clause,
+            measured=Estimate.around(float(means.min())),
+            bound="min",
+            limit=ramp.power - self.accuracy_mw,
+            allowance=min(np.hypot(2.5 * noise, level.high - level.value), self.accuracy_mw),
+            unit="MW",
+            message=f"In {ramp.name} the lowest 10 s mean is {means.min():.4g} MW, from "
+            f"{starts[means.argmin()]:g} s.",
+            remedy="Hold the power for as long as the deviation lasts.",
+            otherwise=Status.REVIEW,
+            at=self._at(starts[row]),
+        )
+        if not lost.any():
+            return check
+        message = f"In {ramp.name} FCR falls under half from {starts[row]:g} s, while the deviation lasts."
+        # §6.5.2 lets a store run out, but not within the alert period.
+        may_be_empty = starts[row] >= rules.alert_period_h * 3600 and lost[row + _MEAN_S :].all()
+        status = Status.REVIEW if may_be_empty else Status.FAIL
+        remedy = "Hold the power for as long as the deviation lasts."
+        return replace(check, status=status, clause="CH-PQ §6.5.1", message=message, remedy=remedy)
+
+    def in_band(self, band: Recording) -> tuple[Floats, Floats, Floats, Floats]:
+        """The seconds that the band covers, the power then, and the band's edges, in MW."""
+        ramp = self.ramp
+        when = np.arange(max(0, np.ceil(band.t[0])), min(band.t[-1], ramp.held_s - 0.5) + 1e-6)
+        low, high = (np.interp(when, band.t, band[name]) for name in ("low_pct", "high_pct"))
+        return when, ramp.means(when), low * ramp.power / 100, high * ramp.power / 100
+
+    def _tolerance_band(self) -> Check:
+        ramp, band, full_s = self.ramp, self.band, self.rules.full_power_s
+        check = Check(
+            id="tolerance-band",
+            title="Tolerance band",
+            clause="CH-PQ §7.2",
+            status=Status.REVIEW,
+            message="Passing requires the band of Figure 16, which this program does not have.",
+            remedy="Take it from Swissgrid's template and give it with --band.",
+        )
+        if band is None:
+            return check
+        if band.t[0] > 1 or band.t[-1] < full_s:
+            return replace(check, message=f"The band does not cover the first {full_s:g} s.")
+        when, means, low, high = self.in_band(band)
+        beyond = np.maximum(low - means, means - high)
+        miss = self._miss(when, beyond, 1e-6 * ramp.power, Status.FAIL)
+        if miss.is_noise:
+            self.warnings.append(f"In {ramp.name} the tolerance band is kept only within noise.")
+        if miss.status is Status.PASS and band.t[-1] > ramp.held_s + 1:
+            message = (
+                f"The signal of {ramp.name} ends after {ramp.held_s:.0f} s, before the band does."
+            )
+            return replace(check, message=message, remedy="Hold it for longer.")
+        return replace(
+            check,
+            status=miss.status,
+            message=f"In {ramp.name} the power is at {100 * means[miss.row] / ramp.power:.1f} % at "
+            f"{when[miss.row]:g} s, where it is nearest the band's edge or furthest past it.",
+            value=round(100 * max(0.0, float(beyond[miss.row])) / ramp.power, 4),
+            limit=0,
+            unit="%",
+            at=self._at(when[miss.row]),
+            remedy="" if miss.status is Status.PASS else "Tune the controller into the band.",
+        )

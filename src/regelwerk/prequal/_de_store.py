@@ -1,0 +1,201 @@
+"""The usable energy that a store's activations prove (DE-PQ §2.7.4)."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from regelwerk.prequal._estimate import Estimate, against
+from regelwerk.prequal._evidence._signal import sign_remedy
+from regelwerk.prequal._formal import Figures
+from regelwerk.prequal._noise import means_around
+from regelwerk.prequal._phases import Phase
+from regelwerk.prequal._recording import DIRECTION, SIDE, Flags, Floats, Recording
+from regelwerk.results import Check, Status
+from regelwerk.results._check import against_limit, within, worst_of_each
+from regelwerk.rulebooks import DE_FRR_STORAGE, DE_STORAGE, GermanTestRules
+
+_CLAUSE = "DE-PQ §2.7.4"
+_AUXILIARY = 0.05  # of the power: a constant operating point up to this may be the plant's own load
+
+
+def least_energy_mwh(rules: GermanTestRules, mw: float, one_direction: bool) -> float:
+    if rules.product != "FCR":
+        return mw * DE_FRR_STORAGE.marketable_energy_h * (1 if one_direction else 2)
+    from regelwerk.storage._battery import Battery
+    from regelwerk.storage._formulas import energy_sizing
+
+    battery = Battery(
+        energy_mwh=1, power_mw=1, fcr_mw=1, direction="up" if one_direction else "both"
+    )
+    return mw * energy_sizing(battery, DE_STORAGE).total
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """One direction's energy at `mw`. A move of the operating point may be recharge, so the count
+    begins anew there. `rows` is the stretch that proves most, `means_mw` each activation's power,
+    and `managed_mwh` what the log would prove if recharge were allowed."""
+
+    recording: Recording
+    rules: GermanTestRules
+    activations: list[Phase]
+    mw: float
+    means_mw: list[float]
+    curve_mwh: Floats
+    rows: slice
+    managed_mwh: float
+
+    @classmethod
+    def of(
+        cls, recording: Recording, activations: list[Phase], mw: float, rules: GermanTestRules
+    ) -> Self:
+        counted, means = _at_power(recording, activations, mw, rules)
+        steps = activations[0].sign * recording.reserve * recording.weights_s / 3600
+        # What flows back between the activations is taken off; what flows out there is not added.
+        edges = np.flatnonzero(np.diff(counted, prepend=~counted[0]))
+        for start, end in pairwise([*edges, len(steps)]):
+            if not counted[start] and steps[start:end].sum() > 0:
+                steps[start:end] = 0
+        point = means_around(recording.t, recording["operating_point_mw"], recording.t, 10)
+        levels = np.round((point - point[counted.argmax()]) / (2 * mw * rules.rounding_pct / 100))
+        moves = np.flatnonzero(np.diff(levels)) + 1
+        curve, best = np.zeros(len(steps)), slice(0, 1)
+        for start, end in pairwise([0, *moves, len(steps)]):
+            curve[start:end] = _running(steps[start:end])
+            if curve[start:end].max() > curve[best].max():
+                last = start + int(curve[start:end].argmax())
+                best = slice(start + int(counted[start:end].argmax()), last + 1)
+        managed = float(_running(steps).max())
+        return cls(recording, rules, activations, mw, means, curve, best, managed)
+
+    @property
+    def sign(self) -> int:
+        return self.activations[0].sign
+
+    @property
+    def mwh(self) -> float:
+        return round(float(self.curve_mwh.max()), 9)
+
+    @staticmethod
+    def figures(proofs: list["Proof"]) -> Figures:
+        lengths = [phase.end_s - phase.start_s for phase in proofs[-1].activations]
+        return {
+            "usable_energy_mwh": ("Usable energy (MWh)", min(proof.mwh for proof in proofs)),
+            **{
+                f"energy_{SIDE[p.sign]}_mwh": (f"Proven, {DIRECTION[p.sign]} (MWh)", p.mwh)
+                for p in proofs
+            },
+            "variant": ("Variant", 1 if lengths[-1] > 1.05 * lengths[0] else 2),
+        }
+
+    def recharge(self, required_mwh: float) -> Check:
+        """Recharge is banned only while the energy is being proved."""
+        recording, rounding = self.recording, self.mw * self.rules.rounding_pct / 100
+        point = recording["operating_point_mw"][self.rows]
+        feed = -self.sign * float(point.mean())
+        fed_mwh = feed * float(recording.weights_s[self.rows].sum()) / 3600
+        is_covered = self.mwh - fed_mwh >= required_mwh or required_mwh >= self.mwh
+        status, remedy = Status.REVIEW, "Switch recharge off for the proof."
+        if not within(self.mwh, required_mwh, "min") and self.managed_mwh > 1.01 * self.mwh:
+            status = Status.FAIL
+            message = (
+                f"The operating point moves during the proof. Without a break, {self.mwh:.4g} of "
+                f"the {self.managed_mwh:.4g} MWh are delivered."
+            )
+        elif feed > rounding and not (feed <= _AUXILIARY * self.mw and is_covered):
+            message = (
+                f"An operating point of {point.mean():.4g} MW may have fed the store throughout."
+            )
+        elif point.std() > rounding:
+            message = f"The operating point flickers by {np.ptp(point):.4g} MW."
+        else:
+            status, remedy = Status.PASS, ""
+            message = "The operating point stays constant while the energy is proved."
+        return Check(
+            id="no-recharge",
+            title="No storage management",
+            clause=_CLAUSE,
+            status=status,
+            message=message,
+            remedy=remedy,
+        )
+
+
+def _running(steps: Floats) -> Floats:
+    total = np.cumsum(steps)
+    return np.asarray(total - np.minimum.accumulate(np.minimum(total, 0)))
+
+
+def _at_power(
+    recording: Recording, activations: list[Phase], mw: float, rules: GermanTestRules
+) -> tuple[Flags, list[float]]:
+    """Each activation counts for as long as its mean is the power and it has not run out."""
+    counted, means = np.zeros(len(recording.t), bool), []
+    for phase in activations:
+        t, own = recording.t[phase.rows], phase.sign * recording.reserve[phase.rows]
+        settled = t >= phase.start_s + rules.change_s
+        if not settled.any():
+            continue
+        t, own = t[settled], own[settled]
+        so_far = np.cumsum(own) / np.arange(1, len(own) + 1)
+        holds = own >= mw * (1 - rules.allowed_pct / 100)
+        rows = np.flatnonzero(holds & (so_far >= mw * (1 - rules.rounding_pct / 100)))
+        # Noise alone keeps the mean up for the first few samples.
+        if not len(rows) or t[rows[-1]] - t[0] < min(rules.stationary_s / 5, t[-1] - t[0]):
+            means.append(float(so_far[np.flatnonzero(holds)[-1] if holds.any() else -1]))
+            continue
+        means.append(float(so_far[rows[-1]]))
+        # Where the power held to the end, the ramp back down is delivered too.
+        ran_out = t[rows[-1]] < t[-1] - 2 * max(recording.step_s, 2)
+        end_s = t[rows[-1]] if ran_out else phase.end_s + rules.change_s
+        counted |= (recording.t >= phase.start_s) & (recording.t <= end_s)
+    return counted, means
+
+
+def energy_checks(proofs: list[Proof], required_mwh: float) -> list[Check]:
+    return worst_of_each(
+        check
+        for proof in proofs
+        for check in (_energy(proof, required_mwh), _power(proof), proof.recharge(required_mwh))
+    )
+
+
+def _energy(proof: Proof, required_mwh: float) -> Check:
+    remedy = "Start from the far end of the store, and deliver for longer."
+    if proof.mwh:
+        remedy += (
+            f" This log covers a marketable {0.995 * proof.mw * proof.mwh / required_mwh:.3g} MW."
+        )
+    return against_limit(
+        "usable-energy",
+        "Usable energy",
+        _CLAUSE,
+        value=proof.mwh,
+        bound="min",
+        limit=required_mwh,
+        unit="MWh",
+        message=f"{proof.mwh:.4g} MWh are delivered {DIRECTION[proof.sign]} at the marketable power.",
+        remedy=remedy,
+    )
+
+
+def _power(proof: Proof) -> Check:
+    best, rounding = max(proof.means_mw, default=0.0), proof.mw * proof.rules.rounding_pct / 100
+    strong = sum(mean >= proof.mw - rounding for mean in proof.means_mw)
+    return against(
+        "test-power",
+        "Power of the proof",
+        _CLAUSE,
+        measured=Estimate.around(best),
+        bound="min",
+        limit=proof.mw,
+        allowance=rounding,
+        unit="MW",
+        message=f"{strong} of {len(proof.means_mw)} activations deliver {proof.mw:g} MW; only they "
+        "count.",
+        remedy=sign_remedy(proof.recording)
+        if best < -proof.mw / 10
+        else "Deliver at least the marketable power.",
+    )

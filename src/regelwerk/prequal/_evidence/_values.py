@@ -1,0 +1,124 @@
+"""Whether the logged power was measured: not interpolated, held or coarsely rounded."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from regelwerk.prequal._evidence import _marks as marks
+from regelwerk.prequal._evidence._requests import request_count
+from regelwerk.prequal._recording import Recording
+from regelwerk.results import Check, Status
+from regelwerk.tables._fields import quoted
+
+_NEGLIGIBLE = 0.01  # of the power: a unit that moves less cannot change the result
+_AT_REST = 0.03  # of the power
+_RAW = "Export the values as they were measured, each with its own time."
+
+
+def _logs(recording: Recording, least_mw: float) -> Iterator[Recording]:
+    """A group's sum hides what its units' loggers did, so each unit's own log counts."""
+    if not recording.sources:
+        yield recording
+    for source in recording.sources:
+        if np.ptp(source["actual_mw"]) > least_mw / len(recording.sources):
+            yield from _logs(source, least_mw)
+
+
+def _in_unit(log: Recording, whole: Recording, message: str) -> str:
+    return message if log is whole else f"{message} This is in unit {quoted(log.name)}."
+
+
+def measured_values(
+    recording: Recording, power_mw: float, held_s: float, joined_s: float, clause: str
+) -> Check:
+    status, message, remedy, at = Status.PASS, "The power is not interpolated or held.", "", None
+    for log in _logs(recording, _NEGLIGIBLE * power_mw):
+        if fault := _interpolated(log, joined_s) or _held(log, held_s, power_mw):
+            start_s, message, remedy = fault
+            status, message, at = Status.REVIEW, _in_unit(log, recording, message), log.at(start_s)
+            break
+    return Check(
+        id="measured-values",
+        title="Measured values",
+        clause=clause,
+        status=status,
+        message=message,
+        at=at,
+        remedy=remedy,
+    )
+
+
+def _interpolated(log: Recording, allowed_s: float) -> tuple[float, str, str] | None:
+    clocks = [log.t]
+    if log.jitter_s > 1e-3:  # the stamps may have been written after the interpolation
+        steps = np.maximum(np.round(np.diff(log.t) / log.step_s), 1)
+        clocks.append(log.t[0] + log.step_s * np.append(0, np.cumsum(steps)))
+    for t in clocks:
+        if mark := marks.joined(t, log["actual_mw"], allowed_s):
+            message = (
+                f"The power runs in straight lines of about {mark.length_s:.3g} s from corner to "
+                "corner, so it was interpolated. That can hide a late response."
+            )
+            return mark.start_s, message, _RAW
+    return None
+
+
+def _held(log: Recording, allowed_s: float, power_mw: float) -> tuple[float, str, str] | None:
+    t, mw = log.t, log["actual_mw"]
+    allowed_s += 2 * log.jitter_s
+    if mark := marks.held(t, mw, allowed_s, request_count(log)):
+        message = (
+            f"The power changes only about every {mark.length_s:.3g} s, and is held in between. "
+            "That can hide a breach."
+        )
+        return mark.start_s, message, _RAW
+    point = log.columns.get("operating_point_mw", np.zeros(len(t)))
+    for first, last in marks.still_stretches(t, mw, allowed_s):
+        row = (first + last) // 2
+        is_flat = mw[row] == mw[first + 3] == mw[last - 3]
+        # A plant that is switched off reads the same for as long as it is.
+        if is_flat and min(abs(mw[row]), abs(mw[row] - point[row])) <= _AT_REST * power_mw:
+            continue
+        seconds, start = t[last] - t[first], log.second(round(t[first], 3))
+        message = (
+            f"The power is held at one value for {seconds:,.0f} s from {start}, amid noise."
+            if is_flat
+            else f"The power is a straight line for {seconds:,.0f} s from {start}, amid noise, so "
+            "a gap was interpolated."
+        )
+        return float(t[first]), message, _RAW
+    return None
+
+
+def rounding(recording: Recording, most_mw: float, clause: str) -> tuple[Check, list[str]]:
+    """The check, and a warning where the values cannot show whether they were rounded."""
+    seen, warnings = [], []
+    for log in _logs(recording, 0):
+        step = marks.lattice(log["actual_mw"])
+        if step and marks.shows_steps(log.t, log["actual_mw"], step, request_count(log)):
+            seen.append(step)
+        elif min(step, marks.last_digit(log["actual_mw"])) / 2 > most_mw > 0:
+            warnings = [
+                "The power has only round values and no noise. The verdict holds only if it was "
+                "measured so, and not rounded or copied from the setpoint."
+            ]
+    # The units' errors are independent, so they partly cancel.
+    error = float(np.linalg.norm(seen)) / 2
+    is_coarse = most_mw > 0 and error > most_mw * 1.001
+    message = "No rounding shows in the power."
+    if seen:
+        message = (
+            f"The power is rounded to steps of {max(seen):.3g} MW, so it may be {error:.3g} MW off."
+        )
+    check = Check(
+        id="rounding",
+        title="Rounding",
+        clause=clause,
+        status=Status.REVIEW if is_coarse else Status.PASS,
+        message=message,
+        value=round(error, 9) if seen and most_mw > 0 else None,
+        limit=round(most_mw, 9) if seen and most_mw > 0 else None,
+        unit="MW",
+        remedy=f"Log the power in steps of {2 * most_mw:.2g} MW or finer." if is_coarse else "",
+    )
+    return check, warnings
