@@ -93,7 +93,7 @@ def test_a_planned_workbook_can_be_filled_in_and_judged(cli):
         ("de-wind wind.csv --product fcr --installed-mw 60", 1),
         ("de-trial fcr.csv --reserved-mw 10 --marketable-mw 12", 3),
         ("de-trigger fcr.csv --profile fcr.csv", 3),
-        ("de-control-system fcr.csv", 0),
+        ("de-control-system fcr.csv", 3),
         ("ch-fcr fcr.csv --nominal-mw 100", 3),
         ("ch-energy fcr.csv --nominal-mw 100", 1),
         ("ch-events fcr.csv --nominal-mw 100", 3),

@@ -218,3 +218,18 @@ def test_users_text_stays_text(tmp_path, cli, evidence):
     printed = "".join(printed.replace("\u200b", "").split())
     assert all(text in printed for text in (name, markup, html))
     assert html not in (tmp_path / "out.html").read_text(encoding="utf-8")
+
+
+def test_one_log_proves_a_stores_power_and_its_energy(tmp_path):
+    log = dated(cycles("afrr", [0, 10, 0, 10, 0, 10, 0], phase_s=[900] * 5 + [5500, 900]))
+    store = [battery(afrr_pos_mw=10, nominal_output_mw=20, storage_mwh=20)]
+    for options, status in (({"marketable_mw": 10}, "pass"), ({}, "fail")):
+        found = judged(tmp_path, "de", "afrr", store, [operating(log, **options)])
+        assert (found["2.3"], found["2.7.4"]) == ("pass", status)
+
+
+def test_a_doubt_about_the_log_counts_for_each_of_its_checks(tmp_path):
+    log = cycles("afrr", [0, 10, -10, 5, -5, 0], shape=ramp(5, 30), phase_s=400, step_s=2)
+    for power, status in ((pl.col("actual_mw"), "pass"), (pl.col("actual_mw").round(), "review")):
+        result = prequal.ch_afrr(dated(log.with_columns(power)), 20)
+        assert judged(tmp_path, "ch", "afrr", TEN, [result])["21.1.3"] == status

@@ -7,6 +7,7 @@ from regelwerk.prequal import ch_afrr, ch_mfrr
 from regelwerk.results import InputError
 
 LEVELS = [0, 10, -10, 5, -5, 0]
+SHORT = {"power-shown": "review"}
 
 
 def answered(levels=LEVELS, shape=None, **changes):
@@ -52,13 +53,14 @@ def offset(share):
     ("recording", "options", "expected"),
     [
         (answered(), {}, {}),
-        (answered([0, 10, 5, 0]), {}, {}),
-        (answered([0, -10, -5, 0]), {}, {}),
+        (answered([0, 10, 5, 0], ramp(5, 10)), {}, {}),
+        (answered([0, -10, -5, 0], ramp(5, 10)), {}, {}),
         (answered(shape=lambda s: 1 - np.exp(-np.maximum(s - 20, 0) / 50)), {}, {}),
-        (offset(0.034), {}, {}),
-        (offset(0.04), {}, {"exceedance": "review"}),
-        (offset(0.059), {}, {"exceedance": "review"}),
-        (offset(0.066), {}, {"exceedance": "fail"}),
+        (offset(0.015), {}, {}),
+        (offset(0.034), {}, SHORT),
+        (offset(0.04), {}, SHORT | {"exceedance": "review"}),
+        (offset(0.059), {}, SHORT | {"exceedance": "review"}),
+        (offset(0.066), {}, SHORT | {"exceedance": "fail"}),
         (answered(shape=ramp(0, 300)), {}, {"exceedance": "fail", "gradient": "fail"}),
         (answered(shape=ramp(0, 25)), {"nominal_mw": 800}, {"gradient": "review"}),
         (answered(), {"offered_mw": 33.3}, {}),
@@ -89,8 +91,9 @@ def rate_limited(mw_per_s, noise=0.0):
     ("recording", "expected"),
     [
         (rate_limited(0.5), {}),
-        (rate_limited(0.5, noise=0.3), {}),
-        (rate_limited(0.4), {}),
+        (rate_limited(0.6, noise=0.3), {}),
+        (rate_limited(0.48), {"gradient": "review"}),
+        (rate_limited(0.4, noise=0.3), {"gradient": "review"}),
         (answered(shape=lambda s: 1 - np.exp(-s / 40), noise=0.2), {}),
         (rate_limited(0.33), {"gradient": "review"}),
         (rate_limited(0.25, noise=0.15), {"gradient": "review"}),
@@ -102,14 +105,15 @@ def test_the_gradient_of_a_plant_inside_the_band(recording, expected):
 
 def test_a_stray_setpoint_keeps_its_figure_but_cannot_pass():
     result = ch_afrr(bump(answered(shape=ramp(70, 20)), 1400, 2, 55, "setpoint_mw"), 100)
-    assert (result.figures["band_mw"], unmet(result)) == (70, {"test-signal": "review"})
+    assert (result.figures["band_mw"], unmet(result)) == (70, SHORT | {"test-signal": "review"})
 
 
 @pytest.mark.parametrize("step_s", [1, 10])
 def test_the_tip_of_a_triangular_signal_is_no_stray_value(step_s):
     t = np.arange(0, 1200, step_s)
     signal = follow(t, np.arange(0, 500, 100), [0, 10, -10, 10, 0], ramp(0, 100))
-    columns = {"time": t, "actual_mw": signal, "operating_point_mw": 0.0, "setpoint_mw": signal}
+    power = signal + np.random.default_rng(0).normal(0, 0.01, len(t))
+    columns = {"time": t, "actual_mw": power, "operating_point_mw": 0.0, "setpoint_mw": signal}
     assert unmet(ch_afrr(pl.DataFrame(columns), 100)) == {}
 
 

@@ -23,12 +23,12 @@ def test_a_slow_swing_excuses_no_lateness(product, mw, good, late):
     assert (result.verdict, result.check("power-reached").status) == ("review", "review")
 
 
-def test_a_drift_before_the_call_is_named():
+def test_a_drift_before_the_call_is_no_response():
     recording = cycles("afrr", shape=ramp(45, 150))
     drift = np.interp(recording["time"] % 1800, [840, 900, 940, 1040], [0, 0.15, 0.15, 0])
-    warnings = de_operating(recording.with_columns(pl.col("actual_mw") + drift), "afrr").warnings
-    assert any("had already left its mean" in warning for warning in warnings)
-    assert not de_operating(cycles("afrr", shape=lambda s: np.ones(len(s))), "afrr").warnings
+    result = de_operating(recording.with_columns(pl.col("actual_mw") + drift), "afrr")
+    assert unmet(result) == {"response-time": "review"}
+    assert "before the call" in result.check("response-time").message
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -93,4 +93,4 @@ def test_noise_on_the_operating_point_is_no_proof_of_recharge():
     recording = cycles("afrr", [0, 10, 0], phase_s=4000)
     noise = np.random.default_rng(0).normal(0, 0.03, len(recording))
     recording = recording.with_columns(pl.col("operating_point_mw") + noise)
-    assert de_energy(recording, "afrr", 10).check("no-recharge").status == "review"
+    assert de_energy(recording, "afrr", 10).check("no-recharge").status == "pass"

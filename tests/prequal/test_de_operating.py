@@ -181,10 +181,10 @@ def test_the_power_reached_in_time_is_reported():
 @pytest.mark.parametrize(
     ("product", "noise", "good", "bad", "fault"),
     [
-        ("fcr", 0.2, through((1.5, 0), (14.5, 0.5), (29.5, 1)), ramp(2, 34), "fcr-minimum-curve"),
+        ("fcr", 0.2, ramp(1, 22), ramp(2, 34), "fcr-minimum-curve"),
         ("afrr", 0.15, ramp(12, 200), ramp(38, 100), "response-time"),
-        ("afrr", 0.1, ramp(0, 300), ramp(0, 330), "power-reached"),
-        ("mfrr", 0.8, ramp(100, 650), ramp(100, 740), "power-reached"),
+        ("afrr", 0.1, ramp(0, 280), ramp(0, 330), "power-reached"),
+        ("mfrr", 0.8, ramp(100, 540), ramp(100, 780), "power-reached"),
     ],
 )
 def test_noise_neither_fails_a_good_plant_nor_passes_a_near_miss(

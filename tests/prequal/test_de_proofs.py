@@ -88,7 +88,7 @@ def trial(seconds=14_400):
 
 
 def test_a_trial_shows_the_tracking_and_never_passes():
-    result = de_trial(trial(), 2, 3)
+    result = de_trial(trial(), 2, 2.5)
     assert unmet(result) == {"tracking": "review"}
     assert (result.figures["gain_pct"], result.figures["delay_s"]) == (
         pytest.approx(90, abs=0.1),
@@ -178,9 +178,12 @@ POOL = {"levels": [0, 27, -27, 10, 0], "phase_s": 720, "shape": ramp(25, 265)}
             cycles("afrr", **POOL | {"shape": ramp(60, 265)}),
             {"under-delivery": "fail", "over-delivery": "review"},
         ),
-        (bump(cycles("afrr", **POOL), 1200, 200, -1.35), {}),
-        (bump(cycles("afrr", **POOL), 1200, 15, -1.36), {}),
-        (bump(cycles("afrr", **POOL), 1200, 16, -1.36), {"under-delivery": "fail"}),
+        # 5 % of tolerance and 1 % of rounding make 1.62 MW.
+        (bump(cycles("afrr", **POOL), 1200, 200, -1.62), {}),
+        (bump(cycles("afrr", **POOL), 1200, 15, -1.63), {}),
+        (bump(cycles("afrr", **POOL), 1200, 16, -1.63), {"under-delivery": "fail"}),
+        (cycles("afrr", **POOL | {"levels": [0, 27, 5, 10, 0]}), {"control-signal": "review"}),
+        (cycles("afrr", **POOL | {"levels": [0, 9, 9, 9, 9]}), {"control-signal": "review"}),
         (bump(cycles("afrr", **POOL), 1200, 16, 3), {"over-delivery": "review"}),
         (cycles("afrr", **POOL | {"phase_s": 719}), {"control-duration": "review"}),
         (

@@ -79,7 +79,7 @@ def test_a_lost_end_counts_in_the_other_tests():
     assert unmet(ch_afrr(blank(swiss, "actual_mw", 1500, 900), 80)) == {"gaps": "review"}
     assert unmet(ch_afrr(as_group(swiss, swiss.head(1500)), 160)) == {"gaps": "review"}
     assert unmet(ch_afrr(as_group(swiss, swiss.head(2300)), 160)) == {}
-    pool = blank(cycles("afrr", phase_s=2000), "actual_mw", 5000, 5000)
+    pool = blank(cycles("afrr", SWISS * 2, phase_s=1000), "actual_mw", 7500, 5000)
     assert unmet(de_control_system(pool)) == {"gaps": "review"}
 
 
@@ -90,7 +90,7 @@ def test_a_lost_end_counts_in_the_other_tests():
         ("fcr", ramp(4, 28.5), 1, 3, "fcr-minimum-curve"),
         ("fcr", ramp(4, 5), 1, 3, "fcr-start"),
         ("afrr", ramp(33, 60), 2, 4, "response-time"),
-        ("afrr", ramp(10, 296), 1, 3, "power-reached"),
+        ("afrr", ramp(10, 295), 1, 3, "power-reached"),
         ("mfrr", ramp(745, 10), 1, 10, "power-reached"),
     ],
 )

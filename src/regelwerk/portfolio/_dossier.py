@@ -235,7 +235,9 @@ class _Case:
         if proof.kind == "document":
             return self._documented(requirement)
         kinds = {p.kind: p for p in requirement.proofs}
-        items = [item for item in self.evidence if item.result.kind in kinds]
+        items = [
+            role for item in self.evidence for role in item.roles() if role.result.kind in kinds
+        ]
         if not items:
             return None
         # Each direction may be proven by a result of its own.

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,8 @@ Objection = tuple[Status, str]
 _NEARLY = 1.05
 _MOST_BYTES = 50_000_000
 _ROUNDING = 5e-4  # MW and MWh are stated to three decimals
+# A doubt about the log is a doubt about every check that was made on it.
+_EVIDENCE_CHECKS = ("measured-values", "rounding", "independent-columns")
 
 
 class StoredCheck(BaseModel):
@@ -92,8 +94,16 @@ class Evidence:
         own = {check.id: check.status for check in self.result.checks}
         if not proof.checks or Status.FAIL in own.values():
             return worst(own.values())
-        found = (own.get(id, Status.SKIPPED) for id in proof.checks)
+        found = [own.get(id, Status.SKIPPED) for id in proof.checks]
+        found += [own[id] for id in _EVIDENCE_CHECKS if id in own]
         return worst(Status.FAIL if status is Status.SKIPPED else status for status in found)
+
+    def roles(self) -> Iterator["Evidence"]:
+        """An operating test that was judged for a marketable power proves the energy as well."""
+        yield self
+        if self._test == "operating" and self.result.number("marketable_mw"):
+            kind = self.result.kind.replace("operating", "energy")
+            yield replace(self, result=self.result.model_copy(update={"kind": kind}))
 
     def objections(self, claim: Claim, side: str) -> Iterator[Objection]:
         """Why it may not cover what the group applies for in one direction."""

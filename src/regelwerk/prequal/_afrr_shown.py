@@ -24,13 +24,13 @@ _WINDOW_S = 30
 
 
 def _noise(envelope: Envelope) -> Noise:
-    """From the last third of each stay of the signal, less the plant's remaining approach."""
+    """From the last quarter of each stay of the signal, less the plant's remaining approach."""
     recording = envelope.recording
     parts = []
     for first, end in zip(
         *runs(abs(np.diff(recording["setpoint_mw"])) < envelope.band_mw / 200), strict=True
     ):
-        part = recording.reserve[end - (end - first) // 3 : end]
+        part = recording.reserve[end - (end - first) // 4 : end]
         if len(part) >= 6:
             rows = np.arange(len(part))
             parts.append(part - np.polyval(np.polyfit(rows, part, 1), rows))

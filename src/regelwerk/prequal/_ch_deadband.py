@@ -156,16 +156,18 @@ def _coverage(mhz: Floats, rules: SwissFcrRules) -> Check:
         rules.max_deadband_mhz,
         mhz[1:-1] if abs(mhz[1] - mhz[0]) >= rules.staircase_step_mhz else mhz,
     )
-    risen = (inner - np.minimum.accumulate(inner)).max()
-    fallen = (np.maximum.accumulate(inner) - inner).max()
-    is_whole = mhz.min() < -edge and mhz.max() > edge and min(risen, fallen) > 2 * edge
+    peaks, troughs = np.maximum.accumulate(inner), np.minimum.accumulate(inner)
+    fallen = ((peaks - inner) * (peaks - inner[0] >= edge)).max()
+    risen = ((inner - troughs) * (inner[0] - troughs >= edge)).max()
+    back = max(risen, fallen)
+    is_whole = mhz.min() < -edge and mhz.max() > edge and back > 2 * edge
     return Check(
         id="hysteresis",
         title="Up and down",
         clause=_CLAUSE,
         status=Status.PASS if is_whole else Status.REVIEW,
-        message=f"The staircase spans {mhz.min():g} to {mhz.max():g} mHz; it rises {risen:g} and "
-        f"falls {fallen:g}.",
+        message=f"The staircase spans {mhz.min():g} to {mhz.max():g} mHz, and goes back by "
+        f"{back:g} mHz after it turns.",
         remedy=""
         if is_whole
         else f"Go beyond ±{edge:g} mHz, and back by more than {2 * edge:g} mHz.",

@@ -69,10 +69,13 @@ def ch_energy(
     warnings, plots = list(evidence.warnings), []
     for sign, way in DIRECTION.items():
         ramp = longest.get(sign)
-        figures[f"energy_{SIDE[sign]}_mwh"] = (f"Energy, {way} (MWh)", ramp and _energy_mwh(ramp))
+        figures[f"energy_{SIDE[sign]}_mwh"] = (
+            f"Energy, {way} (MWh)",
+            _energy_mwh(ramp) if ramp else None,
+        )
         figures[f"integral_{SIDE[sign]}_mwh"] = (
             f"Integral of the power, {way} (MWh)",
-            ramp and _integral_mwh(ramp),
+            _integral_mwh(ramp) if ramp else None,
         )
         figures[f"pq_{SIDE[sign]}_mw"] = (
             f"Power, {way} (MW)",

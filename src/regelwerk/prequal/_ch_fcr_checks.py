@@ -90,7 +90,9 @@ class RampChecks:
             unit="%",
             message=f"In {ramp.name} the power has moved {half.value:.4g} MW at {half_s:g} s; "
             f"{ramp.power / 2:.4g} MW are needed.",
-            remedy=faster(ramp.course, (self._start_due_s, half_s, self.rules.full_power_s)),
+            remedy=faster(
+                ramp.course, (self._start_due_s, half_s, self.rules.full_power_s), ramp.length_s
+            ),
             at=self._at(half_s),
         )
 
@@ -183,7 +185,7 @@ class RampChecks:
         )
         if not lost.any():
             return check
-        message = f"In {ramp.name} FCR falls under half from {starts[row]:g} s, while the deviation lasts."
+        message = f"In {ramp.name} FCR falls under half from {starts[row]:g} s on."
         # §6.5.2 lets a store run out, but not within the alert period.
         may_be_empty = starts[row] >= rules.alert_period_h * 3600 and lost[row + _MEAN_S :].all()
         status = Status.REVIEW if may_be_empty else Status.FAIL

@@ -82,31 +82,29 @@ class Ramp:
 
     @cached_property
     def _power_mw(self) -> Floats:
-        """The power without its answer to the grid's own frequency, where the ramp rides on that."""
-        power, rules = self.recording["actual_mw"], self.rules
+        """The power without its answer to the grid's own frequency, if the ramp rides on that."""
+        power, rules = self.recording["actual_mw"].copy(), self.rules
         if not self.wander_mhz:
             return power
-        rows = self._between(max(-_SETTLED_S, self.rest_from_s), self.held_s)
-        since, mhz, step = (
-            self.since[rows],
-            self.recording.deviation_mhz[rows],
-            self.recording.step_s,
-        )
-        full = rules.full_activation_mhz
-        ramp = -self.sign * full * np.clip(since / max(self.length_s, step), 0, 1)
-        steady = (since <= 0) | ((since >= rules.full_power_s) & (since <= 10 * _SETTLED_S))
-        best, answer = np.inf, np.zeros(len(since))
-        for cap in (full, 10 * full):  # a plant may stop at full activation, or go on
-            lines = (characteristics(f, cap, rules.max_deadband_mhz) for f in (mhz, ramp))
-            for live, alone in zip(*lines, strict=True):
-                for lag_s in (0, 1, 2, 4, 7, 11):
-                    slowed = lagged(live, step, lag_s)
-                    line = np.polyfit(slowed[steady], power[rows][steady], 1)
-                    misfit = (np.polyval(line, slowed) - power[rows])[steady].std()
-                    if misfit < best:
-                        best, answer = misfit, line[0] * (slowed - lagged(alone, step, lag_s))
-        power = power.copy()
-        power[rows] -= answer
+        rest_s = max(-_SETTLED_S, self.rest_from_s)
+        rows = self._between(rest_s - _BASELINE_S, self.held_s)
+        since, step = self.since[rows], self.recording.step_s
+        share = np.clip(since / max(self.length_s, step), 0, 1)
+        steady = (since >= rest_s) & (since <= 0)
+        steady |= (since >= rules.full_power_s) & (since <= 10 * _SETTLED_S)
+        signals = self.recording.deviation_mhz[rows], -self.sign * rules.full_activation_mhz * share
+        fits = []
+        for cap in rules.full_activation_mhz * np.array([10, 1]):  # a plant may stop at 200 mHz
+            lines = (characteristics(mhz, cap, rules.max_deadband_mhz) for mhz in signals)
+            for kind, (live, alone) in enumerate(zip(*lines, strict=True)):
+                for lag_s in (0, *np.geomspace(0.7, 14, 10)):
+                    slowed = lagged(live, step, lag_s)[steady]
+                    line = np.polyfit(slowed, power[rows][steady], 1)
+                    misfit = (np.polyval(line, slowed) - power[rows][steady]).std()
+                    # A deadband must show clearly, since it moves the result by as much as it is.
+                    fits.append((misfit * (1.2 if kind else 1), lag_s, line[0] * (live - alone)))
+        _, lag_s, answer = min(fits, key=lambda fit: fit[0])
+        power[rows] -= lagged(answer, step, lag_s)
         return power
 
     @property

@@ -171,7 +171,7 @@ def _window_check(
 
 def _noise(recording: Recording) -> float:
     """By second differences, which the pool's ramps do not raise."""
-    return spread(np.diff(recording.reserve, 2)) / np.sqrt(6)
+    return spread(np.diff(recording.reserve, 2)) / 6**0.5
 
 
 def _demanding(limits: Channels, setpoint: Floats, largest: float, one_direction: bool) -> Check:

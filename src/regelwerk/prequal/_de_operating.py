@@ -1,7 +1,7 @@
 """The German operating test (DE-PQ §2.3, §3.1.1)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -11,6 +11,7 @@ from regelwerk.prequal._columns import ACTUAL, OPERATING_POINT, RESERVE, optiona
 from regelwerk.prequal._de_store import Proof, energy_checks, least_energy_mwh
 from regelwerk.prequal._estimate import Estimate, against
 from regelwerk.prequal._evidence import examine
+from regelwerk.prequal._evidence._operating_point import Role
 from regelwerk.prequal._evidence._signal import setpoint_agrees
 from regelwerk.prequal._gaps import gaps
 from regelwerk.prequal._group import summed, without
@@ -185,7 +186,10 @@ def _energy_checks(
 
 
 def judge_operating(
-    recording: Recording, rules: GermanTestRules, options: ReadOptions | None
+    recording: Recording,
+    rules: GermanTestRules,
+    options: ReadOptions | None,
+    operating_point: Role = "plan",
 ) -> Judged:
     phases, from_frequency = setpoint_phases(recording, full_mhz(rules))
     if len(phases) > _MOST_PHASES:
@@ -206,7 +210,8 @@ def judge_operating(
         for sign, way in DIRECTION.items()
     }
     powers = {d.sign: round(max(0.0, d.power), 9) for d in tested}
-    evidence = examine(recording, options, formal.german_demands(rules, powers.values()))
+    demands = formal.german_demands(rules, powers.values())
+    evidence = examine(recording, options, replace(demands, operating_point=operating_point))
     for direction in tested:
         side, way = SIDE[direction.sign], DIRECTION[direction.sign]
         judge, timing = DirectionChecks(direction, recording), TimingChecks(direction, recording)

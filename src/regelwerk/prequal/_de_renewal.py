@@ -45,7 +45,7 @@ def de_renewal(
     sequences, length = _gapless(recording, rules)
     finder = ChangeFinder(recording, sequences, previous, rules)
     changes = sorted(finder.changes(), key=lambda change: (-change.sign, -round(change.mw, 9)))
-    demands = replace(formal.german_demands(rules, previous.values()), follows_schedule=True)
+    demands = replace(formal.german_demands(rules, previous.values()), operating_point="signal")
     evidence = examine(recording, options, demands)
     checks, plots, warnings, confirmed = [], [], list(evidence.warnings), {}
     for sign, mw in previous.items():

@@ -176,7 +176,7 @@ def _energy(proof: Proof, required_mwh: float) -> Check:
         bound="min",
         limit=required_mwh,
         unit="MWh",
-        message=f"{proof.mwh:.4g} MWh are delivered {DIRECTION[proof.sign]} at the marketable power.",
+        message=f"{proof.mwh:.4g} MWh are delivered {DIRECTION[proof.sign]} at {proof.mw:.4g} MW.",
         remedy=remedy,
     )
 

@@ -137,7 +137,7 @@ def _answers(recording: Recording, rules: GermanTestRules) -> Check:
             is_reversed = mw < -4 * noise - 1e-9
             remedy = sign_remedy(recording, True) if is_reversed else "Switch FCR on for the test."
         elif (
-            shortfalls(recording, sign * mw * full, recording.reserve * full, period)
+            shortfalls(recording, np.where(full, sign * mw, 0.0), recording.reserve * full, period)
             and mw > 8 * noise
         ):
             status, message = Status.FAIL, f"The {way} reserve collapses at {largest:.0f} mHz."

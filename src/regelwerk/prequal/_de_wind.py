@@ -62,7 +62,7 @@ def de_wind(
     units = read_units(data, WIND_FIELDS, options)
     recording = summed([_with_operating_point(unit) for unit in units])
     parts, others = _tests_within(recording, rules)
-    test = _together([judge_operating(part, rules, options) for part in parts])
+    test = _together([judge_operating(part, rules, options, "measurement") for part in parts])
     power = min(pq_mw or np.inf, *test.powers.values()) or pq_mw or installed_mw
 
     actual, available = recording["actual_mw"], recording["available_mw"]
@@ -119,7 +119,9 @@ def de_wind(
         )
     shading = "Shading and the method itself are for the technical concept."
     # The values around the test count too, so the whole period must be evidence.
-    demands = replace(formal.german_demands(rules, test.powers.values()), follows_schedule=True)
+    demands = replace(
+        formal.german_demands(rules, test.powers.values()), operating_point="measurement"
+    )
     warnings = list(test.warnings)
     if others:
         warnings.append(
@@ -173,7 +175,7 @@ def _with_operating_point(unit: Recording) -> Recording:
 
 
 def _not_curtailed(test: Recording) -> Check:
-    """A status alone does not say to what power, so the operating point is unknown while it is on."""
+    """A status does not say to what power, so the operating point is unknown while it is on."""
     unknown = (test["curtailed"] != 0) & (test["operating_point_mw"] >= test["available_mw"])
     return Check(
         id="wind-curtailment",

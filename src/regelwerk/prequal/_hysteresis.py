@@ -103,12 +103,13 @@ class _Likelihood:
 
 def _search(mhz: Floats, likelihood: _Likelihood) -> Floats:
     """Rows of score, deadband, backlash, gain and kind. Each round closes in on the plausible."""
-    found, widest = [], min(float(abs(mhz).max()), 40.0)
+    found: list[Floats] = []
+    widest = min(float(abs(mhz).max()), 40.0)
     boxes = dict.fromkeys(range(len(_KINDS)), np.array([[0, widest], [0, widest]]))
     for round_ in range(3):
         rounds = {}
         for number, box in boxes.items():
-            axes = [np.linspace(*edges, _POINTS) for edges in box]
+            axes = [np.linspace(low, high, _POINTS) for low, high in box]
             if _KINDS[number].jumps:  # there, only the steps themselves are told apart
                 levels = np.unique(abs(mhz))
                 axes[0] = np.union1d(
@@ -142,6 +143,7 @@ def _widths(rows: Floats, mhz: Floats) -> Floats:
     deadband, levels = rows[:, 1], np.append(np.unique(np.append(abs(mhz), 0)), np.inf)
     above = np.searchsorted(levels, deadband + 1e-9)
     furthest = np.maximum(levels[above - 1], levels[above] - _LOGGED_MHZ)
+    furthest *= levels[above - 1] > 0  # no step shows a deadband at all
     jumps = np.array([kind.jumps for kind in _KINDS])[rows[:, 4].astype(int)]
     return np.asarray(np.where(jumps, np.minimum(deadband, furthest), deadband) + rows[:, 2])
 

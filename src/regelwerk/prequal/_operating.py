@@ -158,12 +158,13 @@ class Direction:
 
     @cached_property
     def noise(self) -> Noise:
-        """Of the samples as logged, within the stationary periods."""
-        settled_s = self.rules.transient_until_s or self.rules.change_s
-        return Noise.of(
-            (s.samples[1][s.samples[0] >= (settled_s if s.previous else 0)] for s in self.stages),
-            self.step_s,
-        )
+        """Of the samples as logged, late in the stationary periods, where a lag has died away."""
+        settled_s, parts = self.rules.transient_until_s or self.rules.change_s, []
+        for stage in self.stages:
+            since, values = stage.samples
+            start_s = settled_s + (since[-1] - settled_s) / 3 if stage.previous else 0
+            parts.append(values[since >= start_s])
+        return Noise.of(parts, self.step_s)
 
     @property
     def value_noise(self) -> float:

@@ -174,9 +174,9 @@ class DirectionChecks:
             bound="min" if is_low else "max",
             limit=low if is_low else high,
             unit="MW",
-            message=f"The reserve is {value:.4g} MW {place(self.recording, stage, since)}; {low:.4g} to "
-            f"{high:.4g} MW are acceptable. Outside them: {(beyond > 0).sum():,} of that "
-            "period's values.",
+            message=f"The reserve is {value:.4g} MW {place(self.recording, stage, since)}; "
+            f"{low:.4g} to {high:.4g} MW are acceptable. Outside them: {(beyond > 0).sum():,} of "
+            "that period's values.",
             remedy=self._steadier(stage, since),
             at=self.recording.at(stage.phase.start_s + since),
         )

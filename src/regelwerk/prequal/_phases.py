@@ -71,6 +71,14 @@ def _change(t: Floats, signal: Floats, crossing: int, is_first: bool) -> tuple[i
         level, wobble = float(old[0]), noise  # the log begins at the foot of a ramp
     still = np.flatnonzero(old - level <= wobble + 1e-9 * abs(signal[crossing] - level))
     start = int(still[-1]) + 1
+    # A live frequency wanders off its level long before a steep change, which starts where it is.
+    height = float(np.quantile(signal[crossing:], 0.9)) - level
+    upper = crossing + int((signal[crossing:] - level >= 0.75 * height).argmax())
+    lower = int(np.flatnonzero(signal[:upper] - level <= 0.25 * height).max(initial=0))
+    first = lower - 4 * (upper - lower) - 12
+    if wobble and lower - start > 2 * (upper - lower) and first > 0:
+        start, doubt_s = _change(t[first:], signal[first:], crossing - first, is_first=False)
+        return first + start, doubt_s
     risen = signal[start:] - level
     end = start + int((risen >= 0.65 * np.quantile(risen, 0.9)).argmax())
     if not wobble or end - start < 4:

@@ -76,7 +76,7 @@ def _operating(product: str, signs: Sequence[int], emptying_s: float) -> Holds:
     holds: Holds = [(phase_s, 0)]
     for sign in signs:
         holds += [(phase_s, sign), (phase_s, 0)] * 2
-        if emptying_s > 2 * phase_s:
+        if emptying_s > 2 * phase_s + rules.change_s + 2 * _SPARE_S:
             # Clearly longer than the others, which is what marks it as the proof of energy.
             rest_s = math.ceil(emptying_s - 2 * phase_s) + _SPARE_S
             holds += [(max(phase_s + 2 * _SPARE_S, rest_s), sign), (phase_s, 0)]

@@ -13,8 +13,9 @@ _TEXTS = {
     "phases": (
         "DE-PQ §2.3.2",
         "Reserve is the actual power minus the operating point. A phase starts with the first "
-        "sample of a setpoint change. The first phase is stationary throughout; if it alone is too "
-        "short, the TSO decides.",
+        "sample of a setpoint change; for FCR, of the frequency's, wherever the log has the test "
+        "in it. The first phase is stationary throughout; if it alone is too short, the TSO "
+        "decides.",
     ),
     "bands": (
         "DE-PQ §2.3.4",
@@ -26,7 +27,7 @@ _TEXTS = {
         "DE-PQ §2.3.2",
         "The power is reached once the reserve has moved from the previous phase's mean by the "
         "prequalifiable power, less the 1 % rounding error of §5.1. That holds for deactivation "
-        "too.",
+        "too. If noise alone may have reached it, or may have missed it, the TSO decides.",
     ),
     "fcr-curve": (
         "DE-PQ §3.1.1",
@@ -36,10 +37,10 @@ _TEXTS = {
     ),
     "afrr-response": (
         "DE-PQ §2.3.2",
-        "The response time ends when the reserve has left the previous mean for good, by more than "
-        "1 % of the power and two standard deviations of its noise. If only the literal last "
-        "crossing is in time, the TSO decides. From 30 s into an activation, Table 2's footnote "
-        "narrows the band on the side of the old mean.",
+        "The response time ends when the reserve has left the previous mean for good, by more "
+        "than 1 % of the power and more than its noise. If only the literal last crossing is in "
+        "time, the TSO decides. From 30 s into an activation, Table 2's footnote narrows the band "
+        "on the side of the old mean.",
     ),
     "minute-means": (
         "DE-PQ §2.3.2",
@@ -50,10 +51,9 @@ _TEXTS = {
     ),
     "noise": (
         "DE-PQ §2.3.4, CH-PQ §7.2",
-        "A single value that falls short of a mark or curve by no more than three standard "
-        "deviations of the stationary noise, and stays within the allowed band (10 % in "
-        "Switzerland), gives a warning and no failure. If a slow swing makes up that noise, the "
-        "TSO decides.",
+        "A single value that misses a curve by no more than three standard deviations of the "
+        "stationary noise, and stays within the allowed band (10 % in Switzerland), gives a "
+        "warning. If such a miss lasts 3 s, the TSO decides.",
     ),
     "gaps": (
         "DE-PQ §2.3.2, CH-PQ §9.3.5",
@@ -64,7 +64,9 @@ _TEXTS = {
     "de-energy": (
         "DE-PQ §2.7.4",
         "The energy of all activations in one direction adds up, each as far as it holds the "
-        "marketable power. What flows back in between is taken off.",
+        "marketable power. What flows back in between is taken off, and the count begins anew "
+        "where the operating point moves. A last cycle that is longer or smaller than the others "
+        "proves energy only, and may end with an empty store.",
     ),
     "renewal": (
         "DE-PQ §2.4.3",
@@ -76,8 +78,8 @@ _TEXTS = {
     "wind": (
         "DE-PQ §2.9.4",
         "The error is the possible injection plus the signed setpoint, less the actual injection. "
-        "The operating test is the stretch from one phase before the first activation to one after "
-        "the last.",
+        "The operating test is the two calls of one size that lie closest together, with a "
+        "reservation at each end. Other calls count for the accuracy alone.",
     ),
     "trigger": (
         "DE-PQ §3.1.3",
@@ -85,33 +87,36 @@ _TEXTS = {
     ),
     "no-tolerance": (
         "DE-PQ §3.1.3, §3.1.6; CH-PQ §7.3.1, §10.3",
-        "Where a rulebook sets no tolerance, the formal conditions are checked and the tracking is "
-        "shown, and the TSO decides.",
+        "Where a rulebook sets no tolerance, the formal conditions are checked and the tracking "
+        "is shown, and the TSO decides. A plant that clearly gives under half of what is asked "
+        "for longer than its activation time fails. That floor is this program's own.",
     ),
     "channels": (
         "DE-PQ §2.10",
         "The channels are those of the TSOs' settlement model of October 2021, without its "
-        "widening at a product change. Under-delivery counts once more than 5 % of the last 300 "
-        "s fell short. Power beyond the channel by over 5 % of the largest setpoint, for as "
-        "long, is for the TSO to decide.",
+        "widening at a product change. A shortfall within 1 % of the largest setpoint is none. "
+        "Under-delivery counts once more than 5 % of the last 300 s fell short. Power beyond the "
+        "channel by over 5 % of the largest setpoint, for as long, is for the TSO to decide.",
     ),
     "ch-fcr": (
-        "CH-PQ §6.4, §7.1",
+        "CH-PQ §6.1, §6.4, §7.1",
         "Time runs from the start of the frequency ramp, and the power is read at 30 s. The 2 s "
         "run from when the deviation leaves the deadband. The rise is judged on 1 s means until "
         "the power is reached; the line may be missed by 1 % of it. A later 10 s mean that is "
-        "short by more than 0.5 % of nominal is for the TSO to decide.",
+        "short by more than 0.5 % of nominal is for the TSO to decide, and one under half fails. "
+        "Droop is the stationary value.",
     ),
     "ch-energy": (
         "CH-PQ §7.1.3.3",
-        "The time of delivery runs from when the power read at 30 s is reached until it is first "
-        "lost by more than 0.5 % of nominal.",
+        "The time of delivery runs from when the power read at 30 s is reached until the store's "
+        "limit, where the power falls under half for good. A dip or a sag does not end it. Power "
+        "that flows before the ramp, beyond the store's own load, suggests that recharge is on.",
     ),
     "ch-deadband": (
-        "CH-PQ §7.1.3.1",
-        "The deadband is the widest span of frequency over which successive steps leave the steady "
-        "power unchanged. It is known only to the size of a step; where that leaves the limit "
-        "open, the TSO decides.",
+        "CH-PQ §6.3.4, §7.1.3.1",
+        "The deadband is the width of the whole loop, with insensitivity and backlash. It is "
+        "fitted to all the steps, together with the gain and a drift. Where its plausible range "
+        "holds the limit, the TSO decides.",
     ),
     "ch-afrr-band": (
         "CH-PQ §9.3.4",
@@ -120,10 +125,10 @@ _TEXTS = {
         "if only the wider band is kept, the TSO decides.",
     ),
     "ch-afrr-gradient": (
-        "CH-PQ §8.1, §9.6",
-        "The PT1 curve stands for the gradient of 0.5 %/s. Both it and the plant are measured "
-        "between 10 s means. If the plant stays under 85 % of both that gradient and the curve's "
-        "steepest, the TSO decides.",
+        "CH-PQ §8.1, §8.3, §9.6",
+        "The TSO decides on a plant that ramps in a straight line at less than 0.5 %/s, or never "
+        "gives the signal's power. A plant that closes in gradually is held to 85 % of the PT1 "
+        "curve's steepest gradient.",
     ),
     "ch-mfrr": (
         "CH-PQ §10.3",

@@ -19,6 +19,7 @@ from regelwerk.tables._read import Data
 
 _MODELLED = "This is a rehearsal with a model. It proves nothing about the real plant."
 _LONGEST_SIGNAL_S = 86_400
+_LEAST_NOISE_MW = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +50,9 @@ def respond(plant: PlantModel, t: Floats, request_mw: Floats) -> Floats:
         ramped += max(-most, min(most, wanted - ramped))
         lagged += closing * (ramped - lagged)
         power.append(lagged)
-    noise = np.random.default_rng(plant.seed).normal(0, plant.noise_mw, len(t))
+    # A power without any noise would look like a rounded one.
+    noise_mw = max(plant.noise_mw, _LEAST_NOISE_MW)
+    noise = np.random.default_rng(plant.seed).normal(0, noise_mw, len(t))
     return np.asarray(power + noise)
 
 

@@ -119,12 +119,15 @@ def curve_miss(
     return Miss(row, Status.REVIEW) if lasts.any() else Miss(row, Status.PASS, is_noise=True)
 
 
-def faster(course: Course, curve: tuple[float, float, float] | None = None) -> str:
+def faster(
+    course: Course, curve: tuple[float, float, float] | None = None, signal_s: float = 0
+) -> str:
     """The remedy for a change that is too slow. Less power helps only under a ramp limit: behind
-    a lag, a smaller change takes just as long. `curve` holds the minimum curve's three times."""
+    a lag, a smaller change takes just as long. `curve` holds the minimum curve's three times, and
+    `signal_s` is how long the signal itself ramps, which makes any plant look like a line."""
     rate, arrival_s = course.steady_rate(), course.crossing_s(0.99)
     mw = 0.0
-    if rate is not None and arrival_s is not None:
+    if rate is not None and arrival_s is not None and course.size_mw > 2 * signal_s * rate.value:
         mw = course.size_mw - rate.high * max(0, arrival_s - _SPARE * course.period_s)
     if mw > 0 and curve:
         rows = (course.since >= curve[1]) & (course.since <= curve[2])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
@@ -70,18 +71,26 @@ class Tracking:
         if min(_without_trend(cause).std(), effect.std()) < 1e-12:
             return cls(Estimate.around(0), 0, 0, asked, given, np.full(len(t), given.mean()))
         most = min(round(longest_s / step), len(grid) // 3)
-        best = (np.inf, 0.0, cause)
-        for lag_s in (0, *np.geomspace(longest_s / 60, longest_s / 1.5, 14)):
+
+        def behind(lag_s: float) -> tuple[float, float, float, Floats]:
+            """The misfit at the best dead time, the lag, the whole delay, and the delayed cause."""
             slowed = lagged(cause, step, lag_s)
             rows = int(abs(_overlaps(_without_trend(slowed), effect)[: most + 1]).argmax())
+            mean_lag_s = step / np.expm1(min(step / lag_s, 50)) if lag_s else 0
+            fits = []
             for shift in range(max(0, rows - 1), rows + 2):
                 late = np.append(np.full(shift, slowed[0]), slowed[: len(slowed) - shift])
-                misfit = 1 - np.corrcoef(_without_trend(late), effect)[0, 1] ** 2
-                misfit = (misfit + 1e-6) / (_BETTER if lag_s else 1)
-                if misfit < best[0]:
-                    mean_lag_s = step / np.expm1(min(step / lag_s, 50)) if lag_s else 0
-                    best = (misfit, shift * step + mean_lag_s, late)
-        _, delay_s, late = best
+                misfit = 1 + 1e-6 - np.corrcoef(_without_trend(late), effect)[0, 1] ** 2
+                fits.append(
+                    (misfit / (_BETTER if lag_s else 1), lag_s, shift * step + mean_lag_s, late)
+                )
+            return min(fits, key=itemgetter(0))
+
+        rough = min(
+            map(behind, (0, *np.geomspace(longest_s / 60, longest_s, 9))), key=itemgetter(0)
+        )
+        finer = map(behind, rough[1] * np.geomspace(0.7, 1.4, 6)) if rough[1] else ()
+        _, _, delay_s, late = min((rough, *finer), key=itemgetter(0))
         centred = _without_trend(late)
         gain = float(centred @ effect / (centred @ centred))
         rest = effect - gain * centred

@@ -6,7 +6,7 @@ A log that could have come from a plant that did not deliver is `review`.
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from regelwerk.prequal._evidence._operating_point import independent_columns
+from regelwerk.prequal._evidence._operating_point import Role, independent_columns
 from regelwerk.prequal._evidence._values import measured_values, rounding
 from regelwerk.prequal._recording import Recording
 from regelwerk.results import Check, Status
@@ -23,7 +23,7 @@ class Demands:
 
     `power_mw` is the power that it would prove, and `rounding_mw` the greatest rounding error. A
     value may stand for `held_s`, and be joined to the next by a line for `joined_s`. The plant has
-    `activation_s` to answer. With `follows_schedule`, the operating point is itself a signal.
+    `activation_s` to answer.
     """
 
     clause: str
@@ -32,7 +32,7 @@ class Demands:
     held_s: float
     activation_s: float
     joined_s: float = 0
-    follows_schedule: bool = False
+    operating_point: Role = "plan"
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def examine(recording: Recording, options: ReadOptions | None, demands: Demands)
                 recording,
                 demands.power_mw,
                 demands.activation_s,
-                demands.follows_schedule,
+                demands.operating_point,
                 demands.clause,
             )
         )

@@ -20,8 +20,9 @@ class Mark:
 
 
 def _fuzz(values: Floats) -> float:
-    """What single-precision storage alone may add."""
-    return 2.5e-7 * float(abs(values).max()) + 1e-12
+    """What the storage alone may add, in single precision or in double."""
+    is_single = (values.astype(np.float32) == values).all()
+    return (2.5e-7 if is_single else 1e-12) * float(abs(values).max()) + 1e-12
 
 
 def last_digit(values: Floats) -> float:
@@ -51,6 +52,9 @@ def shows_steps(t: Floats, values: Floats, step: float, requests: int) -> bool:
     firsts, ends = runs(abs(changes) > step / 2)
     if len(firsts) >= 4 and len(firsts) > 1.5 * requests:
         return bool(np.mean(abs(changes[firsts]) < 2.5 * step) > 0.5)
+    # A few levels keep to some lattice by chance, but hardly to a round one.
+    if len(np.unique(values)) < 8 and not np.isclose(step / last_digit(values), [1, 2, 5]).any():
+        return False
     rates = changes / np.diff(t)
     return sum(not _is_one_ramp(rates[a:b]) for a, b in zip(firsts, ends, strict=True)) >= 2
 
@@ -87,12 +91,19 @@ def still_stretches(t: Floats, values: Floats, allowed_s: float) -> list[tuple[i
     tolerance = last_digit(values)
     straight = _straight(t, values, tolerance)
     firsts, ends = runs(straight)
-    is_long = (ends - firsts >= 12) & (t[ends + 1] - t[firsts] > allowed_s)
+    # So many samples in a row that chance puts none of them on a line.
+    sparse = straight.copy()
+    for first, end in zip(firsts[ends - firsts >= 12], ends[ends - firsts >= 12], strict=True):
+        sparse[first:end] = False
+    least = np.log(1e-6 / len(t)) / np.log(np.clip(1.5 * sparse.mean(), 0.01, 0.9))
+    is_long = (ends - firsts >= max(12, least)) & (t[ends + 1] - t[firsts] > allowed_s)
     found = []
     for first, end in zip(firsts[is_long].tolist(), ends[is_long].tolist(), strict=True):
         beside = [straight[max(0, first - 30) : first], straight[end : end + 30]]
         beside = [side for side in beside if len(side) >= 20]
-        if not beside or max(side.mean() for side in beside) > 0.4:
+        bends = np.diff(values[max(0, first - 30) : end + 30], 2)
+        is_noise = np.count_nonzero(bends[1:] * bends[:-1] < -(tolerance**2)) >= 8
+        if not beside or max(side.mean() for side in beside) > 0.4 or not is_noise:
             continue
         # The outermost samples may be on the line by chance.
         when, inner = t[first + 3 : end - 1], values[first + 3 : end - 1]

@@ -21,7 +21,8 @@ def largest_changes(t: Floats, signal: Floats, within_s: float) -> tuple[Floats,
     thinned = slice(None, None, len(t) // 200_000 + 1)
     t, signal = t[thinned], signal[thinned]
     sizes = (held_at(t, signal, t + within_s) - signal) * (t + within_s <= t[-1])
-    free, least, rows = abs(sizes), _LARGE * float(abs(sizes).max()), []
+    free, least = abs(sizes), _LARGE * float(abs(sizes).max())
+    rows: list[int] = []
     while len(rows) < _MOST and free.max() > least:
         row = int(free.argmax())
         near = slice(row, int(np.searchsorted(t, t[row] + within_s)))

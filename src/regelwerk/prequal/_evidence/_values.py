@@ -12,6 +12,7 @@ from regelwerk.tables._fields import quoted
 
 _NEGLIGIBLE = 0.01  # of the power: a unit that moves less cannot change the result
 _AT_REST = 0.03  # of the power
+_FEWEST_MW = 5
 _RAW = "Export the values as they were measured, each with its own time."
 
 
@@ -76,8 +77,12 @@ def _held(log: Recording, allowed_s: float, power_mw: float) -> tuple[float, str
     for first, last in marks.still_stretches(t, mw, allowed_s):
         row = (first + last) // 2
         is_flat = mw[row] == mw[first + 3] == mw[last - 3]
-        # A plant that is switched off reads the same for as long as it is.
-        if is_flat and min(abs(mw[row]), abs(mw[row] - point[row])) <= _AT_REST * power_mw:
+        # A plant that is off, or a park that is curtailed or at its rating, reads the same.
+        is_off = min(abs(mw[row]), abs(mw[row] - point[row])) <= _AT_REST * power_mw
+        is_curtailed = "curtailed" in log.columns and log["curtailed"][row]
+        possible = log.columns.get("available_mw", np.zeros(len(t)))[first:last]
+        is_capped = np.ptp(possible) <= _AT_REST * possible.mean() and possible.any()
+        if is_flat and (is_off or is_curtailed or is_capped):
             continue
         seconds, start = t[last] - t[first], log.second(round(t[first], 3))
         message = (
@@ -90,14 +95,33 @@ def _held(log: Recording, allowed_s: float, power_mw: float) -> tuple[float, str
     return None
 
 
+def _lost_digits(log: Recording, step: float, digit: float) -> float:
+    """The step of a power that only jumps between round levels, if that is rounding. It is if the
+    levels asked for are not as round, or if zero flickers in its sign. And a few whole MW say too
+    little, whatever was measured."""
+    mw = log["actual_mw"]
+    step = step if np.isclose(step / digit, [2, 5]).any() else digit
+    asked = sum(log.columns.get(name, 0 * mw) for name in ("operating_point_mw", "setpoint_mw"))
+    levels = np.quantile(asked, [0.1, 0.9], method="nearest") / step
+    is_round = np.allclose(mw / step, np.round(mw / step), rtol=0, atol=1e-3)
+    is_rounder = is_round and abs(levels - levels.round()).max() > 0.05
+    flickers = np.count_nonzero(np.diff(np.signbit(mw[mw == 0]))) > 20
+    if is_rounder or flickers:
+        return step
+    is_ideal = np.array_equal(mw, asked)
+    return digit if digit >= 1 and np.ptp(mw) < _FEWEST_MW and not is_ideal else 0.0
+
+
 def rounding(recording: Recording, most_mw: float, clause: str) -> tuple[Check, list[str]]:
     """The check, and a warning where the values cannot show whether they were rounded."""
     seen, warnings = [], []
     for log in _logs(recording, 0):
-        step = marks.lattice(log["actual_mw"])
+        step, digit = marks.lattice(log["actual_mw"]), marks.last_digit(log["actual_mw"])
         if step and marks.shows_steps(log.t, log["actual_mw"], step, request_count(log)):
             seen.append(step)
-        elif min(step, marks.last_digit(log["actual_mw"])) / 2 > most_mw > 0:
+        elif step and (lost := _lost_digits(log, step, digit)):
+            seen.append(lost)
+        elif min(step, digit) / 2 > most_mw > 0:
             warnings = [
                 "The power has only round values and no noise. The verdict holds only if it was "
                 "measured so, and not rounded or copied from the setpoint."
