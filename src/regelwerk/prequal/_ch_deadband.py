@@ -176,7 +176,7 @@ def _coverage(mhz: Floats, rules: SwissFcrRules) -> Check:
 
 def _plot(steps: list[Step], loop: Loop) -> Plot:
     mhz, mw = np.array([(step.mhz, step.mw) for step in steps]).T
-    layers = (Line("Steady power", mhz, mw), Line("Fitted loop", mhz, loop.fitted_mw))
+    layers = (Line("Fitted loop", mhz, loop.fitted_mw), Line("Steady power", mhz, mw))
     return Plot("The hysteresis", "Deviation (mHz)", (Panel("Power (MW)", layers),))
 
 

@@ -48,7 +48,7 @@ def against(
 ) -> Check:
     """Pass if the whole range keeps the limit, `otherwise` if none of it does, and else `review`.
 
-    `allowance` is a miss that a log cannot resolve. The check still shows the rulebook's limit.
+    `allowance` is a miss that does not count, such as one within rounding. The check still shows the rulebook's limit.
     """
     edge = limit - allowance if bound == "min" else limit + allowance
     kept = [within(end, edge, bound) for end in (measured.low, measured.high)]
@@ -57,7 +57,7 @@ def against(
         message += f" The log leaves it open between {measured.low:.4g} and {measured.high:.4g} "
         message += f"{unit}."
     elif all(kept) and not within(measured.value, limit, bound):
-        message += " That misses the limit by less than the log can resolve."
+        message += " That is just beyond the limit, but within this check's allowance."
     return Check(
         id=id,
         title=title,
