@@ -90,7 +90,11 @@ def ch_energy(
         rows = (ramp.since >= -60) & (ramp.since <= ramp.held_s + 60)
         start, end = np.array([[ramp.reached_s], [ramp.ends_s]]) / 60
         power = thin_line("Power", ramp.since[rows] / 60, ramp.moved[rows])
-        layers = (Span("Counted", start, end), power, Limit("Power at 30 s", (ramp.power,), True))
+        layers = (
+            Span("Counted", start, end),
+            power,
+            Limit(f"Power at {rules.full_power_s:g} s", (ramp.power,), True),
+        )
         plots.append(
             Plot(ramp.name.capitalize(), "Minutes", (Panel("Change of power (MW)", layers),))
         )

@@ -141,7 +141,7 @@ def _plot(judge: RampChecks) -> Plot:
         missed = (when == rules.half_power_s) & (means < ramp.power / 2)
         layers += [
             Line("Least rise", when, line),
-            Limit("Power at 30 s", (ramp.power,), minor=True),
+            Limit(f"Power at {rules.full_power_s:g} s", (ramp.power,), minor=True),
             Marks("Below the line", when[slow], means[slow], "review"),
             Marks("Breach", when[missed], means[missed]),
         ]

@@ -53,7 +53,7 @@ class RampChecks:
             remedy = "Check the unit of the power."
         return Check(
             id="power",
-            title="Power at 30 s",
+            title=f"Power at {self.rules.full_power_s:g} s",
             clause="CH-PQ §7.1.3.2",
             status=Status.FAIL if remedy else Status.PASS,
             message=f"In {ramp.name} the power has moved {ramp.power:.4g} MW at "
@@ -177,7 +177,7 @@ class RampChecks:
             limit=ramp.power - self.accuracy_mw,
             allowance=min(np.hypot(2.5 * noise, level.high - level.value), self.accuracy_mw),
             unit="MW",
-            message=f"In {ramp.name} the lowest 10 s mean is {means.min():.4g} MW, from "
+            message=f"In {ramp.name} the lowest {_MEAN_S} s mean is {means.min():.4g} MW, from "
             f"{starts[means.argmin()]:g} s.",
             remedy="Hold the power for as long as the deviation lasts.",
             otherwise=Status.REVIEW,

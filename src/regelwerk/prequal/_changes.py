@@ -54,7 +54,7 @@ class ChangeFinder:
     ) -> None:
         self.recording, self.previous_mw, self.rules = recording, previous_mw, rules
         point = recording["operating_point_mw"]
-        target = np.zeros(len(point)) if rules.product == "FCR" else recording["setpoint_mw"]
+        target = np.zeros(len(point)) if rules.fcr else recording["setpoint_mw"]
         self.signal, self.actual, self.t = point + target, recording["actual_mw"], recording.t
         rounding = min(previous_mw.values()) * rules.rounding_pct / 100
         moves = np.maximum(abs(np.diff(point)), abs(np.diff(target))) > rounding / 10
@@ -64,7 +64,7 @@ class ChangeFinder:
             for plateau in self._plateaus(moves, rows, number)
             if np.ptp(self.signal[plateau.first : plateau.end]) <= rounding
         ]
-        if rules.resolution_s >= 60 > 2 * recording.step_s:
+        if rules.judges_minute_means and recording.step_s < 30:
             self.actual = self._minute_means()
         self._levels = np.array([plateau.level for plateau in self.plateaus])
         self._sequences = np.array([plateau.sequence for plateau in self.plateaus])
@@ -156,8 +156,10 @@ class ChangeFinder:
         if not self._keeps(self.actual[lead] - before.level, power, *steady):
             return "the power strays from the signal before it"
         errors = self.actual[follow] - after.level
-        transient = self.t[follow] - before.end_s < (rules.transient_until_s or 0)
-        wide = (rules.transient_allowed_pct or 0, rules.transient_acceptable_pct or 0)
+        transient, wide = np.zeros(len(errors), bool), steady
+        if fcr := rules.fcr:
+            transient = self.t[follow] - before.end_s < fcr.transient_until_s
+            wide = (fcr.transient_allowed_pct, fcr.transient_acceptable_pct)
         if not (
             self._keeps(errors[transient], power, *wide)
             and self._keeps(errors[~transient], power, *steady)
@@ -253,7 +255,7 @@ class ChangeFinder:
         """As in the operating test. For FCR, a late start is for the TSO to waive."""
         rules, course, doubt_s = self.rules, self._course(change), self.doubt_s(change)
         limit_s, jitter = rules.response_s or 0, self.recording.jitter_s
-        if rules.product == "FCR":
+        if rules.fcr:
             start = fcr_start(course, "", "", limit_s, jitter - doubt_s, None)
             return start.status, start.value
         rounding = self._power(change) * rules.rounding_pct / 100

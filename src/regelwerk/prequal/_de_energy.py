@@ -40,12 +40,12 @@ def de_energy(
     required = required_mwh or least_energy_mwh(rules, marketable_mw, one_direction)
     calls = [[phase for phase in phases if phase.sign == sign] for sign in (1, -1)]
     proofs = [Proof.of(recording, own, marketable_mw, rules) for own in calls if own]
-    powers = [marketable_mw] * (1 if one_direction else 2)
+    fcr, powers = rules.fcr, [marketable_mw] * (1 if one_direction else 2)
     evidence = examine(recording, options, formal.german_demands(rules, powers))
     checks = [
         *evidence.weigh(energy_checks(proofs, required)),
         *evidence.checks,
-        *(setpoint_agrees(recording, phases, rules.response_s or 0) if from_frequency else ()),
+        *(setpoint_agrees(recording, phases, fcr.start_s) if from_frequency and fcr else ()),
         formal.resolution(recording, rules.resolution_s),
         gaps(recording, rules.resolution_s, "DE-PQ §2.7.4"),
         formal.age(recording, rules, as_of),

@@ -46,13 +46,13 @@ class Judged:
 
 
 def operating_fields(rules: GermanTestRules) -> Sequence[Field]:
-    if rules.product == "FCR":
+    if rules.fcr:
         return ACTUAL, OPERATING_POINT, optional(SETPOINT), optional(FREQUENCY)
     return RESERVE
 
 
 def full_mhz(rules: GermanTestRules) -> float | None:
-    return rules.full_activation_mhz if rules.product == "FCR" else None
+    return rules.full_activation_mhz if rules.fcr else None
 
 
 def operating_readings(rules: GermanTestRules) -> list[str]:
@@ -232,9 +232,9 @@ def judge_operating(
         figures[f"response_{side}"] = (f"Behaviour, {way}", worst(c.status for c in own))
     checks = [*worst_of_each(checks), *evidence.checks]
     warnings += evidence.warnings
-    if from_frequency:
+    if from_frequency and rules.fcr:
         checks.append(_test_signal([phase for phase in phases if phase not in aside], rules))
-        checks += setpoint_agrees(recording, phases, rules.response_s or 0)
+        checks += setpoint_agrees(recording, phases, rules.fcr.start_s)
     checks += [
         formal.resolution(recording, rules.resolution_s),
         gaps(recording, rules.resolution_s, rules.resolution_s.clause),
@@ -245,11 +245,10 @@ def judge_operating(
             f"From {rules.notice_mw:g} MW on, the test must be agreed with the TSO beforehand "
             f"({rules.notice_mw.clause})."
         )
-    if rules.max_unit_mw:
-        remedy = (
-            f"A unit is prequalified for {rules.max_unit_mw:g} MW at most; a group may have more."
-        )
-        checks.append(formal.largest_fcr(largest, rules.max_unit_mw, remedy))
+    if rules.fcr:
+        most = rules.fcr.max_unit_mw
+        remedy = f"A unit is prequalified for {most:g} MW at most; a group may have more."
+        checks.append(formal.largest_fcr(largest, most, remedy))
     working = [direction for direction in tested if delivers(direction)]
     plots = [whole_test(recording, all_stages, working)]
     plots += [each_change(d, f"Each {DIRECTION[d.sign]} change") for d in working if d.changes]
@@ -298,17 +297,18 @@ def _test_signal(phases: list[Phase], rules: GermanTestRules) -> Check:
 
 def _synthetic(lost_s: float, recording: Recording) -> Check:
     fits = lost_s <= max(4, 2 * recording.coarsest_s)
+    message = (
+        "The group was recomputed from its units' recordings. The TSO must be told of the change "
+        "in time (DE-PQ §1.3)."
+    )
+    if not fits:
+        message += f" The phases differ in length, so up to {lost_s:,.0f} s of one were left out."
     return Check(
         id="synthetic",
         title="Synthetic test",
         clause="DE-PQ §2.3",
         status=Status.PASS if fits else Status.REVIEW,
-        message="The group was recomputed from its units' recordings. The TSO must be told of the "
-        "change in time (DE-PQ §1.3)."
-        + (
-            f" The phases differ in length, so up to {lost_s:,.0f} s of one were left out."
-            * (not fits)
-        ),
+        message=message,
         remedy="" if fits else "Test the added unit with the group's phase lengths.",
     )
 

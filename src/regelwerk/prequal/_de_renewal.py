@@ -40,7 +40,7 @@ def de_renewal(
     if not previous:
         raise InputError("give --previous-pos-mw, --previous-neg-mw or both")
     rules = formal.german_rules(product)
-    fields = (ACTUAL, OPERATING_POINT) if rules.product == "FCR" else RESERVE
+    fields = (ACTUAL, OPERATING_POINT) if rules.fcr else RESERVE
     recording, age = _recent(read_recording(data, fields, options), rules, as_of)
     sequences, length = _gapless(recording, rules)
     finder = ChangeFinder(recording, sequences, previous, rules)
@@ -55,7 +55,7 @@ def de_renewal(
         equal = [change for change in valid if _confirms(change, mw, rules) == confirmed[sign]]
         best = _surest(equal, finder)
         checks.append(_valid_change(best, own, sign, mw, recording, rules))
-        if best and rules.response_s:
+        if best and not rules.judges_minute_means:
             checks.append(_response(best, valid, finder, rules))
         if best and confirmed[sign] < mw:
             warnings.append(
@@ -108,7 +108,7 @@ def _surest(equal: list[Change], finder: ChangeFinder) -> Change | None:
     ranked = sorted(equal, key=lambda change: (change.is_open, change.may_be_late))
     for change in ranked[:_MOST_FITTED]:
         change.may_be_noise = finder.is_in_time_by_noise(change)
-        responds = not finder.rules.response_s or finder.response(change)[0] is Status.PASS
+        responds = finder.rules.judges_minute_means or finder.response(change)[0] is Status.PASS
         if responds and not (change.may_be_noise or change.is_open or change.may_be_late):
             return change
     return ranked[0] if ranked else None

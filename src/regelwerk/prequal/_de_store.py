@@ -21,7 +21,7 @@ _AUXILIARY = 0.05  # of the power: a constant operating point up to this may be 
 
 
 def least_energy_mwh(rules: GermanTestRules, mw: float, one_direction: bool) -> float:
-    if rules.product != "FCR":
+    if not rules.fcr:
         return mw * DE_FRR_STORAGE.marketable_energy_h * (1 if one_direction else 2)
     from regelwerk.storage._battery import Battery
     from regelwerk.storage._formulas import energy_sizing

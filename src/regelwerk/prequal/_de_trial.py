@@ -13,7 +13,7 @@ from regelwerk.prequal._gaps import longest_pause_s
 from regelwerk.prequal._group import read_recording
 from regelwerk.prequal._recording import Floats, Recording
 from regelwerk.prequal._tracking import Tracking, characteristics, delivery, shortfalls
-from regelwerk.results import Check, Panel, Plot, Result, Status
+from regelwerk.results import Check, InputError, Panel, Plot, Result, Status
 from regelwerk.results._check import outcome
 from regelwerk.rulebooks import DE_FCR_TEST, GermanTestRules
 from regelwerk.tables._fields import FREQUENCY, SETPOINT, ReadOptions
@@ -37,6 +37,8 @@ def de_trial(
 ) -> Result:
     """Check the trial's formal conditions, and show how well the plant tracked. It never passes."""
     formal.require_positive(reserved_mw=reserved_mw, marketable_mw=marketable_mw)
+    if (fcr := rules.fcr) is None:
+        raise InputError(f"the trial is for FCR, and these are the rules for {rules.product}")
     recording = read_recording(data, _FIELDS, options)
     mhz = recording.deviation_mhz
     # A deadband is allowed, not required, so the plant is held to the line that it is nearest.
@@ -45,7 +47,7 @@ def de_trial(
     tracking = Tracking.of(recording, lines, recording.reserve, 2 * rules.change_s)
     due, logged = tracking.asked, _logged_setpoint(recording, lines, rules)
     lapses = shortfalls(recording, lines[-1], recording.reserve, rules.change_s)
-    duration = _duration(recording, lapses, rules)
+    duration = _duration(recording, lapses, fcr.trial_hours, rules)
     delivered = delivery(recording, tracking.gain, lapses, _CLAUSE, is_by_frequency=True)
     if lapses and duration.status is Status.PASS and tracking.gain.low >= 0.5:
         remedy = "The trial may lie outside that time. Cut the log to it with --from and --to."
@@ -55,7 +57,7 @@ def de_trial(
         tracking.check(_CLAUSE),
         delivered,
         duration,
-        _power(reserved_mw, marketable_mw, tracking, logged, rules),
+        _power(reserved_mw, marketable_mw, tracking, logged, fcr.trial_share),
         *([_setpoint_agrees(logged, reserved_mw)] if logged else []),
         *evidence.checks,
         _data_points(recording, limited_energy),
@@ -116,7 +118,7 @@ def _power(
     marketable_mw: float,
     tracking: Tracking,
     logged: Tracking | None,
-    rules: GermanTestRules,
+    share: float,
 ) -> Check:
     """The stated power counts unless the log shows less. A setpoint that shows as little settles
     it. A weak power alone may be poor tracking, for which there is no tolerance."""
@@ -126,7 +128,7 @@ def _power(
         most = max(shown.high, logged.gain.high * reserved_mw) if logged else reserved_mw
         measured = Estimate(shown.value, shown.low, min(most * (1 + _CLOSE / 2), reserved_mw))
         message = f"The log shows {shown.value:.3g} MW of FCR, where {reserved_mw:g} MW are stated."
-    least = marketable_mw * (rules.trial_share or 0)
+    least = marketable_mw * share
     return against(
         "trial-power",
         "Power reserved",
@@ -141,7 +143,7 @@ def _power(
 
 
 def _duration(
-    recording: Recording, lapses: list[tuple[float, float]], rules: GermanTestRules
+    recording: Recording, lapses: list[tuple[float, float]], hours: float, rules: GermanTestRules
 ) -> Check:
     t, pause = recording.t, longest_pause_s(recording, rules.resolution_s) + recording.jitter_s
     holes = [
@@ -155,7 +157,7 @@ def _duration(
         _CLAUSE,
         measured=Estimate.around(seconds / 3600),
         bound="min",
-        limit=rules.trial_hours or 0,
+        limit=hours,
         allowance=recording.jitter_s / 3600,
         unit="h",
         message=f"The longest stretch without a gap or a lapse lasts {seconds / 60:,.0f} minutes.",

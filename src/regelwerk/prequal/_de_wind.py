@@ -209,7 +209,7 @@ def _tests_within(
     """The operating test with a reservation at each end, and the calls outside it. The two
     directions may have been tested apart."""
     calls = [phase for phase in setpoint_phases(recording)[0] if phase.sign]
-    settling_s = rules.transient_until_s or rules.change_s
+    settling_s = rules.settling_s
     phase_s = settling_s + rules.stationary_s
     tests = [_cycles([call for call in calls if call.sign == sign], phase_s) for sign in (1, -1)]
     tests = [test for test in tests if len(test) == max(map(len, tests))]

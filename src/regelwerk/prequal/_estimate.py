@@ -48,7 +48,8 @@ def against(
 ) -> Check:
     """Pass if the whole range keeps the limit, `otherwise` if none of it does, and else `review`.
 
-    `allowance` is a miss that does not count, such as one within rounding. The check still shows the rulebook's limit.
+    `allowance` is a miss that does not count, such as one within rounding. The check still shows
+    the rulebook's limit.
     """
     edge = limit - allowance if bound == "min" else limit + allowance
     kept = [within(end, edge, bound) for end in (measured.low, measured.high)]

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from typing import Literal
 
 from regelwerk.prequal._evidence import Demands
-from regelwerk.prequal._readings import READINGS
+from regelwerk.prequal._readings import reading
 from regelwerk.prequal._recording import Recording
 from regelwerk.results import Check, InputError, Plot, Result, Status, Table
 from regelwerk.results._check import against_limit
@@ -166,7 +166,7 @@ def result(
         plots=tuple(plots),
         settings={name: value for name, value in stated.items() if value not in (None, "")},
         rulebook=rules.book,
-        readings=tuple(READINGS[name] for name in ("evidence", *readings)),
+        readings=tuple(reading(name, rules) for name in ("evidence", *readings)),
         overrides=rules.overrides,
         inputs=recording.inputs,
         zone=rules.zone,

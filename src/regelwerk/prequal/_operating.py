@@ -111,7 +111,7 @@ class Stage:
 
     def shortfall_s(self, rules: GermanTestRules) -> float:
         """How much shorter the phase is than it must be."""
-        settling = (rules.transient_until_s or rules.change_s) if self.previous else 0
+        settling = rules.settling_s if self.previous else 0
         return settling + rules.stationary_s - (self.phase.end_s - self.phase.start_s)
 
 
@@ -159,7 +159,7 @@ class Direction:
     @cached_property
     def noise(self) -> Noise:
         """Of the samples as logged, late in the stationary periods, where a lag has died away."""
-        settled_s, parts = self.rules.transient_until_s or self.rules.change_s, []
+        settled_s, parts = self.rules.settling_s, []
         for stage in self.stages:
             since, values = stage.samples
             start_s = settled_s + (since[-1] - settled_s) / 3 if stage.previous else 0
@@ -207,9 +207,9 @@ class Direction:
         rules, found = self.rules, []
         for stage in self.stages:
             early = ~stage.stationary
-            if stage in self.changes and rules.transient_allowed_pct:
+            if stage in self.changes and (fcr := rules.fcr):
                 rows = early & (stage.since >= self.change_ends_s(stage))
-                wide = (rules.transient_allowed_pct, rules.transient_acceptable_pct or 0)
+                wide = (fcr.transient_allowed_pct, fcr.transient_acceptable_pct)
                 found.append(self._around_mean(stage, "transient", rows, *wide))
             elif stage in self.changes:
                 found.append(self._between_means(stage, early))
@@ -279,7 +279,7 @@ def stages(
         kept[0] |= not kept.any()
         since, values = since[kept] + phase.doubt_s * earliest, values[kept]
         logged = at_mark = None
-        if rules.product == "mFRR" and recording.step_s < 45:
+        if rules.judges_minute_means and recording.step_s < 45:
             way = 1 if found and phase.sign > found[-1].phase.sign else -1
             value = _at_mark(since, way * values, rules, recording.jitter_s)
             at_mark = None if value is None else (float(rules.change_s), way * value)
@@ -287,7 +287,7 @@ def stages(
             since, values = _minute_means(
                 since, values, phase.end_s - phase.start_s, recording.step_s
             )
-        settled_s = (rules.transient_until_s or rules.change_s) if found else 0
+        settled_s = rules.settling_s if found else 0
         stationary = since >= settled_s - recording.jitter_s
         averaged = stationary | (since >= rules.change_s)
         found.append(
@@ -339,7 +339,7 @@ def directions(
         if active:
             found.append(Direction(sign, own, rules, recording.jitter_s, recording.step_s))
     # FCR's means start where the power is reached, which depends on the means. This settles fast.
-    for _ in range(3 if rules.transient_until_s else 0):
+    for _ in range(3 if rules.fcr else 0):
         ends = [(s, d.change_ends_s(s)) for d in found if d.power > 0 for s in d.changes]
         for stage, end_s in ends:
             stage.averaged = stage.since >= end_s

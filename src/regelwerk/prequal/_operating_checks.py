@@ -67,7 +67,7 @@ class DirectionChecks:
 
     def _duration(self, stage: Stage) -> Check:
         phase, rules = stage.phase, self.rules
-        settling = (rules.transient_until_s or rules.change_s) if stage.previous else 0
+        settling = rules.settling_s if stage.previous else 0
         seconds = max(0.0, phase.end_s - phase.start_s - settling)
         return against(
             "duration",
@@ -184,7 +184,7 @@ class DirectionChecks:
     def _steadier(self, stage: Stage, since: float) -> str:
         rules, phase = self.rules, stage.phase
         before = not stage.previous and phase.end_s - phase.start_s - since > rules.stationary_s
-        needed_s = (rules.transient_until_s or rules.change_s) + rules.stationary_s
+        needed_s = rules.settling_s + rules.stationary_s
         after = phase.end_s == self.recording.end_s and since > needed_s
         if before or after:
             return "If this is idle time outside the test, cut it off with --from or --to."

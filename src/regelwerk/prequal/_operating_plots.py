@@ -49,14 +49,14 @@ def _periods(recording: Recording, directions: list[Direction]) -> list[Span]:
         return []
     rules = directions[0].rules
     starts = np.array([stage.phase.start_s for _, stage in changes])
-    if not rules.transient_until_s:
+    if not rules.fcr:
         return [
             Span("Change period", recording.axis(starts), recording.axis(starts + rules.change_s))
         ]
     reached = recording.axis(starts + [d.change_ends_s(stage) for d, stage in changes])
     return [
         Span("Change period", recording.axis(starts), reached),
-        Span("Transient period", reached, recording.axis(starts + rules.transient_until_s)),
+        Span("Transient period", reached, recording.axis(starts + rules.settling_s)),
     ]
 
 
@@ -82,25 +82,25 @@ def whole_test(recording: Recording, stages: list[Stage], directions: list[Direc
 
 def each_change(direction: Direction, title: str) -> Plot:
     rules, percent = direction.rules, 100 / direction.power
-    limit_s = rules.change_s
+    limit_s, fcr = rules.change_s, rules.fcr
     layers: list[Layer] = [Span("Change period", np.zeros(1), np.array([limit_s]))]
-    if rules.response_s:
+    if rules.response_s is not None:
         layers.append(Span("Response time", np.zeros(1), np.array([rules.response_s])))
     late: list[tuple[float, float]] = []
     for stage in direction.changes[:_MOST_CHANGES]:
         rows = stage.since <= 1.5 * limit_s
         since, moved = stage.since[rows], stage.moved[rows]
         layers.append(thin_line(stage.phase.name.capitalize(), since, moved * percent))
-        if rules.half_power_s:
-            curve = minimum_curve(since, rules.response_s or 0, rules.half_power_s, limit_s)
+        if fcr:
+            curve = minimum_curve(since, fcr.start_s, fcr.half_power_s, limit_s)
             below = curve * direction.power - moved > direction.slack
-            below &= (since >= (rules.response_s or 0)) & (since <= direction.change_ends_s(stage))
+            below &= (since >= fcr.start_s) & (since <= direction.change_ends_s(stage))
             late += zip(since[below], moved[below] * percent, strict=True)
         elif moved[since <= limit_s].max() < direction.power - direction.slack:
             late.append((limit_s, moved[since <= limit_s][-1] * percent))
-    if rules.half_power_s:
-        corners = np.array([0, rules.response_s, rules.half_power_s, limit_s], float)
-        least, most = np.array([0, 0, 50, 100.0]), np.full(4, 100 + (rules.overfulfilment_pct or 0))
+    if fcr:
+        corners = np.array([0, fcr.start_s, fcr.half_power_s, limit_s], float)
+        least, most = np.array([0, 0, 50, 100.0]), np.full(4, 100 + fcr.overfulfilment_pct)
         layers.append(Band("Permitted", corners, least, most, "allowed"))
     x, y = np.array(late).reshape(-1, 2).T
     layers += [Limit("Prequalifiable power", (100,)), Marks("Too slow", x, y)]

@@ -18,6 +18,7 @@ from regelwerk.prequal._response import (
 )
 from regelwerk.results import Check, Status
 from regelwerk.results._check import against_limit, not_passed
+from regelwerk.rulebooks._tests_de import FcrNumbers
 
 _START_CHECKS = ("fcr-start", "fcr-early-rise")
 _CURVE = "DE-PQ §3.1.1"
@@ -44,9 +45,9 @@ class TimingChecks:
 
     def of(self, stage: Stage) -> Iterator[Check]:
         yield self._reached(stage)
-        if self.rules.half_power_s:
-            yield from self._fcr_rise(stage)
-        elif self.rules.response_s and stage.phase.sign:
+        if self.rules.fcr:
+            yield from self._fcr_rise(stage, self.rules.fcr)
+        elif not self.rules.judges_minute_means and stage.phase.sign:
             yield self._response(stage)
 
     def in_time_mw(self) -> float:
@@ -56,10 +57,9 @@ class TimingChecks:
         return max(0.0, min([direction.power, *reached]))
 
     def _faster(self, stage: Stage) -> str:
-        rules = self.rules
-        curve = (rules.response_s or 0, rules.half_power_s or 0, rules.change_s)
-        course = self.direction.course(stage)
-        return faster(course, curve if rules.half_power_s else None)
+        fcr = self.rules.fcr
+        curve = (fcr.start_s, fcr.half_power_s, self.rules.change_s) if fcr else None
+        return faster(self.direction.course(stage), curve)
 
     def _reached(self, stage: Stage) -> Check:
         direction, limit, name = self.direction, self.rules.change_s, stage.phase.name
@@ -138,9 +138,9 @@ class TimingChecks:
             else "Shorten the dead time, or start more steeply.",
         )
 
-    def _fcr_rise(self, stage: Stage) -> Iterator[Check]:
+    def _fcr_rise(self, stage: Stage, fcr: FcrNumbers) -> Iterator[Check]:
         direction, rules = self.direction, self.rules
-        start_s, half_s, full_s = rules.response_s or 0, rules.half_power_s or 0, rules.change_s
+        start_s, half_s, full_s = fcr.start_s, fcr.half_power_s, rules.change_s
         since, jitter = stage.since, direction.jitter_s
         yield fcr_start(
             direction.course(stage),
@@ -166,7 +166,7 @@ class TimingChecks:
             "DE-PQ §2.3.4",
             value=round(float(over[row]), 7) + 0.0,
             bound="max",
-            limit=rules.overfulfilment_pct or 0,
+            limit=fcr.overfulfilment_pct,
             unit="%",
             message=f"The reserve overshoots by {abs(over[row]):.1f} % "
             f"{place(self.recording, stage, since[row])}.",

@@ -30,10 +30,11 @@ def profile(
     """
     require_positive(mw=mw, energy_mwh=energy_mwh)
     if test not in TESTS:
-        lost = "Swissgrid sends the signal of ch-afrr, and the text does not define it. " * (
-            test == "ch-afrr"
-        )
-        raise InputError(f"{lost}There are profiles for {', '.join(TESTS)}")
+        if test == "ch-afrr":
+            raise InputError(
+                "Swissgrid sends the signal of ch-afrr, and the text does not define it"
+            )
+        raise InputError(f"there are profiles for {', '.join(TESTS)}")
     if direction not in _SIGNS:
         raise InputError(f"the direction is up, down or both, not {direction!r}")
     emptying_s = energy_mwh / mw * 3600 if energy_mwh else 0
@@ -71,7 +72,7 @@ def _alternating(signs: Sequence[int], rest_s: float, active_s: float) -> Holds:
 
 def _operating(product: str, signs: Sequence[int], emptying_s: float) -> Holds:
     rules = GERMAN[product]
-    least_s = (rules.transient_until_s or rules.change_s) + rules.stationary_s
+    least_s = rules.settling_s + rules.stationary_s
     phase_s = math.ceil(least_s / 60) * 60 + _SPARE_S
     holds: Holds = [(phase_s, 0)]
     for sign in signs:

@@ -1,6 +1,7 @@
-"""How the unclear clauses on tests are read. Their numbers are the rulebooks' own."""
+"""How the unclear clauses on tests are read."""
 
 from regelwerk.results import Reading
+from regelwerk.rulebooks import Rules
 
 _TEXTS = {
     "evidence": (
@@ -20,34 +21,37 @@ _TEXTS = {
     "bands": (
         "DE-PQ §2.3.4",
         "Bands are a share of the prequalifiable power around the phase's own mean. In an FRR "
-        "change period they run from the old mean to the new. The 95 % are counted in each "
-        "period of each phase; if only the count over all phases suffices, the TSO decides.",
+        "change period they run from the old mean to the new. The {rules.share_allowed_pct:g} % "
+        "are counted in each period of each phase; if only the count over all phases suffices, "
+        "the TSO decides.",
     ),
     "reached": (
         "DE-PQ §2.3.2",
         "The power is reached once the reserve has moved from the previous phase's mean by the "
-        "prequalifiable power, less the 1 % rounding error of §5.1. That holds for deactivation "
-        "too. If noise alone may have reached it, or may have missed it, the TSO decides.",
+        "prequalifiable power, less the {rules.rounding_pct:g} % rounding error of §5.1. That "
+        "holds for deactivation too. If noise alone may have reached it, or may have missed it, "
+        "the TSO decides.",
     ),
     "fcr-curve": (
         "DE-PQ §3.1.1",
-        "The minimum curve holds from 2 s until the power is reached, less 1 % for rounding, and "
-        "the transient band from then on. The TSO may waive the start and the rise to 15 s, but "
-        "not the curve from there on.",
+        "The minimum curve holds from {rules.response_s:g} s until the power is reached, less "
+        "{rules.rounding_pct:g} % for rounding, and the transient band from then on. The TSO may "
+        "waive the start and the rise to {rules.half_power_s:g} s, but not the curve from there "
+        "on.",
     ),
     "afrr-response": (
         "DE-PQ §2.3.2",
         "The response time ends when the reserve has left the previous mean for good, by more "
-        "than 1 % of the power and more than its noise. If only the literal last crossing is in "
-        "time, the TSO decides. From 30 s into an activation, Table 2's footnote narrows the band "
-        "on the side of the old mean.",
+        "than {rules.rounding_pct:g} % of the power and more than its noise. If only the literal "
+        "last crossing is in time, the TSO decides. From {rules.response_s:g} s into an "
+        "activation, Table 2's footnote narrows the band on the side of the old mean.",
     ),
     "minute-means": (
         "DE-PQ §2.3.2",
         "Finer data is averaged into minutes that count from each setpoint change. The minute "
-        "that holds the 12.5-minute mark belongs to the change period. If only the next minute "
-        "reaches the power, the 10 s around that mark decide, or the last sample by then if the "
-        "next 10 s bear it out.",
+        "that holds the mark at {rules.change_s:g} s belongs to the change period. If only the "
+        "next minute reaches the power, the 10 s around that mark decide, or the last sample by "
+        "then if the next 10 s bear it out.",
     ),
     "noise": (
         "DE-PQ §2.3.4, CH-PQ §7.2",
@@ -71,9 +75,9 @@ _TEXTS = {
     "renewal": (
         "DE-PQ §2.4.3",
         "A change counts with the lesser of the signal's step and the power's. Bands are a share "
-        "of that, capped at the previous power. Only changes within four hours without a gap "
-        "count. The text lets the 600 s of steady power lie at any time, but also says before "
-        "and after; where that matters, the TSO decides.",
+        "of that, capped at the previous power. Only changes within {rules.renewal_hours:g} hours "
+        "without a gap count. The text lets the {rules.renewal_constant_s:g} s of steady power "
+        "lie at any time, but also says before and after; where that matters, the TSO decides.",
     ),
     "wind": (
         "DE-PQ §2.9.4",
@@ -95,22 +99,25 @@ _TEXTS = {
         "DE-PQ §2.10",
         "The channels are those of the TSOs' settlement model of October 2021, without its "
         "widening at a product change. A shortfall within 1 % of the largest setpoint is none. "
-        "Under-delivery counts once more than 5 % of the last 300 s fell short. Power beyond the "
-        "channel by over 5 % of the largest setpoint, for as long, is for the TSO to decide.",
+        "Under-delivery counts once more than {rules.window_short_pct:g} % of the last "
+        "{rules.window_s:g} s fell short. Power beyond the channel by over 5 % of the largest "
+        "setpoint, for as long, is for the TSO to decide.",
     ),
     "ch-fcr": (
         "CH-PQ §6.1, §6.4, §7.1",
-        "Time runs from the start of the frequency ramp, and the power is read at 30 s. The 2 s "
-        "run from when the deviation leaves the deadband. The rise is judged on 1 s means until "
-        "the power is reached; the line may be missed by 1 % of it. A later 10 s mean that is "
-        "short by more than 0.5 % of nominal is for the TSO to decide, and one under half fails. "
-        "Droop is the stationary value.",
+        "Time runs from the start of the frequency ramp, and the power is read at "
+        "{rules.full_power_s:g} s. The {rules.start_s:g} s run from when the deviation leaves the "
+        "deadband. The rise is judged on 1 s means until the power is reached; the line may be "
+        "missed by 1 % of it. A later 10 s mean that is short by more than "
+        "{rules.transducer_pct:g} % of nominal is for the TSO to decide, and one under half "
+        "fails. Droop is the stationary value.",
     ),
     "ch-energy": (
         "CH-PQ §7.1.3.3",
-        "The time of delivery runs from when the power read at 30 s is reached until the store's "
-        "limit, where the power falls under half for good. A dip or a sag does not end it. Power "
-        "that flows before the ramp, beyond the store's own load, suggests that recharge is on.",
+        "The time of delivery runs from when the power read at {rules.full_power_s:g} s is "
+        "reached until the store's limit, where the power falls under half for good. A dip or a "
+        "sag does not end it. Power that flows before the ramp, beyond the store's own load, "
+        "suggests that recharge is on.",
     ),
     "ch-deadband": (
         "CH-PQ §6.3.4, §7.1.3.1",
@@ -120,19 +127,26 @@ _TEXTS = {
     ),
     "ch-afrr-band": (
         "CH-PQ §9.3.4",
-        "The band encloses the signal from 20 s before to 10 s after each time, and the PT1 "
-        "curve of the signal 20 s earlier. The 5 % of Psek may be its whole width or its half; "
-        "if only the wider band is kept, the TSO decides.",
+        "The band encloses the signal from {rules.late_s:g} s before to {rules.early_s:g} s after "
+        "each time, and the PT1 curve of the signal {rules.late_s:g} s earlier. The "
+        "{rules.amplitude_pct:g} % of Psek may be its whole width or its half; if only the wider "
+        "band is kept, the TSO decides.",
     ),
     "ch-afrr-gradient": (
         "CH-PQ §8.1, §8.3, §9.6",
-        "The TSO decides on a plant that ramps in a straight line at less than 0.5 %/s, or never "
-        "gives the signal's power. A plant that closes in gradually is held to 85 % of the PT1 "
-        "curve's steepest gradient.",
+        "The TSO decides on a plant that ramps in a straight line at less than "
+        "{rules.gradient_pct_per_s:g} %/s, or never gives the signal's power. A plant that closes "
+        "in gradually is held to 85 % of the PT1 curve's steepest gradient.",
     ),
     "ch-mfrr": (
         "CH-PQ §10.3",
-        "Each ramp runs from five minutes before the start or end of the activation to five after.",
+        "Each ramp lasts {rules.ramp_s:g} s, and has its middle at the start or end of the "
+        "activation.",
     ),
 }
-READINGS = {id: Reading(id, clause, text) for id, (clause, text) in _TEXTS.items()}
+
+
+def reading(id: str, rules: Rules) -> Reading:
+    """With the numbers of the rule set in use."""
+    clause, text = _TEXTS[id]
+    return Reading(id, clause, text.format(rules=rules))

@@ -1,9 +1,24 @@
 """The German rules for test recordings."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
+from regelwerk.results import InputError
 from regelwerk.rulebooks._cited import DE_PQ, Cited, Rules
+
+
+class FcrNumbers(NamedTuple):
+    """The numbers that only FCR's tests have."""
+
+    start_s: Cited
+    half_power_s: Cited
+    transient_until_s: Cited
+    transient_allowed_pct: Cited
+    transient_acceptable_pct: Cited
+    overfulfilment_pct: Cited
+    max_unit_mw: Cited
+    trial_hours: Cited
+    trial_share: Cited
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +57,39 @@ class GermanTestRules(Rules):
     trial_hours: Cited | None = None
     trial_share: Cited | None = None
     control_test_hours: Cited | None = None
+
+    @property
+    def fcr(self) -> FcrNumbers | None:
+        """For the product that follows the frequency, and rises along a curve (DE-PQ §3.1.1)."""
+        if self.product != "FCR":
+            return None
+        return FcrNumbers(
+            _stated(self.response_s),
+            _stated(self.half_power_s),
+            _stated(self.transient_until_s),
+            _stated(self.transient_allowed_pct),
+            _stated(self.transient_acceptable_pct),
+            _stated(self.overfulfilment_pct),
+            _stated(self.max_unit_mw),
+            _stated(self.trial_hours),
+            _stated(self.trial_share),
+        )
+
+    @property
+    def settling_s(self) -> Cited:
+        """From a change of the setpoint to the start of the stationary period."""
+        return self.fcr.transient_until_s if self.fcr else self.change_s
+
+    @property
+    def judges_minute_means(self) -> bool:
+        """DE-PQ §2.3.2. Such a product has no response time."""
+        return self.product == "mFRR"
+
+
+def _stated(number: Cited | None) -> Cited:
+    if number is None:
+        raise InputError("the rules for FCR lack a number that its tests need")
+    return number
 
 
 _TO_ALL: dict[str, Any] = {

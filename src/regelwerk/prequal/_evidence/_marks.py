@@ -120,7 +120,9 @@ def joined(t: Floats, values: Floats, allowed_s: float) -> Mark | None:
         first = max(0, int(abs(np.diff(values)).argmax()) - _MOST_SAMPLES // 2)
         t, values = t[first : first + _MOST_SAMPLES], values[first : first + _MOST_SAMPLES]
     tolerance, step_s = last_digit(values), float(np.median(np.diff(t)))
-    if _straight(t, values, tolerance).mean() < 0.6:
+    moving = np.diff(values) != 0
+    is_staircase = (moving[1:] & moving[:-1]).sum() < 0.2 * moving.sum()
+    if is_staircase or _straight(t, values, tolerance).mean() < 0.6:
         return None
     rows = _line_ends(t, values, 1.01 * tolerance)
     rows = rows[np.append(np.diff(rows) > 1, True)] if len(rows) > 2 else rows
