@@ -28,7 +28,9 @@ def run(scratch: Path) -> None:
 
     def group_s(units: int) -> float:
         names = pl.DataFrame({"unit": [f"unit {n}" for n in range(units)]})
-        names.join(test, how="cross").write_csv(file)
+        group = names.join(test, how="cross")
+        noise = np.random.default_rng(0).normal(0, 0.01, len(group))
+        group.with_columns((pl.col("actual_mw") + noise).round(6)).write_csv(file)
         return best_time(lambda: prequal.de_operating(file, "afrr"))
 
     ratio("A group of 1,000 units / of 100", group_s(1000), group_s(100), "10x")

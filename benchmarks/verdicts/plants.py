@@ -96,8 +96,11 @@ def _course(
         if held > gives_up_s or outage_from <= i * dt < outage_to:
             wanted *= remnant
         if damping:
-            speed += dt * ((wanted - governor) / lag_s - 2 * damping * speed) / lag_s
-            governor += dt * speed
+            # Euler's steps run away once they are nearly as long as the lag.
+            parts = int(3 * dt / lag_s) + 1
+            for _ in range(parts):
+                speed += dt / parts * ((wanted - governor) / lag_s - 2 * damping * speed) / lag_s
+                governor += dt / parts * speed
         else:
             governor += follow * (wanted - governor)
         servo += min(stride, max(-stride, governor - servo))

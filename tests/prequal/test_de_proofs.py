@@ -188,7 +188,7 @@ POOL = {"levels": [0, 27, -27, 10, 0], "phase_s": 720, "shape": ramp(25, 265)}
         (cycles("afrr", **POOL | {"phase_s": 719}), {"control-duration": "review"}),
         (
             cycles("afrr", [0, 5, -5] * 60, means=[0] * 180, phase_s=20),
-            {"control-signal": "review"},
+            {"control-signal": "review", "share-delivered": "review"},
         ),
         (without(cycles("afrr", **POOL), 1200, 60), {"gaps": "review"}),
     ],

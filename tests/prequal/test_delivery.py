@@ -341,3 +341,43 @@ def test_the_whole_loop_is_fitted_through_noise_and_drift(deadband, backlash, ve
 )
 def test_a_plant_that_answers_not_at_all_on_one_side_or_in_jumps_does_not_pass(log):
     assert prequal.ch_deadband(log).verdict != "pass"
+
+
+def test_a_small_fcr_on_a_large_machine_may_not_fade():
+    assert unmet(ch_fcr(bump(swiss(4), 240, 60, -1), 400, band=BAND))["power-held"] == "review"
+
+
+def test_a_step_is_not_the_swiss_ramp():
+    stepped = swiss().with_columns(
+        frequency_hz=50 - 0.2 * (T.is_between(100, 300) * 1 - T.is_between(400, 600))
+    )
+    assert ch_fcr(stepped, 100).check("ramp-length").status == "review"
+
+
+def test_a_break_before_the_stores_limit_is_named(tmp_path):
+    bump(run_empty(1), 1000, 150, -8).write_csv(tmp_path / "up.csv")
+    run_empty(-1).write_csv(tmp_path / "down.csv")
+    result = prequal.ch_energy([tmp_path / "up.csv", tmp_path / "down.csv"], 10)
+    assert unmet(result) == {"power-held": "review"}
+    assert result.figures["energy_pos_mwh"] == pytest.approx(8 * 3450 / 3600, abs=0.02)
+
+
+@pytest.mark.parametrize(("share", "status"), [(1, "pass"), (0.8, "review")])
+def test_a_restless_setpoint_hides_no_weak_pool(share, status):
+    setpoint = coloured(4000, 5, 60, 7)
+    power = share * np.roll(setpoint, 5) + coloured(4000, 0.02, 2, 8)
+    columns = {"actual_mw": power, "operating_point_mw": 0.0, "setpoint_mw": setpoint}
+    result = prequal.de_control_system(pl.DataFrame({"time": np.arange(4000)} | columns))
+    assert result.check("share-delivered").status == status
+    assert result.figures["gain_pct"] == pytest.approx(100 * share, abs=1)
+
+
+def test_a_machines_own_dependence_on_speed_is_no_controller():
+    log = staircase(lambda levels: [-mhz / 1000 for mhz in levels], 0.001)
+    assert unmet(prequal.ch_deadband(log)) == {"deadband": "review"}
+
+
+def test_a_renewal_is_not_failed_for_claiming_less():
+    log = cycles("afrr", [0, 30, 0], phase_s=4800, noise=0.4)
+    found = [prequal.de_renewal(log, "afrr", previous_pos_mw=mw).verdict for mw in (30, 10)]
+    assert found == ["pass", "review"]

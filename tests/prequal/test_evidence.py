@@ -1,5 +1,7 @@
 """A log that could have come from a plant that did not deliver never passes."""
 
+from functools import partial
+
 import numpy as np
 import polars as pl
 import pytest
@@ -7,6 +9,7 @@ from recordings import DOWN, as_group, cycles, ramp, step, through, unmet
 
 from regelwerk import prequal
 from regelwerk.prequal import LogOptions, de_operating, de_renewal
+from regelwerk.results import InputError
 
 POWER, POINT, SETPOINT = map(pl.col, ("actual_mw", "operating_point_mw", "setpoint_mw"))
 DOUBTED = {"independent-columns": "review"}
@@ -206,3 +209,54 @@ def test_every_test_looks_at_its_evidence(name, arguments):
     named = {"previous_pos_mw": 10} if name == "de_renewal" else {}
     result = getattr(prequal, name)(log, *arguments, **named)
     assert result.check("measured-values").status == "review"
+
+
+def test_a_power_that_moves_before_its_call_was_logged_on_another_clock():
+    late = cycles("afrr", shape=ramp(40, 100), noise=0.03)
+    early = late.with_columns(POWER.shift(-50).fill_null(50.0))
+    assert unmet(de_operating(early, "afrr"))["call-comes-first"] == "review"
+
+
+def test_one_measurement_under_two_names():
+    log = cycles("afrr", noise=0.05)
+    assert unmet(de_operating(as_group(log, log), "afrr")) == {"measured-values": "review"}
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_degenerate_log_is_judged_or_refused(seed):
+    random = np.random.default_rng(seed)
+    count, step_s = random.choice([3, 8, 40, 400]), random.choice([0.01, 1, 4, 900])
+
+    def column(levels):
+        held = np.repeat(random.choice(levels, count), random.choice([1, 3, 20]))[:count]
+        return np.where(random.random(count) < random.choice([0, 0.2]), np.nan, held)
+
+    log = pl.DataFrame(
+        {
+            "time": np.arange(count) * step_s,
+            "frequency_hz": column([50, 50, 49.8, 50.2]),
+            "actual_mw": column([0.0, 1, -1]) * random.choice([0, 1]),
+            "operating_point_mw": column([0.0, 1]) * random.choice([0, 1]),
+            "available_mw": column([1.0, 2]),
+            "setpoint_mw": column([0.0, 0, 1, -1]),
+        }
+    )
+    verdicts = set()
+    for judge in (
+        *(partial(de_operating, product=product) for product in ("fcr", "afrr", "mfrr")),
+        *(partial(de_renewal, product=p, previous_pos_mw=1) for p in ("fcr", "afrr", "mfrr")),
+        partial(prequal.de_energy, product="fcr", marketable_mw=1),
+        partial(prequal.de_wind, product="afrr", installed_mw=2),
+        partial(prequal.de_trial, reserved_mw=1, marketable_mw=1),
+        partial(prequal.de_trigger, profile=log),
+        *(
+            partial(getattr(prequal, f"ch_{t}"), nominal_mw=2)
+            for t in ("fcr", "energy", "events", "afrr")
+        ),
+        *(prequal.de_control_system, prequal.ch_deadband, prequal.ch_mfrr),
+    ):
+        try:
+            verdicts.add(judge(log).verdict)
+        except InputError:
+            verdicts.add("refused")
+    assert "pass" not in verdicts

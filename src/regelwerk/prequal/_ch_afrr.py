@@ -88,6 +88,8 @@ def ch_afrr(
         for sign, mw in powers.items()
     }
     warnings = evidence.warnings + formal.pool_minimum(min(powers.values()), rules.min_pool_mw)
+    if band_mw / nominal_mw < 3 * recording.step_s * rules.gradient_pct_per_s / 100:
+        warnings.append("The signal's steps are over within three samples, so no gradient shows.")
     if rules.advised_resolution_s < recording.step_s <= rules.resolution_s:
         warnings.append(f"Swissgrid advises a resolution of {rules.advised_resolution_s:g} s.")
     if len(powers) == 2 and abs(powers[1] - powers[-1]) > 0.1 * band_mw:

@@ -23,6 +23,7 @@ from regelwerk.tables._read import Data
 _CLAUSE = "CH-PQ §7.1.3.1"
 _RESOLVED_MHZ = 0.3  # a frequency is logged to 1 mHz, so no fit is surer than this
 _MOST_STEPS = 1000
+_LEAST_FCR = 0.015  # of the power: pumps and fans change theirs by up to 1.2 % at 200 mHz
 _ROUNDING_MHZ = 2.5  # the power's rounding error may stand for this much frequency
 
 
@@ -112,6 +113,7 @@ def _deadband(loop: Loop, recording: Recording, rules: SwissFcrRules) -> Check:
         if is_open
         else "Narrow the controller's deadband, or reduce the backlash.",
     )
+    fcr_mw, level_mw = loop.mw_per_mhz * rules.full_activation_mhz, abs(loop.fitted_mw.mean())
     status, remedy = Status.REVIEW, "Check that FCR is on. If it is, dwell longer on each step."
     if loop.is_still:
         status, message, remedy = Status.FAIL, "The power never changes.", "Switch FCR on."
@@ -120,6 +122,12 @@ def _deadband(loop: Loop, recording: Recording, rules: SwissFcrRules) -> Check:
     elif loop.mw_per_mhz < 0:
         status, message = Status.FAIL, "The power rises with the frequency."
         remedy = sign_remedy(recording)
+    elif check.status is not Status.FAIL and fcr_mw < _LEAST_FCR * level_mw:
+        message = (
+            f"The power answers as {fcr_mw:.3g} MW of FCR would, at {level_mw:.4g} MW. "
+            "So little may be the machine's own dependence on speed, with the controller idle."
+        )
+        remedy = "Extend the staircase until the controller is seen to act."
     elif check.status is not Status.FAIL and loop.is_one_sided:
         message = "The power answers far less on one side of 50 Hz than on the other."
         remedy = "Test from an operating point that leaves room both ways."

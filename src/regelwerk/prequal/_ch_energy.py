@@ -1,5 +1,7 @@
 """The Swiss test of usable energy (CH-PQ §7.1.3.3)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from regelwerk.prequal import _formal as formal
@@ -26,6 +28,7 @@ from regelwerk.tables._read import Data
 
 _CLAUSE = "CH-PQ §7.1.3.3"
 _HELD_S = 10
+_LONGEST_DIP_S = 30
 _AUXILIARY = 0.05  # of the power: a store's own load is no greater
 _SAG = 0.05  # how far the energy delivered may fall short of eq. 12 and 13
 
@@ -163,7 +166,9 @@ def _energy(runs: list[Ramp], usable: float, rules: SwissFcrRules) -> Check:
 
 def _held(ramp: Ramp) -> Check:
     mean = _integral_mwh(ramp) / max(_hours(ramp), 1e-9)
-    return against(
+    within = (ramp.since > ramp.reached_s) & (ramp.since < ramp.ends_s)
+    break_s = float(ramp.recording.weights_s[within & ~ramp.delivering].sum())
+    check = against(
         "power-held",
         "Power held",
         _CLAUSE,
@@ -177,6 +182,14 @@ def _held(ramp: Ramp) -> Check:
         remedy="Repeat the test with a power that the store holds to its limit.",
         otherwise=Status.REVIEW,
     )
+    if break_s <= _LONGEST_DIP_S:
+        return check
+    message = (
+        f"In {ramp.name} the power is under half for {break_s:,.0f} s before the store's limit. "
+        "That time is not counted."
+    )
+    remedy = "Give Swissgrid the cause, or repeat the test."
+    return replace(check, status=Status.REVIEW, message=message, remedy=remedy)
 
 
 def _no_recharge(runs: list[Ramp], nominal_mw: float) -> Check:

@@ -66,9 +66,10 @@ def ch_events(
         plots.append(Plot(f"Event {len(rows)}", event.axis_label, panels))
     power = _together([fit.gain for fit in fits]) if fits else None
     mw = power.value if power else None
+    responds = power is not None and power.low > 0
     droop = (
         100 * (rules.full_activation_mhz / 1000 / NOMINAL_HZ) / (mw / nominal_mw)
-        if mw and mw > 0
+        if mw and responds
         else None
     )
     largest = float(abs(recording.deviation_mhz).max())
@@ -88,9 +89,9 @@ def ch_events(
             clause=_CLAUSE,
             status=Status.REVIEW,
             message="No event could be evaluated."
-            if mw is None
-            else f"The events suggest {mw:.4g} MW at {rules.full_activation_mhz:g} mHz. The "
-            "rulebook sets no tolerance.",
+            if power is None
+            else f"The events suggest {power.value:.4g} MW at {rules.full_activation_mhz:g} mHz, "
+            f"between {power.low:.3g} and {power.high:.3g}. The rulebook sets no tolerance.",
         ),
         *([_delivery(power, fits, nominal_mw, recording)] if power else []),
         *evidence.checks,
@@ -114,7 +115,7 @@ def ch_events(
     return formal.result(
         "ch-events",
         "Swiss FCR test from frequency events",
-        outcome("The log" if mw is None else f"An estimated {mw:.4g} MW of FCR", checks),
+        outcome(f"An estimated {mw:.4g} MW of FCR" if responds else "The log", checks),
         recording,
         rules,
         options,

@@ -63,7 +63,7 @@ def ch_fcr(
     judges = [RampChecks(ramp, nominal_mw, limits) for ramp in ramps]
     checks, warnings = [], list(evidence.warnings)
     for ramp, judge in zip(ramps, judges, strict=True):
-        checks += [signal_check(ramp, rules), judge.power()]
+        checks += [signal_check(ramp, rules), judge.ramp_length(), judge.power()]
         checks += evidence.weigh(judge.course()) if ramp.responds else []
         warnings += judge.warnings
         if ramp.rest_from_s > -_LEAD_IN_S:

@@ -19,6 +19,7 @@ _SPEED = "CH-PQ §6.4"
 _VISIBLE = 0.01  # of the power: less than this is no shortfall from the line
 _NOISE_BAND = 0.1  # of the power: no noise excuses more
 _MEAN_S = 10
+_RAMP_ROOM = 0.2
 _STILL_RISING = 0.05  # of the power
 
 
@@ -26,7 +27,10 @@ class RampChecks:
     def __init__(self, ramp: Ramp, nominal_mw: float, band: Recording | None) -> None:
         self.ramp, self.nominal_mw, self.band, self.rules = ramp, nominal_mw, band, ramp.rules
         self.visible_mw = _VISIBLE * ramp.power
-        self.accuracy_mw = nominal_mw * ramp.rules.transducer_pct / 100
+        # A transducer's class explains no large fall within one recording.
+        self.accuracy_mw = min(
+            nominal_mw * ramp.rules.transducer_pct / 100, _NOISE_BAND * ramp.power
+        )
         self.warnings: list[str] = []
 
     def _at(self, seconds: float) -> datetime | None:
@@ -36,7 +40,9 @@ class RampChecks:
     def _start_due_s(self) -> float:
         """The 2 s run from when the deviation leaves the deadband."""
         ramp, rules = self.ramp, self.rules
-        leaves_s = min(ramp.length_s, rules.ramp_s) * min(1, rules.max_deadband_mhz / ramp.size_mhz)
+        leaves_s = min(ramp.length_s, rules.ramp_s) * min(
+            1, rules.max_deadband_mhz / max(ramp.size_mhz, 1)
+        )
         return leaves_s + rules.start_s
 
     def line(self, when: Floats) -> Floats:
@@ -62,6 +68,23 @@ class RampChecks:
             unit="MW",
             at=self._at(self.rules.full_power_s),
             remedy=remedy,
+        )
+
+    def ramp_length(self) -> Check:
+        """A step gives the plant a head start over the ramp that its limits are timed for."""
+        ramp, due_s = self.ramp, self.rules.ramp_s
+        return against(
+            "ramp-length",
+            "A ramp, not a step",
+            due_s.clause,
+            measured=Estimate.around(ramp.length_s),
+            bound="min",
+            limit=due_s,
+            allowance=_RAMP_ROOM * due_s + ramp.recording.step_s,
+            unit="s",
+            message=f"In {ramp.name} the frequency ramps for {ramp.length_s:.1f} s.",
+            remedy=f"Ramp the frequency over {due_s:g} s.",
+            otherwise=Status.REVIEW,
         )
 
     def course(self) -> Iterator[Check]:

@@ -40,6 +40,7 @@ class Change:
     is_open: bool = False
     may_be_late: bool = False  # if its signal came in lost samples
     may_be_noise: bool = False
+    has_own_bands: bool = False  # valid only with bands of its own size, not the previous power's
 
 
 class ChangeFinder:
@@ -108,6 +109,9 @@ class ChangeFinder:
                 if abs(step) > 1e-9 and sign in self.previous_mw and not (is_brief and b > a + 1):
                     change = Change(a, b, before.end_s, sign, abs(step))
                     change.fault = self._fault(change, before, after)
+                    if change.fault and abs(step) > self.previous_mw[sign]:
+                        wider = Change(a, b, before.end_s, sign, abs(step), has_own_bands=True)
+                        change = change if self._fault(wider, before, after) else wider
                     yield change
 
     def _rows(self, start_s: float, end_s: float) -> slice:
@@ -171,7 +175,7 @@ class ChangeFinder:
         return float(self.recording.doubt_s[self.plateaus[change.before].end])
 
     def _power(self, change: Change) -> float:
-        return min(change.mw, self.previous_mw[change.sign])
+        return change.mw if change.has_own_bands else min(change.mw, self.previous_mw[change.sign])
 
     def _too_little_constant(self, change: Change, power: float) -> str:
         """Segments may be gathered "at any given point in time", or "before and after"."""

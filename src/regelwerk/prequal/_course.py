@@ -90,6 +90,8 @@ class Course:
         foot_s = self.crossing_s(_FOOT)
         if foot_s is None:
             return None
+        # On a coarse log, only a few more samples show which way the rise bends.
+        foot_s = max(foot_s, min(foot_s + 2 * self.noise.step_s, self.crossing_s(0.75) or 0))
         foot_s = max(foot_s, self.noise.step_s)
         width = max(self.noise.step_s, foot_s / 25)
         t, mw = block_means(self.since + width / 2, self.moved, width)

@@ -9,12 +9,14 @@ from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._channels import Channels, channels, outside, recent_share_pct
 from regelwerk.prequal._columns import RESERVE
 from regelwerk.prequal._doubts import EARLIER
+from regelwerk.prequal._estimate import Estimate, against
 from regelwerk.prequal._evidence import examine
 from regelwerk.prequal._gaps import gaps, longest_pause_s
 from regelwerk.prequal._group import read_recording
 from regelwerk.prequal._log import MOST_ROWS
 from regelwerk.prequal._noise import held_peak, spread
 from regelwerk.prequal._recording import Flags, Floats, Recording, held_at
+from regelwerk.prequal._tracking import Tracking
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status
 from regelwerk.results._check import against_limit, not_assessed, outcome
 from regelwerk.results._thin import thin_band, thin_points
@@ -27,6 +29,7 @@ _CLAUSE = "DE-PQ §2.10"
 _DEMANDED_S = 300
 _EACH_WAY_S = 60
 _LEAST_CHANGES = 4
+_LEAST_SHARE_PCT = 90
 _NOTABLE = 0.1  # of the largest setpoint
 
 
@@ -45,6 +48,10 @@ def de_control_system(
     recording, test = read_recording(data, RESERVE, options), DE_AFRR_TEST
     if recording.end_s - recording.t[0] > MOST_ROWS:
         raise InputError(f"the log spans more than {MOST_ROWS:,} s", recording.name)
+    if recording.end_s - recording.t[0] < rules.reaction_s:
+        raise InputError(
+            f"the log is shorter than the {rules.reaction_s:g} s to react", recording.name
+        )
     if not recording["setpoint_mw"].any():
         raise InputError("the setpoint never calls for an activation", recording.name)
     # DE-PQ §5.1: a value is carried forward to each second until the next.
@@ -85,6 +92,7 @@ def de_control_system(
         delivery = EARLIER.weigh(delivery, under_delivery(recent_share_pct(short, rules)))
     powers = [max(0.0, float((sign * setpoint).max())) for sign in (1, -1)]
     evidence = examine(recording, options, formal.german_demands(test, powers))
+    tracking = Tracking.of(recording, [recording["setpoint_mw"]], recording.reserve, test.change_s)
     checks = [
         *evidence.weigh([delivery]),
         _window_check("over-delivery", "too much", excess_pct, t, recording, rules, Status.REVIEW),
@@ -101,6 +109,7 @@ def de_control_system(
             otherwise=Status.REVIEW,
         ),
         _demanding(limits, setpoint, lasting, one_direction),
+        *evidence.weigh([_share(tracking)]),
         *evidence.checks,
         replace(formal.resolution(recording, test.resolution_s), clause=_CLAUSE),
         gaps(recording, test.resolution_s, _CLAUSE),
@@ -123,9 +132,10 @@ def de_control_system(
         checks=checks,
         figures={
             "largest_setpoint_mw": ("Largest setpoint (MW)", largest),
+            "gain_pct": tracking.figures["gain_pct"],
             "within_tolerance_pct": (
                 "In the tolerance channel (%)",
-                100 * float(np.mean((under + over)[known] == 0)),
+                100 * float(np.mean((under + over)[known] <= rounding)),
             ),
             "under_delivery_s": ("Under-delivery that counts (s)", int(counted.sum())),
             "under_delivery_mwh": (
@@ -169,6 +179,24 @@ def _window_check(
     )
 
 
+def _share(tracking: Tracking) -> Check:
+    """A restless setpoint widens the channel until a pool can keep it with part of the power."""
+    percent = tracking.gain.times(100)
+    return against(
+        "share-delivered",
+        "Share of the setpoint",
+        _CLAUSE,
+        measured=Estimate(percent.value, percent.high, percent.high),
+        bound="min",
+        limit=_LEAST_SHARE_PCT,
+        unit="%",
+        message=f"The pool gives {percent.value:.0f} % of the setpoint, {tracking.delay_s:g} s "
+        "late. The limit is our own.",
+        remedy="Deliver the whole setpoint.",
+        otherwise=Status.REVIEW,
+    )
+
+
 def _noise(recording: Recording) -> float:
     """By second differences, which the pool's ramps do not raise."""
     return spread(np.diff(recording.reserve, 2)) / 6**0.5
@@ -177,7 +205,7 @@ def _noise(recording: Recording) -> float:
 def _demanding(limits: Channels, setpoint: Floats, largest: float, one_direction: bool) -> Check:
     """Table 4 asks for activations that change in size and direction. A setpoint that never stays
     leaves zero inside the channel, and so proves nothing either."""
-    least = _NOTABLE * largest
+    least = max(_NOTABLE * largest, 1e-6)
     demanded = [
         int((limits.tolerated_low > least).sum()),
         int((limits.tolerated_high < -least).sum()),

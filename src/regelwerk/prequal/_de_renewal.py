@@ -105,11 +105,14 @@ def de_renewal(
 
 def _surest(equal: list[Change], finder: ChangeFinder) -> Change | None:
     """Of changes that confirm the same power, one that leaves nothing open."""
-    ranked = sorted(equal, key=lambda change: (change.is_open, change.may_be_late))
+    ranked = sorted(
+        equal, key=lambda change: (change.has_own_bands, change.is_open, change.may_be_late)
+    )
     for change in ranked[:_MOST_FITTED]:
         change.may_be_noise = finder.is_in_time_by_noise(change)
         responds = finder.rules.judges_minute_means or finder.response(change)[0] is Status.PASS
-        if responds and not (change.may_be_noise or change.is_open or change.may_be_late):
+        doubts = (change.may_be_noise, change.is_open, change.may_be_late, change.has_own_bands)
+        if responds and not any(doubts):
             return change
     return ranked[0] if ranked else None
 
@@ -186,6 +189,9 @@ def _valid_change(
         if best.may_be_late:
             status = Status.REVIEW
             message += " It is in time only if the signal came after the samples lost before it."
+        if best.has_own_bands:
+            status = Status.REVIEW
+            message += " It keeps the bands only if they are a share of its own size."
         if best.may_be_noise:
             status = Status.REVIEW
             message += " Only its noise may have brought it into the channel in time."
@@ -230,7 +236,7 @@ def _response(
 
 
 def _plot(change: Change, finder: ChangeFinder, rules: GermanTestRules) -> Plot:
-    start_s, margin = change.start_s, rules.renewal_constant_s
+    start_s, margin = change.start_s, max(rules.renewal_constant_s, 3 * finder.recording.step_s)
     rows = slice(*np.searchsorted(finder.t, (start_s - margin, start_s + rules.change_s + margin)))
     part = finder.recording.where(rows)
     layers = (

@@ -66,7 +66,7 @@ class Proof:
             curve[start:end] = _running(steps[start:end])
             if curve[start:end].max() > curve[best].max():
                 last = start + int(curve[start:end].argmax())
-                best = slice(start + int(counted[start:end].argmax()), last + 1)
+                best = slice(min(start + int(counted[start:end].argmax()), last), last + 1)
         managed = float(_running(steps).max())
         return cls(recording, rules, activations, mw, means, curve, best, managed)
 

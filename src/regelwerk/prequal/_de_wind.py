@@ -197,7 +197,7 @@ def _cycles(calls: list[Phase], phase_s: float) -> list[Phase]:
     def rank(pair: tuple[Phase, Phase]) -> tuple[bool, bool, float]:
         is_short = min(call.end_s - call.start_s for call in pair) < 0.95 * phase_s
         rest_s = pair[1].start_s - pair[0].end_s
-        differs = abs(pair[1].level / pair[0].level - 1) > _SAME
+        differs = abs(pair[1].level - pair[0].level) > _SAME * abs(pair[0].level)
         return differs, is_short or rest_s < 0.95 * phase_s, rest_s
 
     return list(min(pairwise(calls), key=rank)) if len(calls) > 1 else calls

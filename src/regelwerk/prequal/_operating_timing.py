@@ -42,6 +42,7 @@ class TimingChecks:
                 strict = TimingChecks(earliest, self.recording).of(earliest.changes[number])
                 checks = EARLIER.weigh_all(checks, (c for c in strict if c.id not in vouched))
             yield from checks
+        yield self._not_ahead()
 
     def of(self, stage: Stage) -> Iterator[Check]:
         yield self._reached(stage)
@@ -49,6 +50,33 @@ class TimingChecks:
             yield from self._fcr_rise(stage, self.rules.fcr)
         elif not self.rules.judges_minute_means and stage.phase.sign:
             yield self._response(stage)
+
+    def _not_ahead(self) -> Check:
+        """No plant answers before it is called. A power that does was smoothed, or logged on
+        another clock, and then its times prove nothing."""
+        direction, ahead = self.direction, []
+        lead_s = max(2.0, 1.5 * direction.step_s)
+        for stage in direction.changes:
+            course = direction.course(stage)
+            before = course.moved[course.since <= -lead_s - stage.phase.doubt_s]
+            is_ahead = len(before) and before[-1] > direction.share(3) + 4 * direction.noise.size
+            ahead += [stage] if is_ahead else []
+        check = Check(
+            id="call-comes-first",
+            title="The call comes first",
+            clause="DE-PQ §2.3.2",
+            status=Status.PASS,
+            message="The power does not move before it is called.",
+        )
+        if 2 * len(ahead) < max(3, len(direction.changes)):
+            return check
+        return replace(
+            check,
+            status=Status.REVIEW,
+            message=f"The power moves {lead_s:g} s before the call, in {len(ahead)} changes.",
+            at=self.recording.at(ahead[0].phase.start_s),
+            remedy="Log the power and the call on one clock, without smoothing.",
+        )
 
     def in_time_mw(self) -> float:
         """The largest power that every change reached within its period."""

@@ -25,6 +25,8 @@ CARRIED_S = 4
 def usual_step(t: Floats) -> float:
     """The sampling step, whatever jitter and gaps there are."""
     steps = np.diff(t)
+    if not len(steps):  # a part of a log that was cut down to one sample
+        return 1.0
     median = float(np.quantile(steps, 0.5, method="lower"))
     usual = steps[abs(steps - median) <= median / 2]
     mean = float(usual.mean())

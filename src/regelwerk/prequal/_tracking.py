@@ -41,6 +41,19 @@ def _without_trend(values: Floats) -> Floats:
     return np.asarray(values - values.mean() - x * (x @ values) / (x @ x))
 
 
+def _correlation(first: Floats, second: Floats) -> float:
+    """Of values around zero."""
+    return float(first @ second / max(np.sqrt((first @ first) * (second @ second)), 1e-300))
+
+
+def _slope(cause: Floats, effect: Floats) -> Estimate:
+    """What the same fit finds in the residual at other delays is what chance can give."""
+    size = max(float(cause @ cause), 1e-300)
+    slope = float(cause @ effect) / size
+    chance = np.sqrt((_overlaps(cause, effect - slope * cause) ** 2).sum() / len(cause)) / size
+    return Estimate.around(slope, 1.4 * float(chance))
+
+
 @dataclass(frozen=True, eq=False)
 class Tracking:
     """`gain` is what was delivered for each MW asked, once a dead time and a lag are allowed for.
@@ -80,7 +93,7 @@ class Tracking:
             fits = []
             for shift in range(max(0, rows - 1), rows + 2):
                 late = np.append(np.full(shift, slowed[0]), slowed[: len(slowed) - shift])
-                misfit = 1 + 1e-6 - np.corrcoef(_without_trend(late), effect)[0, 1] ** 2
+                misfit = 1 + 1e-6 - _correlation(_without_trend(late), effect) ** 2
                 fits.append(
                     (misfit / (_BETTER if lag_s else 1), lag_s, shift * step + mean_lag_s, late)
                 )
@@ -92,13 +105,14 @@ class Tracking:
         finer = map(behind, rough[1] * np.geomspace(0.7, 1.4, 6)) if rough[1] else ()
         _, _, delay_s, late = min((rough, *finer), key=itemgetter(0))
         centred = _without_trend(late)
-        gain = float(centred @ effect / (centred @ centred))
-        rest = effect - gain * centred
-        # What the same fit finds in the residual at other delays is what chance can give.
-        error = np.sqrt((_overlaps(centred, rest) ** 2).sum() / len(rest)) / (centred @ centred)
+        # A power that wanders is better judged by its changes than by its level.
+        apart = max(1, min(round(longest_s / step), len(grid) // 4))
+        changes = (centred[apart:] - centred[:-apart], effect[apart:] - effect[:-apart])
+        gain = min(_slope(centred, effect), _slope(*changes), key=lambda g: g.high - g.low)
+        rest = effect - gain.value * centred
         return cls(
-            Estimate.around(gain, 1.4 * float(error)),
-            float(np.corrcoef(centred, effect)[0, 1]),
+            gain,
+            _correlation(centred, effect),
             round(float(delay_s), 1),
             asked,
             given,

@@ -161,11 +161,11 @@ def _clock_s(corners: Floats, step_s: float) -> float:
     spans = np.diff(corners)
     if len(spans) < 6:
         return 0.0
-    shortest = np.quantile(spans, 0.2)
+    shortest = np.quantile(spans, 0.2, method="lower")
     period = float(np.median(spans[abs(spans - shortest) <= 0.2 * shortest + step_s]))
     counts = np.round(spans / period)
-    on_time = abs(spans - counts * period) <= max(1.01 * step_s, 0.08 * period)
+    on_time = abs(spans - counts * period) <= max(1.01 * step_s, 0.12 * period)
     single = on_time & (counts == 1)
     firsts, ends = runs(single)
-    is_clocked = on_time.mean() >= 0.9 and (ends - firsts >= 2).sum() >= 2 and period >= 5 * step_s
+    is_clocked = on_time.mean() >= 0.85 and (ends - firsts >= 2).sum() >= 2 and period >= 5 * step_s
     return period if is_clocked else 0.0

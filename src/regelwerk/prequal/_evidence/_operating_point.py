@@ -68,7 +68,7 @@ def _derived(recording: Recording) -> str:
     # Two real measurements never share all their noise.
     jumps, own_jumps = (spread(np.diff(mw, 2)) for mw in (point, power - point))
     bends = np.diff(point, 2)
-    is_noisy = np.mean(bends[1:] * bends[:-1] < 0) > 0.3
+    is_noisy = np.count_nonzero(bends[1:] * bends[:-1] < 0) > 0.3 * len(bends)
     if is_noisy and jumps > max(1.5 * tolerance, 3 * own_jumps) and own_jumps <= tolerance:
         return (
             "The operating point carries all of the power's noise, so it was calculated back from "

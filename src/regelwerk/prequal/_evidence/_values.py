@@ -38,6 +38,9 @@ def measured_values(
             start_s, message, remedy = fault
             status, message, at = Status.REVIEW, _in_unit(log, recording, message), log.at(start_s)
             break
+    if twins := _twins(recording):
+        status, remedy = Status.REVIEW, "Give each unit's own measurement, once."
+        message = f"Units {quoted(twins[0])} and {quoted(twins[1])} have the very same noise."
     return Check(
         id="measured-values",
         title="Measured values",
@@ -47,6 +50,17 @@ def measured_values(
         at=at,
         remedy=remedy,
     )
+
+
+def _twins(recording: Recording) -> tuple[str, str] | None:
+    """One measurement under two names would count twice."""
+    names: dict[bytes, str] = {}
+    for log in recording.sources:
+        steps = np.diff(log["actual_mw"][:1000])
+        is_noisy = np.count_nonzero(steps[1:] * steps[:-1] < 0) > 0.2 * len(steps)
+        if is_noisy and (first := names.setdefault(steps.tobytes(), log.name)) != log.name:
+            return first, log.name
+    return None
 
 
 def _interpolated(log: Recording, allowed_s: float) -> tuple[float, str, str] | None:
@@ -82,7 +96,7 @@ def _held(log: Recording, allowed_s: float, power_mw: float) -> tuple[float, str
         is_curtailed = "curtailed" in log.columns and log["curtailed"][row]
         possible = log.columns.get("available_mw", np.zeros(len(t)))[first:last]
         is_capped = np.ptp(possible) <= _AT_REST * possible.mean() and possible.any()
-        if is_flat and (is_off or is_curtailed or is_capped):
+        if is_capped or (is_flat and (is_off or is_curtailed)):
             continue
         seconds, start = t[last] - t[first], log.second(round(t[first], 3))
         message = (
