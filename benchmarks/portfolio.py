@@ -10,7 +10,7 @@ import xlsxwriter
 
 from benchmarks.measure import REGELWERK, best_time, process, ratio
 from regelwerk import portfolio
-from regelwerk.portfolio._eic import with_check_character
+from regelwerk.portfolio.register.eic import with_check_character
 
 UNITS, UNITS_A_GROUP = 50_000, 100
 

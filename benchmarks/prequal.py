@@ -8,7 +8,7 @@ import polars as pl
 
 from benchmarks.measure import REGELWERK, best_time, process, ratio
 from regelwerk import prequal
-from regelwerk.prequal._rehearse import model_recording
+from regelwerk.prequal.planning.rehearse import model_recording
 
 PLANT = prequal.PlantModel(dead_time_s=8, ramp_mw_per_s=0.1, lag_s=5, noise_mw=0.05)
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measure import REGELWERK, line, process, ratio
-from regelwerk.tables._write import write_frames
+from regelwerk.tables.write import write_frames
 
 UNITS, STEP_S = 1000, 2
 

@@ -10,10 +10,10 @@ import polars as pl
 
 from benchmarks.measure import REGELWERK, SHARED, best_time, cores, has_shared, line, process, ratio
 from regelwerk import jobs, storage
-from regelwerk.jobs._demo import BATTERY_TOML
+from regelwerk.jobs.demo import BATTERY_TOML
 from regelwerk.rulebooks import DE_STORAGE
-from regelwerk.storage._course import Course
-from regelwerk.storage._run import run_fcr
+from regelwerk.storage.model._run import run_fcr
+from regelwerk.storage.model.prepared_record import Course
 
 YEARS = {y: SHARED / f"data/frequency/continental-europe-{y}.parquet" for y in (2024, 2025)}
 BARE_READ = """

@@ -14,9 +14,9 @@ import numpy as np
 from sqlalchemy import select
 
 from benchmarks.measure import cores, line
-from regelwerk.service._base import Service
-from regelwerk.store._database import Store
-from regelwerk.store._market import bids
+from regelwerk.database.market import bids
+from regelwerk.database.store import Store
+from regelwerk.service.base import Service
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import servers

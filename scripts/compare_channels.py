@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from regelwerk.prequal._channels import channels
+from regelwerk.prequal.de._afrr_channels import channels
 from regelwerk.rulebooks import DE_AFRR_CHANNEL
 from regelwerk.tables import PER_UNIT, SETPOINT, ReadOptions, read_record
 

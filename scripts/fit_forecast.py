@@ -16,13 +16,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from regelwerk.storage._forecast import GAIN, TERMS, forecast_terms
+from regelwerk.storage.recharge._forecast import GAIN, TERMS, forecast_terms
 
 Floats = NDArray[np.float64]
 
 ROOT = Path(__file__).resolve().parents[1]
 RECORD = ROOT.parent / "shared/data/frequency/continental-europe-2024.parquet"
-PARAMETERS = ROOT / "src/regelwerk/storage/_forecast_parameters.py"
+PARAMETERS = ROOT / "src/regelwerk/storage/recharge/_forecast_parameters.py"
 
 LEADS = (0, 15, 30, 60, 120, 240)
 FOLDS = 4

@@ -16,10 +16,10 @@ from typing import Any
 from sqlalchemy import delete, select
 
 from regelwerk import portfolio
-from regelwerk.gateway._run import _open_archive
-from regelwerk.jobs._demo import BATTERY_TOML
-from regelwerk.store._backup import back_up
-from regelwerk.store._team import files, job_files
+from regelwerk.database.backup import back_up
+from regelwerk.database.team import files, job_files
+from regelwerk.gateway.run import _open_archive
+from regelwerk.jobs.demo import BATTERY_TOML
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import exchange

@@ -8,14 +8,14 @@ from email.message import EmailMessage
 
 from voltage_plans import local, name, status, text
 
-from regelwerk.agents._config import Config
-from regelwerk.agents._operator import Operator
-from regelwerk.agents._partner import Partner
-from regelwerk.agents._records import points
-from regelwerk.agents._status import records
-from regelwerk.mail._memory import MemoryPost
-from regelwerk.mail._post import ServerPost
-from regelwerk.store._database import Store
+from regelwerk.agents.config import Config
+from regelwerk.agents.operator import Operator
+from regelwerk.agents.partner import Partner
+from regelwerk.agents.records import points
+from regelwerk.agents.status import records
+from regelwerk.database.store import Store
+from regelwerk.mail.memory import MemoryPost
+from regelwerk.mail.post import ServerPost
 
 SENDER, PLANT, OWN = "plans@operator.example", "plant@partner.example", "SOWN  2"
 NOWHERE = {

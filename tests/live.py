@@ -12,9 +12,9 @@ import polars as pl
 from exchange import toml
 from servers import wait_until
 
-from regelwerk.gateway._config import Config
-from regelwerk.gateway._gateway import Clock, Gateway
-from regelwerk.gateway._run import serve
+from regelwerk.gateway.cycle import Clock, Gateway
+from regelwerk.gateway.run import serve
+from regelwerk.gateway.setup.config import Config
 
 START = datetime(2026, 3, 2, 9, tzinfo=UTC).timestamp()
 STARTDT = bytes.fromhex("680407000000")

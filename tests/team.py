@@ -12,11 +12,11 @@ from fastapi.testclient import TestClient
 from servers import is_listening, wait_until
 from sqlalchemy import update
 
-from regelwerk.service import _accounts
-from regelwerk.service._base import Service, added
-from regelwerk.service._runner import Runner
-from regelwerk.store._database import Store
-from regelwerk.store._team import applications, jobs, users
+from regelwerk.database.store import Store
+from regelwerk.database.team import applications, jobs, users
+from regelwerk.service.base import Service, added
+from regelwerk.service.judging.runner import Runner
+from regelwerk.service.team import accounts
 from regelwerk.web._app import build
 
 NOW = datetime(2026, 3, 1, 9, tzinfo=UTC)
@@ -27,7 +27,7 @@ PASSWORD = "a password for tests"
 def enrol(service, name, role="provider", organisation=None, mw=0, range_mw=0):
     """A user's token. With `mw`, the organisation is certified for that much of everything."""
     with service.store.write() as db:
-        user = _accounts._create(db, name, organisation or name, role)
+        user = accounts._create(db, name, organisation or name, role)
         for product in ("afrr", "mfrr") if mw else ():
             own = {"organisation": user.organisation, "created_at": service.clock(), "request": {}}
             dossier = added(db, jobs, **own, kind="dossier", state="failed")
@@ -47,7 +47,7 @@ def enrol(service, name, role="provider", organisation=None, mw=0, range_mw=0):
                 valid_from=date(2026, 1, 1),
                 valid_until=service.clock().date() + timedelta(days=999),
             )
-        return _accounts._issue(service, db, "token", user.id, "tests")
+        return accounts._issue(service, db, "token", user.id, "tests")
 
 
 def bid(reference, *steps):
@@ -81,7 +81,7 @@ class Team:
     def set_password(self, name):
         with self.service.store.write() as db:
             db.execute(
-                update(users).filter_by(name=name).values(password_hash=_accounts._hashed(PASSWORD))
+                update(users).filter_by(name=name).values(password_hash=accounts._hashed(PASSWORD))
             )
 
     def work(self):

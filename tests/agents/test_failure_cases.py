@@ -6,7 +6,7 @@ import pytest
 from exchange import PLANT, SENDER, Exchange, message, opened
 from voltage_plans import name, status
 
-from regelwerk.agents._records import acknowledge
+from regelwerk.agents.records import acknowledge
 from regelwerk.results import InputError
 
 

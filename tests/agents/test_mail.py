@@ -9,9 +9,9 @@ import pytest
 from exchange import NOWHERE, PLANT, SENDER, Exchange, message, opened, plan_mail
 from voltage_plans import name, status, text
 
-from regelwerk.mail._account import Account
-from regelwerk.mail._message import parse
-from regelwerk.mail._post import OutageError, ServerPost
+from regelwerk.mail.account import Account
+from regelwerk.mail.message import parse
+from regelwerk.mail.post import OutageError, ServerPost
 
 MANY_PARTS = (
     "From: {}\nContent-Type: multipart/mixed; boundary=b\n\n" + "--b\n\n{}\n" + "--b\n\nx\n" * 300

@@ -9,9 +9,9 @@ from exchange import OWN, SENDER, Exchange, message, opened, partner_settings, p
 from sqlalchemy import event, insert, select
 from voltage_plans import CODE, name, status, text
 
-from regelwerk.agents._records import acknowledge
-from regelwerk.mail._post import OutageError, RefusedError
-from regelwerk.store._voltage import outbox, plans, receipts
+from regelwerk.agents.records import acknowledge
+from regelwerk.database.voltage import outbox, plans, receipts
+from regelwerk.mail.post import OutageError, RefusedError
 
 GOOD, BAD = ["ACK", "CONF"], ["ACK", "NCNF"]
 

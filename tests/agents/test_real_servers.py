@@ -18,9 +18,9 @@ from exchange import (
 from servers import wait_until
 from voltage_plans import local, name, text
 
-from regelwerk.agents._records import points
-from regelwerk.mail._account import Account
-from regelwerk.mail._post import OutageError, ServerPost
+from regelwerk.agents.records import points
+from regelwerk.mail.account import Account
+from regelwerk.mail.post import OutageError, ServerPost
 
 
 def settle(both, count):

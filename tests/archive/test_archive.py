@@ -10,9 +10,10 @@ import polars as pl
 import pytest
 from live import Stepped, causes, configure, running, unit
 
-from regelwerk.archive import _reader, _writer
-from regelwerk.archive._fault_report import fault_report
-from regelwerk.archive._writer import Cycle, Writer
+from regelwerk.archive import reader
+from regelwerk.archive import writer as _writer
+from regelwerk.archive.fault_report import fault_report
+from regelwerk.archive.writer import Cycle, Writer
 from regelwerk.results import InputError
 
 NOON = datetime(2026, 3, 2, 11, 59, 57, tzinfo=UTC)
@@ -35,7 +36,7 @@ def write(root, seconds, days=38, simulated=False):
 
 
 def stored(root, start=None, end=None):
-    return sorted(pl.concat(_reader.frames(root, "units", start, end))["value"])
+    return sorted(pl.concat(reader.frames(root, "units", start, end))["value"])
 
 
 def test_seconds_become_minutes_and_hours(tmp_path):
@@ -112,11 +113,11 @@ def test_a_full_disk_raises_an_alarm_and_control_goes_on(tmp_path, monkeypatch):
         assert run(2) == ([2], True)
     assert run(3) == ([3], False)
     writer.close()
-    assert pl.concat(_reader.frames(writer.root, "units", None, None))["setpoint_mw"].to_list() == [
+    assert pl.concat(reader.frames(writer.root, "units", None, None))["setpoint_mw"].to_list() == [
         1,
         3,
     ]
-    assert [entry["text"] is None for entry in _reader.fault_entries(writer.root)] == [False, True]
+    assert [entry["text"] is None for entry in reader.fault_entries(writer.root)] == [False, True]
 
 
 def judged(root, entries, ran_until=60, now=60, start=None, end=None):
@@ -181,7 +182,7 @@ def test_a_clock_that_jumps_neither_doubles_a_second_nor_ends_the_archive(tmp_pa
 def test_a_name_that_the_archive_lacks_is_refused(tmp_path):
     write(tmp_path, [0])
     with pytest.raises(InputError, match="no row of 'b'"):
-        list(_reader.frames(tmp_path, "units", None, None, ["a", "b"]))
+        list(reader.frames(tmp_path, "units", None, None, ["a", "b"]))
 
 
 def test_simulated_and_real_rows_are_never_mixed(tmp_path):

@@ -7,16 +7,16 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import insert, select, text
 
-import regelwerk.store
+import regelwerk.database
+from regelwerk.database._schema import metadata
+from regelwerk.database.store import Store
+from regelwerk.database.voltage import parties
 from regelwerk.results import InputError
-from regelwerk.store._database import Store
-from regelwerk.store._schema import metadata
-from regelwerk.store._voltage import parties
 
 
 def test_the_migrations_give_the_tables_that_the_code_uses(database):
-    for module in iter_modules(regelwerk.store.__path__):
-        import_module(f"regelwerk.store.{module.name}")
+    for module in iter_modules(regelwerk.database.__path__):
+        import_module(f"regelwerk.database.{module.name}")
     with Store(database).read() as db:
         assert compare_metadata(MigrationContext.configure(db), metadata) == []
 

@@ -20,11 +20,11 @@ from live import (
     unit,
 )
 
-from regelwerk.gateway._by_hand import ByHand
-from regelwerk.gateway._dispatch import MeritOrder, split
-from regelwerk.gateway._tertiary import Tertiary
-from regelwerk.mail._memory import MemoryPost
-from regelwerk.market._entsoe import parse
+from regelwerk.gateway.control._dispatch import MeritOrder, split
+from regelwerk.gateway.control._tertiary import Tertiary
+from regelwerk.gateway.control.by_hand import ByHand
+from regelwerk.mail.memory import MemoryPost
+from regelwerk.market.entsoe import parse
 from regelwerk.results import InputError
 
 THREE = [unit("a", merit=2), unit("b", merit=1), unit("c", merit=3)]

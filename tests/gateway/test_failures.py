@@ -17,11 +17,11 @@ from live import (
     unit,
 )
 
-from regelwerk.archive._reader import frames
-from regelwerk.archive._writer import Writer
-from regelwerk.gateway import _by_hand
-from regelwerk.gateway._by_hand import ByHand
+from regelwerk.archive.reader import frames
+from regelwerk.archive.writer import Writer
 from regelwerk.gateway._forming import forming
+from regelwerk.gateway.control import by_hand
+from regelwerk.gateway.control.by_hand import ByHand
 from regelwerk.results import InputError
 
 PLANT = {"name": "plant", "protocol": "modbus", "host": "127.0.0.1"}
@@ -278,7 +278,7 @@ def test_a_gap_in_a_table_does_not_become_a_default(pool, changes, tables, words
 def test_a_garbled_manual_setting(tmp_path, text):
     (file := tmp_path / "link.manual.json").write_text(text)
     with pytest.raises(InputError, match="cannot be read"):
-        _by_hand.read(file)
+        by_hand.read(file)
 
 
 def test_a_set_point_that_is_not_written_is_a_shortfall(pool):

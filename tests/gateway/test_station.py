@@ -23,7 +23,7 @@ from live import SIGNAL, RawPeer, configure, running, unit
 from servers import free_port, require, wait_until
 from unit_logs import swiss
 
-from regelwerk.link._asdu import time_tag
+from regelwerk.telecontrol._asdu import time_tag
 
 FLOAT = struct.Struct("<fB")
 

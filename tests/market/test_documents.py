@@ -10,9 +10,9 @@ import pytest
 from lxml import etree
 
 from regelwerk import market, signals
-from regelwerk.market._activations import read_activations
-from regelwerk.market._energy_bids import read_energy_bids
-from regelwerk.market._entsoe import Order, acknowledgement, orders, parse
+from regelwerk.market.energy.activations import read_activations
+from regelwerk.market.energy.bids import read_energy_bids
+from regelwerk.market.entsoe import Order, acknowledgement, orders, parse
 from regelwerk.results import InputError
 from regelwerk.tables import ReadLog
 

@@ -7,9 +7,9 @@ import pytest
 from lxml import etree
 
 from regelwerk import market
-from regelwerk.market._entsoe import Order, acknowledgement, orders, parse
-from regelwerk.market._entsoe._layouts import KINDS, Layout
-from regelwerk.market._entsoe._xml import serialise
+from regelwerk.market.entsoe import Order, acknowledgement, orders, parse
+from regelwerk.market.entsoe.schema._layouts import KINDS, Layout
+from regelwerk.market.entsoe.schema._xml import serialise
 from regelwerk.results import InputError
 
 XS = "{http://www.w3.org/2001/XMLSchema}"

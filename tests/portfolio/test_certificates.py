@@ -5,7 +5,7 @@ import pytest
 from portfolios import application, built, certificate, event, group, rows, saved, unit
 
 from regelwerk.portfolio import certificates
-from regelwerk.portfolio._validity import Validity
+from regelwerk.portfolio.lifecycle._validity import Validity
 from regelwerk.rulebooks import CH_PORTFOLIO, DE_PORTFOLIO
 
 D, DAY = date.fromisoformat, timedelta(days=1)

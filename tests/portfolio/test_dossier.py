@@ -24,7 +24,7 @@ from recordings import SOON_AFTER, cycles, dated, ramp, statuses
 
 from regelwerk import prequal, storage
 from regelwerk.portfolio import dossier
-from regelwerk.portfolio._checklist import checklist
+from regelwerk.portfolio.application._checklist import checklist
 from regelwerk.results import InputError
 from regelwerk.rulebooks import DE_AFRR_TEST
 

@@ -17,8 +17,8 @@ from portfolios import (
 )
 
 from regelwerk.portfolio import marketable
-from regelwerk.portfolio._marketable import periods
-from regelwerk.portfolio._packing import best_disjoint
+from regelwerk.portfolio.offering._marketable import periods
+from regelwerk.portfolio.offering._packing import best_disjoint
 from regelwerk.results import InputError
 
 TWO = [unit("A", afrr_pos_mw=10, afrr_neg_mw=6), unit("B", afrr_pos_mw=7, afrr_neg_mw=8)]

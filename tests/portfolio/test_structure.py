@@ -20,8 +20,8 @@ from recordings import statuses, unmet
 from stdnum.eu import eic
 
 from regelwerk.portfolio import check
-from regelwerk.portfolio._eic import invalid
-from regelwerk.portfolio._findings import RULES
+from regelwerk.portfolio.register.eic import invalid
+from regelwerk.portfolio.structure._findings import RULES
 
 
 def alone(**facts):

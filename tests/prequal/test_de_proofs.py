@@ -4,7 +4,7 @@ import pytest
 from recordings import UP, bump, cycles, follow, ramp, step, unmet, without
 
 from regelwerk.prequal import de_control_system, de_energy, de_trial, de_trigger, de_wind
-from regelwerk.prequal._channels import channels
+from regelwerk.prequal.de._afrr_channels import channels
 from regelwerk.rulebooks import DE_AFRR_CHANNEL
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from regelwerk import __version__
 from regelwerk.report import write_report
-from regelwerk.report._terminal import summary
-from regelwerk.report._text import measures, number
+from regelwerk.report.terminal import summary
+from regelwerk.report.text import measures, number
 from regelwerk.results import (
     Check,
     Input,

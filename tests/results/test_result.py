@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from regelwerk.results import Check, InputError, Result, Status
-from regelwerk.results._check import within
-from regelwerk.results._output import replacing
-from regelwerk.results._thin import thin_line
+from regelwerk.results.checks import within
+from regelwerk.results.output import replacing
+from regelwerk.results.thin import thin_line
 
 
 def result(*statuses, **figures):

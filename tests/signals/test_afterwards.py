@@ -8,7 +8,7 @@ from regelwerk import signals
 from regelwerk.report import write_report
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS
-from regelwerk.signals import _log
+from regelwerk.signals.log import read
 
 QUARTER = range(0, 900, 10)
 
@@ -146,7 +146,7 @@ def test_swiss_offline_resolution(product, step, status, tmp_path):
 
 @pytest.mark.parametrize("piece", [60, 10**6])
 def test_german_offline_data_has_every_second_but_fills_no_gap(piece, tmp_path, monkeypatch):
-    monkeypatch.setattr(_log, "PIECE_ROWS", piece)
+    monkeypatch.setattr(read, "PIECE_ROWS", piece)
     unit = german(products=["fcr"], actual_mw=float, frequency_hz=50.0124)
     log, out = (
         series([unit], [t for t in range(-2000, -1000, 2) if not -1500 <= t < -1490]),

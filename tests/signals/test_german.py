@@ -5,8 +5,8 @@ from unit_logs import at, awards, german, series, table
 from regelwerk import signals
 from regelwerk.results import InputError
 from regelwerk.rulebooks import DE_SIGNALS
-from regelwerk.signals import _log
-from regelwerk.signals._de_rows import decimals
+from regelwerk.signals.german._rows import decimals
+from regelwerk.signals.log import read
 
 ALL = ("fcr", "afrr", "mfrr")
 AFRR = awards(("afrr", 10, 10))
@@ -97,7 +97,7 @@ def test_only_allocated_units_count(written):
 
 @pytest.mark.parametrize("piece", [50, 10**6])
 def test_the_anticipated_point_shows_the_pool_as_it_will_be(written, piece, monkeypatch):
-    monkeypatch.setattr(_log, "PIECE_ROWS", piece)
+    monkeypatch.setattr(read, "PIECE_ROWS", piece)
     stays = german("stays", operating_point_mw=lambda t: 1.0 if t < 800 else 2.0)
     joins = german("joins", operating_point_mw=8.0, afrr_pool=lambda t: "99" if t < 900 else "1")
     rows = written(series([stays, joins], range(0, 1400, 4)), awards(("afrr", 5, 5, 0, 1800)))

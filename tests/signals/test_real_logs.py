@@ -11,7 +11,7 @@ from unit_logs import START, at, awards, german, series, swiss, table
 from regelwerk import signals
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_SIGNALS
-from regelwerk.signals import _log, _order
+from regelwerk.signals.log import _order, read
 
 # 01:00 local time on the night when 02:00 to 03:00 comes twice.
 AUTUMN = int((datetime(2025, 10, 25, 23, tzinfo=UTC) - START).total_seconds())
@@ -26,7 +26,7 @@ def local(frame, *columns):
 @pytest.mark.parametrize("order", [("time", "unit"), ("unit", "time")])
 @pytest.mark.parametrize("piece", [250, 10**6])
 def test_the_repeated_hour_in_local_time(order, piece, monkeypatch):
-    for module in (_log, _order):
+    for module in (read, _order):
         monkeypatch.setattr(module, "PIECE_ROWS", piece)
     moment = AUTUMN + 2 * HOUR + 1500
     units = [

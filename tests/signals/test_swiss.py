@@ -6,7 +6,7 @@ from unit_logs import at, named, series, swiss
 
 from regelwerk import signals
 from regelwerk.results import InputError
-from regelwerk.signals import _log, _order
+from regelwerk.signals.log import _order, read
 
 POOL = "Ppri_refpos Ppri_refneg Psek_ist Psek_max Psek_min Pter_ist Pter_up Pter_down".split()
 
@@ -159,7 +159,7 @@ def test_a_column_that_a_signal_needs_cannot_be_left_out():
 @pytest.mark.parametrize("order", ["time", "unit", "random"])
 @pytest.mark.parametrize("piece", [7, 10**6])
 def test_a_series_in_any_order_and_any_pieces(order, piece, tmp_path, monkeypatch):
-    for module in (_log, _order):
+    for module in (read, _order):
         monkeypatch.setattr(module, "PIECE_ROWS", piece)
     rng = random.Random(1)
     instants = [[random_unit(name, rng) for name in "UVW"] for _ in range(12)]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from regelwerk.storage._forecast import GAIN, expected_drain
+from regelwerk.storage.recharge._forecast import GAIN, expected_drain
 
 DAY = 1440
 LEADS = [0, 1, 15, 22, 30, 60, 100, 240]

@@ -1,6 +1,6 @@
 import pytest
 
-from regelwerk.tables import _delimited, _frames
+from regelwerk.tables.sources import _delimited, frames
 
 
 @pytest.fixture
@@ -20,6 +20,6 @@ def small_blocks(monkeypatch):
 
     def cut(rows):
         monkeypatch.setattr(_delimited, "BLOCK_BYTES", 27 * rows)
-        monkeypatch.setattr(_frames, "BLOCK_ROWS", rows)
+        monkeypatch.setattr(frames, "BLOCK_ROWS", rows)
 
     return cut

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from tables.logs import USUAL, read, refusal, rows, text, workbook, zipped
 
-from regelwerk.tables import _limits as limits
+from regelwerk.tables import limits
 
 
 def claiming(size, archive):

@@ -7,8 +7,8 @@ import pytest
 
 from regelwerk.results import InputError
 from regelwerk.tables import Field, ReadLog, ReadOptions
-from regelwerk.tables._register import find_tables, read_register
-from regelwerk.tables._write import write_frames
+from regelwerk.tables.registers.register import find_tables, read_register
+from regelwerk.tables.write import write_frames
 
 FIELDS = (
     Field("name", "text", ("bezeichnung",)),

@@ -5,7 +5,7 @@ from pydantic import Field
 from tables.logs import refusal
 
 from regelwerk.results import Input, InputError
-from regelwerk.tables._settings import Settings, sources
+from regelwerk.tables.registers.settings import Settings, sources
 
 
 class Management(Settings):

@@ -6,10 +6,10 @@ from fastapi.testclient import TestClient
 from sqlalchemy import exc, select, text
 from team import PASSWORD, upload
 
-from regelwerk.service._accounts import setup_secret
-from regelwerk.service._base import Service
-from regelwerk.store._database import Store
-from regelwerk.store._team import credentials, users
+from regelwerk.database.store import Store
+from regelwerk.database.team import credentials, users
+from regelwerk.service.base import Service
+from regelwerk.service.team.accounts import setup_secret
 from regelwerk.web._app import build
 
 

@@ -4,7 +4,7 @@ import pytest
 from sqlalchemy import update
 from team import bid, upload
 
-from regelwerk.store._team import jobs
+from regelwerk.database.team import jobs
 
 
 def finish(team, **values):

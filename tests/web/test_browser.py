@@ -21,7 +21,7 @@ from servers import require
 from team import PASSWORD, serving
 
 from regelwerk import prequal
-from regelwerk.prequal._rehearse import model_recording
+from regelwerk.prequal.planning.rehearse import model_recording
 from regelwerk.timegrid import quarter_hours
 
 pytestmark = pytest.mark.xdist_group("browser")

@@ -7,7 +7,7 @@ from sqlalchemy import insert, select, update
 from team import DAY, WEEK, bid, energy_bid
 
 from regelwerk import market
-from regelwerk.store._team import applications
+from regelwerk.database.team import applications
 
 
 def status(client, tender, name, *steps):

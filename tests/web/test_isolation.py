@@ -11,10 +11,10 @@ from sqlalchemy import select, update
 from team import DAY, Team, bid, upload
 from voltage_plans import name
 
-from regelwerk.archive._writer import Writer
-from regelwerk.service._base import added
-from regelwerk.store._schema import metadata
-from regelwerk.store._team import applications, jobs
+from regelwerk.archive.writer import Writer
+from regelwerk.database._schema import metadata
+from regelwerk.database.team import applications, jobs
+from regelwerk.service.base import added
 from regelwerk.web import _pages
 
 MARK = "zzprivate"

@@ -8,8 +8,8 @@ from servers import wait_until
 from sqlalchemy import update
 from team import upload
 
-from regelwerk.service._runner import Runner
-from regelwerk.store._team import jobs
+from regelwerk.database.team import jobs
+from regelwerk.service.judging.runner import Runner
 
 LOG = "Zeit;Leistung [kW];Fahrplan;Vorgabe\n0;1000;1;0\n1;1000;1;0\n"
 

@@ -10,8 +10,8 @@ import httpx
 from fastapi.testclient import TestClient
 from team import bid, enrol, serving, upload
 
-from regelwerk.service._base import Service
-from regelwerk.store._database import Store
+from regelwerk.database.store import Store
+from regelwerk.service.base import Service
 from regelwerk.web._app import build
 
 

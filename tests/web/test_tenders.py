@@ -5,8 +5,9 @@ from datetime import timedelta
 import pytest
 from team import DAY, WEEK, bid, upload
 
-from regelwerk.service import _bids, _files
-from regelwerk.service._base import User
+from regelwerk.service.base import User
+from regelwerk.service.team import files
+from regelwerk.service.trading import bids
 
 
 def standing(client, tender):
@@ -139,7 +140,7 @@ def test_a_tender_clears_once(team):
 
 
 def test_a_bid_that_is_stamped_but_not_yet_stored_takes_part(team, monkeypatch):
-    hydro, tender, real, clearing = team.join("Hydro", mw=50), team.open(), _bids.commitments, []
+    hydro, tender, real, clearing = team.join("Hydro", mw=50), team.open(), bids.commitments, []
 
     def slowly(*arguments):
         team.now += timedelta(hours=2)
@@ -149,7 +150,7 @@ def test_a_bid_that_is_stamped_but_not_yet_stored_takes_part(team, monkeypatch):
         return real(*arguments)
 
     with ThreadPoolExecutor(1) as pool, monkeypatch.context() as patched:
-        patched.setattr(_bids, "commitments", slowly)
+        patched.setattr(bids, "commitments", slowly)
         assert hydro.post(f"{tender}/bids", json=bid("a", ("TRL+", 20, 9))).status_code == 200
     assert standing(hydro, tender) == {"a": 20}
 
@@ -225,7 +226,7 @@ def test_a_bid_does_not_wait_for_a_large_file(small_team):
 
     with ThreadPoolExecutor(1) as pool:
         user = User(**hydro.get("/api/me").json())
-        _files.upload(small_team.service, user, "large.csv", Slow(bytes(1_500_000)))
+        files.upload(small_team.service, user, "large.csv", Slow(bytes(1_500_000)))
     assert seen == [(200, 404)] * 3
 
 

@@ -14,14 +14,14 @@ from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import Connection, exc, insert, select, update
 
-from regelwerk.agents._config import Config
-from regelwerk.agents._records import is_pending
-from regelwerk.mail._message import Mail, compose, parse, sender_of
-from regelwerk.mail._post import MOST_BYTES, Fetched, OutageError, Post, RefusedError
-from regelwerk.report._text import printable
+from regelwerk.agents.config import Config
+from regelwerk.agents.records import is_pending
+from regelwerk.database.store import Store
+from regelwerk.database.voltage import alarms, handled_mails, outbox, parties
+from regelwerk.mail.message import Mail, compose, parse, sender_of
+from regelwerk.mail.post import MOST_BYTES, Fetched, OutageError, Post, RefusedError
+from regelwerk.report.text import printable
 from regelwerk.results import InputError
-from regelwerk.store._database import Store
-from regelwerk.store._voltage import alarms, handled_mails, outbox, parties
 from regelwerk.timegrid import local_text
 
 Clock = Callable[[], datetime]

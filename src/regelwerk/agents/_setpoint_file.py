@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from regelwerk.results import InputError
-from regelwerk.results._output import replacing
-from regelwerk.voltage._in_force import SetPoint
+from regelwerk.results.output import replacing
+from regelwerk.voltage.in_force import SetPoint
 
 _KEYS = ("node", "kv", "plan", "carried_over", "written")
 _TRIES = 5

@@ -5,12 +5,12 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, exc, select
 
-from regelwerk.agents._records import history_of, name_of, parsed
+from regelwerk.agents.records import history_of, name_of, parsed
+from regelwerk.database.voltage import plans
 from regelwerk.results import InputError, Status
 from regelwerk.rulebooks import VoltageRules
-from regelwerk.store._voltage import plans
-from regelwerk.voltage._check import Concern, judge
-from regelwerk.voltage._plan import Plan
+from regelwerk.voltage.plan import Plan
+from regelwerk.voltage.plan_check import Concern, judge
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from regelwerk.mail._account import Account, Address
+from regelwerk.database.store import Store
+from regelwerk.mail.account import Account, Address
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_VOLTAGE, VoltageRules
-from regelwerk.store._database import Store
-from regelwerk.tables._settings import Settings
+from regelwerk.tables.registers.settings import Settings
 
 
 class Node(Settings):

@@ -8,20 +8,20 @@ from typing import Any
 from sqlalchemy import Connection, Row, func, insert, select, update
 
 from regelwerk.agents._agent import NO_PLAN, Agent, Clock, log, now_utc
-from regelwerk.agents._config import Config, Recipient
-from regelwerk.agents._records import history_of, name_of
-from regelwerk.mail._message import Mail
-from regelwerk.mail._post import Post
+from regelwerk.agents.config import Config, Recipient
+from regelwerk.agents.records import history_of, name_of
+from regelwerk.database.store import Store
+from regelwerk.database.voltage import deliveries, outbox, plans
+from regelwerk.mail.message import Mail
+from regelwerk.mail.post import Post
 from regelwerk.results import InputError
-from regelwerk.results._check import not_passed
-from regelwerk.store._database import Store
-from regelwerk.store._voltage import deliveries, outbox, plans
+from regelwerk.results.checks import not_passed
 from regelwerk.timegrid import epoch_ms
-from regelwerk.voltage._check import Concern, judge
-from regelwerk.voltage._name import LAST_VERSION, PlanName, place_of
-from regelwerk.voltage._plan import Plan, parse_plan, plan_text
-from regelwerk.voltage._rules import History
-from regelwerk.voltage._status import MARK, SEND_CODE, PlanStatus, parse_status
+from regelwerk.voltage.file_name import LAST_VERSION, PlanName, place_of
+from regelwerk.voltage.plan import Plan, parse_plan, plan_text
+from regelwerk.voltage.plan_check import Concern, judge
+from regelwerk.voltage.plan_rules import History
+from regelwerk.voltage.status import MARK, SEND_CODE, PlanStatus, parse_status
 
 _DELIVERIES = select(deliveries, plans.c.day, plans.c.version, plans.c.quarter).join_from(
     deliveries, plans

@@ -10,19 +10,19 @@ from typing import Any
 from sqlalchemy import Connection, Row, func, insert, select, update
 
 from regelwerk.agents._agent import NO_PLAN, Agent, Clock, log, now_utc
-from regelwerk.agents._config import Config
-from regelwerk.agents._records import name_of, points
 from regelwerk.agents._setpoint_file import write_setpoints
 from regelwerk.agents._verdict import verdict_on
-from regelwerk.mail._message import Mail
-from regelwerk.mail._post import Post
+from regelwerk.agents.config import Config
+from regelwerk.agents.records import name_of, points
+from regelwerk.database.store import Store
+from regelwerk.database.voltage import plans, receipts
+from regelwerk.mail.message import Mail
+from regelwerk.mail.post import Post
 from regelwerk.results import InputError
-from regelwerk.store._database import Store
-from regelwerk.store._voltage import plans, receipts
 from regelwerk.timegrid import find_zone, local_day, midnight
-from regelwerk.voltage._check import Concern
-from regelwerk.voltage._name import ZONE, PlanName, is_plan_file, quarters_in
-from regelwerk.voltage._status import MARK, SEND_CODE, PlanStatus, parse_status
+from regelwerk.voltage.file_name import ZONE, PlanName, is_plan_file, quarters_in
+from regelwerk.voltage.plan_check import Concern
+from regelwerk.voltage.status import MARK, SEND_CODE, PlanStatus, parse_status
 
 _CODES = {"confirmed": "CONF", "refused": "NCNF"}
 _ANSWERED_FOR = timedelta(days=2)

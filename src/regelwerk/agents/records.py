@@ -8,15 +8,15 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, func, select, update
 
-from regelwerk.agents._config import load
+from regelwerk.agents.config import load
+from regelwerk.database.voltage import deliveries, outbox, parties, plans, receipts
 from regelwerk.results import InputError
-from regelwerk.store._voltage import deliveries, outbox, parties, plans, receipts
-from regelwerk.tables._fields import FilePath, quoted
+from regelwerk.tables.fields import FilePath, quoted
 from regelwerk.timegrid import aware, local_day
-from regelwerk.voltage._in_force import SetPoint, in_force
-from regelwerk.voltage._name import ZONE, PlanName
-from regelwerk.voltage._plan import Parsed, Plan, parse_plan
-from regelwerk.voltage._rules import History
+from regelwerk.voltage.file_name import ZONE, PlanName
+from regelwerk.voltage.in_force import SetPoint, in_force
+from regelwerk.voltage.plan import Parsed, Plan, parse_plan
+from regelwerk.voltage.plan_rules import History
 
 ACCEPTED = ("confirmed", "sent")
 _TRIED_FOR = timedelta(days=2)

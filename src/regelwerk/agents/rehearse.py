@@ -6,19 +6,19 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from regelwerk.agents._config import Config, Node
-from regelwerk.agents._operator import Operator
-from regelwerk.agents._partner import Partner
-from regelwerk.agents._records import points
-from regelwerk.agents._status import records
-from regelwerk.mail._memory import MemoryPost
-from regelwerk.mail._message import parse
+from regelwerk.agents.config import Config, Node
+from regelwerk.agents.operator import Operator
+from regelwerk.agents.partner import Partner
+from regelwerk.agents.records import points
+from regelwerk.agents.status import records
+from regelwerk.database.store import Store
+from regelwerk.mail.memory import MemoryPost
+from regelwerk.mail.message import parse
 from regelwerk.results import Check, InputError, Result, Status, Table
-from regelwerk.results._check import outcome
+from regelwerk.results.checks import outcome
 from regelwerk.rulebooks import CH_VOLTAGE
-from regelwerk.store._database import Store
-from regelwerk.voltage._name import QUARTER, PlanName, quarters_in
-from regelwerk.voltage._plan import Plan, plan_text
+from regelwerk.voltage.file_name import QUARTER, PlanName, quarters_in
+from regelwerk.voltage.plan import Plan, plan_text
 
 _SENDER, _PLANT, _NODE = "plans@operator.example", "plant@partner.example", "SDEMO 2"
 _LOST, _FAULTY, _NOT_MADE = 1, 3, 4  # of the day's six plans

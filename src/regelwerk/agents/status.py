@@ -5,11 +5,11 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
-from regelwerk.agents._records import is_pending, name_of, points
+from regelwerk.agents.records import is_pending, name_of, points
+from regelwerk.database.voltage import alarms, deliveries, outbox, parties, plans
 from regelwerk.results import Check, InputError, Result, Status, Table
-from regelwerk.results._check import against_limit
+from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import CH_VOLTAGE
-from regelwerk.store._voltage import alarms, deliveries, outbox, parties, plans
 from regelwerk.timegrid import local_day
 
 _ALIVE = timedelta(minutes=2)

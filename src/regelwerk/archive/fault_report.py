@@ -5,10 +5,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from regelwerk.archive._layout import files
-from regelwerk.archive._reader import fault_entries, state
+from regelwerk.archive.layout import files
+from regelwerk.archive.reader import fault_entries, state
 from regelwerk.results import Check, InputError, Result, Status, Table
-from regelwerk.results._check import against_limit
+from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import DE_SIGNALS
 from regelwerk.timegrid import QUARTER_MS, epoch_ms, instant
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import polars as pl
 
-from regelwerk.archive._layout import FAULTS, STATE, check_format, files
+from regelwerk.archive.layout import FAULTS, STATE, check_format, files
 from regelwerk.results import InputError
-from regelwerk.tables._fields import quoted
-from regelwerk.tables._frames import decoding
-from regelwerk.tables._write import write_frames
+from regelwerk.tables.fields import quoted
+from regelwerk.tables.sources.frames import decoding
+from regelwerk.tables.write import write_frames
 
 _TRIES = 5
 

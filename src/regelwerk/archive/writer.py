@@ -15,7 +15,7 @@ from typing import IO, Any
 
 import polars as pl
 
-from regelwerk.archive._layout import (
+from regelwerk.archive.layout import (
     FAULTS,
     FORMAT,
     MARK,
@@ -27,7 +27,7 @@ from regelwerk.archive._layout import (
     second_file,
     span_of,
 )
-from regelwerk.archive._reader import state
+from regelwerk.archive.reader import state
 from regelwerk.results import InputError
 from regelwerk.timegrid import epoch_ms
 

@@ -94,7 +94,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         build_app(*arguments[:2])(arguments, prog_name="regelwerk")
     except (InputError, MemoryError) as error:
-        from regelwerk.report._text import printable
+        from regelwerk.report.text import printable
 
         print(f"Error: {printable(str(error) or 'out of memory')}", file=sys.stderr)
         sys.exit(UNUSABLE)

@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from regelwerk.archive._layout import is_archive, is_simulated
+from regelwerk.archive.layout import is_archive, is_simulated
 from regelwerk.results import InputError
 from regelwerk.timegrid import CENTRAL_EUROPE, aware
 
@@ -34,9 +34,9 @@ def extracted(given: dict[str, Any], only: list[str] | None) -> Iterator[None]:
         return
     if len(files) > 1:
         raise InputError("an archive is read alone; give no other file with it")
-    from regelwerk.archive._reader import frames
+    from regelwerk.archive.reader import frames
     from regelwerk.cli._common import moment
-    from regelwerk.tables._write import write_frames
+    from regelwerk.tables.write import write_frames
 
     log = given.get("log")
     edges = (

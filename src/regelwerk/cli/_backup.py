@@ -9,7 +9,7 @@ import typer
 
 from regelwerk.cli._common import AsJson, emit
 from regelwerk.cli._data import DEFAULT, Data, Database, place
-from regelwerk.results._output import check_target
+from regelwerk.results.output import check_target
 
 
 def command(
@@ -20,8 +20,8 @@ def command(
 ) -> None:
     """Save the whole database, files included, while the server runs."""
     source = place(data, database, must_exist=True)
-    from regelwerk.store._backup import back_up
-    from regelwerk.store._database import Store
+    from regelwerk.database.backup import back_up
+    from regelwerk.database.store import Store
 
     check_target(file, (".zip",))
     with closing(Store(source)) as store:

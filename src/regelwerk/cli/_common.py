@@ -18,9 +18,9 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from regelwerk.cli._archives import extracted
-from regelwerk.report._write import REPORT_SUFFIXES, write_report
+from regelwerk.report.write import REPORT_SUFFIXES, write_report
 from regelwerk.results import InputError, Result, Status
-from regelwerk.results._output import check_target
+from regelwerk.results.output import check_target
 from regelwerk.rulebooks import Rules
 
 R = TypeVar("R", bound=Rules)
@@ -162,7 +162,7 @@ def _reading(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _read_options(given: dict[str, Any]) -> Any:
-    from regelwerk.tables._fields import ReadOptions
+    from regelwerk.tables.fields import ReadOptions
 
     return ReadOptions(**_reading(given))
 
@@ -235,7 +235,7 @@ def show(result: Result, as_json: bool) -> None:
     if as_json:
         emit(json.dumps(result.to_dict(), indent=1))
         return
-    from regelwerk.report._terminal import summary
+    from regelwerk.report.terminal import summary
 
     colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.name != "nt"
     emit(summary(result, min(shutil.get_terminal_size((100, 0)).columns, 120), colour))

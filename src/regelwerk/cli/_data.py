@@ -18,7 +18,7 @@ Database = Annotated[
 
 
 def place(data: Path, database: str | None, must_exist: bool = False) -> str:
-    from regelwerk.service._base import DATABASE_FILE
+    from regelwerk.service.base import DATABASE_FILE
 
     if database is not None:
         return database

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from regelwerk.cli._common import emit, progress_line, show
-from regelwerk.report._write import REPORT_SUFFIXES, write_report
-from regelwerk.results._output import check_target, make_folder
+from regelwerk.report.write import REPORT_SUFFIXES, write_report
+from regelwerk.results.output import check_target, make_folder
 
 
 def command(
@@ -18,7 +18,7 @@ def command(
     ] = None,
 ) -> None:
     """Judge a battery and two test recordings, all synthetic, and write the inputs and reports."""
-    from regelwerk.jobs._demo import battery_demo, recording_demos
+    from regelwerk.jobs.demo import battery_demo, recording_demos
 
     make_folder(folder)
     if report is not None:

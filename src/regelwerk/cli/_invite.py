@@ -18,9 +18,9 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Print a one-time link that sets a web user's password anew."""
-    from regelwerk.service._accounts import invite_again
-    from regelwerk.service._base import RefusalError, Service, User
-    from regelwerk.store._database import Store
+    from regelwerk.database.store import Store
+    from regelwerk.service.base import RefusalError, Service, User
+    from regelwerk.service.team.accounts import invite_again
 
     with closing(Store(place(data, database, must_exist=True))) as store:
         try:

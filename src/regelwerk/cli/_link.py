@@ -27,7 +27,7 @@ from regelwerk.cli._common import (
 )
 from regelwerk.cli._service import start_logging, stop_signal
 from regelwerk.results import InputError, Result
-from regelwerk.results._output import check_target
+from regelwerk.results.output import check_target
 from regelwerk.timegrid import CENTRAL_EUROPE, aware
 
 app = typer.Typer(help="The live link between a pool and the TSO.")
@@ -60,8 +60,8 @@ def _start_logging() -> None:
 
 
 def _show_points(points: Any, out: Path | None, as_json: bool, **more: int) -> None:
-    from regelwerk.report._text import printable
-    from regelwerk.tables._write import TABLE_SUFFIXES, write_frames
+    from regelwerk.report.text import printable
+    from regelwerk.tables.write import TABLE_SUFFIXES, write_frames
 
     if out is not None:
         check_target(out, TABLE_SUFFIXES)
@@ -82,7 +82,7 @@ def init(
     as_json: AsJson = False,
 ) -> None:
     """Write a configuration with a synthetic, simulated pool."""
-    from regelwerk.gateway._example import write_example
+    from regelwerk.gateway.setup.example import write_example
 
     file = write_example(folder, rules.value)
     emit(json.dumps({"file": str(file)}) if as_json else f"Run it with: regelwerk link run {file}")
@@ -91,18 +91,20 @@ def init(
 @app.command()
 def run(config: Config) -> None:
     """Run the gateway until it is stopped."""
-    from regelwerk.gateway import _run
+    from regelwerk.gateway import run as running
 
     _start_logging()
-    _run.run(config, stop_signal())
+    running.run(config, stop_signal())
 
 
 @app.command()
 def addresses(config: Config, out: Out = None, as_json: AsJson = False) -> None:
     """Check the configuration, and list the station's addresses for the TSO."""
-    from regelwerk.gateway import _addresses, _config, _gateway
+    from regelwerk.gateway import cycle
+    from regelwerk.gateway.setup import addresses as address_list
+    from regelwerk.gateway.setup import config as configuration
 
-    own = _config.Config.load(config)
+    own = configuration.Config.load(config)
     protect(
         [out],
         *(
@@ -112,11 +114,11 @@ def addresses(config: Config, out: Out = None, as_json: AsJson = False) -> None:
         ),
     )
     own.check_tls(config.parent)
-    gateway = _gateway.Gateway(own, config.parent)
+    gateway = cycle.Gateway(own, config.parent)
     for note in gateway.pool.notes:
         typer.echo(f"Warning: {note}", err=True)
     _show_points(
-        _addresses.address_list(
+        address_list.address_list(
             gateway.forming.offered, gateway.addresses, own.station, own.sources
         ),
         out,
@@ -153,9 +155,9 @@ def commission(
     as_json: AsJson = False,
 ) -> None:
     """Serve a snapshot's signals for the point-to-point test, until stopped."""
-    from regelwerk.gateway import _commission
-    from regelwerk.link._settings import StationSettings
-    from regelwerk.tables._fields import ReadOptions
+    from regelwerk.gateway.trials import commission as commissioning
+    from regelwerk.tables.fields import ReadOptions
+    from regelwerk.telecontrol.settings import StationSettings
 
     _start_logging()
     protect([out], snapshot)
@@ -169,7 +171,7 @@ def commission(
         decimal=decimal,
         sheet=sheet,
     )
-    points = _commission.snapshot_points(snapshot, provider, settings, options)
+    points = commissioning.snapshot_points(snapshot, provider, settings, options)
 
     def on_ready(port: int) -> None:
         _show_points(points, out, as_json, port=port)
@@ -177,16 +179,18 @@ def commission(
             "Listening on %s, port %d, as common address %d.", host, port, common_address
         )
 
-    asyncio.run(_commission.commission(points, settings, stop_signal(), on_ready))
+    asyncio.run(commissioning.commission(points, settings, stop_signal(), on_ready))
 
 
 def _set_by_hand(config: Path, as_json: bool, **settings: Any) -> None:
-    from regelwerk.gateway import _by_hand, _config, _units
+    from regelwerk.gateway.control import by_hand
+    from regelwerk.gateway.setup import config as configuration
+    from regelwerk.gateway.setup import units as pool_tables
 
-    own, tested = _config.Config.load(config), settings.get("under_test")
+    own, tested = configuration.Config.load(config), settings.get("under_test")
     if tested is not None:
-        _units.load_pool(own, config.parent).members(tested)
-    now = asdict(_by_hand.change(_by_hand.file_of(config), **settings))
+        pool_tables.load_pool(own, config.parent).members(tested)
+    now = asdict(by_hand.change(by_hand.file_of(config), **settings))
     lines = (f"{key}: {'off' if value is None else value}" for key, value in now.items())
     emit(json.dumps(now) if as_json else "\n".join(lines))
 
@@ -235,13 +239,13 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Write a part of the archive as one file."""
-    from regelwerk.archive import _reader
-    from regelwerk.tables._write import TABLE_SUFFIXES
+    from regelwerk.archive import reader
+    from regelwerk.tables.write import TABLE_SUFFIXES
 
     check_target(out, TABLE_SUFFIXES)
     protect([out], archive)
     first, last = _period(start, end)
-    _reader.export(archive, "signals" if signals else "units", out, first, last, only or ())
+    reader.export(archive, "signals" if signals else "units", out, first, last, only or ())
     emit(json.dumps({"file": str(out)}) if as_json else f"{out} is written.")
 
 
@@ -249,7 +253,7 @@ def export(
 @judging
 def faults(archive: Archive, start: Start = None, end: End = None) -> Result:
     """Show the fault log."""
-    from regelwerk.archive._fault_report import fault_report
+    from regelwerk.archive.fault_report import fault_report
 
     first, last = _period(start, end)
     return fault_report(archive, first, last, datetime.now(UTC))
@@ -270,8 +274,8 @@ def rehearse(
     ] = None,
 ) -> Result:
     """Play a test signal through the gateway to a simulated plant, and judge the archive."""
-    from regelwerk.gateway import _rehearse
+    from regelwerk.gateway.trials import rehearse as rehearsal
 
     for name in ("regelwerk", "hat"):
         logging.getLogger(name).addHandler(logging.NullHandler())
-    return _rehearse.rehearse(config, rules.value, unit, mw, keep, progress)
+    return rehearsal.rehearse(config, rules.value, unit, mw, keep, progress)

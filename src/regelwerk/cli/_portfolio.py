@@ -19,9 +19,9 @@ from regelwerk.cli._common import (
     overridden,
     refuse_overwriting,
 )
-from regelwerk.report._write import render
+from regelwerk.report.write import render
 from regelwerk.results import Result
-from regelwerk.results._output import check_target, replacing
+from regelwerk.results.output import check_target, replacing
 from regelwerk.rulebooks import CH_PORTFOLIO, DE_PORTFOLIO, PortfolioRules
 from regelwerk.timegrid import today
 
@@ -141,7 +141,7 @@ def dossier(
 ) -> Result:
     """Put together the application for one group, and say what is still missing."""
     from regelwerk import portfolio
-    from regelwerk.portfolio._dossier import with_one_unit_table
+    from regelwerk.portfolio.application.dossier import with_one_unit_table
 
     stem = re.sub(r"(?i)\.(pdf|xlsx)$", "", out or "")
     targets = [Path(f"{stem}{suffix}") for suffix in (".pdf", ".xlsx")] if out else []

@@ -18,7 +18,7 @@ def command(
 ) -> None:
     """Fill a new database, of either kind, from a backup."""
     target = place(data, database)
-    from regelwerk.store._backup import restore
+    from regelwerk.database.backup import restore
 
     rows = restore(file, target)
     emit(json.dumps({"rows": rows}) if as_json else f"{sum(rows.values()):,} rows are restored.")

@@ -22,7 +22,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Run the web application and its JSON API."""
-    from regelwerk.web._serve import serve
+    from regelwerk.web.serve import serve
 
     def announce(address: str, link: str | None) -> None:
         setup = f"\nMake the first user with this one-time link: {link}" if link else ""

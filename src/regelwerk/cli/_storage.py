@@ -77,7 +77,7 @@ def size(
 
 def _values(text: str) -> list[float]:
     """A list such as 15,30,60, or a range such as 0.8:1.4:0.1 with both ends."""
-    from regelwerk.jobs._sweep import MOST_DESIGNS
+    from regelwerk.jobs.design_sweep import MOST_DESIGNS
 
     if ":" not in text:
         return list(dict.fromkeys(number("--vary", part) for part in text.split(",")))

@@ -30,7 +30,7 @@ def plan(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Write the profile to play, and a blank workbook to record into."""
-    from regelwerk.jobs._plan import write_plan
+    from regelwerk.jobs.test_plan import write_plan
 
     written = write_plan(test, mw, out, direction, energy_mwh)
     text = "Play {profile} ({minutes} minutes) and record into {workbook}.\nThen run: {command}"

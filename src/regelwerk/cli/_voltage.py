@@ -115,11 +115,11 @@ def setpoint(
 
 @contextmanager
 def _agent(path: Path, role: str, with_mail: bool) -> Iterator[Any]:
-    from regelwerk.agents._config import load
-    from regelwerk.agents._operator import Operator
-    from regelwerk.agents._partner import Partner
-    from regelwerk.mail._memory import MemoryPost
-    from regelwerk.mail._post import ServerPost
+    from regelwerk.agents.config import load
+    from regelwerk.agents.operator import Operator
+    from regelwerk.agents.partner import Partner
+    from regelwerk.mail.memory import MemoryPost
+    from regelwerk.mail.post import ServerPost
 
     config = load(path, role)
     post = ServerPost(config.mail, path.parent) if with_mail else MemoryPost(config.mail.address)
@@ -170,8 +170,8 @@ def send(
     as_json: AsJson = False,
 ) -> None:
     """Queue a plan for the operator to send."""
-    from regelwerk.voltage._name import PlanName
-    from regelwerk.voltage._plan import read_content
+    from regelwerk.voltage.file_name import PlanName
+    from regelwerk.voltage.plan import read_content
 
     start = moment("--valid-from", valid_from) or PlanName.parse(plan.name).valid_from
     with _agent(config, "operator", with_mail=False) as agent:
@@ -199,8 +199,8 @@ def enter(
     plan: Annotated[Path, typer.Argument(help="A plan, under its official name.")],
 ) -> Result:
     """Give the partner a plan from the portal, while mail is down."""
-    from regelwerk.voltage._name import PlanName
-    from regelwerk.voltage._plan import parse_file, read_content
+    from regelwerk.voltage.file_name import PlanName
+    from regelwerk.voltage.plan import parse_file, read_content
 
     source, name = parse_file(plan).source, PlanName.parse(plan.name)
     logging.getLogger("regelwerk").addHandler(logging.NullHandler())
@@ -239,11 +239,12 @@ def acknowledge(
     as_json: AsJson = False,
 ) -> None:
     """Acknowledge and confirm a plan by hand."""
-    from regelwerk.agents import _config, _records
+    from regelwerk.agents import config as configuration
+    from regelwerk.agents import records
 
-    settings = _config.load(config)
+    settings = configuration.load(config)
     with closing(settings.open_store(config.parent)) as store, store.write() as db:
-        _records.acknowledge(db, settings.name, plan, partner, datetime.now(UTC))
+        records.acknowledge(db, settings.name, plan, partner, datetime.now(UTC))
     emit(json.dumps({"confirmed": True}) if as_json else "It counts as acknowledged and confirmed.")
 
 
@@ -251,11 +252,12 @@ def acknowledge(
 @judging
 def status(config: Config) -> Result:
     """Show an agent's set points, plans, answers and alarms."""
-    from regelwerk.agents import _config, _status
+    from regelwerk.agents import config as configuration
+    from regelwerk.agents import status as agent_status
 
-    settings = _config.load(config)
+    settings = configuration.load(config)
     with closing(settings.open_store(config.parent)) as store, store.read() as db:
-        return _status.status(db, settings.name, datetime.now(UTC))
+        return agent_status.status(db, settings.name, datetime.now(UTC))
 
 
 @app.command()
@@ -264,7 +266,7 @@ def rehearse(
     on: Annotated[str | None, typer.Option("--day", metavar="DATE", help="Default today.")] = None,
 ) -> Result:
     """Play a day's exchange between both agents, with no mail server."""
-    from regelwerk.agents import _rehearse
+    from regelwerk.agents import rehearse as rehearsal
 
     logging.getLogger("regelwerk").addHandler(logging.NullHandler())
-    return _rehearse.rehearse(day("--day", on) or today(CH_VOLTAGE.zone))
+    return rehearsal.rehearse(day("--day", on) or today(CH_VOLTAGE.zone))

@@ -27,9 +27,9 @@ from sqlalchemy import (
     select,
 )
 
+from regelwerk.database.store import Store, migrations
 from regelwerk.results import InputError
-from regelwerk.results._output import replacing
-from regelwerk.store._database import Store, migrations
+from regelwerk.results.output import replacing
 
 _MANIFEST = "backup.json"
 _BATCH_BYTES = 8_000_000

@@ -2,8 +2,8 @@
 
 from sqlalchemy import JSON, BigInteger, Boolean, Column, ForeignKey, Index, Integer, Table
 
-from regelwerk.store._schema import Instant, Words, key, metadata, needed
-from regelwerk.store._team import owner
+from regelwerk.database._schema import Instant, Words, key, metadata, needed
+from regelwerk.database.team import owner
 
 VOLUMES = {"SRL+": "srl_pos_mw", "SRL-": "srl_neg_mw", "TRL+": "trl_pos_mw", "TRL-": "trl_neg_mw"}
 

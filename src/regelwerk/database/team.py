@@ -13,7 +13,7 @@ from sqlalchemy import (
     Table,
 )
 
-from regelwerk.store._schema import Instant, Words, key, metadata, needed
+from regelwerk.database._schema import Instant, Words, key, metadata, needed
 
 
 def owner() -> Column[str]:

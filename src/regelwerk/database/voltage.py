@@ -14,7 +14,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-from regelwerk.store._schema import Instant, Words, key, metadata, needed
+from regelwerk.database._schema import Instant, Words, key, metadata, needed
 
 parties = Table(
     "parties",

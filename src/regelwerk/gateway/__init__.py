@@ -1,6 +1,6 @@
 """The live gateway between a pool and the TSO. Private: `regelwerk link` is its interface."""
 
-from regelwerk.results._error import needs_extra
+from regelwerk.results.errors import needs_extra
 
 with needs_extra("link"):
     import hat.drivers  # noqa: F401

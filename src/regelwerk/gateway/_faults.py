@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from regelwerk.report._text import printable
+from regelwerk.report.text import printable
 
 log = logging.getLogger("regelwerk.link")
 

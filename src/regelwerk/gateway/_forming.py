@@ -7,16 +7,17 @@ from typing import Protocol
 import numpy as np
 import polars as pl
 
-from regelwerk.gateway._config import Config
-from regelwerk.gateway._control import first_of
-from regelwerk.gateway._units import DISPATCH, Pool
+from regelwerk.gateway.control._set_points import first_of
+from regelwerk.gateway.setup.config import Config
+from regelwerk.gateway.setup.units import DISPATCH, Pool
 from regelwerk.results import InputError
-from regelwerk.signals import _ch_signals, _de_values
-from regelwerk.signals._ch_subjects import Subjects, channels
-from regelwerk.signals._columns import GERMAN, PRODUCTS, SIDES, SWISS
-from regelwerk.signals._de_points import POINTS
-from regelwerk.signals._log import UnitLog
-from regelwerk.signals._slab import Floats, Slab
+from regelwerk.signals.german import values as de_values
+from regelwerk.signals.german.points import POINTS
+from regelwerk.signals.log.columns import GERMAN, PRODUCTS, SIDES, SWISS
+from regelwerk.signals.log.read import UnitLog
+from regelwerk.signals.log.slab import Floats, Slab
+from regelwerk.signals.swiss import signals as ch_signals
+from regelwerk.signals.swiss.subjects import Subjects, channels
 
 Claims = dict[tuple[str, str], Floats]
 _DECIMALS = 6
@@ -61,7 +62,7 @@ def _log(pool: Pool, config: Config, columns: Mapping[str, object]) -> UnitLog:
         log = UnitLog(
             frame, SWISS if config.rules == "ch" else GERMAN, None, None, config.signal_rules.zone
         )
-        (_ch_signals if config.rules == "ch" else _de_values).products_of(log)
+        (ch_signals if config.rules == "ch" else de_values).products_of(log)
     except InputError as error:
         raise InputError(error.cause.partition(";")[0], pool.file) from None
     return log
@@ -80,7 +81,7 @@ class Swiss:
     def __init__(self, pool: Pool, config: Config) -> None:
         own = {f"{product}_activated_mw": 0 for product in ("afrr", "mfrr")}
         log = _log(pool, config, dict.fromkeys(pool.given, 0) | own)
-        self._products, self._rules = _ch_signals.products_of(log), config.signal_rules
+        self._products, self._rules = ch_signals.products_of(log), config.signal_rules
         self._subjects, example = Subjects(log, config.provider), next(log.slabs())
         online = [
             channel for channel in channels(log, self._products, "group") if channel.is_online
@@ -109,7 +110,7 @@ class Swiss:
         ]
 
     def _all(self, ms: int, values: Mapping[str, Floats]) -> Floats:
-        formed = _ch_signals.SwissSignals(_slab(ms, values, self._codes), self._rules)
+        formed = ch_signals.SwissSignals(_slab(ms, values, self._codes), self._rules)
         return np.concatenate(
             [self._subjects.values(formed, channel)[0] for channel in self._channels]
         )
@@ -171,10 +172,10 @@ class German:
 
     def _formed(
         self, ms: int, values: Mapping[str, Floats], is_in: Mapping[str, np.ndarray]
-    ) -> _de_values.GermanValues:
+    ) -> de_values.GermanValues:
         assert self._pool.awards is not None
         codes = {**self._codes, **{name: own[None, :] - 1 for name, own in is_in.items()}}
-        return _de_values.GermanValues(
+        return de_values.GermanValues(
             _slab(ms, values, codes), self._log, self._pool.awards, self._rules
         )
 

@@ -15,7 +15,7 @@ from prometheus_client import (
     generate_latest,
 )
 
-from regelwerk.gateway._gateway import Gateway
+from regelwerk.gateway.cycle import Gateway
 from regelwerk.results import InputError
 
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1)

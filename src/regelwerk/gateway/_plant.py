@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from regelwerk.gateway._units import WRITTEN, Pool
-from regelwerk.link._devices import Point, Wiring
-from regelwerk.signals._slab import Floats
+from regelwerk.gateway.setup.units import WRITTEN, Pool
+from regelwerk.signals.log.slab import Floats
+from regelwerk.telecontrol.devices import Point, Wiring
 
 # Or a plant that takes zero, and nothing else, would get its share back every other second.
 _REST_S = 60.0

@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from regelwerk.archive._writer import Cycle, Writer
-from regelwerk.gateway._addresses import assign
-from regelwerk.gateway._by_hand import ByHand
-from regelwerk.gateway._config import Config
-from regelwerk.gateway._control import Controller, Situation
-from regelwerk.gateway._delivery import Delivery
+from regelwerk.archive.writer import Cycle, Writer
 from regelwerk.gateway._faults import Faults
 from regelwerk.gateway._forming import Forming, Moment, forming
 from regelwerk.gateway._plant import Plants, SimulatedPlants
-from regelwerk.gateway._sources import Selector
-from regelwerk.gateway._tertiary import NOT_WRITING, Tertiary, ordered_mw
-from regelwerk.gateway._units import Pool, load_pool
-from regelwerk.link._station import Station
+from regelwerk.gateway.control._delivery import Delivery
+from regelwerk.gateway.control._set_points import Controller, Situation
+from regelwerk.gateway.control._sources import Selector
+from regelwerk.gateway.control._tertiary import NOT_WRITING, Tertiary, ordered_mw
+from regelwerk.gateway.control.by_hand import ByHand
+from regelwerk.gateway.setup.addresses import assign
+from regelwerk.gateway.setup.config import Config
+from regelwerk.gateway.setup.units import Pool, load_pool
 from regelwerk.results import InputError
-from regelwerk.signals._slab import Floats
-from regelwerk.tables._typed import INSTANT
+from regelwerk.signals.log.slab import Floats
+from regelwerk.tables.values.typed import INSTANT
+from regelwerk.telecontrol.station import Station
 from regelwerk.timegrid import instant
 
 _STALE_CYCLES_S = 3

@@ -12,21 +12,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from regelwerk.archive import _reader
-from regelwerk.archive._fault_report import STARTED, STOPPED
-from regelwerk.archive._lock import sole_writer
-from regelwerk.archive._writer import Writer
-from regelwerk.gateway import _by_hand
-from regelwerk.gateway._config import Config
+from regelwerk.archive import reader
+from regelwerk.archive.fault_report import STARTED, STOPPED
+from regelwerk.archive.lock import sole_writer
+from regelwerk.archive.writer import Writer
 from regelwerk.gateway._forming import forming
-from regelwerk.gateway._gateway import Gateway
 from regelwerk.gateway._health import Health
-from regelwerk.gateway._tertiary import NOT_WRITING, Tertiary
-from regelwerk.gateway._units import load_pool
-from regelwerk.link._client import follow
-from regelwerk.link._devices import drive
-from regelwerk.mail._post import ServerPost
+from regelwerk.gateway.control import by_hand
+from regelwerk.gateway.control._tertiary import NOT_WRITING, Tertiary
+from regelwerk.gateway.cycle import Gateway
+from regelwerk.gateway.setup.config import Config
+from regelwerk.gateway.setup.units import load_pool
+from regelwerk.mail.post import ServerPost
 from regelwerk.results import InputError
+from regelwerk.telecontrol.client import follow
+from regelwerk.telecontrol.devices import drive
 
 log = logging.getLogger("regelwerk.link")
 _LOOK_S = 0.5
@@ -62,7 +62,7 @@ def _connections(gateway: Gateway) -> list[Coroutine[Any, Any, None]]:
 
 def _open_archive(gateway: Gateway) -> Writer:
     root, now_ms = gateway.base / gateway.config.archive, round(1000 * gateway.clock.seconds())
-    last = _reader.state(root)
+    last = reader.state(root)
     writer = gateway.archive = Writer(
         root, gateway.config.days, gateway.faults.set, gateway.config.simulate
     )
@@ -163,11 +163,11 @@ async def serve(
     stop: threading.Event,
     on_cycle: Callable[[float], None] | None = None,
 ) -> None:
-    manual = _by_hand.file_of(config_file)
-    gateway.set_by_hand(_by_hand.read(manual))
+    manual = by_hand.file_of(config_file)
+    gateway.set_by_hand(by_hand.read(manual))
 
     async def look_by_hand() -> None:
-        gateway.set_by_hand(await asyncio.to_thread(_by_hand.read, manual))
+        gateway.set_by_hand(await asyncio.to_thread(by_hand.read, manual))
 
     async def look_at_config() -> None:
         """Whoever switches writing off must not have to know that the rest needs a restart."""

@@ -1,5 +1,5 @@
 """Work that takes many runs."""
 
-from regelwerk.jobs._sweep import sweep
+from regelwerk.jobs.design_sweep import sweep
 
 __all__ = ["sweep"]

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from regelwerk.results import InputError
-from regelwerk.results._error import needs_extra
+from regelwerk.results.errors import needs_extra
 
 Work = Callable[[Any, Any], Any]
 # Takes the function, what every call shares, the items, and a callback for the share done.

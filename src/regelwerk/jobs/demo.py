@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from regelwerk import prequal, storage
-from regelwerk.prequal._rehearse import model_recording
+from regelwerk.prequal.planning.rehearse import model_recording
 from regelwerk.report import write_report
 from regelwerk.results import Result
-from regelwerk.results._output import replacing
-from regelwerk.storage._synthetic import synthetic_frequency
-from regelwerk.tables._fields import Progress
+from regelwerk.results.output import replacing
+from regelwerk.storage.model.synthetic import synthetic_frequency
+from regelwerk.tables.fields import Progress
 
 _SYNTHETIC = "The input is synthetic. It shows how the program works and proves nothing."
 BATTERY_TOML = """\

@@ -9,26 +9,26 @@ import numpy as np
 
 from regelwerk.jobs._workers import on_cluster, on_threads
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status, Table
-from regelwerk.results._check import not_passed, worst
-from regelwerk.results._result import Value
+from regelwerk.results.checks import not_passed, worst
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import StorageRules
-from regelwerk.rulebooks._cited import Country
-from regelwerk.storage import _describe as describe
-from regelwerk.storage._assess import (
+from regelwerk.rulebooks.cited import Country
+from regelwerk.storage import describe
+from regelwerk.storage.fcr.assess import (
     assess_on_paper,
     assess_on_record,
     course_for,
     evidence_checks,
     rules_for,
 )
-from regelwerk.storage._battery import Battery
-from regelwerk.storage._course import Course
-from regelwerk.storage._readings import fcr_readings
-from regelwerk.storage._simulate import LABELS, run_figures
-from regelwerk.tables._fields import Progress, ReadOptions, no_progress
-from regelwerk.tables._read import Data
-from regelwerk.tables._record import Record
-from regelwerk.tables._settings import sources
+from regelwerk.storage.fcr.simulate import LABELS, run_figures
+from regelwerk.storage.model.battery import Battery
+from regelwerk.storage.model.prepared_record import Course
+from regelwerk.storage.readings import fcr_readings
+from regelwerk.tables.fields import Progress, ReadOptions, no_progress
+from regelwerk.tables.registers.settings import sources
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.series.record import Record
 
 MOST_DESIGNS = 10_000
 _OF_BATTERY = {

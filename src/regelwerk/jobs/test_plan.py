@@ -8,7 +8,7 @@ import xlsxwriter
 
 from regelwerk import prequal
 from regelwerk.results import InputError
-from regelwerk.results._output import make_folder, replacing
+from regelwerk.results.output import make_folder, replacing
 
 _COMMANDS = {
     "de-fcr": "de-operating FILE --product fcr",

@@ -10,7 +10,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from regelwerk.results import InputError
-from regelwerk.tables._settings import Settings
+from regelwerk.tables.registers.settings import Settings
 
 
 def _address(text: str) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from regelwerk.mail._post import Fetched
+from regelwerk.mail.post import Fetched
 
 
 @dataclass

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from regelwerk.mail._account import Account
+from regelwerk.mail.account import Account
 from regelwerk.results import InputError
 
 MOST_BYTES = 10_000_000

@@ -1,20 +1,20 @@
 """The Swiss reserve market from bid to settlement: CH-aFRR and CH-mFRR."""
 
-from regelwerk.market._activate import activate
-from regelwerk.market._afrr import split_afrr
-from regelwerk.market._calendar import Period, calendar
 from regelwerk.market._check_bids import check_bids
-from regelwerk.market._clear import clear
-from regelwerk.market._coverage import coverage
-from regelwerk.market._entsoe._envelope import Envelope
-from regelwerk.market._entsoe._receive import acknowledge_document, read_document
-from regelwerk.market._entsoe._write_bids import write_bid_document
-from regelwerk.market._entsoe._write_orders import write_activation_documents
-from regelwerk.market._entsoe._write_planned import write_planned_documents
-from regelwerk.market._entsoe._write_schedule import write_schedule_documents
-from regelwerk.market._replay import replay
-from regelwerk.market._settle import settle
-from regelwerk.market._statement import statement
+from regelwerk.market.capacity._clear import clear
+from regelwerk.market.capacity.calendar import Period, calendar
+from regelwerk.market.energy._activate import activate
+from regelwerk.market.energy._coverage import coverage
+from regelwerk.market.entsoe.reading._receive import acknowledge_document, read_document
+from regelwerk.market.entsoe.writing._bids import write_bid_document
+from regelwerk.market.entsoe.writing._envelope import Envelope
+from regelwerk.market.entsoe.writing._orders import write_activation_documents
+from regelwerk.market.entsoe.writing._planned import write_planned_documents
+from regelwerk.market.entsoe.writing._schedule import write_schedule_documents
+from regelwerk.market.published._replay import replay
+from regelwerk.market.settlement.afrr import split_afrr
+from regelwerk.market.settlement.statement import statement
+from regelwerk.market.settlement.tertiary import settle
 
 __all__ = [
     "Envelope",

@@ -5,16 +5,16 @@ from datetime import datetime
 
 import polars as pl
 
-from regelwerk.market import _capacity_bids
-from regelwerk.market._energy_bids import FIELDS, read_energy_bids
-from regelwerk.market._energy_rules import breaches_of
-from regelwerk.market._sheets import Breach, breach_check, breach_table, result
+from regelwerk.market.capacity import bids as capacity_bids
+from regelwerk.market.energy.bid_rules import breaches_of
+from regelwerk.market.energy.bids import FIELDS, read_energy_bids
+from regelwerk.market.sheets import Breach, breach_check, breach_table, result
 from regelwerk.results import Check, InputError, Result, Status
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import ReadLog, ReadOptions
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import read_register
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.fields import ReadLog, ReadOptions
+from regelwerk.tables.registers.register import read_register
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.sheet import ROW
 from regelwerk.timegrid import aware, epoch_ms
 
 
@@ -41,11 +41,11 @@ def check_bids(
     """
     log, (at, closes) = ReadLog(), (moment and aware(moment, rules.zone) for moment in (at, closes))
     if is_capacity := is_capacity_sheet(bids, options):
-        sheet = _capacity_bids.read_steps(bids, options, log)
+        sheet = capacity_bids.read_steps(bids, options, log)
         sheet.frame = sheet.frame.with_columns(
             pl.col("received").fill_null(at) if at else "received"
         )
-        breaches = _capacity_bids.judged(sheet, rules, closes).breaches
+        breaches = capacity_bids.judged(sheet, rules, closes).breaches
         is_timed = closes is not None and not sheet.frame["received"].null_count()
     elif closes is not None:
         raise InputError("--closes is for capacity; an energy bid's product sets its gate")

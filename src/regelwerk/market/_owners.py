@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from regelwerk.market._activations import Activation
-from regelwerk.market._awards import Award
-from regelwerk.market._energy_bids import EnergyBid
-from regelwerk.market._sheets import SOLE_PROVIDER
+from regelwerk.market.capacity.awards import Award
+from regelwerk.market.energy.activations import Activation
+from regelwerk.market.energy.bids import EnergyBid
+from regelwerk.market.sheets import SOLE_PROVIDER
 from regelwerk.results import InputError
 
 Owned = TypeVar("Owned", Activation, Award, EnergyBid)

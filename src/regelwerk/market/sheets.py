@@ -11,14 +11,14 @@ import polars as pl
 
 from regelwerk.market._readings import READINGS
 from regelwerk.results import Check, Result, Table
-from regelwerk.results._check import against_limit
-from regelwerk.results._output import check_target
-from regelwerk.results._result import Value
+from regelwerk.results.checks import against_limit
+from regelwerk.results.output import check_target
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import MarketRules
-from regelwerk.tables._fields import Field, FilePath, Quantity, ReadLog, ReadOptions, quoted
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Register, RegisterTable, one_table
-from regelwerk.tables._write import TABLE_SUFFIXES, write_frames
+from regelwerk.tables.fields import Field, FilePath, Quantity, ReadLog, ReadOptions, quoted
+from regelwerk.tables.registers.register import Register, RegisterTable, one_table
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.write import TABLE_SUFFIXES, write_frames
 from regelwerk.timegrid import aware, epoch_ms
 
 MINUTE_MS = 60_000

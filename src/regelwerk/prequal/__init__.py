@@ -4,23 +4,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from regelwerk.prequal._ch_afrr import ch_afrr
-    from regelwerk.prequal._ch_deadband import ch_deadband
-    from regelwerk.prequal._ch_energy import ch_energy
-    from regelwerk.prequal._ch_events import ch_events
-    from regelwerk.prequal._ch_fcr import ch_fcr
-    from regelwerk.prequal._ch_mfrr import ch_mfrr
-    from regelwerk.prequal._de_control_system import de_control_system
-    from regelwerk.prequal._de_energy import de_energy
-    from regelwerk.prequal._de_operating import de_operating
-    from regelwerk.prequal._de_renewal import de_renewal
-    from regelwerk.prequal._de_trial import de_trial
-    from regelwerk.prequal._de_trigger import de_trigger
-    from regelwerk.prequal._de_wind import de_wind
-    from regelwerk.prequal._log import LogOptions
-    from regelwerk.prequal._profile import profile
-    from regelwerk.prequal._rehearse import PlantModel, rehearse
     from regelwerk.prequal._summary import summary
+    from regelwerk.prequal.ch._afrr import ch_afrr
+    from regelwerk.prequal.ch._deadband import ch_deadband
+    from regelwerk.prequal.ch._energy import ch_energy
+    from regelwerk.prequal.ch._events import ch_events
+    from regelwerk.prequal.ch._fcr import ch_fcr
+    from regelwerk.prequal.ch._mfrr import ch_mfrr
+    from regelwerk.prequal.de._control_system import de_control_system
+    from regelwerk.prequal.de._energy import de_energy
+    from regelwerk.prequal.de._renewal import de_renewal
+    from regelwerk.prequal.de._trial import de_trial
+    from regelwerk.prequal.de._trigger import de_trigger
+    from regelwerk.prequal.de._wind import de_wind
+    from regelwerk.prequal.de.operating._judge import de_operating
+    from regelwerk.prequal.planning._profile import profile
+    from regelwerk.prequal.planning.rehearse import PlantModel, rehearse
+    from regelwerk.prequal.recording._log import LogOptions
 
 __all__ = [
     "LogOptions",
@@ -42,14 +42,33 @@ __all__ = [
     "rehearse",
     "summary",
 ]
-_MODULES = {"LogOptions": "log", "PlantModel": "rehearse"}
+_MODULES = {
+    "LogOptions": "recording._log",
+    "PlantModel": "planning.rehearse",
+    "ch_afrr": "ch._afrr",
+    "ch_deadband": "ch._deadband",
+    "ch_energy": "ch._energy",
+    "ch_events": "ch._events",
+    "ch_fcr": "ch._fcr",
+    "ch_mfrr": "ch._mfrr",
+    "de_control_system": "de._control_system",
+    "de_energy": "de._energy",
+    "de_operating": "de.operating._judge",
+    "de_renewal": "de._renewal",
+    "de_trial": "de._trial",
+    "de_trigger": "de._trigger",
+    "de_wind": "de._wind",
+    "profile": "planning._profile",
+    "rehearse": "planning.rehearse",
+    "summary": "_summary",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Each test is loaded when it is first used, so that one command does not pay for all."""
     if name not in __all__:
         raise AttributeError(name)
-    return getattr(import_module(f"{__name__}._{_MODULES.get(name, name)}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

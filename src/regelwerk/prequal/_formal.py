@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from typing import Literal
 
-from regelwerk.prequal._evidence import Demands
 from regelwerk.prequal._readings import reading
-from regelwerk.prequal._recording import Recording
+from regelwerk.prequal.evidence import Demands
+from regelwerk.prequal.recording._recording import Recording
 from regelwerk.results import Check, InputError, Plot, Result, Status, Table
-from regelwerk.results._check import against_limit
-from regelwerk.results._result import Value
+from regelwerk.results.checks import against_limit
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import (
     DE_AFRR_TEST,
     DE_FCR_TEST,
@@ -19,7 +19,7 @@ from regelwerk.rulebooks import (
     GermanTestRules,
     Rules,
 )
-from regelwerk.tables._fields import ReadOptions
+from regelwerk.tables.fields import ReadOptions
 from regelwerk.timegrid import add_months, local_day, today
 
 Product = Literal["fcr", "afrr", "mfrr"]

@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from regelwerk.results import Check, InputError, Result, Status, Table
-from regelwerk.results._check import not_passed
-from regelwerk.results._result import Value
-from regelwerk.tables._fields import FilePath, Progress, ReadLog, no_progress
-from regelwerk.tables._sources import list_files, shown
+from regelwerk.results.checks import not_passed
+from regelwerk.results.result import Value
+from regelwerk.tables.fields import FilePath, Progress, ReadLog, no_progress
+from regelwerk.tables.sources.files import list_files, shown
 
 _KEY_FIGURES = (
     *("pq_pos_mw", "pq_neg_mw", "usable_energy_mwh", "exceedance_pct", "droop_pct"),

@@ -12,7 +12,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from regelwerk.report._text import printable
+from regelwerk.report.text import printable
 from regelwerk.results import Band, Limit, Line, Marks, Panel, Plot, Span
 from regelwerk.timegrid import find_zone
 

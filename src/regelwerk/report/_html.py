@@ -4,8 +4,8 @@ from base64 import b64encode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from regelwerk.report._document import document
 from regelwerk.report._draw import draw
+from regelwerk.report.document import document
 from regelwerk.results import Result
 
 _TEMPLATES = Environment(

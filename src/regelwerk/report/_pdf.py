@@ -8,9 +8,9 @@ from pathlib import Path
 import matplotlib
 import typst
 
-from regelwerk.report._document import document
 from regelwerk.report._draw import draw
-from regelwerk.report._text import printable
+from regelwerk.report.document import document
+from regelwerk.report.text import printable
 from regelwerk.results import Result
 
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import xlsxwriter
 
-from regelwerk.report._document import document
 from regelwerk.report._draw import draw
-from regelwerk.report._text import printable
+from regelwerk.report.document import document
+from regelwerk.report.text import printable
 from regelwerk.results import InputError, Result, Status
-from regelwerk.results._result import Value
+from regelwerk.results.result import Value
 from regelwerk.timegrid import find_zone
 
 _MOST_ROWS = 1_048_575

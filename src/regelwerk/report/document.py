@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from regelwerk import __version__
-from regelwerk.report._text import measures, printable, shown
+from regelwerk.report.text import measures, printable, shown
 from regelwerk.results import Result, Status, Table
-from regelwerk.results._result import Value
+from regelwerk.results.result import Value
 
 PRINTED_ROWS = 2000
 NOTICE = "This report is not an approval. Only the transmission system operator grants one."

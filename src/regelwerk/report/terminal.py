@@ -2,7 +2,7 @@
 
 import textwrap
 
-from regelwerk.report._document import CheckRow, Grid, document
+from regelwerk.report.document import CheckRow, Grid, document
 from regelwerk.results import Result
 
 _COLOURS = {"pass": "32", "fail": "31", "review": "33", "skipped": "2"}

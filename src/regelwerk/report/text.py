@@ -6,7 +6,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from regelwerk.results import Check
-from regelwerk.results._result import Value
+from regelwerk.results.result import Value
 from regelwerk.timegrid import local_text
 
 NOTHING = "\u2013"

@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 from regelwerk.results import Result
-from regelwerk.results._output import check_target, replacing
+from regelwerk.results.output import check_target, replacing
 
 REPORT_SUFFIXES = (".html", ".pdf", ".xlsx")
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from regelwerk.results._error import InputError
+from regelwerk.results.errors import InputError
 
 
 def check_target(path: Path, suffixes: tuple[str, ...]) -> None:

@@ -8,8 +8,8 @@ from decimal import Decimal
 from typing import Any
 
 from regelwerk import __version__
-from regelwerk.results._check import Check, Status, worst
 from regelwerk.results._plot import Plot
+from regelwerk.results.checks import Check, Status, worst
 
 Value = bool | int | float | Decimal | str | datetime | None
 

@@ -1,17 +1,6 @@
 """The rulebooks' numbers, each beside its clause. `override` replaces one."""
 
-from regelwerk.rulebooks._cited import Cited, Rules
-from regelwerk.rulebooks._market import CH_MARKET, MarketRules
-from regelwerk.rulebooks._portfolio import CH_PORTFOLIO, DE_PORTFOLIO, PortfolioRules
-from regelwerk.rulebooks._signals import CH_SIGNALS, DE_SIGNALS, SignalRules
-from regelwerk.rulebooks._storage import (
-    CH_STORAGE,
-    DE_FRR_STORAGE,
-    DE_STORAGE,
-    FrrStorageRules,
-    StorageRules,
-)
-from regelwerk.rulebooks._tests_ch import (
+from regelwerk.rulebooks._prequal_ch import (
     CH_AFRR_TEST,
     CH_FCR_TEST,
     CH_MFRR_TEST,
@@ -19,7 +8,18 @@ from regelwerk.rulebooks._tests_ch import (
     SwissFcrRules,
     SwissMfrrRules,
 )
-from regelwerk.rulebooks._tests_de import (
+from regelwerk.rulebooks._storage import (
+    CH_STORAGE,
+    DE_FRR_STORAGE,
+    DE_STORAGE,
+    FrrStorageRules,
+    StorageRules,
+)
+from regelwerk.rulebooks._voltage import CH_VOLTAGE, VoltageRules
+from regelwerk.rulebooks.cited import Cited, Rules
+from regelwerk.rulebooks.market import CH_MARKET, MarketRules
+from regelwerk.rulebooks.portfolio import CH_PORTFOLIO, DE_PORTFOLIO, PortfolioRules
+from regelwerk.rulebooks.prequal_de import (
     DE_AFRR_CHANNEL,
     DE_AFRR_TEST,
     DE_FCR_TEST,
@@ -27,7 +27,7 @@ from regelwerk.rulebooks._tests_de import (
     ChannelRules,
     GermanTestRules,
 )
-from regelwerk.rulebooks._voltage import CH_VOLTAGE, VoltageRules
+from regelwerk.rulebooks.signals import CH_SIGNALS, DE_SIGNALS, SignalRules
 
 __all__ = [
     "CH_AFRR_TEST",

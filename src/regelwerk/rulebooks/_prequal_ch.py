@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from regelwerk.rulebooks._cited import CH_PQ, Cited, Rules
 from regelwerk.rulebooks._storage import CH_STORAGE
+from regelwerk.rulebooks.cited import CH_PQ, Cited, Rules
 
 
 @dataclass(frozen=True, kw_only=True)

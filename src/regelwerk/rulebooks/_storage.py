@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from regelwerk.rulebooks._cited import CH_PQ, DE_PQ, Cited, Rules
+from regelwerk.rulebooks.cited import CH_PQ, DE_PQ, Cited, Rules
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from regelwerk.rulebooks._cited import CH_VOLT, Cited, Rules
+from regelwerk.rulebooks.cited import CH_VOLT, Cited, Rules
 
 
 @dataclass(frozen=True, kw_only=True)

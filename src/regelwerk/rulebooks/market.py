@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from regelwerk.rulebooks._cited import CH_TENDERS, Cited, Rules
+from regelwerk.rulebooks.cited import CH_TENDERS, Cited, Rules
 
 _SIZES = "CH-aFRR §3(b), §5(2)(c); CH-mFRR §3.1(b), §4.1(c)"
 

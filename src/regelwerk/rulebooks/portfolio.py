@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from regelwerk.rulebooks._cited import CH_PQ, DE_PQ, Cited, Rules
+from regelwerk.rulebooks._prequal_ch import CH_AFRR_TEST, CH_FCR_TEST, CH_MFRR_TEST
 from regelwerk.rulebooks._storage import CH_STORAGE, DE_FRR_STORAGE, DE_STORAGE
-from regelwerk.rulebooks._tests_ch import CH_AFRR_TEST, CH_FCR_TEST, CH_MFRR_TEST
+from regelwerk.rulebooks.cited import CH_PQ, DE_PQ, Cited, Rules
 
 # CH-PQ §17, Table 27.
 TECHNOLOGIES = {

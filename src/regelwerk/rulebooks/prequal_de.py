@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from regelwerk.results import InputError
-from regelwerk.rulebooks._cited import DE_PQ, Cited, Rules
+from regelwerk.rulebooks.cited import DE_PQ, Cited, Rules
 
 
 class FcrNumbers(NamedTuple):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from regelwerk.rulebooks._cited import CH_PQ, DE_PQ, Cited, Rules
+from regelwerk.rulebooks.cited import CH_PQ, DE_PQ, Cited, Rules
 
 # CH-PQ §26.6.
 RENEWABLES_BALANCE_GROUP = "12X-0000002013-0"

@@ -1,6 +1,6 @@
 """What the web application does, and who may do it. Private: its interface is the JSON API."""
 
-from regelwerk.results._error import needs_extra
+from regelwerk.results.errors import needs_extra
 
 with needs_extra("web"):
     import argon2  # noqa: F401

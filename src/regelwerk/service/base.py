@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 from sqlalchemy import Connection, Row, Table, insert, select
 
+from regelwerk.database.store import Store
+from regelwerk.database.team import audit, organisations
 from regelwerk.results import InputError
-from regelwerk.store._database import Store
-from regelwerk.store._team import audit, organisations
 
 ZONE = "Europe/Zurich"
 DATABASE_FILE = "regelwerk.sqlite"

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regelwerk.results import Band, Limit, Line, Marks, Panel, Plot, Span
-from regelwerk.results._thin import POINTS, thin_line, thin_points
-from regelwerk.storage._kernel import Plant
-from regelwerk.storage._record_checks import closest_approach
-from regelwerk.storage._run import Run
-from regelwerk.storage._scans import PER_MHZ, extremes
-from regelwerk.storage._scenarios import Scenario
-from regelwerk.tables._record import MISSING
+from regelwerk.results.thin import POINTS, thin_line, thin_points
+from regelwerk.storage.fcr._record_checks import closest_approach
+from regelwerk.storage.fcr._scenarios import Scenario
+from regelwerk.storage.model._kernel import Plant
+from regelwerk.storage.model._run import Run
+from regelwerk.storage.model._scans import PER_MHZ, extremes
+from regelwerk.tables.series.record import MISSING
 from regelwerk.timegrid import DAY_MS, HOUR_MS
 
 SOC_LABEL = "State of charge (%)"

@@ -1,12 +1,12 @@
 """What a storage result says besides its checks: warnings, settings and method."""
 
-from regelwerk.results._result import Value
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import StorageRules
-from regelwerk.storage._battery import Battery, Store, Trading
-from regelwerk.storage._run import Run
-from regelwerk.storage._scans import counts, extremes
-from regelwerk.storage._strategy import Strategy
-from regelwerk.tables._record import Record
+from regelwerk.storage.model._run import Run
+from regelwerk.storage.model._scans import counts, extremes
+from regelwerk.storage.model.battery import Battery, Store, Trading
+from regelwerk.storage.recharge._strategy import Strategy
+from regelwerk.tables.series.record import Record
 
 COUNTRY = {"ch": "Swiss", "de": "German"}
 

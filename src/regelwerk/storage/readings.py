@@ -2,7 +2,7 @@
 
 from regelwerk.results import Reading
 from regelwerk.rulebooks import StorageRules
-from regelwerk.storage._battery import Battery
+from regelwerk.storage.model.battery import Battery
 
 
 def fcr_readings(battery: Battery, rules: StorageRules) -> tuple[Reading, ...]:

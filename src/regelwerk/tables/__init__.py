@@ -1,6 +1,6 @@
 """The one reader of users' files. Private: the domain packages offer what users need of it."""
 
-from regelwerk.tables._fields import (
+from regelwerk.tables.fields import (
     FREQUENCY,
     SETPOINT,
     Field,
@@ -10,9 +10,9 @@ from regelwerk.tables._fields import (
     ReadOptions,
     no_progress,
 )
-from regelwerk.tables._quality import Quality, runs
-from regelwerk.tables._read import Block, Data, read_blocks
-from regelwerk.tables._record import MISSING, PER_UNIT, Record, read_record
+from regelwerk.tables.series.quality import Quality, runs
+from regelwerk.tables.series.read import Block, Data, read_blocks
+from regelwerk.tables.series.record import MISSING, PER_UNIT, Record, read_record
 
 __all__ = [
     "FREQUENCY",

@@ -9,7 +9,7 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from regelwerk.results import InputError
-from regelwerk.results._output import replacing
+from regelwerk.results.output import replacing
 
 TABLE_SUFFIXES = (".csv", ".parquet")
 _FORMULA = r"^([=+\-@\t\r])"

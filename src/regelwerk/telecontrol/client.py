@@ -9,8 +9,8 @@ from typing import Any
 from hat.drivers import iec101, iec104, net, serial
 from hat.drivers.iec60870 import link
 
-from regelwerk.link._asdu import INTERROGATED, number_of
-from regelwerk.link._settings import Remote, Serial, Source
+from regelwerk.telecontrol._asdu import INTERROGATED, number_of
+from regelwerk.telecontrol.settings import Remote, Serial, Source
 
 RETRY_S = 1.0
 _SERIAL_ANSWER_S = 1.0

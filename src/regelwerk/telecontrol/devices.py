@@ -12,8 +12,8 @@ from typing import Any
 
 from hat.drivers import iec104, modbus, net
 
-from regelwerk.link._client import OnState, interrogate, keep_connected, over_104, values_in
-from regelwerk.link._settings import Device
+from regelwerk.telecontrol.client import OnState, interrogate, keep_connected, over_104, values_in
+from regelwerk.telecontrol.settings import Device
 
 FORMATS = {"float32": "f", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I"}
 _ANSWER_S = 2.0

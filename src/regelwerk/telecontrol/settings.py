@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from regelwerk.results import InputError
-from regelwerk.tables._settings import Settings
+from regelwerk.tables.registers.settings import Settings
 from regelwerk.timegrid import find_zone
 
 LAST_ADDRESS = 2**24 - 1

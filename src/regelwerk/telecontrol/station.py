@@ -16,9 +16,9 @@ from hat.drivers.iec104.encoder import Encoder
 from hat.drivers.iec60870 import apci
 from numpy.typing import NDArray
 
-from regelwerk.link import _asdu
-from regelwerk.link._settings import StationSettings
 from regelwerk.results import InputError
+from regelwerk.telecontrol import _asdu
+from regelwerk.telecontrol.settings import StationSettings
 from regelwerk.timegrid import find_zone
 
 log = logging.getLogger("regelwerk.link")

@@ -6,10 +6,10 @@ from datetime import datetime
 from pathlib import Path
 
 from regelwerk.results import InputError
-from regelwerk.tables._fields import FilePath, quoted
+from regelwerk.tables.fields import FilePath, quoted
 from regelwerk.timegrid import aware, find_zone, quarter_hours
-from regelwerk.voltage._name import ZONE, PlanName, is_plan_file, place_of
-from regelwerk.voltage._plan import Plan, parse_file
+from regelwerk.voltage.file_name import ZONE, PlanName, is_plan_file, place_of
+from regelwerk.voltage.plan import Plan, parse_file
 
 
 @dataclass(frozen=True)

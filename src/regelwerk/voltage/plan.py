@@ -10,12 +10,12 @@ from functools import cached_property
 from pathlib import Path
 
 from regelwerk.results import Input, InputError
-from regelwerk.results._output import replacing
-from regelwerk.tables._encoding import whole_lines
-from regelwerk.tables._fields import FilePath, quoted
-from regelwerk.tables._sources import reading, shown
+from regelwerk.results.output import replacing
+from regelwerk.tables.fields import FilePath, quoted
+from regelwerk.tables.sources.encoding import whole_lines
+from regelwerk.tables.sources.files import reading, shown
 from regelwerk.timegrid import aware
-from regelwerk.voltage._name import ZONE, PlanName, place_of, quarters_in
+from regelwerk.voltage.file_name import ZONE, PlanName, place_of, quarters_in
 
 MOST_BYTES = 2_000_000
 _NODE = re.compile("[A-Z0-9][A-Z0-9 ]{1,6}")

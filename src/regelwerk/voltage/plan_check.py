@@ -19,13 +19,13 @@ from regelwerk.results import (
     Status,
     Table,
 )
-from regelwerk.results._check import against_limit, outcome
+from regelwerk.results.checks import against_limit, outcome
 from regelwerk.rulebooks import CH_VOLTAGE, VoltageRules
-from regelwerk.tables._fields import FilePath, quoted
+from regelwerk.tables.fields import FilePath, quoted
 from regelwerk.timegrid import epoch_ms
-from regelwerk.voltage._name import quarters_in
-from regelwerk.voltage._plan import Plan, node_key, parse_file, plan_text
-from regelwerk.voltage._rules import Finding, History, findings
+from regelwerk.voltage.file_name import quarters_in
+from regelwerk.voltage.plan import Plan, node_key, parse_file, plan_text
+from regelwerk.voltage.plan_rules import Finding, History, findings
 
 _MOST_PLOTS = 8
 _NAME_LENGTH = 7

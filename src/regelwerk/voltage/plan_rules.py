@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from regelwerk.rulebooks import VoltageRules
-from regelwerk.voltage._in_force import in_force
-from regelwerk.voltage._name import QUARTER
-from regelwerk.voltage._plan import Plan
+from regelwerk.voltage.file_name import QUARTER
+from regelwerk.voltage.in_force import in_force
+from regelwerk.voltage.plan import Plan
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from typing import Literal
 from lxml import etree
 
 from regelwerk.results import InputError
-from regelwerk.tables._encoding import whole_lines
-from regelwerk.tables._fields import FilePath, quoted
-from regelwerk.tables._sources import shown
-from regelwerk.voltage._name import FILE_NAME, PlanName
-from regelwerk.voltage._plan import read_content
+from regelwerk.tables.fields import FilePath, quoted
+from regelwerk.tables.sources.encoding import whole_lines
+from regelwerk.tables.sources.files import shown
+from regelwerk.voltage.file_name import FILE_NAME, PlanName
+from regelwerk.voltage.plan import read_content
 
 ANSWERS = ("ACK", "CONF", "NCNF")
 MARK = "_Spannungsplanstatus_"

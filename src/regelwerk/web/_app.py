@@ -13,22 +13,14 @@ from starlette.exceptions import HTTPException
 
 from regelwerk import __version__
 from regelwerk.results import InputError
-from regelwerk.service._base import RefusalError, Service
-from regelwerk.service._runner import Runner
-from regelwerk.web import (
-    _api_accounts,
-    _api_energy,
-    _api_jobs,
-    _api_operation,
-    _api_portfolio,
-    _api_tenders,
-    _login,
-    _pages,
-)
+from regelwerk.service.base import RefusalError, Service
+from regelwerk.service.judging.runner import Runner
+from regelwerk.web import _login, _pages
 from regelwerk.web._common import Json
 from regelwerk.web._field_names import without_options
 from regelwerk.web._guard import Guard
 from regelwerk.web._render import page
+from regelwerk.web.api import _accounts, _energy, _jobs, _operation, _portfolio, _tenders
 
 _DESCRIPTION = (
     "Send a token as `Authorization: Bearer TOKEN`. Instants are ISO 8601 in UTC. A refusal has a "
@@ -89,12 +81,12 @@ def build(service: Service, runs_jobs: bool = True) -> FastAPI:
     ):
         app.add_exception_handler(kind, _refused)
     for module in (
-        _api_jobs,
-        _api_portfolio,
-        _api_tenders,
-        _api_energy,
-        _api_operation,
-        _api_accounts,
+        _jobs,
+        _portfolio,
+        _tenders,
+        _energy,
+        _operation,
+        _accounts,
         _login,
         _pages,
     ):

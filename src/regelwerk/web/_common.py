@@ -16,8 +16,8 @@ from fastapi.responses import JSONResponse, Response, StreamingResponse
 from fastapi.security import HTTPBearer
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from regelwerk.service._base import ZONE, Service, User
-from regelwerk.tables._write import write_frames
+from regelwerk.service.base import ZONE, Service, User
+from regelwerk.tables.write import write_frames
 from regelwerk.timegrid import local_day
 from regelwerk.web._field_names import without_options
 

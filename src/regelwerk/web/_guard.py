@@ -11,8 +11,8 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from regelwerk.service._accounts import identify
-from regelwerk.service._base import Service
+from regelwerk.service.base import Service
+from regelwerk.service.team.accounts import identify
 
 SESSION_COOKIE = "regelwerk_session"
 UPLOAD_PATH = "/api/files"

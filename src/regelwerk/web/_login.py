@@ -9,12 +9,12 @@ from fastapi import APIRouter, Depends, Request
 from fastapi.responses import RedirectResponse, Response
 
 from regelwerk.results import InputError
-from regelwerk.service import _accounts
-from regelwerk.service._base import RefusalError
-from regelwerk.web._api_accounts import host_of
+from regelwerk.service.base import RefusalError
+from regelwerk.service.team import accounts
 from regelwerk.web._common import TheService
 from regelwerk.web._guard import SESSION_COOKIE, csrf_token, is_proven
 from regelwerk.web._render import page
+from regelwerk.web.api._accounts import host_of
 
 router = APIRouter(include_in_schema=False)
 _FORM_COOKIE = "regelwerk_form"
@@ -77,21 +77,21 @@ def login_form(request: Request) -> Response:
 @router.post("/login")
 def log_in(service: TheService, request: Request, fields: Fields) -> Response:
     def session() -> str:
-        return _accounts.log_in(service, fields["name"], fields["password"], host_of(request))
+        return accounts.log_in(service, fields["name"], fields["password"], host_of(request))
 
     return _enter(request, fields, session, "login")
 
 
 @router.get("/setup/{secret}")
 def setup_form(service: TheService, request: Request, secret: str) -> Response:
-    return _form(request, "setup", invited=_accounts.invited(service, secret))
+    return _form(request, "setup", invited=accounts.invited(service, secret))
 
 
 @router.post("/setup/{secret}")
 def set_up(service: TheService, request: Request, secret: str, fields: Fields) -> Response:
     def session() -> str:
-        return _accounts.accept(
+        return accounts.accept(
             service, secret, fields["password"], fields["name"], fields["organisation"]
         )
 
-    return _enter(request, fields, session, "setup", invited=_accounts.invited(service, secret))
+    return _enter(request, fields, session, "setup", invited=accounts.invited(service, secret))

@@ -7,25 +7,20 @@ from fastapi import APIRouter, Request
 from fastapi.responses import RedirectResponse, Response
 
 from regelwerk import market
-from regelwerk.jobs._demo import BATTERY_TOML
-from regelwerk.market._products import BY_NAME
-from regelwerk.market._steps import NEEDS, PRODUCTS
-from regelwerk.report._document import document
-from regelwerk.service import (
-    _accounts,
-    _activations,
-    _applications,
-    _bids,
-    _delivery,
-    _energy,
-    _jobs,
-    _live,
-    _portfolios,
-    _tenders,
-    _voltage,
-)
-from regelwerk.service._base import ZONE
-from regelwerk.service._kinds import EXAMPLES, KINDS
+from regelwerk.jobs.demo import BATTERY_TOML
+from regelwerk.market.capacity.steps import NEEDS, PRODUCTS
+from regelwerk.market.energy.products import BY_NAME
+from regelwerk.report.document import document
+from regelwerk.service.base import ZONE
+from regelwerk.service.judging import jobs as job_service
+from regelwerk.service.judging.kinds import EXAMPLES, KINDS
+from regelwerk.service.operation import live as live_service
+from regelwerk.service.operation import voltage as voltage_service
+from regelwerk.service.qualification import applications, portfolios
+from regelwerk.service.team import accounts
+from regelwerk.service.trading import activations, bids, delivery
+from regelwerk.service.trading import energy as energy_service
+from regelwerk.service.trading import tenders as tender_service
 from regelwerk.timegrid import local_day
 from regelwerk.web._common import Before, Days, Id, TheService, TheUser
 from regelwerk.web._render import page
@@ -50,20 +45,23 @@ def qualify(
         kinds=KINDS,
         examples=EXAMPLES,
         battery=battery,
-        jobs=_jobs.list_jobs(service, user, before),
+        jobs=job_service.list_jobs(service, user, before),
     )
 
 
 @router.get("/results/{id}")
 def result(request: Request, service: TheService, user: TheUser, id: Id) -> Response:
-    return page(request, "result", job=_jobs.read(service, user, id, with_view=True))
+    return page(request, "result", job=job_service.read(service, user, id, with_view=True))
 
 
 @router.get("/portfolio")
 def portfolio(request: Request, service: TheService, user: TheUser) -> Response:
-    own = _portfolios.read(service, user)
+    own = portfolios.read(service, user)
     jobs = (
-        [_jobs.read(service, user, own[part], with_view=True) for part in ("check", "certificates")]
+        [
+            job_service.read(service, user, own[part], with_view=True)
+            for part in ("check", "certificates")
+        ]
         if own
         else []
     )
@@ -72,16 +70,16 @@ def portfolio(request: Request, service: TheService, user: TheUser) -> Response:
         "portfolio",
         portfolio=own,
         jobs=jobs,
-        applications=_applications.list_applications(service, user),
+        applications=applications.list_applications(service, user),
     )
 
 
 @router.get("/applications/{id}")
 def application(request: Request, service: TheService, user: TheUser, id: Id) -> Response:
-    own = _applications.read(service, user, id)
+    own = applications.read(service, user, id)
     results = [
         job
-        for job in _jobs.list_jobs(service, user)
+        for job in job_service.list_jobs(service, user)
         if job["state"] == "done" and job["kind"] in KINDS
     ]
     results += [
@@ -89,14 +87,14 @@ def application(request: Request, service: TheService, user: TheUser, id: Id) ->
         for job in own["evidence"]
         if job["id"] not in {r["id"] for r in results}
     ]
-    dossier = _jobs.read(service, user, own["dossier"], with_view=True)
+    dossier = job_service.read(service, user, own["dossier"], with_view=True)
     return page(
         request,
         "application",
         application=own,
         dossier=dossier,
         results=results,
-        steps=_applications.STEPS,
+        steps=applications.STEPS,
     )
 
 
@@ -111,7 +109,7 @@ def tenders(request: Request, service: TheService, before: Before = None) -> Res
     return page(
         request,
         "tenders",
-        tenders=_tenders.list_tenders(service, before),
+        tenders=tender_service.list_tenders(service, before),
         periods=periods,
         needs=NEEDS,
     )
@@ -119,8 +117,12 @@ def tenders(request: Request, service: TheService, before: Before = None) -> Res
 
 @router.get("/tenders/{id}")
 def tender(request: Request, service: TheService, user: TheUser, id: Id) -> Response:
-    own = _tenders.read(service, id)
-    lines = _tenders.publication(service, id).splitlines()[1:] if own["state"] == "cleared" else []
+    own = tender_service.read(service, id)
+    lines = (
+        tender_service.publication(service, id).splitlines()[1:]
+        if own["state"] == "cleared"
+        else []
+    )
     offered = [p for p in PRODUCTS if {p, f"total{p[-1]}"} & set(own["demand"])]
     days = [local_day(edge, ZONE) for edge in (own["start"], own["end"] - timedelta(seconds=1))]
     published = list(csv.reader(lines[:_ROWS], delimiter=";"))
@@ -131,14 +133,14 @@ def tender(request: Request, service: TheService, user: TheUser, id: Id) -> Resp
         published=published,
         offered=offered,
         days=days,
-        **_bids.list_bids(service, user, id),
+        **bids.list_bids(service, user, id),
     )
 
 
 @router.get("/energy")
 def energy(request: Request, service: TheService, user: TheUser, days: Days) -> Response:
     results = {
-        name: getattr(_delivery, name)(service, user, *days) for name in ("coverage", "statement")
+        name: getattr(delivery, name)(service, user, *days) for name in ("coverage", "statement")
     }
     return page(
         request,
@@ -146,32 +148,32 @@ def energy(request: Request, service: TheService, user: TheUser, days: Days) -> 
         days=days,
         names=BY_NAME,
         most=_ROWS,
-        bids=_energy.list_bids(service, user, *days),
-        awards=_delivery.list_awards(service, user, *days),
-        activations=_activations.list_activations(service, user, *days),
+        bids=energy_service.list_bids(service, user, *days),
+        awards=delivery.list_awards(service, user, *days),
+        activations=activations.list_activations(service, user, *days),
         **{name: result and document(result, 20) for name, result in results.items()},
     )
 
 
 @router.get("/voltage")
 def voltage(request: Request, service: TheService, user: TheUser) -> Response:
-    return page(request, "voltage", agents=_voltage.overview(service, user))
+    return page(request, "voltage", agents=voltage_service.overview(service, user))
 
 
 @router.get("/live")
 def live(request: Request, service: TheService, user: TheUser) -> Response:
-    return page(request, "live", state=_live.read(service, user))
+    return page(request, "live", state=live_service.read(service, user))
 
 
 @router.get("/account")
 def account(
     request: Request, service: TheService, user: TheUser, before: Before = None
 ) -> Response:
-    users = _accounts.list_users(service, user) if user.role == "operator" else []
+    users = accounts.list_users(service, user) if user.role == "operator" else []
     return page(
         request,
         "account",
-        tokens=_accounts.list_tokens(service, user),
+        tokens=accounts.list_tokens(service, user),
         users=users,
         log=service.audit_log(user, before),
     )

@@ -8,10 +8,10 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from regelwerk import __version__
-from regelwerk.report._text import shown
-from regelwerk.service._base import ZONE
-from regelwerk.service._kinds import KINDS
-from regelwerk.signals._columns import PRODUCTS
+from regelwerk.report.text import shown
+from regelwerk.service.base import ZONE
+from regelwerk.service.judging.kinds import KINDS
+from regelwerk.signals.log.columns import PRODUCTS
 from regelwerk.timegrid import instant
 from regelwerk.web._field_names import with_field_names, without_options
 from regelwerk.web._guard import csrf_token

@@ -12,10 +12,10 @@ from pathlib import Path
 import uvicorn
 from fastapi import FastAPI
 
+from regelwerk.database.store import Store
 from regelwerk.results import InputError
-from regelwerk.service._accounts import setup_secret
-from regelwerk.service._base import Service
-from regelwerk.store._database import Store
+from regelwerk.service.base import Service
+from regelwerk.service.team.accounts import setup_secret
 from regelwerk.web._app import build
 
 _SETTINGS = "REGELWERK_SERVER"  # how the workers are told

@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from regelwerk.gateway._control import Situation
-from regelwerk.signals._slab import Floats
+from regelwerk.gateway.control._set_points import Situation
+from regelwerk.signals.log.slab import Floats
 
 _ACTIVATION_S = 300  # aFRR's time to full activation, DE-PQ §3.2.1
 _SHARE_OWED = 0.9

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.signals._slab import Floats
+from regelwerk.signals.log.slab import Floats
 
 
 @dataclass(frozen=True)

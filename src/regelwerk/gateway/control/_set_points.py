@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regelwerk.gateway._dispatch import MeritOrder, split
-from regelwerk.signals._columns import SIDES
-from regelwerk.signals._slab import Floats
+from regelwerk.gateway.control._dispatch import MeritOrder, split
+from regelwerk.signals.log.columns import SIDES
+from regelwerk.signals.log.slab import Floats
 
 _LONGEST_STEP_S = 2.0
 _EXACT_MW = 1e-6

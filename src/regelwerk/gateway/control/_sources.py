@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from regelwerk.link._settings import Source
+from regelwerk.telecontrol.settings import Source
 
 _LARGEST_MW = 10_000
 

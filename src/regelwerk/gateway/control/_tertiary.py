@@ -12,14 +12,14 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from regelwerk.archive._writer import durable
-from regelwerk.gateway._config import Activations
+from regelwerk.archive.writer import durable
 from regelwerk.gateway._faults import Faults
-from regelwerk.mail._message import compose, parse
-from regelwerk.mail._post import OutageError, Post, RefusedError
-from regelwerk.market import _entsoe
+from regelwerk.gateway.setup.config import Activations
+from regelwerk.mail.message import compose, parse
+from regelwerk.mail.post import OutageError, Post, RefusedError
+from regelwerk.market import entsoe
 from regelwerk.results import InputError
-from regelwerk.results._output import make_folder
+from regelwerk.results.output import make_folder
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.timegrid import instant
 
@@ -30,14 +30,14 @@ _KEPT = timedelta(days=2)
 NOT_WRITING = "writing to the plants is switched off"
 
 
-def ordered_mw(orders: tuple[_entsoe.Order, ...], seconds: float) -> float:
+def ordered_mw(orders: tuple[entsoe.Order, ...], seconds: float) -> float:
     def risen(edge: datetime) -> float:
         return min(1.0, max(0.0, (seconds - edge.timestamp()) / _RAMP_S + 0.5))
 
     return sum(order.mw * (risen(order.start) - risen(order.end)) for order in orders)
 
 
-def _identity(document: _entsoe.Document) -> tuple[str, int]:
+def _identity(document: entsoe.Document) -> tuple[str, int]:
     """The order's own name and revision, which outlast a new envelope."""
     name = document.root.get("order_MarketDocument.mRID")
     revision = name and document.root.get("order_MarketDocument.revisionNumber")
@@ -58,15 +58,15 @@ class Tertiary:
     ) -> None:
         self._settings, self._post, self._faults, self.refusal = settings, post, faults, refusal
         self._folder, self._seconds = base / settings.folder, seconds
-        self._known: dict[str, tuple[int, list[_entsoe.Order]]] = {}
-        self.orders: tuple[_entsoe.Order, ...] = ()
+        self._known: dict[str, tuple[int, list[entsoe.Order]]] = {}
+        self.orders: tuple[entsoe.Order, ...] = ()
         for name in ("accepted", "rejected", "acknowledgements", ".replies"):
             make_folder(self._folder / name)
         self._unanswered: list[Path] = []
         for path in sorted(self._folder.glob("accepted/*"), key=lambda path: path.stat().st_mtime):
             if time.time() - path.stat().st_mtime < _KEPT.total_seconds():
                 with contextlib.suppress(InputError):
-                    self._follow(_entsoe.parse(path.read_bytes(), path.name))
+                    self._follow(entsoe.parse(path.read_bytes(), path.name))
                     self._unanswered += [path] * (not self._answer_file(path).exists())
 
     def _now(self) -> datetime:
@@ -75,11 +75,11 @@ class Tertiary:
     def _answer_file(self, path: Path) -> Path:
         return self._folder / "acknowledgements" / path.name
 
-    def _follow(self, document: _entsoe.Document) -> None:
+    def _follow(self, document: entsoe.Document) -> None:
         """An order that comes again counts once, and its highest revision replaces all of it."""
         (name, revision), oldest = _identity(document), self._now() - _KEPT
         if revision >= self._known.get(name, (0,))[0]:
-            self._known[name] = revision, _entsoe.orders(document)
+            self._known[name] = revision, entsoe.orders(document)
         self._known = {
             name: known
             for name, known in self._known.items()
@@ -112,14 +112,14 @@ class Tertiary:
                     failure = error
         while self._unanswered:
             path = self._unanswered[-1]
-            self._acknowledge(path, _entsoe.parse(path.read_bytes(), path.name), None)
+            self._acknowledge(path, entsoe.parse(path.read_bytes(), path.name), None)
             self._unanswered.pop()
         if failure:
             raise failure
 
-    def _objection(self, document: _entsoe.Document) -> str | None:
+    def _objection(self, document: entsoe.Document) -> str | None:
         try:
-            orders = _entsoe.orders(document)
+            orders = entsoe.orders(document)
         except InputError as error:
             return error.cause
         if document.receiver != self._settings.party:
@@ -141,7 +141,7 @@ class Tertiary:
         # The digest keeps a name that is used again from replacing an earlier order.
         name, document = f"{path.stem[:100]}-{hashlib.sha256(content).hexdigest()[:12]}.xml", None
         try:
-            document = _entsoe.parse(content, path.name)
+            document = entsoe.parse(content, path.name)
             objection = self._objection(document)
         except InputError as error:
             if abs(time.time() - path.stat().st_mtime) < _SETTLING_S:
@@ -158,9 +158,9 @@ class Tertiary:
         path.replace(self._folder / "rejected" / name)
         self._faults.event("rejected order", f"The order {path.name} was rejected: {objection}")
 
-    def _acknowledge(self, path: Path, document: _entsoe.Document, objection: str | None) -> None:
+    def _acknowledge(self, path: Path, document: entsoe.Document, objection: str | None) -> None:
         with contextlib.suppress(InputError):  # such as an acknowledgement, which gets none
-            answer = _entsoe.acknowledgement(document, self._now(), objection)
+            answer = entsoe.acknowledgement(document, self._now(), objection)
             with durable(self._answer_file(path)) as stream:
                 stream.write(answer)
 

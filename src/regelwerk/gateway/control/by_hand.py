@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from regelwerk.results import InputError
-from regelwerk.results._output import replacing
+from regelwerk.results.output import replacing
 
 
 @dataclass(frozen=True)

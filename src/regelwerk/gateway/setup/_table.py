@@ -8,9 +8,9 @@ from pathlib import Path
 import polars as pl
 
 from regelwerk.results import InputError
-from regelwerk.tables._fields import Field, ReadLog, quoted
-from regelwerk.tables._register import Register, one_table, read_register
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.fields import Field, ReadLog, quoted
+from regelwerk.tables.registers.register import Register, one_table, read_register
+from regelwerk.tables.sources.sheet import ROW
 
 _RAMP = "ramp_mw_per_s"
 # The reader's advice names options that `link` does not have.

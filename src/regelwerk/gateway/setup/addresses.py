@@ -7,11 +7,11 @@ from pathlib import Path
 import polars as pl
 
 from regelwerk.gateway._forming import Offered
-from regelwerk.link._settings import LAST_ADDRESS, Source, StationSettings
 from regelwerk.results import InputError
-from regelwerk.signals._columns import column
-from regelwerk.tables._fields import ReadLog
-from regelwerk.tables._register import read_register
+from regelwerk.signals.log.columns import column
+from regelwerk.tables.fields import ReadLog
+from regelwerk.tables.registers.register import read_register
+from regelwerk.telecontrol.settings import LAST_ADDRESS, Source, StationSettings
 
 _FIELDS = (column("signal", "text", "name", True), column("address", "number", "ioa adresse", True))
 

@@ -5,10 +5,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from regelwerk.link._settings import Device, Host, Port, Seconds, Source, StationSettings
-from regelwerk.mail._account import Account, Address
+from regelwerk.mail.account import Account, Address
 from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS, SignalRules
-from regelwerk.tables._settings import Settings
+from regelwerk.tables.registers.settings import Settings
+from regelwerk.telecontrol.settings import Device, Host, Port, Seconds, Source, StationSettings
 
 
 class Activations(Settings):

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from regelwerk.results import InputError
-from regelwerk.results._output import make_folder, replacing
+from regelwerk.results.output import make_folder, replacing
 
 _UNITS = {
     "ch": """\

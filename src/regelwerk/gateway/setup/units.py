@@ -9,17 +9,25 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from regelwerk.gateway._config import Config
-from regelwerk.gateway._table import read_table
-from regelwerk.link._devices import FORMATS, Point
-from regelwerk.link._settings import LAST_ADDRESS
+from regelwerk.gateway.setup._table import read_table
+from regelwerk.gateway.setup.config import Config
 from regelwerk.results import InputError
-from regelwerk.signals._awards import Awards, read_awards
-from regelwerk.signals._columns import GERMAN, PRODUCTS, SIDES, SWISS, TIME, column, flag_impossible
-from regelwerk.signals._slab import Floats
-from regelwerk.tables._fields import Field, ReadLog, quoted
-from regelwerk.tables._register import Register
-from regelwerk.tables._sheet import ROW
+from regelwerk.signals.afterwards.awards import Awards, read_awards
+from regelwerk.signals.log.columns import (
+    GERMAN,
+    PRODUCTS,
+    SIDES,
+    SWISS,
+    TIME,
+    column,
+    flag_impossible,
+)
+from regelwerk.signals.log.slab import Floats
+from regelwerk.tables.fields import Field, ReadLog, quoted
+from regelwerk.tables.registers.register import Register
+from regelwerk.tables.sources.sheet import ROW
+from regelwerk.telecontrol.devices import FORMATS, Point
+from regelwerk.telecontrol.settings import LAST_ADDRESS
 from regelwerk.timegrid import QUARTER_MS
 
 WRITTEN = ("setpoint_mw", "power_setpoint_mw")

@@ -11,11 +11,11 @@ import numpy as np
 import polars as pl
 
 from regelwerk import signals
-from regelwerk.gateway._addresses import address_list, assign
 from regelwerk.gateway._forming import Offered
-from regelwerk.link._settings import StationSettings
-from regelwerk.link._station import Station
-from regelwerk.tables._fields import ReadOptions
+from regelwerk.gateway.setup.addresses import address_list, assign
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.telecontrol.settings import StationSettings
+from regelwerk.telecontrol.station import Station
 
 log = logging.getLogger("regelwerk.link")
 

@@ -14,16 +14,16 @@ import polars as pl
 from hat.drivers import iec104, net
 
 from regelwerk import prequal
-from regelwerk.archive._reader import frames
-from regelwerk.gateway._by_hand import ByHand
-from regelwerk.gateway._config import Config
-from regelwerk.gateway._control import first_of
-from regelwerk.gateway._example import write_example
-from regelwerk.gateway._gateway import Clock, Gateway
-from regelwerk.gateway._run import connected
+from regelwerk.archive.reader import frames
+from regelwerk.gateway.control._set_points import first_of
+from regelwerk.gateway.control.by_hand import ByHand
+from regelwerk.gateway.cycle import Clock, Gateway
+from regelwerk.gateway.run import connected
+from regelwerk.gateway.setup.config import Config
+from regelwerk.gateway.setup.example import write_example
 from regelwerk.results import InputError, Result
-from regelwerk.signals._slab import Floats
-from regelwerk.tables._fields import Progress, no_progress, quoted
+from regelwerk.signals.log.slab import Floats
+from regelwerk.tables.fields import Progress, no_progress, quoted
 
 _SIGNAL, _TEST_SIGNAL = 0xFFFFFE, 0xFFFFFF
 _MODELLED = "This is a rehearsal with a simulated plant. It proves nothing about the real one."

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from regelwerk.market import _demand
-from regelwerk.market._calendar import Period, period
-from regelwerk.market._capacity_bids import ranked
-from regelwerk.market._merit_order import merit_order
-from regelwerk.market._outcome import AWARD_COLUMNS, Outcome
-from regelwerk.market._publish import publish
-from regelwerk.market._rounds import both_rounds, read_round
-from regelwerk.market._select import select
-from regelwerk.market._sheets import (
+from regelwerk.market.capacity import demand as demands
+from regelwerk.market.capacity._merit_order import merit_order
+from regelwerk.market.capacity._outcome import AWARD_COLUMNS, Outcome
+from regelwerk.market.capacity._rounds import both_rounds, read_round
+from regelwerk.market.capacity.bids import ranked
+from regelwerk.market.capacity.calendar import Period, period
+from regelwerk.market.capacity.solver._select import select
+from regelwerk.market.published._write import publish
+from regelwerk.market.sheets import (
     Row,
     breach_check,
     breach_table,
@@ -23,10 +23,10 @@ from regelwerk.market._sheets import (
     write_rows,
 )
 from regelwerk.results import InputError, Result, Table
-from regelwerk.results._output import check_target
+from regelwerk.results.output import check_target
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import aware
 
 
@@ -69,7 +69,7 @@ def clear(
     to another. `explain` names the bids or providers whose winning prices are wanted; a small
     tender gets them unasked. `out` gets the awards, and `publication` the anonymised result.
     """
-    needs, log, notes = _demand.needs_of(demand), ReadLog(), list[str]()
+    needs, log, notes = demands.needs_of(demand), ReadLog(), list[str]()
     delivery = None if tender is None else period(tender)
     closes, second_closes = (time and aware(time, rules.zone) for time in (closes, second_closes))
     check_outputs(out)
@@ -84,14 +84,14 @@ def clear(
     frame, steps = ranked(offered.frame)
     if second_round is not None:
         further = read_round(second_round, second_closes, rules, options, log)
-        if _demand.lacking(steps, needs).any():
+        if demands.lacking(steps, needs).any():
             offered, closes = both_rounds(offered, further), second_closes
             frame, steps = ranked(offered.frame)
         else:
             notes.append("The first round had no deficit, so the second's bids were left out.")
-    needs = _demand.shifted(steps, needs, shift, notes) if shift else needs
-    needs = _demand.reduced(steps, needs, reduce_up_to_mw, notes) if reduce_up_to_mw else needs
-    shown = sorted({*map(_demand.place, demand), *np.flatnonzero(needs).tolist()})
+    needs = demands.shifted(steps, needs, shift, notes) if shift else needs
+    needs = demands.reduced(steps, needs, reduce_up_to_mw, notes) if reduce_up_to_mw else needs
+    shown = sorted({*map(demands.place, demand), *np.flatnonzero(needs).tolist()})
     outcome = Outcome(frame, steps, needs, select(steps, needs), shown)
 
     times: Row = {"start": delivery.start, "end": delivery.end} if delivery else {}

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from regelwerk.market._money import money
-from regelwerk.market._select import Selection, select
-from regelwerk.market._sheets import Row
-from regelwerk.market._steps import COUNTS, PRODUCTS, Ints, Steps, deficit
+from regelwerk.market.capacity.solver._select import Selection, select
+from regelwerk.market.capacity.steps import COUNTS, PRODUCTS, Ints, Steps, deficit
+from regelwerk.market.money import money
+from regelwerk.market.sheets import Row
 
 COLUMNS = {
     "bid": "Bid",

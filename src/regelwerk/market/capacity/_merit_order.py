@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from regelwerk.market._steps import PRODUCTS, Ints, Steps
+from regelwerk.market.capacity.steps import PRODUCTS, Ints, Steps
 from regelwerk.results import Line, Marks, Panel, Plot, Span
 
 _SHOWN_DEMANDS = 3

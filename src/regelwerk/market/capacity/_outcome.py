@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from regelwerk.market import _explain
-from regelwerk.market._money import money
-from regelwerk.market._select import Selection
-from regelwerk.market._sheets import Row
-from regelwerk.market._steps import NEEDS, Ints, Steps, deficit
+from regelwerk.market.capacity import _explain
+from regelwerk.market.capacity.solver._select import Selection
+from regelwerk.market.capacity.steps import NEEDS, Ints, Steps, deficit
+from regelwerk.market.money import money
+from regelwerk.market.sheets import Row
 from regelwerk.results import Check, InputError, Status, Table
-from regelwerk.results._check import against_limit
-from regelwerk.tables._fields import quoted
+from regelwerk.results.checks import against_limit
+from regelwerk.tables.fields import quoted
 
 AWARD_COLUMNS = {
     "bid": "Bid",

@@ -4,13 +4,13 @@ from datetime import datetime
 
 import polars as pl
 
-from regelwerk.market._capacity_bids import CapacityBids, judged, read_steps
-from regelwerk.market._sheets import Breach
+from regelwerk.market.capacity.bids import CapacityBids, judged, read_steps
+from regelwerk.market.sheets import Breach
 from regelwerk.results import InputError
 from regelwerk.rulebooks import MarketRules
-from regelwerk.tables._fields import ReadLog, ReadOptions
-from regelwerk.tables._read import Data
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.fields import ReadLog, ReadOptions
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.sheet import ROW
 
 _FROZEN = "CH-aFRR §4(3)(a); CH-mFRR §3.2(3)(a)", "a bid of the first round cannot be changed"
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from regelwerk.market._calendar import periods_holding
-from regelwerk.market._capacity_bids import CAPACITY_PRODUCT
-from regelwerk.market._money import is_finer, scaled
-from regelwerk.market._sheets import MW, PRICE, PROVIDER, SOLE_PROVIDER, START, column, read_plainly
+from regelwerk.market.capacity.bids import CAPACITY_PRODUCT
+from regelwerk.market.capacity.calendar import periods_holding
+from regelwerk.market.money import is_finer, scaled
+from regelwerk.market.sheets import MW, PRICE, PROVIDER, SOLE_PROVIDER, START, column, read_plainly
 from regelwerk.results import InputError
-from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Fault, find_tables
+from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
+from regelwerk.tables.registers.register import Fault, find_tables
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import epoch_ms
 
 _FIELDS = (

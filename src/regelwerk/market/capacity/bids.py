@@ -6,8 +6,9 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from regelwerk.market._money import is_finer, scaled
-from regelwerk.market._sheets import (
+from regelwerk.market.capacity.steps import PRODUCTS, Steps
+from regelwerk.market.money import is_finer, scaled
+from regelwerk.market.sheets import (
     BID,
     MW,
     PRICE,
@@ -18,13 +19,12 @@ from regelwerk.market._sheets import (
     column,
     read_table,
 )
-from regelwerk.market._steps import PRODUCTS, Steps
 from regelwerk.results import InputError
 from regelwerk.rulebooks import MarketRules
-from regelwerk.tables._fields import Field, ReadLog, ReadOptions
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Register, RegisterTable, one_table
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.fields import Field, ReadLog, ReadOptions
+from regelwerk.tables.registers.register import Register, RegisterTable, one_table
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.sheet import ROW
 from regelwerk.timegrid import epoch_ms, local_text
 
 CAPACITY_PRODUCT = column("product", "text", "produkt produit", choices=PRODUCTS)

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, time, timedelta
 
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.tables._fields import quoted
+from regelwerk.tables.fields import quoted
 from regelwerk.timegrid import find_zone
 
 BLOCK_HOURS = 4

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from regelwerk.market._select import select
-from regelwerk.market._steps import NEEDS, PRODUCTS, Ints, Steps, deficit
+from regelwerk.market.capacity.solver._select import select
+from regelwerk.market.capacity.steps import NEEDS, PRODUCTS, Ints, Steps, deficit
 from regelwerk.results import InputError
-from regelwerk.tables._fields import quoted
+from regelwerk.tables.fields import quoted
 
 MOST_DEMAND_MW = 2000
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 
-from regelwerk.market._activations import FIELDS, Activation
-from regelwerk.market._book import Book
-from regelwerk.market._energy_rules import sound_bids
-from regelwerk.market._needs import Need, national, read_needs
-from regelwerk.market._platforms import against_the_bid, against_the_groups, read_platforms
-from regelwerk.market._sheets import (
+from regelwerk.market.energy._needs import Need, national, read_needs
+from regelwerk.market.energy.activations import FIELDS, Activation
+from regelwerk.market.energy.bid_rules import sound_bids
+from regelwerk.market.energy.book import Book
+from regelwerk.market.energy.platforms import against_the_bid, against_the_groups, read_platforms
+from regelwerk.market.sheets import (
     Breach,
     Row,
     breach_check,
@@ -19,10 +19,10 @@ from regelwerk.market._sheets import (
     write_rows,
 )
 from regelwerk.results import Check, InputError, Result, Table
-from regelwerk.results._check import against_limit
+from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, general
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, general
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import QUARTER_MS, instant
 
 _SHOWN = {

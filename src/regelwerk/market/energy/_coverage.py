@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 
-from regelwerk.market._awards import read_awards
-from regelwerk.market._energy_rules import sound_bids
-from regelwerk.market._gaps import Gap, closing_bids, duties, gaps_in
 from regelwerk.market._owners import owned, owner
-from regelwerk.market._sheets import (
+from regelwerk.market.capacity.awards import read_awards
+from regelwerk.market.energy._coverage_gaps import Gap, closing_bids, duties, gaps_in
+from regelwerk.market.energy.bid_rules import sound_bids
+from regelwerk.market.sheets import (
     breach_check,
     breach_table,
     check_outputs,
@@ -17,10 +17,10 @@ from regelwerk.market._sheets import (
     write_rows,
 )
 from regelwerk.results import Check, InputError, Result, Table
-from regelwerk.results._check import against_limit
+from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, general
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, general
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import instant
 
 _COLUMNS = {

@@ -8,10 +8,10 @@ from functools import lru_cache
 from itertools import count
 from typing import NamedTuple
 
-from regelwerk.market._awards import Award
-from regelwerk.market._calendar import periods_holding
-from regelwerk.market._energy_bids import EnergyBid
-from regelwerk.market._sheets import Row
+from regelwerk.market.capacity.awards import Award
+from regelwerk.market.capacity.calendar import periods_holding
+from regelwerk.market.energy.bids import EnergyBid
+from regelwerk.market.sheets import Row
 from regelwerk.results import InputError
 from regelwerk.rulebooks import MarketRules
 from regelwerk.timegrid import QUARTER_MS, instant

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from regelwerk.market._activations import ORDERED, Activation
-from regelwerk.market._book import Book
-from regelwerk.market._dispatch import Offer, dispatch
-from regelwerk.market._money import is_finer, scaled
-from regelwerk.market._products import MINUTES, MODE, latest_order_ms
-from regelwerk.market._sheets import MW, START, read_sheet
+from regelwerk.market.energy._dispatch import Offer, dispatch
+from regelwerk.market.energy.activations import ORDERED, Activation
+from regelwerk.market.energy.book import Book
+from regelwerk.market.energy.products import MINUTES, MODE, latest_order_ms
+from regelwerk.market.money import is_finer, scaled
+from regelwerk.market.sheets import MW, START, read_sheet
 from regelwerk.results import InputError
 from regelwerk.rulebooks import MarketRules
-from regelwerk.tables._fields import ReadLog, ReadOptions
-from regelwerk.tables._read import Data
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.fields import ReadLog, ReadOptions
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.sheet import ROW
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant, local_text
 
 _MOST_NEED_MW = 5000

@@ -6,8 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from regelwerk.market._money import is_finer, money, scaled
-from regelwerk.market._products import (
+from regelwerk.market.energy.products import (
     BY_NAME,
     ENERGY_PRODUCT,
     MINUTES,
@@ -17,7 +16,8 @@ from regelwerk.market._products import (
     latest_order_ms,
     sign_of,
 )
-from regelwerk.market._sheets import (
+from regelwerk.market.money import is_finer, money, scaled
+from regelwerk.market.sheets import (
     MW,
     PROVIDER,
     SOLE_PROVIDER,
@@ -28,10 +28,10 @@ from regelwerk.market._sheets import (
     read_table,
 )
 from regelwerk.rulebooks import MarketRules
-from regelwerk.tables._fields import Field, ReadLog, ReadOptions
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Register, find_tables
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.fields import Field, ReadLog, ReadOptions
+from regelwerk.tables.registers.register import Register, find_tables
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.sheet import ROW
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant, local_text
 
 ORDERED = column("ordered", "time", "abrufzeit abgerufen", required=False)

@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
-from regelwerk.market._energy_bids import EnergyBid, read_energy_bids
-from regelwerk.market._products import gate_ms
-from regelwerk.market._sheets import MINUTE_MS, Breach
+from regelwerk.market.energy.bids import EnergyBid, read_energy_bids
+from regelwerk.market.energy.products import gate_ms
+from regelwerk.market.sheets import MINUTE_MS, Breach
 from regelwerk.rulebooks import MarketRules
-from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant, local_text
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from regelwerk.market._money import is_finer, scaled
-from regelwerk.market._products import BY_NAME, ENERGY_PRODUCT, MINUTES, sign_of
-from regelwerk.market._sheets import (
+from regelwerk.market.energy.products import BY_NAME, ENERGY_PRODUCT, MINUTES, sign_of
+from regelwerk.market.money import is_finer, scaled
+from regelwerk.market.sheets import (
     BID,
     MW,
     PRICE,
@@ -18,11 +18,11 @@ from regelwerk.market._sheets import (
     column,
     read_sheet,
 )
-from regelwerk.rulebooks._market import CONDITIONS, EnergyProduct
-from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Fault, Register
-from regelwerk.tables._sheet import ROW
+from regelwerk.rulebooks.market import CONDITIONS, EnergyProduct
+from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
+from regelwerk.tables.registers.register import Fault, Register
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.sheet import ROW
 
 GROUPS = ("linked", "multipart", "exclusive")
 FIELDS = (

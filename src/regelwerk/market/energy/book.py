@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
-from regelwerk.market._activations import Activation
-from regelwerk.market._energy_bids import EnergyBid
-from regelwerk.market._energy_rules import groups_of
-from regelwerk.rulebooks._market import CONDITIONS
-from regelwerk.tables._fields import quoted
+from regelwerk.market.energy.activations import Activation
+from regelwerk.market.energy.bid_rules import groups_of
+from regelwerk.market.energy.bids import EnergyBid
+from regelwerk.rulebooks.market import CONDITIONS
+from regelwerk.tables.fields import quoted
 
 
 class Book:

@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from regelwerk.market._activations import Activation, activation_sheets, breaches_of, from_row
-from regelwerk.market._book import Book
-from regelwerk.market._sheets import Breach
+from regelwerk.market.energy.activations import Activation, activation_sheets, breaches_of, from_row
+from regelwerk.market.energy.book import Book
+from regelwerk.market.sheets import Breach
 from regelwerk.rulebooks import MarketRules
-from regelwerk.tables._fields import ReadLog, ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import ReadLog, ReadOptions
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import QUARTER_MS
 
 _FROM_THE_BID = ("activation", "product", "bid_price")

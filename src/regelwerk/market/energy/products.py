@@ -1,8 +1,8 @@
 """The energy products by name, and the times that their rules set."""
 
-from regelwerk.market._sheets import MINUTE_MS, column
+from regelwerk.market.sheets import MINUTE_MS, column
 from regelwerk.rulebooks import MarketRules
-from regelwerk.rulebooks._market import ENERGY_PRODUCTS, EnergyProduct
+from regelwerk.rulebooks.market import ENERGY_PRODUCTS, EnergyProduct
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS
 
 BY_NAME = {product.name(sign): product for product in ENERGY_PRODUCTS for sign in product.signs}

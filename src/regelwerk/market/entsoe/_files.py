@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-from regelwerk.market._entsoe._model import Document
-from regelwerk.market._entsoe._xml import MOST_BYTES, parse, serialise
+from regelwerk.market.entsoe.schema._model import Document
+from regelwerk.market.entsoe.schema._xml import MOST_BYTES, parse, serialise
 from regelwerk.results import Input, InputError
-from regelwerk.results._output import check_target, make_folder, replacing
-from regelwerk.tables._fields import FilePath, ReadLog, quoted
-from regelwerk.tables._sources import shown
+from regelwerk.results.output import check_target, make_folder, replacing
+from regelwerk.tables.fields import FilePath, ReadLog, quoted
+from regelwerk.tables.sources.files import shown
 
 
 def load(file: FilePath, log: ReadLog) -> Document:

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from regelwerk.market._entsoe._model import Document
-from regelwerk.market._sheets import Row
+from regelwerk.market.entsoe.schema._model import Document
+from regelwerk.market.sheets import Row
 from regelwerk.results import Check, Result, Status, Table
-from regelwerk.results._check import against_limit
+from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import CH_MARKET, Rules
-from regelwerk.tables._fields import ReadLog
-from regelwerk.tables._sources import shown
+from regelwerk.tables.fields import ReadLog
+from regelwerk.tables.sources.files import shown
 
 STANDARD = "IEC 62325-451"
 SWISS_DIALECT = (

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from regelwerk.market._capacity_bids import judged, ranked, read_steps
-from regelwerk.market._money import money
-from regelwerk.market._published import is_comparable, tender_steps
-from regelwerk.market._select import select
-from regelwerk.market._sheets import column
-from regelwerk.market._steps import Steps
+from regelwerk.market.capacity.bids import judged, ranked, read_steps
+from regelwerk.market.capacity.solver._select import select
+from regelwerk.market.capacity.steps import Steps
+from regelwerk.market.money import money
+from regelwerk.market.published._read import is_comparable, tender_steps
+from regelwerk.market.sheets import column
 from regelwerk.results import InputError
 from regelwerk.rulebooks import MarketRules
-from regelwerk.tables._fields import ReadLog, ReadOptions
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Fault
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.fields import ReadLog, ReadOptions
+from regelwerk.tables.registers.register import Fault
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.sheet import ROW
 
 _FIELDS = (column("tender", "text", "ausschreibung", False), column("block", "text", "", False))
 _WEEK = "week"

@@ -3,14 +3,14 @@
 import numpy as np
 import polars as pl
 
-from regelwerk.market._money import scaled
-from regelwerk.market._sheets import column, read_plainly
-from regelwerk.market._steps import COUNTS, PRODUCTS, Ints, Steps
+from regelwerk.market.capacity.steps import COUNTS, PRODUCTS, Ints, Steps
+from regelwerk.market.money import scaled
+from regelwerk.market.sheets import column, read_plainly
 from regelwerk.results import InputError
-from regelwerk.tables._fields import ReadLog, ReadOptions
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Register, RegisterTable, find_tables
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.fields import ReadLog, ReadOptions
+from regelwerk.tables.registers.register import Register, RegisterTable, find_tables
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.sheet import ROW
 
 _FIELDS = (
     column("tender", "text", "ausschreibung"),

@@ -4,16 +4,16 @@ from typing import Any
 
 import polars as pl
 
-from regelwerk.market._money import money
-from regelwerk.market._own_bids import auctions, own_awards, read_own_bids
-from regelwerk.market._published import is_comparable, read_published, tender_steps
-from regelwerk.market._select import select
-from regelwerk.market._sheets import Row, result
+from regelwerk.market.capacity.solver._select import select
+from regelwerk.market.money import money
+from regelwerk.market.published._own_bids import auctions, own_awards, read_own_bids
+from regelwerk.market.published._read import is_comparable, read_published, tender_steps
+from regelwerk.market.sheets import Row, result
 from regelwerk.results import Check, Result, Status, Table
-from regelwerk.results._check import against_limit
+from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import Progress, ReadLog, ReadOptions, general, no_progress
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import Progress, ReadLog, ReadOptions, general, no_progress
+from regelwerk.tables.series.read import Data
 
 _KEYS = {"tender": "Tender", "description": "Description"}
 _DIFFERENCES = _KEYS | {"mw": "MW", "published_chf": "Published (CHF)", "least_chf": "Least (CHF)"}

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import polars as pl
 
-from regelwerk.market._calendar import Period
-from regelwerk.market._money import money, rounded
-from regelwerk.results._output import replacing
+from regelwerk.market.capacity.calendar import Period
+from regelwerk.market.money import money, rounded
+from regelwerk.results.output import replacing
 from regelwerk.timegrid import find_zone
 
 _HEADINGS = (

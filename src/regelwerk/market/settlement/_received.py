@@ -2,17 +2,17 @@
 
 import polars as pl
 
-from regelwerk.market._lines import KEY_COLUMNS, Key, Line, summed
-from regelwerk.market._money import money, scaled
-from regelwerk.market._products import BY_NAME
-from regelwerk.market._settle import WH_PER_MWH
-from regelwerk.market._sheets import PROVIDER, SOLE_PROVIDER, START, Row, column, read_plainly
-from regelwerk.market._steps import PRODUCTS
+from regelwerk.market.capacity.steps import PRODUCTS
+from regelwerk.market.energy.products import BY_NAME
+from regelwerk.market.money import money, scaled
+from regelwerk.market.settlement.lines import KEY_COLUMNS, Key, Line, summed
+from regelwerk.market.settlement.tertiary import WH_PER_MWH
+from regelwerk.market.sheets import PROVIDER, SOLE_PROVIDER, START, Row, column, read_plainly
 from regelwerk.results import Check, InputError, Status
-from regelwerk.results._check import against_limit
-from regelwerk.tables._fields import ReadLog, ReadOptions
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import one_table
+from regelwerk.results.checks import against_limit
+from regelwerk.tables.fields import ReadLog, ReadOptions
+from regelwerk.tables.registers.register import one_table
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import instant
 
 _FIELDS = (

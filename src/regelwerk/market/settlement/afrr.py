@@ -8,14 +8,15 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 
-from regelwerk.market._awards import Award, read_awards
-from regelwerk.market._book import Book
-from regelwerk.market._energy_bids import EnergyBid
-from regelwerk.market._energy_rules import sound_bids
-from regelwerk.market._money import rounded
 from regelwerk.market._owners import owned, owner
-from regelwerk.market._settle import COLUMNS, Quarter, totals
-from regelwerk.market._sheets import (
+from regelwerk.market.capacity.awards import Award, read_awards
+from regelwerk.market.energy.bid_rules import sound_bids
+from regelwerk.market.energy.bids import EnergyBid
+from regelwerk.market.energy.book import Book
+from regelwerk.market.money import rounded
+from regelwerk.market.settlement.afrr_signal import Signal, read_signal
+from regelwerk.market.settlement.tertiary import COLUMNS, Quarter, totals
+from regelwerk.market.sheets import (
     SIGNS,
     breach_check,
     breach_table,
@@ -23,12 +24,11 @@ from regelwerk.market._sheets import (
     result,
     write_rows,
 )
-from regelwerk.market._signal import Signal, read_signal
 from regelwerk.results import Check, InputError, Result, Status, Table
-from regelwerk.results._check import against_limit
+from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, general
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, general
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import HOUR_MS, instant, local_text
 
 _SHOWN = {key: title for key, title in COLUMNS.items() if key != "activation"}

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from regelwerk.market._money import scaled
-from regelwerk.market._sheets import column, read_table
+from regelwerk.market.money import scaled
+from regelwerk.market.sheets import column, read_table
 from regelwerk.results import InputError
-from regelwerk.tables._fields import SETPOINT, TIME, ReadLog, ReadOptions
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import find_tables
+from regelwerk.tables.fields import SETPOINT, TIME, ReadLog, ReadOptions
+from regelwerk.tables.registers.register import find_tables
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import QUARTER_MS
 
 _FIELDS = (

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from regelwerk.market._awards import Award
-from regelwerk.market._money import money
-from regelwerk.market._settle import WH_PER_MWH, Quarter
-from regelwerk.market._sheets import Row
-from regelwerk.market._steps import PRODUCTS
+from regelwerk.market.capacity.awards import Award
+from regelwerk.market.capacity.steps import PRODUCTS
+from regelwerk.market.money import money
+from regelwerk.market.settlement.tertiary import WH_PER_MWH, Quarter
+from regelwerk.market.sheets import Row
 
 KEY_COLUMNS = {"provider": "Provider", "product": "Product", "start": "Start"}
 Key = tuple[str, str, int]

@@ -5,22 +5,22 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from regelwerk.market import _received
-from regelwerk.market._activations import read_activations
-from regelwerk.market._afrr import Split
-from regelwerk.market._awards import read_awards
-from regelwerk.market._energy_rules import sound_bids
-from regelwerk.market._lines import KEY_COLUMNS, Key, Line, lines_of, narrowed, summed
-from regelwerk.market._money import money
 from regelwerk.market._owners import owned, owner
-from regelwerk.market._settle import activation_checks, price_doubts, quarters
-from regelwerk.market._sheets import breach_check, check_outputs, result, span_ms, write_rows
-from regelwerk.market._signal import read_signal
-from regelwerk.market._steps import PRODUCTS
+from regelwerk.market.capacity.awards import read_awards
+from regelwerk.market.capacity.steps import PRODUCTS
+from regelwerk.market.energy.activations import read_activations
+from regelwerk.market.energy.bid_rules import sound_bids
+from regelwerk.market.money import money
+from regelwerk.market.settlement import _received
+from regelwerk.market.settlement.afrr import Split
+from regelwerk.market.settlement.afrr_signal import read_signal
+from regelwerk.market.settlement.lines import KEY_COLUMNS, Key, Line, lines_of, narrowed, summed
+from regelwerk.market.settlement.tertiary import activation_checks, price_doubts, quarters
+from regelwerk.market.sheets import breach_check, check_outputs, result, span_ms, write_rows
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, general, quoted
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, general, quoted
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import instant
 
 _LINES = KEY_COLUMNS | {

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
 
-from regelwerk.market._activations import Activation, breaches_of, read_activations
-from regelwerk.market._money import apportioned, money
-from regelwerk.market._sheets import (
+from regelwerk.market.energy.activations import Activation, breaches_of, read_activations
+from regelwerk.market.money import apportioned, money
+from regelwerk.market.sheets import (
     MINUTE_MS,
     Row,
     breach_check,
@@ -17,10 +17,10 @@ from regelwerk.market._sheets import (
     write_rows,
 )
 from regelwerk.results import Check, Result, Status, Table
-from regelwerk.results._check import against_limit
+from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, quoted
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, quoted
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant, local_text
 
 COLUMNS = {

@@ -10,14 +10,14 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from regelwerk.portfolio._checklist import Proof
-from regelwerk.portfolio._fields import POWERS
+from regelwerk.portfolio.application._checklist import Proof
+from regelwerk.portfolio.register.fields import POWERS
 from regelwerk.results import Input, InputError, Plot, Result, Status
-from regelwerk.results._check import worst
+from regelwerk.results.checks import worst
 from regelwerk.rulebooks import PortfolioRules
-from regelwerk.tables._encoding import whole_lines
-from regelwerk.tables._fields import FilePath
-from regelwerk.tables._sources import reading, shown
+from regelwerk.tables.fields import FilePath
+from regelwerk.tables.sources.encoding import whole_lines
+from regelwerk.tables.sources.files import reading, shown
 from regelwerk.timegrid import add_months, local_day
 
 Objection = tuple[Status, str]

@@ -7,20 +7,20 @@ from typing import Any
 
 import polars as pl
 
-from regelwerk.portfolio._check import result, structure_check
-from regelwerk.portfolio._checklist import Proof, Requirement, checklist
-from regelwerk.portfolio._evidence import Claim, Evidence, read_evidence
-from regelwerk.portfolio._fields import GROUPS, POWERS, PRODUCTS, UNITS
-from regelwerk.portfolio._load import loaded
-from regelwerk.portfolio._model import Portfolio, offers, rules_for
-from regelwerk.portfolio._offer import Pool
-from regelwerk.portfolio._validity import Validity
+from regelwerk.portfolio.application._checklist import Proof, Requirement, checklist
+from regelwerk.portfolio.application._evidence import Claim, Evidence, read_evidence
+from regelwerk.portfolio.lifecycle._validity import Validity
+from regelwerk.portfolio.offering._pool_offer import Pool
+from regelwerk.portfolio.register._load import loaded
+from regelwerk.portfolio.register._model import Portfolio, offers, rules_for
+from regelwerk.portfolio.register.fields import GROUPS, POWERS, PRODUCTS, UNITS
+from regelwerk.portfolio.structure._check import result, structure_check
 from regelwerk.results import Check, InputError, Result, Status, Table
-from regelwerk.results._check import worst
+from regelwerk.results.checks import worst
 from regelwerk.rulebooks import PortfolioRules
-from regelwerk.rulebooks._cited import Country
-from regelwerk.tables._fields import FilePath, ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.rulebooks.cited import Country
+from regelwerk.tables.fields import FilePath, ReadOptions
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import today
 
 Finding = tuple[Status, str]

@@ -6,19 +6,19 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from regelwerk.portfolio._calendar import Deadline, calendar_text
-from regelwerk.portfolio._check import result, structure_check, tally
-from regelwerk.portfolio._fields import PRODUCTS
-from regelwerk.portfolio._load import loaded
-from regelwerk.portfolio._model import Portfolio, rules_for
-from regelwerk.portfolio._validity import Key, Standing, Validity
+from regelwerk.portfolio.lifecycle._icalendar import Deadline, calendar_text
+from regelwerk.portfolio.lifecycle._validity import Key, Standing, Validity
+from regelwerk.portfolio.register._load import loaded
+from regelwerk.portfolio.register._model import Portfolio, rules_for
+from regelwerk.portfolio.register.fields import PRODUCTS
+from regelwerk.portfolio.structure._check import result, structure_check, tally
 from regelwerk.results import Reading, Result, Status, Table
-from regelwerk.results._output import check_target, replacing
-from regelwerk.results._result import Value
+from regelwerk.results.output import check_target, replacing
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import PortfolioRules
-from regelwerk.rulebooks._cited import Country
-from regelwerk.tables._fields import FilePath, ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.rulebooks.cited import Country
+from regelwerk.tables.fields import FilePath, ReadOptions
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import add_months, today
 
 Finding = tuple[Status, str]

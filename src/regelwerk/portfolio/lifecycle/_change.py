@@ -6,16 +6,16 @@ from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
-from regelwerk.portfolio._check import result, structure_check, tally
-from regelwerk.portfolio._fields import POWER_COLUMNS, POWERS, PRODUCTS
-from regelwerk.portfolio._load import loaded
-from regelwerk.portfolio._model import Portfolio, rules_for
-from regelwerk.portfolio._validity import Validity
+from regelwerk.portfolio.lifecycle._validity import Validity
+from regelwerk.portfolio.register._load import loaded
+from regelwerk.portfolio.register._model import Portfolio, rules_for
+from regelwerk.portfolio.register.fields import POWER_COLUMNS, POWERS, PRODUCTS
+from regelwerk.portfolio.structure._check import result, structure_check, tally
 from regelwerk.results import Result, Status, Table
 from regelwerk.rulebooks import PortfolioRules
-from regelwerk.rulebooks._cited import Country
-from regelwerk.tables._fields import ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.rulebooks.cited import Country
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import today
 
 Row = dict[str, Any]

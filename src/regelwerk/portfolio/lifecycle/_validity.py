@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from regelwerk.portfolio._fields import PRODUCTS
-from regelwerk.portfolio._model import Portfolio
+from regelwerk.portfolio.register._model import Portfolio
+from regelwerk.portfolio.register.fields import PRODUCTS
 from regelwerk.rulebooks import PortfolioRules
 from regelwerk.timegrid import add_months
 

@@ -9,18 +9,18 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from regelwerk.portfolio._certificates import VALIDITY
-from regelwerk.portfolio._check import result, structure_check, tally
-from regelwerk.portfolio._load import loaded
-from regelwerk.portfolio._model import Portfolio, rules_for
-from regelwerk.portfolio._offer import Pool
-from regelwerk.portfolio._validity import Validity
+from regelwerk.portfolio.lifecycle._certificates import VALIDITY
+from regelwerk.portfolio.lifecycle._validity import Validity
+from regelwerk.portfolio.offering._pool_offer import Pool
+from regelwerk.portfolio.register._load import loaded
+from regelwerk.portfolio.register._model import Portfolio, rules_for
+from regelwerk.portfolio.structure._check import result, structure_check, tally
 from regelwerk.results import Check, InputError, Line, Panel, Plot, Reading, Result, Status, Table
-from regelwerk.results._result import Value
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import PortfolioRules
-from regelwerk.rulebooks._cited import Country
-from regelwerk.tables._fields import ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.rulebooks.cited import Country
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import find_zone, local_day
 
 Span = tuple[datetime, datetime]

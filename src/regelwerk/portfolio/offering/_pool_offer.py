@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from regelwerk.portfolio._fields import POWERS
-from regelwerk.portfolio._model import Portfolio
-from regelwerk.portfolio._packing import best_disjoint
+from regelwerk.portfolio.offering._packing import best_disjoint
+from regelwerk.portfolio.register._model import Portfolio
+from regelwerk.portfolio.register.fields import POWERS
 from regelwerk.rulebooks import PortfolioRules
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.sources.sheet import ROW
 
 col = pl.col
 

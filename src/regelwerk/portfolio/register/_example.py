@@ -3,7 +3,7 @@
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
-from regelwerk.portfolio._eic import with_check_character
+from regelwerk.portfolio.register.eic import with_check_character
 from regelwerk.timegrid import add_months
 
 Row = dict[str, Any]

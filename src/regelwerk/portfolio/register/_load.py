@@ -5,15 +5,20 @@ from functools import cache
 
 import polars as pl
 
-from regelwerk.portfolio._fields import TABLES
-from regelwerk.portfolio._model import Portfolio
+from regelwerk.portfolio.register._model import Portfolio
+from regelwerk.portfolio.register.fields import TABLES
 from regelwerk.results import InputError
-from regelwerk.tables._cells import tidy
-from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
-from regelwerk.tables._names import heading
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Register, RegisterTable, check_option_names, empty_register
-from regelwerk.tables._whole import Cells, open_cells
+from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
+from regelwerk.tables.layout.cells import tidy
+from regelwerk.tables.layout.headings import heading
+from regelwerk.tables.registers.register import (
+    Register,
+    RegisterTable,
+    check_option_names,
+    empty_register,
+)
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.whole import Cells, open_cells
 
 MOST_UNITS = 1_000_000
 _OTHER_TITLES = {

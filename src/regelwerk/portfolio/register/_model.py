@@ -7,13 +7,13 @@ from functools import cached_property
 
 import polars as pl
 
-from regelwerk.portfolio._fields import POWER_COLUMNS, POWERS, PRODUCTS
+from regelwerk.portfolio.register.fields import POWER_COLUMNS, POWERS, PRODUCTS
 from regelwerk.results import Input, InputError
 from regelwerk.rulebooks import CH_PORTFOLIO, DE_PORTFOLIO, PortfolioRules
-from regelwerk.rulebooks._cited import Country, by_country
-from regelwerk.tables._fields import quoted
-from regelwerk.tables._register import Register
-from regelwerk.tables._sheet import ROW
+from regelwerk.rulebooks.cited import Country, by_country
+from regelwerk.tables.fields import quoted
+from regelwerk.tables.registers.register import Register
+from regelwerk.tables.sources.sheet import ROW
 
 _GRID_LEVEL_1_KV = 220
 SUMMED = ("storage_mwh", "apparent_mva", "nominal_input_mw", "nominal_output_mw")

@@ -8,15 +8,15 @@ from typing import Any
 
 import polars as pl
 
-from regelwerk.portfolio._example import Row, example
-from regelwerk.portfolio._fields import HELP, TABLES, TECHNOLOGY_CODES
-from regelwerk.portfolio._model import rules_for
+from regelwerk.portfolio.register._example import Row, example
+from regelwerk.portfolio.register._model import rules_for
+from regelwerk.portfolio.register.fields import HELP, TABLES, TECHNOLOGY_CODES
 from regelwerk.results import InputError
-from regelwerk.results._output import check_target, make_folder, replacing
-from regelwerk.rulebooks._cited import Country
-from regelwerk.rulebooks._portfolio import TECHNOLOGIES
-from regelwerk.tables._fields import Field, FilePath
-from regelwerk.tables._write import write_frames
+from regelwerk.results.output import check_target, make_folder, replacing
+from regelwerk.rulebooks.cited import Country
+from regelwerk.rulebooks.portfolio import TECHNOLOGIES
+from regelwerk.tables.fields import Field, FilePath
+from regelwerk.tables.write import write_frames
 from regelwerk.timegrid import today
 
 _LAST_ROW = 100_000

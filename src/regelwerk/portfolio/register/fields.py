@@ -1,7 +1,7 @@
 """The tables of a portfolio, and their columns."""
 
-from regelwerk.rulebooks._portfolio import TECHNOLOGIES
-from regelwerk.tables._fields import Field, Quantity
+from regelwerk.rulebooks.portfolio import TECHNOLOGIES
+from regelwerk.tables.fields import Field, Quantity
 
 PRODUCTS = {"fcr": "FCR", "afrr": "aFRR", "mfrr": "mFRR"}
 # The columns of prequalified power, by product and direction. FCR is symmetric.

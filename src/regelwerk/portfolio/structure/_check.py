@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from regelwerk.portfolio import _field_rules, _pool_rules, _structure_rules
-from regelwerk.portfolio._fields import POWER_COLUMNS
-from regelwerk.portfolio._findings import Findings, fault_table
-from regelwerk.portfolio._load import loaded
-from regelwerk.portfolio._model import SUMMED, Portfolio, rules_for
+from regelwerk.portfolio.register._load import loaded
+from regelwerk.portfolio.register._model import SUMMED, Portfolio, rules_for
+from regelwerk.portfolio.register.fields import POWER_COLUMNS
+from regelwerk.portfolio.structure import _field_rules, _group_rules, _pool_rules
+from regelwerk.portfolio.structure._findings import Findings, fault_table
 from regelwerk.results import Check, InputError, Plot, Reading, Result, Status, Table
-from regelwerk.results._check import not_passed, outcome, topics, worst
-from regelwerk.results._result import Value
+from regelwerk.results.checks import not_passed, outcome, topics, worst
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import PortfolioRules
-from regelwerk.rulebooks._cited import Country
-from regelwerk.tables._fields import ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.rulebooks.cited import Country
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.series.read import Data
 
 COUNTRY = {"ch": "Swiss", "de": "German"}
 _SWISS_READINGS = (
@@ -52,11 +52,11 @@ def examine(
     _field_rules.group_fields(found)
     _field_rules.limited_energy(found)
     _field_rules.codes(found)
-    _structure_rules.shared_structure(found)
+    _group_rules.shared_structure(found)
     if rules.country == "ch":
-        _structure_rules.swiss_structure(found)
+        _group_rules.swiss_structure(found)
     else:
-        _structure_rules.german_structure(found)
+        _group_rules.german_structure(found)
     _pool_rules.membership(found)
     _pool_rules.minimums(found, powers)
     return found, found.faults(), powers

@@ -2,12 +2,18 @@
 
 import polars as pl
 
-from regelwerk.portfolio._eic import invalid
-from regelwerk.portfolio._fields import POWER_COLUMNS, POWERS, PRODUCTS, TABLES, TECHNOLOGY_CODES
-from regelwerk.portfolio._findings import Findings, text
-from regelwerk.portfolio._model import SUMMED, folded, listed, offers
+from regelwerk.portfolio.register._model import SUMMED, folded, listed, offers
+from regelwerk.portfolio.register.eic import invalid
+from regelwerk.portfolio.register.fields import (
+    POWER_COLUMNS,
+    POWERS,
+    PRODUCTS,
+    TABLES,
+    TECHNOLOGY_CODES,
+)
+from regelwerk.portfolio.structure._findings import Findings, text
 from regelwerk.results import Status
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.sources.sheet import ROW
 
 col = pl.col
 _TOLERANCE = 1e-6

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from regelwerk.portfolio._model import Portfolio
+from regelwerk.portfolio.register._model import Portfolio
 from regelwerk.results import Check, Status, Table
-from regelwerk.results._check import worst
+from regelwerk.results.checks import worst
 from regelwerk.rulebooks import PortfolioRules
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.sources.sheet import ROW
 
 # A rule's title, and its Swiss and German clause. None where a country has no such rule.
 RULES: dict[str, tuple[str, str | None, str | None]] = {

@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from regelwerk.portfolio._fields import PRODUCTS
-from regelwerk.portfolio._findings import Findings, text
-from regelwerk.portfolio._model import folded, offers
+from regelwerk.portfolio.register._model import folded, offers
+from regelwerk.portfolio.register.fields import PRODUCTS
+from regelwerk.portfolio.structure._findings import Findings, text
 from regelwerk.results import Status
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.sources.sheet import ROW
 
 col = pl.col
 _SLACK = 1e-9

@@ -3,12 +3,12 @@
 
 import polars as pl
 
-from regelwerk.portfolio._fields import POWERS
-from regelwerk.portfolio._findings import Findings, text
-from regelwerk.portfolio._model import Portfolio
-from regelwerk.portfolio._offer import Pool, least_mw
+from regelwerk.portfolio.offering._pool_offer import Pool, least_mw
+from regelwerk.portfolio.register._model import Portfolio
+from regelwerk.portfolio.register.fields import POWERS
+from regelwerk.portfolio.structure._findings import Findings, text
 from regelwerk.results import Status
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.sources.sheet import ROW
 
 col = pl.col
 SIDES = {"pos": "upward", "neg": "downward"}

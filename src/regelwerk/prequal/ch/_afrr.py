@@ -5,23 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal._afrr_band import Envelope, time_constant_s
-from regelwerk.prequal._afrr_shown import gradient, power_shown, shown_mw
-from regelwerk.prequal._columns import RECEIVED, RESERVE, optional
-from regelwerk.prequal._doubts import EARLIER
-from regelwerk.prequal._evidence import Demands, examine
-from regelwerk.prequal._evidence._signal import sign_remedy
-from regelwerk.prequal._gaps import gaps
-from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._noise import held_peak, held_range
-from regelwerk.prequal._recording import DIRECTION, Flags, Floats, Recording
-from regelwerk.prequal._tracking import Tracking
+from regelwerk.prequal.ch._afrr_band import Envelope, time_constant_s
+from regelwerk.prequal.ch._afrr_shown import gradient, power_shown, shown_mw
+from regelwerk.prequal.evidence import Demands, examine
+from regelwerk.prequal.evidence._signal import sign_remedy
+from regelwerk.prequal.measurement._noise import held_peak, held_range
+from regelwerk.prequal.measurement._tracking import Tracking
+from regelwerk.prequal.recording._doubts import EARLIER
+from regelwerk.prequal.recording._gaps import gaps
+from regelwerk.prequal.recording._group import read_recording
+from regelwerk.prequal.recording._recording import DIRECTION, Flags, Floats, Recording
+from regelwerk.prequal.recording.columns import RECEIVED, RESERVE, optional
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status
-from regelwerk.results._check import against_limit, not_assessed, outcome, within, worst_of_each
-from regelwerk.results._thin import thin_band, thin_points
+from regelwerk.results.checks import against_limit, not_assessed, outcome, within, worst_of_each
+from regelwerk.results.thin import thin_band, thin_points
 from regelwerk.rulebooks import CH_AFRR_TEST, SwissAfrrRules
-from regelwerk.tables._fields import ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.series.read import Data
 
 _BAND = "CH-PQ §9.3.4"
 _STILL = 0.01  # of the band: our measure of a signal or an operating point that does not move

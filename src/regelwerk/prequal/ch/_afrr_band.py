@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regelwerk.prequal._recording import Flags, Floats, Recording, held_at
+from regelwerk.prequal.recording._recording import Flags, Floats, Recording, held_at
 from regelwerk.rulebooks import SwissAfrrRules
 
 

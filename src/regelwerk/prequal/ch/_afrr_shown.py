@@ -7,14 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from regelwerk.prequal._afrr_band import Envelope
-from regelwerk.prequal._course import Course
-from regelwerk.prequal._estimate import Estimate, against
-from regelwerk.prequal._noise import Noise, means_around
-from regelwerk.prequal._recording import DIRECTION, Floats, Recording
+from regelwerk.prequal.ch._afrr_band import Envelope
+from regelwerk.prequal.measurement._course import Course
+from regelwerk.prequal.measurement._estimate import Estimate, against
+from regelwerk.prequal.measurement._noise import Noise, means_around
+from regelwerk.prequal.recording._recording import DIRECTION, Floats, Recording
 from regelwerk.results import Check, Status
 from regelwerk.rulebooks import SwissAfrrRules
-from regelwerk.tables._quality import runs
+from regelwerk.tables.series.quality import runs
 
 _LARGE_STEP = 0.2  # of the band
 _AT_EXTREME = 0.02

@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal._columns import RESPONSE
-from regelwerk.prequal._estimate import against
-from regelwerk.prequal._evidence import Demands, examine
-from regelwerk.prequal._evidence._signal import sign_remedy
-from regelwerk.prequal._gaps import gaps
-from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._hysteresis import Loop, fit_loop
-from regelwerk.prequal._recording import Floats, Recording
-from regelwerk.prequal._staircase import Step, steady_steps
+from regelwerk.prequal.ch._deadband_fit import Loop, fit_loop
+from regelwerk.prequal.ch._deadband_staircase import Step, steady_steps
+from regelwerk.prequal.evidence import Demands, examine
+from regelwerk.prequal.evidence._signal import sign_remedy
+from regelwerk.prequal.measurement._estimate import against
+from regelwerk.prequal.recording._gaps import gaps
+from regelwerk.prequal.recording._group import read_recording
+from regelwerk.prequal.recording._recording import Floats, Recording
+from regelwerk.prequal.recording.columns import RESPONSE
 from regelwerk.results import Check, InputError, Line, Panel, Plot, Result, Status, Table
-from regelwerk.results._check import outcome
+from regelwerk.results.checks import outcome
 from regelwerk.rulebooks import CH_FCR_TEST, SwissFcrRules
-from regelwerk.tables._fields import ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.series.read import Data
 
 _CLAUSE = "CH-PQ §7.1.3.1"
 _RESOLVED_MHZ = 0.3  # a frequency is logged to 1 mHz, so no fit is surer than this

@@ -10,9 +10,9 @@ from itertools import product
 
 import numpy as np
 
-from regelwerk.prequal._estimate import REACH, Estimate
-from regelwerk.prequal._recording import Floats
-from regelwerk.prequal._staircase import Step
+from regelwerk.prequal.ch._deadband_staircase import Step
+from regelwerk.prequal.measurement._estimate import REACH, Estimate
+from regelwerk.prequal.recording._recording import Floats
 
 _CORRELATIONS = (0, 0.4, 0.7, 0.9, 0.98)
 _SEEN = 25  # twice the log-likelihood that a response must gain over noise and drift alone

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regelwerk.prequal._noise import spread
-from regelwerk.prequal._recording import Floats, Recording
+from regelwerk.prequal.measurement._noise import spread
+from regelwerk.prequal.recording._recording import Floats, Recording
 
 _SHORTEST_S = 10
 

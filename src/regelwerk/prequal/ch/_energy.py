@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal._ch_ramps import (
+from regelwerk.prequal.ch._fcr_ramps import (
     Ramp,
     both_directions,
     find_ramps,
@@ -15,16 +15,16 @@ from regelwerk.prequal._ch_ramps import (
     read_tests,
     signal_check,
 )
-from regelwerk.prequal._estimate import Estimate, against
-from regelwerk.prequal._evidence._signal import sign_remedy
-from regelwerk.prequal._recording import DIRECTION, SIDE
+from regelwerk.prequal.evidence._signal import sign_remedy
+from regelwerk.prequal.measurement._estimate import Estimate, against
+from regelwerk.prequal.recording._recording import DIRECTION, SIDE
 from regelwerk.results import Check, Limit, Panel, Plot, Result, Span, Status
-from regelwerk.results._check import not_assessed, outcome, worst_of_each
-from regelwerk.results._result import Value
-from regelwerk.results._thin import thin_line
+from regelwerk.results.checks import not_assessed, outcome, worst_of_each
+from regelwerk.results.result import Value
+from regelwerk.results.thin import thin_line
 from regelwerk.rulebooks import CH_FCR_TEST, SwissFcrRules
-from regelwerk.tables._fields import ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.series.read import Data
 
 _CLAUSE = "CH-PQ §7.1.3.3"
 _HELD_S = 10

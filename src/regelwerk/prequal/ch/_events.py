@@ -3,23 +3,23 @@
 import numpy as np
 
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal._columns import OPERATING_POINT, RESPONSE, optional
-from regelwerk.prequal._estimate import Estimate
-from regelwerk.prequal._evidence import Demands, examine
-from regelwerk.prequal._evidence._signal import sign_remedy
-from regelwerk.prequal._gaps import gaps
-from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._noise import spread
-from regelwerk.prequal._recording import Recording
-from regelwerk.prequal._tracking import FLOOR, Tracking, characteristics
+from regelwerk.prequal.evidence import Demands, examine
+from regelwerk.prequal.evidence._signal import sign_remedy
+from regelwerk.prequal.measurement._estimate import Estimate
+from regelwerk.prequal.measurement._noise import spread
+from regelwerk.prequal.measurement._tracking import FLOOR, Tracking, characteristics
+from regelwerk.prequal.recording._gaps import gaps
+from regelwerk.prequal.recording._group import read_recording
+from regelwerk.prequal.recording._recording import Recording
+from regelwerk.prequal.recording.columns import OPERATING_POINT, RESPONSE, optional
 from regelwerk.results import Check, Panel, Plot, Result, Status, Table
-from regelwerk.results._check import against_limit, outcome
-from regelwerk.results._result import Value
+from regelwerk.results.checks import against_limit, outcome
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import CH_FCR_TEST, SwissFcrRules
-from regelwerk.tables._fields import ReadOptions
-from regelwerk.tables._numbers import NOMINAL_HZ
-from regelwerk.tables._quality import runs
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.series.quality import runs
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.values.numbers import NOMINAL_HZ
 
 _CLAUSE = "CH-PQ §7.3.1"
 _AROUND_S = 120

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal._ch_fcr_checks import RampChecks
-from regelwerk.prequal._ch_ramps import (
+from regelwerk.prequal.ch._fcr_checks import RampChecks
+from regelwerk.prequal.ch._fcr_ramps import (
     Ramp,
     both_directions,
     find_ramps,
@@ -16,9 +16,9 @@ from regelwerk.prequal._ch_ramps import (
     read_tests,
     signal_check,
 )
-from regelwerk.prequal._columns import BAND_HIGH, BAND_LOW
-from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._recording import DIRECTION, SIDE, Recording
+from regelwerk.prequal.recording._group import read_recording
+from regelwerk.prequal.recording._recording import DIRECTION, SIDE, Recording
+from regelwerk.prequal.recording.columns import BAND_HIGH, BAND_LOW
 from regelwerk.results import (
     Band,
     InputError,
@@ -30,13 +30,13 @@ from regelwerk.results import (
     Result,
     Status,
 )
-from regelwerk.results._check import not_assessed, outcome, worst_of_each
-from regelwerk.results._result import Value
-from regelwerk.results._thin import thin_line
+from regelwerk.results.checks import not_assessed, outcome, worst_of_each
+from regelwerk.results.result import Value
+from regelwerk.results.thin import thin_line
 from regelwerk.rulebooks import CH_FCR_TEST, SwissFcrRules
-from regelwerk.tables._fields import ReadOptions
-from regelwerk.tables._numbers import NOMINAL_HZ
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.values.numbers import NOMINAL_HZ
 
 _LEAD_IN_S = 4
 

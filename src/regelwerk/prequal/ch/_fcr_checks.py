@@ -6,13 +6,19 @@ from datetime import datetime
 
 import numpy as np
 
-from regelwerk.prequal._ch_ramps import Ramp
-from regelwerk.prequal._estimate import Estimate, against
-from regelwerk.prequal._evidence._signal import sign_remedy
-from regelwerk.prequal._noise import Noise
-from regelwerk.prequal._recording import Floats, Recording
-from regelwerk.prequal._response import Miss, curve_miss, faster, fcr_start, minimum_curve
-from regelwerk.prequal._tracking import FLOOR
+from regelwerk.prequal.ch._fcr_ramps import Ramp
+from regelwerk.prequal.evidence._signal import sign_remedy
+from regelwerk.prequal.measurement._estimate import Estimate, against
+from regelwerk.prequal.measurement._noise import Noise
+from regelwerk.prequal.measurement._response import (
+    Miss,
+    curve_miss,
+    faster,
+    fcr_start,
+    minimum_curve,
+)
+from regelwerk.prequal.measurement._tracking import FLOOR
+from regelwerk.prequal.recording._recording import Floats, Recording
 from regelwerk.results import Check, Status
 
 _SPEED = "CH-PQ §6.4"

@@ -6,22 +6,22 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from regelwerk.prequal._columns import RESPONSE
-from regelwerk.prequal._course import Course
-from regelwerk.prequal._estimate import Estimate
-from regelwerk.prequal._evidence import Demands, Evidence, examine
-from regelwerk.prequal._gaps import gaps
-from regelwerk.prequal._group import summed
-from regelwerk.prequal._log import read_units
-from regelwerk.prequal._noise import Noise, block_means, lagged, means_around, spread
-from regelwerk.prequal._phases import Phase, find_phases
-from regelwerk.prequal._recording import DIRECTION, Flags, Floats, Recording
-from regelwerk.prequal._tracking import FLOOR, characteristics
+from regelwerk.prequal.evidence import Demands, Evidence, examine
+from regelwerk.prequal.measurement._course import Course
+from regelwerk.prequal.measurement._estimate import Estimate
+from regelwerk.prequal.measurement._noise import Noise, block_means, lagged, means_around, spread
+from regelwerk.prequal.measurement._phases import Phase, find_phases
+from regelwerk.prequal.measurement._tracking import FLOOR, characteristics
+from regelwerk.prequal.recording._gaps import gaps
+from regelwerk.prequal.recording._group import summed
+from regelwerk.prequal.recording._log import read_units
+from regelwerk.prequal.recording._recording import DIRECTION, Flags, Floats, Recording
+from regelwerk.prequal.recording.columns import RESPONSE
 from regelwerk.results import Check, InputError, Status
-from regelwerk.results._check import worst_of_each
+from regelwerk.results.checks import worst_of_each
 from regelwerk.rulebooks import SwissFcrRules
-from regelwerk.tables._fields import ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.series.read import Data
 
 _BASELINE_S = 30
 _MOST_RAMPS = 100

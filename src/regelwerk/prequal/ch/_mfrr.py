@@ -5,19 +5,19 @@ from itertools import pairwise
 import numpy as np
 
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal._columns import RESERVE
-from regelwerk.prequal._evidence import Demands, examine
-from regelwerk.prequal._gaps import gaps
-from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._phases import Phase, setpoint_phases
-from regelwerk.prequal._recording import Floats, Recording
-from regelwerk.prequal._tracking import Tracking, delivery, shortfalls
+from regelwerk.prequal.evidence import Demands, examine
+from regelwerk.prequal.measurement._phases import Phase, setpoint_phases
+from regelwerk.prequal.measurement._tracking import Tracking, delivery, shortfalls
+from regelwerk.prequal.recording._gaps import gaps
+from regelwerk.prequal.recording._group import read_recording
+from regelwerk.prequal.recording._recording import Floats, Recording
+from regelwerk.prequal.recording.columns import RESERVE
 from regelwerk.results import Check, Panel, Plot, Result, Span, Status, Table
-from regelwerk.results._check import outcome
-from regelwerk.results._result import Value
+from regelwerk.results.checks import outcome
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import CH_MFRR_TEST, SwissMfrrRules
-from regelwerk.tables._fields import ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.series.read import Data
 
 _CLAUSE = "CH-PQ §10.3"
 # The book asks nothing of this log, so these are our own.

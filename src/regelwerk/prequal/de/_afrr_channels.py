@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from regelwerk.prequal._recording import Flags, Floats
+from regelwerk.prequal.recording._recording import Flags, Floats
 from regelwerk.rulebooks import ChannelRules
 
 

@@ -6,23 +6,23 @@ from datetime import date
 import numpy as np
 
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal._channels import Channels, channels, outside, recent_share_pct
-from regelwerk.prequal._columns import RESERVE
-from regelwerk.prequal._doubts import EARLIER
-from regelwerk.prequal._estimate import Estimate, against
-from regelwerk.prequal._evidence import examine
-from regelwerk.prequal._gaps import gaps, longest_pause_s
-from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._log import MOST_ROWS
-from regelwerk.prequal._noise import held_peak, spread
-from regelwerk.prequal._recording import Flags, Floats, Recording, held_at
-from regelwerk.prequal._tracking import Tracking
+from regelwerk.prequal.de._afrr_channels import Channels, channels, outside, recent_share_pct
+from regelwerk.prequal.evidence import examine
+from regelwerk.prequal.measurement._estimate import Estimate, against
+from regelwerk.prequal.measurement._noise import held_peak, spread
+from regelwerk.prequal.measurement._tracking import Tracking
+from regelwerk.prequal.recording._doubts import EARLIER
+from regelwerk.prequal.recording._gaps import gaps, longest_pause_s
+from regelwerk.prequal.recording._group import read_recording
+from regelwerk.prequal.recording._log import MOST_ROWS
+from regelwerk.prequal.recording._recording import Flags, Floats, Recording, held_at
+from regelwerk.prequal.recording.columns import RESERVE
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status
-from regelwerk.results._check import against_limit, not_assessed, outcome
-from regelwerk.results._thin import thin_band, thin_points
+from regelwerk.results.checks import against_limit, not_assessed, outcome
+from regelwerk.results.thin import thin_band, thin_points
 from regelwerk.rulebooks import DE_AFRR_CHANNEL, DE_AFRR_TEST, ChannelRules
-from regelwerk.tables._fields import ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.series.read import Data
 
 _CLAUSE = "DE-PQ §2.10"
 # Our own measure of a setpoint that tests a pool.

@@ -3,19 +3,19 @@
 from datetime import date
 
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal._de_operating import full_mhz, operating_fields
-from regelwerk.prequal._de_store import Proof, energy_checks, least_energy_mwh
-from regelwerk.prequal._evidence import examine
-from regelwerk.prequal._evidence._signal import setpoint_agrees
-from regelwerk.prequal._gaps import gaps
-from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._phases import setpoint_phases
-from regelwerk.prequal._recording import DIRECTION
+from regelwerk.prequal.de._usable_energy import Proof, energy_checks, least_energy_mwh
+from regelwerk.prequal.de.operating._judge import full_mhz, operating_fields
+from regelwerk.prequal.evidence import examine
+from regelwerk.prequal.evidence._signal import setpoint_agrees
+from regelwerk.prequal.measurement._phases import setpoint_phases
+from regelwerk.prequal.recording._gaps import gaps
+from regelwerk.prequal.recording._group import read_recording
+from regelwerk.prequal.recording._recording import DIRECTION
 from regelwerk.results import Limit, Panel, Plot, Result
-from regelwerk.results._check import not_assessed, outcome
+from regelwerk.results.checks import not_assessed, outcome
 from regelwerk.rulebooks import GermanTestRules
-from regelwerk.tables._fields import ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.series.read import Data
 
 
 def de_energy(

@@ -6,17 +6,17 @@ from datetime import date
 import numpy as np
 
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal._changes import Change, ChangeFinder
-from regelwerk.prequal._columns import ACTUAL, OPERATING_POINT, RESERVE
-from regelwerk.prequal._evidence import examine
-from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._recording import DIRECTION, SIDE, Recording
+from regelwerk.prequal.de._renewal_changes import Change, ChangeFinder
+from regelwerk.prequal.evidence import examine
+from regelwerk.prequal.recording._group import read_recording
+from regelwerk.prequal.recording._recording import DIRECTION, SIDE, Recording
+from regelwerk.prequal.recording.columns import ACTUAL, OPERATING_POINT, RESERVE
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Span, Status, Table
-from regelwerk.results._check import against_limit, outcome, worst_of_each
-from regelwerk.results._result import Value
+from regelwerk.results.checks import against_limit, outcome, worst_of_each
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import GermanTestRules
-from regelwerk.tables._fields import ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import add_months, midnight, today
 
 _MOST_FITTED = 10

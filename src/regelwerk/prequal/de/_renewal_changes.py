@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from regelwerk.prequal._course import Course
-from regelwerk.prequal._noise import Noise
-from regelwerk.prequal._recording import Flags, Floats, Recording
-from regelwerk.prequal._response import fcr_start, response_time
+from regelwerk.prequal.measurement._course import Course
+from regelwerk.prequal.measurement._noise import Noise
+from regelwerk.prequal.measurement._response import fcr_start, response_time
+from regelwerk.prequal.recording._recording import Flags, Floats, Recording
 from regelwerk.results import Status
 from regelwerk.rulebooks import GermanTestRules
-from regelwerk.tables._quality import runs
+from regelwerk.tables.series.quality import runs
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,24 @@ from datetime import date
 import numpy as np
 
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal._columns import ACTUAL, ENERGY_NEG, ENERGY_POS, OPERATING_POINT, optional
-from regelwerk.prequal._estimate import Estimate, against
-from regelwerk.prequal._evidence import examine
-from regelwerk.prequal._gaps import longest_pause_s
-from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._recording import Floats, Recording
-from regelwerk.prequal._tracking import Tracking, characteristics, delivery, shortfalls
+from regelwerk.prequal.evidence import examine
+from regelwerk.prequal.measurement._estimate import Estimate, against
+from regelwerk.prequal.measurement._tracking import Tracking, characteristics, delivery, shortfalls
+from regelwerk.prequal.recording._gaps import longest_pause_s
+from regelwerk.prequal.recording._group import read_recording
+from regelwerk.prequal.recording._recording import Floats, Recording
+from regelwerk.prequal.recording.columns import (
+    ACTUAL,
+    ENERGY_NEG,
+    ENERGY_POS,
+    OPERATING_POINT,
+    optional,
+)
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Status
-from regelwerk.results._check import outcome
+from regelwerk.results.checks import outcome
 from regelwerk.rulebooks import DE_FCR_TEST, GermanTestRules
-from regelwerk.tables._fields import FREQUENCY, SETPOINT, ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import FREQUENCY, SETPOINT, ReadOptions
+from regelwerk.tables.series.read import Data
 
 _CLAUSE = "DE-PQ §3.1.6"
 _FIELDS = (FREQUENCY, ACTUAL, OPERATING_POINT, *map(optional, (SETPOINT, ENERGY_POS, ENERGY_NEG)))

@@ -6,22 +6,22 @@ from datetime import date
 import numpy as np
 
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal._columns import ACTUAL, OPERATING_POINT, optional
-from regelwerk.prequal._estimate import Estimate, against
-from regelwerk.prequal._evidence import examine
-from regelwerk.prequal._evidence._signal import sign_remedy
-from regelwerk.prequal._gaps import gaps
-from regelwerk.prequal._group import read_recording
-from regelwerk.prequal._noise import means_around, spread
-from regelwerk.prequal._recording import DIRECTION, SIDE, Floats, Recording, held_at
-from regelwerk.prequal._staircase import Step, steady_steps
-from regelwerk.prequal._tracking import Tracking, delivery, shortfalls
+from regelwerk.prequal.ch._deadband_staircase import Step, steady_steps
+from regelwerk.prequal.evidence import examine
+from regelwerk.prequal.evidence._signal import sign_remedy
+from regelwerk.prequal.measurement._estimate import Estimate, against
+from regelwerk.prequal.measurement._noise import means_around, spread
+from regelwerk.prequal.measurement._tracking import Tracking, delivery, shortfalls
+from regelwerk.prequal.recording._gaps import gaps
+from regelwerk.prequal.recording._group import read_recording
+from regelwerk.prequal.recording._recording import DIRECTION, SIDE, Floats, Recording, held_at
+from regelwerk.prequal.recording.columns import ACTUAL, OPERATING_POINT, optional
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Status, Table
-from regelwerk.results._check import against_limit, not_assessed, outcome
-from regelwerk.results._result import Value
+from regelwerk.results.checks import against_limit, not_assessed, outcome
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import DE_FCR_TEST, GermanTestRules
-from regelwerk.tables._fields import FREQUENCY, SETPOINT, ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import FREQUENCY, SETPOINT, ReadOptions
+from regelwerk.tables.series.read import Data
 
 _CLAUSE = "DE-PQ §3.1.3"
 _RESPONDS = 0.05  # of the largest reserve

@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from regelwerk.prequal._estimate import Estimate, against
-from regelwerk.prequal._evidence._signal import sign_remedy
 from regelwerk.prequal._formal import Figures
-from regelwerk.prequal._noise import means_around
-from regelwerk.prequal._phases import Phase
-from regelwerk.prequal._recording import DIRECTION, SIDE, Flags, Floats, Recording
+from regelwerk.prequal.evidence._signal import sign_remedy
+from regelwerk.prequal.measurement._estimate import Estimate, against
+from regelwerk.prequal.measurement._noise import means_around
+from regelwerk.prequal.measurement._phases import Phase
+from regelwerk.prequal.recording._recording import DIRECTION, SIDE, Flags, Floats, Recording
 from regelwerk.results import Check, Status
-from regelwerk.results._check import against_limit, within, worst_of_each
+from regelwerk.results.checks import against_limit, within, worst_of_each
 from regelwerk.rulebooks import DE_FRR_STORAGE, DE_STORAGE, GermanTestRules
 
 _CLAUSE = "DE-PQ §2.7.4"
@@ -23,8 +23,8 @@ _AUXILIARY = 0.05  # of the power: a constant operating point up to this may be 
 def least_energy_mwh(rules: GermanTestRules, mw: float, one_direction: bool) -> float:
     if not rules.fcr:
         return mw * DE_FRR_STORAGE.marketable_energy_h * (1 if one_direction else 2)
-    from regelwerk.storage._battery import Battery
-    from regelwerk.storage._formulas import energy_sizing
+    from regelwerk.storage.model.battery import Battery
+    from regelwerk.storage.model.formulas import energy_sizing
 
     battery = Battery(
         energy_mwh=1, power_mw=1, fcr_mw=1, direction="up" if one_direction else "both"

@@ -7,19 +7,19 @@ from itertools import pairwise
 import numpy as np
 
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal._columns import ACTUAL, AVAILABLE, CURTAILMENT, optional
-from regelwerk.prequal._de_operating import Judged, judge_operating, operating_readings
-from regelwerk.prequal._evidence import examine
-from regelwerk.prequal._gaps import gaps
-from regelwerk.prequal._group import summed
-from regelwerk.prequal._log import read_units
-from regelwerk.prequal._phases import Phase, setpoint_phases
-from regelwerk.prequal._recording import Recording
+from regelwerk.prequal.de.operating._judge import Judged, judge_operating, operating_readings
+from regelwerk.prequal.evidence import examine
+from regelwerk.prequal.measurement._phases import Phase, setpoint_phases
+from regelwerk.prequal.recording._gaps import gaps
+from regelwerk.prequal.recording._group import summed
+from regelwerk.prequal.recording._log import read_units
+from regelwerk.prequal.recording._recording import Recording
+from regelwerk.prequal.recording.columns import ACTUAL, AVAILABLE, CURTAILMENT, optional
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Status
-from regelwerk.results._check import against_limit, not_assessed, outcome, worst_of_each
+from regelwerk.results.checks import against_limit, not_assessed, outcome, worst_of_each
 from regelwerk.rulebooks import GermanTestRules
-from regelwerk.tables._fields import SETPOINT, Field, ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import SETPOINT, Field, ReadOptions
+from regelwerk.tables.series.read import Data
 
 _CLAUSE = "DE-PQ §2.9.4"
 _SAME = 0.1  # by how much the size of a test's cycles may differ

@@ -6,11 +6,11 @@ A log that could have come from a plant that did not deliver is `review`.
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from regelwerk.prequal._evidence._operating_point import Role, independent_columns
-from regelwerk.prequal._evidence._values import measured_values, rounding
-from regelwerk.prequal._recording import Recording
+from regelwerk.prequal.evidence._operating_point import Role, independent_columns
+from regelwerk.prequal.evidence._values import measured_values, rounding
+from regelwerk.prequal.recording._recording import Recording
 from regelwerk.results import Check, Status
-from regelwerk.tables._fields import ReadOptions
+from regelwerk.tables.fields import ReadOptions
 
 # DE-PQ §5.1: a value that is sent on change is renewed at least this often.
 _RENEWED_S = 60

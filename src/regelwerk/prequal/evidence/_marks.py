@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regelwerk.prequal._recording import Floats
-from regelwerk.tables._quality import runs
+from regelwerk.prequal.recording._recording import Floats
+from regelwerk.tables.series.quality import runs
 
 _MOST_SAMPLES = 20_000
 _SHARP = 8  # tolerances by which a corner leaves its neighbours' line; a smooth curve has 4

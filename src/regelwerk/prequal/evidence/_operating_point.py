@@ -8,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from regelwerk.prequal._evidence._marks import last_digit
-from regelwerk.prequal._evidence._requests import largest_changes, signal_of
-from regelwerk.prequal._noise import spread
-from regelwerk.prequal._recording import Floats, Recording, held_at
+from regelwerk.prequal.evidence._marks import last_digit
+from regelwerk.prequal.evidence._requests import largest_changes, signal_of
+from regelwerk.prequal.measurement._noise import spread
+from regelwerk.prequal.recording._recording import Floats, Recording, held_at
 from regelwerk.results import Check, Status
 
 # What an operating point is: a plan, a signal that the plant follows, or a measurement of its own,

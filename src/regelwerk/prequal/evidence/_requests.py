@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from regelwerk.prequal._recording import Floats, Recording, held_at, signal_column
+from regelwerk.prequal.recording._recording import Floats, Recording, held_at, signal_column
 
 _MOST = 60
 _LARGE = 0.15  # of the largest change

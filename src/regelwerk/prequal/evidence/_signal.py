@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from regelwerk.prequal._phases import Phase, find_phases
-from regelwerk.prequal._recording import Recording, signal_column
+from regelwerk.prequal.measurement._phases import Phase, find_phases
+from regelwerk.prequal.recording._recording import Recording, signal_column
 from regelwerk.results import Check, Status
 
 _ALIKE = 0.1  # how far the MW for each mHz may differ between activations

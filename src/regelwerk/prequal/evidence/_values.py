@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from regelwerk.prequal._evidence import _marks as marks
-from regelwerk.prequal._evidence._requests import request_count
-from regelwerk.prequal._recording import Recording
+from regelwerk.prequal.evidence import _marks as marks
+from regelwerk.prequal.evidence._requests import request_count
+from regelwerk.prequal.recording._recording import Recording
 from regelwerk.results import Check, Status
-from regelwerk.tables._fields import quoted
+from regelwerk.tables.fields import quoted
 
 _NEGLIGIBLE = 0.01  # of the power: a unit that moves less cannot change the result
 _AT_REST = 0.03  # of the power

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from regelwerk.prequal._estimate import REACH, Estimate
-from regelwerk.prequal._noise import Noise, block_means
-from regelwerk.prequal._recording import Flags, Floats
+from regelwerk.prequal.measurement._estimate import REACH, Estimate
+from regelwerk.prequal.measurement._noise import Noise, block_means
+from regelwerk.prequal.recording._recording import Flags, Floats
 
 _FOOT = 0.35  # of the change: below this the course shows its start
 _SHOULDER = 0.6  # above this, its arrival

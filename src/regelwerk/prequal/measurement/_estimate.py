@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Self
 
 from regelwerk.results import Check, Status
-from regelwerk.results._check import Bound, within
+from regelwerk.results.checks import Bound, within
 
 # A range reaches this many standard errors each way.
 REACH = 2.5

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from regelwerk.prequal._recording import Floats, held_at
+from regelwerk.prequal.recording._recording import Floats, held_at
 
 _MOST_SAMPLES = 20_000  # of one stretch; more tell nothing new about its noise
 _SPIKE = 5  # standard deviations

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from regelwerk.prequal._noise import spread
-from regelwerk.prequal._recording import DIRECTION, Floats, Recording
+from regelwerk.prequal.measurement._noise import spread
+from regelwerk.prequal.recording._recording import DIRECTION, Floats, Recording
 from regelwerk.results import InputError
 
 _GLITCH_S = 10

@@ -5,12 +5,12 @@ from datetime import datetime
 
 import numpy as np
 
-from regelwerk.prequal._course import Course
-from regelwerk.prequal._estimate import Estimate
-from regelwerk.prequal._noise import Noise, block_means
-from regelwerk.prequal._recording import Floats
+from regelwerk.prequal.measurement._course import Course
+from regelwerk.prequal.measurement._estimate import Estimate
+from regelwerk.prequal.measurement._noise import Noise, block_means
+from regelwerk.prequal.recording._recording import Floats
 from regelwerk.results import Check, Status
-from regelwerk.tables._quality import runs
+from regelwerk.tables.series.quality import runs
 
 # A fitted start is no surer than this, since no plant has exactly one of the shapes.
 _START_RESOLUTION_S = 0.4

@@ -7,13 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from regelwerk.prequal._estimate import Estimate
-from regelwerk.prequal._evidence._signal import sign_remedy
 from regelwerk.prequal._formal import Figures
-from regelwerk.prequal._noise import lagged, means_around, spread
-from regelwerk.prequal._recording import Floats, Recording, held_at
+from regelwerk.prequal.evidence._signal import sign_remedy
+from regelwerk.prequal.measurement._estimate import Estimate
+from regelwerk.prequal.measurement._noise import lagged, means_around, spread
+from regelwerk.prequal.recording._recording import Floats, Recording, held_at
 from regelwerk.results import Check, Status
-from regelwerk.tables._quality import runs
+from regelwerk.tables.series.quality import runs
 
 FLOOR = 0.5  # of what is asked. The books set no tolerance, and this floor is our own.
 _MOST_POINTS = 100_000

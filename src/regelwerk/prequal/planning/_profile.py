@@ -9,7 +9,7 @@ import polars as pl
 from regelwerk.prequal._formal import GERMAN, require_positive
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_FCR_TEST, CH_MFRR_TEST
-from regelwerk.tables._numbers import NOMINAL_HZ
+from regelwerk.tables.values.numbers import NOMINAL_HZ
 
 TESTS = ("de-fcr", "de-afrr", "de-mfrr", "ch-fcr", "ch-deadband", "ch-energy", "ch-mfrr")
 _SIGNS = {"up": (1,), "down": (-1,), "both": (1, -1)}

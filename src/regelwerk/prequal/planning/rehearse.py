@@ -9,13 +9,13 @@ import polars as pl
 
 from regelwerk import prequal
 from regelwerk.prequal._formal import GERMAN
-from regelwerk.prequal._log import read_units
-from regelwerk.prequal._profile import profile
-from regelwerk.prequal._recording import Floats, held_at
+from regelwerk.prequal.planning._profile import profile
+from regelwerk.prequal.recording._log import read_units
+from regelwerk.prequal.recording._recording import Floats, held_at
 from regelwerk.results import InputError, Result
-from regelwerk.results._output import check_target, replacing
-from regelwerk.tables._fields import SETPOINT, FilePath
-from regelwerk.tables._read import Data
+from regelwerk.results.output import check_target, replacing
+from regelwerk.tables.fields import SETPOINT, FilePath
+from regelwerk.tables.series.read import Data
 
 _MODELLED = "This is a rehearsal with a model. It proves nothing about the real plant."
 _LONGEST_SIGNAL_S = 86_400

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from regelwerk.prequal._recording import Recording
+from regelwerk.prequal.recording._recording import Recording
 from regelwerk.results import Check, Status
-from regelwerk.tables._fields import quoted
+from regelwerk.tables.fields import quoted
 
 _MOST_UNCOVERED = 0.05
 

@@ -6,15 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from regelwerk.prequal._gaps import longest_pause_s
-from regelwerk.prequal._log import MOST_ROWS, read_units
-from regelwerk.prequal._missing import lost_ends
-from regelwerk.prequal._noise import spread
-from regelwerk.prequal._recording import CARRIED_S, Flags, Floats, Recording, signal_column
+from regelwerk.prequal.measurement._noise import spread
+from regelwerk.prequal.recording._gaps import longest_pause_s
+from regelwerk.prequal.recording._log import MOST_ROWS, read_units
+from regelwerk.prequal.recording._missing import lost_ends
+from regelwerk.prequal.recording._recording import (
+    CARRIED_S,
+    Flags,
+    Floats,
+    Recording,
+    signal_column,
+)
 from regelwerk.results import InputError
-from regelwerk.tables._fields import Field, ReadOptions, quoted
-from regelwerk.tables._read import Data
-from regelwerk.tables._stamps import Ints
+from regelwerk.tables.fields import Field, ReadOptions, quoted
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.values.stamps import Ints
 
 _MOVING = 0.005  # of a unit's range, from one sample to the next
 

@@ -9,13 +9,13 @@ from itertools import groupby
 import numpy as np
 import polars as pl
 
-from regelwerk.prequal._columns import UNIT
-from regelwerk.prequal._missing import lost_ends, unseen_s
-from regelwerk.prequal._recording import Floats, Recording
+from regelwerk.prequal.recording._missing import lost_ends, unseen_s
+from regelwerk.prequal.recording._recording import Floats, Recording
+from regelwerk.prequal.recording.columns import UNIT
 from regelwerk.results import InputError
-from regelwerk.tables._fields import Field, ReadLog, ReadOptions, quoted
-from regelwerk.tables._read import Block, Data, read_blocks
-from regelwerk.tables._stamps import Ints
+from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
+from regelwerk.tables.series.read import Block, Data, read_blocks
+from regelwerk.tables.values.stamps import Ints
 from regelwerk.timegrid import CENTRAL_EUROPE, find_zone
 
 MOST_ROWS = 50_000_000

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from regelwerk.prequal._noise import spread
-from regelwerk.prequal._recording import CARRIED_S, Floats, signal_column, usual_step
-from regelwerk.tables._numbers import NOMINAL_HZ
+from regelwerk.prequal.measurement._noise import spread
+from regelwerk.prequal.recording._recording import CARRIED_S, Floats, signal_column, usual_step
+from regelwerk.tables.values.numbers import NOMINAL_HZ
 
 _CHANGE = 0.01  # of the column's range: less is wobble
 _AT_REST = 0.05  # of the largest request

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regelwerk.results import Input, Line
-from regelwerk.results._thin import thin_line
-from regelwerk.tables._numbers import NOMINAL_HZ
+from regelwerk.results.thin import thin_line
+from regelwerk.tables.values.numbers import NOMINAL_HZ
 from regelwerk.timegrid import instant
 
 Floats = NDArray[np.float64]

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from regelwerk.tables._fields import FREQUENCY, SETPOINT, Field
+from regelwerk.tables.fields import FREQUENCY, SETPOINT, Field
 
 ACTUAL = Field(
     "actual_mw",

@@ -1,4 +1,4 @@
-"""One job, as a process of its own in a scratch folder: `python -m regelwerk.service._work`.
+"""One job, as a process of its own in a scratch folder. The runner starts this module.
 
 It reads its request as one line, prints its progress as lines, and leaves its outcome in `out`.
 It ends when its standard input does, so it never outlives the server.
@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from regelwerk import prequal
-from regelwerk.report._document import document
-from regelwerk.report._write import render
+from regelwerk.report.document import document
+from regelwerk.report.write import render
 from regelwerk.results import InputError, Plot, Result
 from regelwerk.rulebooks import CH_PORTFOLIO, DE_PORTFOLIO
 
@@ -45,12 +45,12 @@ def _storage(
 
 
 def _example(name: str) -> Result:
-    from regelwerk.jobs import _demo
+    from regelwerk.jobs import demo as examples
 
     demo = (
-        _demo.battery_demo(Path(), _progress)
+        examples.battery_demo(Path(), _progress)
         if name == "battery"
-        else _demo.recording_demos(Path())[name == "failing"]
+        else examples.recording_demos(Path())[name == "failing"]
     )
     for source in demo.result.inputs:
         Path(source.name).replace(OUT / source.name)
@@ -61,7 +61,7 @@ def _portfolio(
     kind: str, file: Path, evidence: list[Path], parameters: dict[str, Any], extra: dict[str, Any]
 ) -> Result:
     from regelwerk import portfolio
-    from regelwerk.portfolio._fields import POWERS
+    from regelwerk.portfolio.register.fields import POWERS
 
     rules, loaded = (
         CH_PORTFOLIO if parameters["rules"] == "ch" else DE_PORTFOLIO,

@@ -7,9 +7,10 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, func, insert, select
 
+from regelwerk.database.team import applications, evidence, files, job_files, jobs
 from regelwerk.prequal import LogOptions
 from regelwerk.results import InputError
-from regelwerk.service._base import (
+from regelwerk.service.base import (
     Record,
     RefusalError,
     Service,
@@ -18,9 +19,8 @@ from regelwerk.service._base import (
     not_found,
     records,
 )
-from regelwerk.service._files import put, stored
-from regelwerk.service._kinds import EXAMPLES, KINDS, TITLES, kind_named
-from regelwerk.store._team import applications, evidence, files, job_files, jobs
+from regelwerk.service.judging.kinds import EXAMPLES, KINDS, TITLES, kind_named
+from regelwerk.service.team.files import put, stored
 
 _MOST_WAITING = 20
 SUMMARY = tuple(

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from regelwerk.prequal import _columns as columns
+from regelwerk.prequal.recording import columns
 from regelwerk.results import InputError
-from regelwerk.tables._fields import FREQUENCY, SETPOINT, Field, quoted
+from regelwerk.tables.fields import FREQUENCY, SETPOINT, Field, quoted
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
-from regelwerk.prequal._columns import UNIT
+from regelwerk.prequal.recording.columns import UNIT
 from regelwerk.results import InputError
-from regelwerk.service._base import Record, Service, User
-from regelwerk.service._files import on_disk
-from regelwerk.service._kinds import kind_named
-from regelwerk.tables._fields import TIME, Field, ReadLog, ReadOptions
-from regelwerk.tables._names import UNITS
-from regelwerk.tables._read import _open
-from regelwerk.tables._sheet import as_text
-from regelwerk.tables._sources import unpack
+from regelwerk.service.base import Record, Service, User
+from regelwerk.service.judging.kinds import kind_named
+from regelwerk.service.team.files import on_disk
+from regelwerk.tables.fields import TIME, Field, ReadLog, ReadOptions
+from regelwerk.tables.layout.headings import UNITS
+from regelwerk.tables.series.read import _open
+from regelwerk.tables.sources.files import unpack
+from regelwerk.tables.sources.sheet import as_text
 
 _SPELLED = {"hz": "Hz", "mhz": "mHz", "w": "W", "kw": "kW", "mw": "MW", "gw": "GW"}
 _TIME_UNITS = ("s", "ms", "min", "excel")

@@ -14,9 +14,9 @@ from typing import Any
 
 from sqlalchemy import Connection, insert, select, update
 
-from regelwerk.service._base import Service
-from regelwerk.service._files import put, write_out
-from regelwerk.store._team import files, job_files, jobs
+from regelwerk.database.team import files, job_files, jobs
+from regelwerk.service.base import Service
+from regelwerk.service.team.files import put, write_out
 
 log = logging.getLogger("regelwerk.web")
 LEASE = timedelta(seconds=30)
@@ -113,7 +113,7 @@ class Runner:
             time.monotonic(),
         )
         # -P keeps the folder of the user's files off the path for imports.
-        command = [sys.executable, "-P", "-m", "regelwerk.service._work"]
+        command = [sys.executable, "-P", "-m", "regelwerk.service.judging._work"]
         with subprocess.Popen(
             command,
             cwd=scratch / "in",

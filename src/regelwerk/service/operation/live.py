@@ -1,7 +1,7 @@
 """An organisation's gateway, as it last described itself in its archive."""
 
-from regelwerk.archive._reader import state
-from regelwerk.service._base import Record, Service, User
+from regelwerk.archive.reader import state
+from regelwerk.service.base import Record, Service, User
 from regelwerk.timegrid import epoch_ms
 
 _STALE_MS = 5000

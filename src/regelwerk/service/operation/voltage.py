@@ -6,13 +6,13 @@ organisation that it has as a partner, with that partner's answers alone.
 
 from sqlalchemy import Connection, select
 
-from regelwerk.agents import _records, _status
-from regelwerk.service._base import ZONE, Record, Service, User, not_found
-from regelwerk.store._voltage import deliveries, parties, plans
+from regelwerk.agents import records, status
+from regelwerk.database.voltage import deliveries, parties, plans
+from regelwerk.service.base import ZONE, Record, Service, User, not_found
 from regelwerk.timegrid import local_day
-from regelwerk.voltage._in_force import name_in_force
-from regelwerk.voltage._name import PlanName
-from regelwerk.voltage._plan import plan_text
+from regelwerk.voltage.file_name import PlanName
+from regelwerk.voltage.in_force import name_in_force
+from regelwerk.voltage.plan import plan_text
 
 _DAYS = 7
 
@@ -35,7 +35,7 @@ def overview(service: Service, user: User) -> list[Record]:
     with service.store.read() as db:
         for party in _parties(db, user):
             own, agent = (
-                _status.records(db, party, now, _DAYS),
+                status.records(db, party, now, _DAYS),
                 db.execute(select(parties).filter_by(name=party)).one(),
             )
             if party != user.organisation:
@@ -49,11 +49,10 @@ def overview(service: Service, user: User) -> list[Record]:
                     if row["plan"] in {answer["plan"] for answer in own["answers"]}
                 ]
             held = {
-                plan._name: plan
-                for plan in _records.accepted_plans(db, party, local_day(now, ZONE))
+                plan._name: plan for plan in records.accepted_plans(db, party, local_day(now, ZONE))
             }
             if (name := name_in_force(held, now)) and not own["setpoints"]:
-                points = _records.points(db, party, list(held[name].kv), now)
+                points = records.points(db, party, list(held[name].kv), now)
                 own["setpoints"] = [
                     {
                         "node": node,
@@ -78,7 +77,7 @@ def overview(service: Service, user: User) -> list[Record]:
 def _plan(db: Connection, user: User, party: str, file: str) -> bytes:
     if party not in _parties(db, user):
         raise not_found()
-    row = _records.find_plan(db, party, PlanName.parse(file).file)
+    row = records.find_plan(db, party, PlanName.parse(file).file)
     if party != user.organisation and not db.scalar(
         select(deliveries.c.id).filter_by(plan=row.id, partner=user.organisation)
     ):
@@ -89,7 +88,7 @@ def _plan(db: Connection, user: User, party: str, file: str) -> bytes:
 def download(service: Service, user: User, party: str, file: str) -> bytes:
     """In the clean form, which a spreadsheet takes as text whatever the mail held."""
     with service.store.read() as db:
-        return plan_text(_records.parsed(_plan(db, user, party, file), PlanName.parse(file)).plan)
+        return plan_text(records.parsed(_plan(db, user, party, file), PlanName.parse(file)).plan)
 
 
 def acknowledge(service: Service, user: User, party: str, file: str, partner: str | None) -> None:
@@ -97,7 +96,7 @@ def acknowledge(service: Service, user: User, party: str, file: str, partner: st
     with service.store.write() as db:
         _plan(db, user, party, file)
         partner = partner if party == user.organisation else user.organisation
-        _records.acknowledge(db, party, file, partner, service.clock())
+        records.acknowledge(db, party, file, partner, service.clock())
         service.log(
             db,
             user,

@@ -12,8 +12,8 @@ from itertools import combinations
 
 from sqlalchemy import Connection, select
 
-from regelwerk.market._steps import PRODUCTS
-from regelwerk.store._team import applications
+from regelwerk.database.team import applications
+from regelwerk.market.capacity.steps import PRODUCTS
 
 Products = tuple[str, ...]
 Power = Mapping[Products, int]  # in kW

@@ -9,13 +9,14 @@ from functools import cache
 
 from sqlalchemy import Connection, select, update
 
-from regelwerk.market._products import gate_ms
+from regelwerk.database.market import bids, energy_bids, tenders
+from regelwerk.market.energy.products import gate_ms
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.service import _bids, _energy
-from regelwerk.service._base import ZONE, Service, User
-from regelwerk.service._certified import Power, certified, exceeded
-from regelwerk.service._tenders import held
-from regelwerk.store._market import bids, energy_bids, tenders
+from regelwerk.service.base import ZONE, Service, User
+from regelwerk.service.qualification._certified import Power, certified, exceeded
+from regelwerk.service.trading import bids as capacity_bids
+from regelwerk.service.trading import energy
+from regelwerk.service.trading.tenders import held
 from regelwerk.timegrid import epoch_ms, instant, local_day
 
 
@@ -39,7 +40,9 @@ def _capacity(db: Connection, organisation: str, now: datetime) -> list[tuple[in
     for bid in db.execute(pending.order_by(bids.c.id.desc())).all():
         if (tender := held(db, bid.tender, is_shared=True)).state == "cleared":
             continue
-        over = set[str]().union(*exceeded(*_bids.commitments(db, organisation, tender, now)))
+        over = set[str]().union(
+            *exceeded(*capacity_bids.commitments(db, organisation, tender, now))
+        )
         if any(step["product"] in over for step in bid.steps):
             db.execute(update(bids).filter_by(id=bid.id).values(ended_at=now, is_struck=True))
             struck.append((bid.tender, bid.reference))
@@ -52,19 +55,17 @@ def _energy_bids(db: Connection, organisation: str, now: datetime) -> list[str]:
         day = local_day(instant(start_ms), ZONE)
         return certified(db, organisation, day, day)
 
-    offered = _energy.standing(db, organisation, now - timedelta(hours=2))
+    offered = energy.standing(db, organisation, now - timedelta(hours=2))
     free = {b.id for b in offered if gate_ms(b.product, b.start_ms, CH_MARKET) >= epoch_ms(now)}
     gone: set[str] = set()
-    for start, own in _energy.by_quarter(offered).items():
+    for start, own in energy.by_quarter(offered).items():
         for bid in sorted(own, key=lambda bid: bid.received_ms or 0)[::-1]:
-            bound = _energy.bound_by([other for other in own if other.id not in gone])
+            bound = energy.bound_by([other for other in own if other.id not in gone])
             over = set[str]().union(*exceeded(bound, room(start)))
-            if bid.id in free and _energy.capacity_product(bid) in over:
+            if bid.id in free and energy.capacity_product(bid) in over:
                 gone.add(bid.id)
     # A bid cannot stand without those that it is linked to.
-    while gone and (
-        broken := _energy.broken([bid for bid in offered if bid.id not in gone]) & free
-    ):
+    while gone and (broken := energy.broken([bid for bid in offered if bid.id not in gone]) & free):
         gone |= broken
     for name in gone:
         own_row = update(energy_bids).filter_by(organisation=organisation, reference=name)

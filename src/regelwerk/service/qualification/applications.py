@@ -6,10 +6,10 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, insert, select, update
 
+from regelwerk.database.team import application_steps, applications, evidence, job_files, jobs
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_PORTFOLIO, DE_PORTFOLIO
-from regelwerk.service import _portfolios
-from regelwerk.service._base import (
+from regelwerk.service.base import (
     ZONE,
     Record,
     Role,
@@ -22,10 +22,10 @@ from regelwerk.service._base import (
     records,
     take_turn,
 )
-from regelwerk.service._jobs import SUMMARY, enqueue
-from regelwerk.service._kinds import KINDS, TITLES
-from regelwerk.service._strike import strike_uncovered
-from regelwerk.store._team import application_steps, applications, evidence, job_files, jobs
+from regelwerk.service.judging.jobs import SUMMARY, enqueue
+from regelwerk.service.judging.kinds import KINDS, TITLES
+from regelwerk.service.qualification import portfolios
+from regelwerk.service.qualification._strike import strike_uncovered
 from regelwerk.timegrid import add_months, local_day
 
 
@@ -128,13 +128,13 @@ def _assembled(
     service: Service, db: Connection, user: User, group: str, product: str, proofs: list[int]
 ) -> Record:
     """The power that the latest portfolio states, and a new dossier from it."""
-    portfolio = _portfolios.latest(db, user.organisation)
-    own = _portfolios.groups_of(db, portfolio).get(group, {}) if portfolio else {}
+    portfolio = portfolios.latest(db, user.organisation)
+    own = portfolios.groups_of(db, portfolio).get(group, {}) if portfolio else {}
     if not portfolio or not (power := own.get("powers_mw", {}).get(product)):
         raise InputError("the checked portfolio has no such group with power in this product")
     if not all(0 <= mw < _MOST_MW for mw in (*power, own["range_mw"])):
         raise InputError(f"a group's powers lie between 0 and {_MOST_MW:,} MW; mend the portfolio")
-    request = _portfolios.parameters(service, portfolio.rules, group=group, product=product)
+    request = portfolios.parameters(service, portfolio.rules, group=group, product=product)
     dossier = enqueue(service, db, user.organisation, "dossier", request, [portfolio.file], proofs)
     return {
         "rules": portfolio.rules,
@@ -191,7 +191,7 @@ def set_evidence(service: Service, user: User, id: int, proofs: list[int]) -> No
 
 def _dated_today(service: Service, db: Connection, own: Record) -> Record:
     """The age of a test counts on the day of the application, not of its draft (DE-PQ §1.9)."""
-    request = _portfolios.parameters(
+    request = portfolios.parameters(
         service, own["rules"], group=own["group"], product=own["product"]
     )
     if request == db.scalar(select(jobs.c.request).filter_by(id=own["dossier"])):

@@ -4,10 +4,10 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
-from regelwerk.service._base import ZONE, Record, Service, User, added
-from regelwerk.service._files import stored
-from regelwerk.service._jobs import enqueue
-from regelwerk.store._team import files, jobs, portfolios
+from regelwerk.database.team import files, jobs, portfolios
+from regelwerk.service.base import ZONE, Record, Service, User, added
+from regelwerk.service.judging.jobs import enqueue
+from regelwerk.service.team.files import stored
 from regelwerk.timegrid import local_day
 
 

@@ -10,8 +10,9 @@ from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 from sqlalchemy import Connection, delete, func, insert, select, update
 
+from regelwerk.database.team import credentials, login_attempts, organisations, users
 from regelwerk.results import InputError
-from regelwerk.service._base import (
+from regelwerk.service.base import (
     Record,
     RefusalError,
     Role,
@@ -23,7 +24,6 @@ from regelwerk.service._base import (
     records,
     tidy_name,
 )
-from regelwerk.store._team import credentials, login_attempts, organisations, users
 
 SESSION = timedelta(hours=12)
 _LIFE = {"session": SESSION, "invitation": timedelta(days=7), "setup": timedelta(days=1)}

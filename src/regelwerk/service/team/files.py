@@ -11,9 +11,9 @@ from typing import IO, Any
 
 from sqlalchemy import Connection, Row, delete, func, insert, select, update
 
+from regelwerk.database.team import file_parts, files, job_files
 from regelwerk.results import InputError
-from regelwerk.service._base import Record, RefusalError, Service, User, added, not_found, owned
-from regelwerk.store._team import file_parts, files, job_files
+from regelwerk.service.base import Record, RefusalError, Service, User, added, not_found, owned
 
 _PART_BYTES = 1_000_000
 _UPLOADS_AN_ORGANISATION = 100  # times the limit of one

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from regelwerk.market._sheets import Breach
+from regelwerk.market.sheets import Breach
 from regelwerk.results import InputError
-from regelwerk.service._base import RefusalError, Service, User
-from regelwerk.service._files import on_disk, stored
-from regelwerk.tables._fields import ReadLog
+from regelwerk.service.base import RefusalError, Service, User
+from regelwerk.service.team.files import on_disk, stored
+from regelwerk.tables.fields import ReadLog
 
 MOST_ROWS = 20_000
 _MOST_MB = 20

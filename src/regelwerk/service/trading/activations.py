@@ -5,21 +5,21 @@ from datetime import date, timedelta
 
 from sqlalchemy import ColumnElement, Connection, Table, delete, func, insert, select
 
-from regelwerk.market._activations import Activation, breaches_of, read_activations
-from regelwerk.market._afrr import Split
-from regelwerk.market._book import Book
-from regelwerk.market._platforms import against_the_bid
-from regelwerk.market._sheets import Breach
-from regelwerk.market._signal import read_signal
+from regelwerk.database.market import activations, afrr_energy
+from regelwerk.database.team import organisations
+from regelwerk.market.energy.activations import Activation, breaches_of, read_activations
+from regelwerk.market.energy.book import Book
+from regelwerk.market.energy.platforms import against_the_bid
+from regelwerk.market.settlement.afrr import Split
+from regelwerk.market.settlement.afrr_signal import read_signal
+from regelwerk.market.sheets import Breach
 from regelwerk.results import InputError, Status
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.service._base import ZONE, Record, Service, User, conflict, take_turn
-from regelwerk.service._delivery import awards_within
-from regelwerk.service._energy import binding, span
-from regelwerk.service._sheets import check_size, notes, refuse, sheet_on_disk
-from regelwerk.store._market import activations, afrr_energy
-from regelwerk.store._team import organisations
-from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
+from regelwerk.service.base import ZONE, Record, Service, User, conflict, take_turn
+from regelwerk.service.trading._sheets import check_size, notes, refuse, sheet_on_disk
+from regelwerk.service.trading.delivery import awards_within
+from regelwerk.service.trading.energy import binding, span
+from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
 from regelwerk.timegrid import QUARTER_MS, instant, local_text
 
 _LONGEST = timedelta(days=32)

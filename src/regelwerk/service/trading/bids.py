@@ -7,11 +7,12 @@ from typing import Any
 import polars as pl
 from sqlalchemy import Connection, Row, case, func, insert, select, update
 
-from regelwerk.market._capacity_bids import judged, read_steps
-from regelwerk.market._money import money
+from regelwerk.database.market import VOLUMES, awards, bids, tenders
+from regelwerk.market.capacity.bids import judged, read_steps
+from regelwerk.market.money import money
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.service._base import (
+from regelwerk.service.base import (
     ZONE,
     Record,
     Service,
@@ -21,13 +22,18 @@ from regelwerk.service._base import (
     take_turn,
     tidy_name,
 )
-from regelwerk.service._certified import SETS, Power, certified, exceeded, excess_text
-from regelwerk.service._sheets import check_one_provider, check_size, notes, refuse, sheet_on_disk
-from regelwerk.service._tenders import STEP_TYPES, held, is_open
-from regelwerk.store._market import VOLUMES, awards, bids, tenders
-from regelwerk.tables._fields import ReadLog
-from regelwerk.tables._register import Register
-from regelwerk.tables._sheet import ROW
+from regelwerk.service.qualification._certified import SETS, Power, certified, exceeded, excess_text
+from regelwerk.service.trading._sheets import (
+    check_one_provider,
+    check_size,
+    notes,
+    refuse,
+    sheet_on_disk,
+)
+from regelwerk.service.trading.tenders import STEP_TYPES, held, is_open
+from regelwerk.tables.fields import ReadLog
+from regelwerk.tables.registers.register import Register
+from regelwerk.tables.sources.sheet import ROW
 from regelwerk.timegrid import local_day, local_text
 
 Steps = list[dict[str, Any]]

@@ -7,19 +7,19 @@ import polars as pl
 from sqlalchemy import Connection, Row, select
 
 from regelwerk import market
-from regelwerk.market._activations import Activation
-from regelwerk.market._awards import Award
-from regelwerk.market._lines import lines_of, narrowed
-from regelwerk.market._money import money
-from regelwerk.market._settle import Quarter, activation_checks, price_doubts, quarters
-from regelwerk.market._sheets import result
-from regelwerk.market._statement import PAID_AS_BID, Amounts
+from regelwerk.database.market import activations, afrr_energy, awards, bids, tenders
+from regelwerk.market.capacity.awards import Award
+from regelwerk.market.energy.activations import Activation
+from regelwerk.market.money import money
+from regelwerk.market.settlement.lines import lines_of, narrowed
+from regelwerk.market.settlement.statement import PAID_AS_BID, Amounts
+from regelwerk.market.settlement.tertiary import Quarter, activation_checks, price_doubts, quarters
+from regelwerk.market.sheets import result
 from regelwerk.results import Result
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.service._base import Record, Service, User
-from regelwerk.service._energy import as_row, span, standing
-from regelwerk.store._market import activations, afrr_energy, awards, bids, tenders
-from regelwerk.tables._fields import ReadLog
+from regelwerk.service.base import Record, Service, User
+from regelwerk.service.trading.energy import as_row, span, standing
+from regelwerk.tables.fields import ReadLog
 from regelwerk.timegrid import epoch_ms
 
 _SPILL = timedelta(hours=2)  # an activation's ramps and end may lie in another day than its start

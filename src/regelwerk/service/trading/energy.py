@@ -10,13 +10,15 @@ from typing import Any
 import polars as pl
 from sqlalchemy import Connection, insert, select, update
 
-from regelwerk.market._energy_bids import EnergyBid, read_energy_bids
-from regelwerk.market._energy_rules import breaches_of
-from regelwerk.market._money import money
-from regelwerk.market._products import gate_ms
+from regelwerk.database.market import energy_bids
+from regelwerk.database.team import organisations
+from regelwerk.market.energy.bid_rules import breaches_of
+from regelwerk.market.energy.bids import EnergyBid, read_energy_bids
+from regelwerk.market.energy.products import gate_ms
+from regelwerk.market.money import money
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.service._base import (
+from regelwerk.service.base import (
     ZONE,
     Record,
     Service,
@@ -26,12 +28,16 @@ from regelwerk.service._base import (
     take_turn,
     tidy_name,
 )
-from regelwerk.service._certified import SETS, Power, certified, exceeded, excess_text
-from regelwerk.service._sheets import check_one_provider, check_size, notes, refuse, sheet_on_disk
-from regelwerk.store._market import energy_bids
-from regelwerk.store._team import organisations
-from regelwerk.tables._fields import ReadLog
-from regelwerk.tables._read import Data
+from regelwerk.service.qualification._certified import SETS, Power, certified, exceeded, excess_text
+from regelwerk.service.trading._sheets import (
+    check_one_provider,
+    check_size,
+    notes,
+    refuse,
+    sheet_on_disk,
+)
+from regelwerk.tables.fields import ReadLog
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import QUARTER_MS, aware, epoch_ms, instant, local_day, local_text, midnight
 
 _REACH = timedelta(hours=2)  # of any link or group

@@ -11,14 +11,14 @@ import polars as pl
 from sqlalchemy import Connection, Row, func, insert, select, update
 
 from regelwerk import market
-from regelwerk.market._calendar import period
-from regelwerk.market._demand import needs_of
-from regelwerk.market._steps import NEEDS
+from regelwerk.database.market import VOLUMES, awards, bids, tenders
+from regelwerk.market.capacity.calendar import period
+from regelwerk.market.capacity.demand import needs_of
+from regelwerk.market.capacity.steps import NEEDS
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.service._base import ZONE, Record, Service, User, added, conflict, not_found
-from regelwerk.store._market import VOLUMES, awards, bids, tenders
-from regelwerk.tables._typed import INSTANT
+from regelwerk.service.base import ZONE, Record, Service, User, added, conflict, not_found
+from regelwerk.tables.values.typed import INSTANT
 from regelwerk.timegrid import aware, local_text
 
 STEP_TYPES: dict[str, Any] = {

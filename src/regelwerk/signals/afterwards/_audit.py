@@ -6,22 +6,22 @@ from datetime import datetime
 import numpy as np
 
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status, Table
-from regelwerk.results._check import against_limit, outcome
-from regelwerk.results._result import Value
-from regelwerk.results._thin import thin_line, thin_points
+from regelwerk.results.checks import against_limit, outcome
+from regelwerk.results.result import Value
+from regelwerk.results.thin import thin_line, thin_points
 from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS, SignalRules
-from regelwerk.rulebooks._cited import Country, by_country
-from regelwerk.signals._awards import read_awards
-from regelwerk.signals._columns import SIDES
-from regelwerk.signals._course import DUST_MW, Course, course_of
-from regelwerk.signals._held import read_held
-from regelwerk.signals._period import period_ms
+from regelwerk.rulebooks.cited import Country, by_country
 from regelwerk.signals._readings import READINGS
-from regelwerk.signals._reserve import Held
-from regelwerk.signals._slab import Codes
-from regelwerk.tables._fields import Progress, ReadLog, ReadOptions, no_progress
-from regelwerk.tables._quality import runs
-from regelwerk.tables._read import Data
+from regelwerk.signals.afterwards._held import read_held
+from regelwerk.signals.afterwards._reserve import Held
+from regelwerk.signals.afterwards._timeline import DUST_MW, Course, course_of
+from regelwerk.signals.afterwards.awards import read_awards
+from regelwerk.signals.log._period import period_ms
+from regelwerk.signals.log.columns import SIDES
+from regelwerk.signals.log.slab import Codes
+from regelwerk.tables.fields import Progress, ReadLog, ReadOptions, no_progress
+from regelwerk.tables.series.quality import runs
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant
 
 _MOST_PANELS = 6

@@ -9,25 +9,25 @@ import numpy as np
 import polars as pl
 
 from regelwerk.results import Check, InputError, Result, Status
-from regelwerk.results._check import against_limit, outcome
-from regelwerk.results._output import check_target
-from regelwerk.results._result import Value
+from regelwerk.results.checks import against_limit, outcome
+from regelwerk.results.output import check_target
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS, SignalRules
-from regelwerk.rulebooks._cited import Country, by_country
-from regelwerk.signals._awards import read_awards
-from regelwerk.signals._ch import swiss_log
-from regelwerk.signals._ch_signals import SIGNALS, SwissSignals, products_of
-from regelwerk.signals._ch_subjects import Channel, Subjects, channels
-from regelwerk.signals._columns import PRODUCTS
-from regelwerk.signals._coverage import GAP, Coverage, usual_step_ms
-from regelwerk.signals._de import GermanRun, german_log
-from regelwerk.signals._de_points import LEVELS, POINTS
-from regelwerk.signals._log import UnitLog
-from regelwerk.signals._period import period_ms
-from regelwerk.tables._fields import FilePath, Progress, ReadOptions, no_progress, quoted
-from regelwerk.tables._read import Data
-from regelwerk.tables._typed import INSTANT
-from regelwerk.tables._write import TABLE_SUFFIXES, write_frames
+from regelwerk.rulebooks.cited import Country, by_country
+from regelwerk.signals.afterwards.awards import read_awards
+from regelwerk.signals.german._judge import GermanRun, german_log
+from regelwerk.signals.german.points import LEVELS, POINTS
+from regelwerk.signals.log._coverage import GAP, Coverage, usual_step_ms
+from regelwerk.signals.log._period import period_ms
+from regelwerk.signals.log.columns import PRODUCTS
+from regelwerk.signals.log.read import UnitLog
+from regelwerk.signals.swiss._judge import swiss_log
+from regelwerk.signals.swiss.signals import SIGNALS, SwissSignals, products_of
+from regelwerk.signals.swiss.subjects import Channel, Subjects, channels
+from regelwerk.tables.fields import FilePath, Progress, ReadOptions, no_progress, quoted
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.values.typed import INSTANT
+from regelwerk.tables.write import TABLE_SUFFIXES, write_frames
 from regelwerk.timegrid import add_working_days, instant
 
 _PIECE_ROWS = 500_000

@@ -6,18 +6,18 @@ import polars as pl
 
 from regelwerk.results import InputError
 from regelwerk.rulebooks import SignalRules
-from regelwerk.signals._awards import Awards
-from regelwerk.signals._ch import swiss_log
-from regelwerk.signals._ch_held import ACTIVATIONS, of_pool, of_units
-from regelwerk.signals._columns import GERMAN, PRODUCT_CHOICES, PRODUCTS, SIDES, TIME, column
-from regelwerk.signals._de import GermanRun, german_log
-from regelwerk.signals._reserve import Archive, Held
-from regelwerk.signals._slab import Floats
-from regelwerk.tables._fields import Field, Progress, ReadLog, ReadOptions, quoted
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Register, RegisterTable, find_tables
-from regelwerk.tables._sheet import ROW
-from regelwerk.tables._whole import open_cells
+from regelwerk.signals.afterwards._reserve import Archive, Held
+from regelwerk.signals.afterwards.awards import Awards
+from regelwerk.signals.german._judge import GermanRun, german_log
+from regelwerk.signals.log.columns import GERMAN, PRODUCT_CHOICES, PRODUCTS, SIDES, TIME, column
+from regelwerk.signals.log.slab import Floats
+from regelwerk.signals.swiss._held import ACTIVATIONS, of_pool, of_units
+from regelwerk.signals.swiss._judge import swiss_log
+from regelwerk.tables.fields import Field, Progress, ReadLog, ReadOptions, quoted
+from regelwerk.tables.registers.register import Register, RegisterTable, find_tables
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.sheet import ROW
+from regelwerk.tables.sources.whole import open_cells
 
 _NEEDED = {
     "fcr": ("Ppri_refpos", "Ppri_refneg"),

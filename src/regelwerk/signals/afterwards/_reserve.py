@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from regelwerk.signals._slab import Codes, Floats
+from regelwerk.signals.log.slab import Codes, Floats
 
 Sides = dict[str, Floats]
 

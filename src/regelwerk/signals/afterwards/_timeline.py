@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from regelwerk.signals._awards import Awards
-from regelwerk.signals._columns import PRODUCTS, SIDES
-from regelwerk.signals._coverage import JITTER, usual_step_ms
-from regelwerk.signals._reserve import Held, Sides
-from regelwerk.signals._slab import Codes, Floats
+from regelwerk.signals.afterwards._reserve import Held, Sides
+from regelwerk.signals.afterwards.awards import Awards
+from regelwerk.signals.log._coverage import JITTER, usual_step_ms
+from regelwerk.signals.log.columns import PRODUCTS, SIDES
+from regelwerk.signals.log.slab import Codes, Floats
 
 DUST_MW = 1e-6
 

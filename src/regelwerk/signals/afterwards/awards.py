@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from regelwerk.results import InputError
-from regelwerk.signals._columns import PRODUCT_CHOICES, column, tidy_pools
-from regelwerk.signals._slab import Codes, Floats
-from regelwerk.tables._fields import Field, ReadLog, ReadOptions, general
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import read_register
+from regelwerk.signals.log.columns import PRODUCT_CHOICES, column, tidy_pools
+from regelwerk.signals.log.slab import Codes, Floats
+from regelwerk.tables.fields import Field, ReadLog, ReadOptions, general
+from regelwerk.tables.registers.register import read_register
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import QUARTER_MS
 
 _FIELDS = (

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from regelwerk.results import InputError
-from regelwerk.signals._columns import FIRST_DATED_MS, PRODUCT_CHOICES, TIME, UNDATED, column
-from regelwerk.signals._coverage import GAP
-from regelwerk.tables import _limits as limits
-from regelwerk.tables._fields import Field, ReadLog, ReadOptions
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Register, find_tables
+from regelwerk.signals.log._coverage import GAP
+from regelwerk.signals.log.columns import FIRST_DATED_MS, PRODUCT_CHOICES, TIME, UNDATED, column
+from regelwerk.tables import limits
+from regelwerk.tables.fields import Field, ReadLog, ReadOptions
+from regelwerk.tables.registers.register import Register, find_tables
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS
 
 _FIELDS = (

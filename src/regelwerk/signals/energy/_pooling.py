@@ -9,24 +9,24 @@ from typing import Any
 import polars as pl
 
 from regelwerk.portfolio import Portfolio, load
-from regelwerk.portfolio._eic import invalid
+from regelwerk.portfolio.register.eic import invalid
 from regelwerk.results import Check, InputError, Result, Status, Table
-from regelwerk.results._check import against_limit
-from regelwerk.results._output import check_target, replacing
+from regelwerk.results.checks import against_limit
+from regelwerk.results.output import check_target, replacing
 from regelwerk.rulebooks import CH_SIGNALS, SignalRules
-from regelwerk.rulebooks._signals import (
+from regelwerk.rulebooks.signals import (
     RENEWABLES_BALANCE_GROUP,
     STAND_IN_SUBGROUPS,
     STAND_IN_SUPPLIERS,
 )
-from regelwerk.signals._delivered import read_delivered
 from regelwerk.signals._readings import READINGS
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, quoted
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Fault, Register
-from regelwerk.tables._sheet import ROW
-from regelwerk.tables._typed import INSTANT
-from regelwerk.tables._write import TABLE_SUFFIXES, write_frames
+from regelwerk.signals.energy._delivered import read_delivered
+from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, quoted
+from regelwerk.tables.registers.register import Fault, Register
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.sheet import ROW
+from regelwerk.tables.values.typed import INSTANT
+from regelwerk.tables.write import TABLE_SUFFIXES, write_frames
 from regelwerk.timegrid import (
     QUARTER_MS,
     add_months,

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from regelwerk.results import Check, Status
-from regelwerk.results._check import against_limit
+from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import SignalRules
-from regelwerk.signals._de_rows import group_pools, total_pq
-from regelwerk.signals._de_values import Flags, GermanValues
-from regelwerk.signals._log import UnitLog
-from regelwerk.signals._slab import NONE, Codes, Floats, of_subject
-from regelwerk.tables._fields import quoted
+from regelwerk.signals.german._rows import group_pools, total_pq
+from regelwerk.signals.german.values import Flags, GermanValues
+from regelwerk.signals.log.read import UnitLog
+from regelwerk.signals.log.slab import NONE, Codes, Floats, of_subject
+from regelwerk.tables.fields import quoted
 from regelwerk.timegrid import QUARTER_MS, instant
 
 _CLAUSE = "DE-PQ §5.1"

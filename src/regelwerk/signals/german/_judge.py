@@ -7,21 +7,21 @@ from typing import Literal
 import polars as pl
 
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Status, Table
-from regelwerk.results._check import against_limit
-from regelwerk.results._output import check_target
+from regelwerk.results.checks import against_limit
+from regelwerk.results.output import check_target
 from regelwerk.rulebooks import DE_SIGNALS, SignalRules
-from regelwerk.signals._awards import Awards, read_awards
-from regelwerk.signals._columns import GERMAN, PRODUCTS
-from regelwerk.signals._coverage import Coverage, broken_line
-from regelwerk.signals._de_checks import Findings, compatibility
-from regelwerk.signals._de_points import LEVELS, listed
-from regelwerk.signals._de_rows import points_of, rows
-from regelwerk.signals._de_values import GermanValues, products_of
-from regelwerk.signals._log import UnitLog
 from regelwerk.signals._readings import READINGS
-from regelwerk.tables._fields import FilePath, Progress, ReadOptions, no_progress, quoted
-from regelwerk.tables._read import Data
-from regelwerk.tables._write import TABLE_SUFFIXES, write_frames
+from regelwerk.signals.afterwards.awards import Awards, read_awards
+from regelwerk.signals.german._checks import Findings, compatibility
+from regelwerk.signals.german._rows import points_of, rows
+from regelwerk.signals.german.points import LEVELS, listed
+from regelwerk.signals.german.values import GermanValues, products_of
+from regelwerk.signals.log._coverage import Coverage, broken_line
+from regelwerk.signals.log.columns import GERMAN, PRODUCTS
+from regelwerk.signals.log.read import UnitLog
+from regelwerk.tables.fields import FilePath, Progress, ReadOptions, no_progress, quoted
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.write import TABLE_SUFFIXES, write_frames
 from regelwerk.timegrid import QUARTER_MS
 
 _SHOWN = {

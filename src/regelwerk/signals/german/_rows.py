@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from regelwerk.rulebooks import SignalRules
-from regelwerk.signals._columns import SIDES
-from regelwerk.signals._de_points import LEVELS, POINTS, Point
-from regelwerk.signals._de_values import GermanValues
-from regelwerk.signals._log import UnitLog
-from regelwerk.signals._slab import NONE, Codes, Floats, combined, of_subject
-from regelwerk.tables._typed import INSTANT
+from regelwerk.signals.german.points import LEVELS, POINTS, Point
+from regelwerk.signals.german.values import GermanValues
+from regelwerk.signals.log.columns import SIDES
+from regelwerk.signals.log.read import UnitLog
+from regelwerk.signals.log.slab import NONE, Codes, Floats, combined, of_subject
+from regelwerk.tables.values.typed import INSTANT
 
 _LEAST_DECIMALS = 3
 # Energy is rounded against the capacity, which the log does not state; a watt-hour always does.

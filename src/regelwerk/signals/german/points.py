@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from regelwerk.signals._columns import PRODUCTS
-from regelwerk.signals._slab import Combination
+from regelwerk.signals.log.columns import PRODUCTS
+from regelwerk.signals.log.slab import Combination
 
 LEVELS = ("unit", "group", "pool")
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regelwerk.rulebooks import SignalRules
-from regelwerk.signals._awards import Awards
-from regelwerk.signals._columns import PRODUCTS, SIDES
-from regelwerk.signals._de_points import Point
-from regelwerk.signals._log import UnitLog
-from regelwerk.signals._slab import NONE, Codes, Floats, Slab, combined, of_subject, summed
+from regelwerk.signals.afterwards.awards import Awards
+from regelwerk.signals.german.points import Point
+from regelwerk.signals.log.columns import PRODUCTS, SIDES
+from regelwerk.signals.log.read import UnitLog
+from regelwerk.signals.log.slab import NONE, Codes, Floats, Slab, combined, of_subject, summed
 from regelwerk.timegrid import QUARTER_MS
 
 Flags = NDArray[np.bool_]

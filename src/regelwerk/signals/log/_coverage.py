@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from regelwerk.results import Check, Line, Status
-from regelwerk.results._check import against_limit
-from regelwerk.results._thin import thin_line
+from regelwerk.results.checks import against_limit
+from regelwerk.results.thin import thin_line
 from regelwerk.rulebooks import Cited
-from regelwerk.signals._log import UnitLog
-from regelwerk.signals._slab import Codes, Floats, Slab
-from regelwerk.tables._fields import quoted
+from regelwerk.signals.log.read import UnitLog
+from regelwerk.signals.log.slab import Codes, Floats, Slab
+from regelwerk.tables.fields import quoted
 from regelwerk.timegrid import instant
 
 # A logger's clock wavers. An interval this much over its step has lost no sample.

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from regelwerk.tables._fields import Field, Quantity
-from regelwerk.tables._register import Register
+from regelwerk.tables.fields import Field, Quantity
+from regelwerk.tables.registers.register import Register
 
 PRODUCTS = {"fcr": "FCR", "afrr": "aFRR", "mfrr": "mFRR"}
 SIDES = {"pos": 1, "neg": -1}

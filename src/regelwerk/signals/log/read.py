@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 
 from regelwerk.results import InputError
-from regelwerk.signals._columns import FIRST_DATED_MS, UNDATED, flag_impossible, tidy_pools
-from regelwerk.signals._order import PIECE_ROWS, read_ahead, through_disk, whole_instants
-from regelwerk.signals._slab import NONE, Codes, Floats, Slab
-from regelwerk.tables._fields import Field, Progress, ReadLog, ReadOptions, no_progress, quoted
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Register, RegisterTable, find_tables, read_register
-from regelwerk.tables._sheet import ROW
+from regelwerk.signals.log._order import PIECE_ROWS, read_ahead, through_disk, whole_instants
+from regelwerk.signals.log.columns import FIRST_DATED_MS, UNDATED, flag_impossible, tidy_pools
+from regelwerk.signals.log.slab import NONE, Codes, Floats, Slab
+from regelwerk.tables.fields import Field, Progress, ReadLog, ReadOptions, no_progress, quoted
+from regelwerk.tables.registers.register import Register, RegisterTable, find_tables, read_register
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.sheet import ROW
 from regelwerk.timegrid import instant, local_text
 
 _FILE = "file"

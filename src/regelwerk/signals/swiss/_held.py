@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from regelwerk.rulebooks import SignalRules
-from regelwerk.signals._awards import Awards
-from regelwerk.signals._ch import held
-from regelwerk.signals._ch_signals import SIGNALS, SwissSignals, products_of
-from regelwerk.signals._columns import PRODUCTS, SIDES
-from regelwerk.signals._log import UnitLog
-from regelwerk.signals._reserve import Archive, Doubt, Held, Sides
-from regelwerk.signals._slab import Codes, Floats, only
-from regelwerk.tables._fields import Progress
+from regelwerk.signals.afterwards._reserve import Archive, Doubt, Held, Sides
+from regelwerk.signals.afterwards.awards import Awards
+from regelwerk.signals.log.columns import PRODUCTS, SIDES
+from regelwerk.signals.log.read import UnitLog
+from regelwerk.signals.log.slab import Codes, Floats, only
+from regelwerk.signals.swiss._judge import held
+from regelwerk.signals.swiss.signals import SIGNALS, SwissSignals, products_of
+from regelwerk.tables.fields import Progress
 
 ACTIVATIONS = {"afrr": "PsekY", "mfrr": "PmFRR_akt"}
 # Our own margin, as a share of a unit's range: further out, it has tripped or is logged wrongly.

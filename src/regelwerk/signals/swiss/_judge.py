@@ -8,20 +8,20 @@ import numpy as np
 import polars as pl
 
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Status, Table
-from regelwerk.results._output import check_target
-from regelwerk.results._result import Value
+from regelwerk.results.output import check_target
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import CH_SIGNALS, SignalRules
-from regelwerk.signals._ch_signals import SIGNALS, SwissSignals, products_of
-from regelwerk.signals._ch_subjects import Channel, Subjects, channels
-from regelwerk.signals._columns import PRODUCTS, SIDES, SWISS
-from regelwerk.signals._coverage import Coverage, broken_line
-from regelwerk.signals._log import UnitLog
 from regelwerk.signals._readings import READINGS
-from regelwerk.signals._slab import Floats
-from regelwerk.tables._fields import FilePath, Progress, ReadOptions, no_progress, quoted
-from regelwerk.tables._read import Data
-from regelwerk.tables._typed import INSTANT
-from regelwerk.tables._write import TABLE_SUFFIXES, write_frames
+from regelwerk.signals.log._coverage import Coverage, broken_line
+from regelwerk.signals.log.columns import PRODUCTS, SIDES, SWISS
+from regelwerk.signals.log.read import UnitLog
+from regelwerk.signals.log.slab import Floats
+from regelwerk.signals.swiss.signals import SIGNALS, SwissSignals, products_of
+from regelwerk.signals.swiss.subjects import Channel, Subjects, channels
+from regelwerk.tables.fields import FilePath, Progress, ReadOptions, no_progress, quoted
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.values.typed import INSTANT
+from regelwerk.tables.write import TABLE_SUFFIXES, write_frames
 
 _MOST_COLUMNS = 100_000
 _FIGURES = [signal for signal in SIGNALS if "pool" in signal.online]

@@ -7,9 +7,9 @@ import numpy as np
 
 from regelwerk.results import InputError
 from regelwerk.rulebooks import SignalRules
-from regelwerk.signals._columns import PRODUCTS, SIDES
-from regelwerk.signals._log import UnitLog
-from regelwerk.signals._slab import NONE, Codes, Combination, Floats, Slab, combined, only
+from regelwerk.signals.log.columns import PRODUCTS, SIDES
+from regelwerk.signals.log.read import UnitLog
+from regelwerk.signals.log.slab import NONE, Codes, Combination, Floats, Slab, combined, only
 
 _NOMINAL_HZ = 50
 _PARTS = ("unit", "rpu", "group")

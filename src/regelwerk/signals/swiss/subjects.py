@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from regelwerk.results import InputError
-from regelwerk.signals._ch_signals import SIGNALS, Signal, SwissSignals
-from regelwerk.signals._log import UnitLog
-from regelwerk.signals._slab import NONE, Codes, Floats, Slab
-from regelwerk.tables._fields import quoted
+from regelwerk.signals.log.read import UnitLog
+from regelwerk.signals.log.slab import NONE, Codes, Floats, Slab
+from regelwerk.signals.swiss.signals import SIGNALS, Signal, SwissSignals
+from regelwerk.tables.fields import quoted
 
 _COLUMNS = {"rpu": "rpu", "group": "provider_unit", "node": "node"}
 _SWISS_PRODUCTS = {"fcr": "PRL", "afrr": "SRL", "mfrr": "TRL"}

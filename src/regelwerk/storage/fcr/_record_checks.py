@@ -1,11 +1,11 @@
 """The clauses that a run through the record settles."""
 
 from regelwerk.results import Check, Status
-from regelwerk.results._check import against_limit, not_passed
+from regelwerk.results.checks import against_limit, not_passed
 from regelwerk.rulebooks import StorageRules
-from regelwerk.storage._kernel import NEVER
-from regelwerk.storage._run import Run
-from regelwerk.tables._record import Record
+from regelwerk.storage.model._kernel import NEVER
+from regelwerk.storage.model._run import Run
+from regelwerk.tables.series.record import Record
 
 # The rulebooks set no limits for a record's faults. These are ours, and the message says so.
 _MOST_MISSING_PCT = 1.0

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from regelwerk.results import Check, Status, Table
-from regelwerk.results._check import worst_of
-from regelwerk.results._result import Value
+from regelwerk.results.checks import worst_of
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import StorageRules
-from regelwerk.storage._kernel import NEVER
-from regelwerk.storage._record_checks import alert_shortfall
-from regelwerk.storage._run import Run
-from regelwerk.storage._scenarios import Scenario
+from regelwerk.storage.fcr._record_checks import alert_shortfall
+from regelwerk.storage.fcr._scenarios import Scenario
+from regelwerk.storage.model._kernel import NEVER
+from regelwerk.storage.model._run import Run
 
 
 def _before_alert(scenario: Scenario) -> tuple[float, float]:

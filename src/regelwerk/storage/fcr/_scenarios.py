@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from regelwerk.rulebooks import StorageRules
-from regelwerk.storage._battery import Battery
-from regelwerk.storage._course import Course
-from regelwerk.storage._formulas import needs_reserve_mode, operating_range
-from regelwerk.storage._kernel import NEVER
-from regelwerk.storage._plant import fcr_plant
-from regelwerk.storage._run import Run, is_managed, run_fcr
-from regelwerk.storage._scans import counts
-from regelwerk.storage._strategy import Strategy
-from regelwerk.tables._quality import Quality
-from regelwerk.tables._record import Record
+from regelwerk.storage.model._kernel import NEVER
+from regelwerk.storage.model._plant import fcr_plant
+from regelwerk.storage.model._run import Run, is_managed, run_fcr
+from regelwerk.storage.model._scans import counts
+from regelwerk.storage.model.battery import Battery
+from regelwerk.storage.model.formulas import needs_reserve_mode, operating_range
+from regelwerk.storage.model.prepared_record import Course
+from regelwerk.storage.recharge._strategy import Strategy
+from regelwerk.tables.series.quality import Quality
+from regelwerk.tables.series.record import Record
 
 _START_MS = 1_736_928_000_000  # a Wednesday morning, 2025-01-15 08:00 UTC
 _SETTLING_S = 4 * 3600  # of calm, in which a strategy finds its own resting point

@@ -7,24 +7,24 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from regelwerk.results import Check, Result, Status
-from regelwerk.results._check import not_passed, topics
+from regelwerk.results.checks import not_passed, topics
 from regelwerk.rulebooks import StorageRules
-from regelwerk.rulebooks._cited import Country
-from regelwerk.storage import _describe as describe
-from regelwerk.storage._assess import (
+from regelwerk.rulebooks.cited import Country
+from regelwerk.storage import describe
+from regelwerk.storage.fcr.assess import (
     assess_on_paper,
     assess_on_record,
     course_for,
     rules_for,
 )
-from regelwerk.storage._battery import Battery
-from regelwerk.storage._course import Course
-from regelwerk.storage._formulas import energy_sizing
-from regelwerk.storage._simulate import judge
-from regelwerk.storage._strategy import Strategy
-from regelwerk.tables._fields import Progress, ReadOptions, no_progress
-from regelwerk.tables._read import Data
-from regelwerk.tables._record import Record
+from regelwerk.storage.fcr.simulate import judge
+from regelwerk.storage.model.battery import Battery
+from regelwerk.storage.model.formulas import energy_sizing
+from regelwerk.storage.model.prepared_record import Course
+from regelwerk.storage.recharge._strategy import Strategy
+from regelwerk.tables.fields import Progress, ReadOptions, no_progress
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.series.record import Record
 
 _MOST_HOURS = 2000  # of full activation; the search for a size that passes ends there
 _LABELS = {

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from regelwerk.results import Check, Status
-from regelwerk.results._check import against_limit, within
+from regelwerk.results.checks import against_limit, within
 from regelwerk.rulebooks import StorageRules
-from regelwerk.storage._battery import Battery
-from regelwerk.storage._formulas import energy_sizing
+from regelwerk.storage.model.battery import Battery
+from regelwerk.storage.model.formulas import energy_sizing
 
 
 def static_checks(battery: Battery, rules: StorageRules, managed: bool) -> list[Check]:

@@ -4,23 +4,23 @@ from dataclasses import dataclass
 
 from regelwerk.results import Check, InputError
 from regelwerk.rulebooks import CH_STORAGE, DE_STORAGE, StorageRules
-from regelwerk.rulebooks._cited import Country, by_country
-from regelwerk.storage._battery import Battery
-from regelwerk.storage._course import Course
-from regelwerk.storage._record_checks import (
+from regelwerk.rulebooks.cited import Country, by_country
+from regelwerk.storage.fcr._record_checks import (
     record_length,
     record_quality,
     run_checks,
     without_overfulfilment,
 )
-from regelwerk.storage._run import Run, is_managed, run_fcr
-from regelwerk.storage._scenario_checks import reserve_mode_check, worst_case_checks
-from regelwerk.storage._scenarios import Scenario, long_alerts, worst_cases
-from regelwerk.storage._static_checks import static_checks
-from regelwerk.storage._strategy import Strategy
-from regelwerk.tables._fields import FREQUENCY, Progress, ReadOptions, no_progress
-from regelwerk.tables._read import Data
-from regelwerk.tables._record import Record, read_record
+from regelwerk.storage.fcr._scenario_checks import reserve_mode_check, worst_case_checks
+from regelwerk.storage.fcr._scenarios import Scenario, long_alerts, worst_cases
+from regelwerk.storage.fcr._static_checks import static_checks
+from regelwerk.storage.model._run import Run, is_managed, run_fcr
+from regelwerk.storage.model.battery import Battery
+from regelwerk.storage.model.prepared_record import Course
+from regelwerk.storage.recharge._strategy import Strategy
+from regelwerk.tables.fields import FREQUENCY, Progress, ReadOptions, no_progress
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.series.record import Record, read_record
 
 _POSSIBLE_HZ = (45, 55)
 

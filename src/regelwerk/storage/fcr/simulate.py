@@ -4,34 +4,34 @@ from dataclasses import replace
 from pathlib import Path
 
 from regelwerk.results import Result, Table
-from regelwerk.results._check import outcome
-from regelwerk.results._output import check_target
-from regelwerk.results._result import Value
+from regelwerk.results.checks import outcome
+from regelwerk.results.output import check_target
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import StorageRules
-from regelwerk.rulebooks._cited import Country
-from regelwerk.storage import _describe as describe
-from regelwerk.storage._assess import (
+from regelwerk.rulebooks.cited import Country
+from regelwerk.storage import describe
+from regelwerk.storage._plots import long_alert_plot, record_plots, worst_case_plot
+from regelwerk.storage.fcr._scenario_checks import scenario_table
+from regelwerk.storage.fcr.assess import (
     assess_on_paper,
     assess_on_record,
     course_for,
     evidence_checks,
     rules_for,
 )
-from regelwerk.storage._battery import Battery
-from regelwerk.storage._course import Course
-from regelwerk.storage._formulas import energy_sizing, operating_range
-from regelwerk.storage._plots import long_alert_plot, record_plots, worst_case_plot
-from regelwerk.storage._readings import fcr_readings
-from regelwerk.storage._run import Run
-from regelwerk.storage._scans import PER_MHZ
-from regelwerk.storage._scenario_checks import scenario_table
-from regelwerk.storage._strategy import Strategy
-from regelwerk.storage._trace import write_trace
-from regelwerk.tables._fields import FilePath, Progress, ReadOptions, no_progress
-from regelwerk.tables._read import Data
-from regelwerk.tables._record import Record
-from regelwerk.tables._settings import sources
-from regelwerk.tables._write import TABLE_SUFFIXES
+from regelwerk.storage.model._run import Run
+from regelwerk.storage.model._scans import PER_MHZ
+from regelwerk.storage.model._trace import write_trace
+from regelwerk.storage.model.battery import Battery
+from regelwerk.storage.model.formulas import energy_sizing, operating_range
+from regelwerk.storage.model.prepared_record import Course
+from regelwerk.storage.readings import fcr_readings
+from regelwerk.storage.recharge._strategy import Strategy
+from regelwerk.tables.fields import FilePath, Progress, ReadOptions, no_progress
+from regelwerk.tables.registers.settings import sources
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.series.record import Record
+from regelwerk.tables.write import TABLE_SUFFIXES
 
 _ALERTS_LISTED = 200
 LABELS = {

@@ -4,20 +4,20 @@ import math
 from dataclasses import replace
 
 from regelwerk.results import Check, InputError, Result, Status
-from regelwerk.results._check import against_limit, outcome
-from regelwerk.results._result import Value
+from regelwerk.results.checks import against_limit, outcome
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import DE_FRR_STORAGE, FrrStorageRules
-from regelwerk.storage import _describe as describe
-from regelwerk.storage._battery import FrrBattery
-from regelwerk.storage._frr_run import FrrRun, full_call, held_hours, play_frr
-from regelwerk.storage._readings import FRR_READINGS
-from regelwerk.storage._record_checks import record_quality
-from regelwerk.storage._scans import extremes
-from regelwerk.storage._simulate import LABELS
-from regelwerk.tables._fields import SETPOINT, Progress, ReadOptions, no_progress
-from regelwerk.tables._read import Data
-from regelwerk.tables._record import PER_UNIT, Record, read_record
-from regelwerk.tables._settings import sources
+from regelwerk.storage import describe
+from regelwerk.storage.fcr._record_checks import record_quality
+from regelwerk.storage.fcr.simulate import LABELS
+from regelwerk.storage.frr._run import FrrRun, full_call, held_hours, play_frr
+from regelwerk.storage.model._scans import extremes
+from regelwerk.storage.model.battery import FrrBattery
+from regelwerk.storage.readings import FRR_READINGS
+from regelwerk.tables.fields import SETPOINT, Progress, ReadOptions, no_progress
+from regelwerk.tables.registers.settings import sources
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.series.record import PER_UNIT, Record, read_record
 
 _POSSIBLE_MW = (-2e4, 2e4)
 _LABELS = LABELS | {

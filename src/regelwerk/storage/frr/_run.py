@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regelwerk.results import Band, Line, Marks, Panel, Plot
-from regelwerk.results._thin import thin_line, thin_points
+from regelwerk.results.thin import thin_line, thin_points
 from regelwerk.rulebooks import FrrStorageRules
-from regelwerk.storage._battery import FrrBattery
-from regelwerk.storage._formulas import SocRange
-from regelwerk.storage._kernel import NEVER, Floats
-from regelwerk.storage._plant import following_plant
 from regelwerk.storage._plots import SOC_LABEL, times
-from regelwerk.storage._run import NO_ALERTS, Run
-from regelwerk.tables._quality import Quality
-from regelwerk.tables._record import MISSING, PER_UNIT, Record
+from regelwerk.storage.model._kernel import NEVER, Floats
+from regelwerk.storage.model._plant import following_plant
+from regelwerk.storage.model._run import NO_ALERTS, Run
+from regelwerk.storage.model.battery import FrrBattery
+from regelwerk.storage.model.formulas import SocRange
+from regelwerk.tables.series.quality import Quality
+from regelwerk.tables.series.record import MISSING, PER_UNIT, Record
 from regelwerk.timegrid import QUARTER_MS
 
 

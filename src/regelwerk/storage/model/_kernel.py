@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.storage._jit import compiled
-from regelwerk.tables._record import MISSING, Counts
+from regelwerk.storage.model._jit import compiled
+from regelwerk.tables.series.record import MISSING, Counts
 
 Floats = NDArray[np.float64]
 QUARTER_H = 0.25

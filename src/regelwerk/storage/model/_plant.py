@@ -3,17 +3,17 @@
 import math
 
 from regelwerk.rulebooks import StorageRules
-from regelwerk.storage._battery import Battery, Store, Trading
-from regelwerk.storage._forecast import GAIN
-from regelwerk.storage._formulas import (
+from regelwerk.storage.model._kernel import Plant
+from regelwerk.storage.model._scans import counts
+from regelwerk.storage.model.battery import Battery, Store, Trading
+from regelwerk.storage.model.formulas import (
     SocRange,
     needs_reserve_mode,
     operating_range,
     reserve_thresholds,
 )
-from regelwerk.storage._kernel import Plant
-from regelwerk.storage._scans import counts
-from regelwerk.tables._record import PER_UNIT, Record
+from regelwerk.storage.recharge._forecast import GAIN
+from regelwerk.tables.series.record import PER_UNIT, Record
 from regelwerk.timegrid import DAY_MS, HOUR_MS, QUARTER_MS
 
 

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regelwerk.results import InputError
-from regelwerk.storage import _kernel as kernel
-from regelwerk.storage._battery import Battery
-from regelwerk.storage._course import Course, quarter_count
-from regelwerk.storage._kernel import NEVER, NO_TRACE, Floats, Plant
-from regelwerk.storage._plant import fcr_plant
-from regelwerk.storage._strategy import RechargeState, Strategy
-from regelwerk.tables._fields import Progress, no_progress
-from regelwerk.tables._record import Record
+from regelwerk.storage.model import _kernel as kernel
+from regelwerk.storage.model._kernel import NEVER, NO_TRACE, Floats, Plant
+from regelwerk.storage.model._plant import fcr_plant
+from regelwerk.storage.model.battery import Battery
+from regelwerk.storage.model.prepared_record import Course, quarter_count
+from regelwerk.storage.recharge._strategy import RechargeState, Strategy
+from regelwerk.tables.fields import Progress, no_progress
+from regelwerk.tables.series.record import Record
 from regelwerk.timegrid import instant
 
 NO_ALERTS = np.zeros((0, 2), np.int64)

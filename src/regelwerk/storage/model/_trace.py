@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from regelwerk.storage._run import Run
-from regelwerk.tables._fields import Progress
-from regelwerk.tables._numbers import NOMINAL_HZ
-from regelwerk.tables._record import MISSING, PER_UNIT
-from regelwerk.tables._write import write_frames
+from regelwerk.storage.model._run import Run
+from regelwerk.tables.fields import Progress
+from regelwerk.tables.series.record import MISSING, PER_UNIT
+from regelwerk.tables.values.numbers import NOMINAL_HZ
+from regelwerk.tables.write import write_frames
 
 
 def _frame(run: Run, first: int, trace: NDArray[np.void]) -> pl.DataFrame:

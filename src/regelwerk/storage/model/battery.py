@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from regelwerk.tables._settings import Settings
+from regelwerk.tables.registers.settings import Settings
 
 
 def _whole(value: Any) -> Any:

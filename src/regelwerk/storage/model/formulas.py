@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from regelwerk.rulebooks import StorageRules
-from regelwerk.storage._battery import Battery
+from regelwerk.storage.model.battery import Battery
 
 
 class SocRange(NamedTuple):

@@ -5,11 +5,11 @@ from collections.abc import Hashable
 import numpy as np
 
 from regelwerk.rulebooks import StorageRules
-from regelwerk.storage._battery import Battery
-from regelwerk.storage._forecast import expected_drain
-from regelwerk.storage._kernel import Floats
-from regelwerk.storage._scans import activation_by_minute, counts, find_alerts
-from regelwerk.tables._record import Record
+from regelwerk.storage.model._kernel import Floats
+from regelwerk.storage.model._scans import activation_by_minute, counts, find_alerts
+from regelwerk.storage.model.battery import Battery
+from regelwerk.storage.recharge._forecast import expected_drain
+from regelwerk.tables.series.record import Record
 from regelwerk.timegrid import QUARTER_MS, to_wall_clock
 
 

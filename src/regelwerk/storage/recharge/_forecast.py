@@ -7,8 +7,8 @@ terms. It has no constant, so a record without FCR activity forecasts exactly ze
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.storage._forecast_parameters import WEIGHTS
-from regelwerk.storage._jit import compiled
+from regelwerk.storage.model._jit import compiled
+from regelwerk.storage.recharge._forecast_parameters import WEIGHTS
 
 GAIN: float = 0.8
 """Share of the predicted error that one quarter-hour's trade corrects."""

@@ -7,9 +7,9 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.storage._battery import Battery
-from regelwerk.tables._numbers import NOMINAL_HZ
-from regelwerk.tables._record import MISSING, PER_UNIT, Counts
+from regelwerk.storage.model.battery import Battery
+from regelwerk.tables.series.record import MISSING, PER_UNIT, Counts
+from regelwerk.tables.values.numbers import NOMINAL_HZ
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from regelwerk.results import InputError
-from regelwerk.tables import _limits as limits
-from regelwerk.tables._cells import COMPACT_CLOCK, Kind, kind, rough_number, tidy
-from regelwerk.tables._fields import TIME, Field, ReadOptions, quoted
-from regelwerk.tables._names import UNITS, Heading, candidates, heading
+from regelwerk.tables import limits
+from regelwerk.tables.fields import TIME, Field, ReadOptions, quoted
+from regelwerk.tables.layout.cells import COMPACT_CLOCK, Kind, kind, rough_number, tidy
+from regelwerk.tables.layout.headings import UNITS, Heading, candidates, heading
 
 HEAD_ROWS = 120
 TIMES = ("time", "date")  # the columns of a layout that hold no field

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from regelwerk.tables._fields import Field
+from regelwerk.tables.fields import Field
 
 # Each unit in the canonical one: milliseconds, hertz, megawatts.
 UNITS: dict[str, dict[str, float]] = {

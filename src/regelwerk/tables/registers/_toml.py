@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from regelwerk.results import Input, InputError
-from regelwerk.tables import _limits as limits
-from regelwerk.tables._encoding import whole_lines
-from regelwerk.tables._fields import quoted
-from regelwerk.tables._sources import reading, shown
+from regelwerk.tables import limits
+from regelwerk.tables.fields import quoted
+from regelwerk.tables.sources.encoding import whole_lines
+from regelwerk.tables.sources.files import reading, shown
 
 
 def read_toml(path: Path, most_bytes: int) -> tuple[dict[str, Any], str, Input]:

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import polars as pl
 
 from regelwerk.results import InputError
-from regelwerk.tables import _limits as limits
-from regelwerk.tables._cells import tidy
-from regelwerk.tables._fields import Field, ReadLog, ReadOptions, quoted
-from regelwerk.tables._frames import BLOCK_ROWS, decoding
-from regelwerk.tables._layout import Column, Layout
-from regelwerk.tables._names import Heading, heading
-from regelwerk.tables._read import Data
-from regelwerk.tables._sheet import ROW, Sheet
-from regelwerk.tables._typed import TYPES, Converter
-from regelwerk.tables._whole import Cells, open_cells
+from regelwerk.tables import limits
+from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
+from regelwerk.tables.layout._header import Column, Layout
+from regelwerk.tables.layout.cells import tidy
+from regelwerk.tables.layout.headings import Heading, heading
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.frames import BLOCK_ROWS, decoding
+from regelwerk.tables.sources.sheet import ROW, Sheet
+from regelwerk.tables.sources.whole import Cells, open_cells
+from regelwerk.tables.values.typed import TYPES, Converter
 
 _HEAD_ROWS = 40
 _FAULTS_SHOWN = 20

@@ -10,10 +10,10 @@ from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 from pydantic_core import ErrorDetails
 
 from regelwerk.results import Input, InputError
-from regelwerk.tables import _limits as limits
-from regelwerk.tables._fields import FilePath
-from regelwerk.tables._sources import shown
-from regelwerk.tables._toml import read_toml
+from regelwerk.tables import limits
+from regelwerk.tables.fields import FilePath
+from regelwerk.tables.registers._toml import read_toml
+from regelwerk.tables.sources.files import shown
 
 
 class Settings(BaseModel):

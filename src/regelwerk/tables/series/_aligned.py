@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from regelwerk.tables import _stamps as stamps
-from regelwerk.tables._layout import TIMES, Layout
+from regelwerk.tables.layout._header import TIMES, Layout
+from regelwerk.tables.values import stamps
 
 _CLOCK = re.compile(rb"(?P<date>.+[ T])?\d\d:\d\d:\d\d")
 _DECIMAL = re.compile(rb"\d{1,2}[.,](?P<decimals>\d{1,5})")

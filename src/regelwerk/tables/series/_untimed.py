@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 
 from regelwerk.results import InputError
-from regelwerk.tables._fields import quoted
-from regelwerk.tables._layout import TIMES
-from regelwerk.tables._names import heading
-from regelwerk.tables._sheet import ROW, Sheet, as_text
-from regelwerk.tables._stamps import BAD
-from regelwerk.tables._times import Times
+from regelwerk.tables.fields import quoted
+from regelwerk.tables.layout._header import TIMES
+from regelwerk.tables.layout.headings import heading
+from regelwerk.tables.sources.sheet import ROW, Sheet, as_text
+from regelwerk.tables.values._times import Times
+from regelwerk.tables.values.stamps import BAD
 
 _FOOTER_ROWS = 20
 

@@ -11,8 +11,7 @@ from typing import Any, Protocol, TypeVar
 import polars as pl
 
 from regelwerk.results import Input, InputError
-from regelwerk.tables._delimited import open_text
-from regelwerk.tables._fields import (
+from regelwerk.tables.fields import (
     Field,
     FilePath,
     Progress,
@@ -21,13 +20,14 @@ from regelwerk.tables._fields import (
     no_progress,
     quoted,
 )
-from regelwerk.tables._frames import FRAME_NAME, open_frame, open_parquet
-from regelwerk.tables._numbers import Floats, NumberReader
-from regelwerk.tables._sheet import ROW, Sheet, trimmed
-from regelwerk.tables._sources import Source, fingerprint, list_files, unpack
-from regelwerk.tables._stamps import Ints
-from regelwerk.tables._times import OpenDateOrderError, TimeReader
-from regelwerk.tables._untimed import timed_rows
+from regelwerk.tables.series._untimed import timed_rows
+from regelwerk.tables.sources._delimited import open_text
+from regelwerk.tables.sources.files import Source, fingerprint, list_files, unpack
+from regelwerk.tables.sources.frames import FRAME_NAME, open_frame, open_parquet
+from regelwerk.tables.sources.sheet import ROW, Sheet, trimmed
+from regelwerk.tables.values._times import OpenDateOrderError, TimeReader
+from regelwerk.tables.values.numbers import Floats, NumberReader
+from regelwerk.tables.values.stamps import Ints
 
 T = TypeVar("T")
 
@@ -96,7 +96,7 @@ def _check_names(fields: Sequence[Field], options: ReadOptions) -> None:
 
 def _open(source: Source, fields: Sequence[Field], options: ReadOptions, log: ReadLog) -> Sheet:
     if source.kind == "workbook":
-        from regelwerk.tables._workbook import open_workbook
+        from regelwerk.tables.sources._workbook import open_workbook
 
         return open_workbook(source, fields, options)
     if source.kind == "parquet":

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regelwerk.results import Input, InputError
-from regelwerk.tables import _limits as limits
-from regelwerk.tables._fields import Field, Progress, ReadLog, ReadOptions, no_progress
-from regelwerk.tables._quality import Quality, find_gaps_and_freezes
-from regelwerk.tables._read import Block, Data, read_blocks
+from regelwerk.tables import limits
+from regelwerk.tables.fields import Field, Progress, ReadLog, ReadOptions, no_progress
+from regelwerk.tables.series.quality import Quality, find_gaps_and_freezes
+from regelwerk.tables.series.read import Block, Data, read_blocks
 from regelwerk.timegrid import instant
 
 Counts = NDArray[np.int32]

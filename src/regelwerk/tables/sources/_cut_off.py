@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from regelwerk.tables._fields import ReadLog, quoted
+from regelwerk.tables.fields import ReadLog, quoted
 
 _ROWS_COMPARED = 100
 _TAIL_BYTES = 50_000

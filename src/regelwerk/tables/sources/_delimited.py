@@ -9,13 +9,13 @@ from itertools import chain
 import polars as pl
 
 from regelwerk.results import InputError
-from regelwerk.tables._aligned import decode_aligned
-from regelwerk.tables._cut_off import without_cut_row
-from regelwerk.tables._encoding import whole_lines
-from regelwerk.tables._fields import Field, ReadLog, ReadOptions, quoted
-from regelwerk.tables._layout import HEAD_ROWS, Head, Layout, find_layout
-from regelwerk.tables._sheet import ROW, Sheet, picked
-from regelwerk.tables._sources import Source
+from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
+from regelwerk.tables.layout._header import HEAD_ROWS, Head, Layout, find_layout
+from regelwerk.tables.series._aligned import decode_aligned
+from regelwerk.tables.sources._cut_off import without_cut_row
+from regelwerk.tables.sources.encoding import whole_lines
+from regelwerk.tables.sources.files import Source
+from regelwerk.tables.sources.sheet import ROW, Sheet, picked
 
 BLOCK_BYTES = 4_000_000
 _HEAD_BYTES = 2_000_000

@@ -10,11 +10,11 @@ import fastexcel
 import polars as pl
 
 from regelwerk.results import InputError
-from regelwerk.tables import _limits as limits
-from regelwerk.tables._fields import Field, ReadOptions, quoted
-from regelwerk.tables._layout import HEAD_ROWS, Head, find_layout
-from regelwerk.tables._sheet import ROW, Sheet, picked
-from regelwerk.tables._sources import Source, reading
+from regelwerk.tables import limits
+from regelwerk.tables.fields import Field, ReadOptions, quoted
+from regelwerk.tables.layout._header import HEAD_ROWS, Head, find_layout
+from regelwerk.tables.sources.files import Source, reading
+from regelwerk.tables.sources.sheet import ROW, Sheet, picked
 
 # A cell that holds only a time of day comes with the workbook's day zero.
 _DAY_ZERO = r"^(?:1899-12-3[01]|1904-01-01) "

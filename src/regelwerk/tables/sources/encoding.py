@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from regelwerk.results import InputError
-from regelwerk.tables import _limits as limits
+from regelwerk.tables import limits
 
 _WIDE_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

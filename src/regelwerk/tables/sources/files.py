@@ -15,8 +15,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Literal, cast
 
 from regelwerk.results import Input, InputError
-from regelwerk.tables import _limits as limits
-from regelwerk.tables._fields import ReadLog
+from regelwerk.tables import limits
+from regelwerk.tables.fields import ReadLog
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".zip", ".gz")
 _PROSE = ("readme", "liesmich", "lisezmoi", "license", "licence", "lizenz")

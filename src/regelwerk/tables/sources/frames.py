@@ -7,11 +7,11 @@ from typing import Any
 import polars as pl
 
 from regelwerk.results import InputError
-from regelwerk.tables import _limits as limits
-from regelwerk.tables._fields import Field, ReadOptions
-from regelwerk.tables._layout import HEAD_ROWS, Head, find_layout
-from regelwerk.tables._sheet import ROW, Sheet, as_text, picked
-from regelwerk.tables._sources import Source
+from regelwerk.tables import limits
+from regelwerk.tables.fields import Field, ReadOptions
+from regelwerk.tables.layout._header import HEAD_ROWS, Head, find_layout
+from regelwerk.tables.sources.files import Source
+from regelwerk.tables.sources.sheet import ROW, Sheet, as_text, picked
 
 BLOCK_ROWS = 1_000_000
 FRAME_NAME = "data frame"

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import polars as pl
 
-from regelwerk.tables._layout import Layout
+from regelwerk.tables.layout._header import Layout
 from regelwerk.timegrid import DAY_MS
 
 ROW = "row"

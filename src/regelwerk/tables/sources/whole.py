@@ -14,13 +14,13 @@ from typing import Any
 import polars as pl
 
 from regelwerk.results import Input, InputError
-from regelwerk.tables import _limits as limits
-from regelwerk.tables._encoding import whole_lines
-from regelwerk.tables._fields import ReadLog, ReadOptions, quoted
-from regelwerk.tables._frames import FRAME_NAME, decoding, from_pandas
-from regelwerk.tables._read import Data
-from regelwerk.tables._sources import Source, fingerprint, list_files, shown, unpack
-from regelwerk.tables._toml import read_toml
+from regelwerk.tables import limits
+from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
+from regelwerk.tables.registers._toml import read_toml
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.encoding import whole_lines
+from regelwerk.tables.sources.files import Source, fingerprint, list_files, shown, unpack
+from regelwerk.tables.sources.frames import FRAME_NAME, decoding, from_pandas
 
 _SNIFFED_LINES = 60
 
@@ -59,7 +59,7 @@ def open_cells(data: Data, options: ReadOptions, log: ReadLog) -> list[Cells]:
 def _open(source: Source, options: ReadOptions) -> Iterator[Cells]:
     title = PurePath(source.name).name.partition(".")[0]
     if source.kind == "workbook":
-        from regelwerk.tables._workbook import sheet_cells
+        from regelwerk.tables.sources._workbook import sheet_cells
 
         for sheet, frame in sheet_cells(source, options):
             yield Cells(f"{source.name}, sheet {quoted(sheet)}", sheet, frame.lazy(), False)

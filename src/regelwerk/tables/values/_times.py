@@ -8,13 +8,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from regelwerk.results import InputError
-from regelwerk.tables import _stamps as stamps
-from regelwerk.tables._cells import COMPACT_CLOCK, kind, tidy
-from regelwerk.tables._fields import TIME, ReadLog, ReadOptions, quoted
-from regelwerk.tables._names import UNITS
-from regelwerk.tables._numbers import NumberReader
-from regelwerk.tables._sheet import ROW, Sheet, is_plain, within_calendar
-from regelwerk.tables._stamps import BAD, NO_ZONE, Ints
+from regelwerk.tables.fields import TIME, ReadLog, ReadOptions, quoted
+from regelwerk.tables.layout.cells import COMPACT_CLOCK, kind, tidy
+from regelwerk.tables.layout.headings import UNITS
+from regelwerk.tables.sources.sheet import ROW, Sheet, is_plain, within_calendar
+from regelwerk.tables.values import stamps
+from regelwerk.tables.values.numbers import NumberReader
+from regelwerk.tables.values.stamps import BAD, NO_ZONE, Ints
 from regelwerk.timegrid import (
     CENTRAL_EUROPE,
     DAY_MS,

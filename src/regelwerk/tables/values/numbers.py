@@ -5,10 +5,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from regelwerk.results import InputError
-from regelwerk.tables._cells import NO_VALUE, UNIT_SUFFIX
-from regelwerk.tables._fields import Field, ReadLog, ReadOptions, quoted
-from regelwerk.tables._names import UNITS
-from regelwerk.tables._sheet import ROW, Sheet
+from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
+from regelwerk.tables.layout.cells import NO_VALUE, UNIT_SUFFIX
+from regelwerk.tables.layout.headings import UNITS
+from regelwerk.tables.sources.sheet import ROW, Sheet
 
 Floats = NDArray[np.float64]
 

@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from regelwerk.tables._cells import COMPACT_CLOCK, COMPACT_STAMP, STAMP, TIME_OF_DAY
+from regelwerk.tables.layout.cells import COMPACT_CLOCK, COMPACT_STAMP, STAMP, TIME_OF_DAY
 from regelwerk.timegrid import DAY_MS, HOUR_MS
 
 Ints = NDArray[np.int64]

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from regelwerk.tables import _stamps as stamps
-from regelwerk.tables._cells import NO_VALUE
-from regelwerk.tables._fields import Field, ReadLog, ReadOptions, quoted
-from regelwerk.tables._numbers import NumberReader
-from regelwerk.tables._sheet import ROW, Sheet, as_text, trimmed
-from regelwerk.tables._times import TimeReader, Times, shown_date_order
+from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
+from regelwerk.tables.layout.cells import NO_VALUE
+from regelwerk.tables.sources.sheet import ROW, Sheet, as_text, trimmed
+from regelwerk.tables.values import stamps
+from regelwerk.tables.values._times import TimeReader, Times, shown_date_order
+from regelwerk.tables.values.numbers import NumberReader
 from regelwerk.timegrid import DAY_MS, HOUR_MS
 
 INSTANT = pl.Datetime("ms", "UTC")

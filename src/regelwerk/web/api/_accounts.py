@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi import Request
 from pydantic import Field
 
-from regelwerk.service import _accounts
-from regelwerk.service._base import RefusalError, Role
+from regelwerk.service.base import RefusalError, Role
+from regelwerk.service.team import accounts
 from regelwerk.web._common import Before, Body, Id, Json, Name, TheService, TheUser, api, done
 
 router = api("Accounts")
@@ -52,7 +52,7 @@ def me(user: TheUser) -> Json:
 @router.post("/logout")
 def log_out(service: TheService, request: Request) -> Json:
     """End this login."""
-    _accounts.log_out(service, _session(request))
+    accounts.log_out(service, _session(request))
     return done()
 
 
@@ -62,54 +62,54 @@ def change_password(
 ) -> Json:
     """Change your password, which ends all your logins."""
     _session(request)
-    _accounts.change_password(service, user, body.old, body.new, host_of(request))
+    accounts.change_password(service, user, body.old, body.new, host_of(request))
     return done()
 
 
 @router.get("/tokens")
 def list_tokens(service: TheService, user: TheUser) -> Json:
     """Your API tokens: `id`, `label` and `created_at`."""
-    return Json(_accounts.list_tokens(service, user))
+    return Json(accounts.list_tokens(service, user))
 
 
 @router.post("/tokens")
 def add_token(service: TheService, user: TheUser, request: Request, body: NewToken) -> Json:
     """Make a `token`, which is shown only now. It needs a login."""
     _session(request)
-    return Json(_accounts.add_token(service, user, body.label))
+    return Json(accounts.add_token(service, user, body.label))
 
 
 @router.delete("/tokens/{id}")
 def revoke_token(service: TheService, user: TheUser, id: Id) -> Json:
     """Revoke one of your tokens."""
-    _accounts.revoke_token(service, user, id)
+    accounts.revoke_token(service, user, id)
     return done()
 
 
 @router.get("/users")
 def list_users(service: TheService, user: TheUser) -> Json:
     """Operator: all users."""
-    return Json(_accounts.list_users(service, user))
+    return Json(accounts.list_users(service, user))
 
 
 @router.post("/users")
 def add_user(service: TheService, user: TheUser, request: Request, body: NewUser) -> Json:
     """Operator, with a login: add a user. The one-time `link` sets their password."""
     _session(request)
-    return Json(_accounts.add_user(service, user, body.name, body.organisation, body.role))
+    return Json(accounts.add_user(service, user, body.name, body.organisation, body.role))
 
 
 @router.post("/invitations")
 def invite_again(service: TheService, user: TheUser, request: Request, body: Named) -> Json:
     """Operator, with a login: a new one-time `link` for a user, which also enables them."""
     _session(request)
-    return Json({"link": _accounts.invite_again(service, user, body.name)})
+    return Json({"link": accounts.invite_again(service, user, body.name)})
 
 
 @router.delete("/users/{id}")
 def disable_user(service: TheService, user: TheUser, id: Id) -> Json:
     """Operator: disable a user, with all their logins and tokens."""
-    _accounts.disable(service, user, id)
+    accounts.disable(service, user, id)
     return done()
 
 

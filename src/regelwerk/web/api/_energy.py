@@ -6,12 +6,11 @@ from fastapi import Query
 from fastapi.responses import Response
 from pydantic import Field
 
-from regelwerk.market._activations import FIELDS as ACTIVATION_FIELDS
-from regelwerk.market._energy_bids import FIELDS as BID_FIELDS
-from regelwerk.report._write import render
-from regelwerk.service import _activations, _delivery, _energy
-from regelwerk.service._base import RefusalError
-from regelwerk.web._api_tenders import Amount
+from regelwerk.market.energy.activations import FIELDS as ACTIVATION_FIELDS
+from regelwerk.market.energy.bids import FIELDS as BID_FIELDS
+from regelwerk.report.write import render
+from regelwerk.service.base import RefusalError
+from regelwerk.service.trading import activations, delivery, energy
 from regelwerk.web._common import (
     Body,
     Days,
@@ -27,6 +26,7 @@ from regelwerk.web._common import (
     download,
     taken,
 )
+from regelwerk.web.api._tenders import Amount
 
 router = api("Energy")
 _FIELDS = {"energy-bids": BID_FIELDS, "activations": ACTIVATION_FIELDS}
@@ -73,7 +73,7 @@ def _listed(rows: list[dict[str, Any]], name: str, format: Form) -> Response:
 @router.get("/awards")
 def list_awards(service: TheService, user: TheUser, days: Days) -> Json:
     """Your capacity awards that deliver on these days."""
-    return Json(_delivery.list_awards(service, user, *days))
+    return Json(delivery.list_awards(service, user, *days))
 
 
 @router.get("/energy-bids")
@@ -81,21 +81,21 @@ def list_energy_bids(
     service: TheService, user: TheUser, days: Days, format: Form = "json"
 ) -> Response:
     """Your energy bids; for an operator, everyone's whose gate has closed."""
-    return _listed(_energy.list_bids(service, user, *days), "energy-bids", format)
+    return _listed(energy.list_bids(service, user, *days), "energy-bids", format)
 
 
 @router.post("/energy-bids")
 def place_energy_bids(service: TheService, user: TheUser, body: EnergyBids) -> Json:
     """Provider: place or change energy bids, all or none."""
     return Json(
-        {"received_at": _energy.place(service, user, [bid.model_dump() for bid in body.bids])}
+        {"received_at": energy.place(service, user, [bid.model_dump() for bid in body.bids])}
     )
 
 
 @router.post("/energy-bids/sheets")
 def upload_energy_bids(service: TheService, user: TheUser, body: Uploaded) -> Json:
     """Provider: the same from a sheet."""
-    return taken(_energy.upload(service, user, body.file))
+    return taken(energy.upload(service, user, body.file))
 
 
 @router.delete("/energy-bids")
@@ -103,14 +103,14 @@ def withdraw_energy_bids(
     service: TheService, user: TheUser, bid: Annotated[list[Name], Query()]
 ) -> Json:
     """Provider: withdraw energy bids before their gates close."""
-    _energy.withdraw(service, user, bid)
+    energy.withdraw(service, user, bid)
     return done()
 
 
 @router.get("/coverage")
 def read_coverage(service: TheService, user: TheUser, days: Days) -> Json:
     """The result of `market coverage` for your bids and awards, or null without an award."""
-    result = _delivery.coverage(service, user, *days)
+    result = delivery.coverage(service, user, *days)
     return Json(result and result.to_dict())
 
 
@@ -119,19 +119,19 @@ def list_activations(
     service: TheService, user: TheUser, days: Days, format: Form = "json"
 ) -> Response:
     """Your activations; for an operator, all."""
-    return _listed(_activations.list_activations(service, user, *days), "activations", format)
+    return _listed(activations.list_activations(service, user, *days), "activations", format)
 
 
 @router.post("/activations/sheets")
 def record_activations(service: TheService, user: TheUser, body: Called) -> Json:
     """Operator: record activations, as `market activate --out` writes them."""
-    return taken(_activations.record(service, user, body.file, body.replace))
+    return taken(activations.record(service, user, body.file, body.replace))
 
 
 @router.post("/afrr-signal/sheets")
 def record_afrr_signal(service: TheService, user: TheUser, body: Called) -> Json:
     """Operator: split the aFRR signal among the binding bids, as `market afrr` does."""
-    return taken(_activations.record_signal(service, user, body.file, body.replace))
+    return taken(activations.record_signal(service, user, body.file, body.replace))
 
 
 @router.get("/statement")
@@ -139,7 +139,7 @@ def read_statement(
     service: TheService, user: TheUser, days: Days, format: Literal["json", "xlsx", "pdf"] = "json"
 ) -> Response:
     """What you are owed for capacity and energy, as `market statement` has it, or null."""
-    result = _delivery.statement(service, user, *days)
+    result = delivery.statement(service, user, *days)
     if format == "json":
         return Json(result and result.to_dict())
     if result is None:

@@ -10,8 +10,10 @@ from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
 from regelwerk.prequal import LogOptions
-from regelwerk.service import _files, _jobs, _preview
-from regelwerk.service._kinds import KINDS
+from regelwerk.service.judging import jobs
+from regelwerk.service.judging import preview as previews
+from regelwerk.service.judging.kinds import KINDS
+from regelwerk.service.team import files as uploads
 from regelwerk.web._common import (
     Before,
     Body,
@@ -64,7 +66,7 @@ async def upload(
     with tempfile.TemporaryFile() as spool:
         async for part in request.stream():
             spool.write(part)
-        return Json(await run_in_threadpool(_files.upload, service, user, name, spool))
+        return Json(await run_in_threadpool(uploads.upload, service, user, name, spool))
 
 
 @router.get("/kinds")
@@ -82,7 +84,7 @@ def list_kinds() -> Json:
 def preview(service: TheService, user: TheUser, body: NewJob) -> Json:
     """The `columns` and units recognised in the first file, or the `problem` with it."""
     options = LogOptions(**body.options.model_dump())
-    found = _preview.preview(service, user, body.kind, body.files, options)
+    found = previews.preview(service, user, body.kind, body.files, options)
     return Json(found | {"problem": found["problem"] and with_field_names(found["problem"])})
 
 
@@ -90,29 +92,29 @@ def preview(service: TheService, user: TheUser, body: NewJob) -> Json:
 def start_job(service: TheService, user: TheUser, body: NewJob) -> Json:
     """Start judging. Ask for the job by its `id` until its `state` is done or failed."""
     options = body.options.model_dump()
-    id = _jobs.start(service, user, body.kind, body.files, body.parameters, options, body.group)
+    id = jobs.start(service, user, body.kind, body.files, body.parameters, options, body.group)
     return Json({"id": id}, 202)
 
 
 @router.post("/examples/{name}", status_code=202)
 def start_example(service: TheService, user: TheUser, name: str) -> Json:
     """Judge the synthetic example passing, failing or battery."""
-    return Json({"id": _jobs.start_example(service, user, name)}, 202)
+    return Json({"id": jobs.start_example(service, user, name)}, 202)
 
 
 @router.get("/jobs")
 def list_jobs(service: TheService, user: TheUser, before: Before = None) -> Json:
     """Your organisation's latest 100 tests and simulations."""
-    return Json(_jobs.list_jobs(service, user, before))
+    return Json(jobs.list_jobs(service, user, before))
 
 
 @router.get("/jobs/{id}")
 def read_job(service: TheService, user: TheUser, id: Id) -> Json:
     """A job's `state`, `progress` and `files`. Its `result` is what `--json` prints."""
-    return Json(_jobs.read(service, user, id))
+    return Json(jobs.read(service, user, id))
 
 
 @router.get("/jobs/{id}/files/{file}")
 def download_file(service: TheService, user: TheUser, id: Id, file: Id) -> Response:
     """One of a job's inputs or reports."""
-    return download(_jobs.file_name(service, user, id, file), _files.content(service, file))
+    return download(jobs.file_name(service, user, id, file), uploads.content(service, file))

@@ -4,8 +4,8 @@ from typing import Literal
 
 from fastapi.responses import Response
 
-from regelwerk.service import _live, _voltage
-from regelwerk.voltage._name import PlanName
+from regelwerk.service.operation import live, voltage
+from regelwerk.voltage.file_name import PlanName
 from regelwerk.web._common import Body, Json, Name, TheService, TheUser, api, done, download
 
 router = api("Voltage and live")
@@ -20,7 +20,7 @@ class Acknowledgement(Body):
 @router.get("/voltage")
 def read_voltage(service: TheService, user: TheUser) -> Json:
     """For each agent you may see: `setpoints`, and a week of `plans`, `answers` and `alarms`."""
-    return Json(_voltage.overview(service, user))
+    return Json(voltage.overview(service, user))
 
 
 @router.get("/voltage/plan")
@@ -32,18 +32,18 @@ def download_plan(
     format: Literal["txt", "csv"] = "txt",
 ) -> Response:
     """A plan, by its file name."""
-    content = _voltage.download(service, user, party, plan)
+    content = voltage.download(service, user, party, plan)
     return download(PlanName.parse(plan).file.replace(".txt", f".{format}"), [content])
 
 
 @router.post("/voltage/acknowledgements")
 def acknowledge_plan(service: TheService, user: TheUser, body: Acknowledgement) -> Json:
     """Acknowledge and confirm a plan by hand. The sender names the `partner` it acts for."""
-    _voltage.acknowledge(service, user, body.party, body.plan, body.partner)
+    voltage.acknowledge(service, user, body.party, body.plan, body.partner)
     return done()
 
 
 @router.get("/live")
 def read_live(service: TheService, user: TheUser) -> Json:
     """Your gateway's `status`, and while it runs its `signals`, `sources` and `faults`."""
-    return Json(_live.read(service, user))
+    return Json(live.read(service, user))

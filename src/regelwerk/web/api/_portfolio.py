@@ -8,7 +8,7 @@ from fastapi.responses import Response
 from pydantic import Field
 
 from regelwerk import portfolio
-from regelwerk.service import _applications, _portfolios
+from regelwerk.service.qualification import applications, portfolios
 from regelwerk.web._common import (
     Body,
     Id,
@@ -50,13 +50,13 @@ class NewStep(Body):
 @router.get("/portfolio")
 def read_portfolio(service: TheService, user: TheUser) -> Json:
     """Your latest portfolio, or null: its `groups`, and the jobs `check` and `certificates`."""
-    return Json(_portfolios.read(service, user))
+    return Json(portfolios.read(service, user))
 
 
 @router.put("/portfolio", status_code=202)
 def import_portfolio(service: TheService, user: TheUser, body: NewPortfolio) -> Json:
     """Provider: make a file your portfolio, and check it as of today."""
-    return Json(_portfolios.import_file(service, user, body.file, body.rules), 202)
+    return Json(portfolios.import_file(service, user, body.file, body.rules), 202)
 
 
 @router.get("/portfolio/template")
@@ -70,30 +70,30 @@ def portfolio_template(rules: Rules = "ch") -> Response:
 @router.get("/applications")
 def list_applications(service: TheService, user: TheUser) -> Json:
     """Your applications; for an operator, all that were submitted."""
-    return Json(_applications.list_applications(service, user))
+    return Json(applications.list_applications(service, user))
 
 
 @router.post("/applications")
 def begin_application(service: TheService, user: TheUser, body: NewApplication) -> Json:
     """Provider: a draft for a group of your portfolio, at the power that it states."""
-    return Json({"id": _applications.create(service, user, body.group, body.product)})
+    return Json({"id": applications.create(service, user, body.group, body.product)})
 
 
 @router.get("/applications/{id}")
 def read_application(service: TheService, user: TheUser, id: Id) -> Json:
     """Its `state`, `due` date, `history`, `evidence`, `dossier` job and the `steps` open to you."""
-    return Json(_applications.read(service, user, id))
+    return Json(applications.read(service, user, id))
 
 
 @router.put("/applications/{id}/evidence")
 def set_evidence(service: TheService, user: TheUser, id: Id, body: Evidence) -> Json:
     """Provider: choose the results that prove it. The dossier is made anew."""
-    _applications.set_evidence(service, user, id, body.jobs)
+    applications.set_evidence(service, user, id, body.jobs)
     return done()
 
 
 @router.post("/applications/{id}/steps")
 def take_step(service: TheService, user: TheUser, id: Id, body: NewStep) -> Json:
     """Move it on. A provider submits or withdraws; an operator takes the other steps."""
-    _applications.take_step(service, user, id, body.step, body.note, (body.pos_mw, body.neg_mw))
+    applications.take_step(service, user, id, body.step, body.note, (body.pos_mw, body.neg_mw))
     return done()

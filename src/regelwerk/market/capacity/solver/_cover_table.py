@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.market._steps import Ints, Steps
+from regelwerk.market.capacity.steps import Ints, Steps
 from regelwerk.results import InputError
 
 _CHOICES = 256  # the lowest bits of the tie say, for a moment, which step was taken

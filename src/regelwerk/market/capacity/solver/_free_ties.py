@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.market._model import is_optimal, model
-from regelwerk.market._steps import COUNTS, NEEDS, Ints, Steps, deficit, droppable
+from regelwerk.market.capacity.solver._linear_model import is_optimal, model
+from regelwerk.market.capacity.steps import COUNTS, NEEDS, Ints, Steps, deficit, droppable
 
 _MOST_SECONDS = 20.0
 _BIDS_AT_ONCE = 16

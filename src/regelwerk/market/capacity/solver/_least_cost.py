@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from regelwerk.market._steps import Ints, Steps, droppable
-from regelwerk.market._table import Table
+from regelwerk.market.capacity.solver._cover_table import Table
+from regelwerk.market.capacity.steps import Ints, Steps, droppable
 
 _BIDS_AT_ONCE = 128
 

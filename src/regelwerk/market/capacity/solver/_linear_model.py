@@ -5,7 +5,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from regelwerk.market._steps import COUNTS, NEEDS, Ints, Steps
+from regelwerk.market.capacity.steps import COUNTS, NEEDS, Ints, Steps
 
 
 def model(steps: Steps, needs: Ints, deficit_cost: float) -> Any:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regelwerk.market._cover import cover
-from regelwerk.market._steps import COUNTS, Ints, Steps, deficit, droppable
+from regelwerk.market.capacity.solver._least_cost import cover
+from regelwerk.market.capacity.steps import COUNTS, Ints, Steps, deficit, droppable
 
 _FEW_STEPS = 40
 _FIRST_CHOICES = 48
@@ -68,7 +68,7 @@ def _independent(steps: Steps, needs: Ints) -> list[list[int]]:
 
 
 def _without_surplus(steps: Steps, needs: Ints, cheapest: Steps) -> Selection:
-    from regelwerk.market._free_ties import earliest_without_surplus
+    from regelwerk.market.capacity.solver._free_ties import earliest_without_surplus
 
     if (found := earliest_without_surplus(steps, needs, cheapest)) is not None:
         return Selection(found)
@@ -80,7 +80,7 @@ def _without_surplus(steps: Steps, needs: Ints, cheapest: Steps) -> Selection:
 def _by_regret(
     steps: Steps, needs: Ints, penalty: int, break_ties: bool
 ) -> tuple[Steps, list[int]]:
-    from regelwerk.market._model import shadow_prices
+    from regelwerk.market.capacity.solver._linear_model import shadow_prices
 
     prices, firsts, owner = shadow_prices(steps, needs), steps.firsts, steps.owner
     net = steps.cost - steps.mw * (prices @ COUNTS)[steps.product]

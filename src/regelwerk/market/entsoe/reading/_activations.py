@@ -1,9 +1,8 @@
 """An activation request as a table of activations."""
 
-from regelwerk.market._activations import PRICES
-from regelwerk.market._entsoe import _codes as codes
-from regelwerk.market._entsoe._model import Document, Node
-from regelwerk.market._entsoe._rows import (
+from regelwerk.market.energy.activations import PRICES
+from regelwerk.market.energy.products import BY_NAME, end_ms, sign_of
+from regelwerk.market.entsoe.reading._rows import (
     Sheet,
     exact,
     left_behind,
@@ -11,10 +10,11 @@ from regelwerk.market._entsoe._rows import (
     sole_point,
     whole_minutes,
 )
-from regelwerk.market._entsoe._write_orders import NOTED
-from regelwerk.market._products import BY_NAME, end_ms, sign_of
-from regelwerk.market._sheets import Row
-from regelwerk.tables._fields import quoted
+from regelwerk.market.entsoe.schema import _codes as codes
+from regelwerk.market.entsoe.schema._model import Document, Node
+from regelwerk.market.entsoe.writing._orders import NOTED
+from regelwerk.market.sheets import Row
+from regelwerk.tables.fields import quoted
 from regelwerk.timegrid import epoch_ms
 
 _MODES = {code: mode for mode, code in codes.REQUESTS.items()}

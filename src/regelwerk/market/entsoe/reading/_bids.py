@@ -3,11 +3,9 @@
 import re
 from datetime import datetime, timedelta
 
-from regelwerk.market._calendar import periods_holding
-from regelwerk.market._entsoe import _codes as codes
-from regelwerk.market._entsoe._layouts import UNIT_NAMES
-from regelwerk.market._entsoe._model import Document, Node
-from regelwerk.market._entsoe._rows import (
+from regelwerk.market.capacity.calendar import periods_holding
+from regelwerk.market.energy.products import BY_NAME
+from regelwerk.market.entsoe.reading._rows import (
     Sheet,
     exact,
     left_behind,
@@ -15,11 +13,13 @@ from regelwerk.market._entsoe._rows import (
     sole_point,
     whole_minutes,
 )
-from regelwerk.market._entsoe._write_bids import CAPACITY_PROCESSES, GROUP_ELEMENTS
-from regelwerk.market._products import BY_NAME
-from regelwerk.market._sheets import Row
-from regelwerk.rulebooks._market import ENERGY_PRODUCTS
-from regelwerk.tables._fields import quoted
+from regelwerk.market.entsoe.schema import _codes as codes
+from regelwerk.market.entsoe.schema._layouts import UNIT_NAMES
+from regelwerk.market.entsoe.schema._model import Document, Node
+from regelwerk.market.entsoe.writing._bids import CAPACITY_PROCESSES, GROUP_ELEMENTS
+from regelwerk.market.sheets import Row
+from regelwerk.rulebooks.market import ENERGY_PRODUCTS
+from regelwerk.tables.fields import quoted
 
 _FAMILIES = {product.family: product for product in ENERGY_PRODUCTS}
 _MARKET_PRODUCT = "standard_MarketProduct.marketProductType"

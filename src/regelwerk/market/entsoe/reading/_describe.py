@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-from regelwerk.market._entsoe import _codes as codes
-from regelwerk.market._entsoe._envelope import wrong_eics
-from regelwerk.market._entsoe._layouts import ACKNOWLEDGEMENT, ACTIVATION, UNIT_NAMES
-from regelwerk.market._entsoe._model import Document, Node
-from regelwerk.market._entsoe._orders import all_flaws
-from regelwerk.market._entsoe._outcome import STANDARD, form_check, none_of
-from regelwerk.market._entsoe._points import points
-from regelwerk.market._sheets import Row
+from regelwerk.market.entsoe._outcome import STANDARD, form_check, none_of
+from regelwerk.market.entsoe.reading._orders import all_flaws
+from regelwerk.market.entsoe.schema import _codes as codes
+from regelwerk.market.entsoe.schema._layouts import ACKNOWLEDGEMENT, ACTIVATION, UNIT_NAMES
+from regelwerk.market.entsoe.schema._model import Document, Node
+from regelwerk.market.entsoe.schema._points import points
+from regelwerk.market.entsoe.writing._envelope import wrong_eics
+from regelwerk.market.sheets import Row
 from regelwerk.results import Check, Status, Table
-from regelwerk.tables._fields import quoted
+from regelwerk.tables.fields import quoted
 
 _DIRECTIONS = {"A01": "up", "A02": "down", "A03": "both", "A04": "stable"}
 _UNITS = ("measurement_Unit.name", *(f"quantity_{name}" for name in UNIT_NAMES.values()))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from regelwerk.market._entsoe import _codes as codes
-from regelwerk.market._entsoe._layouts import ACTIVATION
-from regelwerk.market._entsoe._model import Document, Node
-from regelwerk.market._entsoe._points import Flaw, flaws, points
+from regelwerk.market.entsoe.schema import _codes as codes
+from regelwerk.market.entsoe.schema._layouts import ACTIVATION
+from regelwerk.market.entsoe.schema._model import Document, Node
+from regelwerk.market.entsoe.schema._points import Flaw, flaws, points
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 
-from regelwerk.market._entsoe._answers import acknowledging, responding
-from regelwerk.market._entsoe._describe import (
+from regelwerk.market.entsoe._files import check_xml_targets, load, save
+from regelwerk.market.entsoe._outcome import counted, files_table, outcome
+from regelwerk.market.entsoe.reading._activations import activation_sheet
+from regelwerk.market.entsoe.reading._bids import bid_sheet
+from regelwerk.market.entsoe.reading._describe import (
     answer_checks,
     figures_of,
     flaws_table,
@@ -14,20 +17,17 @@ from regelwerk.market._entsoe._describe import (
     soundness,
     titled,
 )
-from regelwerk.market._entsoe._files import check_xml_targets, load, save
-from regelwerk.market._entsoe._layouts import ACKNOWLEDGEMENT, RESERVE_BIDS
-from regelwerk.market._entsoe._model import Document
-from regelwerk.market._entsoe._orders import is_request, refuse_flaws
-from regelwerk.market._entsoe._outcome import counted, files_table, outcome
-from regelwerk.market._entsoe._read_bids import bid_sheet
-from regelwerk.market._entsoe._read_orders import activation_sheet
-from regelwerk.market._entsoe._rows import Sheet
-from regelwerk.market._sheets import write_rows
+from regelwerk.market.entsoe.reading._orders import is_request, refuse_flaws
+from regelwerk.market.entsoe.reading._rows import Sheet
+from regelwerk.market.entsoe.schema._layouts import ACKNOWLEDGEMENT, RESERVE_BIDS
+from regelwerk.market.entsoe.schema._model import Document
+from regelwerk.market.entsoe.writing._answers import acknowledging, responding
+from regelwerk.market.sheets import write_rows
 from regelwerk.results import Check, InputError, Result, Status
-from regelwerk.results._check import not_assessed
-from regelwerk.results._output import check_target
-from regelwerk.tables._fields import FilePath, ReadLog, quoted
-from regelwerk.tables._write import TABLE_SUFFIXES
+from regelwerk.results.checks import not_assessed
+from regelwerk.results.output import check_target
+from regelwerk.tables.fields import FilePath, ReadLog, quoted
+from regelwerk.tables.write import TABLE_SUFFIXES
 
 
 def _is_bid(document: Document) -> bool:

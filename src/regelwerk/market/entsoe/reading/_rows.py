@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
 
-from regelwerk.market._entsoe import _codes as codes
-from regelwerk.market._entsoe._model import Document, Node
-from regelwerk.market._entsoe._points import points
-from regelwerk.market._sheets import Row
-from regelwerk.tables._fields import quoted
+from regelwerk.market.entsoe.schema import _codes as codes
+from regelwerk.market.entsoe.schema._model import Document, Node
+from regelwerk.market.entsoe.schema._points import points
+from regelwerk.market.sheets import Row
+from regelwerk.tables.fields import quoted
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from regelwerk.market._entsoe._model import Content, Node
-from regelwerk.rulebooks._market import EnergyProduct
+from regelwerk.market.entsoe.schema._model import Content, Node
+from regelwerk.rulebooks.market import EnergyProduct
 
 EIC = "A01"
 SWISS_AREA = "10YCH-SWISSGRIDZ"

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from regelwerk.market._entsoe._layouts import Layout
-from regelwerk.market._entsoe._model import Document, Node
-from regelwerk.market._entsoe._values import NOT_IN_XML, SCHEME, Leaf
-from regelwerk.tables._fields import quoted
+from regelwerk.market.entsoe.schema._layouts import Layout
+from regelwerk.market.entsoe.schema._model import Document, Node
+from regelwerk.market.entsoe.schema._values import NOT_IN_XML, SCHEME, Leaf
+from regelwerk.tables.fields import quoted
 
 _SHOWN = 20
 _Faults = Iterator[tuple[Node, str]]

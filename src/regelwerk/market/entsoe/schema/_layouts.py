@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from regelwerk.market._entsoe import _values as v
+from regelwerk.market.entsoe.schema import _values as v
 
 
 class Slot(NamedTuple):

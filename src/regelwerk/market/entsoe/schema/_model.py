@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple
 
-from regelwerk.market._entsoe._layouts import Kind, Layout
+from regelwerk.market.entsoe.schema._layouts import Kind, Layout
 from regelwerk.results import InputError
 
 

@@ -6,10 +6,10 @@ from datetime import datetime
 from itertools import pairwise
 from typing import NamedTuple
 
-from regelwerk.market._entsoe import _codes as codes
-from regelwerk.market._entsoe._model import Document, Node
-from regelwerk.market._entsoe._values import length_of
-from regelwerk.tables._fields import quoted
+from regelwerk.market.entsoe.schema import _codes as codes
+from regelwerk.market.entsoe.schema._model import Document, Node
+from regelwerk.market.entsoe.schema._values import length_of
+from regelwerk.tables.fields import quoted
 
 _PERIODS = ("Period", "Series_Period")
 

@@ -3,12 +3,12 @@
 import re
 from typing import TYPE_CHECKING
 
-from regelwerk.market._entsoe._conform import refuse_nonconforming
-from regelwerk.market._entsoe._layouts import KINDS, Kind, Layout
-from regelwerk.market._entsoe._model import Document, DocumentError, Node
-from regelwerk.market._entsoe._values import BLANKS, Leaf
-from regelwerk.tables._fields import quoted
-from regelwerk.tables._limits import MB
+from regelwerk.market.entsoe.schema._conform import refuse_nonconforming
+from regelwerk.market.entsoe.schema._layouts import KINDS, Kind, Layout
+from regelwerk.market.entsoe.schema._model import Document, DocumentError, Node
+from regelwerk.market.entsoe.schema._values import BLANKS, Leaf
+from regelwerk.tables.fields import quoted
+from regelwerk.tables.limits import MB
 
 if TYPE_CHECKING:
     from lxml.etree import _Element

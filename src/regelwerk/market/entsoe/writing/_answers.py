@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from datetime import datetime
 
-from regelwerk.market._entsoe import _codes as codes
-from regelwerk.market._entsoe._envelope import derived_id
-from regelwerk.market._entsoe._layouts import ACKNOWLEDGEMENT, ACTIVATION
-from regelwerk.market._entsoe._model import Content, Document, build, content_of
-from regelwerk.market._entsoe._orders import all_flaws
-from regelwerk.market._entsoe._values import LONGEST_REASON, NOT_IN_XML, second_text
-from regelwerk.market._entsoe._xml import serialise
+from regelwerk.market.entsoe.reading._orders import all_flaws
+from regelwerk.market.entsoe.schema import _codes as codes
+from regelwerk.market.entsoe.schema._layouts import ACKNOWLEDGEMENT, ACTIVATION
+from regelwerk.market.entsoe.schema._model import Content, Document, build, content_of
+from regelwerk.market.entsoe.schema._values import LONGEST_REASON, NOT_IN_XML, second_text
+from regelwerk.market.entsoe.schema._xml import serialise
+from regelwerk.market.entsoe.writing._envelope import derived_id
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.timegrid import aware
 

@@ -8,29 +8,29 @@ from pathlib import Path
 
 import polars as pl
 
-from regelwerk.market import _capacity_bids
-from regelwerk.market._calendar import Period, period
 from regelwerk.market._check_bids import is_capacity_sheet
-from regelwerk.market._energy_bids import EnergyBid, read_energy_bids
-from regelwerk.market._energy_rules import breaches_of, groups_of
-from regelwerk.market._entsoe import _codes as codes
-from regelwerk.market._entsoe import _values as v
-from regelwerk.market._entsoe._conform import value_fault
-from regelwerk.market._entsoe._envelope import Envelope, Head, derived_id, wrong_eics
-from regelwerk.market._entsoe._files import check_xml_targets, chosen_provider, save
-from regelwerk.market._entsoe._layouts import RESERVE_BIDS, UNIT_NAMES
-from regelwerk.market._entsoe._model import Coded, Content
-from regelwerk.market._entsoe._outcome import counted, files_table, form_check, outcome
-from regelwerk.market._money import is_finer, money
-from regelwerk.market._products import gate_ms, sign_of
-from regelwerk.market._sheets import MINUTE_MS, SOLE_PROVIDER, Breach, breach_check, breach_table
+from regelwerk.market.capacity import bids as capacity_bids
+from regelwerk.market.capacity.calendar import Period, period
+from regelwerk.market.energy.bid_rules import breaches_of, groups_of
+from regelwerk.market.energy.bids import EnergyBid, read_energy_bids
+from regelwerk.market.energy.products import gate_ms, sign_of
+from regelwerk.market.entsoe._files import check_xml_targets, chosen_provider, save
+from regelwerk.market.entsoe._outcome import counted, files_table, form_check, outcome
+from regelwerk.market.entsoe.schema import _codes as codes
+from regelwerk.market.entsoe.schema import _values as v
+from regelwerk.market.entsoe.schema._conform import value_fault
+from regelwerk.market.entsoe.schema._layouts import RESERVE_BIDS, UNIT_NAMES
+from regelwerk.market.entsoe.schema._model import Coded, Content
+from regelwerk.market.entsoe.writing._envelope import Envelope, Head, derived_id, wrong_eics
+from regelwerk.market.money import is_finer, money
+from regelwerk.market.sheets import MINUTE_MS, SOLE_PROVIDER, Breach, breach_check, breach_table
 from regelwerk.results import InputError, Result
-from regelwerk.results._check import not_assessed
+from regelwerk.results.checks import not_assessed
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, quoted
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Fault, Register
-from regelwerk.tables._sheet import ROW
+from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, quoted
+from regelwerk.tables.registers.register import Fault, Register
+from regelwerk.tables.series.read import Data
+from regelwerk.tables.sources.sheet import ROW
 from regelwerk.timegrid import epoch_ms, instant
 
 GROUP_ELEMENTS = {
@@ -241,10 +241,10 @@ def write_bid_document(
         raise InputError("--tender names the period of capacity bids, and of those alone")
     breaches: list[Breach]
     if tender is not None:
-        sheet, clause = _capacity_bids.read_steps(bids, options, log), "CH-aFRR §3; CH-mFRR §3.1"
+        sheet, clause = capacity_bids.read_steps(bids, options, log), "CH-aFRR §3; CH-mFRR §3.1"
         _narrow(sheet, provider, log)
         refuse_unfit(sheet, "bid", "provider")
-        judged = _capacity_bids.judged(sheet, rules, None)
+        judged = capacity_bids.judged(sheet, rules, None)
         breaches, offers = judged.breaches, _capacity_offers(judged.frame, period(tender), unit)
         more = [not_assessed("gate", "Gate closure", clause, "It stands in Swissgrid's calendar.")]
     else:

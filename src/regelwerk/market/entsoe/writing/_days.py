@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from itertools import groupby
 
-from regelwerk.market._entsoe import _values as v
-from regelwerk.market._entsoe._model import Content
+from regelwerk.market.entsoe.schema import _values as v
+from regelwerk.market.entsoe.schema._model import Content
 from regelwerk.results import InputError
 from regelwerk.timegrid import QUARTER_MS, epoch_ms, instant, local_day, midnight
 

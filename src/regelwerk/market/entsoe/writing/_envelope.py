@@ -7,14 +7,14 @@ from datetime import datetime
 
 import polars as pl
 
-from regelwerk.market._entsoe import _codes as codes
-from regelwerk.market._entsoe import _values as v
-from regelwerk.market._entsoe._conform import value_fault
-from regelwerk.market._entsoe._layouts import Kind
-from regelwerk.market._entsoe._model import Coded, Content, Document, build
+from regelwerk.market.entsoe.schema import _codes as codes
+from regelwerk.market.entsoe.schema import _values as v
+from regelwerk.market.entsoe.schema._conform import value_fault
+from regelwerk.market.entsoe.schema._layouts import Kind
+from regelwerk.market.entsoe.schema._model import Coded, Content, Document, build
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.tables._fields import quoted
+from regelwerk.tables.fields import quoted
 from regelwerk.timegrid import aware
 
 
@@ -36,7 +36,7 @@ class Envelope:
 
 
 def wrong_eics(ids: Iterable[str]) -> set[str]:
-    from regelwerk.portfolio._eic import invalid  # its package is slow to load
+    from regelwerk.portfolio.register.eic import invalid  # its package is slow to load
 
     return set(invalid(pl.Series(list(ids), dtype=pl.String)))
 

@@ -3,27 +3,27 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from regelwerk.market._activations import PRICES, Activation, breaches_of, read_activations
-from regelwerk.market._entsoe import _codes as codes
-from regelwerk.market._entsoe import _values as v
-from regelwerk.market._entsoe._conform import value_fault
-from regelwerk.market._entsoe._envelope import Envelope, Head, derived_id
-from regelwerk.market._entsoe._files import chosen_provider, placed, save
-from regelwerk.market._entsoe._layouts import ACTIVATION
-from regelwerk.market._entsoe._model import Content, Document
-from regelwerk.market._entsoe._outcome import (
+from regelwerk.market.energy.activations import PRICES, Activation, breaches_of, read_activations
+from regelwerk.market.energy.products import latest_order_ms
+from regelwerk.market.entsoe._files import chosen_provider, placed, save
+from regelwerk.market.entsoe._outcome import (
     counted,
     files_table,
     form_check,
     none_of,
     outcome,
 )
-from regelwerk.market._products import latest_order_ms
-from regelwerk.market._sheets import MINUTE_MS, breach_check, breach_table
+from regelwerk.market.entsoe.schema import _codes as codes
+from regelwerk.market.entsoe.schema import _values as v
+from regelwerk.market.entsoe.schema._conform import value_fault
+from regelwerk.market.entsoe.schema._layouts import ACTIVATION
+from regelwerk.market.entsoe.schema._model import Content, Document
+from regelwerk.market.entsoe.writing._envelope import Envelope, Head, derived_id
+from regelwerk.market.sheets import MINUTE_MS, breach_check, breach_table
 from regelwerk.results import InputError, Result
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions, quoted
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, quoted
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import epoch_ms, instant
 
 NOTED = ("activation", "provider", "product", "platform", *PRICES, "ordered")

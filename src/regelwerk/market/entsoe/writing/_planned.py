@@ -6,22 +6,22 @@ from datetime import date
 
 import polars as pl
 
-from regelwerk.market._entsoe import _codes as codes
-from regelwerk.market._entsoe import _values as v
-from regelwerk.market._entsoe._days import MOST_MW, days_of, periods, span_of
-from regelwerk.market._entsoe._envelope import Envelope, Head, coded
-from regelwerk.market._entsoe._files import placed, save
-from regelwerk.market._entsoe._layouts import PLANNED
-from regelwerk.market._entsoe._model import Coded, Content
-from regelwerk.market._entsoe._outcome import counted, files_table, form_check, none_of, outcome
-from regelwerk.market._money import scaled
-from regelwerk.market._sheets import START, column
+from regelwerk.market.entsoe._files import placed, save
+from regelwerk.market.entsoe._outcome import counted, files_table, form_check, none_of, outcome
+from regelwerk.market.entsoe.schema import _codes as codes
+from regelwerk.market.entsoe.schema import _values as v
+from regelwerk.market.entsoe.schema._layouts import PLANNED
+from regelwerk.market.entsoe.schema._model import Coded, Content
+from regelwerk.market.entsoe.writing._days import MOST_MW, days_of, periods, span_of
+from regelwerk.market.entsoe.writing._envelope import Envelope, Head, coded
+from regelwerk.market.money import scaled
+from regelwerk.market.sheets import START, column
 from regelwerk.results import InputError, Result, Status
-from regelwerk.results._check import not_assessed
+from regelwerk.results.checks import not_assessed
 from regelwerk.rulebooks import DE_STORAGE
-from regelwerk.tables._fields import TIME, FilePath, ReadLog, ReadOptions
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import find_tables
+from regelwerk.tables.fields import TIME, FilePath, ReadLog, ReadOptions
+from regelwerk.tables.registers.register import find_tables
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import QUARTER_MS, instant, local_text
 
 _CLAUSE = "DE-PQ §2.7.2"

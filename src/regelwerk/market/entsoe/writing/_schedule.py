@@ -7,21 +7,21 @@ from typing import NamedTuple
 
 import polars as pl
 
-from regelwerk.market._entsoe import _codes as codes
-from regelwerk.market._entsoe._days import MOST_MW, days_of, periods, span_of
-from regelwerk.market._entsoe._envelope import Envelope, Head, coded, wrong_eics
-from regelwerk.market._entsoe._files import chosen_provider, placed, save
-from regelwerk.market._entsoe._layouts import SCHEDULE
-from regelwerk.market._entsoe._model import Coded, Content
-from regelwerk.market._entsoe._outcome import counted, files_table, form_check, outcome
-from regelwerk.market._money import scaled
-from regelwerk.market._products import BY_NAME
-from regelwerk.market._sheets import PROVIDER, SOLE_PROVIDER, START, column
+from regelwerk.market.energy.products import BY_NAME
+from regelwerk.market.entsoe._files import chosen_provider, placed, save
+from regelwerk.market.entsoe._outcome import counted, files_table, form_check, outcome
+from regelwerk.market.entsoe.schema import _codes as codes
+from regelwerk.market.entsoe.schema._layouts import SCHEDULE
+from regelwerk.market.entsoe.schema._model import Coded, Content
+from regelwerk.market.entsoe.writing._days import MOST_MW, days_of, periods, span_of
+from regelwerk.market.entsoe.writing._envelope import Envelope, Head, coded, wrong_eics
+from regelwerk.market.money import scaled
+from regelwerk.market.sheets import PROVIDER, SOLE_PROVIDER, START, column
 from regelwerk.results import InputError, Result
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.tables._fields import FilePath, ReadLog, ReadOptions
-from regelwerk.tables._read import Data
-from regelwerk.tables._register import Register, find_tables
+from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions
+from regelwerk.tables.registers.register import Register, find_tables
+from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import QUARTER_MS
 
 _FINALISED, _AGGREGATED_ENERGY, _POST_SCHEDULING = "A09", "A11", "A13"

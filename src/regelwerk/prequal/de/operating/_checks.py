@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from regelwerk.prequal._estimate import Estimate, against
-from regelwerk.prequal._evidence._signal import sign_remedy
-from regelwerk.prequal._operating import Corridor, Direction, Stage
-from regelwerk.prequal._recording import DIRECTION, Recording
+from regelwerk.prequal.de.operating._measurement import Corridor, Direction, Stage
+from regelwerk.prequal.evidence._signal import sign_remedy
+from regelwerk.prequal.measurement._estimate import Estimate, against
+from regelwerk.prequal.recording._recording import DIRECTION, Recording
 from regelwerk.results import Check, Status
-from regelwerk.results._check import against_limit, within
+from regelwerk.results.checks import against_limit, within
 
 
 def delivers(direction: Direction) -> bool:

@@ -7,28 +7,34 @@ from datetime import date
 import numpy as np
 
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal._columns import ACTUAL, OPERATING_POINT, RESERVE, optional
-from regelwerk.prequal._de_store import Proof, energy_checks, least_energy_mwh
-from regelwerk.prequal._estimate import Estimate, against
-from regelwerk.prequal._evidence import examine
-from regelwerk.prequal._evidence._operating_point import Role
-from regelwerk.prequal._evidence._signal import setpoint_agrees
-from regelwerk.prequal._gaps import gaps
-from regelwerk.prequal._group import summed, without
-from regelwerk.prequal._log import read_units
-from regelwerk.prequal._operating import Direction, Stage, directions, energy_cycles, stages
-from regelwerk.prequal._operating_checks import DirectionChecks, delivers
-from regelwerk.prequal._operating_plots import each_change, whole_test
-from regelwerk.prequal._operating_timing import TimingChecks, energy_cycle
-from regelwerk.prequal._phases import Phase, setpoint_phases
-from regelwerk.prequal._recording import DIRECTION, SIDE, Recording
-from regelwerk.prequal._synthetic_test import with_added
+from regelwerk.prequal.de._usable_energy import Proof, energy_checks, least_energy_mwh
+from regelwerk.prequal.de.operating._checks import DirectionChecks, delivers
+from regelwerk.prequal.de.operating._measurement import (
+    Direction,
+    Stage,
+    directions,
+    energy_cycles,
+    stages,
+)
+from regelwerk.prequal.de.operating._plots import each_change, whole_test
+from regelwerk.prequal.de.operating._synthetic_test import with_added
+from regelwerk.prequal.de.operating._timing import TimingChecks, energy_cycle
+from regelwerk.prequal.evidence import examine
+from regelwerk.prequal.evidence._operating_point import Role
+from regelwerk.prequal.evidence._signal import setpoint_agrees
+from regelwerk.prequal.measurement._estimate import Estimate, against
+from regelwerk.prequal.measurement._phases import Phase, setpoint_phases
+from regelwerk.prequal.recording._gaps import gaps
+from regelwerk.prequal.recording._group import summed, without
+from regelwerk.prequal.recording._log import read_units
+from regelwerk.prequal.recording._recording import DIRECTION, SIDE, Recording
+from regelwerk.prequal.recording.columns import ACTUAL, OPERATING_POINT, RESERVE, optional
 from regelwerk.results import Check, InputError, Plot, Result, Status, Table
-from regelwerk.results._check import against_limit, not_assessed, outcome, worst, worst_of_each
-from regelwerk.results._result import Value
+from regelwerk.results.checks import against_limit, not_assessed, outcome, worst, worst_of_each
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import GermanTestRules
-from regelwerk.tables._fields import FREQUENCY, SETPOINT, Field, ReadOptions
-from regelwerk.tables._read import Data
+from regelwerk.tables.fields import FREQUENCY, SETPOINT, Field, ReadOptions
+from regelwerk.tables.series.read import Data
 
 _MOST_PHASES = 200
 

@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from regelwerk.prequal._course import Course
-from regelwerk.prequal._estimate import Estimate
-from regelwerk.prequal._noise import Noise
-from regelwerk.prequal._phases import Phase
-from regelwerk.prequal._recording import Flags, Floats, Recording
+from regelwerk.prequal.measurement._course import Course
+from regelwerk.prequal.measurement._estimate import Estimate
+from regelwerk.prequal.measurement._noise import Noise
+from regelwerk.prequal.measurement._phases import Phase
+from regelwerk.prequal.recording._recording import Flags, Floats, Recording
 from regelwerk.rulebooks import GermanTestRules
 
 Period = Literal["change", "transient", "stationary"]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from regelwerk.prequal._operating import Corridor, Direction, Stage
-from regelwerk.prequal._recording import Floats, Recording
-from regelwerk.prequal._response import minimum_curve
+from regelwerk.prequal.de.operating._measurement import Corridor, Direction, Stage
+from regelwerk.prequal.measurement._response import minimum_curve
+from regelwerk.prequal.recording._recording import Floats, Recording
 from regelwerk.results import Band, Limit, Line, Marks, Panel, Plot, Span
-from regelwerk.results._thin import thin_line, thin_points
+from regelwerk.results.thin import thin_line, thin_points
 
 Layer = Line | Band | Limit | Marks | Span
 _MOST_CHANGES = 12

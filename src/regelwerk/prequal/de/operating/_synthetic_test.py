@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from regelwerk.prequal._group import summed
-from regelwerk.prequal._phases import Phase, setpoint_phases
-from regelwerk.prequal._recording import Recording
+from regelwerk.prequal.measurement._phases import Phase, setpoint_phases
+from regelwerk.prequal.recording._group import summed
+from regelwerk.prequal.recording._recording import Recording
 from regelwerk.results import InputError
 
 

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from regelwerk.prequal._doubts import EARLIER
-from regelwerk.prequal._operating import Direction, Stage
-from regelwerk.prequal._operating_checks import delivers, place
-from regelwerk.prequal._recording import Flags, Floats, Recording
-from regelwerk.prequal._response import (
+from regelwerk.prequal.de.operating._checks import delivers, place
+from regelwerk.prequal.de.operating._measurement import Direction, Stage
+from regelwerk.prequal.measurement._response import (
     curve_miss,
     faster,
     fcr_start,
     minimum_curve,
     response_time,
 )
+from regelwerk.prequal.recording._doubts import EARLIER
+from regelwerk.prequal.recording._recording import Flags, Floats, Recording
 from regelwerk.results import Check, Status
-from regelwerk.results._check import against_limit, not_passed
-from regelwerk.rulebooks._tests_de import FcrNumbers
+from regelwerk.results.checks import against_limit, not_passed
+from regelwerk.rulebooks.prequal_de import FcrNumbers
 
 _START_CHECKS = ("fcr-start", "fcr-early-rise")
 _CURVE = "DE-PQ §3.1.1"

@@ -15,7 +15,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import URL, Connection, create_engine, event, exc, make_url, text
 
 from regelwerk.results import InputError
-from regelwerk.results._error import needs_extra
+from regelwerk.results.errors import needs_extra
 
 _WAIT_S = 30
 _MIGRATION_LOCK = 0x72_65_67_65

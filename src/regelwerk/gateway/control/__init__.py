@@ -1,0 +1,1 @@
+"""From the TSO's request to each unit's set point."""

@@ -1,0 +1,1 @@
+"""Commissioning and rehearsal, without real plants."""

@@ -1,0 +1,1 @@
+"""Capacity tenders, from bids to awards."""

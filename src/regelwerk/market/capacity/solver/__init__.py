@@ -1,0 +1,1 @@
+"""The exact least-cost selection of a tender's steps."""

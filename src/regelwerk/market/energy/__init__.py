@@ -1,0 +1,1 @@
+"""Energy bids and their activation."""

@@ -1,0 +1,1 @@
+"""From received documents to our tables."""

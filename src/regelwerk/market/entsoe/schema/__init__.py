@@ -1,0 +1,1 @@
+"""A document in memory, and what its schema allows."""

@@ -1,0 +1,1 @@
+"""From our tables to documents."""

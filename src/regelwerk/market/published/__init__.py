@@ -1,0 +1,1 @@
+"""Swissgrid's published tender results."""

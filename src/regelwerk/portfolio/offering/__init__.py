@@ -1,0 +1,1 @@
+"""The power that a pool can sell."""

@@ -1,0 +1,1 @@
+"""How units, groups and pools may be put together."""

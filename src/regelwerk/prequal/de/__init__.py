@@ -1,0 +1,1 @@
+"""The German tests (DE-PQ)."""

@@ -1,0 +1,1 @@
+"""Quantities and their uncertainty, for any test. Nothing here knows a limit."""

@@ -1,0 +1,1 @@
+"""Before a test: its profile, and a rehearsal on a model."""

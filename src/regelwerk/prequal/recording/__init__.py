@@ -1,0 +1,1 @@
+"""A test's log in memory, and what is missing from it."""

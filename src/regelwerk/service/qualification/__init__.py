@@ -1,0 +1,1 @@
+"""Portfolios, applications and certificates."""

@@ -1,0 +1,1 @@
+"""After delivery: the audit of the reserve held, and offline data."""

@@ -1,0 +1,1 @@
+"""Delivered energy, and its pooling across balance groups."""

@@ -1,0 +1,1 @@
+"""The German data points (DE-PQ §5.1)."""

@@ -1,0 +1,1 @@
+"""A log of units, read in pieces that fit the memory."""

@@ -1,0 +1,1 @@
+"""The Swiss monitoring signals (CH-PQ §11)."""

@@ -1,0 +1,1 @@
+"""The rules for a battery that provides aFRR or mFRR."""

@@ -1,0 +1,1 @@
+"""A battery, stepped through a record."""

@@ -1,0 +1,1 @@
+"""Recharge strategies: what to trade, and when."""

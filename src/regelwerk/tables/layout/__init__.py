@@ -1,0 +1,1 @@
+"""Where a table's data begins, and what its headings mean."""

@@ -1,0 +1,1 @@
+"""Lists of things, such as units or bids, and settings in TOML."""

@@ -1,0 +1,1 @@
+"""Logs and records: values in the order of time."""
