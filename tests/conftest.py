@@ -3,6 +3,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+import result_fields
 import servers
 
 from regelwerk.cli import main
@@ -32,7 +33,10 @@ def cli(capsys):
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
-        return Outcome(stop.value.code, *capsys.readouterr())
+        outcome = Outcome(stop.value.code, *capsys.readouterr())
+        if arguments and arguments[0] in ("link", "voltage") and '"checks"' in outcome.out:
+            result_fields.note_shown(" ".join(arguments[:2]), outcome.json)
+        return outcome
 
     return run
 

@@ -1,4 +1,4 @@
-"""What programs can rely on, one fact a line: Python names, commands, flags and routes.
+"""What programs can rely on, one fact a line: Python names, commands, flags, routes and jobs.
 
 `python tests/interface.py` adds new facts to the snapshot. It never removes one.
 """
@@ -13,7 +13,8 @@ from pydantic import BaseModel
 
 from regelwerk.cli import build_app
 from regelwerk.rulebooks import Rules
-from regelwerk.service._base import Service
+from regelwerk.service.base import Service
+from regelwerk.service.judging.kinds import KINDS
 from regelwerk.web._app import build
 
 SNAPSHOT = Path(__file__).with_name("promises") / "interface.txt"
@@ -108,8 +109,17 @@ def routes():
             yield from _fields(f"{name} body", body.get("schema", {}), known)
 
 
+def job_kinds():
+    for name, kind in KINDS.items():
+        yield f"job {name}"
+        for parameter in kind.parameters:
+            takes = parameter.kind if isinstance(parameter.kind, tuple) else (parameter.kind,)
+            yield f"job {name} {parameter.name}{' (required)' * parameter.is_required}"
+            yield from (f"job {name} {parameter.name} takes {what}" for what in takes)
+
+
 def offered():
-    return {*library(), *commands(), *routes()}
+    return {*library(), *commands(), *routes(), *job_kinds()}
 
 
 def promised():

@@ -17,9 +17,9 @@ from team import DAY, PASSWORD
 from voltage_plans import local
 
 from regelwerk import agents, portfolio
-from regelwerk.service._base import Service
+from regelwerk.database.store import Store
+from regelwerk.service.base import Service
 from regelwerk.storage import Battery
-from regelwerk.store._database import Store
 from regelwerk.web._app import build
 
 STORED = Path(__file__).with_name("stored")
