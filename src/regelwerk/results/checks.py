@@ -7,6 +7,8 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Literal
 
+from regelwerk.language import joined, mid_sentence, say
+
 Bound = Literal["min", "max"]
 
 
@@ -108,19 +110,20 @@ def not_passed(checks: Iterable[Check]) -> list[Check]:
 
 def topics(checks: Iterable[Check]) -> str:
     """The checks' titles, to stand within a sentence."""
-    titles = dict.fromkeys(check.title for check in checks)
-    return "; ".join(t[0].lower() + t[1:] if t[1:2].islower() else t for t in titles)
+    return joined(map(mid_sentence, dict.fromkeys(check.title for check in checks)), "; ")
 
 
 def outcome(subject: str, checks: Iterable[Check]) -> str:
     """A headline: what was judged, and which clauses decide it."""
     unmet = not_passed(checks)
     if not unmet:
-        return f"{subject} meets every clause assessed."
+        return say("{subject} meets every clause assessed.", subject=subject)
     deciding = topics(check for check in unmet if check.status is unmet[0].status)
     if unmet[0].status is Status.FAIL:
-        return f"{subject} fails on: {deciding}."
-    return f"{subject} is for the TSO to decide, on: {deciding}."
+        return say("{subject} fails on: {deciding}.", subject=subject, deciding=deciding)
+    return say(
+        "{subject} is for the TSO to decide, on: {deciding}.", subject=subject, deciding=deciding
+    )
 
 
 def worst_of(checks: Sequence[Check]) -> Check:

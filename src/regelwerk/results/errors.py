@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from regelwerk.language import joined, say
+
 
 class InputError(ValueError):
     """Unusable input. Its text names the file, row and column, where known, and the cause."""
@@ -20,11 +22,11 @@ class InputError(ValueError):
     def __str__(self) -> str:
         place = [
             self.file,
-            None if self.row is None else f"row {self.row}",
-            None if self.column is None else f"column {self.column}",
+            None if self.row is None else say("row {row}", row=str(self.row)),
+            None if self.column is None else say("column {column}", column=self.column),
         ]
-        known = ", ".join(part for part in place if part)
-        return f"{known}: {self.cause}" if known else self.cause
+        known = joined(part for part in place if part)
+        return joined([known, self.cause], ": ") if known else self.cause
 
 
 @contextmanager
@@ -34,6 +36,10 @@ def needs_extra(extra: str) -> Iterator[None]:
         yield
     except ModuleNotFoundError as error:
         raise InputError(
-            f"this needs the extra {extra!r}, since {error.name} is missing. In regelwerk's "
-            f'folder, run: pip install ".[{extra}]"'
+            say(
+                "this needs the extra {extra!r}, since {name} is missing. In regelwerk's "
+                'folder, run: pip install ".[{extra}]"',
+                extra=extra,
+                name=error.name,
+            )
         ) from None

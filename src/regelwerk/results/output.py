@@ -5,19 +5,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from regelwerk.language import one_of, say
 from regelwerk.results.errors import InputError
 
 
 def check_target(path: Path, suffixes: tuple[str, ...]) -> None:
     """Refuse a place that cannot take the file, so that no work is done for nothing."""
     if path.suffix.lower() not in suffixes:
-        raise InputError(f"the name must end in {' or '.join(suffixes)}", str(path))
+        raise InputError(
+            say("the name must end in {suffixes}", suffixes=one_of(suffixes)), str(path)
+        )
     if path.is_dir():
-        raise InputError("this is a folder, not a file", str(path))
+        raise InputError(say("this is a folder, not a file"), str(path))
     if not path.parent.is_dir():
-        raise InputError(f"the folder {path.parent} does not exist", str(path))
+        raise InputError(say("the folder {parent} does not exist", parent=path.parent), str(path))
     if not os.access(path.parent, os.W_OK):
-        raise InputError(f"the folder {path.parent} is not writable", str(path))
+        raise InputError(say("the folder {parent} is not writable", parent=path.parent), str(path))
 
 
 @contextmanager
@@ -28,7 +31,9 @@ def replacing(path: Path) -> Iterator[Path]:
         yield draft
         draft.replace(path)
     except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror or error}", str(path)) from error
+        raise InputError(
+            say("cannot be written: {cause}", cause=error.strerror or error), str(path)
+        ) from error
     finally:
         with suppress(OSError):
             draft.unlink()
@@ -38,4 +43,6 @@ def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"the folder cannot be made: {error.strerror}", str(folder)) from None
+        raise InputError(
+            say("the folder cannot be made: {cause}", cause=error.strerror), str(folder)
+        ) from None

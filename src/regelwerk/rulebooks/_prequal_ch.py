@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from regelwerk.rulebooks._storage import CH_STORAGE
-from regelwerk.rulebooks.cited import CH_PQ, Cited, Rules
+from regelwerk.rulebooks.cited import Cited, Rules
+from regelwerk.rulebooks.editions import CH_PQ
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +30,7 @@ class SwissFcrRules(Rules):
 
 
 CH_FCR_TEST = SwissFcrRules(
-    book=CH_PQ,
+    edition=CH_PQ,
     zone="Europe/Zurich",
     full_activation_mhz=Cited(200, "CH-PQ §7.1"),
     max_deadband_mhz=Cited(10, "CH-PQ §7.1.3.1"),
@@ -66,7 +67,7 @@ class SwissAfrrRules(Rules):
 
 
 CH_AFRR_TEST = SwissAfrrRules(
-    book=CH_PQ,
+    edition=CH_PQ,
     zone="Europe/Zurich",
     gradient_pct_per_s=Cited(0.5, "CH-PQ §8.1"),
     early_s=Cited(10, "CH-PQ §9.3.4"),
@@ -89,7 +90,7 @@ class SwissMfrrRules(Rules):
 
 
 CH_MFRR_TEST = SwissMfrrRules(
-    book=CH_PQ,
+    edition=CH_PQ,
     zone="Europe/Zurich",
     ramp_s=Cited(600, "CH-PQ §10.3"),
     min_pool_mw=Cited(5, "CH-PQ §10.6"),

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from regelwerk.rulebooks.cited import CH_PQ, DE_PQ, Cited, Rules
+from regelwerk.rulebooks.cited import Cited, Rules
+from regelwerk.rulebooks.editions import CH_PQ, DE_PQ
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +48,7 @@ class StorageRules(Rules):
 _WORST_CASE_APPROACH_S = Cited(1800, "CH-PQ §6.6.1")
 
 CH_STORAGE = StorageRules(
-    book=CH_PQ,
+    edition=CH_PQ,
     zone="Europe/Zurich",
     country="ch",
     full_activation_mhz=Cited(200, "CH-PQ §6.3.4"),
@@ -78,7 +79,7 @@ CH_STORAGE = StorageRules(
 )
 
 DE_STORAGE = StorageRules(
-    book=DE_PQ,
+    edition=DE_PQ,
     zone="Europe/Berlin",
     country="de",
     full_activation_mhz=Cited(200, "DE-PQ §3.1.1"),
@@ -120,7 +121,7 @@ class FrrStorageRules(Rules):
 
 
 DE_FRR_STORAGE = FrrStorageRules(
-    book=DE_PQ,
+    edition=DE_PQ,
     zone="Europe/Berlin",
     marketable_energy_h=Cited(1, "DE-PQ §2.7.1"),
     prequalified_energy_h=Cited(0.25, "DE-PQ §2.7.1"),

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from regelwerk.rulebooks.cited import CH_VOLT, Cited, Rules
+from regelwerk.rulebooks.cited import Cited, Rules
+from regelwerk.rulebooks.editions import CH_VOLT
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +20,7 @@ class VoltageRules(Rules):
 
 
 CH_VOLTAGE = VoltageRules(
-    book=CH_VOLT,
+    edition=CH_VOLT,
     zone="Europe/Zurich",
     step_kv=Cited(2, "CH-VOLT §5.1"),
     nuclear_step_kv=Cited(8, "CH-VOLT §5.2"),

@@ -3,18 +3,9 @@
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, Self, TypeVar
 
+from regelwerk.language import joined, say
 from regelwerk.results import InputError, Override
-
-CH_PQ = "CH-PQ: Swissgrid, Präqualifikationsbedingungen"
-CH_TENDERS = (
-    "CH-aFRR and CH-mFRR: Swissgrid, Ausschreibungsbedingungen Sekundärregelung and "
-    "Ausschreibungsbedingungen Tertiärregelung"
-)
-CH_VOLT = "CH-VOLT: Swissgrid, distribution of voltage plans, process from 1 January 2020"
-DE_PQ = (
-    "DE-PQ: 50Hertz, Amprion, TenneT and TransnetBW, PQ Conditions for FCR, aFRR and mFRR "
-    "in Germany, version 1.04 of 3 June 2022"
-)
+from regelwerk.rulebooks.editions import Edition
 
 # A newer edition moves a number; it does not move it this far. A slip of the unit does.
 _WIDEST_OVERRIDE = 20
@@ -38,10 +29,15 @@ class Cited(float):
 
 @dataclass(frozen=True, kw_only=True)
 class Rules:
-    """The numbers of one rulebook on one subject."""
+    """The numbers of one edition of a rulebook on one subject."""
 
-    book: str
+    edition: Edition
     zone: str
+
+    @property
+    def book(self) -> str:
+        """The rulebook and its edition, as a report cites them."""
+        return self.edition.citation
 
     def numbers(self) -> dict[str, Cited]:
         """Every number that can be overridden, by name."""
@@ -54,12 +50,24 @@ class Rules:
         changed: dict[str, Any] = {}
         for name, value in values.items():
             if name not in numbers:
-                raise InputError(f"cannot override {name!r}; choose from {', '.join(numbers)}")
+                raise InputError(
+                    say(
+                        "cannot override {name!r}; choose from {numbers}",
+                        name=name,
+                        numbers=joined(numbers),
+                    )
+                )
             old = numbers[name]
             if not 1 / _WIDEST_OVERRIDE <= value / old.default <= _WIDEST_OVERRIDE:
                 raise InputError(
-                    f"cannot override {name} with {value:g}: it must be within a factor of "
-                    f"{_WIDEST_OVERRIDE} of the rulebook's {old.default:g}. Check the unit"
+                    say(
+                        "cannot override {name} with {value:g}: it must be within a factor of "
+                        "{widest_override} of the rulebook's {default:g}. Check the unit",
+                        name=name,
+                        value=value,
+                        widest_override=_WIDEST_OVERRIDE,
+                        default=old.default,
+                    )
                 )
             changed[name] = Cited(value, old.clause, old.default)
         return replace(self, **changed)
@@ -81,7 +89,7 @@ R = TypeVar("R", bound=Rules)
 def by_country(rules: Country | R, swiss: R, german: R) -> R:
     """The rule set that a caller gave, or named by its country."""
     if rules not in ("ch", "de") and not isinstance(rules, type(swiss)):
-        raise InputError(f"the rules are ch or de, not {rules!r}")
+        raise InputError(say("the rules are ch or de, not {rules!r}", rules=rules))
     if isinstance(rules, str):
         return swiss if rules == "ch" else german
     return rules

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from regelwerk.rulebooks.cited import CH_TENDERS, Cited, Rules
+from regelwerk.rulebooks.cited import Cited, Rules
+from regelwerk.rulebooks.editions import CH_TENDERS
 
 _SIZES = "CH-aFRR §3(b), §5(2)(c); CH-mFRR §3.1(b), §4.1(c)"
 
@@ -26,7 +27,7 @@ class MarketRules(Rules):
 
 
 CH_MARKET = MarketRules(
-    book=CH_TENDERS,
+    edition=CH_TENDERS,
     zone="Europe/Zurich",
     min_bid_mw=Cited(5, _SIZES),
     max_bid_mw=Cited(100, _SIZES),

@@ -5,7 +5,8 @@ from typing import Literal
 
 from regelwerk.rulebooks._prequal_ch import CH_AFRR_TEST, CH_FCR_TEST, CH_MFRR_TEST
 from regelwerk.rulebooks._storage import CH_STORAGE, DE_FRR_STORAGE, DE_STORAGE
-from regelwerk.rulebooks.cited import CH_PQ, DE_PQ, Cited, Rules
+from regelwerk.rulebooks.cited import Cited, Rules
+from regelwerk.rulebooks.editions import CH_PQ, DE_PQ
 
 # CH-PQ §17, Table 27.
 TECHNOLOGIES = {
@@ -55,7 +56,7 @@ class PortfolioRules(Rules):
 
 
 CH_PORTFOLIO = PortfolioRules(
-    book=CH_PQ,
+    edition=CH_PQ,
     zone="Europe/Zurich",
     country="ch",
     max_fcr_mw=CH_STORAGE.max_fcr_mw,
@@ -76,7 +77,7 @@ CH_PORTFOLIO = PortfolioRules(
     conditions_notice_months=Cited(6, "CH-PQ §12"),
 )
 DE_PORTFOLIO = PortfolioRules(
-    book=DE_PQ,
+    edition=DE_PQ,
     zone="Europe/Berlin",
     country="de",
     max_fcr_mw=DE_STORAGE.max_fcr_mw,

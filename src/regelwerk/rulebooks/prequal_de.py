@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from regelwerk.results import InputError
-from regelwerk.rulebooks.cited import DE_PQ, Cited, Rules
+from regelwerk.rulebooks.cited import Cited, Rules
+from regelwerk.rulebooks.editions import DE_PQ
 
 
 class FcrNumbers(NamedTuple):
@@ -93,7 +94,7 @@ def _stated(number: Cited | None) -> Cited:
 
 
 _TO_ALL: dict[str, Any] = {
-    "book": DE_PQ,
+    "edition": DE_PQ,
     "zone": "Europe/Berlin",
     "share_allowed_pct": Cited(95, "DE-PQ §2.3.4"),
     "rounding_pct": Cited(1, "DE-PQ §5.1"),
@@ -168,7 +169,7 @@ class ChannelRules(Rules):
 _MODEL = "aFRR settlement model, October 2021"
 
 DE_AFRR_CHANNEL = ChannelRules(
-    book=DE_PQ,
+    edition=DE_PQ,
     zone="Europe/Berlin",
     reaction_s=Cited(31, _MODEL),
     ramp_s=Cited(270, _MODEL),

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from regelwerk.rulebooks.cited import CH_PQ, DE_PQ, Cited, Rules
+from regelwerk.rulebooks.cited import Cited, Rules
+from regelwerk.rulebooks.editions import CH_PQ, DE_PQ
 
 # CH-PQ §26.6.
 RENEWABLES_BALANCE_GROUP = "12X-0000002013-0"
@@ -47,7 +48,7 @@ class SignalRules(Rules):
 
 
 CH_SIGNALS = SignalRules(
-    book=CH_PQ,
+    edition=CH_PQ,
     zone="Europe/Zurich",
     country="ch",
     full_activation_mhz=Cited(200, "CH-PQ §13"),
@@ -62,7 +63,7 @@ CH_SIGNALS = SignalRules(
     waste_subsidised_pct=Cited(50, "CH-PQ §26.5"),
 )
 DE_SIGNALS = SignalRules(
-    book=DE_PQ,
+    edition=DE_PQ,
     zone="Europe/Berlin",
     country="de",
     full_activation_mhz=Cited(200, "DE-PQ §3.1.1"),

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 from numpy.typing import NDArray
 
+from regelwerk.language import formatted, say
 from regelwerk.results import InputError
 
 CENTRAL_EUROPE = "Europe/Berlin"
@@ -48,13 +49,16 @@ def find_zone(name: str) -> tzinfo:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError, OverflowError):
         raise InputError(
-            f"unknown time zone {name!r}; use a name such as Europe/Zurich, UTC or +01:00"
+            say(
+                "unknown time zone {name!r}; use a name such as Europe/Zurich, UTC or +01:00",
+                name=name,
+            )
         ) from None
 
 
 def local_text(moment: datetime, zone: str) -> str:
     """An instant as people read it."""
-    return moment.astimezone(find_zone(zone)).strftime("%Y-%m-%d %H:%M:%S %Z")
+    return formatted(moment.astimezone(find_zone(zone)), "%Y-%m-%d %H:%M:%S %Z")
 
 
 def add_months(day: date, months: int) -> date:

@@ -2,6 +2,7 @@
 
 from datetime import UTC, date, datetime, time, timedelta
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.timegrid._clock import find_zone
 
@@ -19,7 +20,9 @@ def aware(moment: datetime, zone: str) -> datetime:
     if moment.tzinfo is None:
         first, second = (moment.replace(tzinfo=find_zone(zone), fold=fold) for fold in (0, 1))
         if first.utcoffset() != second.utcoffset():
-            raise InputError(f"the clocks change at {moment}; add the offset, as in +01:00")
+            raise InputError(
+                say("the clocks change at {moment}; add the offset, as in +01:00", moment=moment)
+            )
         moment = first
     return moment.astimezone(UTC)
 

@@ -43,7 +43,7 @@ def _without_trend(values: Floats) -> Floats:
 
 def _correlation(first: Floats, second: Floats) -> float:
     """Of values around zero."""
-    return float(first @ second / max(np.sqrt((first @ first) * (second @ second)), 1e-300))
+    return float(first @ second) / max(float((first @ first) * (second @ second)) ** 0.5, 1e-300)
 
 
 def _slope(cause: Floats, effect: Floats) -> Estimate:

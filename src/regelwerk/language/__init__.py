@@ -1,0 +1,25 @@
+"""Sentences that can be shown in any language, whenever they were made."""
+
+from regelwerk.language.text import (
+    Text,
+    all_of,
+    formatted,
+    joined,
+    mid_sentence,
+    one_of,
+    say,
+    say_count,
+    sentences,
+)
+
+__all__ = [
+    "Text",
+    "all_of",
+    "formatted",
+    "joined",
+    "mid_sentence",
+    "one_of",
+    "say",
+    "say_count",
+    "sentences",
+]

@@ -1,0 +1,99 @@
+"""A message is an English string that remembers its template and values.
+
+So a rule needs no language, and a result can be translated after it was made or stored. Adding,
+slicing or formatting a message gives a plain string, which stays English: put one message into
+another as a value, or use `joined` and `sentences`.
+"""
+
+from collections.abc import Iterable, Mapping
+from datetime import date, time
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any, Self
+
+Placed = str | int | float | Decimal | date | time
+
+
+class Text(str):
+    """`template` has named placeholders. `plural` stands for it unless the value `count` is 1."""
+
+    template: str
+    plural: str | None
+    values: Mapping[str, Placed]
+
+    def __new__(cls, template: str, values: Mapping[str, Any], plural: str | None = None) -> "Text":
+        english = template if plural is None or values["count"] == 1 else plural
+        kept = {name: _kept(value) for name, value in values.items()}
+        return _restored(english.format_map(values), template, kept, plural)
+
+    def __str__(self) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (str.__str__(self), self.template, self.values, self.plural)
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+
+def _restored(
+    english: str, template: str, values: Mapping[str, Placed], plural: str | None
+) -> Text:
+    text = str.__new__(Text, english)
+    text.template, text.values, text.plural = template, values, plural
+    return text
+
+
+def _kept(value: Any) -> Placed:
+    """Only what can be stored, so that a message holds on to no error, frame or array."""
+    if type(value) in (str, int, float, Text) or isinstance(value, Decimal | date | time):
+        return value  # type: ignore[no-any-return]
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return int(value) if isinstance(value, Integral) else float(value)
+    return str(value)
+
+
+def say(template: str, /, **values: Any) -> Text:
+    """One whole sentence or label: `say("It took {time_s:.1f} s.", time_s=31.5)`."""
+    return Text(template, values)
+
+
+def say_count(one: str, many: str, count: int, /, **values: Any) -> Text:
+    """`say_count("One day is missing.", "{count} days are missing.", 3)`."""
+    return Text(one, {**values, "count": count}, many)
+
+
+def formatted(value: Any, spec: str) -> Text:
+    """A number or a date alone, which each language writes in its own way."""
+    return Text(f"{{value:{spec}}}", {"value": value})
+
+
+def joined(parts: Iterable[Any], separator: str = ", ") -> Text:
+    """A list of names, numbers or messages."""
+    values = {f"part{place}": part for place, part in enumerate(parts)}
+    return Text(separator.join(f"{{{name}}}" for name in values), values)
+
+
+def mid_sentence(title: str) -> Text:
+    """A title within a sentence. English drops its capital; other languages keep it."""
+    english = title[:1].lower() + title[1:] if title[1:2].islower() else title
+    return _restored(english, "{title}", {"title": title}, None)
+
+
+def all_of(parts: Iterable[Any]) -> Text:
+    """As in "a, b and c"."""
+    *others, last = parts
+    return (
+        say("{others} and {last}", others=joined(others), last=last) if others else joined([last])
+    )
+
+
+def one_of(parts: Iterable[Any]) -> Text:
+    """As in "a, b or c"."""
+    *others, last = parts
+    return say("{others} or {last}", others=joined(others), last=last) if others else joined([last])
+
+
+def sentences(*parts: str | None) -> Text:
+    """Whole sentences, one after another. Those that are empty or None are left out."""
+    return joined(filter(None, parts), " ")

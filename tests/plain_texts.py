@@ -1,0 +1,77 @@
+"""Every sentence that a result or a refusal shows must be a message that can be translated.
+
+A sentence that was glued from pieces is a plain string. This plugin notes each one that the
+product makes during the tests.
+"""
+
+import functools
+import re
+import sys
+
+import pytest
+
+from regelwerk.language import Text
+from regelwerk.results import InputError, Result
+
+WORDS = re.compile("[a-z]{3}")
+# A value in a message may be a user's name, so only plain English in it is suspect.
+ENGLISH = re.compile(r"\b(the|of|is|are|and|or|not|no|at|from|for|with|upward|downward)\b ?")
+_found = set()
+
+
+def _texts(result):
+    yield from (result.title, result.headline, result.rulebook, *result.warnings, *result.method)
+    yield from result.labels.values()
+    yield from (reading.text for reading in result.readings)
+    for check in result.checks:
+        yield from (check.title, check.message, check.remedy)
+    for table in result.tables:
+        yield from (table.title, *table.columns.values())
+    for plot in result.plots:
+        yield from (plot.title, plot.caption, plot.x_label)
+        for panel in plot.panels:
+            yield from (panel.y_label, *(layer.label for layer in panel.layers))
+
+
+def _note(text, place, suspect=WORDS):
+    if isinstance(text, Text):
+        for value in text.values.values():
+            _note(value, place, ENGLISH)
+    elif isinstance(text, str) and suspect.search(text):
+        _found.add(f"{place}: {re.sub('[0-9]+', '0', text)[:90]}")
+
+
+def _watch(kind, texts):
+    make = kind.__init__
+
+    @functools.wraps(make)
+    def made(self, *arguments, **options):
+        make(self, *arguments, **options)
+        place = sys._getframe(1).f_globals["__name__"]
+        if place.startswith("regelwerk."):
+            for text in texts(self):
+                _note(text, place)
+
+    kind.__init__ = made
+
+
+def pytest_addoption(parser):
+    parser.addoption("--plain-texts", action="store_true", help="list untranslatable sentences")
+
+
+def pytest_configure(config):
+    _watch(Result, _texts)
+    _watch(InputError, lambda error: [error.cause])
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodedown(node):
+    _found.update(getattr(node, "workeroutput", {}).get("plain_texts", ()))
+
+
+def pytest_sessionfinish(session):
+    config = session.config
+    if hasattr(config, "workeroutput"):
+        config.workeroutput["plain_texts"] = sorted(_found)
+    elif config.option.plain_texts:
+        print("\nNot made with `say`:", *sorted(_found), sep="\n  ")
