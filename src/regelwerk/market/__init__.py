@@ -4,7 +4,7 @@ from regelwerk.market._check_bids import check_bids
 from regelwerk.market.capacity._clear import clear
 from regelwerk.market.capacity.calendar import Period, calendar
 from regelwerk.market.energy._activate import activate
-from regelwerk.market.energy._coverage import coverage
+from regelwerk.market.energy._check_coverage import coverage
 from regelwerk.market.entsoe.reading._receive import acknowledge_document, read_document
 from regelwerk.market.entsoe.writing._bids import write_bid_document
 from regelwerk.market.entsoe.writing._envelope import Envelope

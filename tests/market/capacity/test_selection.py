@@ -8,7 +8,7 @@ import pytest
 from bid_sheets import capacity, table, won
 
 from regelwerk import market
-from regelwerk.market.capacity.solver import _cover_table, _free_ties, _least_cost, _select
+from regelwerk.market.capacity.solver import _cost_table, _free_ties, _least_cost, _select
 
 PRODUCTS = ["SRL+", "SRL-", "TRL+", "TRL-"]
 
@@ -56,7 +56,7 @@ def test_against_exhaustive_search(prices, pruned, monkeypatch):
     if pruned:
         monkeypatch.setattr(_select, "_FEW_STEPS", 0)
         monkeypatch.setattr(_select, "_FIRST_CHOICES", 1)
-        monkeypatch.setattr(_cover_table, "_LAST_BIT", 1024.0)
+        monkeypatch.setattr(_cost_table, "_LAST_BIT", 1024.0)
         monkeypatch.setattr(_least_cost, "_BIDS_AT_ONCE", 2)
         monkeypatch.setattr(_free_ties, "_BIDS_AT_ONCE", 1)
     for seed in range(25):

@@ -5,7 +5,7 @@ import pytest
 from bid_sheets import at, energy, frame, table
 
 from regelwerk import market
-from regelwerk.market.energy._dispatch import Offer, dispatch
+from regelwerk.market.energy._cheapest_mix import Offer, dispatch
 from regelwerk.results import InputError
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from regelwerk.market.capacity import _explain
+from regelwerk.market.capacity import _losses
 from regelwerk.market.capacity.solver._select import Selection
 from regelwerk.market.capacity.steps import NEEDS, Ints, Steps, deficit
 from regelwerk.market.money import money
@@ -65,8 +65,8 @@ class Outcome:
                 "--explain BID or PROVIDER gives the prices at which those bids would have won."
             )
         is_priced = frame["bid"].is_in(asked) | frame["provider"].is_in(asked) | is_small
-        rows = _explain.Losses(self.steps, self.needs, self.selection).rows(frame, is_priced)
-        return Table("lost", "Bids that lost", _explain.COLUMNS, tuple(rows))
+        rows = _losses.Losses(self.steps, self.needs, self.selection).rows(frame, is_priced)
+        return Table("lost", "Bids that lost", _losses.COLUMNS, tuple(rows))
 
     def figures(self) -> dict[str, tuple[str, Any]]:
         awarded = self.selection.awarded

@@ -6,9 +6,9 @@ from itertools import count
 
 from regelwerk.market.energy._needs import Need, national, read_needs
 from regelwerk.market.energy.activations import FIELDS, Activation
+from regelwerk.market.energy.against_bids import against_the_bid, against_the_groups, read_platforms
 from regelwerk.market.energy.bid_rules import sound_bids
 from regelwerk.market.energy.book import Book
-from regelwerk.market.energy.platforms import against_the_bid, against_the_groups, read_platforms
 from regelwerk.market.sheets import (
     Breach,
     Row,

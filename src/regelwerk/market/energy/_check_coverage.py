@@ -6,8 +6,8 @@ from decimal import Decimal
 
 from regelwerk.market._owners import owned, owner
 from regelwerk.market.capacity.awards import read_awards
-from regelwerk.market.energy._coverage_gaps import Gap, closing_bids, duties, gaps_in
 from regelwerk.market.energy.bid_rules import sound_bids
+from regelwerk.market.energy.mandatory_bids import Gap, closing_bids, duties, gaps_in
 from regelwerk.market.sheets import (
     breach_check,
     breach_table,

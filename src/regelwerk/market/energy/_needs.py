@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from regelwerk.market.energy._dispatch import Offer, dispatch
+from regelwerk.market.energy._cheapest_mix import Offer, dispatch
 from regelwerk.market.energy.activations import ORDERED, Activation
 from regelwerk.market.energy.book import Book
 from regelwerk.market.energy.products import MINUTES, MODE, latest_order_ms

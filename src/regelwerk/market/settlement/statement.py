@@ -11,7 +11,7 @@ from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.market.energy.activations import read_activations
 from regelwerk.market.energy.bid_rules import sound_bids
 from regelwerk.market.money import money
-from regelwerk.market.settlement import _received
+from regelwerk.market.settlement import _comparison
 from regelwerk.market.settlement.afrr import Split
 from regelwerk.market.settlement.afrr_signal import read_signal
 from regelwerk.market.settlement.lines import KEY_COLUMNS, Key, Line, lines_of, narrowed, summed
@@ -129,8 +129,8 @@ def statement(
     differences = None
     if received is not None:
         providers = {provider} if provider else {key[0] for key in every}
-        theirs, has_quantities = _received.read_received(received, providers, options, log)
-        differences = _received.differences(
+        theirs, has_quantities = _comparison.read_received(received, providers, options, log)
+        differences = _comparison.differences(
             lines, narrowed(theirs, provider, *span), has_quantities
         )
     amounts = Amounts.of(lines)
@@ -144,10 +144,10 @@ def statement(
         doubts,
         title=f"Statement for {provider or 'all providers'}",
         headline=amounts.headline,
-        checks=(*checks, _received.comparison(differences)),
+        checks=(*checks, _comparison.comparison(differences)),
         tables=(
             amounts.totals,
-            Table("differences", "Differences", _received.COLUMNS, tuple(differences or ())),
+            Table("differences", "Differences", _comparison.COLUMNS, tuple(differences or ())),
             *tables,
             amounts.lines,
         ),

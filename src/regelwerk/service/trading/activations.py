@@ -8,8 +8,8 @@ from sqlalchemy import ColumnElement, Connection, Table, delete, func, insert, s
 from regelwerk.database.market import activations, afrr_energy
 from regelwerk.database.team import organisations
 from regelwerk.market.energy.activations import Activation, breaches_of, read_activations
+from regelwerk.market.energy.against_bids import against_the_bid
 from regelwerk.market.energy.book import Book
-from regelwerk.market.energy.platforms import against_the_bid
 from regelwerk.market.settlement.afrr import Split
 from regelwerk.market.settlement.afrr_signal import read_signal
 from regelwerk.market.sheets import Breach

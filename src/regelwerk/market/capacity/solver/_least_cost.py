@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from regelwerk.market.capacity.solver._cover_table import Table
+from regelwerk.market.capacity.solver._cost_table import Table
 from regelwerk.market.capacity.steps import Ints, Steps, droppable
 
 _BIDS_AT_ONCE = 128

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from regelwerk.market.entsoe._files import check_xml_targets, load, save
 from regelwerk.market.entsoe._outcome import counted, files_table, outcome
-from regelwerk.market.entsoe.reading._activations import activation_sheet
-from regelwerk.market.entsoe.reading._bids import bid_sheet
+from regelwerk.market.entsoe.reading._activation_sheet import activation_sheet
+from regelwerk.market.entsoe.reading._bid_sheet import bid_sheet
 from regelwerk.market.entsoe.reading._describe import (
     answer_checks,
     figures_of,
