@@ -1,0 +1,71 @@
+"""An option within a message, which each face spells in its own way.
+
+The library names the argument, as in `units={'actual_mw': 'kW'}`. The command line passes what it
+shows through `with_flags`, which gives `--unit actual_mw=kW`.
+"""
+
+import shlex
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar
+
+from regelwerk.language.text import Text, joined
+
+T = TypeVar("T")
+
+_BARE = "{argument}"
+_VALUED = "{argument}={given!r}"
+_KEYED = "{argument}={{{key!r}: {given!r}}}"
+_FLAGS = {
+    "columns": "--column",
+    "units": "--unit",
+    "constants": "--constant",
+    "scales": "--scale",
+    "start": "--from",
+    "end": "--to",
+}
+
+
+def flag_of(argument: str) -> str:
+    return _FLAGS.get(argument, "--" + argument.replace("_", "-"))
+
+
+def option(argument: str, value: str | float | None = None, *, key: str | None = None) -> Text:
+    """A value for `say`: `option("sheet")`, `option("on_change", True)`,
+    `option("timezone", "UTC")` or `option("units", "kW", key="actual_mw")`."""
+    words = [flag_of(argument)]
+    if value is not None and value is not True:
+        words.append(shlex.quote(str(value) if key is None else f"{key}={value}"))
+    values: dict[str, Any] = {"argument": argument, "as_flag": " ".join(words)}
+    if value is None:
+        return Text(_BARE, values)
+    if value is True:
+        return Text(_BARE, values | {"argument": f"{argument}=True"})
+    if key is None:
+        return Text(_VALUED, values | {"given": value})
+    return Text(_KEYED, values | {"given": value, "key": key})
+
+
+def with_flags(item: T) -> T:
+    """A message, or a result or anything else that holds messages, for the command line."""
+    found: Any = item
+    if isinstance(item, Text):
+        found = _respelled(item)
+    elif type(item) in (tuple, list):
+        parts = [with_flags(part) for part in found]
+        if any(new is not old for new, old in zip(parts, found, strict=True)):
+            found = type(found)(parts)
+    elif is_dataclass(item):
+        old = {field.name: getattr(item, field.name) for field in fields(item) if field.init}
+        new = {name: with_flags(value) for name, value in old.items() if name != "rows"}
+        if changed := {name: value for name, value in new.items() if value is not old[name]}:
+            found = replace(found, **changed)
+    return found  # type: ignore[no-any-return]
+
+
+def _respelled(text: Text) -> Text:
+    if "as_flag" in text.values:
+        return joined([text.values["as_flag"]])
+    values = {name: with_flags(value) for name, value in text.values.items()}
+    if all(values[name] is value for name, value in text.values.items()):
+        return text
+    return Text(text.template, values, text.plural)
