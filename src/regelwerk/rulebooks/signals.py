@@ -28,9 +28,27 @@ STAND_IN_SUBGROUPS = {("12XCKW-HANDEL--K", "IWB"): "12XSDL-IWB-FLF-L"}
 
 @dataclass(frozen=True, kw_only=True)
 class SignalRules(Rules):
-    """`online_s` and `offline_s` are the longest steps allowed, live and in the archive."""
+    """The rules for monitoring signals. A number that a rulebook lacks is None.
+
+    Parameters
+    ----------
+    online_s, offline_fcr_s, offline_afrr_s, offline_mfrr_s
+        The longest steps allowed, live and in the archive, in seconds.
+    held_clause
+        The clause that asks for the awarded reserve to be held.
+    awards_by_pool
+        Whether each award names the pool that must hold it.
+
+    Examples
+    --------
+    >>> from regelwerk.rulebooks import CH_SIGNALS
+    >>> CH_SIGNALS.online_s, CH_SIGNALS.online_s.clause
+    (10.0, 'CH-PQ §11.1.1')
+    """
 
     country: Literal["ch", "de"]
+    held_clause: str
+    awards_by_pool: bool
     full_activation_mhz: Cited
     online_s: Cited
     online_mfrr_s: Cited
@@ -51,6 +69,8 @@ CH_SIGNALS = SignalRules(
     edition=CH_PQ,
     zone="Europe/Zurich",
     country="ch",
+    held_clause="CH-PQ §11.1",
+    awards_by_pool=False,
     full_activation_mhz=Cited(200, "CH-PQ §13"),
     online_s=Cited(10, "CH-PQ §11.1.1"),
     online_mfrr_s=Cited(10, "CH-PQ §11.1.1"),
@@ -66,6 +86,8 @@ DE_SIGNALS = SignalRules(
     edition=DE_PQ,
     zone="Europe/Berlin",
     country="de",
+    held_clause="DE-PQ §5.1",
+    awards_by_pool=True,
     full_activation_mhz=Cited(200, "DE-PQ §3.1.1"),
     online_s=Cited(4, "DE-PQ §5.1"),
     online_mfrr_s=Cited(60, "DE-PQ §5.1"),

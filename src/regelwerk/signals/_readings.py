@@ -1,6 +1,7 @@
 """How the unclear clauses on signals and pooling are read."""
 
 from regelwerk.results import Reading
+from regelwerk.rulebooks import SignalRules
 
 _TEXTS = {
     "signed-power": (
@@ -49,4 +50,13 @@ _TEXTS = {
         "burns waste. The report to Pronovo holds a plant's whole upward energy.",
     ),
 }
-READINGS = {id: Reading(id, clause, text) for id, (clause, text) in _TEXTS.items()}
+
+
+def readings(rules: SignalRules, *ids: str) -> tuple[Reading, ...]:
+    """Those that bear on the rulebook in use, with its clauses alone."""
+    found = []
+    for id in ids:
+        clauses, text = _TEXTS[id]
+        own = [clause for clause in clauses.split("; ") if clause.startswith(rules.edition.book)]
+        found += [Reading(id, clause, text) for clause in own]
+    return tuple(found)

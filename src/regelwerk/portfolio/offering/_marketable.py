@@ -11,7 +11,7 @@ import polars as pl
 
 from regelwerk.portfolio.lifecycle._certificates import VALIDITY
 from regelwerk.portfolio.lifecycle._validity import Validity
-from regelwerk.portfolio.offering._pool_offer import Pool
+from regelwerk.portfolio.offering._pool_offer import Pool, outages_by_unit
 from regelwerk.portfolio.register._load import loaded
 from regelwerk.portfolio.register._model import Portfolio, rules_for
 from regelwerk.portfolio.structure._check import result, structure_check, tally
@@ -111,15 +111,7 @@ def marketable(
 
 
 def _units_out(portfolio: Portfolio, spans: list[Span]) -> list[frozenset[str]]:
-    """A group's outage is that of all its units, in whichever other group they stand."""
-    units = pl.concat(
-        [
-            portfolio.units.select(subject="name", unit="name"),
-            portfolio.members.select(subject="group", unit="name"),
-        ]
-    )
-    outages = portfolio["outages"].with_columns(portfolio.resolved("subject"))
-    outages = outages.join(units, on="subject")
+    outages = outages_by_unit(portfolio)
     return [
         frozenset(
             outages.filter(pl.col("start") < end, (pl.col("end") > start).fill_null(True))["unit"]

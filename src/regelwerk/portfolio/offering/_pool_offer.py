@@ -15,11 +15,32 @@ col = pl.col
 
 
 class Offer(NamedTuple):
-    """Upward and downward MW. `gross` is before the backup is held back."""
+    """Upward and downward MW. `gross` is before the backup is held back. `taken` are those of the
+    `groups` that count."""
 
     gross: tuple[float, float]
     net: tuple[float, float]
     groups: pl.DataFrame
+    taken: pl.DataFrame
+
+
+def outages_by_unit(portfolio: Portfolio) -> pl.DataFrame:
+    """A group's outage is that of all its units, in whichever other group they stand."""
+    units = pl.concat(
+        [
+            portfolio.units.select(subject="name", unit="name"),
+            portfolio.members.select(subject="group", unit="name"),
+        ]
+    )
+    outages = portfolio["outages"].with_columns(portfolio.resolved("subject"))
+    return outages.join(units, on="subject")
+
+
+def energy_h(rules: PortfolioRules, product: str, is_managed: bool | None, hours: float) -> float:
+    """The MWh that a store needs for each MW: of FCR both ways, or of FRR one way for `hours`."""
+    if product == "fcr":
+        return float(rules.fcr_energy_h if is_managed else 2 * rules.unlimited_fcr_h)
+    return float(rules.frr_energy_h or 0 if is_managed else max(rules.unlimited_frr_h or 0, hours))
 
 
 def least_mw(rules: PortfolioRules, product: str, stated: float | None) -> float | None:
@@ -79,7 +100,7 @@ class Pool:
         """What these groups, or all, count for against the least offer: prequalified power in
         Switzerland, marketable power in Germany."""
         groups = frozenset(self.groups["name"]) if groups is None else groups
-        if self.rules.country == "de":
+        if self.rules.provides("sized-by-marketable"):
             return self.offer(groups, frozenset(), 0).gross
         pos, neg = POWERS[self.product]
         own = self.groups.filter(col("name").is_in(list(groups))).select("name", pos=pos, neg=neg)
@@ -111,7 +132,7 @@ class Pool:
             )
             gross.append(round(float(taken[side].sum()), 9))
             net.append(round(max(0.0, gross[-1] - max(0.0, held_back)), 9))
-        return Offer((gross[0], gross[1]), (net[0], net[1]), groups)
+        return Offer((gross[0], gross[1]), (net[0], net[1]), groups, taken)
 
     def _group_powers(
         self, certified: frozenset[str], out: frozenset[str], hours: float
@@ -178,18 +199,12 @@ class Pool:
         """How much of its power a store can offer, with recharge management or without."""
         rules, managed = self.rules, col("recharge").fill_null(False)
         energy = pl.when("has_outage").then("energy").otherwise("storage_mwh")
-        if self.product == "fcr":
-            with_recharge = pl.min_horizontal(
-                energy / float(rules.fcr_energy_h), col("rated") / float(rules.power_ratio)
-            )
-            return pl.when(managed).then(with_recharge).otherwise(
-                energy / (2 * rules.unlimited_fcr_h)
-            ) / col("pos")
-        unaided_h = max(float(rules.unlimited_frr_h or 0), hours)
-        aided_h = float(rules.frr_energy_h or 0)
-        return energy / (
-            pl.when(managed).then(aided_h).otherwise(unaided_h) * (col("pos") + col("neg"))
-        )
+        aided_h, unaided_h = (energy_h(rules, self.product, own, hours) for own in (True, False))
+        lasting_mw = energy / pl.when(managed).then(aided_h).otherwise(unaided_h)
+        if self.product != "fcr":
+            return lasting_mw / (col("pos") + col("neg"))
+        rechargeable_mw = pl.when(managed).then(col("rated") / float(rules.power_ratio))
+        return pl.min_horizontal(lasting_mw, rechargeable_mw) / col("pos")
 
 
 def _counted_elsewhere(portfolio: Portfolio, pool: str, product: str) -> pl.Series:

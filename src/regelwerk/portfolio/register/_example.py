@@ -120,4 +120,5 @@ def example(country: str, day: date) -> dict[str, list[Row]]:
                 "document": "contacts.pdf",
             }
         ],
+        "commitments": [],
     }

@@ -30,6 +30,7 @@ _OTHER_TITLES = {
     "events": "ereignisse evenements",
     "outages": "ausfalle ausfaelle",
     "documents": "dokumente",
+    "commitments": "verpflichtungen engagements",
 }
 _TITLES = {
     title: table

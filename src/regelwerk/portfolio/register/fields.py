@@ -277,13 +277,27 @@ EVENT_FIELDS = (
 )
 OUTAGES = (
     _SUBJECT,
-    _field("start", "time", "Local time from which it is out", "von beginn", required=True),
+    _field("start", "time", "Local time at which it begins", "von beginn", required=True),
     _field(
         "end",
         "time",
-        "Local time from which it is back; empty if not known",
+        "Local time at which it ends; for an outage, empty if not known",
         "bis ende",
     ),
+)
+COMMITMENTS = (
+    _PRODUCT,
+    _field("start", "time", "Local time at which it begins", "von beginn", required=True),
+    _field(
+        "end",
+        "time",
+        "Local time at which it ends; for an outage, empty if not known",
+        "bis ende",
+        required=True,
+    ),
+    _field("pos_mw", "power", "Upward reserve that is sold elsewhere, or 0", required=True),
+    _field("neg_mw", "power", "Downward reserve that is sold elsewhere, or 0", required=True),
+    _PROVIDER,
 )
 DOCUMENTS = (
     _SUBJECT,
@@ -300,5 +314,6 @@ TABLES = {
     "events": EVENT_FIELDS,
     "outages": OUTAGES,
     "documents": DOCUMENTS,
+    "commitments": COMMITMENTS,
 }
 TECHNOLOGY_CODES = tuple(TECHNOLOGIES)

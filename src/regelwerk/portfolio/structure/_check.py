@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from regelwerk.language import say, sentences
 from regelwerk.portfolio.register._load import loaded
 from regelwerk.portfolio.register._model import SUMMED, Portfolio, rules_for
 from regelwerk.portfolio.register.fields import POWER_COLUMNS
@@ -12,7 +13,7 @@ from regelwerk.portfolio.structure._findings import Findings, fault_table
 from regelwerk.results import Check, InputError, Plot, Reading, Result, Status, Table
 from regelwerk.results.checks import not_passed, outcome, topics, worst
 from regelwerk.results.result import Value
-from regelwerk.rulebooks import PortfolioRules
+from regelwerk.rulebooks import CH_PORTFOLIO, PortfolioRules
 from regelwerk.rulebooks.cited import Country
 from regelwerk.tables.fields import ReadOptions
 from regelwerk.tables.series.read import Data
@@ -123,21 +124,29 @@ def check(
     )
 
 
+def _refuse(portfolio: Portfolio, faults: pl.DataFrame) -> None:
+    unusable = faults.filter(pl.col("rule").is_in(["values", "references"]))
+    if len(unusable):
+        first = unusable.row(0, named=True)
+        more = say("And {count:,} more; 'portfolio check' lists them.", count=len(unusable) - 1)
+        cause = sentences(first["message"], more if len(unusable) > 1 else None)
+        raise InputError(cause, portfolio.tables[first["table"]].name, first["row"])
+
+
+def refuse_unreadable(portfolio: Portfolio) -> None:
+    """Bad cells and names that match nothing, which no rulebook bears on."""
+    found = Findings(portfolio, CH_PORTFOLIO)
+    _field_rules.readable(found)
+    _refuse(portfolio, found.faults())
+
+
 def structure_check(
     portfolio: Portfolio, rules: PortfolioRules, groups: set[str] | None = None
 ) -> Check:
     """For the commands that build on a portfolio, or on some `groups` of it. One that cannot be
     read whole is refused."""
     found, faults, _ = examine(portfolio, rules)
-    unusable = faults.filter(pl.col("rule").is_in(["values", "references"]))
-    if len(unusable):
-        first = unusable.row(0, named=True)
-        more = f" And {len(unusable) - 1:,} more; 'portfolio check' lists them." * (
-            len(unusable) > 1
-        )
-        raise InputError(
-            first["message"] + more, portfolio.tables[first["table"]].name, first["row"]
-        )
+    _refuse(portfolio, faults)
     if groups is not None:
         members = portfolio.members.filter(pl.col("group").is_in(groups))
         names = members.select("name", "through", "provider").unpivot()["value"].drop_nulls()

@@ -119,7 +119,7 @@ def _references(found: Findings) -> None:
             "group",
         )
     if len(portfolio["providers"]):
-        for table in ("units", "groups", "pools"):
+        for table in ("units", "groups", "pools", "commitments"):
             known(table, portfolio[table], "provider", portfolio["providers"]["name"], "provider")
     own = (portfolio["units"]["name"], groups, portfolio.groups["eic"])
     wider = (portfolio.pooled["pool"], portfolio["pools"]["name"], portfolio.units["provider"])
@@ -132,13 +132,9 @@ def _references(found: Findings) -> None:
             pl.concat([*own, *wider]),
             "unit, group, pool or provider",
         )
-    found.add(
-        "values",
-        "outages",
-        portfolio["outages"],
-        col("end") <= col("start"),
-        "It must end after it starts.",
-    )
+    for table in ("outages", "commitments"):
+        backwards = col("end") <= col("start")
+        found.add("values", table, portfolio[table], backwards, "It must end after it starts.")
     found.add(
         "values",
         "certificates",

@@ -65,7 +65,7 @@ class _Test(NamedTuple):
         return self.rows.filter(self.wrong).select(
             table=pl.lit(self.table),
             row=pl.col(ROW).cast(pl.Int64),
-            name=next(c for c in ("name", "subject", "group") if c in self.rows.columns),
+            name=next(c for c in ("name", "subject", "group", "product") if c in self.rows.columns),
             status=pl.lit(self.status.value),
             rule=pl.lit(self.rule),
             message=pl.lit(self.message) if isinstance(self.message, str) else self.message,

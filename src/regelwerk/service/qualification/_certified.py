@@ -6,14 +6,19 @@ products asks for more than the groups can give to that set.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from datetime import date
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime, timedelta
 from itertools import combinations
+from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
 from regelwerk.database.team import applications
+from regelwerk.language import all_of, say
 from regelwerk.market.capacity.steps import PRODUCTS
+from regelwerk.service.base import ZONE, Service
+from regelwerk.service.qualification._available import available_kw
+from regelwerk.timegrid import local_day
 
 Products = tuple[str, ...]
 Power = Mapping[Products, int]  # in kW
@@ -21,16 +26,34 @@ SETS = [own for size in range(1, 5) for own in combinations(PRODUCTS, size)]
 _KINDS = {"afrr": "SRL", "mfrr": "TRL"}
 
 
-def certified(db: Connection, organisation: str, first: date, last: date) -> Power:
-    """From the Swiss certificates granted here that hold on all these days."""
+def _granted(db: Connection, organisation: str, first: date, last: date) -> Sequence[Row[Any]]:
+    """The Swiss certificates granted here that hold on all these days."""
     own = select(applications).filter_by(organisation=organisation, rules="ch", state="granted")
-    rows = db.execute(
+    return db.execute(
         own.where(
             applications.c.product.in_(_KINDS),
             applications.c.valid_from <= first,
             applications.c.valid_until >= last,
         ).order_by(applications.c.id)
     ).all()
+
+
+def room(
+    service: Service, db: Connection, organisation: str, start: datetime, end: datetime
+) -> Power:
+    """What is certified, less the outages, stored energy and commitments of the portfolio."""
+    first, last = (local_day(moment, ZONE) for moment in (start, end - timedelta(seconds=1)))
+    granted, most = (
+        _granted(db, organisation, first, last),
+        certified(db, organisation, first, last),
+    )
+    available = available_kw(db, organisation, granted, start, end, SETS)
+    return {own: min(kw, available.get(own, kw)) for own, kw in most.items()}
+
+
+def certified(db: Connection, organisation: str, first: date, last: date) -> Power:
+    """By the certificates alone."""
+    rows = _granted(db, organisation, first, last)
     # An RPG's certificate already holds the power of its RPUs.
     parents = {rpu: row.group for row in rows for rpu in row.rpus}
     ranges = {row.group: row.range_kw for row in rows}
@@ -41,13 +64,13 @@ def certified(db: Connection, organisation: str, first: date, last: date) -> Pow
         (whole if top == row.group else parts).setdefault(top, Counter()).update(
             {f"{kind}+": row.pos_kw, f"{kind}-": row.neg_kw}
         )
-    room = dict.fromkeys(SETS, 0)
+    most = dict.fromkeys(SETS, 0)
     for group, stated in whole.items():
         kw = stated | parts.get(group, Counter())
         reach = max([ranges[group], *kw.values()])
         for products in SETS:
-            room[products] += min(reach, sum(kw[product] for product in products))
-    return room
+            most[products] += min(reach, sum(kw[product] for product in products))
+    return most
 
 
 def exceeded(bound: Power, room: Power) -> Iterator[Products]:
@@ -59,10 +82,18 @@ def exceeded(bound: Power, room: Power) -> Iterator[Products]:
 
 
 def excess_text(products: Products, bound: Power, room: Power) -> str:
-    mw, most = bound[products] / 1000, room[products] / 1000
+    mw, most_mw = bound[products] / 1000, room[products] / 1000
     if len(products) == 1:
-        return f"{mw:,g} MW of {products[0]}, and {most:,g} MW are prequalified"
-    return (
-        f"{mw:,g} MW of {' and '.join(products)} together, and your groups can hold {most:,g} MW "
-        "of them at once"
+        return say(
+            "{mw:,g} MW of {product}, and {most_mw:,g} MW are prequalified",
+            mw=mw,
+            product=products[0],
+            most_mw=most_mw,
+        )
+    return say(
+        "{mw:,g} MW of {products} together, and your groups can hold {most_mw:,g} MW of them at "
+        "once",
+        mw=mw,
+        products=all_of(products),
+        most_mw=most_mw,
     )

@@ -1,17 +1,19 @@
 """Afterwards: when the reserve held fell short of the awards, and how available the data was."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status, Table
 from regelwerk.results.checks import against_limit, outcome
 from regelwerk.results.result import Value
 from regelwerk.results.thin import thin_line, thin_points
 from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS, SignalRules
 from regelwerk.rulebooks.cited import Country, by_country
-from regelwerk.signals._readings import READINGS
+from regelwerk.signals._readings import readings
 from regelwerk.signals.afterwards._held import read_held
 from regelwerk.signals.afterwards._reserve import Held
 from regelwerk.signals.afterwards._timeline import DUST_MW, Course, course_of
@@ -26,48 +28,65 @@ from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant
 
 _MOST_PANELS = 6
 _MOST_SHORTFALLS = 100_000
-_DIRECTIONS = {"pos": "up", "neg": "down"}
+_DIRECTIONS = {"pos": say("up"), "neg": say("down")}
 _COLUMNS = {
-    "product": "Product",
-    "pool": "Pool",
-    "direction": "Direction",
-    "start": "From",
-    "end": "Until",
-    "seconds": "Seconds",
-    "short_mw": "Most short (MW)",
-    "short_mwh": "MW times hours",
+    "product": say("Product"),
+    "pool": say("Pool"),
+    "direction": say("Direction"),
+    "start": say("From"),
+    "end": say("Until"),
+    "seconds": say("Seconds"),
+    "short_mw": say("Most short (MW)"),
+    "short_mwh": say("MW times hours"),
+}
+_LINES = {
+    "pos": (say("Held up"), say("Awarded up")),
+    "neg": (say("Held down"), say("Awarded down")),
 }
 
 
-def _shortfalls(course: Course) -> list[dict[str, Value]]:
-    found: list[dict[str, Value]] = []
-    for side in SIDES:
-        short = course.short(side)
-        starts, ends = runs(short > 0)
-        if not len(starts):
-            continue
-        deepest = np.maximum.reduceat(short, starts)
-        areas = np.add.reduceat(short * np.diff(course.edges), starts) / HOUR_MS
-        found += [
-            {
-                "product": course.product,
-                "pool": course.pool,
-                "direction": _DIRECTIONS[side],
-                "start": instant(start),
-                "end": instant(end),
-                "seconds": (end - start) / 1000,
-                "short_mw": round(mw, 6),
-                "short_mwh": round(area, 6),
-            }
-            for start, end, mw, area in zip(
-                *(
-                    a[:_MOST_SHORTFALLS].tolist()
-                    for a in (course.edges[starts], course.edges[ends], deepest, areas)
-                ),
-                strict=True,
-            )
-        ]
-    return found
+class Shortfall(NamedTuple):
+    product: str
+    pool: str | None
+    side: str
+    start: datetime
+    end: datetime
+    seconds: float
+    short_mw: float
+    short_mwh: float
+
+
+@dataclass(frozen=True)
+class Examined:
+    """A course for each product and pool that has an award in the period."""
+
+    rules: SignalRules
+    period: tuple[int, int]
+    courses: list[Course]
+    shortfalls: tuple[Shortfall, ...]
+    reading: ReadLog
+
+
+def _shortfalls(course: Course, side: str) -> list[Shortfall]:
+    short = course.short(side)
+    starts, ends = runs(short > 0)
+    if not len(starts):
+        return []
+    deepest = np.maximum.reduceat(short, starts).round(6)
+    areas = (np.add.reduceat(short * np.diff(course.edges), starts) / HOUR_MS).round(6)
+    columns = (course.edges[starts], course.edges[ends], deepest, areas)
+    key = course.product, course.pool, side
+    return [
+        Shortfall(*key, instant(start), instant(end), (end - start) / 1000, mw, mwh)
+        for start, end, mw, mwh in zip(
+            *(own[:_MOST_SHORTFALLS].tolist() for own in columns), strict=True
+        )
+    ]
+
+
+def _row(shortfall: Shortfall) -> dict[str, Value]:
+    cells = shortfall._asdict() | {"direction": _DIRECTIONS[shortfall.side]}
+    return {key: cells[key] for key in _COLUMNS}
 
 
 def _availability(course: Course, rules: SignalRules) -> Check:
@@ -95,7 +114,7 @@ def _holding(course: Course, rules: SignalRules, is_available: bool) -> Check:
     check = against_limit(
         f"held-{course.id}",
         f"{course.label}: greatest shortfall",
-        "CH-PQ §11.1" if rules.country == "ch" else "DE-PQ §5.1",
+        rules.held_clause,
         value=round(float(short.max()), 6),
         bound="max",
         limit=0,
@@ -186,13 +205,14 @@ def _panel(course: Course) -> Panel:
     x = course.edges.astype("datetime64[ms]")
     lines, marks = [], []
     for side, sign in SIDES.items():
-        for label, values in (("Held", course.held[side]), ("Awarded", course.due[side])):
+        for label, values in zip(_LINES[side], (course.held[side], course.due[side]), strict=True):
             y = sign * np.append(values, values[-1])
-            lines.append(thin_line(f"{label} {_DIRECTIONS[side]}", x, y, True))
+            lines.append(thin_line(label, x, y, True))
         at = thin_points(course.short(side) > 0)
         marks.append((x[at], sign * course.held[side][at]))
     xs, ys = (np.concatenate(part) for part in zip(*marks, strict=True))
-    return Panel(f"{course.label:.30} (MW)", (*lines, *([Marks("Short", xs, ys)] * bool(len(xs)))))
+    short = [Marks(say("Short"), xs, ys)] if len(xs) else []
+    return Panel(say("{reserve:.30} (MW)", reserve=course.label), (*lines, *short))
 
 
 def audit(
@@ -210,32 +230,100 @@ def audit(
 ) -> Result:
     """Hold archived signals against the awards, over the awards' whole time unless it is limited.
 
-    `data` is the pool's signals, as `ch` and `de` write them, or the log of units that they read.
+    Parameters
+    ----------
+    data
+        The pool's signals, as `ch` and `de` write them, or the log of units that they read.
+    awards
+        Files, a folder or a frame with `product`, `start`, `end`, and `pos_mw` and `neg_mw` in MW.
+        The awards that `market.clear` writes will do as they are.
+    rules
+        "ch", "de" or a rule set.
+    static
+        A portfolio, or a table with the columns that never change.
+    align_s
+        A step in seconds to round the log's times to.
+    provider
+        The name that ends the signals' names, and that chooses among several providers' awards.
+    start, end
+        The period to audit. A time without a zone is local.
+    options
+        What the files leave open, such as the names of columns.
+    progress
+        Called with the task and the share of it that is done.
+
+    Examples
+    --------
+    >>> from regelwerk import signals
+    >>> signals.write_example("example")
+    >>> result = signals.audit(
+    ...     "example/log.xlsx", "example/awards.xlsx", "ch", static="example/portfolio.xlsx"
+    ... )
+    >>> result.verdict.value, result.figures["short_mw"]
+    ('pass', 0.0)
     """
-    rules = by_country(rules, CH_SIGNALS, DE_SIGNALS)
-    reading, by_pool = ReadLog(), rules.country == "de"
-    won = read_awards(awards, options, reading, by_pool)
+    return result_of(
+        examined(
+            data,
+            awards,
+            by_country(rules, CH_SIGNALS, DE_SIGNALS),
+            static=static,
+            align_s=align_s,
+            provider=provider,
+            start=start,
+            end=end,
+            options=options,
+            progress=progress,
+        )
+    )
+
+
+def examined(
+    data: Data,
+    awards: Data,
+    rules: SignalRules,
+    *,
+    static: Data | None,
+    start: datetime | None,
+    end: datetime | None,
+    options: ReadOptions | None,
+    align_s: float | None = None,
+    provider: str = "SDV",
+    progress: Progress = no_progress,
+) -> Examined:
+    reading, by_pool = ReadLog(), rules.awards_by_pool
+    won = read_awards(awards, options, reading, by_pool, provider)
     period = period_ms(start, end, rules.zone, (int(won.edges[0]), int(won.edges[-1])))
     archive = read_held(data, won, rules, static, align_s, provider, options, reading, progress)
     nothing = Held(np.zeros(0, np.int64), {side: np.zeros(0) for side in SIDES})
     keys = [
         (p, pool if by_pool else None) for p, pool in won.frame.select("product", "pool").rows()
     ]
-    courses, checks = [], []
+    courses = []
     for key in dict.fromkeys(keys):
         hold_s = rules.online_mfrr_s if key[0] == "mfrr" else rules.online_s
         course = course_of(key, archive.get(key, nothing), won.of(*key), period, hold_s)
         if course.is_due.any():
             courses.append(course)
-            available = _availability(course, rules)
-            checks += [_holding(course, rules, available.status is Status.PASS), available]
-            if limit := rules.restoration_s:
-                checks.append(_restoration(course, limit, limit.clause))
     if not courses:
-        raise InputError("no award lies in the period", won.name)
-    shortfalls = [row for course in courses for row in _shortfalls(course)]
+        raise InputError(say("no award lies in the period"), won.name)
+    found = tuple(own for course in courses for side in SIDES for own in _shortfalls(course, side))
+    return Examined(rules, period, courses, found, reading)
+
+
+def _checks(course: Course, rules: SignalRules) -> list[Check]:
+    available = _availability(course, rules)
+    checks = [_holding(course, rules, available.status is Status.PASS), available]
+    if limit := rules.restoration_s:
+        checks.append(_restoration(course, limit, limit.clause))
+    return checks
+
+
+def result_of(found: Examined) -> Result:
+    rules, courses, reading, period = found.rules, found.courses, found.reading, found.period
+    checks = [check for course in courses for check in _checks(course, rules)]
     shorts = [(course, course.short(side)) for course in courses for side in SIDES]
-    shown = {key: title for key, title in _COLUMNS.items() if by_pool or key != "pool"}
+    shown = {key: title for key, title in _COLUMNS.items() if rules.awards_by_pool or key != "pool"}
     return Result(
         title="Reserve held against the awards",
         headline=outcome("The archive", checks),
@@ -253,11 +341,11 @@ def audit(
             "availability_pct": "Least availability (%)",
         },
         warnings=tuple(reading.notes),
-        tables=(Table("shortfalls", "Shortfalls", shown, tuple(shortfalls)),),
+        tables=(Table("shortfalls", "Shortfalls", shown, tuple(map(_row, found.shortfalls))),),
         plots=(Plot("Held and awarded", "Time", tuple(map(_panel, courses[:_MOST_PANELS]))),),
         settings={"from": instant(period[0]), "to": instant(period[1])},
         rulebook=rules.book,
-        readings=(READINGS["separate-bands" if by_pool else "held-ch"], READINGS["availability"]),
+        readings=readings(rules, "separate-bands", "held-ch", "availability"),
         overrides=rules.overrides,
         inputs=tuple(reading.inputs),
         zone=rules.zone,

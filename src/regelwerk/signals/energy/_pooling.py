@@ -19,7 +19,7 @@ from regelwerk.rulebooks.signals import (
     STAND_IN_SUBGROUPS,
     STAND_IN_SUPPLIERS,
 )
-from regelwerk.signals._readings import READINGS
+from regelwerk.signals._readings import readings
 from regelwerk.signals.energy._delivered import read_delivered
 from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, quoted
 from regelwerk.tables.registers.register import Fault, Register
@@ -244,7 +244,7 @@ def pooling(
             ),
         ),
         rulebook=rules.book,
-        readings=(READINGS["pooling"],),
+        readings=readings(rules, "pooling"),
         overrides=rules.overrides,
         inputs=(*log.inputs, *master.inputs),
         zone=rules.zone,

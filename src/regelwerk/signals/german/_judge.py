@@ -10,7 +10,7 @@ from regelwerk.results import Check, InputError, Panel, Plot, Result, Status, Ta
 from regelwerk.results.checks import against_limit
 from regelwerk.results.output import check_target
 from regelwerk.rulebooks import DE_SIGNALS, SignalRules
-from regelwerk.signals._readings import READINGS
+from regelwerk.signals._readings import readings
 from regelwerk.signals.afterwards.awards import Awards, read_awards
 from regelwerk.signals.german._checks import Findings, compatibility
 from regelwerk.signals.german._rows import points_of, rows
@@ -196,7 +196,7 @@ def de(
         tables=(Table("pools", "The last instant, in MW", _SHOWN, tuple(last.to_dicts())),),
         plots=_plots(pools) if instants > 1 and len(pools) else (),
         rulebook=rules.book,
-        readings=(READINGS["separate-bands"],),
+        readings=readings(rules, "separate-bands"),
         overrides=rules.overrides,
         inputs=tuple(log.reading.inputs),
         zone=rules.zone,

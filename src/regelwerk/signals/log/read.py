@@ -6,12 +6,14 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
+from regelwerk.language import joined, say
 from regelwerk.results import InputError
 from regelwerk.signals.log._order import PIECE_ROWS, read_ahead, through_disk, whole_instants
 from regelwerk.signals.log.columns import FIRST_DATED_MS, UNDATED, flag_impossible, tidy_pools
+from regelwerk.signals.log.master import is_portfolio, portfolio_columns
 from regelwerk.signals.log.slab import NONE, Codes, Floats, Slab
 from regelwerk.tables.fields import Field, Progress, ReadLog, ReadOptions, no_progress, quoted
-from regelwerk.tables.registers.register import Register, RegisterTable, find_tables, read_register
+from regelwerk.tables.registers.register import Register, RegisterTable, find_tables, one_table
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.sources.sheet import ROW
 from regelwerk.timegrid import instant, local_text
@@ -32,7 +34,7 @@ def _repeats(column: pl.Series, period: int) -> bool:
 
 class UnitLog:
     """`static` is a table with a row a unit; it supplies the columns that the log lacks.
-    With `align_s`, each time moves to the nearest multiple of that step."""
+    It may be a portfolio. With `align_s`, each time moves to the nearest multiple of that step."""
 
     def __init__(
         self,
@@ -71,9 +73,18 @@ class UnitLog:
                 raise InputError(
                     f"the columns differ from those of {self.name}: {differing}", table.cells.name
                 )
-            if table.unused:
-                passed = ", ".join(map(quoted, table.unused[:10]))
-                self.reading.note(table.cells.name, f"these columns were not used: {passed}.")
+            self._note_unused(table)
+
+    def _note_unused(self, table: RegisterTable) -> None:
+        if table.unused:
+            columns = joined(map(quoted, table.unused[:10]))
+            note = say("these columns were not used: {columns}.", columns=columns)
+            self.reading.note(table.cells.name, note)
+
+    def _usable(self, names: set[str]) -> set[str]:
+        """What the log states for both directions is not overruled by a portfolio's for one."""
+        both = {name: name.replace("_pos_", "_").replace("_neg_", "_") for name in names}
+        return {name for name in names if both[name] not in self._logged - {"unit"}}
 
     def _read_static(
         self, data: Data, fields: Sequence[Field], options: ReadOptions | None
@@ -85,7 +96,12 @@ class UnitLog:
             units={k: v for k, v in given.units.items() if k in names},
             decimal=given.decimal,
         )
-        static = read_register(data, lacking, own, self.reading)
+        if is_portfolio(data):
+            static = portfolio_columns(data, self._usable(names), self.reading)
+        else:
+            table = one_table(data, lacking, own, self.reading)
+            self._note_unused(table)
+            static = table.read(self.reading)
         static.frame = static.frame.select(ROW, *static.present)
         static.require("unit")
         static.flag(~pl.col("unit").is_first_distinct(), "unit", "the unit is listed twice")

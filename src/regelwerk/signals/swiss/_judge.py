@@ -11,7 +11,7 @@ from regelwerk.results import Check, InputError, Panel, Plot, Result, Status, Ta
 from regelwerk.results.output import check_target
 from regelwerk.results.result import Value
 from regelwerk.rulebooks import CH_SIGNALS, SignalRules
-from regelwerk.signals._readings import READINGS
+from regelwerk.signals._readings import readings
 from regelwerk.signals.log._coverage import Coverage, broken_line
 from regelwerk.signals.log.columns import PRODUCTS, SIDES, SWISS
 from regelwerk.signals.log.read import UnitLog
@@ -203,7 +203,7 @@ def ch(
         plots=_plots(run, pool),
         settings={"provider": provider, "level": level},
         rulebook=rules.book,
-        readings=tuple(READINGS[id] for id in ("signed-power", "other-awards", "group-values")),
+        readings=readings(rules, "signed-power", "other-awards", "group-values"),
         overrides=rules.overrides,
         inputs=tuple(log.reading.inputs),
         zone=rules.zone,

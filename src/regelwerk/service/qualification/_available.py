@@ -1,0 +1,79 @@
+"""What an organisation's latest portfolio leaves of its certificates in a period."""
+
+import tempfile
+import threading
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import Connection, Row, select
+
+from regelwerk.database.team import file_parts, files, jobs, portfolios
+from regelwerk.language import say
+from regelwerk.results import InputError
+
+if TYPE_CHECKING:
+    from regelwerk.portfolio.offering.limits import Limits
+
+_RESERVES = {
+    "SRL+": ("afrr", "pos"),
+    "SRL-": ("afrr", "neg"),
+    "TRL+": ("mfrr", "pos"),
+    "TRL-": ("mfrr", "neg"),
+}
+_MOST_KEPT = 64
+# Reading a portfolio takes longer than a bid may, and a solver serves one thread at a time.
+_kept: dict[object, "Limits"] = {}
+_turn = threading.Lock()
+
+
+def available_kw(
+    db: Connection,
+    organisation: str,
+    granted: Sequence[Row[Any]],
+    start: datetime,
+    end: datetime,
+    sets: Iterable[tuple[str, ...]],
+) -> dict[tuple[str, ...], int]:
+    """For each set of products. Empty while no Swiss portfolio has been checked."""
+    file = db.execute(
+        select(files)
+        .join(portfolios, portfolios.c.file == files.c.id)
+        .join(jobs, jobs.c.id == portfolios.c.check)
+        .where(portfolios.c.organisation == organisation, portfolios.c.rules == "ch")
+        .where(jobs.c.state == "done")
+        .order_by(portfolios.c.id.desc())
+        .limit(1)
+    ).first()
+    if file is None or not granted:
+        return {}
+    grants = tuple(
+        (own.group, own.product, own.pos_kw / 1000, own.neg_kw / 1000) for own in granted
+    )
+    with _turn:
+        if (key := (file.sha256, file.name, grants)) not in _kept:
+            if len(_kept) >= _MOST_KEPT:
+                del _kept[next(iter(_kept))]
+            _kept[key] = _limits(db, file, grants)
+        return {
+            own: round(1000 * _kept[key].most_mw([_RESERVES[name] for name in own], start, end))
+            for own in sets
+        }
+
+
+def _limits(
+    db: Connection, file: Row[Any], grants: Iterable[tuple[str, str, float, float]]
+) -> "Limits":
+    from regelwerk.portfolio.offering.limits import Grant, Limits
+
+    parts = select(file_parts.c.content).filter_by(file=file.id).order_by(file_parts.c.number)
+    with tempfile.TemporaryDirectory(prefix="regelwerk-") as scratch:
+        (path := Path(scratch, file.name)).write_bytes(b"".join(db.scalars(parts)))
+        try:
+            return Limits(path, "ch", granted=[Grant(*own) for own in grants])
+        except InputError as error:
+            cause = say(
+                "your portfolio must be mended before you can bid. {cause}", cause=error.cause
+            )
+            raise InputError(cause, file.name, error.row, error.column) from None
