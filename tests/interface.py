@@ -14,8 +14,9 @@ from pydantic import BaseModel
 from regelwerk.cli import build_app
 from regelwerk.rulebooks import Rules
 from regelwerk.service.base import Service
-from regelwerk.service.judging.kinds import KINDS
+from regelwerk.service.judging.kinds import KINDS, asked
 from regelwerk.web._app import build
+from regelwerk.web.api._kinds import described
 
 SNAPSHOT = Path(__file__).with_name("promises") / "interface.txt"
 PACKAGES = "agents jobs market portfolio prequal report results rulebooks signals storage voltage"
@@ -88,6 +89,8 @@ def _fields(name, schema, known):
     if "$ref" in schema:
         schema = known[schema["$ref"].rpartition("/")[2]]
     yield from (f"{name}={choice}" for choice in schema.get("enum", ()))
+    if name.endswith(".parameters"):  # `job_kinds` has them, by kind
+        return
     for inner in [*schema.get("anyOf", ()), *filter(None, [schema.get("items")])]:
         yield from _fields(name, inner, known)
     for key, inner in schema.get("properties", {}).items():
@@ -112,8 +115,8 @@ def routes():
 def job_kinds():
     for name, kind in KINDS.items():
         yield f"job {name}"
-        for parameter in kind.parameters:
-            takes = parameter.kind if isinstance(parameter.kind, tuple) else (parameter.kind,)
+        for parameter in asked(kind.parameters):
+            takes = parameter.choices or (described(parameter)["kind"],)
             yield f"job {name} {parameter.name}{' (required)' * parameter.is_required}"
             yield from (f"job {name} {parameter.name} takes {what}" for what in takes)
 

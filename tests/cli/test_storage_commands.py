@@ -47,7 +47,7 @@ def test_the_fixed_fields_and_trace_columns(cli, files):
         ("simulate b.toml none.csv --rules de", "none.csv: there is no such file"),
         ("simulate f.csv b.toml --rules de", "f.csv: this is not valid TOML"),
         ("simulate b.toml f.csv", "--rules"),
-        ("simulate b.toml f.csv --rules de --report r.docx", ".html or .pdf or .xlsx"),
+        ("simulate b.toml f.csv --rules de --report r.docx", ".html, .pdf or .xlsx"),
         ("simulate b.toml f.csv --rules de --trace t.csv --report no/r.pdf", "does not exist"),
         ("simulate b.toml f.csv --rules de --trace f.csv", "this is an input"),
         ("simulate b.toml . --rules de --trace f.csv", "this is an input"),

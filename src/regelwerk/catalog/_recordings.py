@@ -1,28 +1,67 @@
 """What the commands on test recordings share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated, Any
 
 from regelwerk import prequal
+from regelwerk.catalog._archives import extracted
+from regelwerk.catalog.declaring.command import Call
+from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.language import say
 from regelwerk.results import Result
 
+if TYPE_CHECKING:
+    from regelwerk.tables.fields import Field
+
 Files = Annotated[
-    list[Path],
-    typer.Argument(metavar="FILE...", help="A recording. Several, or a folder, give a summary."),
+    Sequence[Path],
+    Ask(
+        say("Recording"),
+        say("Several, or a folder, give a summary."),
+        is_argument=True,
+        is_evidence=True,
+    ),
 ]
-Group = Annotated[
-    bool, typer.Option("--group", help="The files are the units of one group; sum them.")
-]
-Nominal = Annotated[float, typer.Option(help="The nominal power of the unit or group.")]
+Group = Annotated[bool, Ask(say("The files are the units of one group"), say("They are summed."))]
+Only = Annotated[Sequence[str], Ask(say("Unit or group of the gateway's archive"), is_local=True)]
+Nominal = Annotated[float, Ask(say("Nominal power"), say("Of the unit or group."), unit="MW")]
+
+_FROM_ARCHIVES = (
+    *("time", "unit", "actual_mw", "operating_point_mw", "setpoint_mw", "frequency_hz"),
+    *("energy_pos_mwh", "energy_neg_mwh"),
+)
+
+
+def logged(needed: str, optional: str = "") -> "Callable[[], Sequence[Field]]":
+    """A test's columns by their names. The reader is loaded only when they are asked for."""
+
+    def fields() -> "list[Field]":
+        from regelwerk.prequal.recording import columns
+        from regelwerk.tables.fields import Field
+
+        known = {own.name: own for own in vars(columns).values() if isinstance(own, Field)}
+        return [
+            *(known[name] for name in needed.split()),
+            *(columns.optional(known[name]) for name in optional.split()),
+        ]
+
+    return fields
 
 
 def judged(
-    files: list[Path], together: bool, judge: Callable[[Any], Result], progress: Any
+    call: Call,
+    judge: Callable[[Any], Result],
+    files: Sequence[Path],
+    together: bool,
+    only: Sequence[str],
 ) -> Result:
     """Files are summed only on request, since a sum of separate tests would prove too many MW."""
-    if together or (len(files) == 1 and not files[0].is_dir()):
-        return judge(files)
-    return prequal.summary(files, judge, progress=progress)
+    log = call.options
+    assert isinstance(log, prequal.LogOptions)
+    with extracted(
+        files, (log.start, log.end), zone=log.timezone, only=only, columns=_FROM_ARCHIVES
+    ) as logs:
+        if together or (len(logs) == 1 and not logs[0].is_dir()):
+            return judge(logs)
+        return prequal.summary(logs, judge, progress=call.progress)

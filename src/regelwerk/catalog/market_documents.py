@@ -1,225 +1,294 @@
 """`regelwerk market document`: ENTSO-E documents."""
 
-from datetime import UTC, datetime
+from collections.abc import Mapping, Sequence
+from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from regelwerk.cli._common import Overrides, day, judging, moment, overridden, pairs, protect
+from regelwerk.catalog import reading
+from regelwerk.catalog.declaring.command import Call, command
+from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.language import say
 from regelwerk.results import Result
 from regelwerk.rulebooks import CH_MARKET
 
 if TYPE_CHECKING:
     from regelwerk.market import Envelope
 
-app = typer.Typer(help="ENTSO-E documents. Swissgrid's own dialect of them is unverified.")
+head = partial(Ask, section=say("The document's head"))
 
-
-def _head(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="The document's head")
-
-
-Received = Annotated[Path, typer.Argument(help="An ENTSO-E document.")]
-Xml = Annotated[Path, typer.Option(metavar="FILE.xml", help="The document to write.")]
+Received = Annotated[Path, Ask(say("ENTSO-E document"), is_argument=True, is_evidence=True)]
+Xml = Annotated[Path, Ask(say("Document to write"), shown_as="FILE.xml", writes="document.xml")]
 Xmls = Annotated[
-    Path, typer.Option(metavar="FOLDER|FILE.xml", help="A folder, unless there is one document.")
+    Path,
+    Ask(
+        say("Documents to write"),
+        say("A folder, unless there is one document."),
+        shown_as="FOLDER|FILE.xml",
+        writes="documents",
+    ),
 ]
-Sender = Annotated[str, _head("--sender", "EIC", "Or a coding scheme and id, like A10:GLN.")]
-Receiver = Annotated[str, _head("--receiver", "EIC", "In the same form.")]
-Area = Annotated[str | None, _head("--area", "EIC", "The control area; default Switzerland.")]
-At = Annotated[str | None, _head("--at", "TIME", "When it is created; default now.")]
-Id = Annotated[str | None, _head("--id", "MRID", "Default one derived from the content.")]
-Revision = Annotated[int, _head("--revision", "N", "A later one needs --id.")]
-Provider = Annotated[str | None, typer.Option(metavar="NAME", help="Only this provider's rows.")]
-Day = Annotated[str | None, typer.Option("--day", metavar="DATE", help="Only this local day.")]
-
-
-def _now(at: str | None) -> datetime:
-    return moment("--at", at) or datetime.now(UTC)
+Sender = Annotated[
+    str, head(say("Sender"), say("An EIC, or a coding scheme and id like A10:GLN."), shown_as="EIC")
+]
+Receiver = Annotated[str, head(say("Receiver"), say("In the same form."), shown_as="EIC")]
+Area = Annotated[
+    str | None, head(say("Control area"), say("The default is Switzerland."), shown_as="EIC")
+]
+At = Annotated[datetime | None, head(say("Time of creation"), say("The default is now."))]
+Id = Annotated[
+    str | None,
+    head(say("Document id"), say("The default is derived from the content."), shown_as="MRID"),
+]
+Revision = Annotated[int, head(say("Revision"), say("A later one needs the document's id."))]
+Provider = Annotated[
+    str | None, Ask(say("Provider"), say("Only its rows are written."), shown_as="NAME")
+]
+Day = Annotated[date | None, Ask(say("Day"), say("Only this local day is written."))]
 
 
 def _envelope(
-    sender: str, receiver: str, area: str | None, at: str | None, id: str | None, revision: int
+    sender: str, receiver: str, area: str | None, at: datetime | None, id: str | None, revision: int
 ) -> "Envelope":
     from regelwerk.market import Envelope
 
+    created = at or datetime.now(UTC)
     return Envelope(
-        sender=sender, receiver=receiver, created=_now(at), area=area, id=id, revision=revision
+        sender=sender, receiver=receiver, created=created, area=area, id=id, revision=revision
     )
 
 
-@app.command()
-@judging
+@command(
+    "market document read",
+    title=say("Document: read"),
+    summary=say("Show a document, and turn it into a bid sheet or a table of activations."),
+    example="order.xml --out activations.csv",
+    has_rules=False,
+)
 def read(
+    call: Call,
+    /,
     file: Received,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Its table as .csv or .parquet, or the .xml again."),
+        Ask(
+            say("The document's table"),
+            say("As .csv or .parquet, or as .xml again."),
+            writes="table.csv",
+        ),
     ] = None,
 ) -> Result:
-    """Show a document, and turn it into a bid sheet or a table of activations."""
     from regelwerk import market
 
-    protect([out], file)
     return market.read_document(file, out=out)
 
 
-@app.command()
-@judging
+@command(
+    "market document bids",
+    title=say("Document: reserve bids"),
+    summary=say("Write a bid sheet as a reserve-bid document."),
+    example="bids.csv --out bids.xml --sender 12XEXAMPLE-----A --receiver 10XCH-SWISSGRIDC",
+    reading=reading.table,
+)
 def bids(
-    bids: Annotated[Path, typer.Argument(help="A sheet of energy or capacity bids.")],
+    call: Call,
+    /,
+    bids: Annotated[
+        Path, Ask(say("Sheet of capacity or energy bids"), is_argument=True, is_evidence=True)
+    ],
     out: Xml,
     sender: Sender,
     receiver: Receiver,
-    options: Any,
     provider: Provider = None,
     tender: Annotated[
-        str | None, typer.Option(metavar="PERIOD", help="For capacity bids, like 2026-W13.")
+        str | None, Ask(say("Tender"), say("For capacity bids, like 2026-W13."), shown_as="PERIOD")
     ] = None,
-    schema: Annotated[str, typer.Option(metavar="7.2|7.4", help="The schema's version.")] = "7.4",
+    schema: Annotated[str, Ask(say("Version of the schema"), shown_as="7.2|7.4")] = "7.4",
     area: Area = None,
     at: At = None,
     id: Id = None,
     revision: Revision = 1,
-    override: Overrides = None,
 ) -> Result:
-    """Write a bid sheet as a reserve-bid document."""
     from regelwerk import market
 
-    protect([out], bids)
     return market.write_bid_document(
         bids,
         out,
         _envelope(sender, receiver, area, at, id, revision),
-        overridden(CH_MARKET, override),
+        call.rules(CH_MARKET),
         provider=provider,
         tender=tender,
         version=schema,
-        options=options,
+        options=call.options,
     )
 
 
-@app.command()
-@judging
+@command(
+    "market document activations",
+    title=say("Document: activation orders"),
+    summary=say("Write a provider's activations as the TSO's orders."),
+    example="activations.csv --out orders --sender 10XCH-SWISSGRIDC --receiver 12XEXAMPLE-----A",
+    reading=reading.table,
+)
 def activations(
-    tables: Annotated[list[Path], typer.Argument(help="As `market activate --out` writes them.")],
-    out: Xmls,
-    sender: Sender,
-    receiver: Receiver,
-    options: Any,
-    provider: Provider = None,
-    area: Area = None,
-    at: At = None,
-    id: Id = None,
-    revision: Revision = 1,
-    override: Overrides = None,
-) -> Result:
-    """Write a provider's activations as the TSO's orders."""
-    from regelwerk import market
-
-    protect([out], tables)
-    envelope = _envelope(sender, receiver, area, at, id, revision)
-    rules = overridden(CH_MARKET, override)
-    return market.write_activation_documents(
-        tables, out, envelope, rules, provider=provider, options=options
-    )
-
-
-@app.command()
-@judging
-def acknowledge(
-    file: Received,
-    out: Xml,
-    reject: Annotated[
-        str | None, typer.Option(metavar="REASON", help="Reject the document.")
-    ] = None,
-    reject_series: Annotated[
-        list[str] | None, typer.Option(metavar="MRID=REASON", help="Reject it for this series.")
-    ] = None,
-    response: Annotated[
-        Path | None, typer.Option(metavar="FILE.xml", help="Also answer an activation order.")
-    ] = None,
-    unavailable: Annotated[
-        list[str] | None, typer.Option(metavar="MRID=REASON", help="An order that you cannot meet.")
-    ] = None,
-    at: At = None,
-) -> Result:
-    """Accept or reject a document that you have received."""
-    from regelwerk import market
-
-    protect([out, response], file)
-    return market.acknowledge_document(
-        file,
-        out,
-        _now(at),
-        reject=reject,
-        reject_series=pairs("--reject-series", reject_series),
-        response=response,
-        unavailable=pairs("--unavailable", unavailable),
-    )
-
-
-@app.command()
-@judging
-def schedule(
+    call: Call,
+    /,
     tables: Annotated[
-        list[Path],
-        typer.Argument(help="The --out of `market settle`, `market afrr` or `signals pooling`."),
+        Sequence[Path],
+        Ask(
+            say("Tertiary activations"),
+            say("As `market activate --out` writes them."),
+            is_argument=True,
+            is_evidence=True,
+        ),
     ],
     out: Xmls,
     sender: Sender,
     receiver: Receiver,
-    options: Any,
     provider: Provider = None,
-    balance_group: Annotated[
-        str | None, typer.Option(metavar="EIC", help="For settled energy; default the provider.")
-    ] = None,
-    only: Day = None,
-    from_tso: Annotated[bool, typer.Option("--from-tso", help="The sender is the TSO.")] = False,
     area: Area = None,
     at: At = None,
     id: Id = None,
     revision: Revision = 1,
 ) -> Result:
-    """Write delivered energy as daily schedules, for post-scheduling or pooling."""
     from regelwerk import market
 
-    protect([out], tables)
+    envelope = _envelope(sender, receiver, area, at, id, revision)
+    return market.write_activation_documents(
+        tables, out, envelope, call.rules(CH_MARKET), provider=provider, options=call.options
+    )
+
+
+@command(
+    "market document acknowledge",
+    title=say("Document: acknowledgement"),
+    summary=say("Accept or reject a document that you have received."),
+    example="order.xml --out acknowledgement.xml",
+    has_rules=False,
+)
+def acknowledge(
+    call: Call,
+    /,
+    file: Received,
+    out: Xml,
+    reject: Annotated[
+        str | None, Ask(say("Reason to reject the document"), shown_as="REASON")
+    ] = None,
+    reject_series: Annotated[
+        Mapping[str, str] | None,
+        Ask(say("Series for which it is rejected"), shown_as="MRID=REASON"),
+    ] = None,
+    response: Annotated[
+        Path | None,
+        Ask(say("Response to an activation order"), shown_as="FILE.xml", writes="response.xml"),
+    ] = None,
+    unavailable: Annotated[
+        Mapping[str, str] | None, Ask(say("Order that you cannot meet"), shown_as="MRID=REASON")
+    ] = None,
+    at: At = None,
+) -> Result:
+    from regelwerk import market
+
+    return market.acknowledge_document(
+        file,
+        out,
+        at or datetime.now(UTC),
+        reject=reject,
+        reject_series=reject_series or {},
+        response=response,
+        unavailable=unavailable or {},
+    )
+
+
+@command(
+    "market document schedule",
+    title=say("Document: daily schedules"),
+    summary=say("Write delivered energy as daily schedules, for post-scheduling or pooling."),
+    example="settled.csv --out schedules --sender 12XEXAMPLE-----A --receiver 10XCH-SWISSGRIDC",
+    reading=reading.table,
+    has_rules=False,
+)
+def schedule(
+    call: Call,
+    /,
+    tables: Annotated[
+        Sequence[Path],
+        Ask(
+            say("Delivered energy"),
+            say("The table of `market settle`, `market afrr` or `signals pooling`."),
+            is_argument=True,
+            is_evidence=True,
+        ),
+    ],
+    out: Xmls,
+    sender: Sender,
+    receiver: Receiver,
+    provider: Provider = None,
+    balance_group: Annotated[
+        str | None,
+        Ask(
+            say("Balance group of settled energy"),
+            say("The default is the provider."),
+            shown_as="EIC",
+        ),
+    ] = None,
+    day: Day = None,
+    from_tso: Annotated[bool, Ask(say("The sender is the TSO"))] = False,
+    area: Area = None,
+    at: At = None,
+    id: Id = None,
+    revision: Revision = 1,
+) -> Result:
+    from regelwerk import market
+
     return market.write_schedule_documents(
         tables,
         out,
         _envelope(sender, receiver, area, at, id, revision),
         provider=provider,
         balance_group=balance_group,
-        day=day("--day", only),
+        day=day,
         from_tso=from_tso,
-        options=options,
+        options=call.options,
     )
 
 
-@app.command()
-@judging
+@command(
+    "market document planned",
+    title=say("Document: planned resource schedules"),
+    summary=say(
+        "Write a unit's plan as daily planned-resource schedules, for German recharge proof."
+    ),
+    example="trace.csv --out plans --sender EIC --receiver EIC --area EIC --resource EIC",
+    reading=reading.table,
+    has_rules=False,
+)
 def planned(
+    call: Call,
+    /,
     plan: Annotated[
-        list[Path], typer.Argument(help="A `storage simulate --trace`, or a table of start and mw.")
+        Sequence[Path],
+        Ask(
+            say("Plan"),
+            say("The trace of `storage simulate`, or a table of start and mw."),
+            is_argument=True,
+            is_evidence=True,
+        ),
     ],
     out: Xmls,
     sender: Sender,
     receiver: Receiver,
-    area: Annotated[str, _head("--area", "EIC", "The unit's control area.")],
-    resource: Annotated[str, typer.Option(metavar="EIC", help="The unit.")],
-    options: Any,
-    only: Day = None,
+    area: Annotated[str, head(say("Control area"), shown_as="EIC")],
+    resource: Annotated[str, Ask(say("Technical unit"), shown_as="EIC")],
+    day: Day = None,
     at: At = None,
     id: Id = None,
     revision: Revision = 1,
 ) -> Result:
-    """Write a unit's plan as daily planned-resource schedules, for German recharge proof."""
     from regelwerk import market
 
-    protect([out], plan)
     envelope = _envelope(sender, receiver, area, at, id, revision)
     return market.write_planned_documents(
-        plan, out, envelope, resource=resource, day=day("--day", only), options=options
+        plan, out, envelope, resource=resource, day=day, options=call.options
     )

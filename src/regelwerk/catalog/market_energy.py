@@ -1,165 +1,184 @@
-"""The commands of `regelwerk market` for energy."""
+"""`regelwerk market`: energy bids, activation and settlement."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import typer
-
-from regelwerk.cli._common import (
-    End,
-    Out,
-    Overrides,
-    Start,
-    judging,
-    moment,
-    number,
-    overridden,
-    protect,
-)
+from regelwerk.catalog import reading
+from regelwerk.catalog._shared import End, Out, Start
+from regelwerk.catalog.declaring.command import Call, command
+from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.language import say
 from regelwerk.results import Result
 from regelwerk.rulebooks import CH_MARKET
 
-app = typer.Typer()
+_AWARDS = Ask(
+    say("Awards"), say("As `market clear --tender --out` writes them, or a folder of such files.")
+)
 
-Bids = Annotated[Path, typer.Argument(help="A sheet of energy bids.")]
-Price = Annotated[str | None, typer.Option(metavar="EUR/MWH", help="For the missing bids.")]
-Guaranteed = Annotated[int, typer.Option(min=0, help="Kept for direct activation.")]
-
-
-def _file(text: str) -> Any:
-    return typer.Option(metavar="FILE", help=text)
+Bids = Annotated[Path, Ask(say("Energy bids"), is_argument=True, is_evidence=True)]
 
 
-def _price(flag: str, text: str | None) -> Decimal | None:
-    return None if text is None else Decimal(str(number(flag, text)))
-
-
-_AWARDS = _file("As `market clear --tender --out` writes them; or a folder of such files.")
-
-
-@app.command()
-@judging
+@command(
+    "market coverage",
+    title=say("Market: energy bids against awards"),
+    summary=say("Hold energy bids against capacity awards, for each quarter-hour."),
+    example="energy-bids.csv --awards awards.csv",
+    reading=reading.table,
+)
 def coverage(
+    call: Call,
+    /,
     bids: Bids,
     awards: Annotated[Path, _AWARDS],
-    options: Any,
     start: Start = None,
     end: End = None,
     write_missing: Annotated[
-        Path | None, _file("Write the mandatory bids that are missing.")
+        Path | None, Ask(say("The mandatory bids that are missing"), writes="missing-bids.csv")
     ] = None,
-    up_price: Price = None,
-    down_price: Price = None,
-    override: Overrides = None,
+    up_price: Annotated[
+        Decimal | None, Ask(say("Price of the missing upward bids"), unit="EUR/MWh")
+    ] = None,
+    down_price: Annotated[
+        Decimal | None, Ask(say("Price of the missing downward bids"), unit="EUR/MWh")
+    ] = None,
 ) -> Result:
-    """Hold energy bids against capacity awards, for each quarter-hour."""
     from regelwerk import market
 
-    protect([write_missing], bids, awards)
     return market.coverage(
         bids,
         awards,
-        overridden(CH_MARKET, override),
-        start=moment("--from", start),
-        end=moment("--to", end),
+        call.rules(CH_MARKET),
+        start=start,
+        end=end,
         missing_bids=write_missing,
-        up_price=_price("--up-price", up_price),
-        down_price=_price("--down-price", down_price),
-        options=options,
+        up_price=up_price,
+        down_price=down_price,
+        options=call.options,
     )
 
 
-@app.command()
-@judging
+@command(
+    "market activate",
+    title=say("Market: activate tertiary bids"),
+    summary=say("Activate tertiary bids for the national needs, after TERRE and MARI."),
+    example="energy-bids.csv --needs needs.csv --out activations.csv",
+    reading=reading.table,
+)
 def activate(
+    call: Call,
+    /,
     bids: Bids,
-    options: Any,
-    needs: Annotated[Path | None, _file("National needs: start, mw, mode.")] = None,
-    platforms: Annotated[Path | None, _file("What TERRE and MARI activated.")] = None,
-    guaranteed_up_mw: Guaranteed = 0,
-    guaranteed_down_mw: Guaranteed = 0,
+    needs: Annotated[
+        Path | None, Ask(say("National needs"), say("With the columns start, mw and mode."))
+    ] = None,
+    platforms: Annotated[Path | None, Ask(say("What TERRE and MARI activated"))] = None,
+    guaranteed_up_mw: Annotated[
+        int, Ask(say("Upward power kept for direct activation"), unit="MW", least=0)
+    ] = 0,
+    guaranteed_down_mw: Annotated[
+        int, Ask(say("Downward power kept for direct activation"), unit="MW", least=0)
+    ] = 0,
     out: Out = None,
-    override: Overrides = None,
 ) -> Result:
-    """Activate tertiary bids for the national needs, after TERRE and MARI."""
     from regelwerk import market
 
-    protect([out], bids, needs, platforms)
     return market.activate(
         bids,
         needs,
-        overridden(CH_MARKET, override),
+        call.rules(CH_MARKET),
         platforms=platforms,
         guaranteed_up_mw=guaranteed_up_mw,
         guaranteed_down_mw=guaranteed_down_mw,
         out=out,
-        options=options,
+        options=call.options,
     )
 
 
-@app.command()
-@judging
+@command(
+    "market afrr",
+    title=say("Market: settle aFRR energy"),
+    summary=say("Split the aFRR signal among the bids, and settle its energy."),
+    example="signal.csv --bids energy-bids.csv",
+    reading=reading.table,
+)
 def afrr(
-    signal: Annotated[list[Path], typer.Argument(help="time, setpoint_mw, clearing_price, fault.")],
-    bids: Annotated[Path, _file("A sheet of energy bids.")],
-    options: Any,
+    call: Call,
+    /,
+    signal: Annotated[
+        Sequence[Path],
+        Ask(
+            say("The aFRR signal"),
+            say("With the columns time, setpoint_mw, clearing_price and fault."),
+            is_argument=True,
+            is_evidence=True,
+        ),
+    ],
+    bids: Annotated[Path, Ask(say("Energy bids"))],
     awards: Annotated[Path | None, _AWARDS] = None,
     out: Out = None,
-    override: Overrides = None,
 ) -> Result:
-    """Split the aFRR signal among the bids, and settle its energy."""
     from regelwerk import market
 
-    protect([out], signal, bids, awards)
-    rules = overridden(CH_MARKET, override)
-    return market.split_afrr(signal, bids, rules, awards=awards, out=out, options=options)
+    rules = call.rules(CH_MARKET)
+    return market.split_afrr(signal, bids, rules, awards=awards, out=out, options=call.options)
 
 
-@app.command()
-@judging
+@command(
+    "market settle",
+    title=say("Market: settle tertiary energy"),
+    summary=say("Settle tertiary activations by quarter-hour."),
+    example="activations.csv",
+    reading=reading.table,
+)
 def settle(
-    activations: Annotated[list[Path], typer.Argument(help="Tertiary activations.")],
-    options: Any,
+    call: Call,
+    /,
+    activations: Annotated[
+        Sequence[Path], Ask(say("Tertiary activations"), is_argument=True, is_evidence=True)
+    ],
     out: Out = None,
-    override: Overrides = None,
 ) -> Result:
-    """Settle tertiary activations by quarter-hour."""
     from regelwerk import market
 
-    protect([out], activations)
-    return market.settle(activations, overridden(CH_MARKET, override), out=out, options=options)
+    return market.settle(activations, call.rules(CH_MARKET), out=out, options=call.options)
 
 
-@app.command()
-@judging
+@command(
+    "market statement",
+    title=say("Market: a provider's statement"),
+    summary=say("Draw up a provider's statement, and list its differences from one received."),
+    example="--awards awards.csv --activations activations.csv --received statement.csv",
+    reading=reading.table,
+)
 def statement(
-    options: Any,
+    call: Call,
+    /,
     awards: Annotated[Path | None, _AWARDS] = None,
-    activations: Annotated[Path | None, _file("Tertiary activations.")] = None,
-    signal: Annotated[Path | None, _file("The aFRR signal.")] = None,
-    bids: Annotated[Path | None, _file("The energy bids, for the signal.")] = None,
-    provider: Annotated[str | None, typer.Option(metavar="NAME", help="Default all.")] = None,
+    activations: Annotated[Path | None, Ask(say("Tertiary activations"))] = None,
+    signal: Annotated[Path | None, Ask(say("The aFRR signal"))] = None,
+    bids: Annotated[Path | None, Ask(say("Energy bids"), say("For the signal."))] = None,
+    provider: Annotated[
+        str | None, Ask(say("Provider"), say("The default is all."), shown_as="NAME")
+    ] = None,
     start: Start = None,
     end: End = None,
-    received: Annotated[Path | None, _file("A statement to compare.")] = None,
+    received: Annotated[Path | None, Ask(say("Statement to compare"))] = None,
     out: Out = None,
-    override: Overrides = None,
 ) -> Result:
-    """Draw up a provider's statement, and list its differences from one received."""
     from regelwerk import market
 
-    protect([out], awards, activations, signal, bids, received)
     return market.statement(
-        overridden(CH_MARKET, override),
+        call.rules(CH_MARKET),
         awards=awards,
         activations=activations,
         signal=signal,
         bids=bids,
         provider=provider,
-        start=moment("--from", start),
-        end=moment("--to", end),
+        start=start,
+        end=end,
         received=received,
         out=out,
-        options=options,
+        options=call.options,
     )

@@ -1,223 +1,238 @@
 """`regelwerk signals`."""
 
-from enum import StrEnum
+from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Literal
 
-import typer
-
-from regelwerk.cli._common import (
-    Country,
-    CountryOption,
-    End,
-    Out,
-    Overrides,
-    Product,
-    Start,
-    day,
-    judging,
-    moment,
-    overridden,
-    protect,
-)
+from regelwerk.catalog import reading
+from regelwerk.catalog._archives import extracted
+from regelwerk.catalog._shared import Country, End, Out, Product, Start
+from regelwerk.catalog.declaring.command import Call, command
+from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.language import say
 from regelwerk.results import Result
-from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS, SignalRules
+from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS
 
-app = typer.Typer(help="Monitoring signals, their audit, offline data and pooling.")
+_RULES = {"ch": CH_SIGNALS, "de": DE_SIGNALS}
+_AWARDS = Ask(say("Awards"), say("With the columns product, pool, start, end, pos_mw and neg_mw."))
 
-
-class Level(StrEnum):
-    POOL = "pool"
-    GROUP = "group"
-    UNIT = "unit"
-
-
-Files = Annotated[list[Path], typer.Argument(help="A row for each unit, and for each instant.")]
-Static = Annotated[
-    Path | None, typer.Option("--static", metavar="FILE", help="The columns that never change.")
+Files = Annotated[
+    Sequence[Path],
+    Ask(
+        say("The units' log"),
+        say("A row for each unit, and for each instant."),
+        is_argument=True,
+        is_evidence=True,
+    ),
 ]
-Provider = Annotated[str, typer.Option(metavar="NAME", help="As it ends the signals' names.")]
+Static = Annotated[Path | None, Ask(say("Columns that never change"))]
+Provider = Annotated[
+    str, Ask(say("Provider"), say("As it ends the signals' names."), shown_as="NAME")
+]
 Listing = Annotated[
-    Path | None, typer.Option("--list", metavar="FILE.csv", help="Write the signal list.")
+    Path | None,
+    Ask(say("List of the signals"), flag="--list", shown_as="FILE.csv", writes="signal-list.csv"),
 ]
-Depth = Annotated[Level, typer.Option(case_sensitive=False, help="How far down to go.")]
+Level = Annotated[Literal["pool", "group", "unit"], Ask(say("Lowest level"))]
 Align = Annotated[
-    float | None,
-    typer.Option(metavar="SECONDS", help="Round the units' times to this step, if they differ."),
+    float | None, Ask(say("Step to round the units' times to"), say("If they differ."), unit="s")
 ]
-_AWARDS = typer.Option(metavar="FILE", help="product, pool, start, end, pos_mw, neg_mw.")
 
 
-def _rules(country: Country, overrides: list[str] | None) -> SignalRules:
-    return overridden(CH_SIGNALS if country is Country.CH else DE_SIGNALS, overrides)
-
-
-@app.command()
-@judging
+@command(
+    "signals ch",
+    title=say("Switzerland: monitoring signals"),
+    summary=say("Form the Swiss monitoring signals of a snapshot or a time series."),
+    example="snapshot.csv",
+    reading=reading.table,
+)
 def ch(
+    call: Call,
+    /,
     files: Files,
-    options: Any,
-    progress: Any,
     static: Static = None,
     align: Align = None,
     provider: Provider = "SDV",
-    level: Depth = Level.GROUP,
+    level: Level = "group",
     out: Out = None,
     listing: Listing = None,
-    override: Overrides = None,
 ) -> Result:
-    """Form the Swiss monitoring signals of a snapshot or a time series."""
     from regelwerk import signals
 
-    protect([out, listing], files, static)
-    return signals.ch(
-        files,
-        _rules(Country.CH, override),
-        static=static,
-        align_s=align,
-        provider=provider,
-        level=level.value,
-        out=out,
-        signal_list=listing,
-        options=options,
-        progress=progress,
-    )
+    with extracted(files) as logs:
+        return signals.ch(
+            logs,
+            call.rules(CH_SIGNALS),
+            static=static,
+            align_s=align,
+            provider=provider,
+            level=level,
+            out=out,
+            signal_list=listing,
+            options=call.options,
+            progress=call.progress,
+        )
 
 
-@app.command()
-@judging
+@command(
+    "signals de",
+    title=say("Germany: real-time data points"),
+    summary=say("Form the German real-time data points, and check allocation and resolution."),
+    example="units.csv --awards awards.csv",
+    reading=reading.table,
+)
 def de(
+    call: Call,
+    /,
     files: Files,
     awards: Annotated[Path, _AWARDS],
-    options: Any,
-    progress: Any,
     static: Static = None,
     align: Align = None,
-    level: Depth = Level.POOL,
+    level: Level = "pool",
     realtime_s: Annotated[
-        float | None, typer.Option(help="The step agreed for real-time values.")
+        float | None, Ask(say("Step agreed for real-time values"), unit="s")
     ] = None,
     out: Out = None,
     listing: Listing = None,
-    override: Overrides = None,
 ) -> Result:
-    """Form the German real-time data points, and check allocation and resolution."""
     from regelwerk import signals
 
-    protect([out, listing], files, static, awards)
-    return signals.de(
-        files,
-        awards,
-        _rules(Country.DE, override),
-        static=static,
-        align_s=align,
-        level=level.value,
-        realtime_s=realtime_s,
-        out=out,
-        signal_list=listing,
-        options=options,
-        progress=progress,
-    )
+    with extracted(files) as logs:
+        return signals.de(
+            logs,
+            awards,
+            call.rules(DE_SIGNALS),
+            static=static,
+            align_s=align,
+            level=level,
+            realtime_s=realtime_s,
+            out=out,
+            signal_list=listing,
+            options=call.options,
+            progress=call.progress,
+        )
 
 
-@app.command()
-@judging
+@command(
+    "signals audit",
+    title=say("Audit of the reserve held"),
+    summary=say("Find when less was held than was awarded, and how available the data was."),
+    example="units.csv --awards awards.csv --rules ch",
+    reading=reading.table,
+)
 def audit(
-    files: Annotated[list[Path], typer.Argument(help="The pool's signals, or the units' log.")],
+    call: Call,
+    /,
+    files: Annotated[
+        Sequence[Path],
+        Ask(say("The pool's signals, or the units' log"), is_argument=True, is_evidence=True),
+    ],
     awards: Annotated[Path, _AWARDS],
-    rules: CountryOption,
-    options: Any,
-    progress: Any,
+    rules: Country,
     static: Static = None,
     align: Align = None,
     provider: Provider = "SDV",
     start: Start = None,
     end: End = None,
-    override: Overrides = None,
 ) -> Result:
-    """Find when less was held than was awarded, and how available the data was."""
     from regelwerk import signals
 
-    return signals.audit(
-        files,
-        awards,
-        _rules(rules, override),
-        static=static,
-        align_s=align,
-        provider=provider,
-        start=moment("--from", start),
-        end=moment("--to", end),
-        options=options,
-        progress=progress,
-    )
+    with extracted(files, (start, end)) as logs:
+        return signals.audit(
+            logs,
+            awards,
+            call.rules(_RULES[rules]),
+            static=static,
+            align_s=align,
+            provider=provider,
+            start=start,
+            end=end,
+            options=call.options,
+            progress=call.progress,
+        )
 
 
-@app.command()
-@judging
+@command(
+    "signals export",
+    title=say("Offline data for the TSO"),
+    summary=say("Write the offline data that a TSO asks for."),
+    example="units.csv --product afrr --rules ch --out offline.csv",
+    reading=reading.table,
+)
 def export(
+    call: Call,
+    /,
     files: Files,
-    product: Annotated[Product, typer.Option(case_sensitive=False, help="The reserve.")],
-    rules: CountryOption,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Write .csv or .parquet.")],
-    options: Any,
-    progress: Any,
+    product: Product,
+    rules: Country,
+    out: Annotated[
+        Path, Ask(say("Offline data"), say("A .csv or .parquet file."), writes="offline-data.csv")
+    ],
     awards: Annotated[Path | None, _AWARDS] = None,
     static: Static = None,
     align: Align = None,
     start: Start = None,
     end: End = None,
-    requested: Annotated[
-        str | None, typer.Option(metavar="DATE", help="When Swissgrid asked for it.")
-    ] = None,
-    override: Overrides = None,
+    requested: Annotated[date | None, Ask(say("Day on which Swissgrid asked for it"))] = None,
 ) -> Result:
-    """Write the offline data that a TSO asks for."""
     from regelwerk import signals
 
-    protect([out], files, static, awards)
-    return signals.export(
-        files,
-        product.value,
-        _rules(rules, override),
-        out,
-        awards=awards,
-        static=static,
-        align_s=align,
-        start=moment("--from", start),
-        end=moment("--to", end),
-        requested=day("--requested", requested),
-        options=options,
-        progress=progress,
-    )
+    with extracted(files, (start, end)) as logs:
+        return signals.export(
+            logs,
+            product,
+            call.rules(_RULES[rules]),
+            out,
+            awards=awards,
+            static=static,
+            align_s=align,
+            start=start,
+            end=end,
+            requested=requested,
+            options=call.options,
+            progress=call.progress,
+        )
 
 
-@app.command()
-@judging
+@command(
+    "signals pooling",
+    title=say("Switzerland: pooling"),
+    summary=say("Sum delivered energy by quarter-hour, balance group and supplier."),
+    example="delivered.csv --portfolio portfolio.xlsx --out pooling.csv",
+    reading=reading.table,
+)
 def pooling(
+    call: Call,
+    /,
     files: Annotated[
-        list[Path], typer.Argument(help="time, unit, and energy_mwh or activated_mw.")
+        Sequence[Path],
+        Ask(
+            say("Delivered energy"),
+            say("With the columns time, unit, and energy_mwh or activated_mw."),
+            is_argument=True,
+            is_evidence=True,
+        ),
     ],
-    portfolio: Annotated[Path, typer.Option(metavar="FILE", help="The units' master data.")],
-    options: Any,
+    portfolio: Annotated[Path, Ask(say("Portfolio"), say("The units' master data."))],
     balance_group: Annotated[
-        str | None, typer.Option(metavar="EIC", help="Your own, if the portfolio lacks it.")
+        str | None,
+        Ask(say("Your own balance group"), say("If the portfolio lacks it."), shown_as="EIC"),
     ] = None,
     out: Out = None,
     feed_in_report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the profiles for Pronovo.")
+        Path | None, Ask(say("Profiles for Pronovo"), writes="feed-in.csv")
     ] = None,
-    override: Overrides = None,
 ) -> Result:
-    """Sum delivered energy by quarter-hour, balance group and supplier."""
     from regelwerk import signals
 
-    protect([out, feed_in_report], files, portfolio)
-    return signals.pooling(
-        files,
-        portfolio,
-        _rules(Country.CH, override),
-        balance_group=balance_group,
-        out=out,
-        feed_in_report=feed_in_report,
-        options=options,
-    )
+    with extracted(files) as logs:
+        return signals.pooling(
+            logs,
+            portfolio,
+            call.rules(CH_SIGNALS),
+            balance_group=balance_group,
+            out=out,
+            feed_in_report=feed_in_report,
+            options=call.options,
+        )

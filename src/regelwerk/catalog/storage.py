@@ -1,78 +1,97 @@
 """`regelwerk storage`."""
 
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from regelwerk.cli._common import (
-    Country,
-    CountryOption,
-    Overrides,
-    judging,
-    number,
-    overridden,
-    pairs,
-    refuse_overwriting,
-)
+from regelwerk.catalog import reading
+from regelwerk.catalog._shared import Country
+from regelwerk.catalog.declaring.command import Call, command
+from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.catalog.declaring.values import number
+from regelwerk.language import say
 from regelwerk.results import InputError, Result
-from regelwerk.rulebooks import CH_STORAGE, DE_FRR_STORAGE, DE_STORAGE, StorageRules
+from regelwerk.rulebooks import CH_STORAGE, DE_FRR_STORAGE, DE_STORAGE
 
-app = typer.Typer(help="Batteries: the state-of-charge proof, sizing and FRR.")
+if TYPE_CHECKING:
+    from regelwerk.tables.fields import Field
 
-BatteryFile = Annotated[Path, typer.Argument(metavar="BATTERY.toml", help="The battery.")]
+_RULES = {"ch": CH_STORAGE, "de": DE_STORAGE}
+
+BatteryFile = Annotated[
+    Path, Ask(say("Battery"), shown_as="BATTERY.toml", is_argument=True, typed_as="battery.toml")
+]
 FrequencyFiles = Annotated[
-    list[Path], typer.Argument(metavar="FREQUENCY...", help="Files or folders of grid frequency.")
+    Sequence[Path],
+    Ask(
+        say("Grid frequency"),
+        say("Files or folders."),
+        shown_as="FREQUENCY",
+        is_argument=True,
+        is_evidence=True,
+    ),
 ]
 
 
-def _rules(country: Country, overrides: list[str] | None) -> StorageRules:
-    return overridden(CH_STORAGE if country is Country.CH else DE_STORAGE, overrides)
+def _frequency() -> "list[Field]":
+    from regelwerk.tables.fields import FREQUENCY
+
+    return [FREQUENCY]
 
 
-@app.command()
-@judging
+def _setpoint() -> "list[Field]":
+    from regelwerk.tables.fields import SETPOINT
+
+    return [SETPOINT]
+
+
+@command(
+    "storage simulate",
+    title=say("Battery: FCR on a frequency record"),
+    summary=say("Run a battery through a frequency record, and judge it for FCR."),
+    example="battery.toml frequency/ --rules de --report proof.pdf",
+    reading=reading.table,
+    columns=_frequency,
+)
 def simulate(
+    call: Call,
+    /,
     battery: BatteryFile,
     frequency: FrequencyFiles,
-    rules: CountryOption,
-    options: Any,
-    progress: Any,
+    rules: Country,
     trace: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write every step as .csv or .parquet.")
+        Path | None,
+        Ask(say("Trace of every step"), say("A .csv or .parquet file."), writes="trace.parquet"),
     ] = None,
-    override: Overrides = None,
 ) -> Result:
-    """Run a battery through a frequency record, and judge it for FCR."""
     from regelwerk import storage
 
-    refuse_overwriting(trace, frequency)
     return storage.simulate(
         storage.Battery.load(battery),
         frequency,
-        _rules(rules, override),
+        call.rules(_RULES[rules]),
         trace=trace,
-        options=options,
-        progress=progress,
+        options=call.options,
+        progress=call.progress,
     )
 
 
-@app.command()
-@judging
-def size(
-    battery: BatteryFile,
-    frequency: FrequencyFiles,
-    rules: CountryOption,
-    options: Any,
-    progress: Any,
-    override: Overrides = None,
-) -> Result:
-    """Find the most MW for this battery, the least MWh for its MW, and which rule binds."""
+@command(
+    "storage size",
+    title=say("Battery: the most MW and the least MWh"),
+    summary=say(
+        "Find the most MW for this battery, the least MWh for its MW, and which rule binds."
+    ),
+    example="battery.toml frequency/ --rules ch",
+    reading=reading.table,
+    columns=_frequency,
+)
+def size(call: Call, /, battery: BatteryFile, frequency: FrequencyFiles, rules: Country) -> Result:
     from regelwerk import storage
 
-    design, book = storage.Battery.load(battery), _rules(rules, override)
-    return storage.size(design, frequency, book, options=options, progress=progress)
+    design, book = storage.Battery.load(battery), call.rules(_RULES[rules])
+    return storage.size(design, frequency, book, options=call.options, progress=call.progress)
 
 
 def _values(text: str) -> list[float]:
@@ -83,71 +102,96 @@ def _values(text: str) -> list[float]:
         return list(dict.fromkeys(number("--vary", part) for part in text.split(",")))
     parts = [Decimal(repr(number("--vary", part))) for part in text.split(":")]
     if len(parts) != 3 or parts[2] <= 0 or parts[1] < parts[0]:
-        raise InputError(f"--vary takes a rising range as FROM:TO:STEP, not {text!r}")
+        raise InputError(
+            say("--vary takes a rising range as FROM:TO:STEP, not {text!r}", text=text)
+        )
     first, last, step = parts
     if last - first >= step * MOST_DESIGNS:
-        raise InputError(f"--vary {text} has more values than the limit of {MOST_DESIGNS:,}")
+        raise InputError(
+            say(
+                "--vary {text} has more values than the limit of {most:,}",
+                text=text,
+                most=MOST_DESIGNS,
+            )
+        )
     return [float(first + n * step) for n in range(int((last - first) / step) + 1)]
 
 
-@app.command()
-@judging
+@command(
+    "storage sweep",
+    title=say("Battery: a grid of designs"),
+    summary=say("Judge a grid of designs, and plot what passes."),
+    example="battery.toml frequency/ --rules de --vary energy_mwh=0.8:1.4:0.1",
+    reading=reading.table,
+    columns=_frequency,
+)
 def sweep(
+    call: Call,
+    /,
     battery: BatteryFile,
     frequency: FrequencyFiles,
-    rules: CountryOption,
+    rules: Country,
     vary: Annotated[
-        list[str],
-        typer.Option(
-            metavar="NAME=VALUES", help="As energy_mwh=0.8:1.4:0.1 or lead_minutes=15,30."
+        Mapping[str, str],
+        Ask(
+            say("What to vary"),
+            say("Such as energy_mwh=0.8:1.4:0.1 or lead_minutes=15,30."),
+            shown_as="NAME=VALUES",
         ),
     ],
-    options: Any,
-    progress: Any,
-    workers: Annotated[int | None, typer.Option(help="Threads; default one a core.")] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    workers: Annotated[
+        int | None, Ask(say("Threads"), say("The default is one for each core."), is_local=True)
     ] = None,
-    override: Overrides = None,
+    cluster: Annotated[
+        str | None, Ask(say("Dask scheduler to run on"), shown_as="ADDRESS", is_local=True)
+    ] = None,
 ) -> Result:
-    """Judge a grid of designs, and plot what passes."""
     from regelwerk import jobs, storage
 
     return jobs.sweep(
         storage.Battery.load(battery),
         frequency,
-        _rules(rules, override),
-        {name: _values(text) for name, text in pairs("--vary", vary).items()},
+        call.rules(_RULES[rules]),
+        {name: _values(text) for name, text in vary.items()},
         workers=workers,
         cluster=cluster,
-        options=options,
-        progress=progress,
+        options=call.options,
+        progress=call.progress,
     )
 
 
-@app.command()
-@judging
+@command(
+    "storage frr",
+    title=say("Battery: aFRR and mFRR in Germany"),
+    summary=say("Judge a battery for aFRR and mFRR under the German rules."),
+    example="battery.toml setpoint.csv --full-at-mw 2000",
+    reading=reading.table,
+    columns=_setpoint,
+)
 def frr(
+    call: Call,
+    /,
     battery: BatteryFile,
-    options: Any,
-    progress: Any,
     setpoint: Annotated[
-        list[Path] | None, typer.Argument(metavar="[SETPOINT]...", help="A setpoint record.")
-    ] = None,
+        Sequence[Path],
+        Ask(say("Setpoint record"), shown_as="SETPOINT", is_argument=True, is_evidence=True),
+    ] = (),
     full_at_mw: Annotated[
         float | None,
-        typer.Option(help="For a control area's setpoint: the MW that call this battery fully."),
+        Ask(
+            say("Setpoint that calls this battery fully"),
+            say("For a whole control area's setpoint."),
+            unit="MW",
+        ),
     ] = None,
-    override: Overrides = None,
 ) -> Result:
-    """Judge a battery for aFRR and mFRR under the German rules."""
     from regelwerk import storage
 
     return storage.check_frr(
         storage.FrrBattery.load(battery),
         setpoint or None,
-        overridden(DE_FRR_STORAGE, override),
+        call.rules(DE_FRR_STORAGE),
         full_at_mw=full_at_mw,
-        options=options,
-        progress=progress,
+        options=call.options,
+        progress=call.progress,
     )

@@ -1,119 +1,159 @@
 """`regelwerk test ch-...`."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Annotated
 
 from regelwerk import prequal
-from regelwerk.cli._common import Overrides, judging, overridden
-from regelwerk.cli._recordings import Files, Group, Nominal, judged
+from regelwerk.archive.layout import is_archive
+from regelwerk.catalog import reading
+from regelwerk.catalog._recordings import Files, Group, Nominal, Only, judged, logged
+from regelwerk.catalog.declaring.command import Call, command
+from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.language import say
 from regelwerk.results import Result
 from regelwerk.rulebooks import CH_AFRR_TEST, CH_FCR_TEST, CH_MFRR_TEST
 
-app = typer.Typer()
-command = partial(app.command, rich_help_panel="Switzerland")
+swiss = partial(command, reading=reading.recording, section=say("Switzerland"))
+_RESPONSE, _RESERVE = "frequency_hz actual_mw", "actual_mw operating_point_mw setpoint_mw"
 
 BothWays = Annotated[
-    list[Path],
-    typer.Argument(metavar="FILE...", help="The test's recordings. A folder gives a summary."),
+    Sequence[Path],
+    Ask(
+        say("The test's recordings"),
+        say("A folder gives a summary."),
+        is_argument=True,
+        is_evidence=True,
+    ),
 ]
 
 
-def _one_test(files: list[Path], group: bool) -> bool:
-    return group or not any(file.is_dir() for file in files)
+def _are_one_test(files: Sequence[Path], group: bool) -> bool:
+    return group or not any(file.is_dir() and not is_archive(file) for file in files)
 
 
-@command("ch-fcr")
-@judging
+@swiss(
+    "test ch-fcr",
+    title=say("Switzerland: FCR ramp test"),
+    summary=say("The FCR ramp test in both directions (CH-PQ §7.1)."),
+    example="up.csv down.csv --nominal-mw 40",
+    columns=logged(_RESPONSE),
+)
 def fcr(
+    call: Call,
+    /,
     files: BothWays,
     nominal_mw: Nominal,
-    log: Any,
-    progress: Any,
     band: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Figure 16's band: time, low_pct, high_pct.")
+        Path | None,
+        Ask(
+            say("Swissgrid's tolerance band"),
+            say("Figure 16 as a table of time, low_pct and high_pct."),
+            typed_as="band.csv",
+        ),
     ] = None,
     group: Group = False,
-    override: Overrides = None,
+    only: Only = (),
 ) -> Result:
-    """The FCR ramp test in both directions (CH-PQ §7.1)."""
-    rules = overridden(CH_FCR_TEST, override)
     judge = partial(
-        prequal.ch_fcr, nominal_mw=nominal_mw, band=band, group=group, rules=rules, options=log
+        prequal.ch_fcr,
+        nominal_mw=nominal_mw,
+        band=band,
+        group=group,
+        rules=call.rules(CH_FCR_TEST),
+        options=call.options,
     )
-    return judged(files, _one_test(files, group), judge, progress)
+    return judged(call, judge, files, _are_one_test(files, group), only)
 
 
-@command("ch-deadband")
-@judging
-def deadband(
-    files: Files, log: Any, progress: Any, group: Group = False, override: Overrides = None
-) -> Result:
-    """The deadband staircase (CH-PQ §7.1.3.1)."""
-    judge = partial(prequal.ch_deadband, rules=overridden(CH_FCR_TEST, override), options=log)
-    return judged(files, group, judge, progress)
+@swiss(
+    "test ch-deadband",
+    title=say("Switzerland: FCR deadband"),
+    summary=say("The deadband staircase (CH-PQ §7.1.3.1)."),
+    example="staircase.csv",
+    columns=logged(_RESPONSE),
+)
+def deadband(call: Call, /, files: Files, group: Group = False, only: Only = ()) -> Result:
+    judge = partial(prequal.ch_deadband, rules=call.rules(CH_FCR_TEST), options=call.options)
+    return judged(call, judge, files, group, only)
 
 
-@command("ch-energy")
-@judging
+@swiss(
+    "test ch-energy",
+    title=say("Switzerland: usable energy"),
+    summary=say("The test of usable energy (CH-PQ §7.1.3.3)."),
+    example="discharge.csv charge.csv --nominal-mw 5",
+    columns=logged(_RESPONSE),
+)
 def energy(
-    files: BothWays,
-    nominal_mw: Nominal,
-    log: Any,
-    progress: Any,
-    group: Group = False,
-    override: Overrides = None,
+    call: Call, /, files: BothWays, nominal_mw: Nominal, group: Group = False, only: Only = ()
 ) -> Result:
-    """The test of usable energy (CH-PQ §7.1.3.3)."""
-    rules = overridden(CH_FCR_TEST, override)
-    judge = partial(prequal.ch_energy, nominal_mw=nominal_mw, group=group, rules=rules, options=log)
-    return judged(files, _one_test(files, group), judge, progress)
+    judge = partial(
+        prequal.ch_energy,
+        nominal_mw=nominal_mw,
+        group=group,
+        rules=call.rules(CH_FCR_TEST),
+        options=call.options,
+    )
+    return judged(call, judge, files, _are_one_test(files, group), only)
 
 
-@command("ch-events")
-@judging
+@swiss(
+    "test ch-events",
+    title=say("Switzerland: FCR from real events"),
+    summary=say("The alternative FCR test from real frequency events (CH-PQ §7.3.1)."),
+    example="month.csv --nominal-mw 40",
+    columns=logged(_RESPONSE, "operating_point_mw"),
+)
 def events(
-    files: Files,
-    nominal_mw: Nominal,
-    log: Any,
-    progress: Any,
-    group: Group = False,
-    override: Overrides = None,
+    call: Call, /, files: Files, nominal_mw: Nominal, group: Group = False, only: Only = ()
 ) -> Result:
-    """The alternative FCR test from real frequency events (CH-PQ §7.3.1)."""
-    rules = overridden(CH_FCR_TEST, override)
-    judge = partial(prequal.ch_events, nominal_mw=nominal_mw, rules=rules, options=log)
-    return judged(files, group, judge, progress)
+    judge = partial(
+        prequal.ch_events,
+        nominal_mw=nominal_mw,
+        rules=call.rules(CH_FCR_TEST),
+        options=call.options,
+    )
+    return judged(call, judge, files, group, only)
 
 
-@command("ch-afrr")
-@judging
+@swiss(
+    "test ch-afrr",
+    title=say("Switzerland: aFRR test"),
+    summary=say("The aFRR test, symmetric or in one direction (CH-PQ §9)."),
+    example="log.csv --nominal-mw 60",
+    columns=logged(_RESERVE, "received_mw"),
+)
 def afrr(
+    call: Call,
+    /,
     files: Files,
     nominal_mw: Nominal,
-    log: Any,
-    progress: Any,
     offered_mw: Annotated[
-        float | None, typer.Option(help="The whole band to be offered, for the 60 % rule.")
+        float | None,
+        Ask(say("Band to offer"), say("The test must cover most of it."), unit="MW"),
     ] = None,
     group: Group = False,
-    override: Overrides = None,
+    only: Only = (),
 ) -> Result:
-    """The aFRR test, symmetric or in one direction (CH-PQ §9)."""
-    rules = overridden(CH_AFRR_TEST, override)
     judge = partial(
-        prequal.ch_afrr, nominal_mw=nominal_mw, offered_mw=offered_mw, rules=rules, options=log
+        prequal.ch_afrr,
+        nominal_mw=nominal_mw,
+        offered_mw=offered_mw,
+        rules=call.rules(CH_AFRR_TEST),
+        options=call.options,
     )
-    return judged(files, group, judge, progress)
+    return judged(call, judge, files, group, only)
 
 
-@command("ch-mfrr")
-@judging
-def mfrr(
-    files: Files, log: Any, progress: Any, group: Group = False, override: Overrides = None
-) -> Result:
-    """A test activation of mFRR or RR (CH-PQ §10.3)."""
-    judge = partial(prequal.ch_mfrr, rules=overridden(CH_MFRR_TEST, override), options=log)
-    return judged(files, group, judge, progress)
+@swiss(
+    "test ch-mfrr",
+    title=say("Switzerland: mFRR test activation"),
+    summary=say("A test activation of mFRR or RR (CH-PQ §10.3)."),
+    example="activation.csv",
+    columns=logged(_RESERVE),
+)
+def mfrr(call: Call, /, files: Files, group: Group = False, only: Only = ()) -> Result:
+    judge = partial(prequal.ch_mfrr, rules=call.rules(CH_MFRR_TEST), options=call.options)
+    return judged(call, judge, files, group, only)

@@ -1,211 +1,243 @@
 """`regelwerk test de-...`."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Annotated
 
 from regelwerk import prequal
-from regelwerk.cli._common import Overrides, Product, day, judging, overridden
-from regelwerk.cli._recordings import Files, Group, judged
+from regelwerk.catalog import reading
+from regelwerk.catalog._recordings import Files, Group, Only, judged, logged
+from regelwerk.catalog._shared import AsOf, Product
+from regelwerk.catalog.declaring.command import Call, command
+from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.language import say
 from regelwerk.results import Result
 from regelwerk.rulebooks import DE_AFRR_CHANNEL, DE_AFRR_TEST, DE_FCR_TEST, DE_MFRR_TEST
 
-app = typer.Typer()
-command = partial(app.command, rich_help_panel="Germany")
+german = partial(command, reading=reading.recording, section=say("Germany"))
+_RULES = {"fcr": DE_FCR_TEST, "afrr": DE_AFRR_TEST, "mfrr": DE_MFRR_TEST}
+_OPERATING = logged("actual_mw operating_point_mw", "setpoint_mw frequency_hz")
+
+Marketable = Annotated[float, Ask(say("Marketable power"), say("As applied for."), unit="MW")]
+OneDirection = Annotated[bool, Ask(say("Only one direction is offered"))]
 
 
-_RULES = {Product.FCR: DE_FCR_TEST, Product.AFRR: DE_AFRR_TEST, Product.MFRR: DE_MFRR_TEST}
-ProductOption = Annotated[Product, typer.Option(case_sensitive=False, help="The reserve.")]
-AsOf = Annotated[
-    str | None, typer.Option(metavar="DATE", help="The date of the application; default today.")
-]
-Marketable = Annotated[float, typer.Option(help="The marketable power applied for.")]
-OneDirection = Annotated[
-    bool, typer.Option("--one-direction", help="Only upward or only downward is offered.")
-]
-
-
-@command("de-operating")
-@judging
+@german(
+    "test de-operating",
+    title=say("Germany: operating test"),
+    summary=say("The operating test (DE-PQ §2.3, §3.1.1)."),
+    example="log.csv --product afrr --report report.pdf",
+    columns=_OPERATING,
+)
 def operating(
+    call: Call,
+    /,
     files: Files,
-    product: ProductOption,
-    log: Any,
-    progress: Any,
+    product: Product,
     group: Group = False,
-    add: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="Add a unit that was tested alone.")
-    ] = None,
-    remove: Annotated[
-        list[str] | None, typer.Option(metavar="UNIT", help="Take a unit out of the group.")
-    ] = None,
+    add: Annotated[Sequence[Path], Ask(say("Unit to add"), say("It was tested alone."))] = (),
+    remove: Annotated[Sequence[str], Ask(say("Unit to take out of the group"))] = (),
     marketable_mw: Annotated[
-        float | None, typer.Option(help="For a store: judge its energy for this power too.")
+        float | None,
+        Ask(
+            say("Marketable power"), say("For a store, whose energy is then judged too."), unit="MW"
+        ),
     ] = None,
     one_direction: OneDirection = False,
     as_of: AsOf = None,
-    override: Overrides = None,
+    only: Only = (),
 ) -> Result:
-    """The operating test (DE-PQ §2.3, §3.1.1)."""
     judge = partial(
         prequal.de_operating,
-        product=overridden(_RULES[product], override),
-        add=add or (),
-        remove=remove or (),
+        product=call.rules(_RULES[product]),
+        add=add,
+        remove=remove,
         marketable_mw=marketable_mw,
         one_direction=one_direction,
-        as_of=day("--as-of", as_of),
-        options=log,
+        as_of=as_of,
+        options=call.options,
     )
-    return judged(files, group, judge, progress)
+    return judged(call, judge, files, group, only)
 
 
-@command("de-energy")
-@judging
+@german(
+    "test de-energy",
+    title=say("Germany: usable energy"),
+    summary=say("The proof of usable energy (DE-PQ §2.7.4)."),
+    example="log.csv --product fcr --marketable-mw 5",
+    columns=_OPERATING,
+)
 def energy(
+    call: Call,
+    /,
     files: Files,
-    product: ProductOption,
+    product: Product,
     marketable_mw: Marketable,
-    log: Any,
-    progress: Any,
     one_direction: OneDirection = False,
-    required_mwh: Annotated[float | None, typer.Option(help="If not the usual minimum.")] = None,
+    required_mwh: Annotated[
+        float | None,
+        Ask(say("Required energy"), say("If it is not the usual minimum."), unit="MWh"),
+    ] = None,
     group: Group = False,
     as_of: AsOf = None,
-    override: Overrides = None,
+    only: Only = (),
 ) -> Result:
-    """The proof of usable energy (DE-PQ §2.7.4)."""
     judge = partial(
         prequal.de_energy,
-        product=overridden(_RULES[product], override),
+        product=call.rules(_RULES[product]),
         marketable_mw=marketable_mw,
         one_direction=one_direction,
         required_mwh=required_mwh,
-        as_of=day("--as-of", as_of),
-        options=log,
+        as_of=as_of,
+        options=call.options,
     )
-    return judged(files, group, judge, progress)
+    return judged(call, judge, files, group, only)
 
 
-@command("de-renewal")
-@judging
+@german(
+    "test de-renewal",
+    title=say("Germany: renewal from operating data"),
+    summary=say("Renewal from operating data (DE-PQ §2.4)."),
+    example="week.csv --product afrr --previous-pos-mw 10",
+    columns=_OPERATING,
+)
 def renewal(
+    call: Call,
+    /,
     files: Files,
-    product: ProductOption,
-    log: Any,
-    progress: Any,
-    previous_pos_mw: Annotated[float | None, typer.Option(help="Prequalified so far, up.")] = None,
-    previous_neg_mw: Annotated[float | None, typer.Option(help="The same, down.")] = None,
+    product: Product,
+    previous_pos_mw: Annotated[
+        float | None, Ask(say("Prequalified upward so far"), unit="MW")
+    ] = None,
+    previous_neg_mw: Annotated[
+        float | None, Ask(say("Prequalified downward so far"), unit="MW")
+    ] = None,
     group: Group = False,
     as_of: AsOf = None,
-    override: Overrides = None,
+    only: Only = (),
 ) -> Result:
-    """Renewal from operating data (DE-PQ §2.4)."""
     judge = partial(
         prequal.de_renewal,
-        product=overridden(_RULES[product], override),
+        product=call.rules(_RULES[product]),
         previous_pos_mw=previous_pos_mw,
         previous_neg_mw=previous_neg_mw,
-        as_of=day("--as-of", as_of),
-        options=log,
+        as_of=as_of,
+        options=call.options,
     )
-    return judged(files, group, judge, progress)
+    return judged(call, judge, files, group, only)
 
 
-@command("de-wind")
-@judging
+@german(
+    "test de-wind",
+    title=say("Germany: wind"),
+    summary=say("A wind park's possible injection and operating test (DE-PQ §2.9)."),
+    example="park.csv --product mfrr --installed-mw 40",
+    columns=logged("actual_mw available_mw setpoint_mw", "limit_mw"),
+)
 def wind(
+    call: Call,
+    /,
     files: Files,
-    product: ProductOption,
-    installed_mw: Annotated[float, typer.Option(help="The installed power.")],
-    log: Any,
-    progress: Any,
-    pq_mw: Annotated[float | None, typer.Option(help="The power applied for.")] = None,
+    product: Product,
+    installed_mw: Annotated[float, Ask(say("Installed power"), unit="MW")],
+    pq_mw: Annotated[float | None, Ask(say("Power applied for"), unit="MW")] = None,
     group: Group = False,
     as_of: AsOf = None,
-    override: Overrides = None,
+    only: Only = (),
 ) -> Result:
-    """A wind park's possible injection and operating test (DE-PQ §2.9)."""
     judge = partial(
         prequal.de_wind,
-        product=overridden(_RULES[product], override),
+        product=call.rules(_RULES[product]),
         installed_mw=installed_mw,
         pq_mw=pq_mw,
-        as_of=day("--as-of", as_of),
-        options=log,
+        as_of=as_of,
+        options=call.options,
     )
-    return judged(files, group, judge, progress)
+    return judged(call, judge, files, group, only)
 
 
-@command("de-trial")
-@judging
+@german(
+    "test de-trial",
+    title=say("Germany: four-hour FCR trial"),
+    summary=say("The four-hour FCR trial (DE-PQ §3.1.6)."),
+    example="trial.csv --reserved-mw 3 --marketable-mw 3 --limited-energy",
+    columns=logged(
+        "frequency_hz actual_mw operating_point_mw", "setpoint_mw energy_pos_mwh energy_neg_mwh"
+    ),
+)
 def trial(
+    call: Call,
+    /,
     files: Files,
-    reserved_mw: Annotated[float, typer.Option(help="The FCR held during the trial.")],
+    reserved_mw: Annotated[
+        float, Ask(say("Reserved power"), say("The FCR held during the trial."), unit="MW")
+    ],
     marketable_mw: Marketable,
-    log: Any,
-    progress: Any,
-    limited_energy: Annotated[
-        bool, typer.Option("--limited-energy", help="It is a store.")
-    ] = False,
+    limited_energy: Annotated[bool, Ask(say("It is a store with limited energy"))] = False,
     group: Group = False,
     as_of: AsOf = None,
-    override: Overrides = None,
+    only: Only = (),
 ) -> Result:
-    """The four-hour FCR trial (DE-PQ §3.1.6)."""
     judge = partial(
         prequal.de_trial,
         reserved_mw=reserved_mw,
         marketable_mw=marketable_mw,
         limited_energy=limited_energy,
-        as_of=day("--as-of", as_of),
-        rules=overridden(DE_FCR_TEST, override),
-        options=log,
+        as_of=as_of,
+        rules=call.rules(DE_FCR_TEST),
+        options=call.options,
     )
-    return judged(files, group, judge, progress)
+    return judged(call, judge, files, group, only)
 
 
-@command("de-trigger")
-@judging
+@german(
+    "test de-trigger",
+    title=say("Germany: FCR with trigger frequencies"),
+    summary=say("FCR with trigger frequencies, on a supplied profile (DE-PQ §3.1.3)."),
+    example="log.csv --profile profile.csv",
+    columns=logged("frequency_hz actual_mw operating_point_mw"),
+)
 def trigger(
+    call: Call,
+    /,
     files: Files,
-    profile: Annotated[Path, typer.Option(metavar="FILE", help="The TSO's frequency profile.")],
-    log: Any,
-    progress: Any,
+    profile: Annotated[Path, Ask(say("The TSO's frequency profile"))],
     group: Group = False,
     as_of: AsOf = None,
-    override: Overrides = None,
+    only: Only = (),
 ) -> Result:
-    """FCR with trigger frequencies, on a supplied profile (DE-PQ §3.1.3)."""
     judge = partial(
         prequal.de_trigger,
         profile=profile,
-        as_of=day("--as-of", as_of),
-        rules=overridden(DE_FCR_TEST, override),
-        options=log,
+        as_of=as_of,
+        rules=call.rules(DE_FCR_TEST),
+        options=call.options,
     )
-    return judged(files, group, judge, progress)
+    return judged(call, judge, files, group, only)
 
 
-@command("de-control-system")
-@judging
+@german(
+    "test de-control-system",
+    title=say("Germany: the pool's control system"),
+    summary=say("A pool's aFRR against the acceptance and tolerance channels (DE-PQ §2.10)."),
+    example="pool.csv",
+    columns=logged("actual_mw operating_point_mw setpoint_mw"),
+)
 def control_system(
+    call: Call,
+    /,
     files: Files,
-    log: Any,
-    progress: Any,
     one_direction: OneDirection = False,
     group: Group = False,
     as_of: AsOf = None,
-    override: Overrides = None,
+    only: Only = (),
 ) -> Result:
-    """A pool's aFRR against the acceptance and tolerance channels (DE-PQ §2.10)."""
     judge = partial(
         prequal.de_control_system,
         one_direction=one_direction,
-        as_of=day("--as-of", as_of),
-        rules=overridden(DE_AFRR_CHANNEL, override),
-        options=log,
+        as_of=as_of,
+        rules=call.rules(DE_AFRR_CHANNEL),
+        options=call.options,
     )
-    return judged(files, group, judge, progress)
+    return judged(call, judge, files, group, only)

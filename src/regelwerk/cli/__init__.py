@@ -7,18 +7,23 @@ import io
 import os
 import sys
 import traceback
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
 
 import typer
-from typer.models import CommandInfo
 
-from regelwerk import __version__
+from regelwerk import __version__, catalog
+from regelwerk.catalog.declaring.command import Command
+from regelwerk.cli._help import PlainCommand, PlainGroup, example
+from regelwerk.cli._judging import callback
+from regelwerk.language.options import with_flags
 from regelwerk.results import InputError
 
 UNUSABLE = 2
 OWN_FAULT = 70  # apart from the verdicts, so that a crash is never read as `fail`
 _GROUPS = ("storage", "test", "portfolio", "signals", "market", "voltage", "link")
+_JUDGING: tuple[str, ...] = ()  # the catalog's commands of one word
 _COMMANDS = ("demo", "rules", "serve", "invite", "backup", "restore")
 
 
@@ -39,33 +44,49 @@ def _root(
     """
 
 
-def _commands(app: typer.Typer) -> list[CommandInfo]:
-    """Without those of named groups, which take a further word."""
-    unnamed = (group for group in app.registered_groups if not isinstance(group.name, str))
-    inner = (group.typer_instance for group in unnamed if group.typer_instance)
-    return [*app.registered_commands, *(c for child in inner for c in _commands(child))]
+def _group(own: typer.Typer, words: tuple[str, ...], named: Sequence[str]) -> typer.Typer:
+    """A module's commands, and those of the catalog that start with the same words."""
+    group = typer.Typer(cls=PlainGroup, help=own.info.help, no_args_is_help=True)
+    judging = [c for c in catalog.commands(words[0]) if c.words[:-1] == words]
+    if chosen := [c for c in judging if c.words == tuple(named[: len(c.words)])]:
+        judging, own = chosen, typer.Typer()
+    for command in judging:
+        _add(group, command)
+    for info in own.registered_commands:
+        info.cls = PlainCommand
+        group.registered_commands.append(info)
+    for inner in own.registered_groups:
+        assert inner.name and inner.typer_instance
+        group.add_typer(_group(inner.typer_instance, (*words, inner.name), named), name=inner.name)
+    return group
 
 
-def _narrowed(group: typer.Typer, word: str | None) -> typer.Typer:
-    named = [c for c in _commands(group) if (c.name or getattr(c.callback, "__name__", "")) == word]
-    if len(named) != 1:
-        return group
-    narrow = typer.Typer()
-    narrow.registered_commands = named
-    return narrow
+def _add(group: typer.Typer, command: Command) -> None:
+    group.command(
+        command.words[-1],
+        cls=PlainCommand,
+        help=command.summary,
+        epilog=example(" ".join((*command.words, command.example))),
+        rich_help_panel=command.section or None,
+    )(callback(command))
 
 
-def build_app(first_word: str | None = None, second_word: str | None = None) -> typer.Typer:
-    """Only the command that is named gets loaded, which shortens every start."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+def build_app(*named: str) -> typer.Typer:
+    """Only the command that these words name gets loaded, which shortens every start."""
+    app = typer.Typer(
+        cls=PlainGroup, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+    )
     app.callback()(_root)
-    names = (*_GROUPS, *_COMMANDS)
-    for name in [first_word] if first_word in names else names:
+    names = (*_GROUPS, *_JUDGING, *_COMMANDS)
+    for name in named[:1] if named and named[0] in names else names:
+        if name in _JUDGING:
+            _add(app, *catalog.commands(name))
+            continue
         module = import_module(f"regelwerk.cli._{name}")
         if name in _GROUPS:
-            app.add_typer(_narrowed(module.app, second_word), name=name, no_args_is_help=True)
+            app.add_typer(_group(module.app, (name,), named), name=name)
         else:
-            app.command(name)(module.command)
+            app.command(name, cls=PlainCommand, epilog=example(module.EXAMPLE))(module.command)
     return app
 
 
@@ -92,11 +113,11 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="regelwerk.plain")
     try:
-        build_app(*arguments[:2])(arguments, prog_name="regelwerk")
+        build_app(*arguments[:3])(arguments, prog_name="regelwerk")
     except (InputError, MemoryError) as error:
         from regelwerk.report.text import printable
 
-        print(f"Error: {printable(str(error) or 'out of memory')}", file=sys.stderr)
+        print(f"Error: {printable(with_flags(str(error)) or 'out of memory')}", file=sys.stderr)
         sys.exit(UNUSABLE)
     except Exception:
         traceback.print_exc()

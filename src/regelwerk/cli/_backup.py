@@ -11,6 +11,8 @@ from regelwerk.cli._common import AsJson, emit
 from regelwerk.cli._data import DEFAULT, Data, Database, place
 from regelwerk.results.output import check_target
 
+EXAMPLE = "backup backup.zip"
+
 
 def command(
     file: Annotated[Path, typer.Argument(help="The .zip file to write.")],

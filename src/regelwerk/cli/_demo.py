@@ -9,6 +9,8 @@ from regelwerk.cli._common import emit, progress_line, show
 from regelwerk.report.write import REPORT_SUFFIXES, write_report
 from regelwerk.results.output import check_target, make_folder
 
+EXAMPLE = "demo"
+
 
 def command(
     folder: Annotated[Path, typer.Argument(help="Where the files go.")] = Path("regelwerk-demo"),

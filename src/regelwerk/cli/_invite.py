@@ -10,6 +10,8 @@ from regelwerk.cli._common import AsJson, emit
 from regelwerk.cli._data import DEFAULT, Data, Database, place
 from regelwerk.results import InputError
 
+EXAMPLE = "invite NAME"
+
 
 def command(
     name: Annotated[str, typer.Argument(help="A user of the web application.")],

@@ -4,30 +4,19 @@ import asyncio
 import json
 import logging
 from dataclasses import asdict
-from datetime import UTC, datetime
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from regelwerk.cli._common import (
-    AsJson,
-    Country,
-    CountryOption,
-    End,
-    Out,
-    Start,
-    emit,
-    judging,
-    moment,
-    number,
-    pairs,
-    protect,
-)
+from regelwerk.catalog.declaring.values import moment, number, pairs
+from regelwerk.cli._common import AsJson, Country, CountryOption, End, Out, Start, emit
+from regelwerk.cli._help import example
 from regelwerk.cli._service import start_logging, stop_signal
-from regelwerk.results import InputError, Result
-from regelwerk.results.output import check_target
+from regelwerk.results import InputError
+from regelwerk.results.output import check_target, protect
 from regelwerk.timegrid import CENTRAL_EUROPE, aware
 
 app = typer.Typer(help="The live link between a pool and the TSO.")
@@ -75,7 +64,7 @@ def _show_points(points: Any, out: Path | None, as_json: bool, **more: int) -> N
     emit(json.dumps({**more, "points": rows}) if as_json else "\n".join(lines))
 
 
-@app.command()
+@app.command(epilog=example("link init link --rules de"))
 def init(
     folder: Annotated[Path, typer.Argument()] = Path("link"),
     rules: CountryOption = Country.CH,
@@ -88,7 +77,7 @@ def init(
     emit(json.dumps({"file": str(file)}) if as_json else f"Run it with: regelwerk link run {file}")
 
 
-@app.command()
+@app.command(epilog=example("link run link/link.toml"))
 def run(config: Config) -> None:
     """Run the gateway until it is stopped."""
     from regelwerk.gateway import run as running
@@ -97,7 +86,7 @@ def run(config: Config) -> None:
     running.run(config, stop_signal())
 
 
-@app.command()
+@app.command(epilog=example("link addresses link/link.toml --out addresses.csv"))
 def addresses(config: Config, out: Out = None, as_json: AsJson = False) -> None:
     """Check the configuration, and list the station's addresses for the TSO."""
     from regelwerk.gateway import cycle
@@ -126,7 +115,7 @@ def addresses(config: Config, out: Out = None, as_json: AsJson = False) -> None:
     )
 
 
-@app.command()
+@app.command(epilog=example("link commission snapshot.csv --port 2404"))
 def commission(
     snapshot: Annotated[Path, typer.Argument(help="As `signals ch` reads it.")],
     port: Annotated[int, typer.Option(min=0, max=65535)] = 2404,
@@ -195,7 +184,7 @@ def _set_by_hand(config: Path, as_json: bool, **settings: Any) -> None:
     emit(json.dumps(now) if as_json else "\n".join(lines))
 
 
-@app.command()
+@app.command(epilog=example("link manual link/link.toml --mw 2"))
 def manual(
     config: Config,
     mw: Annotated[
@@ -211,7 +200,7 @@ def manual(
     _set_by_hand(config, as_json, **{f"{product}_mw": None if mw is None else number("--mw", mw)})
 
 
-@app.command("under-test")
+@app.command("under-test", epilog=example("link under-test link/link.toml UNIT"))
 def under_test(
     config: Config,
     name: Annotated[str | None, typer.Argument(help="A unit, RPU or group.")] = None,
@@ -224,7 +213,7 @@ def under_test(
     _set_by_hand(config, as_json, under_test=name)
 
 
-@app.command()
+@app.command(epilog=example("link export link/archive --out day.csv"))
 def export(
     archive: Archive,
     out: Annotated[Path, typer.Option(metavar="FILE", help="Write .csv or .parquet.")],
@@ -247,35 +236,3 @@ def export(
     first, last = _period(start, end)
     reader.export(archive, "signals" if signals else "units", out, first, last, only or ())
     emit(json.dumps({"file": str(out)}) if as_json else f"{out} is written.")
-
-
-@app.command()
-@judging
-def faults(archive: Archive, start: Start = None, end: End = None) -> Result:
-    """Show the fault log."""
-    from regelwerk.archive.fault_report import fault_report
-
-    first, last = _period(start, end)
-    return fault_report(archive, first, last, datetime.now(UTC))
-
-
-@app.command()
-@judging
-def rehearse(
-    progress: Any,
-    config: Annotated[Path | None, typer.Argument(help="Default: a synthetic pool.")] = None,
-    rules: Annotated[
-        Country, typer.Option(case_sensitive=False, help="For the synthetic pool.")
-    ] = Country.CH,
-    unit: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the first.")] = None,
-    mw: Annotated[float | None, typer.Option(help="Default: all that it has room for.")] = None,
-    keep: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Keep the archive here.")
-    ] = None,
-) -> Result:
-    """Play a test signal through the gateway to a simulated plant, and judge the archive."""
-    from regelwerk.gateway.trials import rehearse as rehearsal
-
-    for name in ("regelwerk", "hat"):
-        logging.getLogger(name).addHandler(logging.NullHandler())
-    return rehearsal.rehearse(config, rules.value, unit, mw, keep, progress)

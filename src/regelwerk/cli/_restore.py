@@ -9,6 +9,8 @@ import typer
 from regelwerk.cli._common import AsJson, emit
 from regelwerk.cli._data import DEFAULT, Data, Database, place
 
+EXAMPLE = "restore backup.zip --data new-data"
+
 
 def command(
     file: Annotated[Path, typer.Argument(help="What `backup` wrote.")],

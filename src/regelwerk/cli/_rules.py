@@ -5,18 +5,17 @@ from typing import Annotated
 
 import typer
 
-from regelwerk import rulebooks
+from regelwerk.catalog.declaring.overrides import rule_sets
 from regelwerk.cli._common import emit
+
+EXAMPLE = "rules --json"
 
 
 def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """List the rulebooks' numbers that --override can replace."""
-    books = {name: getattr(rulebooks, name) for name in rulebooks.__all__}
-    numbers = {
-        name: book.numbers() for name, book in books.items() if isinstance(book, rulebooks.Rules)
-    }
+    numbers = {name: rules.numbers() for name, rules in sorted(rule_sets().items())}
     if as_json:
         listed = {
             book: {name: {"value": float(n), "clause": n.clause} for name, n in values.items()}

@@ -5,8 +5,11 @@ from typing import Annotated
 
 import typer
 
-from regelwerk.cli._common import AsJson, emit, pairs
+from regelwerk.catalog.declaring.values import pairs
+from regelwerk.cli._common import AsJson, emit
 from regelwerk.cli._data import DEFAULT, Data, Database, place
+
+EXAMPLE = "serve --port 8000 --data regelwerk-data"
 
 
 def command(

@@ -1,7 +1,7 @@
 """Writing a file whole or not at all."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -46,3 +46,23 @@ def make_folder(folder: Path) -> None:
         raise InputError(
             say("the folder cannot be made: {cause}", cause=error.strerror), str(folder)
         ) from None
+
+
+def protect(outputs: Sequence[Path | None], *inputs: Path | Sequence[Path] | None) -> None:
+    """An output must never replace the evidence or another output."""
+    named = [output for output in outputs if output is not None]
+    if len({output.resolve() for output in named}) < len(named):
+        raise InputError(say("two outputs have the same name"))
+    sources = [p for given in inputs for p in ([given] if isinstance(given, Path) else given or ())]
+    for output in named:
+        if any(_is_or_joins(output, source) for source in sources if source.exists()):
+            raise InputError(
+                say("this is an input, or would become one; write it elsewhere"), str(output)
+            )
+
+
+def _is_or_joins(output: Path, source: Path) -> bool:
+    if output.exists() and output.samefile(source):
+        return True
+    would_be_read = output.suffix.lower() not in (".html", ".pdf", ".ics")
+    return would_be_read and output.resolve().is_relative_to(source.resolve())

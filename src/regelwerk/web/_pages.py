@@ -7,13 +7,14 @@ from fastapi import APIRouter, Request
 from fastapi.responses import RedirectResponse, Response
 
 from regelwerk import market
+from regelwerk.catalog.declaring.wording import label
 from regelwerk.jobs.demo import BATTERY_TOML
 from regelwerk.market.capacity.steps import NEEDS, PRODUCTS
 from regelwerk.market.energy.products import BY_NAME
 from regelwerk.report.document import document
 from regelwerk.service.base import ZONE
 from regelwerk.service.judging import jobs as job_service
-from regelwerk.service.judging.kinds import EXAMPLES, KINDS
+from regelwerk.service.judging.kinds import EXAMPLES, KINDS, PROOFS, asked
 from regelwerk.service.operation import live as live_service
 from regelwerk.service.operation import voltage as voltage_service
 from regelwerk.service.qualification import applications, portfolios
@@ -43,6 +44,8 @@ def qualify(
         request,
         "qualify",
         kinds=KINDS,
+        asked=asked,
+        label=label,
         examples=EXAMPLES,
         battery=battery,
         jobs=job_service.list_jobs(service, user, before),
@@ -80,7 +83,7 @@ def application(request: Request, service: TheService, user: TheUser, id: Id) ->
     results = [
         job
         for job in job_service.list_jobs(service, user)
-        if job["state"] == "done" and job["kind"] in KINDS
+        if job["state"] == "done" and job["kind"] in PROOFS
     ]
     results += [
         job | {"input": ""}

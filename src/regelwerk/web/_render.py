@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from regelwerk import __version__
 from regelwerk.report.text import shown
 from regelwerk.service.base import ZONE
-from regelwerk.service.judging.kinds import KINDS
+from regelwerk.service.judging.kinds import PROOFS
 from regelwerk.signals.log.columns import PRODUCTS
 from regelwerk.timegrid import instant
 from regelwerk.web._field_names import with_field_names, without_options
@@ -42,7 +42,7 @@ _templates.globals |= {
     "version": __version__,
     "zone": ZONE,
     "products": PRODUCTS,
-    "qualifying": KINDS,
+    "qualifying": PROOFS,
 }
 
 

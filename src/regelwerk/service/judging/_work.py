@@ -6,6 +6,7 @@ It ends when its standard input does, so it never outlives the server.
 
 import json
 import os
+import re
 import sys
 import threading
 from dataclasses import asdict
@@ -15,33 +16,40 @@ from typing import Any
 
 import numpy as np
 
-from regelwerk import prequal
+from regelwerk.catalog.declaring.command import Call, Command
+from regelwerk.catalog.declaring.parameter import Parameter, Takes
 from regelwerk.report.document import document
 from regelwerk.report.write import render
 from regelwerk.results import InputError, Plot, Result
 from regelwerk.rulebooks import CH_PORTFOLIO, DE_PORTFOLIO
+from regelwerk.service.judging.kinds import KINDS, options_of, values_of
 
-OUT = Path("../out")
+KEPT, OUT = Path("../kept"), Path("../out")
 
 
 def _progress(task: str, share: float) -> None:
     print(json.dumps([task, share]), flush=True)
 
 
-def _kept(name: str, text: str) -> Path:
-    """What was typed is kept as one of the job's inputs."""
-    (path := OUT / name).write_text(text, "utf-8", "replace")
-    return path
+def _paths(parameter: Parameter, given: Any, uploaded: dict[int, Path]) -> Path | list[Path]:
+    """Takes the files that it names out of `uploaded`. What was typed is kept as an input."""
+    if isinstance(given, str):
+        (path := KEPT / parameter.ask.typed_as).write_text(given, "utf-8", "replace")
+        return path
+    paths = [uploaded.pop(id) for id in (given if isinstance(given, list) else [given])]
+    return paths if parameter.takes is Takes.FILES else paths[0]
 
 
-def _storage(
-    kind: str, files: list[Path], options: prequal.LogOptions, rules: Any, battery: str
-) -> Result:
-    from regelwerk import storage
-
-    path = _kept("battery.toml", battery)
-    judge = storage.simulate if kind == "storage-simulate" else storage.size
-    return judge(storage.Battery.load(path), files, rules, options=options, progress=_progress)
+def _command(command: Command, request: dict[str, Any], uploaded: dict[int, Path]) -> Result:
+    values = values_of(command.parameters, request["parameters"])
+    for own in command.parameters:
+        if own.takes is Takes.OUTPUT and values.pop(own.name, own.is_required):
+            values[own.name] = OUT / own.ask.writes
+        elif own.takes in (Takes.FILE, Takes.FILES) and own.name in values:
+            values[own.name] = _paths(own, values[own.name], uploaded)
+    if command.evidence and uploaded:
+        values[command.evidence.name] = _paths(command.evidence, list(uploaded), uploaded)
+    return command.run(Call(_progress, options_of(command, request["options"])), values)
 
 
 def _example(name: str) -> Result:
@@ -53,7 +61,7 @@ def _example(name: str) -> Result:
         else examples.recording_demos(Path())[name == "failing"]
     )
     for source in demo.result.inputs:
-        Path(source.name).replace(OUT / source.name)
+        Path(source.name).replace(KEPT / source.name)
     return demo.result
 
 
@@ -92,26 +100,16 @@ def _portfolio(
 
 def _judge(request: dict[str, Any], extra: dict[str, Any]) -> Result:
     kind, parameters = request["kind"], request["parameters"]
-    files, evidence = ([Path(name) for name in request[role]] for role in ("input", "evidence"))
-    options = prequal.LogOptions(**request.get("options", {}))
+    files, evidence = (
+        {int(id): Path(name) for id, name in request[role].items()}
+        for role in ("input", "evidence")
+    )
     if kind == "example":
         return _example(parameters["name"])
-    if kind.startswith("storage"):
-        return _storage(kind, files, options, **parameters)
-    if kind.startswith(("portfolio", "dossier")):
-        return _portfolio(kind, files[0], evidence, parameters, extra)
-    if "band" in parameters:
-        parameters["band"] = _kept("band.csv", parameters["band"])
-    is_group = parameters.pop("group", False)
-    if kind in ("ch-fcr", "ch-energy"):  # one test in a file for each direction
-        parameters["group"] = is_group
-    elif len(files) > 1 and not is_group:
-        raise InputError(
-            "several files are summed as the units of one group, so say that they are; or judge "
-            "each alone"
-        )
-    result: Result = getattr(prequal, kind.replace("-", "_"))(files, **parameters, options=options)
-    return result
+    if "options" in request:
+        return _command(KINDS[kind], request, files)
+    # The service starts these itself, for the portfolio and application pages.
+    return _portfolio(kind, next(iter(files.values())), list(evidence.values()), parameters, extra)
 
 
 def _numbers(values: Any) -> Any:
@@ -167,7 +165,7 @@ def main() -> None:
         view = asdict(document(result, 500)) | {"plots": list(map(_plot, result.plots)), **extra}
         outcome = {"result": result.to_dict(), "view": view}
     except (InputError, MemoryError) as error:
-        outcome = {"error": str(error).replace(f"{OUT}{os.sep}", "") or "out of memory"}  # type: ignore[dict-item]
+        outcome = {"error": re.sub(r"\.\.[/\\](kept|out)[/\\]", "", str(error)) or "out of memory"}  # type: ignore[dict-item]
     Path("../outcome.json").write_text(json.dumps(outcome))
 
 

@@ -7,8 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, func, insert, select
 
-from regelwerk.database.team import applications, evidence, files, job_files, jobs
-from regelwerk.prequal import LogOptions
+from regelwerk.database.team import applications, evidence, files, job_files, jobs, portfolios
 from regelwerk.results import InputError
 from regelwerk.service.base import (
     Record,
@@ -19,7 +18,16 @@ from regelwerk.service.base import (
     not_found,
     records,
 )
-from regelwerk.service.judging.kinds import EXAMPLES, KINDS, TITLES, kind_named
+from regelwerk.service.judging.kinds import (
+    EXAMPLES,
+    KINDS,
+    TITLES,
+    check_evidence,
+    further_files,
+    kind_named,
+    options_of,
+    values_of,
+)
 from regelwerk.service.team.files import put, stored
 
 _MOST_WAITING = 20
@@ -82,18 +90,24 @@ def start(
     group: bool,
 ) -> int:
     user.must_be("provider", "operator")
-    reading = LogOptions(**options)
-    if kind.startswith("storage") and (reading.start, reading.end) != (None, None):
-        raise InputError("a frequency record is judged whole; leave its start and end empty")
-    checked = kind_named(kind).checked(parameters) | (
-        {} if kind.startswith("storage") else {"group": group}
-    )
+    command = kind_named(kind)
+    if group:
+        parameters = {**parameters, "group": True}
+    options_of(command, options)
+    values_of(command.parameters, parameters)
+    check_evidence(command, ids)
+    ids = [*ids, *further_files(command, parameters)]
     if len(set(ids)) < len(ids):
         raise InputError("a file is named twice")
     with service.store.write() as db:
         names = [stored(db, user, id).name for id in ids]
         id = enqueue(
-            service, db, user.organisation, kind, {"parameters": checked, "options": options}, ids
+            service,
+            db,
+            user.organisation,
+            kind,
+            {"parameters": parameters, "options": options},
+            ids,
         )
         service.log(db, user, "started a job", f"{id}: {kind} on {', '.join(names)}")
         return id
@@ -120,6 +134,8 @@ def list_jobs(service: Service, user: User, before: int | None = None) -> list[R
         organisation=user.organisation
     )
     own = own.where(jobs.c.kind.in_([*KINDS, "example"]), jobs.c.id < (before or 2**31 - 1))
+    for of_the_portfolio in (portfolios.c.check, portfolios.c.certificates):
+        own = own.where(jobs.c.id.not_in(select(of_the_portfolio)))
     with service.store.read() as db:
         return [
             row | {"title": TITLES[row["kind"]]}

@@ -1,156 +1,102 @@
-"""What can be judged in the browser: each kind's function, parameters and columns."""
+"""The catalog's commands as jobs: which of them the browser has, and what a request may hold."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from regelwerk.prequal.recording import columns
+from regelwerk import catalog
+from regelwerk.catalog.declaring.command import Command
+from regelwerk.catalog.declaring.parameter import Parameter, Takes
+from regelwerk.catalog.declaring.values import value_of
+from regelwerk.language import joined, say
 from regelwerk.results import InputError
-from regelwerk.tables.fields import FREQUENCY, SETPOINT, Field, quoted
+from regelwerk.tables.fields import ReadOptions, quoted
 
-
-@dataclass(frozen=True)
-class Parameter:
-    """`kind` is number, flag or text, or the choices."""
-
-    name: str
-    label: str
-    kind: str | tuple[str, ...] = "number"
-    is_required: bool = True
-
-    def checked(self, value: Any) -> Any:
-        is_sound = {
-            "number": type(value) in (int, float) and abs(value) < 1e9,
-            "flag": type(value) is bool,
-            "text": isinstance(value, str) and len(value) < 100_000,
-        }.get(str(self.kind), value in self.kind if isinstance(self.kind, tuple) else False)
-        if not is_sound:
-            expected = (
-                f"a {self.kind}" if isinstance(self.kind, str) else f"one of {', '.join(self.kind)}"
-            )
-            raise InputError(f"{self.name} takes {expected}, not {quoted(value)}")
-        return value
-
-
-@dataclass(frozen=True)
-class Kind:
-    title: str
-    fields: tuple[Field, ...]
-    parameters: tuple[Parameter, ...] = ()
-
-    def checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        known = {parameter.name: parameter for parameter in self.parameters}
-        if strangers := set(given) - set(known):
-            raise InputError(f"there is no parameter {quoted(min(strangers))}")
-        if lacking := [
-            p.name for p in self.parameters if p.is_required and given.get(p.name) is None
-        ]:
-            raise InputError(f"the parameter {lacking[0]} is missing")
-        return {
-            name: known[name].checked(value) for name, value in given.items() if value is not None
-        }
-
-
-_PRODUCT = Parameter("product", "Product", ("afrr", "fcr", "mfrr"))
-_NOMINAL = Parameter("nominal_mw", "Nominal power (MW)")
-_MARKETABLE = Parameter("marketable_mw", "Marketable power (MW)")
-_BATTERY = (
-    Parameter("rules", "Rules", ("de", "ch")),
-    Parameter("battery", "The battery, as TOML", "text"),
-)
-_OPERATING = (
-    columns.ACTUAL,
-    columns.OPERATING_POINT,
-    *map(columns.optional, (SETPOINT, FREQUENCY)),
-)
-
-
-def _optional(name: str, label: str, kind: str = "number") -> Parameter:
-    return Parameter(name, label, kind, is_required=False)
-
-
-# But for storage, the key is the `test` command, and the parameters are its function's.
-KINDS = {
-    "de-operating": Kind("Germany: operating test", _OPERATING, (_PRODUCT,)),
-    "de-energy": Kind(
-        "Germany: usable energy",
-        _OPERATING,
-        (_PRODUCT, _MARKETABLE, _optional("one_direction", "One direction only", "flag")),
-    ),
-    "de-renewal": Kind(
-        "Germany: renewal from operating data",
-        _OPERATING,
-        (
-            _PRODUCT,
-            _optional("previous_pos_mw", "Prequalified upward (MW)"),
-            _optional("previous_neg_mw", "Prequalified downward (MW)"),
-        ),
-    ),
-    "de-control-system": Kind("Germany: the pool's control system", columns.RESERVE),
-    "de-trial": Kind(
-        "Germany: four-hour FCR trial",
-        (
-            *columns.RESPONSE,
-            columns.OPERATING_POINT,
-            *map(columns.optional, (SETPOINT, columns.ENERGY_POS, columns.ENERGY_NEG)),
-        ),
-        (
-            Parameter("reserved_mw", "Reserved power (MW)"),
-            _MARKETABLE,
-            _optional("limited_energy", "Limited energy", "flag"),
-        ),
-    ),
-    "de-wind": Kind(
-        "Germany: wind",
-        (columns.ACTUAL, columns.AVAILABLE, SETPOINT, columns.optional(columns.CURTAILMENT)),
-        (
-            Parameter("product", "Product", ("afrr", "mfrr")),
-            Parameter("installed_mw", "Installed power (MW)"),
-            _optional("pq_mw", "Prequalified power (MW)"),
-        ),
-    ),
-    "ch-afrr": Kind(
-        "Switzerland: aFRR test",
-        (*columns.RESERVE, columns.optional(columns.RECEIVED)),
-        (_NOMINAL, _optional("offered_mw", "Band to offer (MW)")),
-    ),
-    "ch-fcr": Kind(
-        "Switzerland: FCR ramp test",
-        columns.RESPONSE,
-        (
-            _NOMINAL,
-            _optional(
-                "band",
-                "Swissgrid's tolerance band, as a table of time, low_pct and high_pct",
-                "text",
-            ),
-        ),
-    ),
-    "ch-deadband": Kind("Switzerland: FCR deadband", columns.RESPONSE),
-    "ch-energy": Kind("Switzerland: usable energy", columns.RESPONSE, (_NOMINAL,)),
-    "ch-events": Kind(
-        "Switzerland: FCR from real events",
-        (*columns.RESPONSE, columns.optional(columns.OPERATING_POINT)),
-        (_NOMINAL,),
-    ),
-    "ch-mfrr": Kind("Switzerland: mFRR test activation", columns.RESERVE),
-    "storage-simulate": Kind("Battery: FCR on a frequency record", (FREQUENCY,), _BATTERY),
-    "storage-size": Kind("Battery: the most MW and the least MWh", (FREQUENCY,), _BATTERY),
-}
+KINDS = {command.kind: command for command in catalog.commands() if not command.is_local}
+# Those whose results an application can rest on.
+PROOFS = [
+    kind for kind, command in KINDS.items() if command.words[0] in ("test", "storage")
+    and command.evidence
+]  # fmt: skip
 EXAMPLES = {
-    "passing": "An aFRR test that passes",
-    "failing": "An aFRR test that starts late",
-    "battery": "A battery on a month of frequency",
+    "passing": say("An aFRR test that passes"),
+    "failing": say("An aFRR test that starts late"),
+    "battery": say("A battery on a month of frequency"),
 }
-TITLES = {name: kind.title for name, kind in KINDS.items()} | {
-    "example": "Synthetic example",
-    "portfolio-check": "Portfolio check",
-    "portfolio-certificates": "Certificates and deadlines",
-    "dossier": "Dossier",
+TITLES = {name: command.title for name, command in KINDS.items()} | {
+    "example": say("Synthetic example"),
+    "dossier": say("Dossier"),
 }
 
 
-def kind_named(name: str) -> Kind:
+def kind_named(name: str) -> Command:
     if name not in KINDS:
-        raise InputError(f"the kind is one of {', '.join(KINDS)}")
+        raise InputError(say("the kind is one of {kinds}", kinds=joined(KINDS)))
     return KINDS[name]
+
+
+def asked(parameters: Iterable[Parameter]) -> list[Parameter]:
+    """Those that a request names. The evidence is its `files`, and a needed output is written."""
+    return [
+        own
+        for own in parameters
+        if not (own.ask.is_local or own.ask.is_evidence or (own.ask.writes and own.is_required))
+    ]
+
+
+def _file_ids(parameter: Parameter, given: Any) -> list[int]:
+    if parameter.ask.typed_as and isinstance(given, str):
+        return []
+    ids = given if parameter.takes is Takes.FILES and isinstance(given, list) else [given]
+    if not all(type(id) is int and 0 < id < 2**31 for id in ids):
+        raise InputError(
+            say(
+                "{name} takes the id of an uploaded file, not {given}",
+                name=parameter.name,
+                given=quoted(given),
+            )
+        )
+    return ids
+
+
+def further_files(command: Command, parameters: Mapping[str, Any]) -> list[int]:
+    """The uploaded files that a request's parameters name."""
+    return [
+        id
+        for own in asked(command.parameters)
+        if own.takes in (Takes.FILE, Takes.FILES) and parameters.get(own.name) is not None
+        for id in _file_ids(own, parameters[own.name])
+    ]
+
+
+def values_of(declared: Iterable[Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
+    """A file stays an id or its typed text, and an output is true where it is wanted."""
+    known = {own.name: own for own in asked(declared)}
+    given = {name: value for name, value in given.items() if value not in (None, [], {})}
+    if strangers := [name for name in given if name not in known and given[name] is not False]:
+        raise InputError(say("there is no parameter {name}", name=quoted(min(strangers))))
+    if lacking := [name for name, own in known.items() if own.is_required and name not in given]:
+        raise InputError(say("the parameter {name} is missing", name=lacking[0]))
+    return {name: _value(own, given[name]) for name, own in known.items() if name in given}
+
+
+def _value(parameter: Parameter, given: Any) -> Any:
+    if parameter.takes is Takes.OUTPUT:
+        return value_of(parameter.taking(Takes.FLAG), parameter.name, given)
+    if parameter.ask.typed_as and isinstance(given, str):
+        return value_of(parameter.taking(Takes.TEXT), parameter.name, given)
+    return value_of(parameter, parameter.name, given)
+
+
+def options_of(command: Command, given: Mapping[str, Any]) -> ReadOptions | None:
+    values = values_of(command.reading_parameters, given)
+    return command.reading(**values) if command.reading else None
+
+
+def check_evidence(command: Command, ids: Sequence[int]) -> None:
+    evidence = command.evidence
+    if evidence is None and ids:
+        raise InputError(say("this kind takes its files as parameters, so leave `files` empty"))
+    if evidence and evidence.is_required and not ids:
+        raise InputError(say("the file to judge is missing"))
+    if evidence and evidence.takes is Takes.FILE and len(ids) > 1:
+        raise InputError(say("this kind judges one file at a time"))

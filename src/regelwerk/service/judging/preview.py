@@ -30,7 +30,7 @@ def preview(
     service: Service, user: User, kind: str, ids: Sequence[int], options: ReadOptions
 ) -> Record:
     """Of the first file. A file that cannot be read still lists the columns that are wanted."""
-    fields, found, problem = kind_named(kind).fields, {}, None
+    fields, found, problem = kind_named(kind).columns(), {}, None
     try:
         with on_disk(service, user, ids[:1]) as paths, ExitStack() as held:
             log = ReadLog()

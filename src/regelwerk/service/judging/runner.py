@@ -90,7 +90,7 @@ class Runner:
         )
 
     def _request(self, job: Any, folder: Path) -> dict[str, Any]:
-        request = {**job.request, "kind": job.kind, "input": [], "evidence": []}
+        request = {**job.request, "kind": job.kind, "input": {}, "evidence": {}}
         with self._service.store.read() as db:
             listed = db.execute(
                 select(files.c.id, files.c.name, job_files.c.role)
@@ -99,13 +99,11 @@ class Runner:
                 .order_by(job_files.c.id)
             ).all()
         for id, name, role in listed:
-            request[role].append(
-                str(write_out(self._service, id, name, folder).relative_to(folder))
-            )
+            request[role][id] = str(write_out(self._service, id, name, folder).relative_to(folder))
         return request
 
     def _work(self, job: Any, scratch: Path) -> None:
-        for name in ("in", "out"):
+        for name in ("in", "kept", "out"):
             (scratch / name).mkdir()
         request, progress, began = (
             self._request(job, scratch / "in"),
@@ -177,12 +175,11 @@ class Runner:
                 task="",
                 **outcome,
             ):
-                for path in sorted((scratch / "out").iterdir()):
-                    with path.open("rb") as stream:
-                        file = put(self._service, db, job.organisation, path.name, stream)
-                    is_made = path.stem in ("report", "dossier", "deadlines")
-                    db.execute(
-                        insert(job_files).values(
-                            job=job.id, file=file, role="output" if is_made else "input"
-                        )
-                    )
+                self._keep(db, job, scratch / "kept", "input")
+                self._keep(db, job, scratch / "out", "output")
+
+    def _keep(self, db: Connection, job: Any, folder: Path, role: str) -> None:
+        for path in sorted(path for path in folder.rglob("*") if path.is_file()):
+            with path.open("rb") as stream:
+                file = put(self._service, db, job.organisation, path.name, stream)
+            db.execute(insert(job_files).values(job=job.id, file=file, role=role))

@@ -1,7 +1,6 @@
 """The routes for files, jobs and their results."""
 
 import tempfile
-from dataclasses import asdict
 from typing import Annotated, Any
 
 from fastapi import Query, Request
@@ -9,11 +8,11 @@ from fastapi.responses import Response
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
-from regelwerk.prequal import LogOptions
 from regelwerk.service.judging import jobs
 from regelwerk.service.judging import preview as previews
-from regelwerk.service.judging.kinds import KINDS
+from regelwerk.service.judging.kinds import KINDS, asked, kind_named, options_of
 from regelwerk.service.team import files as uploads
+from regelwerk.tables.fields import ReadOptions
 from regelwerk.web._common import (
     Before,
     Body,
@@ -27,30 +26,17 @@ from regelwerk.web._common import (
     download,
 )
 from regelwerk.web._field_names import with_field_names
+from regelwerk.web.api._kinds import described, options_schema, parameters_schema
 
 router = api("Qualify")
 _RAW = {"requestBody": {"required": True, "content": {"application/octet-stream": {}}}}
 
 
-class Reading(Body):
-    """The table reader's options."""
-
-    columns: dict[Name, Name] = Field(default_factory=dict)
-    units: dict[Name, Name] = Field(default_factory=dict)
-    date_order: Name | None = None
-    decimal: Name | None = None
-    timezone: Name | None = None
-    sheet: Name | None = None
-    invert: list[Name] = Field(default_factory=list)
-    start: float | None = Field(default=None, description="Of a test recording, in its seconds.")
-    end: float | None = None
-
-
 class NewJob(Body):
-    kind: Name
-    files: list[Key] = Field(min_length=1, max_length=1000)
-    parameters: dict[Name, Any] = Field(default_factory=dict)
-    options: Reading = Field(default_factory=Reading)
+    kind: Name = Field(json_schema_extra={"enum": list(KINDS)})
+    files: list[Key] = Field(default_factory=list, max_length=1000)
+    parameters: dict[Name, Any] = Field(default_factory=dict, json_schema_extra=parameters_schema())
+    options: dict[Name, Any] = Field(default_factory=dict, json_schema_extra=options_schema())
     group: bool = Field(default=False, description="The files are the units of one group.")
 
 
@@ -74,7 +60,7 @@ def list_kinds() -> Json:
     """What can be judged, with each kind's parameters."""
     return Json(
         {
-            name: {"title": kind.title, "parameters": list(map(asdict, kind.parameters))}
+            name: {"title": kind.title, "parameters": list(map(described, asked(kind.parameters)))}
             for name, kind in KINDS.items()
         }
     )
@@ -83,7 +69,7 @@ def list_kinds() -> Json:
 @router.post("/previews")
 def preview(service: TheService, user: TheUser, body: NewJob) -> Json:
     """The `columns` and units recognised in the first file, or the `problem` with it."""
-    options = LogOptions(**body.options.model_dump())
+    options = options_of(kind_named(body.kind), body.options) or ReadOptions()
     found = previews.preview(service, user, body.kind, body.files, options)
     return Json(found | {"problem": found["problem"] and with_field_names(found["problem"])})
 
@@ -91,8 +77,7 @@ def preview(service: TheService, user: TheUser, body: NewJob) -> Json:
 @router.post("/jobs", status_code=202)
 def start_job(service: TheService, user: TheUser, body: NewJob) -> Json:
     """Start judging. Ask for the job by its `id` until its `state` is done or failed."""
-    options = body.options.model_dump()
-    id = jobs.start(service, user, body.kind, body.files, body.parameters, options, body.group)
+    id = jobs.start(service, user, body.kind, body.files, body.parameters, body.options, body.group)
     return Json({"id": id}, 202)
 
 

@@ -1,0 +1,117 @@
+"""A command of the catalog on the command line."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from regelwerk.catalog.declaring.command import Call, Command
+from regelwerk.catalog.declaring.overrides import Overrides
+from regelwerk.catalog.declaring.parameter import Ask, Parameter, Takes, parameters_of
+from regelwerk.catalog.declaring.values import value_of
+from regelwerk.catalog.declaring.wording import explained, placeholder
+from regelwerk.cli._common import EXIT_CODES, progress_line, show
+from regelwerk.language import say
+from regelwerk.language.options import with_flags
+from regelwerk.report.write import REPORT_SUFFIXES, write_report
+from regelwerk.results import Result
+from regelwerk.results.output import check_target
+
+# Anything else is taken as text, so that the browser's parser and its messages serve here too.
+_TYPES: dict[Takes, Any] = {
+    Takes.FLAG: bool,
+    Takes.TEXTS: list[str],
+    Takes.PAIRS: list[str],
+    Takes.FILE: Path,
+    Takes.FILES: list[Path],
+    Takes.OUTPUT: Path,
+}
+
+
+def _deliver(
+    result: Result,
+    /,
+    as_json: Annotated[bool, Ask(say("Print one JSON object"), flag="--json")] = False,
+    report: Annotated[
+        Path | None, Ask(say("Report"), say("An .html, .pdf or .xlsx file."), writes="report.pdf")
+    ] = None,
+) -> None:
+    if report is not None:
+        write_report(result, report)
+    show(result, as_json)
+
+
+def _overrides(
+    override: Annotated[
+        Sequence[str],
+        Ask(
+            say("Number in place of the rulebook's"),
+            say("Or a TOML file of them. `regelwerk rules` lists them."),
+            shown_as="NAME=VALUE|FILE",
+        ),
+    ] = (),
+) -> Overrides:
+    return Overrides.parse("--override", override)
+
+
+def _declared(key: str, parameter: Parameter, section: str | None) -> inspect.Parameter:
+    choices = {choice: choice for choice in parameter.choices}
+    kind = StrEnum("Choice", choices) if choices else _TYPES.get(parameter.takes, str)
+    settings: dict[str, Any] = {
+        "metavar": placeholder(parameter),
+        "help": explained(parameter),
+        "show_default": False,
+        "case_sensitive": False,
+    }
+    info = (
+        typer.Argument(**settings)
+        if parameter.ask.is_argument
+        else typer.Option(
+            parameter.flag, rich_help_panel=parameter.ask.section or section, **settings
+        )
+    )
+    default = False if kind is bool else None
+    return inspect.Parameter(
+        key,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=inspect.Parameter.empty if parameter.is_required else default,
+        annotation=Annotated[kind, info],
+    )
+
+
+def callback(command: Command) -> Callable[..., None]:
+    """A function whose signature tells Typer the command's arguments and options."""
+    # Each with its heading in --help. A prefix keeps their parameters' names apart.
+    sets: dict[str, tuple[Sequence[Parameter], str | None]] = {
+        "own": (command.parameters, None),
+        "rules": (parameters_of(_overrides) if command.has_rules else (), None),
+        "output": (parameters_of(_deliver), say("Output")),
+        "reading": (command.reading_parameters, say("Reading tables")),
+    }
+
+    def values(prefix: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        typed = ((own, given[f"{prefix}_{own.name}"]) for own in sets[prefix][0])
+        return {own.name: value_of(own, own.flag, text) for own, text in typed if text is not None}
+
+    def run(**given: Any) -> None:
+        output = values("output", given)
+        if report := output.get("report"):
+            check_target(report, REPORT_SUFFIXES)
+        options = command.reading(**values("reading", given)) if command.reading else None
+        with progress_line() as progress:
+            call = Call(progress, options, _overrides(**values("rules", given)))
+            result = command.run(call, values("own", given), report)
+        _deliver(with_flags(result), **output)
+        raise typer.Exit(EXIT_CODES[result.verdict])
+
+    declared = [
+        _declared(f"{prefix}_{own.name}", own, section)
+        for prefix, (parameters, section) in sets.items()
+        for own in parameters
+    ]
+    run.__dict__["__signature__"] = inspect.Signature(declared)
+    run.__annotations__ = {own.name: own.annotation for own in declared}
+    return run

@@ -1,0 +1,5 @@
+"""`regelwerk storage`."""
+
+import typer
+
+app = typer.Typer(help="Batteries: the state-of-charge proof, sizing and FRR.")
