@@ -1,1 +1,1 @@
-"""Telecontrol over IEC 60870-5-104 and -101, and Modbus TCP. Private."""
+"""IEC 60870-5-104 and -101, Modbus TCP, and the systemd that runs them. Private."""

@@ -12,7 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from regelwerk.language import say
+from regelwerk.telecontrol.points import FULL_SCALE
+
 PERIODIC, BACKGROUND, SPONTANEOUS, REQUESTED, INTERROGATED = 1, 2, 3, 5, 20
+HAT_FULL_SCALE = FULL_SCALE - 1  # hat-drivers is one off the standard
 _INVALID = 0x80
 _HEADER = struct.Struct("<BBBBH")
 _ROOM = 253 - 4 - _HEADER.size  # of Table 18's longest APDU
@@ -27,6 +31,32 @@ def time_tag(seconds: float, zone: tzinfo) -> bytes:
     hour, day = local.hour | 0x80 * bool(local.dst()), local.day | local.isoweekday() << 5
     return struct.pack(
         "<HBBBBB", 1000 * local.second + ms, local.minute, hour, day, local.month, local.year % 100
+    )
+
+
+def objection_to(tag: bytes, seconds: float, zone: tzinfo, tolerance_s: float) -> str | None:
+    """Why a command with this CP56Time2a must not be executed at the time `seconds`."""
+    ms, minute, hour, day, month, year = struct.unpack("<HBBBBB", tag)
+    if not any(tag):
+        return say("its time tag is zero")
+    if minute & _INVALID:
+        return say("its time tag is marked as invalid")
+    try:
+        date = 2000 + (year & 0x7F), month & 0x0F, day & 0x1F
+        clock = hour & 0x1F, minute & 0x3F, ms // 1000, 1000 * (ms % 1000)
+        # The flag for summer time tells the two passes of autumn's repeated hour apart.
+        tagged = datetime(*date, *clock, tzinfo=zone, fold=0 if hour & 0x80 else 1)
+    except ValueError:
+        return say("its time tag is no date")
+    if abs(seconds - tagged.timestamp()) <= tolerance_s:
+        return None
+    return say(
+        "its time tag, {tagged:%Y-%m-%d %H:%M:%S} in {zone}, is {off_s:,.1f} s from this clock, "
+        "and {tolerance_s:g} s are tolerated",
+        tagged=tagged,
+        zone=str(zone),
+        off_s=abs(seconds - tagged.timestamp()),
+        tolerance_s=tolerance_s,
     )
 
 
@@ -64,8 +94,10 @@ def number_of(content: Any) -> float:
     )
     if isinstance(value, bytes | bytearray | memoryview):
         value = int.from_bytes(value, "little")
+    if type(content).__name__.startswith("Normalized") and value is not None:
+        value = round(value * HAT_FULL_SCALE) / FULL_SCALE
     if type(content).__name__.startswith("Double"):  # 1 is off, 2 is on, and the rest is unknown
-        value = {1: 0, 2: 1}.get(value or 0)
+        value = {1: 0, 2: 1}.get(int(value or 0))
     return (
         float(value)
         if not is_bad and isinstance(value, int | float) and math.isfinite(value)

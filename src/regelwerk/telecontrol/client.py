@@ -2,6 +2,11 @@
 
 import asyncio
 import contextlib
+import logging
+import os
+import socket
+import ssl
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
 from typing import Any
@@ -9,29 +14,70 @@ from typing import Any
 from hat.drivers import iec101, iec104, net, serial
 from hat.drivers.iec60870 import link
 
+from regelwerk.language import say
 from regelwerk.telecontrol._asdu import INTERROGATED, number_of
 from regelwerk.telecontrol.settings import Remote, Serial, Source
 
-RETRY_S = 1.0
+log = logging.getLogger("regelwerk.link")
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 1.0
 _SERIAL_ANSWER_S = 1.0
 _SERIAL_POLL_S = 0.05
 _ASK_AGAIN_S = 60.0
+_UNKNOWN = {
+    44: say("unknown type"),
+    45: say("unknown cause of transmission"),
+    46: say("unknown common address"),
+    47: say("unknown object address"),
+}
 # Called with why the connection is down, or with None once it is up.
 OnState = Callable[[str | None], None]
 
 
+def cause_of(error: BaseException) -> str:
+    """What the other side did, in words for an engineer."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    if isinstance(error, ConnectionResetError | BrokenPipeError):
+        return say("the connection was reset")
+    if isinstance(error, ConnectionRefusedError):
+        return say("the connection was refused")
+    if isinstance(error, TimeoutError):
+        return say("no answer")
+    if isinstance(error, ssl.SSLError | socket.gaierror):
+        return str(error)
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno)
+    if isinstance(error, ConnectionError | EOFError):
+        return say("the connection was closed")
+    return str(error) or repr(error)
+
+
 async def keep_connected(session: Callable[[], Awaitable[None]], on_state: OnState) -> None:
+    """The first new call follows at once, so that no value turns stale over a single reset."""
+    pause_s = _FIRST_RETRY_S
     while True:
+        began = time.monotonic()
         try:
             await session()
         except Exception as error:  # a malformed frame arrives as any kind of error
-            while isinstance(error, ExceptionGroup):
-                error = error.exceptions[0]
-            on_state(
-                str(error)
-                or ("no answer" if isinstance(error, TimeoutError) else "the connection was closed")
-            )
-        await asyncio.sleep(RETRY_S)
+            on_state(cause_of(error))
+        if time.monotonic() - began > _LAST_RETRY_S:
+            pause_s = _FIRST_RETRY_S
+        await asyncio.sleep(pause_s)
+        pause_s = min(2 * pause_s, _LAST_RETRY_S)
+
+
+def _note_loss(connection: Any, losses: list[Exception]) -> None:
+    """hat-drivers drops the system's reason for a lost connection, so it is picked up below."""
+    with contextlib.suppress(AttributeError):
+        protocol = connection._conn._transport._conn._protocol
+        lose = protocol.connection_lost
+
+        def connection_lost(error: Exception | None) -> None:
+            losses.extend([error] if error else [])
+            lose(error)
+
+        protocol.connection_lost = connection_lost
 
 
 @contextlib.asynccontextmanager
@@ -41,8 +87,15 @@ async def over_104(remote: Remote, base: Path) -> AsyncIterator[Any]:
         connection = await iec104.connect(
             net.TcpAddress(remote.host, remote.port or 2404), **remote.timers.arguments(), **tls
         )
-    async with connection:
-        yield connection
+    losses: list[Exception] = []
+    _note_loss(connection, losses)
+    try:
+        async with connection:
+            yield connection
+    except Exception:
+        if losses:
+            raise losses[0] from None
+        raise
 
 
 @contextlib.asynccontextmanager
@@ -95,6 +148,23 @@ def values_in(messages: list[Any], common_address: int) -> dict[int, float]:
     }
 
 
+def refusal_in(message: Any) -> str | None:
+    """The station's answer to a command or an interrogation, if that is no."""
+    cause = getattr(message.cause, "value", message.cause)
+    if cause in _UNKNOWN:
+        return say(
+            "negative confirmation, cause {cause} ({meaning})", cause=cause, meaning=_UNKNOWN[cause]
+        )
+    if message.is_negative_confirm:
+        return say("negative confirmation, cause {cause}", cause=cause)
+    return None
+
+
+def refused_interrogation(messages: list[Any]) -> str | None:
+    answers = (refusal_in(own) for own in messages if isinstance(own, iec104.InterrogationMsg))
+    return next(filter(None, answers), None)
+
+
 async def follow(
     source: Source, base: Path, on_values: Callable[[dict[int, float]], None], on_state: OnState
 ) -> None:
@@ -107,7 +177,12 @@ async def follow(
             # Without a watchdog, only its answers show that an unchanged signal still holds.
             every_s = _ASK_AGAIN_S if source.watchdog else source.silence_s / 3
             tasks.create_task(interrogate(connection, source.common_address, every_s))
+            logged = None
             while True:
-                on_values(values_in(await connection.receive(), source.common_address))
+                messages = await connection.receive()
+                if (why := refused_interrogation(messages)) and why != logged:
+                    log.warning("The source %s refuses the interrogation: %s.", source.name, why)
+                    logged = why
+                on_values(values_in(messages, source.common_address))
 
     await keep_connected(session, on_state)

@@ -102,6 +102,8 @@ class StationSettings(Settings):
     threshold: float = Field(default=0.001, ge=0)
     time_tags: bool = True
     timezone: Annotated[str, AfterValidator(_zone)] = "UTC"
+    time_tag_tolerance_s: Seconds = 10
+    require_time_tags: bool = False
     addresses: str | None = None
     tls: Tls | None = None
     timers: Timers = Timers()
@@ -186,9 +188,13 @@ class Device(Remote):
 
     protocol: Literal["modbus", "104"]
     poll_s: Seconds = 0.5
+    answer_s: Seconds = 2
+    select_before_operate: bool = False
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if self.protocol == "modbus" and self.common_address > 255:
             raise ValueError("a Modbus common_address is at most 255")
+        if self.protocol == "modbus" and self.select_before_operate:
+            raise ValueError("only protocol 104 has select_before_operate")
         return self

@@ -16,6 +16,7 @@ from hat.drivers.iec104.encoder import Encoder
 from hat.drivers.iec60870 import apci
 from numpy.typing import NDArray
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.telecontrol import _asdu
 from regelwerk.telecontrol.settings import StationSettings
@@ -23,8 +24,10 @@ from regelwerk.timegrid import find_zone
 
 log = logging.getLogger("regelwerk.link")
 _MOST_PEERS = 8
+_LOG_EVERY_S = 60
 _INTERROGATION, _READ, _CLOCK, _TEST = 100, 102, 103, 107
-_SET_POINTS = (48, 49, 50, 61, 62, 63)
+_TAGGED_SET_POINTS = (61, 62, 63)
+_SET_POINTS = (48, 49, 50, *_TAGGED_SET_POINTS)
 _ACTIVATION, _CONFIRMATION, _DEACTIVATION, _TERMINATION = 6, 7, 8, 10
 _NEGATIVE, _IS_TEST = 0x40, 0x80
 _UNKNOWN_TYPE, _UNKNOWN_CAUSE, _UNKNOWN_STATION, _UNKNOWN_OBJECT = (
@@ -32,11 +35,16 @@ _UNKNOWN_TYPE, _UNKNOWN_CAUSE, _UNKNOWN_STATION, _UNKNOWN_OBJECT = (
 )
 _BROADCAST = 0xFFFF
 # Called with the address, the value, and whether the connection that brought it is still open.
-OnCommand = Callable[[int, float, Callable[[], bool]], None]
+# It may return why it refuses the value.
+OnCommand = Callable[[int, float, Callable[[], bool]], str | None]
 
 
 class Station:
-    """Values that are not published again within `stale_s` turn invalid."""
+    """Values that are not published again within `stale_s` turn invalid.
+
+    `on_refused` hears the address of each command that is refused, and why. `seconds` is the clock
+    that commands' time tags are held against.
+    """
 
     def __init__(
         self,
@@ -46,7 +54,11 @@ class Station:
         stale_s: float = math.inf,
         commands: Collection[int] = (),
         on_command: OnCommand | None = None,
+        *,
+        on_refused: Callable[[int, str], None] | None = None,
+        seconds: Callable[[], float] = time.time,
     ) -> None:
+        self._on_refused, self._seconds, self._logged_at = on_refused, seconds, -math.inf
         self._settings, self._addresses, self._is_single = settings, addresses, is_single
         self._stale_s, self._commands, self._on_command = stale_s, commands, on_command
         self._zone, self._encoder = find_zone(settings.timezone), Encoder()
@@ -210,19 +222,41 @@ class Station:
                 np.ones(len(self._addresses), bool), self._current(), _asdu.INTERROGATED, request[3]
             )
             yield mirrored(_TERMINATION)
-        elif (
-            kind not in _SET_POINTS
-        ):  # there are no groups, and the host's clock is not ours to set
+        elif kind not in _SET_POINTS:
+            # There are no groups, and the host's clock is not ours to set.
             yield mirrored(_CONFIRMATION | _NEGATIVE * (kind != _TEST))
         elif address not in self._commands or self._on_command is None:
             yield mirrored(_UNKNOWN_OBJECT)
         else:
-            value = _asdu.number_of(message.command)
-            is_executed = not (message.command.select or message.is_test)
-            if is_executed:
-                self._on_command(address, value, lambda: peer.is_open)
-            yield mirrored(_CONFIRMATION | _NEGATIVE * math.isnan(value))
-            yield from [mirrored(_TERMINATION)] * (is_executed and not math.isnan(value))
+            tag = request[-7:] if kind in _TAGGED_SET_POINTS else None
+            yield from map(mirrored, self._commanded(message, tag, peer, self._on_command))
+
+    def _commanded(
+        self, message: Any, tag: bytes | None, peer: Any, on_command: OnCommand
+    ) -> list[int]:
+        """Hands a set point on, and returns the causes to answer with."""
+        address, value = message.io_address, _asdu.number_of(message.command)
+        is_executed = not (message.command.select or message.is_test)
+        why = self._untimely(tag)
+        if why is None and is_executed:
+            # One that is no number is handed on too, since it shows that the source has failed.
+            why = on_command(address, value, lambda: peer.is_open)
+        if why is None and math.isnan(value):
+            why = say("its value is not a number")
+        if why is None:
+            return [_CONFIRMATION, _TERMINATION] if is_executed else [_CONFIRMATION]
+        if time.monotonic() - self._logged_at >= _LOG_EVERY_S:
+            self._logged_at = time.monotonic()
+            log.warning("The command for address %d was refused: %s.", address, why)
+        if self._on_refused:
+            self._on_refused(address, why)
+        return [_CONFIRMATION | _NEGATIVE]
+
+    def _untimely(self, tag: bytes | None) -> str | None:
+        own = self._settings
+        if tag is None:
+            return say("it has no time tag") if own.require_time_tags else None
+        return _asdu.objection_to(tag, self._seconds(), self._zone, own.time_tag_tolerance_s)
 
 
 async def _send(peer: Any, sending: asyncio.Lock, frames: Iterable[bytes]) -> None:
