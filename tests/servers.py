@@ -5,11 +5,14 @@ import logging
 import os
 import shutil
 import socket
+import socketserver
 import ssl
 import subprocess
 import tempfile
+import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 
 import pytest
@@ -41,6 +44,40 @@ def wait_until(condition, seconds=30):
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@contextmanager
+def _serving(handler):
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), handler) as server:
+        server.daemon_threads, server.block_on_close = True, False
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        try:
+            yield server.server_address[1]
+        finally:
+            server.shutdown()
+
+
+def scripted(talk):
+    """Yields the port of a server that calls `talk(hear, tell)` for each connection."""
+
+    class Handler(socketserver.StreamRequestHandler):
+        def handle(self):
+            with suppress(OSError):
+                talk(self.rfile.readline, self.wfile.write)
+
+    return _serving(Handler)
+
+
+def web_server(answer):
+    """Yields the port of a server on which `answer(body)` gives a POST's status and answer."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            status, body = answer(self.rfile.read(int(self.headers["Content-Length"])))
+            with suppress(OSError):
+                self.wfile.write(f"HTTP/1.0 {status} x\r\nLocation: /\r\n\r\n{body}".encode())
+
+    return _serving(Handler)
 
 
 def _is_root():

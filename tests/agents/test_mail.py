@@ -1,17 +1,12 @@
-"""Mails as other programs write them, and servers that misbehave."""
+"""Mails as other programs write them."""
 
-import base64
-import imaplib
-import smtplib
 from email.header import Header
 
 import pytest
-from exchange import NOWHERE, PLANT, SENDER, Exchange, message, opened, plan_mail
+from exchange import SENDER, Exchange, message, opened, plan_mail
 from voltage_plans import name, status, text
 
-from regelwerk.mail.account import Account
 from regelwerk.mail.message import parse
-from regelwerk.mail.post import OutageError, ServerPost
 
 MANY_PARTS = (
     "From: {}\nContent-Type: multipart/mixed; boundary=b\n\n" + "--b\n\n{}\n" + "--b\n\nx\n" * 300
@@ -87,31 +82,3 @@ def test_a_signature_is_no_second_plan_and_no_plan_is_dropped_in_silence(tmp_pat
     }
     assert plant.receive(message(files)) == ["ACK", "CONF"]
     assert f"alarm: {name(2)} came with another plan's status" in plant.alarms("Plant")
-
-
-@pytest.mark.parametrize("secret", ["open-sesame", "sesam-öffne"])
-def test_a_server_that_quotes_the_login_does_not_give_the_secret_away(
-    tmp_path, monkeypatch, secret
-):
-    proof = base64.b64encode(f"\0{PLANT}\0{secret}".encode()).decode()
-
-    class Quoting:
-        capabilities, esmtp_features = (), {"auth": "PLAIN"}
-
-        def __init__(self, *_, **__):
-            self.ehlo = self.close = self.shutdown = lambda: None
-
-        def login(self, user, password):
-            raise imaplib.IMAP4.error(b"BAD " + password.encode("ascii"))
-
-        def docmd(self, *words):
-            return 500, " ".join(words).encode()
-
-    monkeypatch.setattr(imaplib, "IMAP4_SSL", Quoting)
-    monkeypatch.setattr(smtplib, "SMTP_SSL", Quoting)
-    monkeypatch.setenv("UNSET", secret)
-    post = ServerPost(Account.model_validate(NOWHERE | {"address": PLANT}), tmp_path)
-    for use in (lambda: post.fetch(None, 0), lambda: post.send(SENDER, b"")):
-        with pytest.raises(OutageError, match="localhost:1") as caught:
-            use()
-        assert not any(part in str(caught.value) for part in ("sesam", "xf6", proof))

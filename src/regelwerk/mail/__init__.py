@@ -1,1 +1,1 @@
-"""Mail: IMAP and SMTP, and what a message says of its origin. Private."""
+"""Mail and webhooks: IMAP and SMTP, what a message says of its origin, and alerts. Private."""

@@ -1,42 +1,58 @@
 """Fetching by IMAP and sending by SMTP. The mailbox is only read: nothing is flagged or deleted."""
 
-import base64
 import imaplib
+import logging
 import re
 import smtplib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import threading
+from collections.abc import Callable
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
-from regelwerk.mail.account import Account
+from regelwerk.language import say
+from regelwerk.mail._clients import Imap, Smtp
+from regelwerk.mail._deadline import Deadline, Line
+from regelwerk.mail._login import Login
+from regelwerk.mail.account import Account, Sender, Server
+from regelwerk.mail.errors import OutageError, RefusedError, StoppedError
 from regelwerk.results import InputError
 
+__all__ = [
+    "MOST_BYTES",
+    "Fetched",
+    "OutageError",
+    "Outgoing",
+    "Post",
+    "RefusedError",
+    "ServerPost",
+    "StoppedError",
+]
+T = TypeVar("T")
+log = logging.getLogger("regelwerk.mail")
 MOST_BYTES = 10_000_000
-_TIMEOUT_S = 10
 _AT_ONCE = 20
 _MOST_DAMAGED = 3  # more in a row count as an outage
 _BACKLOG = 200  # of a mailbox that is new to us, only so many of the latest
-
-
-class OutageError(Exception):
-    """The server cannot be used now."""
-
-
-class RefusedError(Exception):
-    """The server does not take this one message."""
+_TOO_LARGE = 552
+_FAILURES = (OSError, imaplib.IMAP4.error, InputError, EOFError, ValueError)
 
 
 @dataclass(frozen=True)
 class Fetched:
-    """A `uid` counts only within its `mailbox`. `raw` is None for a message past the limit, or with
-    `fault` for one that the server does not hand out."""
+    """A `uid` counts only within its `mailbox`; store both, and give them to the next `fetch`.
+
+    `raw` is None for a message past the limit, or with `fault` for one that the server does not
+    hand out. With `is_backlog` it lay there before we first saw the mailbox, so it may be of any
+    age, and may have been answered already.
+    """
 
     mailbox: str
     uid: int
     raw: bytes | None
     fault: str = ""
+    is_backlog: bool = False
 
 
 class Post(Protocol):
@@ -45,86 +61,194 @@ class Post(Protocol):
     def close(self) -> None: ...
 
 
-class ServerPost:
-    def __init__(self, account: Account, base: Path) -> None:
-        self._account, self._base, self._tls = account, base, account.tls(base)
-        account.secret(base)
-        self._imap: imaplib.IMAP4 | None = None
-        self._mailbox = ""
-        self._secrets: tuple[str, ...] = ()
+class Outgoing:
+    """Each exchange ends at the account's deadline, or at once when `stop` is set. `on_wait` is
+    called again and again while one runs."""
 
-    def _credentials(self) -> tuple[str, bytes]:
-        user, secret = self._account.user or self._account.address, self._account.secret(self._base)
-        mechanism, proof = (
-            ("XOAUTH2", f"user={user}\1auth=Bearer {secret}\1\1".encode())
-            if self._account.oauth
-            else ("PLAIN", f"\0{user}\0{secret}".encode())
-        )
-        encoded = (base64.b64encode(text).decode() for text in (proof, secret.encode()))
-        self._secrets = (*encoded, repr(secret.encode())[2:-1], secret)
-        return mechanism, proof
+    def __init__(
+        self,
+        account: Sender,
+        base: Path,
+        stop: threading.Event | None = None,
+        on_wait: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._sender, self._tls = account, account.tls(base)
+        self._login = Login(account, base, self._tls)
+        self._deadline = Deadline(account.deadline_s, stop or threading.Event(), on_wait)
 
     def _cause(self, error: Exception) -> str:
-        """A server may quote the line that it refuses, and alarms are stored and mailed."""
         if isinstance(error, UnicodeError):  # its own words quote the character
-            return "it takes only ASCII in the user's name, the secret and the host's name"
+            return say("it takes only ASCII in the user's name, the secret and the host's name")
         text = str(error) or type(error).__name__
-        for secret in filter(None, self._secrets):
-            text = text.replace(secret, "***")
-        return text
+        return text if (hidden := self._login.hidden(text)) == text else hidden
 
-    @contextmanager
-    def _using(self, kind: str) -> Iterator[None]:
-        try:
-            yield
-        except (OSError, imaplib.IMAP4.error, InputError, EOFError, ValueError) as error:
-            if kind == "IMAP":
-                self.close()
-            server = self._account.imap if kind == "IMAP" else self._account.smtp
-            place = f"the {kind} server {server.host}:{server.port}"
-            raise OutageError(f"{place}: {self._cause(error)}") from None
-
-    def _open(self) -> imaplib.IMAP4:
-        server = self._account.imap
-        if server.security == "tls":
-            self._imap = imaplib.IMAP4_SSL(
-                server.host, server.port, ssl_context=self._tls, timeout=_TIMEOUT_S
+    def _outage(self, protocol: str, server: Server, error: Exception) -> OutageError:
+        return OutageError(
+            say(
+                "the {protocol} server {place}: {cause}",
+                protocol=protocol,
+                place=f"{server.host}:{server.port}",
+                cause=self._cause(error),
             )
-        else:
-            self._imap = imaplib.IMAP4(server.host, server.port, _TIMEOUT_S)
-        if server.security == "starttls":
-            self._imap.starttls(self._tls)
-        mechanism, proof = self._credentials()
-        if f"AUTH={mechanism}" in self._imap.capabilities or self._account.oauth:
-            answers = iter([proof])
-            self._imap.authenticate(mechanism, lambda _: next(answers, b""))
-        else:
-            self._imap.login(*proof.decode().split("\0")[1:])
-        _checked(self._imap.select(f'"{self._account.folder}"', readonly=True))
-        validity = self._imap.response("UIDVALIDITY")[1][0]
-        self._mailbox = f"{self._account.address}/{self._account.folder}/{int(validity or 0)}"
+        )
+
+    def send(self, recipient: str, content: bytes) -> None:
+        """A failure after the login counts against this message, so that one that makes the server
+        hang up holds up no other."""
+        own, line = self._sender, Line(self._sender.deadline_s)
+        is_logged_in, is_sent = threading.Event(), threading.Event()
+
+        def exchange() -> None:
+            with closing(Smtp(own.smtp, line, self._tls, own.address.partition("@")[2])) as smtp:
+                smtp.log_in(self._login)
+                is_logged_in.set()
+                smtp.sendmail(own.address, [recipient], content)
+                is_sent.set()
+                smtp.quit()
+
+        try:
+            self._deadline.run(exchange)
+        except (StoppedError, *_FAILURES) as error:
+            if is_sent.is_set():  # only the farewell has failed
+                return
+            if isinstance(error, StoppedError):
+                raise
+            is_about_us = (
+                isinstance(error, smtplib.SMTPSenderRefused) and error.smtp_code != _TOO_LARGE
+            )
+            if is_logged_in.is_set() and not is_about_us:
+                raise RefusedError(self._cause(error)) from None
+            raise self._outage("SMTP", own.smtp, error) from None
+        finally:
+            line.cut()
+
+
+class _Folder:
+    """One IMAP connection. Its name changes when the server renumbers the mails."""
+
+    def __init__(self, account: Account, connect: Callable[[Line], Imap], login: Login) -> None:
+        self._account, self._connect, self._login = account, connect, login
+        self._line, self._name = Line(account.deadline_s), ""
+        self._imap: Imap | None = None
+
+    def _opened(self) -> Imap:
+        if self._imap is None:
+            self._imap = imap = self._connect(self._line)
+            imap.log_in(self._login)
+            _checked(imap.select(f'"{self._account.folder}"', readonly=True))
+            validity = imap.response("UIDVALIDITY")[1][0]
+            self._name = f"{self._account.address}/{self._account.folder}/{int(validity or 0)}"
         return self._imap
 
-    def fetch(self, mailbox: str | None, after: int) -> list[Fetched]:
-        with self._using("IMAP"):
-            imap = self._imap or self._open()
-            _checked(imap.noop())
-            imap.untagged_responses.clear()
-            after = after if mailbox == self._mailbox else 0
-            listed = _checked(imap.uid("SEARCH", f"UID {after + 1}:*"))
-            uids = sorted(
-                uid for line in listed if line for uid in map(int, line.split()) if uid > after
-            )
-        return self._batch(self._mailbox, uids[0 if after else -_BACKLOG :][:_AT_ONCE])
+    def listing(self, name: str, after: int) -> tuple[str, list[int]]:
+        """Its name, and the mails after that one; or all, if the name is another."""
+        imap = self._opened()
+        _checked(imap.noop())
+        imap.untagged_responses.clear()
+        after = after if name == self._name else 0
+        lines = _checked(imap.uid("SEARCH", f"UID {after + 1}:*"))
+        uids = (uid for line in lines if line for uid in map(int, line.split()))
+        return self._name, sorted(uid for uid in uids if uid > after)
 
-    def _batch(self, mailbox: str, uids: list[int]) -> list[Fetched]:
+    def content(self, name: str, uid: int) -> bytes | None:
+        imap = self._opened()
+        if self._name != name:
+            raise imaplib.IMAP4.error(say("the mailbox was renumbered"))
+        size = re.search(r"SIZE (\d+)", str(_checked(imap.uid("FETCH", str(uid), "RFC822.SIZE"))))
+        if size and int(size[1]) > MOST_BYTES:
+            return None
+        for part in _checked(imap.uid("FETCH", str(uid), "BODY.PEEK[]")):
+            if isinstance(part, tuple):
+                return bytes(part[1])
+        raise imaplib.IMAP4.error(say("mail {uid} came without content", uid=uid))
+
+    def close(self) -> None:
+        self._line.cut()
+        if self._imap is not None:
+            with suppress(OSError, ValueError):
+                self._imap.shutdown()
+
+
+class ServerPost(Outgoing):
+    def __init__(
+        self,
+        account: Account,
+        base: Path,
+        stop: threading.Event | None = None,
+        on_wait: Callable[[], None] = lambda: None,
+    ) -> None:
+        super().__init__(account, base, stop, on_wait)
+        self._account = account
+        self._folder: _Folder | None = None
+        self._first_seen: dict[str, int] = {}
+
+    def _ask(self, question: Callable[[_Folder], T]) -> T:
+        server = self._account.imap
+        folder = self._folder = self._folder or _Folder(
+            self._account, lambda line: Imap(server, line, self._tls), self._login
+        )
+        try:
+            return self._deadline.run(lambda: question(folder))
+        except (StoppedError, *_FAILURES) as error:
+            self.close()
+            if isinstance(error, StoppedError):
+                raise
+            raise self._outage("IMAP", server, error) from None
+
+    def _listing(self, name: str, after: int) -> tuple[str, list[int]]:
+        """Servers end a connection when its token runs out, or after some hours. That is no
+        outage."""
+        if self._login.is_due:
+            self.close()
+        if self._folder is not None:
+            with suppress(OutageError):
+                return self._ask(lambda folder: folder.listing(name, after))
+        return self._ask(lambda folder: folder.listing(name, after))
+
+    def fetch(self, mailbox: str | None, after: int) -> list[Fetched]:
+        """The end of the backlog is kept in `mailbox`, so that it outlasts a restart."""
+        found = re.fullmatch(r"(.*?)(?:#(\d+))?", mailbox or "", re.DOTALL)
+        assert found is not None
+        known, backlog_end = found[1], int(found[2] or 0)
+        name, uids = self._listing(known, after)
+        if name != known:
+            backlog_end = self._backlog_end(name, uids)
+            uids = uids[max(0, sum(uid <= backlog_end for uid in uids) - _BACKLOG) :]
+        return [
+            Fetched(
+                f"{name}#{backlog_end}" if uid < backlog_end else name,
+                uid,
+                raw,
+                fault,
+                is_backlog=uid <= backlog_end,
+            )
+            for uid, raw, fault in self._batch(name, uids[:_AT_ONCE])
+        ]
+
+    def _backlog_end(self, name: str, uids: list[int]) -> int:
+        if name not in self._first_seen:
+            self._first_seen[name] = max(uids, default=0)
+            if uids:
+                log.warning(
+                    "The mailbox %s is new or renumbered. Of its %d mails, the oldest %d are "
+                    "passed over, and the others are answered only if they still matter.",
+                    name,
+                    len(uids),
+                    max(0, len(uids) - _BACKLOG),
+                )
+        return self._first_seen[name]
+
+    def _batch(self, name: str, uids: list[int]) -> list[tuple[int, bytes | None, str]]:
         """A damaged message is given up only when it fails again after a later one has come.
         Until then the fault may be the server's."""
-        found: list[Fetched] = []
-        failed: dict[int, OutageError] = {}
+
+        def message(uid: int) -> tuple[int, bytes | None, str]:
+            return uid, self._ask(lambda folder: folder.content(name, uid)), ""
+
+        found, failed = [], dict[int, OutageError]()
         for uid in uids:
             try:
-                found.append(self._message(mailbox, uid))
+                found.append(message(uid))
             except OutageError as error:
                 if found:
                     break
@@ -136,69 +260,16 @@ class ServerPost:
         earlier = []
         for uid in failed:
             try:
-                earlier.append(self._message(mailbox, uid))
+                earlier.append(message(uid))
             except OutageError as error:
-                self._message(mailbox, found[0].uid)  # raises if the server has gone since
-                earlier.append(Fetched(mailbox, uid, None, str(error)))
+                message(found[0][0])  # raises if the server has gone since
+                earlier.append((uid, None, str(error)))
         return earlier + found
 
-    def _message(self, mailbox: str, uid: int) -> Fetched:
-        with self._using("IMAP"):
-            imap = self._imap or self._open()
-            if self._mailbox != mailbox:
-                raise imaplib.IMAP4.error("the mailbox was renumbered")
-            sizes = _checked(imap.uid("FETCH", str(uid), "RFC822.SIZE"))
-            size = re.search(r"SIZE (\d+)", str(sizes))
-            if size and int(size[1]) > MOST_BYTES:
-                return Fetched(mailbox, uid, None)
-            for part in _checked(imap.uid("FETCH", str(uid), "BODY.PEEK[]")):
-                if isinstance(part, tuple):
-                    return Fetched(mailbox, uid, part[1])
-            raise imaplib.IMAP4.error(f"mail {uid} came without content")
-
-    def send(self, recipient: str, content: bytes) -> None:
-        server, own = self._account.smtp, self._account.address
-        # Naming ourselves spares a lookup of this host's name, which can take seconds.
-        place: dict[str, Any] = {
-            "host": server.host,
-            "port": server.port,
-            "timeout": _TIMEOUT_S,
-            "local_hostname": own.partition("@")[2],
-        }
-        with self._using("SMTP"):
-            smtp = (
-                smtplib.SMTP_SSL(**place, context=self._tls)
-                if server.security == "tls"
-                else smtplib.SMTP(**place)
-            )
-            try:
-                if server.security == "starttls":
-                    smtp.starttls(context=self._tls)
-                if server.login:
-                    self._log_in(smtp)
-                smtp.sendmail(own, [recipient], content)
-                with suppress(OSError):
-                    smtp.quit()
-            except (smtplib.SMTPRecipientsRefused, smtplib.SMTPDataError) as error:
-                raise RefusedError(self._cause(error)) from None
-            finally:
-                smtp.close()
-
-    def _log_in(self, smtp: smtplib.SMTP) -> None:
-        smtp.ehlo()
-        mechanism, proof = self._credentials()
-        if mechanism == "PLAIN" and "PLAIN" not in smtp.esmtp_features.get("auth", "").split():
-            smtp.login(*proof.decode().split("\0")[1:])
-            return
-        code, words = smtp.docmd("AUTH", f"{mechanism} {base64.b64encode(proof).decode()}")
-        if code != 235:
-            raise smtplib.SMTPAuthenticationError(code, words)
-
     def close(self) -> None:
-        if self._imap is not None:
-            with suppress(OSError):
-                self._imap.shutdown()
-        self._imap = None
+        folder, self._folder = self._folder, None
+        if folder is not None:
+            folder.close()
 
 
 def _checked(response: tuple[str, list[Any]]) -> list[Any]:
