@@ -5,6 +5,7 @@ from datetime import datetime
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market.capacity import bids as capacity_bids
 from regelwerk.market.energy.bid_rules import breaches_of
 from regelwerk.market.energy.bids import FIELDS, read_energy_bids
@@ -48,13 +49,13 @@ def check_bids(
         breaches = capacity_bids.judged(sheet, rules, closes).breaches
         is_timed = closes is not None and not sheet.frame["received"].null_count()
     elif closes is not None:
-        raise InputError("--closes is for capacity; an energy bid's product sets its gate")
+        raise InputError(say("--closes is for capacity; an energy bid's product sets its gate"))
     else:
         read, sheet = read_energy_bids(bids, options, log)
         breaches = breaches_of(read, rules, sheet.name, None if at is None else epoch_ms(at))
         is_timed = at is not None or not sheet.frame["received"].null_count()
     if sheet.frame.is_empty():
-        raise InputError("the sheet holds no bid", sheet.name)
+        raise InputError(say("the sheet holds no bid"), sheet.name)
     ids = dict(sheet.frame.select(ROW, "bid").rows())
     breaches += [
         Breach(f.row, ids[f.row] or "", "", f"{f.column}: {f.cause}", sheet.name)
@@ -62,29 +63,35 @@ def check_bids(
     ]
     clause = "CH-aFRR §3; CH-mFRR §3.1" if is_capacity else "CH-aFRR §5(2); CH-mFRR §4.1"
     checks = [
-        breach_check("bids", "Faults in bids", clause, breaches, "Mend each row in the list.")
+        breach_check(
+            "bids", say("Faults in bids"), clause, breaches, say("Mend each row in the list.")
+        )
     ]
     if not is_timed:
         needed = "--closes, and `received` or --at" if is_capacity else "`received` or --at"
         checks.append(
             Check(
                 id="gate",
-                title="Gate closure",
+                title=say("Gate closure"),
                 clause=clause,
                 status=Status.SKIPPED,
-                message=f"It needs {needed}.",
+                message=say("It needs {needed}.", needed=needed),
             )
         )
     count, faulty = sheet.frame["bid"].n_unique(), len({breach.subject for breach in breaches})
     return result(
         rules,
         log,
-        {"bids": ("Bids", count), "faults": ("Faults", len(breaches))},
+        {"bids": (say("Bids"), count), "faults": (say("Faults"), len(breaches))},
         [] if is_capacity else ["gate", "links"],
-        title="Capacity bids" if is_capacity else "Energy bids",
-        headline=f"{faulty:,} of {count:,} bids have a fault."
+        title=say("Capacity bids") if is_capacity else say("Energy bids"),
+        headline=say("{faulty:,} of {count:,} bids have a fault.", faulty=faulty, count=count)
         if breaches
-        else f"None of {count:,} bids has a fault{'' if is_timed else ', gate closure aside'}.",
+        else say(
+            "None of {count:,} bids has a fault{value}.",
+            count=count,
+            value="" if is_timed else ", gate closure aside",
+        ),
         checks=tuple(checks),
         tables=(breach_table(breaches),),
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from regelwerk.language import say
 from regelwerk.market.capacity.awards import Award
 from regelwerk.market.energy.activations import Activation
 from regelwerk.market.energy.bids import EnergyBid
@@ -19,8 +20,11 @@ def owner(*groups: Iterable[Activation | Award | EnergyBid], chosen: str | None 
     named = sorted(names - {SOLE_PROVIDER})
     if chosen is None and SOLE_PROVIDER in names and len(named) > 1:
         raise InputError(
-            f"one file names {len(named):,} providers and another names none; add the column "
-            "`provider` to it"
+            say(
+                "one file names {count:,} providers and another names none; add the column "
+                "`provider` to it",
+                count=len(named),
+            )
         )
     return chosen or (named[0] if len(named) == 1 else SOLE_PROVIDER)
 

@@ -9,7 +9,8 @@ from typing import Any
 
 import polars as pl
 
-from regelwerk.market._readings import READINGS
+from regelwerk.language import joined, say
+from regelwerk.market._readings import reading
 from regelwerk.results import Check, Result, Table
 from regelwerk.results.checks import against_limit
 from regelwerk.results.output import check_target
@@ -56,7 +57,10 @@ def read_table(table: RegisterTable, log: ReadLog) -> Register:
     """A misspelt heading must not drop a link or a price unnoticed."""
     sheet = read_plainly(table, log)
     if unused := [heading for heading in table.unused if any(map(str.isalpha, heading))]:
-        log.note(sheet.name, f"these columns are not used: {', '.join(map(quoted, unused[:12]))}.")
+        log.note(
+            sheet.name,
+            say("these columns are not used: {unused}.", unused=joined(map(quoted, unused[:12]))),
+        )
     return sheet
 
 
@@ -96,18 +100,25 @@ def breach_check(
         bound="max",
         limit=0,
         unit="",
-        message=f"The first is in row {first.row}: {first.cause}." if first else "None was found.",
+        message=say("The first is in row {row}: {cause}.", row=first.row, cause=first.cause)
+        if first
+        else say("None was found."),
         remedy=remedy,
     )
 
 
 def breach_table(breaches: Iterable[Breach], subject: str = "bid") -> Table:
-    columns = {"row": "Row", subject: subject.capitalize(), "cause": "Fault", "clause": "Clause"}
+    columns = {
+        "row": say("Row"),
+        subject: say("Bid") if subject == "bid" else say("Activation"),
+        "cause": say("Fault"),
+        "clause": say("Clause"),
+    }
     rows = (
         {"row": b.row, subject: b.subject, "cause": b.cause, "clause": b.clause, "file": b.file}
         for b in sorted(breaches)
     )
-    return Table("faults", "Faults", columns, tuple(rows))  # type: ignore[arg-type]
+    return Table("faults", say("Faults"), columns, tuple(rows))  # type: ignore[arg-type]
 
 
 def check_outputs(*paths: FilePath | None) -> None:
@@ -139,7 +150,7 @@ def result(
         labels={name: label for name, (label, _) in figures.items()},
         warnings=(*warnings, *log.notes),
         rulebook=rules.book,
-        readings=tuple(READINGS[id] for id in readings),
+        readings=tuple(reading(id, rules) for id in readings),
         overrides=rules.overrides,
         inputs=tuple(log.inputs),
         zone=rules.zone,

@@ -58,7 +58,8 @@ CONDITIONS = {
 @dataclass(frozen=True)
 class EnergyProduct:
     """`platforms` stand in the order in which a bid falls through them. A condition may reach back
-    `reach` quarter-hours. `step_kw` is the resolution of an activation."""
+    `reach` quarter-hours. `step_kw` is the resolution of an activation. `hourly_groups` may span
+    their hour, and `capacity` is the reserve that its bids draw on."""
 
     family: str
     clause: str
@@ -73,6 +74,13 @@ class EnergyProduct:
     reach: int = 0
     technical: bool = False
     signs: str = "+-"
+    minimum: bool = True
+    hourly_groups: tuple[str, ...] = ()
+    capacity: str = "TRL"
+
+    @property
+    def is_hourly(self) -> bool:
+        return self.minutes == (60,)
 
     def name(self, sign: str) -> str:
         return self.family if len(self.signs) == 1 else self.family + sign
@@ -81,12 +89,13 @@ class EnergyProduct:
 _NATIONAL = ("MARI", "TRE")
 ENERGY_PRODUCTS = (
     EnergyProduct("SRE", "CH-aFRR §5(2)", ("PICASSO",), closes_before_hour=False,
-                  divisible=(True,), step_kw=1),
+                  divisible=(True,), step_kw=1, minimum=False, capacity="SRL"),
     EnergyProduct("TRE_mFRR_da", "CH-mFRR §4.1.1", _NATIONAL, direct=True, conditions=("direct",),
                   reach=1),
     EnergyProduct("TRE_mFRR_sa", "CH-mFRR §4.1.2", _NATIONAL, conditions=("direct",), reach=1),
     EnergyProduct("RR", "CH-mFRR §4.1.3", ("TERRE",), (15, 30, 60), step_kw=100,
-                  groups=("linked", "multipart", "exclusive")),
+                  groups=("linked", "multipart", "exclusive"),
+                  hourly_groups=("linked", "exclusive")),
     EnergyProduct("RR_TRE_mFRR_sa", "CH-mFRR §4.1.4", ("TERRE", *_NATIONAL)),
     EnergyProduct("RR_TREnergie-_l", "CH-mFRR §4.1.5", ("TERRE", "TRE"), (60,), divisible=(False,),
                   signs="-"),

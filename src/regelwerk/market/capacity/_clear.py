@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.market.capacity import demand as demands
 from regelwerk.market.capacity._merit_order import merit_order
 from regelwerk.market.capacity._outcome import AWARD_COLUMNS, Outcome
@@ -34,7 +35,7 @@ def _check_publication(publication: FilePath | None, delivery: Period | None) ->
     if publication is not None:
         check_target(Path(publication), (".csv",))
         if delivery is None:
-            raise InputError("a publication names its tender; give it with --tender")
+            raise InputError(say("a publication names its tender; give it with --tender"))
 
 
 def _release(closes: datetime | None, rules: MarketRules) -> dict[str, tuple[str, object]]:
@@ -43,7 +44,7 @@ def _release(closes: datetime | None, rules: MarketRules) -> dict[str, tuple[str
     waits = {"SRL": rules.srl_release_h, "TRL": rules.trl_release_h}
     # In UTC, since a clock change must not lengthen the wait.
     latest = {name: closes.astimezone(UTC) + timedelta(hours=h) for name, h in waits.items()}
-    return {"released_by": ("Losing bids are free by", latest)}
+    return {"released_by": (say("Losing bids are free by"), latest)}
 
 
 def clear(
@@ -76,9 +77,9 @@ def clear(
     _check_publication(publication, delivery)
     is_weekly = delivery is not None and delivery.is_weekly
     if second_round is not None and is_weekly:
-        raise InputError("only a daily tender has a second round (CH-aFRR §4, CH-mFRR §3.2)")
+        raise InputError(say("only a daily tender has a second round (CH-aFRR §4, CH-mFRR §3.2)"))
     if second_round is None and second_closes:
-        raise InputError("--second-closes needs the bids of a --second-round")
+        raise InputError(say("--second-closes needs the bids of a --second-round"))
 
     offered = read_round(bids, closes, rules, options, log)
     frame, steps = ranked(offered.frame)
@@ -88,7 +89,7 @@ def clear(
             offered, closes = both_rounds(offered, further), second_closes
             frame, steps = ranked(offered.frame)
         else:
-            notes.append("The first round had no deficit, so the second's bids were left out.")
+            notes.append(say("The first round had no deficit, so the second's bids were left out."))
     needs = demands.shifted(steps, needs, shift, notes) if shift else needs
     needs = demands.reduced(steps, needs, reduce_up_to_mw, notes) if reduce_up_to_mw else needs
     shown = sorted({*map(demands.place, demand), *np.flatnonzero(needs).tolist()})
@@ -99,20 +100,34 @@ def clear(
     write_rows(awards, [*AWARD_COLUMNS, *times], out)
     if publication is not None and delivery is not None:
         publish(outcome.marked, delivery, rules.zone, Path(publication))
-    remedy = "Buy the rest in the daily tenders." if is_weekly else "Hold a second daily tender."
-    checks = outcome.checks(remedy if second_round is None else "Reduce the demand, or shift it.")
-    clause, mend = "CH-aFRR §3; CH-mFRR §3.1", "These bids took no part. Mend or withdraw them."
+    remedy = (
+        say("Buy the rest in the daily tenders.")
+        if is_weekly
+        else say("Hold a second daily tender.")
+    )
+    checks = outcome.checks(
+        remedy if second_round is None else say("Reduce the demand, or shift it.")
+    )
+    clause, mend = (
+        "CH-aFRR §3; CH-mFRR §3.1",
+        say("These bids took no part. Mend or withdraw them."),
+    )
     return result(
         rules,
         log,
         outcome.figures() | _release(closes, rules),
         ["clearing"],
         notes,
-        title=f"Capacity tender {delivery.name if delivery else ''}".strip(),
+        title=say("Capacity tender {name}", name=delivery.name)
+        if delivery
+        else say("Capacity tender"),
         headline=outcome.headline(offered.count),
-        checks=(*checks, breach_check("bids", "Faults in bids", clause, offered.breaches, mend)),
+        checks=(
+            *checks,
+            breach_check("bids", say("Faults in bids"), clause, offered.breaches, mend),
+        ),
         tables=(
-            Table("awards", "Awards", AWARD_COLUMNS, tuple(awards)),
+            Table("awards", say("Awards"), AWARD_COLUMNS, tuple(awards)),
             breach_table(offered.breaches),
             lost,
         ),

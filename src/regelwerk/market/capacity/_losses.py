@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market.capacity.solver._select import Selection, select
 from regelwerk.market.capacity.steps import COUNTS, PRODUCTS, Ints, Steps, deficit
 from regelwerk.market.money import money
 from regelwerk.market.sheets import Row
 
 COLUMNS = {
-    "bid": "Bid",
-    "product": "Product",
+    "bid": say("Bid"),
+    "product": say("Product"),
     "mw": "MW",
     "price": "CHF/MW",
-    "winning_price": "Wins at or below",
-    "reason": "Why it lost",
+    "winning_price": say("Wins at or below"),
+    "reason": say("Why it lost"),
 }
 
 
@@ -64,16 +65,16 @@ class Losses:
         ).rows():
             winning, is_tie = self.winning_cents(step) if priced else (None, False)
             if not is_wanted[code]:
-                reason = "No demand"
+                reason = say("No demand")
             elif is_tie and cents:
-                reason = "A selection of the same cost has earlier bids"
+                reason = say("A selection of the same cost has earlier bids")
             elif cents > dearest[code]:
-                reason = "Dearer than every award"
+                reason = say("Dearer than every award")
             else:
                 reason = (
-                    "Others fit the demand for less"
+                    say("Others fit the demand for less")
                     if priced and cents
-                    else "Others fit the demand for no more"
+                    else say("Others fit the demand for no more")
                 )
             found.append(
                 {

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.market.capacity.steps import PRODUCTS, Ints, Steps
 from regelwerk.results import Line, Marks, Panel, Plot, Span
 
@@ -26,10 +27,10 @@ def merit_order(steps: Steps, awarded: Steps, needs: Ints) -> tuple[Plot, ...]:
         count = max(np.searchsorted(ends, widest) + 1, np.flatnonzero(has_won).max(initial=0) + 1)
         edges = np.append(0, ends[:count])
         layers = (
-            Span("Demand", np.zeros(1), needs[code : code + 1]),
-            Line("Bids", edges, np.append(prices[:count], prices[:count][-1]), steps=True),
-            Marks("Awarded", (ends - own.mw / 2)[has_won], prices[has_won], "pass"),
+            Span(say("Demand"), np.zeros(1), needs[code : code + 1]),
+            Line(say("Bids"), edges, np.append(prices[:count], prices[:count][-1]), steps=True),
+            Marks(say("Awarded"), (ends - own.mw / 2)[has_won], prices[has_won], "pass"),
         )
-        panels.append(Panel(f"{product} (CHF/MW)", layers))
-    caption = "Each bid stands once: with the step that won, or else with its cheapest."
-    return (Plot("Merit order", "MW", tuple(panels), caption),) if panels else ()
+        panels.append(Panel(say("{product} (CHF/MW)", product=product), layers))
+    caption = say("Each bid stands once: with the step that won, or else with its cheapest.")
+    return (Plot(say("Merit order"), "MW", tuple(panels), caption),) if panels else ()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from regelwerk.language import joined, say, sentences
 from regelwerk.market.capacity import _losses
 from regelwerk.market.capacity.solver._select import Selection
 from regelwerk.market.capacity.steps import NEEDS, Ints, Steps, deficit
@@ -17,9 +18,9 @@ from regelwerk.results.checks import against_limit
 from regelwerk.tables.fields import quoted
 
 AWARD_COLUMNS = {
-    "bid": "Bid",
-    "provider": "Provider",
-    "product": "Product",
+    "bid": say("Bid"),
+    "provider": say("Provider"),
+    "product": say("Product"),
     "mw": "MW",
     "price": "CHF/MW",
     "cost_chf": "CHF",
@@ -27,10 +28,10 @@ AWARD_COLUMNS = {
 _PRICED_UNASKED = 60
 _UNPROVEN = Check(
     id="ties",
-    title="Earliest bids",
+    title=say("Earliest bids"),
     clause="CH-aFRR §3(f); CH-mFRR §3.1(f)",
     status=Status.REVIEW,
-    message="The cost is the least, but among the bids at no price an earlier one may be due.",
+    message=say("The cost is the least, but among the bids at no price an earlier one may be due."),
 )
 
 
@@ -58,15 +59,22 @@ class Outcome:
     def losses(self, explain: Collection[str] | None, notes: list[str]) -> Table:
         frame, asked = self.frame, list(explain or ())
         if asked and (strangers := set(asked) - {*frame["bid"], *frame["provider"]}):
-            raise InputError(f"no sound bid and no provider is called {quoted(min(strangers))}")
+            raise InputError(
+                say(
+                    "no sound bid and no provider is called {name}",
+                    name=quoted(min(strangers)),
+                )
+            )
         is_small = explain is None and len(frame) <= _PRICED_UNASKED
         if explain is None and not is_small:
             notes.append(
-                "--explain BID or PROVIDER gives the prices at which those bids would have won."
+                say(
+                    "--explain BID or PROVIDER gives the prices at which those bids would have won."
+                )
             )
         is_priced = frame["bid"].is_in(asked) | frame["provider"].is_in(asked) | is_small
         rows = _losses.Losses(self.steps, self.needs, self.selection).rows(frame, is_priced)
-        return Table("lost", "Bids that lost", _losses.COLUMNS, tuple(rows))
+        return Table("lost", say("Bids that lost"), _losses.COLUMNS, tuple(rows))
 
     def figures(self) -> dict[str, tuple[str, Any]]:
         awarded = self.selection.awarded
@@ -75,31 +83,46 @@ class Outcome:
             for amounts in (awarded.covered, deficit(awarded, self.needs))
         )
         return {
-            "cost_chf": ("Cost (CHF)", money(self.selection.cost)),
-            "awarded_mw": ("Awarded (MW)", covered),
-            "deficit_mw": ("Deficit (MW)", lacking),
+            "cost_chf": (say("Cost (CHF)"), money(self.selection.cost)),
+            "awarded_mw": (say("Awarded (MW)"), covered),
+            "deficit_mw": (say("Deficit (MW)"), lacking),
         }
 
     def headline(self, bid_count: int) -> str:
         awarded, cost = self.selection.awarded, money(self.selection.cost)
         lacking = deficit(awarded, self.needs)
-        short = ", ".join(f"{lacking[n]} MW of {NEEDS[n]}" for n in self.shown if lacking[n])
-        text = f"{len(awarded):,} of {bid_count:,} bids win, for {cost:,} CHF."
-        return f"{text} There is a deficit of {short}." if short else text
+        short = [
+            say("{mw} MW of {product}", mw=lacking[n], product=NEEDS[n])
+            for n in self.shown
+            if lacking[n]
+        ]
+        return sentences(
+            say(
+                "{won:,} of {bids:,} bids win, for {cost_chf:,} CHF.",
+                won=len(awarded),
+                bids=bid_count,
+                cost_chf=cost,
+            ),
+            say("There is a deficit of {volumes}.", volumes=joined(short)) if short else None,
+        )
 
     def checks(self, remedy: str) -> list[Check]:
         covered, needs = self.selection.awarded.covered, self.needs
         return [
             against_limit(
                 f"demand-{NEEDS[need]}",
-                f"{NEEDS[need]} awarded",
+                say("{product} awarded", product=NEEDS[need]),
                 "CH-mFRR §3.2(2)" if NEEDS[need].startswith("T") else "CH-aFRR §4(2)",
                 value=int(covered[need]),
                 bound="min",
                 limit=int(needs[need]),
                 unit="MW",
-                message=f"{covered[need]} MW were awarded against a demand of {needs[need]} MW.",
+                message=say(
+                    "{awarded_mw} MW were awarded against a demand of {demand_mw} MW.",
+                    awarded_mw=covered[need],
+                    demand_mw=needs[need],
+                ),
                 remedy=remedy,
             )
             for need in self.shown
-        ] + [_UNPROVEN] * (not self.selection.is_tie_proven)
+        ] + ([] if self.selection.is_tie_proven else [_UNPROVEN])

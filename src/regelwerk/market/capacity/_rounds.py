@@ -4,6 +4,7 @@ from datetime import datetime
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market.capacity.bids import CapacityBids, judged, read_steps
 from regelwerk.market.sheets import Breach
 from regelwerk.results import InputError
@@ -12,7 +13,7 @@ from regelwerk.tables.fields import ReadLog, ReadOptions
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.sources.sheet import ROW
 
-_FROZEN = "CH-aFRR §4(3)(a); CH-mFRR §3.2(3)(a)", "a bid of the first round cannot be changed"
+_FROZEN = "CH-aFRR §4(3)(a); CH-mFRR §3.2(3)(a)", say("a bid of the first round cannot be changed")
 
 
 def read_round(
@@ -24,9 +25,9 @@ def read_round(
 ) -> CapacityBids:
     sheet = read_steps(data, options, log)
     if "received" not in sheet.present:
-        log.note(sheet.name, "there is no column `received`, so the bids' ids break ties.")
+        log.note(sheet.name, say("there is no column `received`, so the bids' ids break ties."))
         if closes:
-            raise InputError("a closing time needs the column `received`", sheet.name)
+            raise InputError(say("a closing time needs the column `received`"), sheet.name)
     sheet.refuse_faults()
     return judged(sheet, rules, closes)
 

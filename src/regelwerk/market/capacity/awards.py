@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market.capacity.bids import CAPACITY_PRODUCT
 from regelwerk.market.capacity.calendar import periods_holding
 from regelwerk.market.money import is_finer, scaled
@@ -41,11 +42,13 @@ def read_awards(
         sheet.require(
             "product", "start", "end", "mw", *({"provider"} & sheet.present), *["price"] * priced
         )
-        sheet.flag(is_finer("mw", 1), "mw", "an award is whole MW")
-        sheet.flag(pl.col("price") < 0, "price", "the price is negative")
-        sheet.flag(is_finer("price", 100), "price", "it has more than two decimals")
+        sheet.flag(is_finer("mw", 1), "mw", say("an award is whole MW"))
+        sheet.flag(pl.col("price") < 0, "price", say("the price is negative"))
+        sheet.flag(is_finer("price", 100), "price", say("it has more than two decimals"))
         sheet.flag(
-            ~pl.col("start").dt.year().is_between(2001, 2998), "start", "the year is not plausible"
+            ~pl.col("start").dt.year().is_between(2001, 2998),
+            "start",
+            say("the year is not plausible"),
         )
         sheet.refuse_faults()
         frame = sheet.frame.with_columns(mw=scaled("mw", 1).abs(), price=scaled("price", 100))
@@ -53,13 +56,15 @@ def read_awards(
             edges, provider = (row["start"], row["end"]), row["provider"] or SOLE_PROVIDER
             fitting = [p for p in periods_holding(row["start"]) if (p.start, p.end) == edges]
             if not fitting:
-                cause = "an award lasts a week from Monday 00:00, or one of a day's six blocks"
+                cause = say("an award lasts a week from Monday 00:00, or one of a day's six blocks")
                 sheet.faults.append(Fault(row["row"], "end", cause))
                 continue
             key = provider, row["bid"], edges
             if row["bid"] and key in seen:
                 raise InputError(
-                    f"the bid {quoted(row['bid'])} is awarded twice", sheet.name, row["row"]
+                    say("the bid {bid} is awarded twice", bid=quoted(row["bid"])),
+                    sheet.name,
+                    row["row"],
                 )
             seen.add(key)
             start, end = map(epoch_ms, edges)

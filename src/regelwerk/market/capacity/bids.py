@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market.capacity.steps import PRODUCTS, Steps
 from regelwerk.market.money import is_finer, scaled
 from regelwerk.market.sheets import (
@@ -50,7 +51,9 @@ def read_steps(
     table = one_table(data, (*FIELDS, *more), options, log)
     sheet = read_table(table, log)
     if len(sheet.frame) > MOST_STEPS:
-        raise InputError(f"the limit is {MOST_STEPS:,} steps", sheet.name)
+        raise InputError(
+            say("the limit is {most_steps:,} steps", most_steps=MOST_STEPS), sheet.name
+        )
     sheet.require("bid", "product", "mw", "price", *({"provider", "received"} & sheet.present))
     sheet.frame = sheet.frame.with_columns(within_ms=_within_ms(table, sheet.frame))
     return sheet
@@ -69,7 +72,7 @@ def _within_ms(table: RegisterTable, frame: pl.DataFrame) -> pl.Series:
 
 def _clause(letter: str, product: str | None) -> str:
     if not letter:
-        return "a limit of this program"
+        return say("a limit of this program")
     return f"CH-mFRR §3.1({letter})" if (product or "").startswith("T") else f"CH-aFRR §3({letter})"
 
 
@@ -85,32 +88,47 @@ def judged(sheet: Register, rules: MarketRules, closes: datetime | None) -> Capa
         return value != value.first().over("bid")
 
     tests = [
-        ("b", mw < rules.min_bid_mw, f"a step is {rules.min_bid_mw:g} MW or more"),
-        ("b", mw > rules.max_bid_mw, f"a step is {rules.max_bid_mw:g} MW at most"),
-        ("b", is_finer("mw", 1), "a step is a whole number of MW"),
-        ("", price < 0, "the price is negative"),
+        (
+            "b",
+            mw < rules.min_bid_mw,
+            say("a step is {min_bid_mw:g} MW or more", min_bid_mw=rules.min_bid_mw),
+        ),
+        (
+            "b",
+            mw > rules.max_bid_mw,
+            say("a step is {max_bid_mw:g} MW at most", max_bid_mw=rules.max_bid_mw),
+        ),
+        ("b", is_finer("mw", 1), say("a step is a whole number of MW")),
+        ("", price < 0, say("the price is negative")),
         (
             "",
             price > HIGHEST_PRICE_CHF,
-            f"the price is above {HIGHEST_PRICE_CHF:,} CHF/MW",
+            say(
+                "the price is above {highest_price_chf:,} CHF/MW",
+                highest_price_chf=HIGHEST_PRICE_CHF,
+            ),
         ),
-        ("", is_finer("price", 100), "the price has more than two decimals"),
-        ("a", differs(pl.col("provider")), "the bid's steps name different providers"),
-        ("c", differs(pl.col("received")), "the bid's steps were received at different times"),
-        ("b", differs(product.str.head(3)), "a bid is for SRL or for TRL, not both"),
+        ("", is_finer("price", 100), say("the price has more than two decimals")),
+        ("a", differs(pl.col("provider")), say("the bid's steps name different providers")),
+        ("c", differs(pl.col("received")), say("the bid's steps were received at different times")),
+        ("b", differs(product.str.head(3)), say("a bid is for SRL or for TRL, not both")),
         (
             "b",
             differs(product) & ~differs(product.str.head(3)) & product.str.starts_with("T"),
-            "a TRL bid has one direction",
+            say("a TRL bid has one direction"),
         ),
         (
             "",
             pl.int_range(pl.len()).over("bid") == _MOST_STEPS_A_BID,
-            f"the bid has more than {_MOST_STEPS_A_BID} steps",
+            say(
+                "the bid has more than {most_steps_a_bid} steps", most_steps_a_bid=_MOST_STEPS_A_BID
+            ),
         ),
     ]
     if closes is not None:
-        late = f"it came after the tender closed at {local_text(closes, rules.zone)}"
+        late = say(
+            "it came after the tender closed at {closes}", closes=local_text(closes, rules.zone)
+        )
         tests.append(("c", pl.col("received").dt.epoch("ms") > epoch_ms(closes), late))
     flags = frame.select(wrong.alias(str(n)) for n, (_, wrong, _) in enumerate(tests))
     breaches = [

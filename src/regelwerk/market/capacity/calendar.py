@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.tables.fields import quoted
@@ -49,8 +50,11 @@ def period(name: str) -> Period:
     except ValueError:
         pass
     raise InputError(
-        f"a tender is a week like 2026-W13, or a day and the hour 00, 04, 08, 12, 16 or 20, like "
-        f"2026-03-29T04; {quoted(name)} is neither"
+        say(
+            "a tender is a week like 2026-W13, or a day and the hour 00, 04, 08, 12, 16 or 20, "
+            "like 2026-03-29T04; {name} is neither",
+            name=quoted(name),
+        )
     )
 
 
@@ -65,7 +69,12 @@ def periods_holding(moment: datetime) -> tuple[Period, Period]:
 def calendar(first: date, last: date) -> list[Period]:
     """Every weekly and daily tender that delivers on these days."""
     if not 0 <= (last - first).days < _MOST_DAYS:
-        raise InputError(f"the last day must be the first, or up to {_MOST_DAYS:,} days after it")
+        raise InputError(
+            say(
+                "the last day must be the first, or up to {most_days:,} days after it",
+                most_days=_MOST_DAYS,
+            )
+        )
     days = [first + timedelta(days=n) for n in range((last - first).days + 1)]
     names = (
         name

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from regelwerk.language import joined, say
 from regelwerk.market.capacity.solver._select import select
 from regelwerk.market.capacity.steps import NEEDS, PRODUCTS, Ints, Steps, deficit
 from regelwerk.results import InputError
@@ -15,20 +16,26 @@ MOST_DEMAND_MW = 2000
 def place(name: str, among: tuple[str, ...] = NEEDS) -> int:
     spelled = [known.casefold() for known in among]
     if (wanted := name.strip().casefold().replace("\u2212", "-")) not in spelled:
-        raise InputError(f"choose from {', '.join(among)}, not {quoted(name)}")
+        raise InputError(
+            say("choose from {among}, not {name}", among=joined(among), name=quoted(name))
+        )
     return spelled.index(wanted)
 
 
 def needs_of(demand: Mapping[str, float]) -> Ints:
     needs = np.zeros(len(NEEDS), np.int64)
     if not demand:
-        raise InputError("name a demand, such as --demand SRL+=400")
+        raise InputError(say("name a demand, such as --demand SRL+=400"))
     if len({place(name) for name in demand}) < len(demand):
-        raise InputError("a product has one demand, but one is given twice")
+        raise InputError(say("a product has one demand, but one is given twice"))
     for name, mw in demand.items():
         if not 0 <= mw <= MOST_DEMAND_MW or mw % 1:
             raise InputError(
-                f"a demand is a whole number from 0 to {MOST_DEMAND_MW:,} MW, not {mw:g}"
+                say(
+                    "a demand is a whole number from 0 to {most_demand_mw:,} MW, not {mw:g}",
+                    most_demand_mw=MOST_DEMAND_MW,
+                    mw=mw,
+                )
             )
         needs[place(name)] = mw
     return needs
@@ -42,13 +49,18 @@ def shifted(steps: Steps, needs: Ints, shift: Mapping[str, str], notes: list[str
     """CH-aFRR §4(3)(c), CH-mFRR §3.2(3)(c)."""
     moves = {place(source, PRODUCTS): place(target, PRODUCTS) for source, target in shift.items()}
     if any(abs(source - target) != 2 for source, target in moves.items()):
-        raise InputError("volume moves between SRL and TRL of one direction, as in SRL+=TRL+")
+        raise InputError(say("volume moves between SRL and TRL of one direction, as in SRL+=TRL+"))
     short, needs = lacking(steps, needs), needs.copy()
     for source, target in moves.items():
         if mw := short[source]:
             needs[source], needs[target] = needs[source] - mw, needs[target] + mw
             notes.append(
-                f"{mw} MW of demand were shifted from {PRODUCTS[source]} to {PRODUCTS[target]}."
+                say(
+                    "{mw} MW of demand were shifted from {source} to {target}.",
+                    mw=mw,
+                    source=PRODUCTS[source],
+                    target=PRODUCTS[target],
+                )
             )
     return needs
 
@@ -63,7 +75,12 @@ def reduced(steps: Steps, needs: Ints, most_mw: float, notes: list[str]) -> Ints
             if 0 < needs[code] - without <= most_mw:
                 name = PRODUCTS[code]
                 notes.append(
-                    f"The demand for {name} was reduced from {needs[code]} to {without} MW."
+                    say(
+                        "The demand for {name} was reduced from {needs} to {without} MW.",
+                        name=name,
+                        needs=needs[code],
+                        without=without,
+                    )
                 )
                 needs[code] = without
     return needs

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 
+from regelwerk.language import say
 from regelwerk.market.energy._needs import Need, national, read_needs
 from regelwerk.market.energy.activations import FIELDS, Activation
 from regelwerk.market.energy.against_bids import against_the_bid, against_the_groups, read_platforms
@@ -26,16 +27,21 @@ from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import QUARTER_MS, instant
 
 _SHOWN = {
-    "activation": "Activation",
-    "bid": "Bid",
-    "product": "Product",
-    "platform": "Platform",
-    "mode": "Mode",
-    "start": "Start",
+    "activation": say("Activation"),
+    "bid": say("Bid"),
+    "product": say("Product"),
+    "platform": say("Platform"),
+    "mode": say("Mode"),
+    "start": say("Start"),
     "mw": "MW",
     "bid_price": "EUR/MWh",
 }
-_NEEDS = {"start": "Start", "mode": "Mode", "mw": "Needed (MW)", "activated_mw": "Activated (MW)"}
+_NEEDS = {
+    "start": say("Start"),
+    "mode": say("Mode"),
+    "mw": say("Needed (MW)"),
+    "activated_mw": say("Activated (MW)"),
+}
 
 
 @dataclass
@@ -78,14 +84,18 @@ def _needs_check(course: _Course) -> Check:
     unmet = course.unmet
     return against_limit(
         "needs",
-        "Greatest need left open",
+        say("Greatest need left open"),
         "CH-mFRR §4.1.1(c)",
         value=max((mw for _, mw in unmet), default=0),
         bound="max",
         limit=0,
         unit="MW",
-        message=f"{len(unmet):,} of {len(course.met):,} needs exceed the bids available.",
-        remedy="More bids are needed, or a smaller guaranteed volume.",
+        message=say(
+            "{unmet:,} of {needs:,} needs exceed the bids available.",
+            unmet=len(unmet),
+            needs=len(course.met),
+        ),
+        remedy=say("More bids are needed, or a smaller guaranteed volume."),
         at=instant(unmet[0][0].start_ms) if unmet else None,
     )
 
@@ -108,9 +118,9 @@ def activate(
     """
     check_outputs(out)
     if needs is None and platforms is None:
-        raise InputError("give the national needs, the platforms' activations, or both")
+        raise InputError(say("give the national needs, the platforms' activations, or both"))
     if min(guaranteed_up_mw, guaranteed_down_mw) < 0:
-        raise InputError("a guaranteed volume is a magnitude, without a sign")
+        raise InputError(say("a guaranteed volume is a magnitude, without a sign"))
     log = ReadLog()
     sound, faulty = sound_bids(bids, rules, options, log)
     book = Book(sound, {1: 1000 * guaranteed_up_mw, -1: 1000 * guaranteed_down_mw})
@@ -126,28 +136,34 @@ def activate(
     ]
     checks = [] if needs is None else [_needs_check(course)]
     if platforms is not None:
-        title = "Faults in the platforms' activations"
-        remedy = "They were taken as they stand. Correct them, or dispute them."
+        title = say("Faults in the platforms' activations")
+        remedy = say("They were taken as they stand. Correct them, or dispute them.")
         checks.append(
             breach_check("platforms", title, "CH-mFRR §4.1, §4.2", course.breaches, remedy)
         )
-    remedy = "These bids took no part. Mend them."
+    remedy = say("These bids took no part. Mend them.")
     return result(
         rules,
         log,
         {
-            "activations": ("Activations", len(done)),
-            "unmet_needs": ("Needs not met", len(course.unmet)),
+            "activations": (say("Activations"), len(done)),
+            "unmet_needs": (say("Needs not met"), len(course.unmet)),
         },
         ["merit-order", "gate", "links"],
-        title="Tertiary activation",
-        headline=f"Activations: {len(done):,}, of which national: "
-        f"{sum(a.platform == 'TRE' for a in done):,}.",
-        checks=(*checks, breach_check("bids", "Faults in bids", "CH-mFRR §4.1", faulty, remedy)),
+        title=say("Tertiary activation"),
+        headline=say(
+            "Activations: {count:,}, of which national: {national:,}.",
+            count=len(done),
+            national=sum(a.platform == "TRE" for a in done),
+        ),
+        checks=(
+            *checks,
+            breach_check("bids", say("Faults in bids"), "CH-mFRR §4.1", faulty, remedy),
+        ),
         tables=(
             breach_table(faulty),
             replace(breach_table(course.breaches, "activation"), name="platform_faults"),
-            Table("needs", "National needs", _NEEDS, tuple(met)),
-            Table("activations", "Activations", _SHOWN, tuple(rows)),
+            Table("needs", say("National needs"), _NEEDS, tuple(met)),
+            Table("activations", say("Activations"), _SHOWN, tuple(rows)),
         ),
     )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 
+from regelwerk.language import say
 from regelwerk.market._owners import owned, owner
 from regelwerk.market.capacity.awards import read_awards
 from regelwerk.market.energy.bid_rules import sound_bids
@@ -24,10 +25,10 @@ from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import instant
 
 _COLUMNS = {
-    "start": "Quarter-hour",
-    "provider": "Provider",
-    "product": "Product",
-    "mw": "Missing (MW)",
+    "start": say("Quarter-hour"),
+    "provider": say("Provider"),
+    "product": say("Product"),
+    "mw": say("Missing (MW)"),
 }
 _BID_COLUMNS = ("bid", "provider", "product", "start", "mw", "price", "divisible")
 _CLAUSES = {"SRL": "CH-aFRR §3(j, k)", "TRL": "CH-mFRR §3.1(l)"}
@@ -37,14 +38,16 @@ def _check(kind: str, gaps: Sequence[Gap]) -> Check:
     own = [gap for gap in gaps if gap.capacity.startswith(kind)]
     return against_limit(
         f"coverage-{kind}",
-        f"Quarter-hours with too few energy bids for {kind}",
+        say("Quarter-hours with too few energy bids for {kind}", kind=kind),
         _CLAUSES[kind],
         value=len({gap.start_ms for gap in own}),
         bound="max",
         limit=0,
         unit="",
-        message=f"Up to {max(gap.mw for gap in own)} MW are missing." if own else "There is none.",
-        remedy="--write-missing writes the bids that are due.",
+        message=say("Up to {mw} MW are missing.", mw=max(gap.mw for gap in own))
+        if own
+        else say("There is none."),
+        remedy=say("--write-missing writes the bids that are due."),
         at=instant(own[0].start_ms) if own else None,
     )
 
@@ -69,34 +72,41 @@ def coverage(
     for price in (up_price, down_price):
         if price is not None and (abs(price) > rules.max_energy_price_eur or price * 100 % 1):
             raise InputError(
-                f"a price is whole cents within {rules.max_energy_price_eur:,g} EUR/MWh, not "
-                f"{price}"
+                say(
+                    "a price is whole cents within {max_energy_price_eur:,g} EUR/MWh, not {price}",
+                    max_energy_price_eur=rules.max_energy_price_eur,
+                    price=price,
+                )
             )
     log = ReadLog()
     sound, breaches = sound_bids(bids, rules, options, log)
     won = read_awards(awards, general(options), log)
     name = owner(won, sound)
     if not (due := duties(owned(won, name), *span_ms(start, end, rules.zone))):
-        raise InputError("no award lies in the period")
+        raise InputError(say("no award lies in the period"))
     gaps = gaps_in(due, owned(sound, name))
     if missing_bids is not None:
         taken = {bid.id for bid in sound} | {breach.subject for breach in breaches}
         added = closing_bids(gaps, {"up": up_price, "down": down_price}, taken, rules)
         write_rows(added, _BID_COLUMNS, missing_bids)
     checks = [_check(kind, gaps) for kind in sorted({product[:3] for _, _, product in due})]
-    clause, remedy = "CH-aFRR §5(2); CH-mFRR §4.1", "These bids do not count. Mend them."
-    checks.append(breach_check("bids", "Faults in bids", clause, breaches, remedy))
+    clause, remedy = "CH-aFRR §5(2); CH-mFRR §4.1", say("These bids do not count. Mend them.")
+    checks.append(breach_check("bids", say("Faults in bids"), clause, breaches, remedy))
     rows = [gap.as_row() for gap in gaps]
     quarters, short = len({key[0] for key in due}), len({gap.start_ms for gap in gaps})
     return result(
         rules,
         log,
         {
-            "quarter_hours": ("Quarter-hours under an award", quarters),
-            "uncovered": ("Not covered", short),
+            "quarter_hours": (say("Quarter-hours under an award"), quarters),
+            "uncovered": (say("Not covered"), short),
         },
-        title="Energy bids against awards",
-        headline=f"{quarters - short:,} of {quarters:,} quarter-hours are covered.",
+        title=say("Energy bids against awards"),
+        headline=say(
+            "{covered:,} of {due:,} quarter-hours are covered.",
+            covered=quarters - short,
+            due=quarters,
+        ),
         checks=tuple(checks),
-        tables=(Table("gaps", "Missing bids", _COLUMNS, tuple(rows)), breach_table(breaches)),
+        tables=(Table("gaps", say("Missing bids"), _COLUMNS, tuple(rows)), breach_table(breaches)),
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market.energy._cheapest_mix import Offer, dispatch
 from regelwerk.market.energy.activations import ORDERED, Activation
 from regelwerk.market.energy.book import Book
@@ -46,18 +47,21 @@ def read_needs(data: Data, rules: MarketRules, options: ReadOptions, log: ReadLo
     sheet.flag(
         is_odd,
         "mw",
-        f"a need is a whole number of MW up to {_MOST_NEED_MW:,}, negative for downward",
+        say(
+            "a need is a whole number of MW up to {most_need_mw:,}, negative for downward",
+            most_need_mw=_MOST_NEED_MW,
+        ),
     )
     sheet.flag(
         (pl.col("minutes") != 15) & ~(is_hourly & is_scheduled),
         "minutes",
-        "give 15, or 60 for a scheduled hour",
+        say("give 15, or 60 for a scheduled hour"),
     )
     slot = pl.when(is_hourly).then(HOUR_MS).otherwise(QUARTER_MS)
     sheet.flag(
         is_scheduled & (pl.col("start") % slot != 0),
         "start",
-        "a scheduled need starts with its slice",
+        say("a scheduled need starts with its slice"),
     )
     sheet.refuse_faults()
     needs = []
@@ -66,7 +70,10 @@ def read_needs(data: Data, rules: MarketRules, options: ReadOptions, log: ReadLo
     ).rows():
         latest = latest_order_ms("TRE", minutes, start, rules)
         if ordered is not None and ordered > latest:
-            cause = f"the lead time needs the order by {local_text(instant(latest), rules.zone)}"
+            cause = say(
+                "the lead time needs the order by {latest}",
+                latest=local_text(instant(latest), rules.zone),
+            )
             raise InputError(cause, sheet.name, row, "ordered")
         needs.append(Need(start, mode, minutes, mw, latest if ordered is None else ordered, row))
     return needs

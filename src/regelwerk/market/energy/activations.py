@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market.energy.products import (
     BY_NAME,
     ENERGY_PRODUCT,
@@ -97,23 +98,32 @@ def activation_sheets(
         named = {"provider"} & sheet.present if not optional else ()
         sheet.require(*(field.name for field in fields if field.required), *named)
         for name in PRICES:
-            sheet.flag(is_finer(name, 100), name, "it has more than two decimals")
+            sheet.flag(is_finer(name, 100), name, say("it has more than two decimals"))
         sheet.flag(
-            pl.col("mw") <= 0, "mw", "give a magnitude above zero; the product gives the direction"
+            pl.col("mw") <= 0,
+            "mw",
+            say("give a magnitude above zero; the product gives the direction"),
         )
-        sheet.flag(is_finer("mw", 1000), "mw", "it has more than three decimals")
+        sheet.flag(is_finer("mw", 1000), "mw", say("it has more than three decimals"))
         is_odd = is_finer("minutes", 1) | ~pl.col("minutes").is_between(1, _LONGEST_MINUTES)
-        sheet.flag(is_odd, "minutes", f"give a whole number from 1 to {_LONGEST_MINUTES:,}")
+        sheet.flag(
+            is_odd,
+            "minutes",
+            say(
+                "give a whole number from 1 to {longest_minutes:,}",
+                longest_minutes=_LONGEST_MINUTES,
+            ),
+        )
         sheet.flag(
             pl.col("product").str.starts_with("SRE"),
             "product",
-            "SRE is settled from its signal, by `market afrr`",
+            say("SRE is settled from its signal, by `market afrr`"),
         )
         is_cleared = pl.col("platform") != "TRE"
         sheet.flag(
             is_cleared & pl.col("clearing_price").is_null(),
             "clearing_price",
-            "MARI and TERRE pay by it, and it is empty",
+            say("MARI and TERRE pay by it, and it is empty"),
         )
         sheet.frame = sheet.frame.with_columns(
             pl.col("start", "ordered").dt.epoch("ms"),
@@ -149,7 +159,7 @@ def read_activations(data: Data, options: ReadOptions | None, log: ReadLog) -> l
         sheet.flag(
             is_known | ~pl.col("activation").is_first_distinct(),
             "activation",
-            "an earlier row has this id",
+            say("an earlier row has this id"),
         )
         sheet.refuse_faults()
         found += [from_row(row, sheet.name) for row in sheet.frame.iter_rows(named=True)]
@@ -159,27 +169,54 @@ def read_activations(data: Data, options: ReadOptions | None, log: ReadLog) -> l
 def _faults(activation: Activation, rules: MarketRules) -> Iterator[tuple[str, str]]:
     product, is_direct = BY_NAME[activation.name], activation.mode == "direct"
     if activation.platform not in product.platforms:
-        yield product.clause, f"{product.family} is not activated through {activation.platform}"
+        yield (
+            product.clause,
+            say(
+                "{family} is not activated through {platform}",
+                family=product.family,
+                platform=activation.platform,
+            ),
+        )
     if is_direct and not product.direct:
-        yield "CH-mFRR §4.2.2(b)", f"{product.family} is not activated directly"
-    if not is_direct and activation.start_ms % (
-        HOUR_MS if product.minutes == (60,) else QUARTER_MS
-    ):
-        yield "CH-mFRR §4.2.2(b), §4.2.3(b)", "a scheduled activation starts with its bid's slice"
+        yield "CH-mFRR §4.2.2(b)", say("{family} is not activated directly", family=product.family)
+    if not is_direct and activation.start_ms % (HOUR_MS if product.is_hourly else QUARTER_MS):
+        yield (
+            "CH-mFRR §4.2.2(b), §4.2.3(b)",
+            say("a scheduled activation starts with its bid's slice"),
+        )
     natural_end = end_ms(activation.mode, activation.start_ms, 15)
     if activation.end_ms != natural_end if is_direct else activation.minutes not in product.minutes:
-        yield product.clause, f"{product.family} does not last {activation.minutes} minutes"
+        yield (
+            product.clause,
+            say(
+                "{family} does not last {minutes} minutes",
+                family=product.family,
+                minutes=activation.minutes,
+            ),
+        )
     if activation.kw % product.step_kw or activation.kw > 1000 * rules.max_bid_mw:
         yield (
             product.clause,
-            f"an activation is a multiple of {product.step_kw / 1000:g} MW, up to "
-            f"{rules.max_bid_mw:g}",
+            say(
+                "an activation is a multiple of {step_mw:g} MW, up to {max_bid_mw:g}",
+                step_mw=product.step_kw / 1000,
+                max_bid_mw=rules.max_bid_mw,
+            ),
         )
     if abs(activation.bid_price) > 100 * rules.max_energy_price_eur:
-        yield product.clause, f"the bid's price is beyond {rules.max_energy_price_eur:,g} EUR/MWh"
+        yield (
+            product.clause,
+            say(
+                "the bid's price is beyond {max_energy_price_eur:,g} EUR/MWh",
+                max_energy_price_eur=rules.max_energy_price_eur,
+            ),
+        )
     latest = latest_order_ms(activation.platform, activation.minutes, activation.start_ms, rules)
     if activation.ordered_ms is not None and activation.ordered_ms > latest:
-        yield "CH-mFRR §4.2", f"the order was due by {local_text(instant(latest), rules.zone)}"
+        yield (
+            "CH-mFRR §4.2",
+            say("the order was due by {latest}", latest=local_text(instant(latest), rules.zone)),
+        )
 
 
 def breaches_of(activation: Activation, rules: MarketRules) -> list[Breach]:

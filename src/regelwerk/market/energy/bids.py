@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from regelwerk.language import joined, say
 from regelwerk.market.energy.products import BY_NAME, ENERGY_PRODUCT, MINUTES, sign_of
 from regelwerk.market.money import is_finer, scaled
 from regelwerk.market.sheets import (
@@ -76,8 +77,12 @@ def _conditions(text: str | None, row: int, sheet: Register) -> tuple[tuple[str,
         if bid and condition.lower() in CONDITIONS:
             found.append((bid, condition.lower()))
         else:
-            known = ", ".join(CONDITIONS)
-            cause = f"{quoted(part.strip())} is not BID:CONDITION, with one of {known}"
+            known = joined(CONDITIONS)
+            cause = say(
+                "{part} is not BID:CONDITION, with one of {known}",
+                part=quoted(part.strip()),
+                known=known,
+            )
             sheet.faults.append(Fault(row, "conditions", cause))
     return tuple(found)
 
@@ -88,10 +93,10 @@ def read_energy_bids(
     """The rows that can be read. The sheet holds the faults of the others."""
     sheet = read_sheet(data, FIELDS, options, log)
     sheet.require("bid", "product", "start", "mw", "price", *({"provider"} & sheet.present))
-    sheet.flag(is_finer("price", 100), "price", "it has more than two decimals")
-    sheet.flag(is_finer("minutes", 1), "minutes", "it is no whole number")
+    sheet.flag(is_finer("price", 100), "price", say("it has more than two decimals"))
+    sheet.flag(is_finer("minutes", 1), "minutes", say("it is no whole number"))
     for name in ("mw", "min_mw"):
-        sheet.flag(is_finer(name, 1000), name, "it has more than three decimals")
+        sheet.flag(is_finer(name, 1000), name, say("it has more than three decimals"))
     is_down = ~pl.col("product").str.ends_with("+")
     frame = sheet.frame.with_columns(
         pl.when(is_down).then(pl.col(name).abs()).otherwise(name).alias(name)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
+from regelwerk.language import say
 from regelwerk.market.energy.activations import Activation
 from regelwerk.market.energy.bid_rules import groups_of
 from regelwerk.market.energy.bids import EnergyBid
@@ -69,12 +70,14 @@ class Book:
         if least <= activation.kw <= most:
             return None
         if not self.is_available(bid, activation.mode):
-            return "its links make the bid unavailable"
+            return say("its links make the bid unavailable")
         if self.taken_kw(bid):
-            return "that much of the bid is no longer on offer"
+            return say("that much of the bid is no longer on offer")
         if least <= activation.kw <= bid.kw:
-            return "the bid is reserved for the guaranteed volume"
-        return f"the bid allows {least / 1000:g} to {bid.kw / 1000:g} MW"
+            return say("the bid is reserved for the guaranteed volume")
+        return say(
+            "the bid allows {min_mw:g} to {max_mw:g} MW", min_mw=least / 1000, max_mw=bid.kw / 1000
+        )
 
     def group_faults(self) -> Iterator[tuple[Activation, str]]:
         for (_, kind, name), members in groups_of(list(self.bids.values())).items():
@@ -84,18 +87,24 @@ class Book:
             last = self._taken[used[-1].id][-1]
             shares = [Fraction(self.taken_kw(bid), bid.kw) for bid in members]
             if kind == "exclusive" and len(used) > 1:
-                yield last, f"two of the exclusive bids {quoted(name)} are activated"
+                yield last, say("two of the exclusive bids {name} are activated", name=quoted(name))
             better = (
                 s
                 for bid, s in zip(members, shares, strict=True)
                 if bid.merit[0] < used[-1].merit[0]
             )
             if kind == "multipart" and any(share < 1 for share in better):
-                yield last, f"a better part of {quoted(name)} is not activated whole"
+                yield last, say("a better part of {name} is not activated whole", name=quoted(name))
             # Each share is rounded to the product's resolution, so one exact share must fit all.
             slack = [Fraction(bid.product.step_kw, 2 * bid.kw) for bid in members]
             lows, highs = (
                 [s + side * e for s, e in zip(shares, slack, strict=True)] for side in (-1, 1)
             )
             if kind == "linked" and max(lows) > min(highs):
-                yield last, f"the linked bids {quoted(name)} are not activated in equal shares"
+                yield (
+                    last,
+                    say(
+                        "the linked bids {name} are not activated in equal shares",
+                        name=quoted(name),
+                    ),
+                )

@@ -8,6 +8,7 @@ from functools import lru_cache
 from itertools import count
 from typing import NamedTuple
 
+from regelwerk.language import say
 from regelwerk.market.capacity.awards import Award
 from regelwerk.market.capacity.calendar import periods_holding
 from regelwerk.market.energy.bids import EnergyBid
@@ -94,7 +95,13 @@ def closing_bids(
     for gap in gaps:
         direction = "up" if gap.product.endswith("+") else "down"
         if (price := prices[direction]) is None:
-            raise InputError(f"the missing {gap.product} bids need --{direction}-price")
+            raise InputError(
+                say(
+                    "the missing {product} bids need {option}",
+                    product=gap.product,
+                    option=f"--{direction}-price",
+                )
+            )
         # A direct bid that was raised to the least size covers some of the scheduled gap too.
         volumes = _volumes(max(0, gap.mw - spare[gap[:3]]), rules)
         spare[gap[:3]] += sum(volumes) - gap.mw

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
+from regelwerk.language import joined, say
 from regelwerk.market.entsoe.schema._model import Document
 from regelwerk.market.entsoe.schema._xml import MOST_BYTES, parse, serialise
 from regelwerk.results import Input, InputError
@@ -19,7 +20,9 @@ def load(file: FilePath, log: ReadLog) -> Document:
         with path.open("rb") as stream:
             content = stream.read(MOST_BYTES + 1)
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", shown(path)) from None
+        raise InputError(
+            say("cannot be read: {strerror}", strerror=error.strerror), shown(path)
+        ) from None
     log.inputs.append(Input(shown(path.name), hashlib.sha256(content).hexdigest()))
     return parse(content, shown(path))
 
@@ -33,15 +36,24 @@ def is_folder(out: FilePath) -> bool:
     return Path(out).is_dir() or not Path(out).suffix
 
 
-def placed(documents: Mapping[str, Document], out: FilePath, hint: str) -> dict[Path, Document]:
-    """`documents` go by the stems of their files' names. `hint` says how to get only one."""
+def placed(
+    documents: Mapping[str, Document], out: FilePath, is_daily: bool
+) -> dict[Path, Document]:
+    """`documents` go by the stems of their files' names. `is_daily` if --day can choose one."""
     if is_folder(out):
         return {Path(out, f"{stem}.xml"): document for stem, document in documents.items()}
     check_xml_targets(out)
     if len(documents) > 1:
-        raise InputError(
-            f"there are {len(documents):,} documents; name a folder{hint}", shown(Path(out))
+        count = len(documents)
+        cause = (
+            say(
+                "there are {count:,} documents; name a folder, or choose one with --day",
+                count=count,
+            )
+            if is_daily
+            else say("there are {count:,} documents; name a folder", count=count)
         )
+        raise InputError(cause, shown(Path(out)))
     return dict.fromkeys([Path(out)], *documents.values())
 
 
@@ -61,6 +73,6 @@ def chosen_provider(names: Iterable[str], wanted: str | None, file: str) -> str:
     if wanted in known or (wanted is None and len(known) == 1):
         return known[0] if wanted is None else wanted
     if not known:
-        raise InputError("the table has no rows", file)
-    listed = ", ".join(map(quoted, known[:10])) + ", ..." * (len(known) > 10)
-    raise InputError(f"choose one of {listed} with --provider", file)
+        raise InputError(say("the table has no rows"), file)
+    listed = joined([*map(quoted, known[:10]), *(["..."] if known[10:] else [])])
+    raise InputError(say("choose one of {listed} with --provider", listed=listed), file)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from regelwerk.language import say, say_count
 from regelwerk.market.entsoe.schema._model import Document
 from regelwerk.market.sheets import Row
 from regelwerk.results import Check, Result, Status, Table
@@ -13,11 +14,11 @@ from regelwerk.tables.fields import ReadLog
 from regelwerk.tables.sources.files import shown
 
 STANDARD = "IEC 62325-451"
-SWISS_DIALECT = (
-    "Swissgrid's own dialect of the ENTSO-E documents is unverified. Agree the codes with the TSO "
-    "before you rely on them."
+SWISS_DIALECT = say(
+    "Swissgrid's own dialect of the ENTSO-E documents is unverified. Agree the codes with "
+    "the TSO before you rely on them."
 )
-_FILES = {"file": "File", "id": "mRID", "series": "Series"}
+_FILES = {"file": say("File"), "id": "mRID", "series": say("Series")}
 
 
 def outcome(
@@ -56,7 +57,7 @@ def none_of(
         bound="max",
         limit=0,
         unit="",
-        message=f"The first is {causes[0]}." if causes else "None was found.",
+        message=say("The first is {first}.", first=causes[0]) if causes else say("None was found."),
         remedy=remedy,
         otherwise=otherwise,
     )
@@ -64,8 +65,8 @@ def none_of(
 
 def form_check() -> Check:
     """A document that is not in form never gets as far as a result."""
-    message = "Its elements, lengths and codes are as the schema demands."
-    return Check(id="form", title="Form", clause=STANDARD, status=Status.PASS, message=message)
+    message = say("Its elements, lengths and codes are as the schema demands.")
+    return Check(id="form", title=say("Form"), clause=STANDARD, status=Status.PASS, message=message)
 
 
 def files_table(documents: Mapping[Path, Document]) -> Table:
@@ -73,8 +74,8 @@ def files_table(documents: Mapping[Path, Document]) -> Table:
         {"file": shown(path), "id": document.mrid, "series": len(document.series)}
         for path, document in documents.items()
     ]
-    return Table("documents", "Documents written", _FILES, tuple(rows))
+    return Table("documents", say("Documents written"), _FILES, tuple(rows))
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def document_count(count: int) -> str:
+    return say_count("1 document", "{count:,} documents", count)

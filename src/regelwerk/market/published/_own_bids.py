@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market.capacity.bids import judged, ranked, read_steps
 from regelwerk.market.capacity.solver._select import select
 from regelwerk.market.capacity.steps import Steps
@@ -48,13 +49,15 @@ def read_own_bids(
         fitting = held
         for key in (key for key, value in wanted.items() if value is not None):
             if (fitting := fitting.filter(pl.col(key) == wanted[key])).is_empty():
-                sheet.faults.append(Fault(rows[ROW][0], key, "no published tender fits it"))
+                sheet.faults.append(Fault(rows[ROW][0], key, say("no published tender fits it")))
                 break
         if (fitting["block"] == _WEEK).n_unique() > 1:
             log.note(
                 sheet.name,
-                "a bid enters weeks and four-hour blocks alike, though its price is for the whole "
-                "period. Give it the `block` week, or one like 04:00.",
+                say(
+                    "a bid enters weeks and four-hour blocks alike, though its price is for "
+                    "the whole period. Give it the `block` week, or one like 04:00."
+                ),
             )
     sheet.refuse_faults()
     id = pl.concat_str("bid", "tender", "block", separator="\0", ignore_nulls=True)

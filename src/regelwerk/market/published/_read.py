@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market.capacity.steps import COUNTS, PRODUCTS, Ints, Steps
 from regelwerk.market.money import scaled
 from regelwerk.market.sheets import column, read_plainly
@@ -42,9 +43,14 @@ def _cut_off(table: RegisterTable, sheet: Register, log: ReadLog) -> None:
         n for n, h in enumerate(table.headings) if h.name in ("leistungspreis", "angebotspreis")
     ]
     is_usable = len(last) - 1 > max(prices, default=len(before))
-    fate = "Its bid is whole and was used" if is_usable else "It was left out"
+    fate = say("Its bid is whole and was used") if is_usable else say("It was left out")
     log.note(
-        sheet.name, f"row {row}, the last, is cut off. {fate}; its tender may lack further bids."
+        sheet.name,
+        say(
+            "row {row}, the last, is cut off. {fate}; its tender may lack further bids.",
+            row=row,
+            fate=fate,
+        ),
     )
     if not is_usable:
         sheet.frame = sheet.frame.head(-1)
@@ -79,16 +85,22 @@ def read_published(data: Data, options: ReadOptions | None, log: ReadLog) -> pl.
         )
         sheet.require("price")
         is_ours = pl.col("product").is_not_null()
-        sheet.flag(is_ours & (pl.col("price") < 0), "price", "the price is negative")
+        sheet.flag(is_ours & (pl.col("price") < 0), "price", say("the price is negative"))
         sheet.flag(
             is_ours & (pl.col("offered_mw") > _MOST_MW),
             "offered_mw",
-            f"the limit is {_MOST_MW:,} MW",
+            say("the limit is {most_mw:,} MW", most_mw=_MOST_MW),
         )
-        sheet.flag(is_ours & (pl.col("offered_mw") % 1 != 0), "offered_mw", "a bid is whole MW")
-        sheet.flag(is_ours & (pl.col("awarded_mw") % 1 != 0), "awarded_mw", "an award is whole MW")
         sheet.flag(
-            pl.col("awarded_mw") > pl.col("offered_mw"), "awarded_mw", "it is more than was offered"
+            is_ours & (pl.col("offered_mw") % 1 != 0), "offered_mw", say("a bid is whole MW")
+        )
+        sheet.flag(
+            is_ours & (pl.col("awarded_mw") % 1 != 0), "awarded_mw", say("an award is whole MW")
+        )
+        sheet.flag(
+            pl.col("awarded_mw") > pl.col("offered_mw"),
+            "awarded_mw",
+            say("it is more than was offered"),
         )
         sheet.refuse_faults()
         frames.append(
@@ -102,11 +114,16 @@ def read_published(data: Data, options: ReadOptions | None, log: ReadLog) -> pl.
     twice = rows.filter(pl.col("file").n_unique().over("tender", "description") > 1)
     if len(twice):
         raise InputError(
-            f"the tender {twice['tender'][0]} stands in another file too", twice["file"][0]
+            say("the tender {tender} stands in another file too", tender=twice["tender"][0]),
+            twice["file"][0],
         )
     awarded = pl.col("awarded").sum().over("tender", "description")
     if len(large := rows.filter(awarded > _MOST_AWARDED_MW).drop_nulls("product")):
-        cause = f"{large['tender'][0]} is past the limit of {_MOST_AWARDED_MW:,} MW"
+        cause = say(
+            "{tender} is past the limit of {most_awarded_mw:,} MW",
+            tender=large["tender"][0],
+            most_awarded_mw=_MOST_AWARDED_MW,
+        )
         raise InputError(cause, large["file"][0])
     return rows
 

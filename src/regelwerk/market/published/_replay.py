@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market.capacity.solver._select import select
 from regelwerk.market.money import money
 from regelwerk.market.published._own_bids import auctions, own_awards, read_own_bids
@@ -15,9 +16,13 @@ from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables.fields import Progress, ReadLog, ReadOptions, general, no_progress
 from regelwerk.tables.series.read import Data
 
-_KEYS = {"tender": "Tender", "description": "Description"}
-_DIFFERENCES = _KEYS | {"mw": "MW", "published_chf": "Published (CHF)", "least_chf": "Least (CHF)"}
-_OWN = _KEYS | {"bid": "Bid", "mw": "MW", "price": "CHF/MW", "comparable": "Comparable"}
+_KEYS = {"tender": say("Tender"), "description": say("Description")}
+_DIFFERENCES = _KEYS | {
+    "mw": "MW",
+    "published_chf": say("Published (CHF)"),
+    "least_chf": say("Least (CHF)"),
+}
+_OWN = _KEYS | {"bid": say("Bid"), "mw": "MW", "price": "CHF/MW", "comparable": say("Comparable")}
 
 
 def _difference(tender: pl.DataFrame) -> Row | None:
@@ -49,30 +54,35 @@ def replay(
     tenders, differences, won = ours.partition_by(*_KEYS), list[Row](), list[dict[str, Any]]()
     fit = list(filter(is_comparable, tenders))
     for number, tender in enumerate(fit):
-        progress("Tenders", number / len(fit))
+        progress(say("Tenders"), number / len(fit))
         differences += filter(None, [_difference(tender)])
     if own is not None:
         for number, listed in enumerate(held := auctions(ours)):
-            progress("Your bids", number / len(held))
+            progress(say("Your bids"), number / len(held))
             won += own_awards(listed, own)
     comparable = len(fit)
     reproduced = comparable - len(differences)
     figures: dict[str, tuple[str, Any]] = {
-        "tenders": ("Tenders", len(tenders)),
-        "comparable": ("Comparable", comparable),
-        "reproduced": ("Reproduced", reproduced),
+        "tenders": (say("Tenders"), len(tenders)),
+        "comparable": (say("Comparable"), comparable),
+        "reproduced": (say("Reproduced"), reproduced),
     }
     outside = rows.filter(pl.col("product").is_null()).n_unique(list(_KEYS))
     warnings = [
-        f"{outside:,} tenders for PRL or symmetric SRL are outside these rulebooks."
+        say(
+            "{outside:,} tenders for PRL or symmetric SRL are outside these rulebooks.",
+            outside=outside,
+        )
     ] * bool(outside)
     if own is not None:
-        figures["own_awards"] = "Awards to your bids", len(won)
+        figures["own_awards"] = say("Awards to your bids"), len(won)
         earned = sum(row["mw"] * row["price"] for row in won)
-        figures["own_revenue_chf"] = "Their revenue (CHF)", money(0) + earned
+        figures["own_revenue_chf"] = say("Their revenue (CHF)"), money(0) + earned
         warnings.append(
-            "Your awards assume that nobody else changes a bid. In a tender that is not "
-            "comparable they are only a guide."
+            say(
+                "Your awards assume that nobody else changes a bid. In a tender that is not "
+                "comparable they are only a guide."
+            )
         )
     return result(
         rules,
@@ -80,21 +90,27 @@ def replay(
         figures,
         ["published", "clearing"],
         warnings,
-        title="Published tenders, cleared again",
-        headline=f"Least-cost selection gives the published cost in {reproduced:,} of "
-        f"{comparable:,} comparable tenders.",
+        title=say("Published tenders, cleared again"),
+        headline=say(
+            "Least-cost selection gives the published cost in {reproduced:,} of "
+            "{comparable:,} comparable tenders.",
+            reproduced=reproduced,
+            comparable=comparable,
+        ),
         checks=(_agreement(reproduced, comparable),),
         tables=(
-            Table("differences", "Tenders with another cost", _DIFFERENCES, tuple(differences)),
-            Table("awards", "Awards to your bids", _OWN, tuple(won)),
+            Table(
+                "differences", say("Tenders with another cost"), _DIFFERENCES, tuple(differences)
+            ),
+            Table("awards", say("Awards to your bids"), _OWN, tuple(won)),
         ),
     )
 
 
 def _agreement(reproduced: int, comparable: int) -> Check:
-    title, clause = "Tenders whose cost is reproduced", "CH-aFRR §3(f); CH-mFRR §3.1(f)"
+    title, clause = say("Tenders whose cost is reproduced"), "CH-aFRR §3(f); CH-mFRR §3.1(f)"
     if not comparable:
-        message = "No tender lists a rejected bid and hides no steps."
+        message = say("No tender lists a rejected bid and hides no steps.")
         return Check(
             id="reproduced", title=title, clause=clause, status=Status.SKIPPED, message=message
         )
@@ -106,8 +122,10 @@ def _agreement(reproduced: int, comparable: int) -> Check:
         bound="min",
         limit=comparable,
         unit="",
-        message=f"In {comparable - reproduced:,} a cheaper selection exists among the published "
-        "bids.",
-        remedy="Ask Swissgrid: the file does not show all of its constraints.",
+        message=say(
+            "In {count:,} a cheaper selection exists among the published bids.",
+            count=comparable - reproduced,
+        ),
+        remedy=say("Ask Swissgrid: the file does not show all of its constraints."),
         otherwise=Status.REVIEW,
     )

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.market.energy.products import BY_NAME
 from regelwerk.market.money import money, scaled
@@ -23,12 +24,12 @@ _FIELDS = (
     column("amount", "number", "betrag montant"),
 )
 COLUMNS = KEY_COLUMNS | {
-    "finding": "Finding",
-    "quantity": "Quantity",
-    "received_quantity": "Received",
-    "amount": "Amount",
-    "received_amount": "Received",
-    "difference": "Still owed to the provider",
+    "finding": say("Finding"),
+    "quantity": say("Quantity"),
+    "received_quantity": say("Received"),
+    "amount": say("Amount"),
+    "received_amount": say("Received"),
+    "difference": say("Still owed to the provider"),
 }
 _QUANTITY_TOLERANCE = 500  # millionths: a statement has three decimals
 
@@ -42,11 +43,11 @@ def read_received(
     sheet.refuse_faults()
     is_ours_unnamed = providers == {SOLE_PROVIDER}
     if "provider" not in sheet.present and len(providers) > 1:
-        raise InputError("it names no provider; say whose it is with --provider", sheet.name)
+        raise InputError(say("it names no provider; say whose it is with --provider"), sheet.name)
     if is_ours_unnamed and sheet.frame["provider"].n_unique() > 1:
-        raise InputError("it names several providers; choose one with --provider", sheet.name)
+        raise InputError(say("it names several providers; choose one with --provider"), sheet.name)
     if "quantity" not in sheet.present:
-        log.note(sheet.name, "there is no column `quantity`, so only amounts are compared.")
+        log.note(sheet.name, say("there is no column `quantity`, so only amounts are compared."))
     is_own = is_ours_unnamed or "provider" not in sheet.present
     rows = sheet.frame.select(
         pl.lit(min(providers)) if is_own else "provider",
@@ -67,9 +68,9 @@ def differences(ours: dict[Key, Line], theirs: dict[Key, Line], has_quantities: 
         if distance <= _QUANTITY_TOLERANCE and own.cents == other.cents:
             continue
         if key in ours and key in theirs:
-            finding = "Quantity" if distance > _QUANTITY_TOLERANCE else "Amount"
+            finding = say("Quantity") if distance > _QUANTITY_TOLERANCE else "Amount"
         else:
-            finding = "Missing" if key in ours else "Not expected"
+            finding = say("Missing") if key in ours else say("Not expected")
         received: Row = {
             "start": instant(key[2]),
             "finding": finding,
@@ -82,14 +83,14 @@ def differences(ours: dict[Key, Line], theirs: dict[Key, Line], has_quantities: 
 
 
 def comparison(found: list[Row] | None) -> Check:
-    title, clause = "Differences from the statement received", "CH-aFRR §2; CH-mFRR §2.2"
+    title, clause = say("Differences from the statement received"), "CH-aFRR §2; CH-mFRR §2.2"
     if found is None:
-        message = "None was given."
+        message = say("None was given.")
         return Check(
             id="received", title=title, clause=clause, status=Status.SKIPPED, message=message
         )
     return against_limit(
         "received", title, clause, value=len(found), bound="max", limit=0, unit="",
-        message="Lines are compared by provider, product and start.",
-        remedy="Take each line of the list up with Swissgrid.",
+        message=say("Lines are compared by provider, product and start."),
+        remedy=say("Take each line of the list up with Swissgrid."),
     )  # fmt: skip

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market._owners import owned, owner
 from regelwerk.market.capacity.awards import Award, read_awards
 from regelwerk.market.energy.bid_rules import sound_bids
@@ -108,7 +109,12 @@ class Split:
         if not held.total():
             when = local_text(instant(start), self._rules.zone)
             raise InputError(
-                f"the fault at {when} is shared by the SRL{symbol} awards; give them with --awards"
+                say(
+                    "the fault at {when} is shared by the SRL{symbol} awards; give them with "
+                    "--awards",
+                    when=when,
+                    symbol=symbol,
+                )
             )
         energies, unserved = np.minimum(kw, held.total()) * ms, Fraction(int(kw @ ms))
         for provider, held_kw in held.items():
@@ -131,28 +137,31 @@ class Split:
         return [
             against_limit(
                 "served",
-                "Energy of the signal that no bid covers",
+                say("Energy of the signal that no bid covers"),
                 "CH-aFRR §5(2)(h)",
                 value=float(sum(self._unserved.values())),
                 bound="max",
                 limit=0,
                 unit="MWh",
-                message=f"The signal exceeds the SRE bids in {len(self._unserved):,} "
-                "quarter-hours.",
-                remedy="That energy is not settled. Add the bids that are missing.",
+                message=say(
+                    "The signal exceeds the SRE bids in {count:,} quarter-hours.",
+                    count=len(self._unserved),
+                ),
+                remedy=say("That energy is not settled. Add the bids that are missing."),
                 at=instant(min(self._unserved)) if self._unserved else None,
             ),
             against_limit(
                 "signal",
-                "Time without a signal",
+                say("Time without a signal"),
                 "CH-aFRR §2.2",
                 value=self._signal.missing_ms / 1000,
                 bound="max",
                 limit=0,
                 unit="s",
-                message="A sample holds for the signal's usual step, and nothing is settled "
-                "beyond it.",
-                remedy="Fill the gaps from the archive.",
+                message=say(
+                    "A sample holds for the signal's usual step, and nothing is settled beyond it."
+                ),
+                remedy=say("Fill the gaps from the archive."),
                 otherwise=Status.REVIEW,
                 at=None if gap is None else instant(gap),
             ),
@@ -183,15 +192,22 @@ def split_afrr(
     rows, figures = [quarter.as_row() for quarter in split.quarters], totals(split.quarters)
     write_rows(rows, _SHOWN, out)
     faults = breach_check(
-        "bids", "Faults in bids", "CH-aFRR §5(2)", breaches, "These bids took no part. Mend them."
+        "bids",
+        say("Faults in bids"),
+        "CH-aFRR §5(2)",
+        breaches,
+        say("These bids took no part. Mend them."),
     )
     return result(
         rules,
         log,
         figures,
         ["pro-rata"],
-        title="Settlement of secondary energy",
-        headline=f"The signal comes to {figures['amount_eur'][1]:,} EUR for the providers.",
+        title=say("Settlement of secondary energy"),
+        headline=say(
+            "The signal comes to {amount_eur:,} EUR for the providers.",
+            amount_eur=figures["amount_eur"][1],
+        ),
         checks=(*split.checks(), faults),
         tables=(breach_table(breaches), Table("quarters", "Quarter-hours", _SHOWN, tuple(rows))),
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market.money import scaled
 from regelwerk.market.sheets import column, read_table
 from regelwerk.results import InputError
@@ -38,12 +39,14 @@ def read_signal(data: Data, options: ReadOptions, log: ReadLog) -> Signal:
         sheet = read_table(table, log)
         sheet.require("time")
         sheet.flag(
-            pl.col("setpoint_mw").abs() > _MOST_MW, "setpoint_mw", f"the limit is {_MOST_MW:,} MW"
+            pl.col("setpoint_mw").abs() > _MOST_MW,
+            "setpoint_mw",
+            say("the limit is {most_mw:,} MW", most_mw=_MOST_MW),
         )
         sheet.flag(
             pl.col("clearing_price").abs() > _HIGHEST_PRICE,
             "clearing_price",
-            f"the limit is {_HIGHEST_PRICE:,}",
+            say("the limit is {highest_price:,}", highest_price=_HIGHEST_PRICE),
         )
         sheet.refuse_faults()
         frames.append(
@@ -58,7 +61,7 @@ def read_signal(data: Data, options: ReadOptions, log: ReadLog) -> Signal:
     )
     if len(clashing := rows.filter(~pl.col("time").is_first_distinct())):
         raise InputError(
-            "an earlier row has this time, with other values",
+            say("an earlier row has this time, with other values"),
             clashing["file"][0],
             clashing["row"][0],
         )
@@ -67,7 +70,7 @@ def read_signal(data: Data, options: ReadOptions, log: ReadLog) -> Signal:
     step = int(np.median(np.diff(times))) if len(times) > 1 else 0
     if not 0 < step <= QUARTER_MS:
         raise InputError(
-            "a signal has two samples or more, at most a quarter-hour apart", sheet.name
+            say("a signal has two samples or more, at most a quarter-hour apart"), sheet.name
         )
     intervals = np.append(np.diff(times), step)
     lengths = np.where(intervals < _JITTER * step, intervals, step).clip(None, QUARTER_MS)

@@ -4,13 +4,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+from regelwerk.language import say
 from regelwerk.market.capacity.awards import Award
 from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.market.money import money
 from regelwerk.market.settlement.tertiary import WH_PER_MWH, Quarter
 from regelwerk.market.sheets import Row
 
-KEY_COLUMNS = {"provider": "Provider", "product": "Product", "start": "Start"}
+KEY_COLUMNS = {"provider": say("Provider"), "product": say("Product"), "start": say("Start")}
 Key = tuple[str, str, int]
 K = TypeVar("K")
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from regelwerk.language import say
 from regelwerk.market._owners import owned, owner
 from regelwerk.market.capacity.awards import read_awards
 from regelwerk.market.capacity.steps import PRODUCTS
@@ -24,18 +25,18 @@ from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import instant
 
 _LINES = KEY_COLUMNS | {
-    "quantity": "Quantity",
-    "unit": "Unit",
-    "amount": "Amount",
-    "currency": "Currency",
+    "quantity": say("Quantity"),
+    "unit": say("Unit"),
+    "amount": say("Amount"),
+    "currency": say("Currency"),
 }
 _TOTALS = {key: title for key, title in _LINES.items() if key != "start"}
 PAID_AS_BID = Check(
     id="capacity",
-    title="Capacity",
+    title=say("Capacity"),
     clause="CH-aFRR §3(h); CH-mFRR §3.1(h)",
     status=Status.PASS,
-    message="Each award is for a week or a block, and is paid as bid when that starts.",
+    message=say("Each award is for a week or a block, and is paid as bid when that starts."),
 )
 
 
@@ -59,10 +60,15 @@ class Amounts:
             for is_capacity in (True, False)
         )
         return cls(
-            {"capacity_chf": ("Capacity (CHF)", chf), "energy_eur": ("Energy (EUR)", eur)},
-            f"{chf:,} CHF for capacity and {eur:,} EUR for energy.",
-            Table("totals", "Totals", _TOTALS, tuple(v.as_row(*key) for key, v in sums.items())),
-            Table("lines", "Lines", _LINES, tuple(rows)),
+            {
+                "capacity_chf": (say("Capacity (CHF)"), chf),
+                "energy_eur": (say("Energy (EUR)"), eur),
+            },
+            say("{chf:,} CHF for capacity and {eur:,} EUR for energy.", chf=chf, eur=eur),
+            Table(
+                "totals", say("Totals"), _TOTALS, tuple(v.as_row(*key) for key, v in sums.items())
+            ),
+            Table("lines", say("Lines"), _LINES, tuple(rows)),
         )
 
 
@@ -87,9 +93,11 @@ def _owed(
     if signal is not None:
         split = Split(read_signal(signal, options, log), owned(sound, name), won, rules)
         settled += split.quarters
-        remedy = "These bids took no part; `market bids check` lists them."
+        remedy = say("These bids took no part; `market bids check` lists them.")
         checks += split.checks()
-        checks.append(breach_check("bids", "Faults in bids", "CH-aFRR §5(2)", breaches, remedy))
+        checks.append(
+            breach_check("bids", say("Faults in bids"), "CH-aFRR §5(2)", breaches, remedy)
+        )
     checks += [PAID_AS_BID] * bool(won)
     return lines_of(won, settled), checks, tables, price_doubts(listed, rules)
 
@@ -114,9 +122,9 @@ def statement(
     """
     check_outputs(out)
     if awards is None and activations is None and signal is None:
-        raise InputError("a statement needs awards, activations or an aFRR signal")
+        raise InputError(say("a statement needs awards, activations or an aFRR signal"))
     if (signal is None) != (bids is None):
-        raise InputError("the aFRR signal and the energy bids are settled together; give both")
+        raise InputError(say("the aFRR signal and the energy bids are settled together; give both"))
     log, span, sources = (
         ReadLog(),
         span_ms(start, end, rules.zone),
@@ -124,8 +132,14 @@ def statement(
     )
     every, checks, tables, doubts = _owed(sources, provider, rules, general(options), log)
     if not (lines := narrowed(every, provider, *span)):
-        whose = f" for the provider {quoted(provider)}" if provider else ""
-        raise InputError(f"nothing is settled{whose}{' in the period' if start or end else ''}")
+        whose = say(" for the provider {provider}", provider=quoted(provider)) if provider else ""
+        raise InputError(
+            say(
+                "nothing is settled{whose}{value}",
+                whose=whose,
+                value=" in the period" if start or end else "",
+            )
+        )
     differences = None
     if received is not None:
         providers = {provider} if provider else {key[0] for key in every}
@@ -139,15 +153,15 @@ def statement(
         rules,
         log,
         amounts.figures
-        | ({} if differences is None else {"differences": ("Differences", len(differences))}),
+        | ({} if differences is None else {"differences": (say("Differences"), len(differences))}),
         ["ramps"] * (activations is not None) + ["pro-rata"] * (signal is not None),
         doubts,
-        title=f"Statement for {provider or 'all providers'}",
+        title=say("Statement for {value}", value=provider or "all providers"),
         headline=amounts.headline,
         checks=(*checks, _comparison.comparison(differences)),
         tables=(
             amounts.totals,
-            Table("differences", "Differences", _comparison.COLUMNS, tuple(differences or ())),
+            Table("differences", say("Differences"), _comparison.COLUMNS, tuple(differences or ())),
             *tables,
             amounts.lines,
         ),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
 
+from regelwerk.language import say
 from regelwerk.market.energy.activations import Activation, breaches_of, read_activations
 from regelwerk.market.money import apportioned, money
 from regelwerk.market.sheets import (
@@ -24,10 +25,10 @@ from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant, local_text
 
 COLUMNS = {
-    "activation": "Activation",
-    "provider": "Provider",
-    "product": "Product",
-    "start": "Quarter-hour",
+    "activation": say("Activation"),
+    "provider": say("Provider"),
+    "product": say("Product"),
+    "start": say("Quarter-hour"),
     "mwh": "MWh",
     "price": "EUR/MWh",
     "eur": "EUR",
@@ -97,23 +98,25 @@ def activation_checks(
     activations: Sequence[Activation], rules: MarketRules
 ) -> tuple[list[Check], Table]:
     breaches = [breach for activation in activations for breach in breaches_of(activation, rules)]
-    remedy = "They were settled as they stand. Correct them, or dispute them."
+    remedy = say("They were settled as they stand. Correct them, or dispute them.")
     checks = [
-        breach_check("activations", "Faults in activations", "CH-mFRR §4.2", breaches, remedy)
+        breach_check("activations", say("Faults in activations"), "CH-mFRR §4.2", breaches, remedy)
     ]
     if unpriced := [a for a in activations if _has_two_prices(a) and a.next_clearing_price is None]:
         checks.append(
             against_limit(
                 "next-price",
-                "Direct MARI activations with one price",
+                say("Direct MARI activations with one price"),
                 "CH-mFRR §4.2.4(c)",
                 value=len(unpriced),
                 bound="max",
                 limit=0,
                 unit="",
-                message=f"The first is {quoted(unpriced[0].id)}. Its first price stands in for "
-                "the second.",
-                remedy="Give next_clearing_price.",
+                message=say(
+                    "The first is {id}. Its first price stands in for the second.",
+                    id=quoted(unpriced[0].id),
+                ),
+                remedy=say("Give next_clearing_price."),
                 otherwise=Status.REVIEW,
             )
         )
@@ -129,8 +132,11 @@ def price_doubts(activations: Sequence[Activation], rules: MarketRules) -> list[
             prices.setdefault((own.start_ms // QUARTER_MS, side, n), set()).add(price)
     starts = sorted({key[0] for key, found in prices.items() if len(found - {None}) > 1})
     return [
-        f"Like MARI activations have different clearing prices, first in the quarter-hour from "
-        f"{local_text(instant(first * QUARTER_MS), rules.zone)}. CH-mFRR §4.2.4 sets one."
+        say(
+            "Like MARI activations have different clearing prices, first in the quarter-hour "
+            "from {first}. CH-mFRR §4.2.4 sets one.",
+            first=local_text(instant(first * QUARTER_MS), rules.zone),
+        )
         for first in starts[:1]
     ]
 
@@ -139,10 +145,10 @@ def totals(settled: Iterable[Quarter]) -> dict[str, tuple[str, object]]:
     rows = list(settled)
     up, down = (sum(row.wh for row in rows if sign * row.wh > 0) for sign in (1, -1))
     return {
-        "energy_mwh": ("Energy, upward less downward (MWh)", (up + down) / WH_PER_MWH),
-        "up_mwh": ("Upward (MWh)", up / WH_PER_MWH),
-        "down_mwh": ("Downward (MWh)", down / WH_PER_MWH),
-        "amount_eur": ("Paid to providers (EUR)", money(sum(row.cents for row in rows))),
+        "energy_mwh": (say("Energy, upward less downward (MWh)"), (up + down) / WH_PER_MWH),
+        "up_mwh": (say("Upward (MWh)"), up / WH_PER_MWH),
+        "down_mwh": (say("Downward (MWh)"), down / WH_PER_MWH),
+        "amount_eur": (say("Paid to providers (EUR)"), money(sum(row.cents for row in rows))),
     }
 
 
@@ -161,7 +167,7 @@ def settle(
     rows, figures = [quarter.as_row() for quarter in settled], totals(settled)
     checks, faults = activation_checks(listed, rules)
     if not listed:
-        checks = [replace(checks[0], status=Status.SKIPPED, message="The file holds none.")]
+        checks = [replace(checks[0], status=Status.SKIPPED, message=say("The file holds none."))]
     write_rows(rows, COLUMNS, out)
     return result(
         rules,
@@ -169,8 +175,11 @@ def settle(
         figures,
         ["ramps"],
         price_doubts(listed, rules),
-        title="Settlement of tertiary energy",
-        headline=f"The energy comes to {figures['amount_eur'][1]:,} EUR for the providers.",
+        title=say("Settlement of tertiary energy"),
+        headline=say(
+            "The energy comes to {amount_eur:,} EUR for the providers.",
+            amount_eur=figures["amount_eur"][1],
+        ),
         checks=tuple(checks),
-        tables=(faults, Table("quarters", "Quarter-hours", COLUMNS, tuple(rows))),
+        tables=(faults, Table("quarters", say("Quarter-hours"), COLUMNS, tuple(rows))),
     )

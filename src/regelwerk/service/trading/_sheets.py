@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from regelwerk.language import joined, say
 from regelwerk.market.sheets import Breach
 from regelwerk.results import InputError
 from regelwerk.service.base import RefusalError, Service, User
@@ -19,7 +20,7 @@ _MOST_MB = 20
 def sheet_on_disk(service: Service, user: User, id: int) -> Iterator[Path]:
     with service.store.read() as db:
         if stored(db, user, id).size > _MOST_MB * 10**6:
-            raise RefusalError(413, f"A sheet has {_MOST_MB} MB at most.")
+            raise RefusalError(413, say("A sheet has {most_mb} MB at most.", most_mb=_MOST_MB))
     with on_disk(service, user, [id]) as (path,):
         yield path
 
@@ -31,18 +32,30 @@ def notes(log: ReadLog, path: Path) -> list[str]:
 
 def check_size(rows: int) -> None:
     if not 0 < rows <= MOST_ROWS:
-        raise InputError(f"there are 1 to {MOST_ROWS:,} rows at a time, not {rows:,}")
+        raise InputError(
+            say(
+                "there are 1 to {most_rows:,} rows at a time, not {rows:,}",
+                most_rows=MOST_ROWS,
+                rows=rows,
+            )
+        )
 
 
 def check_one_provider(names: Iterable[str | None]) -> None:
     if len(set(names)) > 1:
-        raise InputError("the sheet names several providers, and all its bids would become yours")
+        raise InputError(
+            say("the sheet names several providers, and all its bids would become yours")
+        )
 
 
-def refuse(breaches: Sequence[Breach], place: str = "row") -> None:
-    lines = [
-        f"{place} {b.row}: {b.cause}{f' ({b.clause})' * bool(b.clause)}"
-        for b in sorted(breaches)[:20]
-    ]
-    if lines:
-        raise InputError("\n".join([*lines, "Nothing was stored."]))
+def refuse(breaches: Sequence[Breach], are_steps: bool = False) -> None:
+    def line(breach: Breach) -> str:
+        cause = breach.cause
+        if breach.clause:
+            cause = say("{cause} ({clause})", cause=cause, clause=breach.clause)
+        if are_steps:
+            return say("step {step}: {cause}", step=breach.row, cause=cause)
+        return say("row {row}: {cause}", row=breach.row, cause=cause)
+
+    if lines := list(map(line, sorted(breaches)[:20])):
+        raise InputError(joined([*lines, say("Nothing was stored.")], "\n"))

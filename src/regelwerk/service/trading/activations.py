@@ -7,6 +7,7 @@ from sqlalchemy import ColumnElement, Connection, Table, delete, func, insert, s
 
 from regelwerk.database.market import activations, afrr_energy
 from regelwerk.database.team import organisations
+from regelwerk.language import say
 from regelwerk.market.energy.activations import Activation, breaches_of, read_activations
 from regelwerk.market.energy.against_bids import against_the_bid
 from regelwerk.market.energy.book import Book
@@ -34,14 +35,17 @@ def _make_room(db: Connection, table: Table, quarters: list[int], may_replace: b
         db.execute(delete(table).where(within))
     elif first := db.scalar(select(func.min(table.c.start)).where(within)):
         raise conflict(
-            f"Something is recorded for {local_text(first, ZONE)} already. A sheet can replace all "
-            "from its first quarter-hour to its last. Nothing was changed."
+            say(
+                "Something is recorded for {first} already. A sheet can replace all from its "
+                "first quarter-hour to its last. Nothing was changed.",
+                first=local_text(first, ZONE),
+            )
         )
 
 
 def _check_length(quarters: list[int]) -> None:
     if timedelta(milliseconds=max(quarters) - min(quarters)) >= _LONGEST:
-        raise InputError(f"a sheet covers less than {_LONGEST.days} days")
+        raise InputError(say("a sheet covers less than {days} days", days=_LONGEST.days))
 
 
 def _faults(listed: list[Activation], book: Book) -> list[Breach]:
@@ -53,7 +57,7 @@ def _faults(listed: list[Activation], book: Book) -> list[Breach]:
             found += against_the_bid(own, book, CH_MARKET)
             book.record(own)
         else:
-            cause = f"no bid {quoted(own.bid)} is binding at that time"
+            cause = say("no bid {bid} is binding at that time", bid=quoted(own.bid))
             found.append(Breach(own.row, own.id, "", cause))
     return found
 
@@ -71,7 +75,7 @@ def record(service: Service, user: User, file: int, may_replace: bool) -> Record
         take_turn(db, user.organisation)
         known = set(db.scalars(select(organisations.c.name)))
         if stranger := next((a for a in listed if a.provider not in known), None):
-            cause = f"no organisation is called {quoted(stranger.provider)}"
+            cause = say("no organisation is called {provider}", provider=quoted(stranger.provider))
             raise InputError(cause, None, stranger.row, "provider")
         _make_room(db, activations, quarters, may_replace)
         db.execute(
@@ -87,7 +91,13 @@ def record(service: Service, user: User, file: int, may_replace: bool) -> Record
             ],
         )
         action = "replaced activations" if may_replace else "recorded activations"
-        service.log(db, user, action, f"{len(listed)} from {path.name}", is_private=False)
+        service.log(
+            db,
+            user,
+            action,
+            f"{len(listed)} from {path.name}",
+            is_private=False,
+        )
     return {"activations": len(listed), "warnings": notes(log, path)}
 
 
@@ -97,11 +107,11 @@ def record_signal(service: Service, user: User, file: int, may_replace: bool) ->
     with sheet_on_disk(service, user, file) as path:
         signal = read_signal(path, ReadOptions(), log := ReadLog())
     if not (quarters := signal.frame["quarter"].unique().to_list()):
-        raise InputError("the signal has no value", path.name)
+        raise InputError(say("the signal has no value"), path.name)
     _check_length(quarters)
     start, end = instant(min(quarters)), instant(max(quarters) + QUARTER_MS)
     if instant(max(quarters)) > service.clock():
-        raise InputError("the signal reaches into the future", path.name)
+        raise InputError(say("the signal reaches into the future"), path.name)
     with service.store.read() as db:
         won = awards_within(db, None, start, end)
     split = Split(signal, binding(service, start, end), won, CH_MARKET)
@@ -115,7 +125,13 @@ def record_signal(service: Service, user: User, file: int, may_replace: bool) ->
         action = "replaced the aFRR signal" if may_replace else "recorded the aFRR signal"
         service.log(db, user, action, path.name, is_private=False)
     doubts = [
-        f"{check.title}: {check.value:g} {check.unit}. {check.message}"
+        say(
+            "{title}: {value:g} {unit}. {message}",
+            title=check.title,
+            value=check.value,
+            unit=check.unit,
+            message=check.message,
+        )
         for check in split.checks()
         if check.status is not Status.PASS
     ]

@@ -8,6 +8,7 @@ import polars as pl
 from sqlalchemy import Connection, Row, case, func, insert, select, update
 
 from regelwerk.database.market import VOLUMES, awards, bids, tenders
+from regelwerk.language import say
 from regelwerk.market.capacity.bids import judged, read_steps
 from regelwerk.market.money import money
 from regelwerk.results import InputError
@@ -39,15 +40,15 @@ from regelwerk.timegrid import local_day, local_text
 Steps = list[dict[str, Any]]
 
 
-def _checked(sheet: Register, place: str) -> dict[str, Steps]:
+def _checked(sheet: Register, are_steps: bool = False) -> dict[str, Steps]:
     """Whatever the sheet says of the provider and the time is ours to say."""
     sheet.frame = sheet.frame.with_columns(
         pl.lit(None, STEP_TYPES[key]).alias(key) for key in ("provider", "received")
     )
     offered, by_bid = judged(sheet, CH_MARKET, None), dict[str, Steps]()
-    refuse(offered.breaches, place)
+    refuse(offered.breaches, are_steps)
     for bid, product, mw, cents in offered.frame.select("bid", "product", "mw", "cents").rows():
-        by_bid.setdefault(tidy_name(bid, "a bid's name"), []).append(
+        by_bid.setdefault(tidy_name(bid, say("a bid's name")), []).append(
             {"product": product, "mw": mw, "cents": cents}
         )
     return by_bid
@@ -59,7 +60,7 @@ def place(
     user.must_be("provider")
     rows = [(reference, None, None, step["product"], step["mw"], step["price"]) for step in steps]
     frame = pl.DataFrame(rows, STEP_TYPES, orient="row").with_row_index(ROW, 1)
-    return _store(service, user, tender, _checked(Register("", frame), "step"))
+    return _store(service, user, tender, _checked(Register("", frame), are_steps=True))
 
 
 def upload(service: Service, user: User, tender: int, file: int) -> Record:
@@ -69,7 +70,7 @@ def upload(service: Service, user: User, tender: int, file: int) -> Record:
         sheet.refuse_faults()
         check_size(len(sheet.frame))
         check_one_provider(sheet.frame["provider"])
-        offered = _checked(sheet, "row")
+        offered = _checked(sheet)
     return {"received_at": _store(service, user, tender, offered), "warnings": notes(log, path)}
 
 
@@ -80,7 +81,10 @@ def _at_the_gate(
     tender = held(db, id, is_shared=True)
     if not is_open(tender, now := service.clock()):
         raise conflict(
-            f"The tender closed at {local_text(tender.closes_at, ZONE)}. Nothing was changed."
+            say(
+                "The tender closed at {closes_at}. Nothing was changed.",
+                closes_at=local_text(tender.closes_at, ZONE),
+            )
         )
     return tender, now
 
@@ -90,7 +94,7 @@ def _end(db: Connection, user: User, tender: Row[Any], names: list[str], now: da
     own = own.where(bids.c.reference.in_(names)).values(ended_at=now)
     ended = db.execute(own.returning(bids.c.reference, bids.c.round)).all()
     if frozen := [bid.reference for bid in ended if bid.round != tender.round]:
-        raise conflict(f"The bid {frozen[0]} is of the first round, and frozen.")
+        raise conflict(say("The bid {frozen} is of the first round, and frozen.", frozen=frozen[0]))
     return bool(ended)
 
 
@@ -108,15 +112,17 @@ def _store(service: Service, user: User, id: int, offered: Mapping[str, Steps]) 
     with service.store.write() as db:
         tender, now = _at_the_gate(service, db, user, id)
         if idle := [p for p in products if not {p, f"total{p[-1]}"} & set(tender.demand)]:
-            raise InputError(f"this tender is not for {min(idle)}")
+            raise InputError(say("this tender is not for {idle}", idle=min(idle)))
         _end(db, user, tender, list(offered), now)
         common = {"organisation": user.organisation, "round": tender.round, "received_at": now}
         db.execute(insert(bids), [row | common | {"tender": id} for row in rows])
         bound, room = commitments(db, user.organisation, tender, now)
         if over := next((own for own in exceeded(bound, room) if products & set(own)), None):
             raise conflict(
-                f"Your bids and awards for this period would bind {excess_text(over, bound, room)}"
-                ". Nothing was changed."
+                say(
+                    "Your bids and awards for this period would bind {over}. Nothing was changed.",
+                    over=excess_text(over, bound, room),
+                )
             )
         service.log(db, user, "bid", f"tender {id}: {', '.join(offered)}")
     return now

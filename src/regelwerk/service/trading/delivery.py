@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Row, select
 
 from regelwerk import market
 from regelwerk.database.market import activations, afrr_energy, awards, bids, tenders
+from regelwerk.language import say
 from regelwerk.market.capacity.awards import Award
 from regelwerk.market.energy.activations import Activation
 from regelwerk.market.money import money
@@ -93,7 +94,7 @@ def statement(service: Service, user: User, first: date, last: date) -> Result |
         amounts.figures,
         ["ramps"] * bool(called),
         price_doubts(called, CH_MARKET),
-        title=f"Statement for {name}",
+        title=say("Statement for {name}", name=name),
         headline=amounts.headline,
         checks=(PAID_AS_BID, *(activation_checks(called, CH_MARKET)[0] if called else ())),
         tables=(amounts.totals, amounts.lines),

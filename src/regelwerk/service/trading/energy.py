@@ -12,6 +12,7 @@ from sqlalchemy import Connection, insert, select, update
 
 from regelwerk.database.market import energy_bids
 from regelwerk.database.team import organisations
+from regelwerk.language import say
 from regelwerk.market.energy.bid_rules import breaches_of
 from regelwerk.market.energy.bids import EnergyBid, read_energy_bids
 from regelwerk.market.energy.products import gate_ms
@@ -46,7 +47,12 @@ _LONGEST_DAYS = 62
 
 def span(first: date, last: date) -> tuple[datetime, datetime]:
     if not (0 <= (last - first).days < _LONGEST_DAYS and 2000 < first.year < 2999):
-        raise InputError(f"the last day is the first, or less than {_LONGEST_DAYS} days after it")
+        raise InputError(
+            say(
+                "the last day is the first, or less than {longest_days} days after it",
+                longest_days=_LONGEST_DAYS,
+            )
+        )
     return midnight(first, ZONE), midnight(last + timedelta(days=1), ZONE)
 
 
@@ -125,7 +131,7 @@ def _read(data: Data, log: ReadLog) -> list[EnergyBid]:
     check_size(len(read))
     check_one_provider(bid.provider for bid in read)
     for bid in read:
-        tidy_name(bid.id, "a bid's name")
+        tidy_name(bid.id, say("a bid's name"))
     return read
 
 
@@ -165,7 +171,10 @@ def _change(service: Service, user: User, added: list[EnergyBid], gone: list[str
             bid for bid in ended if gate_ms(bid.product, bid.start_ms, CH_MARKET) < epoch_ms(now)
         ]:
             raise conflict(
-                f"The bid {fixed[0].id} is binding, and its name stays taken. Nothing was changed."
+                say(
+                    "The bid {id} is binding, and its name stays taken. Nothing was changed.",
+                    id=fixed[0].id,
+                )
             )
         added = [
             replace(bid, provider=user.organisation, received_ms=epoch_ms(now)) for bid in added
@@ -179,8 +188,11 @@ def _change(service: Service, user: User, added: list[EnergyBid], gone: list[str
         refuse([breach for breach in breaches if breach.row])
         if breaches:
             raise conflict(
-                f"That would break the bid {breaches[0].subject}: {breaches[0].cause}. Nothing was "
-                "changed."
+                say(
+                    "That would break the bid {subject}: {cause}. Nothing was changed.",
+                    subject=breaches[0].subject,
+                    cause=breaches[0].cause,
+                )
             )
         _within_prequalification(db, user, near, added)
         if added:
@@ -235,6 +247,9 @@ def _within_prequalification(
         bound, products = bound_by(offered[start]), set(map(capacity_product, new))
         if over := next((own for own in exceeded(bound, rooms[day]) if products & set(own)), None):
             raise conflict(
-                f"At {local_text(instant(start), ZONE)} your bids would come to "
-                f"{excess_text(over, bound, rooms[day])}. Nothing was changed."
+                say(
+                    "At {start} your bids would come to {over}. Nothing was changed.",
+                    start=local_text(instant(start), ZONE),
+                    over=excess_text(over, bound, rooms[day]),
+                )
             )

@@ -12,6 +12,7 @@ from sqlalchemy import Connection, Row, func, insert, select, update
 
 from regelwerk import market
 from regelwerk.database.market import VOLUMES, awards, bids, tenders
+from regelwerk.language import say
 from regelwerk.market.capacity.calendar import period
 from regelwerk.market.capacity.demand import needs_of
 from regelwerk.market.capacity.steps import NEEDS
@@ -64,10 +65,10 @@ def _closing(demand: Mapping[str, int], closes_at: datetime) -> Record:
 
 def _refuse_if_over(tender: Row[Any], now: datetime) -> None:
     if tender.state == "cleared":
-        raise conflict("The tender is cleared already.")
+        raise conflict(say("The tender is cleared already."))
     if _state(tender, now) == "lapsed":
         when = local_text(tender.lapses_at, ZONE)
-        raise conflict(f"The bids ceased to bind at {when}. Open a new tender.")
+        raise conflict(say("The bids ceased to bind at {when}. Open a new tender.", when=when))
 
 
 def list_tenders(service: Service, before: int | None = None) -> list[Record]:
@@ -100,7 +101,7 @@ def publication(service: Service, id: int) -> str:
 
 def _closure(service: Service, closes_at: datetime, start: datetime) -> datetime:
     if not service.clock() < (closes_at := aware(closes_at, ZONE)) <= start:
-        raise InputError("a tender closes in the future, and before its delivery starts")
+        raise InputError(say("a tender closes in the future, and before its delivery starts"))
     return closes_at
 
 
@@ -113,7 +114,7 @@ def open_tender(
         {need: int(mw) for need, mw in zip(NEEDS, needs_of(demand), strict=True) if mw},
     )
     if not needs:
-        raise InputError("name a demand above zero")
+        raise InputError(say("name a demand above zero"))
     own = {
         "period": delivery.name,
         "start": delivery.start,
@@ -136,7 +137,7 @@ def close(service: Service, user: User, id: int) -> None:
     user.must_be("operator")
     with service.store.write() as db:
         if (tender := held(db, id)).state != "open":
-            raise conflict("The tender is closed already.")
+            raise conflict(say("The tender is closed already."))
         db.execute(
             update(tenders)
             .filter_by(id=id)
@@ -151,7 +152,9 @@ def second_round(service: Service, user: User, id: int, closes_at: datetime) -> 
     user.must_be("operator")
     with service.store.write() as db:
         if (tender := held(db, id)).state != "deficit" or tender.round != 1:
-            raise conflict("A second round follows a daily tender's first, if that has a deficit.")
+            raise conflict(
+                say("A second round follows a daily tender's first, if that has a deficit.")
+            )
         _refuse_if_over(tender, service.clock())
         db.execute(
             update(tenders)
@@ -178,7 +181,7 @@ def clear(
     with service.store.write() as db:
         _refuse_if_over(tender := held(db, id), service.clock())
         if is_open(tender, service.clock()):
-            raise conflict("The tender is still open.")
+            raise conflict(say("The tender is still open."))
         if tender.state == "open":
             db.execute(update(tenders).filter_by(id=id).values(state="closed"))
         standing = db.execute(select(bids).filter_by(tender=id, ended_at=None)).all()
@@ -216,10 +219,10 @@ def clear(
     with service.store.write() as db:
         _refuse_if_over(fresh := held(db, id), service.clock())
         if fresh.round != tender.round:
-            raise conflict("A second round has begun.")
+            raise conflict(say("A second round has begun."))
         left = select(func.count()).select_from(bids).filter_by(tender=id, ended_at=None)
         if db.scalar(left) != len(standing):
-            raise conflict("A certificate has just ended, and bids with it. Clear it again.")
+            raise conflict(say("A certificate has just ended, and bids with it. Clear it again."))
         values = (
             {"state": "deficit"} if is_short else {"state": "cleared", "publication": published}
         )

@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from regelwerk.language import say
 from regelwerk.market.capacity.steps import Ints, Steps
 from regelwerk.results import InputError
 
@@ -88,7 +89,7 @@ class Table:
     def _add(self, first: int, useful: list[int], left_out: complex) -> NDArray[np.uint8]:
         if self.best.size * len(self._choices) > _MOST_CELLS:
             raise InputError(
-                "so many bids tie for so large a demand that the tender is past the limit"
+                say("so many bids tie for so large a demand that the tender is past the limit")
             )
         old, new = self.best, self.best + left_out
         for step in useful:

@@ -1,5 +1,6 @@
 """An activation request as a table of activations."""
 
+from regelwerk.language import say
 from regelwerk.market.energy.activations import PRICES
 from regelwerk.market.energy.products import BY_NAME, end_ms, sign_of
 from regelwerk.market.entsoe.reading._rows import (
@@ -29,14 +30,18 @@ def _product(document: Document, series: Node, noted: str | None, mode: str) -> 
     sign, business = codes.SIGNS[series["flowDirection.direction"]], series["businessType"]
     if noted is not None:
         if noted not in BY_NAME or sign_of(noted) != sign:
-            raise document.error(series, f"{quoted(noted)} is no product of the order's direction")
+            raise document.error(
+                series, say("{noted} is no product of the order's direction", noted=quoted(noted))
+            )
         return noted
     families = {
         codes.RESERVE_BUSINESS[codes.MFRR]: "mFRR_da" if mode == "direct" else "mFRR_sa",
         codes.RESERVE_BUSINESS[codes.RR]: "RR",
     }
     if business not in families:
-        raise document.error(series, f"no tertiary product fits the business type {business}")
+        raise document.error(
+            series, say("no tertiary product fits the business type {business}", business=business)
+        )
     return families[business] + ("+" if sign > 0 else "-")
 
 
@@ -46,7 +51,9 @@ def _row(document: Document, series: Node) -> Row:
     if mode == "direct" and end_ms(mode, epoch_ms(start), 15) == epoch_ms(end):
         minutes = 15
     elif end_ms(mode, epoch_ms(start), minutes) != epoch_ms(end):
-        cause = "in the table, a direct activation lasts 15 minutes and on to the next quarter-hour"
+        cause = say(
+            "in the table, a direct activation lasts 15 minutes and on to the next quarter-hour"
+        )
         raise document.error(series, cause)
     order = document.root.get("order_MarketDocument.mRID") or document.mrid
     ordered = notes.get("ordered") if "activation" in notes else document.root["createdDateTime"]
@@ -69,7 +76,9 @@ def activation_sheet(request: Document) -> Sheet:
     rows, notes = [_row(request, series) for series in request.series], []
     if any(row["platform"] is None for row in rows):
         notes.append(
-            "an order names no Swiss product, platform or price. The standard product was taken; "
-            "fill in the others before settling."
+            say(
+                "an order names no Swiss product, platform or price. The standard product was "
+                "taken; fill in the others before settling."
+            )
         )
     return Sheet("activations", rows, [*notes, *left_behind(request, _TAKEN, NOTED)])

@@ -3,6 +3,7 @@
 import re
 from datetime import datetime, timedelta
 
+from regelwerk.language import say
 from regelwerk.market.capacity.calendar import periods_holding
 from regelwerk.market.energy.products import BY_NAME
 from regelwerk.market.entsoe.reading._rows import (
@@ -63,11 +64,13 @@ class _Bids:
 
     def _need(self, series: Node, is_met: object, cause: str) -> None:
         if not is_met:
-            raise self._document.error(series, f"{quoted(series['mRID'])}: {cause}")
+            raise self._document.error(
+                series, say("{id}: {cause}", id=quoted(series["mRID"]), cause=cause)
+            )
 
     def _symbol(self, series: Node) -> str:
         sign = codes.SIGNS.get(series["flowDirection.direction"])
-        self._need(series, sign, "a bid is either upward or downward")
+        self._need(series, sign, say("a bid is either upward or downward"))
         return "+" if sign == 1 else "-"
 
     def _origin(self, series: Node) -> Row:
@@ -80,9 +83,11 @@ class _Bids:
         }
 
     def _mw(self, series: Node, point: Node, name: str) -> float | None:
-        self._need(series, series[f"quantity_{self._unit}"] == codes.MEGAWATT, "it is not in MW")
+        self._need(
+            series, series[f"quantity_{self._unit}"] == codes.MEGAWATT, say("it is not in MW")
+        )
         mw = exact(self._document, point, point.get(name), 3)
-        self._need(series, mw is None or mw >= 0, "a quantity has no sign")
+        self._need(series, mw is None or mw >= 0, say("a quantity has no sign"))
         return None if mw is None else float(mw)
 
     def _price(self, series: Node, point: Node, is_energy: bool) -> Row:
@@ -93,7 +98,16 @@ class _Bids:
         )
         given = series.get("currency_Unit.name"), series.get(f"{of}_{self._unit}") or unit
         is_met = point.get(name) and given == (currency, unit)
-        self._need(series, is_met, f"the sheet needs {name} in {currency}/{unit}")
+        self._need(
+            series,
+            is_met,
+            say(
+                "the sheet needs {name} in {currency}/{unit}",
+                name=name,
+                currency=currency,
+                unit=unit,
+            ),
+        )
         return {"price": exact(self._document, point, point.get(name), 2)}
 
     def _product(self, series: Node) -> str:
@@ -102,21 +116,31 @@ class _Bids:
             family = _PROCESS_FAMILIES.get(self._process or "") or _MFRR_FAMILIES.get(
                 series.get(_MARKET_PRODUCT) or ""
             )
-            self._need(series, family, "no Swiss product fits its process and product type")
-            self.notes["auction.mRID names no Swiss product; the standard one was taken."] = None
+            self._need(series, family, say("no Swiss product fits its process and product type"))
+            self.notes[say("auction.mRID names no Swiss product; the standard one was taken.")] = (
+                None
+            )
         product, symbol = _FAMILIES[family or ""], self._symbol(series)
-        self._need(series, symbol in product.signs, f"{family} has no such direction")
+        self._need(
+            series, symbol in product.signs, say("{family} has no such direction", family=family)
+        )
         return product.name(symbol)
 
     def _conditions(self, series: Node) -> Row:
         status, parts = series.get("status", "value"), []
-        self._need(series, status in _AVAILABLE, f"the sheet cannot hold the status {status}")
+        self._need(
+            series,
+            status in _AVAILABLE,
+            say("the sheet cannot hold the status {status}", status=status),
+        )
         for link in series.all("Linked_BidTimeSeries"):
             code, other = link.get("status", "value") or "none", link["mRID"]
             name = _CONDITIONS.get((code, _AVAILABLE[status]))
             is_met = name and status != codes.UNAVAILABLE
-            self._need(series, is_met, f"the condition {code} does not go with its status")
-            self._need(series, not re.search("[;,|]", other), "a linked id holds one of ; , |")
+            self._need(
+                series, is_met, say("the condition {code} does not go with its status", code=code)
+            )
+            self._need(series, not re.search("[;,|]", other), say("a linked id holds one of ; , |"))
             parts.append(f"{other}:{name}")
         return {"available": _AVAILABLE[status], "conditions": "; ".join(parts) or None}
 
@@ -124,13 +148,15 @@ class _Bids:
         if (id := series.get(GROUP_ELEMENTS["linked"])) is None:
             return None
         if len(chain := self._chains[id]) == 1:
-            self.notes["a technical link leads to no bid in this document, and was left out."] = (
-                None
-            )
+            self.notes[
+                say("a technical link leads to no bid in this document, and was left out.")
+            ] = None
         earlier = chain.get(start - timedelta(minutes=15), [])
         if (noted := codes.notes_of(series).get("technical_link")) in earlier:
             return noted
-        self._need(series, len(earlier) < 2, "the sheet holds a technical link to one bid only")
+        self._need(
+            series, len(earlier) < 2, say("the sheet holds a technical link to one bid only")
+        )
         return earlier[0] if earlier else None
 
     def energy(self, series: Node) -> Row:
@@ -141,7 +167,7 @@ class _Bids:
             groups["linked"] if is_rr else None,
             series.get("inclusiveBidsIdentification"),
         )
-        self._need(series, not (linked and inclusive), "the sheet holds one linked group only")
+        self._need(series, not (linked and inclusive), say("the sheet holds one linked group only"))
         return {
             "bid": series["mRID"],
             **self._origin(series),
@@ -161,12 +187,12 @@ class _Bids:
     def capacity(self, series: Node) -> Row:
         point, start, end = sole_point(self._document, series)
         tenders = [p.name for p in periods_holding(start) if (p.start, p.end) == (start, end)]
-        self._need(series, tenders, "its period is no tender's")
+        self._need(series, tenders, say("its period is no tender's"))
         span = self._document.root.span(self._document.kind.period)
-        self._need(series, span == (start, end), "a capacity sheet is for one tender")
+        self._need(series, span == (start, end), say("a capacity sheet is for one tender"))
         is_plain = series.get("status", "value") in (None, codes.AVAILABLE)
         is_met = is_plain and series["divisible"] == codes.NO
-        self._need(series, is_met, "a capacity bid is available and indivisible")
+        self._need(series, is_met, say("a capacity bid is available and indivisible"))
         return {
             "bid": series.get(GROUP_ELEMENTS["exclusive"]) or series["mRID"],
             **self._origin(series),
@@ -180,12 +206,19 @@ class _Bids:
 def bid_sheet(document: Document) -> Sheet:
     """An InputError, if a bid would mean something else in the sheet."""
     if (type := document.root["type"]) not in (codes.TENDER, "A24"):
-        raise document.error(document.root, f"a document of type {type} is no provider's offer")
+        raise document.error(
+            document.root, say("a document of type {type} is no provider's offer", type=type)
+        )
     bids, listed = _Bids(document), document.series
     is_capacity = all(series.get("auction.mRID") in CAPACITY_PROCESSES for series in listed)
     rows = [bids.capacity(series) if is_capacity else bids.energy(series) for series in listed]
     taken = {*_TAKEN, "price.amount"} if is_capacity else _TAKEN_FOR_ENERGY
     left = left_behind(document, taken, ("provider", "received", "technical_link"))
     if areas := {series["connecting_Domain.mRID"] for series in listed} - {codes.SWISS_AREA}:
-        left.append(f"the table does not show that bids are in the area {quoted(min(areas))}.")
+        left.append(
+            say(
+                "the table does not show that bids are in the area {areas}.",
+                areas=quoted(min(areas)),
+            )
+        )
     return Sheet("bids", rows, [*bids.notes, *left])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
+from regelwerk.language import say
 from regelwerk.market.entsoe.schema import _codes as codes
 from regelwerk.market.entsoe.schema._layouts import ACTIVATION
 from regelwerk.market.entsoe.schema._model import Document, Node
@@ -28,15 +29,17 @@ def is_request(document: Document) -> bool:
 
 def _doubts(series: Node) -> Iterator[str]:
     if (status := series["marketObjectStatus.status"]) != codes.ORDERED:
-        yield f"an order has the status {codes.ORDERED}, not {status}"
+        yield say(
+            "an order has the status {ordered}, not {status}", ordered=codes.ORDERED, status=status
+        )
     if (unit := series["measurement_Unit.name"]) != codes.MEGAWATT:
-        yield f"an order is in {codes.MEGAWATT}, not {unit}"
+        yield say("an order is in {megawatt}, not {unit}", megawatt=codes.MEGAWATT, unit=unit)
     if series["flowDirection.direction"] not in codes.SIGNS:
-        yield "an order is either upward or downward"
+        yield say("an order is either upward or downward")
     if not series.all("Period"):
-        yield "the order has no period"
+        yield say("the order has no period")
     if any(Decimal(point.node["quantity"]) < 0 for point in points(series)):
-        yield "an order's quantity has no sign"
+        yield say("an order's quantity has no sign")
 
 
 def all_flaws(document: Document) -> list[Flaw]:
@@ -55,7 +58,7 @@ def refuse_flaws(document: Document) -> None:
 def orders(document: Document) -> list[Order]:
     """One for each point. Any other document, or one with a fault, is an InputError."""
     if not is_request(document):
-        raise document.error(document.root, "this is no activation request of type A39 or A40")
+        raise document.error(document.root, say("this is no activation request of type A39 or A40"))
     refuse_flaws(document)
     is_direct = document.root["type"] == codes.REQUESTS["direct"]
     return [

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 
+from regelwerk.language import say, say_count, sentences
 from regelwerk.market.entsoe._files import check_xml_targets, load, save
-from regelwerk.market.entsoe._outcome import counted, files_table, outcome
+from regelwerk.market.entsoe._outcome import files_table, outcome
 from regelwerk.market.entsoe.reading._activation_sheet import activation_sheet
 from regelwerk.market.entsoe.reading._bid_sheet import bid_sheet
 from regelwerk.market.entsoe.reading._describe import (
@@ -29,6 +30,13 @@ from regelwerk.results.output import check_target
 from regelwerk.tables.fields import FilePath, ReadLog, quoted
 from regelwerk.tables.write import TABLE_SUFFIXES
 
+_TITLES = {
+    "bids": say("Bids"),
+    "activations": say("Activations"),
+    "points": say("Points"),
+    "reasons": say("Reasons"),
+}
+
 
 def _is_bid(document: Document) -> bool:
     return document.kind in RESERVE_BIDS.values()
@@ -48,9 +56,12 @@ def _sheet(document: Document) -> Sheet:
 def _market_rules(document: Document) -> list[Check]:
     if not (_is_bid(document) or is_request(document)):
         return []
-    command = "bids check" if _is_bid(document) else "settle"
-    message = f"`market {command}` judges the table that `market document read --out` writes."
-    return [not_assessed("rules", "Swiss market rules", "CH-aFRR; CH-mFRR", message)]
+    command = "market bids check" if _is_bid(document) else "market settle"
+    message = say(
+        "`{command}` judges the table that `market document read --out` writes.",
+        command=command,
+    )
+    return [not_assessed("rules", say("Swiss market rules"), "CH-aFRR; CH-mFRR", message)]
 
 
 def read_document(file: FilePath, *, out: FilePath | None = None) -> Result:
@@ -68,12 +79,23 @@ def read_document(file: FilePath, *, out: FilePath | None = None) -> Result:
     except InputError as error:
         if out is not None and not is_xml:
             raise
-        note = f"only the points are shown, because of line {error.row}: {error.cause}."
+        note = say(
+            "only the points are shown, because of line {row}: {cause}.",
+            row=error.row,
+            cause=error.cause,
+        )
         sheet = Sheet("points", point_rows(document), [note])
     if out is not None and is_xml:
         save({Path(out): document})
         if document.remarks:
-            log.note(document.name, f"{counted(document.remarks, 'comment')} stayed behind.")
+            log.note(
+                document.name,
+                say_count(
+                    "1 comment stayed behind.",
+                    "{count:,} comments stayed behind.",
+                    document.remarks,
+                ),
+            )
     elif out is not None:
         if not sheet.rows:
             raise document.error(document.root, "the document holds nothing for a table")
@@ -86,11 +108,13 @@ def read_document(file: FilePath, *, out: FilePath | None = None) -> Result:
     return outcome(
         log,
         figures_of(document),
-        title=f"{document.kind.title} document",
-        headline=f"From {document.sender} to {document.receiver}. "
-        + (content or f"It holds {len(document.series):,} series."),
+        title=say("{title} document", title=document.kind.title),
+        headline=sentences(
+            say("From {sender} to {receiver}.", sender=document.sender, receiver=document.receiver),
+            content or say("It holds {count:,} series.", count=len(document.series)),
+        ),
         checks=(*answer, *soundness(document), *_market_rules(document)),
-        tables=(flaws_table(document), *(titled(k, k.capitalize(), v) for k, v in shown.items())),
+        tables=(flaws_table(document), *(titled(k, _TITLES[k], v) for k, v in shown.items())),
     )
 
 
@@ -113,28 +137,30 @@ def acknowledge_document(
     log, reject_series, unavailable = ReadLog(), reject_series or {}, unavailable or {}
     document = load(file, log)
     if unknown := {*reject_series, *unavailable} - {own["mRID"] for own in document.series}:
-        raise InputError(f"no series has the mRID {quoted(min(unknown))}", document.name)
+        raise InputError(
+            say("no series has the mRID {unknown}", unknown=quoted(min(unknown))), document.name
+        )
     if response is not None and not is_request(document):
-        raise InputError("only an activation request gets a response", document.name)
+        raise InputError(say("only an activation request gets a response"), document.name)
     if response is not None and Path(response).resolve() == Path(out).resolve():
-        raise InputError("two outputs have the same name")
+        raise InputError(say("two outputs have the same name"))
     if unavailable and response is None:
-        raise InputError("--unavailable goes into the response; name its file with --response")
+        raise InputError(say("--unavailable goes into the response; name its file with --response"))
     written = {Path(out): acknowledging(document, now, reject, reject_series)}
     (verdict,) = checks = answer_checks(written[Path(out)])
     if response is not None and verdict.status is Status.PASS:
         written[Path(response)] = responding(document, now, unavailable)
         checks += answer_checks(written[Path(response)])
     elif response is not None:
-        log.note(document.name, "a rejected order gets no response.")
+        log.note(document.name, say("a rejected order gets no response."))
     save(written)
     given = (row for answer in written.values() for row in reason_rows(answer.root))
     reasons = [row for row in given if row["text"]]
     return outcome(
         log,
         figures_of(document),
-        title="Acknowledgement",
+        title=say("Acknowledgement"),
         headline=verdict.message,
         checks=(*checks, *soundness(document), *_market_rules(document)),
-        tables=(titled("reasons", "Reasons", reasons), files_table(written)),
+        tables=(titled("reasons", say("Reasons"), reasons), files_table(written)),
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
 
+from regelwerk.language import joined, say
 from regelwerk.market.entsoe.schema import _codes as codes
 from regelwerk.market.entsoe.schema._model import Document, Node
 from regelwerk.market.entsoe.schema._points import points
@@ -25,7 +26,7 @@ def sole_point(document: Document, series: Node) -> tuple[Node, datetime, dateti
     (node, start, end), *others = points(series)
     if others or start is None or end is None:
         raise document.error(
-            series, f"{quoted(series['mRID'])} has several points, and a row has one"
+            series, say("{id} has several points, and a row has one", id=quoted(series["mRID"]))
         )
     return node, start, end
 
@@ -42,7 +43,14 @@ def exact(document: Document, node: Node, text: str | None, decimals: int) -> De
             return kept
     except ArithmeticError:
         pass
-    raise document.error(node, f"{quoted(text)} is no number of at most {decimals} decimals")
+    raise document.error(
+        node,
+        say(
+            "{text} is no number of at most {decimals} decimals",
+            text=quoted(text),
+            decimals=decimals,
+        ),
+    )
 
 
 def noted_time(document: Document, node: Node, text: str | None) -> datetime | None:
@@ -53,7 +61,7 @@ def noted_time(document: Document, node: Node, text: str | None) -> datetime | N
             return moment.astimezone(UTC)
     except (ValueError, OverflowError):
         pass
-    raise document.error(node, f"{quoted(text)} is no time with an offset")
+    raise document.error(node, say("{text} is no time with an offset", text=quoted(text)))
 
 
 def left_behind(document: Document, taken: Collection[str], keys: Collection[str]) -> list[str]:
@@ -64,4 +72,6 @@ def left_behind(document: Document, taken: Collection[str], keys: Collection[str
         for node in (*series.children, *(n for p in points(series) for n in p.node.children))
         if node.name not in taken and (node.name != "Reason" or codes.note_in(node)[0] not in keys)
     }
-    return [f"the table has no column for {', '.join(sorted(names))}."] if names else []
+    return (
+        [say("the table has no column for {names}.", names=joined(sorted(names)))] if names else []
+    )

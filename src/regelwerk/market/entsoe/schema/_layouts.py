@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from regelwerk.language import say
 from regelwerk.market.entsoe.schema import _values as v
 
 
@@ -126,7 +127,7 @@ def _reserve_bid(version: str, unit: str, more: _Elements) -> Kind:
         "Bid_TimeSeries*": Layout(series),
     }
     return Kind(
-        "Reserve bid",
+        say("Reserve bid"),
         "ReserveBid_MarketDocument",
         f"7:reservebiddocument:{version.replace('.', ':')}",
         Layout(document),
@@ -161,7 +162,7 @@ def _activation() -> Kind:
         "TimeSeries*": Layout(series),
     }
     return Kind(
-        "Activation",
+        say("Activation"),
         "Activation_MarketDocument",
         "7:activationdocument:6:2",
         Layout(document),
@@ -190,7 +191,7 @@ def _acknowledgement() -> Kind:
         "InError_Period*": in_error,
     }
     root, urn = "Acknowledgement_MarketDocument", "1:acknowledgementdocument:8:1"
-    return Kind("Acknowledgement", root, urn, Layout(document))
+    return Kind(say("Acknowledgement"), root, urn, Layout(document))
 
 
 def _schedule() -> Kind:
@@ -224,7 +225,7 @@ def _schedule() -> Kind:
         "TimeSeries*": Layout(series),
     }
     return Kind(
-        "Schedule",
+        say("Schedule"),
         "Schedule_MarketDocument",
         "2:scheduledocument:5:2",
         Layout(document),
@@ -276,7 +277,7 @@ def _planned() -> Kind:
         "UnavailableReserves_TimeSeries*": Layout(unavailable),
     }
     return Kind(
-        "Planned resource schedule",
+        say("Planned resource schedule"),
         "PlannedResourceSchedule_MarketDocument",
         "7:plannedresourcescheduledocument:6:3",
         Layout(document),

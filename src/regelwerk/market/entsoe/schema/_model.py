@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple
 
+from regelwerk.language import joined, say
 from regelwerk.market.entsoe.schema._layouts import Kind, Layout
 from regelwerk.results import InputError
 
@@ -13,8 +14,9 @@ class DocumentError(InputError):
     """Its `row` is a line of the XML."""
 
     def __str__(self) -> str:
-        place = ", ".join(filter(None, (self.file, f"line {self.row}" if self.row else "")))
-        return f"{place}: {self.cause}" if place else self.cause
+        line = say("line {line}", line=str(self.row)) if self.row else None
+        place = joined(filter(None, (self.file, line)))
+        return joined([place, self.cause], ": ") if place else self.cause
 
 
 class Coded(NamedTuple):

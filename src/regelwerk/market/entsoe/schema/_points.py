@@ -6,6 +6,7 @@ from datetime import datetime
 from itertools import pairwise
 from typing import NamedTuple
 
+from regelwerk.language import say
 from regelwerk.market.entsoe.schema import _codes as codes
 from regelwerk.market.entsoe.schema._model import Document, Node
 from regelwerk.market.entsoe.schema._values import length_of
@@ -38,15 +39,21 @@ def _positions(period: Node) -> list[int]:
 def _period_fault(period: Node, curve: str | None) -> tuple[str, str] | None:
     (start, end), step = period.span("timeInterval"), length_of(period["resolution"])
     if end <= start:
-        return codes.BAD_INTERVAL, "the period does not end after its start"
+        return codes.BAD_INTERVAL, say("the period does not end after its start")
     if step is None or (end - start) % step:
-        return codes.BAD_RESOLUTION, f"the period is no multiple of a fixed {period['resolution']}"
+        return codes.BAD_RESOLUTION, say(
+            "the period is no multiple of a fixed {resolution}", resolution=period["resolution"]
+        )
     if curve not in (None, codes.FIXED_BLOCKS, codes.VARIABLE_BLOCKS):
-        return codes.UNSPECIFIED, f"only curves of blocks are read, and {curve} is none"
+        return codes.UNSPECIFIED, say(
+            "only curves of blocks are read, and {curve} is none", curve=curve
+        )
     count, given = (end - start) // step, _positions(period)
     is_full = curve == codes.VARIABLE_BLOCKS or len(given) == count
     if not is_full or len(set(given)) < len(given) or min(given) != 1 or max(given) > count:
-        return codes.BAD_POSITION, f"the period has the positions 1 to {count}, each once"
+        return codes.BAD_POSITION, say(
+            "the period has the positions 1 to {count}, each once", count=count
+        )
     return None
 
 
@@ -64,26 +71,28 @@ def points(series: Node) -> Iterator[Point]:
 
 def flaws(document: Document) -> Iterator[Flaw]:
     if not document.mrid.strip():
-        yield Flaw(document.root, None, codes.UNSPECIFIED, "the document's mRID is empty")
+        yield Flaw(document.root, None, codes.UNSPECIFIED, say("the document's mRID is empty"))
     if not document.kind.period:
         return
     first, last = document.root.span(document.kind.period)
     if last <= first:
-        cause = "the document's period does not end after its start"
+        cause = say("the document's period does not end after its start")
         yield Flaw(document.root, None, codes.BAD_INTERVAL, cause)
     uses = Counter(series["mRID"] for series in document.series)
     for series in document.series:
         id, reached = series["mRID"], first
         if not id.strip():
-            yield Flaw(series, id, codes.SAME_ID, "the series' mRID is empty")
+            yield Flaw(series, id, codes.SAME_ID, say("the series' mRID is empty"))
         elif uses[id] > 1:
-            yield Flaw(series, id, codes.SAME_ID, f"another series has the mRID {quoted(id)}")
+            yield Flaw(
+                series, id, codes.SAME_ID, say("another series has the mRID {id}", id=quoted(id))
+            )
         for period in sorted(series.all(*_PERIODS), key=lambda own: own.span("timeInterval")):
             start, end = period.span("timeInterval")
             if fault := _period_fault(period, series.get("curveType")):
                 yield Flaw(period, id, *fault)
             elif start < first or end > last:
-                yield Flaw(period, id, codes.BAD_INTERVAL, "the period leaves the document's")
+                yield Flaw(period, id, codes.BAD_INTERVAL, say("the period leaves the document's"))
             elif start < reached:
-                yield Flaw(period, id, codes.BAD_INTERVAL, "the period overlaps another")
+                yield Flaw(period, id, codes.BAD_INTERVAL, say("the period overlaps another"))
             reached = max(reached, end)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
+from regelwerk.language import say
+
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 BLANKS = " \t\r\n"
 LONGEST_REASON = 512
@@ -27,7 +29,12 @@ class Leaf:
 
 
 def _text(longest: int, is_coded: bool = False) -> Leaf:
-    return Leaf(f"at most {longest} characters", lambda t: len(t) <= longest, False, is_coded)
+    return Leaf(
+        say("at most {longest} characters", longest=longest),
+        lambda t: len(t) <= longest,
+        False,
+        is_coded,
+    )
 
 
 def _codes(title: str, spans: str) -> Leaf:
@@ -36,7 +43,7 @@ def _codes(title: str, spans: str) -> Leaf:
     for first, _, last in (span.partition("-") for span in spans.split()):
         numbers = range(int(first[1:]), int(last[1:]) + 1) if last else ()
         known.update([first], (f"{first[0]}{number:02}" for number in numbers))
-    return Leaf(f"one of ENTSO-E's codes for {title}", known.__contains__)
+    return Leaf(say("one of ENTSO-E's codes for {title}", title=title), known.__contains__)
 
 
 def _decimal(digits: int) -> Leaf:
@@ -48,7 +55,9 @@ def _decimal(digits: int) -> Leaf:
             and len(whole + fraction) <= 24
         )
 
-    return Leaf(f"a number with a decimal point and at most {digits} digits", fits)
+    return Leaf(
+        say("a number with a decimal point and at most {digits} digits", digits=digits), fits
+    )
 
 
 def _time(seconds: str) -> Leaf:
@@ -62,55 +71,58 @@ def _time(seconds: str) -> Leaf:
             return False
 
     return Leaf(
-        f"a UTC time like 2026-03-31T14:05{seconds}Z, of the years 1900 to 2999",
+        say(
+            "a UTC time like {example}, of the years 1900 to 2999",
+            example=f"2026-03-31T14:05{seconds}Z",
+        ),
         fits,
         is_trimmed=bool(seconds),
     )
 
 
 ID, TITLE, REMARK = _text(60), _text(150), _text(LONGEST_REASON)
-TEXT = Leaf("text", lambda _: True, is_trimmed=False)
+TEXT = Leaf(say("text"), lambda _: True, is_trimmed=False)
 PARTY, AREA, METER, RESOURCE = (_text(longest, True) for longest in (16, 18, 35, 60))
 SECOND, MINUTE = _time(":00"), _time("")
 NUMBER, AMOUNT = _decimal(24), _decimal(17)
-INTEGER = Leaf("a whole number", re.compile("[+-]?[0-9]{1,18}").fullmatch)
-POSITION = Leaf("from 1 to 999999", re.compile(r"\+?0{0,9}[1-9][0-9]{0,5}").fullmatch)
-VERSION = Leaf("from 1 to 999", re.compile("[1-9][0-9]{0,2}").fullmatch, is_trimmed=False)
-DURATION = Leaf("a duration like PT15M", _DURATION.fullmatch)
+INTEGER = Leaf(say("a whole number"), re.compile("[+-]?[0-9]{1,18}").fullmatch)
+POSITION = Leaf(say("from 1 to 999999"), re.compile(r"\+?0{0,9}[1-9][0-9]{0,5}").fullmatch)
+VERSION = Leaf(say("from 1 to 999"), re.compile("[1-9][0-9]{0,2}").fullmatch, is_trimmed=False)
+DURATION = Leaf(say("a duration like PT15M"), _DURATION.fullmatch)
 
 # Version 93 of the code lists.
 _COUNTRIES = (
     "AD AL AM AT AZ BA BE BG CH CS CY CZ DE DK EE ES FI FR GB GE GI GR HR HU IE IT KG KZ LI LT LU "
     "LV MA MD MK NL NN NO PL PT RO RU SE SI SK TR UA"
 )
-SCHEME = _codes("a coding scheme", "A01-A03 A10 N" + _COUNTRIES.replace(" ", " N"))
-ROLE = _codes("a role", "A01-A59")
-MESSAGE = _codes("a document type", "A01-A28 A30-A99 B01-B52")
-PROCESS = _codes("a process", "A01-A75")
-REASON = _codes("a reason", "999 A01-A10 A20-A30 A41-A99 B01-B82")
-CLASSIFICATION = _codes("a classification", "A01 A02")
-BUSINESS = _codes("a business type", "A01-A38 A40-A99 B01-B99 C01-C95")
+SCHEME = _codes(say("a coding scheme"), "A01-A03 A10 N" + _COUNTRIES.replace(" ", " N"))
+ROLE = _codes(say("a role"), "A01-A59")
+MESSAGE = _codes(say("a document type"), "A01-A28 A30-A99 B01-B52")
+PROCESS = _codes(say("a process"), "A01-A75")
+REASON = _codes(say("a reason"), "999 A01-A10 A20-A30 A41-A99 B01-B82")
+CLASSIFICATION = _codes(say("a classification"), "A01 A02")
+BUSINESS = _codes(say("a business type"), "A01-A38 A40-A99 B01-B99 C01-C95")
 COMMODITY = _codes(
-    "an energy product",
+    say("an energy product"),
     " ".join(f"871686700{end:04}" for end in (16, 23, 30, 47, 115, 122, 139, 146, 9911)),
 )
-AGGREGATION = _codes("an aggregation", "A01-A16")
-CONTRACT = _codes("a contract", "A01-A16")
+AGGREGATION = _codes(say("an aggregation"), "A01-A16")
+CONTRACT = _codes(say("a contract"), "A01-A16")
 UNIT = _codes(
-    "a unit",
+    say("a unit"),
     "A59 A90 A97 AMP C62 CEL D54 DD E08 GWH HMQ HTZ KEL KMT KVR KVT KWH KWT MAH MAR MAW MIN MMT "
     "MQS MTQ MTR MTS MTZ MVA MWH P1 SEC WTT",
 )
-CURVE = _codes("a curve", "A01-A05")
-DIRECTION = _codes("a direction", "A01-A04")
-STATUS = _codes("a status", "A01-A76")
-ASSET = _codes("an asset", "A01-A14 B01-B76")
+CURVE = _codes(say("a curve"), "A01-A05")
+DIRECTION = _codes(say("a direction"), "A01-A04")
+STATUS = _codes(say("a status"), "A01-A76")
+ASSET = _codes(say("an asset"), "A01-A14 B01-B76")
 CURRENCY = _codes(
-    "a currency",
+    say("a currency"),
     "BAM BGN CHF CZK DKK EUR GBP HRK HUF ISK LEK LTL MKD NOK PLN RON RSD SAR SEK SKK TRY UAH USD",
 )
-INDICATOR = _codes("yes or no", "A01 A02")
-MARKET_PRODUCT = _codes("a market product", "A01-A14")
+INDICATOR = _codes(say("yes or no"), "A01 A02")
+MARKET_PRODUCT = _codes(say("a market product"), "A01-A14")
 
 
 def second_text(moment: datetime) -> str:

@@ -3,6 +3,7 @@
 import re
 from typing import TYPE_CHECKING
 
+from regelwerk.language import joined, one_of, say
 from regelwerk.market.entsoe.schema._conform import refuse_nonconforming
 from regelwerk.market.entsoe.schema._layouts import KINDS, Kind, Layout
 from regelwerk.market.entsoe.schema._model import Document, DocumentError, Node
@@ -30,22 +31,30 @@ def _kind(root: "_Element", name: str) -> Kind:
         if kind.namespace == namespace:
             return kind
     if named:
-        known = " or ".join(kind.namespace for kind in named)
-        cause = f"the namespace must be {known}, not {namespace[:100]!r}"
+        known = one_of(kind.namespace for kind in named)
+        cause = say(
+            "the namespace must be {known}, not {namespace!r}",
+            known=known,
+            namespace=namespace[:100],
+        )
     else:
-        known = ", ".join(dict.fromkeys(kind.root for kind in KINDS))
-        cause = f"the root element must be one of {known}, not {quoted(local)}"
+        known = joined(dict.fromkeys(kind.root for kind in KINDS))
+        cause = say(
+            "the root element must be one of {known}, not {local}", known=known, local=quoted(local)
+        )
     raise DocumentError(cause, name, _line(root))
 
 
 def _node(element: "_Element", holds: Leaf | Layout | None, prefix: str, name: str) -> Node:
     if not element.tag.startswith(prefix):
-        cause = f"{quoted(element.tag)} is outside the document's namespace"
+        cause = say("{tag} is outside the document's namespace", tag=quoted(element.tag))
         raise DocumentError(cause, name, _line(element))
     tag, text, children = element.tag[len(prefix) :], element.text or "", []
     for key in element.attrib:
         if key != "codingScheme" and (key not in _HINTS or element.getparent() is not None):
-            raise DocumentError(f"{tag} has no attribute {quoted(key)}", name, _line(element))
+            raise DocumentError(
+                say("{tag} has no attribute {key}", tag=tag, key=quoted(key)), name, _line(element)
+            )
     for child in element:
         text += child.tail or ""
         if isinstance(child.tag, str) and holds is not None:
@@ -64,17 +73,21 @@ def parse(content: bytes, name: str) -> Document:
     from lxml import etree
 
     if len(content) > MOST_BYTES:
-        raise DocumentError(f"the limit for a document is {MOST_BYTES // MB} MB", name)
+        raise DocumentError(
+            say("the limit for a document is {most_mb} MB", most_mb=MOST_BYTES // MB), name
+        )
     if not content.strip():
-        raise DocumentError("the file is empty", name)
+        raise DocumentError(say("the file is empty"), name)
     parser = etree.XMLParser(resolve_entities=False, load_dtd=False, no_network=True)
     try:
         root = etree.fromstring(content, parser)
     except etree.XMLSyntaxError as error:
         cause = re.sub(r"\s*, line \d+, column \d+$", "", str(error.msg))
-        raise DocumentError(f"this is no well-formed XML: {cause}", name, error.lineno) from None
+        raise DocumentError(
+            say("this is no well-formed XML: {cause}", cause=cause), name, error.lineno
+        ) from None
     if getattr(root.getroottree().docinfo, "doctype", ""):
-        raise DocumentError("a DOCTYPE is not accepted; take it out", name)
+        raise DocumentError(say("a DOCTYPE is not accepted; take it out"), name)
     kind = _kind(root, name)
     outside = (*root.itersiblings(), *root.itersiblings(preceding=True))
     document = Document(
@@ -110,5 +123,10 @@ def serialise(document: Document) -> bytes:
     fill(root, document.root)
     content = etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True)
     if len(content) > MOST_BYTES:
-        raise DocumentError(f"the document would pass {MOST_BYTES // MB} MB; split its table")
+        raise DocumentError(
+            say(
+                "the document would pass {most_mb} MB; split its table",
+                most_mb=MOST_BYTES // MB,
+            )
+        )
     return content

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
+from regelwerk.language import one_of, say, say_count
 from regelwerk.market._check_bids import is_capacity_sheet
 from regelwerk.market.capacity import bids as capacity_bids
 from regelwerk.market.capacity.calendar import Period, period
@@ -15,7 +16,7 @@ from regelwerk.market.energy.bid_rules import breaches_of, groups_of
 from regelwerk.market.energy.bids import EnergyBid, read_energy_bids
 from regelwerk.market.energy.products import gate_ms, sign_of
 from regelwerk.market.entsoe._files import check_xml_targets, chosen_provider, save
-from regelwerk.market.entsoe._outcome import counted, files_table, form_check, outcome
+from regelwerk.market.entsoe._outcome import files_table, form_check, outcome
 from regelwerk.market.entsoe.schema import _codes as codes
 from regelwerk.market.entsoe.schema import _values as v
 from regelwerk.market.entsoe.schema._conform import value_fault
@@ -102,7 +103,10 @@ def _energy_elements(bid: EnergyBid, chain: str | None, unit: str) -> Content:
 def _energy_offers(bids: Sequence[EnergyBid], unit: str, file: str, log: ReadLog) -> list[_Offer]:
     for (_, name), count in Counter(key[1:] for key in groups_of(bids)).items():
         if count > 1:
-            cause = f"two providers have a group {quoted(name)}; rename one, or use --provider"
+            cause = say(
+                "two providers have a group {name}; rename one, or use --provider",
+                name=quoted(name),
+            )
             raise InputError(cause, file)
     chains, starts = _chains(bids), {bid.id: bid.start_ms for bid in bids}
     sharing = Counter((chain, starts[id]) for id, chain in chains.items())
@@ -112,8 +116,10 @@ def _energy_offers(bids: Sequence[EnergyBid], unit: str, file: str, log: ReadLog
         if is_wider := link is not None and sharing[chains[link], starts[link]] > 1:
             log.note(
                 file,
-                "a technical link branches. To the receiver, it binds a bid to every branch in the "
-                "quarter-hour before.",
+                say(
+                    "a technical link branches. To the receiver, it binds a bid to every "
+                    "branch in the quarter-hour before."
+                ),
             )
         point = {
             "quantity.quantity": v.number_text(bid.kw, 3),
@@ -201,17 +207,17 @@ def _content(offers: Sequence[_Offer], head: Head, version: str) -> Content:
 def _narrow(sheet: Register, provider: str | None, log: ReadLog) -> None:
     sheet.refuse_faults()
     if sheet.frame.is_empty():
-        raise InputError("the sheet holds no bid", sheet.name)
+        raise InputError(say("the sheet holds no bid"), sheet.name)
     names = sheet.frame["provider"].fill_null(SOLE_PROVIDER)
     if provider is not None:
         sheet.frame = sheet.frame.filter(names == chosen_provider(names, provider, sheet.name))
     elif names.n_unique() > 1:
-        log.note(sheet.name, "the bids are of several providers; --provider chooses one.")
+        log.note(sheet.name, say("the bids are of several providers; --provider chooses one."))
 
 
 def _energy_bids(sheet: Register, bids: Sequence[EnergyBid]) -> list[EnergyBid]:
     for name in ("mw", "min_mw"):
-        sheet.flag(is_finer(name, 1000), name, "it has more than three decimals")
+        sheet.flag(is_finer(name, 1000), name, say("it has more than three decimals"))
     refuse_unfit(sheet, "bid", "provider", *GROUP_ELEMENTS)
     rows = set(sheet.frame[ROW])
     return [bid for bid in bids if bid.row in rows]
@@ -235,10 +241,16 @@ def write_bid_document(
     """
     check_xml_targets(out)
     if version not in RESERVE_BIDS:
-        raise InputError(f"the schema is {' or '.join(RESERVE_BIDS)}, not {quoted(version)}")
+        raise InputError(
+            say(
+                "the schema is {versions}, not {version}",
+                versions=one_of(RESERVE_BIDS),
+                version=quoted(version),
+            )
+        )
     head, log, unit = Head(envelope), ReadLog(), UNIT_NAMES[version]
     if is_capacity_sheet(bids, options) != (tender is not None):
-        raise InputError("--tender names the period of capacity bids, and of those alone")
+        raise InputError(say("--tender names the period of capacity bids, and of those alone"))
     breaches: list[Breach]
     if tender is not None:
         sheet, clause = capacity_bids.read_steps(bids, options, log), "CH-aFRR §3; CH-mFRR §3.1"
@@ -246,7 +258,11 @@ def write_bid_document(
         refuse_unfit(sheet, "bid", "provider")
         judged = capacity_bids.judged(sheet, rules, None)
         breaches, offers = judged.breaches, _capacity_offers(judged.frame, period(tender), unit)
-        more = [not_assessed("gate", "Gate closure", clause, "It stands in Swissgrid's calendar.")]
+        more = [
+            not_assessed(
+                "gate", say("Gate closure"), clause, say("It stands in Swissgrid's calendar.")
+            )
+        ]
     else:
         (read, sheet), clause = read_energy_bids(bids, options, log), "CH-aFRR §5(2); CH-mFRR §4.1"
         _narrow(sheet, provider, log)
@@ -254,23 +270,29 @@ def write_bid_document(
         breaches, more = breaches_of(own, rules, sheet.name, now), []
         offers = [] if breaches else _energy_offers(own, unit, sheet.name, log)
         if not breaches and any(now > gate_ms(b.product, b.start_ms, rules) for b in own):
-            log.note(sheet.name, "a gate has closed since the bids were received.")
+            log.note(sheet.name, say("a gate has closed since the bids were received."))
     written = {}
     if not breaches:
         roles, content = (codes.PROVIDER, codes.ALLOCATOR), _content(offers, head, version)
         written[Path(out)] = head.document(RESERVE_BIDS[version], roles, content)
         save(written)
         more.append(form_check())
-    remedy = "Mend each row in the list. A bid without `received` counts as sent at --at, or now."
+    remedy = say(
+        "Mend each row in the list. A bid without `received` counts as sent at --at, or now."
+    )
     count = sheet.frame["bid"].n_unique()
     return outcome(
         log,
-        {"bids": ("Bids", count), "faults": ("Faults", len(breaches))},
+        {"bids": (say("Bids"), count), "faults": (say("Faults"), len(breaches))},
         rules,
-        title="Reserve-bid document",
-        headline=f"Nothing was written: the sheet has {counted(len(breaches), 'fault')}."
+        title=say("Reserve-bid document"),
+        headline=say_count(
+            "Nothing was written: the sheet has 1 fault.",
+            "Nothing was written: the sheet has {count:,} faults.",
+            len(breaches),
+        )
         if breaches
-        else f"The document holds {counted(count, 'bid')}.",
-        checks=(breach_check("bids", "Faults in bids", clause, breaches, remedy), *more),
+        else say_count("The document holds 1 bid.", "The document holds {count:,} bids.", count),
+        checks=(breach_check("bids", say("Faults in bids"), clause, breaches, remedy), *more),
         tables=(breach_table(breaches), files_table(written)),
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from itertools import groupby
 
+from regelwerk.language import say
 from regelwerk.market.entsoe.schema import _values as v
 from regelwerk.market.entsoe.schema._model import Content
 from regelwerk.results import InputError
@@ -16,13 +17,24 @@ _MOST_DAYS = 1_100
 def days_of(starts: Iterable[int], day: date | None, zone: str, file: str) -> dict[date, range]:
     """The 92, 96 or 100 starts of each day from the first to the last, or of the one asked for."""
     if not (known := sorted(starts)):
-        raise InputError("the table has no rows", file)
+        raise InputError(say("the table has no rows"), file)
     first, last = (local_day(instant(known[end]), zone) for end in (0, -1))
     if day is not None and not first <= day <= last:
-        raise InputError(f"the table runs from {first} to {last}, and --day is {day}", file)
+        raise InputError(
+            say(
+                "the table runs from {first} to {last}, and --day is {day}",
+                first=first,
+                last=last,
+                day=day,
+            ),
+            file,
+        )
     first, last = day or first, day or last
     if (count := (last - first).days + 1) > _MOST_DAYS:
-        raise InputError(f"the limit is {_MOST_DAYS:,} days; choose one with --day", file)
+        raise InputError(
+            say("the limit is {most_days:,} days; choose one with --day", most_days=_MOST_DAYS),
+            file,
+        )
     days = [first + timedelta(days=n) for n in range(count + 1)]
     edges = [epoch_ms(midnight(own, zone)) for own in days]
     return {days[n]: range(edges[n], edges[n + 1], QUARTER_MS) for n in range(count)}

@@ -7,6 +7,7 @@ from datetime import datetime
 
 import polars as pl
 
+from regelwerk.language import joined, say
 from regelwerk.market.entsoe.schema import _codes as codes
 from regelwerk.market.entsoe.schema import _values as v
 from regelwerk.market.entsoe.schema._conform import value_fault
@@ -46,12 +47,16 @@ def coded(flag: str, text: str, leaf: v.Leaf = v.PARTY) -> Coded:
     found = Coded(id, scheme) if colon else Coded(scheme, codes.EIC)
     if found.scheme == codes.EIC and wrong_eics([found.id]):
         raise InputError(
-            f"{flag} takes an EIC, and {quoted(text)} has the wrong form or check character. "
-            "Another id follows its coding scheme, like A10:7600000000008"
+            say(
+                "{flag} takes an EIC, and {text} has the wrong form or check character. "
+                "Another id follows its coding scheme, like A10:7600000000008",
+                flag=flag,
+                text=quoted(text),
+            )
         )
     cause = value_fault(found.scheme, v.SCHEME) or value_fault(found.id, leaf)
     if cause or not found.id:
-        raise InputError(f"{flag}: {cause or 'the id is empty'}")
+        raise InputError(joined([flag, cause or say("the id is empty")], ": "))
     return found
 
 
@@ -70,11 +75,13 @@ class Head:
         self.created = aware(envelope.created, CH_MARKET.zone)
         self.id, self.revision = envelope.id, envelope.revision
         if self.sender == self.receiver:
-            raise InputError("the sender and the receiver are the same")
+            raise InputError(say("the sender and the receiver are the same"))
         if self.id is not None and not self.id.strip():
-            raise InputError("--id is empty")
+            raise InputError(say("--id is empty"))
         if self.revision != 1 and self.id is None:
-            raise InputError("a later revision needs the --id of the document that it replaces")
+            raise InputError(
+                say("a later revision needs the --id of the document that it replaces")
+            )
 
     def document(
         self, kind: Kind, roles: tuple[str, str], content: Content, part: str | None = None

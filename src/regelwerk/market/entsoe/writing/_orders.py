@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from regelwerk.language import say, say_count
 from regelwerk.market.energy.activations import PRICES, Activation, breaches_of, read_activations
 from regelwerk.market.energy.products import latest_order_ms
 from regelwerk.market.entsoe._files import chosen_provider, placed, save
 from regelwerk.market.entsoe._outcome import (
-    counted,
+    document_count,
     files_table,
     form_check,
     none_of,
@@ -39,7 +40,7 @@ def _series(activation: Activation, head: Head) -> Content:
         column = "bid" if activation.bid else "activation"
         raise InputError(cause, activation.file, activation.row, column)
     if start % MINUTE_MS:
-        cause = "a document holds whole minutes only"
+        cause = say("a document holds whole minutes only")
         raise InputError(cause, activation.file, activation.row, "start")
     row = activation.as_row()
     return {
@@ -111,24 +112,40 @@ def write_activation_documents(
         stem: _request(batch, head, stem if len(batches) > 1 else None)
         for stem, batch in batches.items()
     }
-    save(written := placed(requests, out, "") if requests else {})
+    save(written := placed(requests, out, is_daily=False) if requests else {})
     due = {a: latest_order_ms(a.platform, a.minutes, a.start_ms, rules) for a in own}
     late = [quoted(a.id) for a in own if (now if a.ordered_ms is None else a.ordered_ms) > due[a]]
     if not late and now > min(due.values()):
-        log.note(own[0].file, "a lead time has run out since the time in `ordered`.")
-    clause, remedy = "CH-mFRR §4.2", "Without `ordered`, an order counts as given at --at, or now."
+        log.note(own[0].file, say("a lead time has run out since the time in `ordered`."))
+    clause, remedy = (
+        "CH-mFRR §4.2",
+        say("Without `ordered`, an order counts as given at --at, or now."),
+    )
     return outcome(
         log,
-        {"activations": ("Activations", len(own)), "documents": ("Documents", len(written))},
+        {
+            "activations": (say("Activations"), len(own)),
+            "documents": (say("Documents"), len(written)),
+        },
         rules,
-        title="Activation documents",
-        headline=f"Nothing was written: the table has {counted(len(breaches), 'fault')}."
+        title=say("Activation documents"),
+        headline=say_count(
+            "Nothing was written: the table has 1 fault.",
+            "Nothing was written: the table has {count:,} faults.",
+            len(breaches),
+        )
         if breaches
-        else f"Wrote {counted(len(own), 'order')} in {counted(len(written), 'document')}.",
+        else say(
+            "Wrote {orders} in {documents}.",
+            orders=say_count("1 order", "{count:,} orders", len(own)),
+            documents=document_count(len(written)),
+        ),
         checks=(
-            breach_check("activations", "Faults in activations", clause, breaches, "Mend them."),
-            none_of("lead-time", "Orders that come too late", late, remedy, clause=clause),
-            *[form_check()] * bool(written),
+            breach_check(
+                "activations", say("Faults in activations"), clause, breaches, say("Mend them.")
+            ),
+            none_of("lead-time", say("Orders that come too late"), late, remedy, clause=clause),
+            *([form_check()] if written else []),
         ),
         tables=(breach_table(breaches, "activation"), files_table(written)),
     )

@@ -6,8 +6,15 @@ from datetime import date
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.market.entsoe._files import placed, save
-from regelwerk.market.entsoe._outcome import counted, files_table, form_check, none_of, outcome
+from regelwerk.market.entsoe._outcome import (
+    document_count,
+    files_table,
+    form_check,
+    none_of,
+    outcome,
+)
 from regelwerk.market.entsoe.schema import _codes as codes
 from regelwerk.market.entsoe.schema import _values as v
 from regelwerk.market.entsoe.schema._layouts import PLANNED
@@ -27,9 +34,9 @@ from regelwerk.timegrid import QUARTER_MS, instant, local_text
 _CLAUSE = "DE-PQ §2.7.2"
 _RESOURCE_SCHEDULE, _SCHEDULE_DAY, _BY_RESOURCE = "A14", "A17", "A06"
 _BUSINESS = {"production": ("A01", 1), "consumption": ("A04", -1)}
-_DIALECT = (
-    "The German TSOs' own ERRP format is unverified, like Swissgrid's own dialect. Agree the codes "
-    "with the TSO before you rely on them."
+_DIALECT = say(
+    "The German TSOs' own ERRP format is unverified, like Swissgrid's own dialect. Agree "
+    "the codes with the TSO before you rely on them."
 )
 _FIELDS = (
     replace(TIME, names=(*TIME.names, START.name, *START.names)),
@@ -46,13 +53,19 @@ def _read(data: Data, options: ReadOptions | None, log: ReadLog) -> tuple[dict[i
     for table in tables:
         name, file = "mw" if "schedule_mw" not in table.present else "schedule_mw", table.cells.name
         if name not in table.present:
-            cause = "no column was recognised as the plan; name it with --column schedule_mw=HEADER"
+            cause = say(
+                "no column was recognised as the plan; name it with --column schedule_mw=HEADER"
+            )
             raise InputError(cause, file)
         if "reserve_weight" in table.present:
-            log.note(file, "this is a simulation, and proves no executed trade.")
+            log.note(file, say("this is a simulation, and proves no executed trade."))
         for block in table.blocks(log, only=("time", name)):
             block.require("time", name)
-            block.flag(pl.col(name).abs() > MOST_MW, name, f"the limit is {MOST_MW:,} MW")
+            block.flag(
+                pl.col(name).abs() > MOST_MW,
+                name,
+                say("the limit is {most_mw:,} MW", most_mw=MOST_MW),
+            )
             block.refuse_faults()
             quarter = pl.col("time").dt.epoch("ms") // QUARTER_MS * QUARTER_MS
             rows = block.frame.select("row", quarter, scaled(name, 10**6))
@@ -60,7 +73,9 @@ def _read(data: Data, options: ReadOptions | None, log: ReadLog) -> tuple[dict[i
                 ["time", name], keep="first", maintain_order=True
             ).rows():
                 if watts.setdefault(start, power) != power:
-                    raise InputError("the plan changes within its quarter-hour", file, row, name)
+                    raise InputError(
+                        say("the plan changes within its quarter-hour"), file, row, name
+                    )
     return watts, tables[0].cells.name
 
 
@@ -94,7 +109,7 @@ def write_planned_documents(
     `out` is a folder, or an .xml file if there is one day.
     """
     if envelope.area is None:
-        raise InputError("name the unit's control area with --area")
+        raise InputError(say("name the unit's control area with --area"))
     head, log, zone = Head(envelope), ReadLog(), DE_STORAGE.zone
     unit = coded("--resource", resource, v.RESOURCE)
     watts, file = _read(plan, options, log)
@@ -115,29 +130,34 @@ def write_planned_documents(
         part = str(own_day) if len(days) > 1 else None
         documents[f"planned-{own_day}"] = head.document(PLANNED, roles, content, part)
     if not documents:
-        raise InputError(f"the table has no row for {day}", file)
-    save(written := placed(documents, out, ", or choose one with --day"))
+        raise InputError(say("the table has no row for {day}", day=day), file)
+    save(written := placed(documents, out, is_daily=True))
     fed, drawn = (sum(max(0, sign * power) for power in planned) / 4e6 for sign in (1, -1))
-    remedy = "They were left out. The plan must cover all the time in which reserve is held."
-    timing = "A plan does not show whether its trades were made in time."
+    remedy = say("They were left out. The plan must cover all the time in which reserve is held.")
+    timing = say("A plan does not show whether its trades were made in time.")
     return outcome(
         log,
         {
-            "documents": ("Documents", len(written)),
-            "production_mwh": ("Production (MWh)", fed),
-            "consumption_mwh": ("Consumption (MWh)", drawn),
+            "documents": (say("Documents"), len(written)),
+            "production_mwh": (say("Production (MWh)"), fed),
+            "consumption_mwh": (say("Consumption (MWh)"), drawn),
         },
         DE_STORAGE,
         dialect=_DIALECT,
-        title="Planned-resource schedules",
-        headline=f"Wrote {fed:,.3f} MWh of production and {drawn:,.3f} MWh of consumption in "
-        f"{counted(len(written), 'document')}.",
+        title=say("Planned-resource schedules"),
+        headline=say(
+            "Wrote {fed_mwh:,.3f} MWh of production and "
+            "{drawn_mwh:,.3f} MWh of consumption in {documents}.",
+            fed_mwh=fed,
+            drawn_mwh=drawn,
+            documents=document_count(len(written)),
+        ),
         checks=(
             form_check(),
             none_of(
-                "gaps", "Quarter-hours without a plan", missing, remedy, Status.REVIEW, _CLAUSE
+                "gaps", say("Quarter-hours without a plan"), missing, remedy, Status.REVIEW, _CLAUSE
             ),
-            not_assessed("in-time", "Recharge decided in time", _CLAUSE, timing),
+            not_assessed("in-time", say("Recharge decided in time"), _CLAUSE, timing),
         ),
         tables=(files_table(written),),
     )

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import polars as pl
 
+from regelwerk.language import joined, say
 from regelwerk.market.energy.products import BY_NAME
 from regelwerk.market.entsoe._files import chosen_provider, placed, save
-from regelwerk.market.entsoe._outcome import counted, files_table, form_check, outcome
+from regelwerk.market.entsoe._outcome import document_count, files_table, form_check, outcome
 from regelwerk.market.entsoe.schema import _codes as codes
 from regelwerk.market.entsoe.schema._layouts import SCHEDULE
 from regelwerk.market.entsoe.schema._model import Coded, Content
@@ -53,21 +54,23 @@ def _flag_pooled(sheet: Register) -> None:
     sheet.require("direction", *_PARTIES)
     for name in _PARTIES:
         wrong = list(wrong_eics(sheet.frame[name]))
-        sheet.flag(pl.col(name).is_in(wrong), name, "this is no valid EIC")
+        sheet.flag(pl.col(name).is_in(wrong), name, say("this is no valid EIC"))
     is_same = pl.col("out_party") == pl.col("in_party")
-    sheet.flag(is_same, "in_party", "it equals out_party, which leaves the direction open")
-    sheet.flag(pl.col("mwh") < 0, "mwh", "give a magnitude; the parties give the direction")
+    sheet.flag(is_same, "in_party", say("it equals out_party, which leaves the direction open"))
+    sheet.flag(pl.col("mwh") < 0, "mwh", say("give a magnitude; the parties give the direction"))
     known = list(filter(None, _POOLED_BUSINESS))
-    sheet.flag(~pl.col("product").is_in(known), "product", f"give {', '.join(known)} or none")
+    sheet.flag(
+        ~pl.col("product").is_in(known), "product", say("give {known} or none", known=joined(known))
+    )
 
 
 def _flag_settled(sheet: Register) -> None:
     sheet.require("product", *({"provider"} & sheet.present))
-    sheet.flag(~pl.col("product").is_in(list(BY_NAME)), "product", "this is no energy product")
+    sheet.flag(~pl.col("product").is_in(list(BY_NAME)), "product", say("this is no energy product"))
     is_against = (pl.col("mwh") != 0) & (
         (pl.col("mwh") > 0) != pl.col("product").str.ends_with("+")
     )
-    sheet.flag(is_against, "mwh", "upward energy is positive, and downward energy negative")
+    sheet.flag(is_against, "mwh", say("upward energy is positive, and downward energy negative"))
 
 
 def _read(data: Data, options: ReadOptions | None, log: ReadLog) -> tuple[pl.DataFrame, bool, str]:
@@ -80,18 +83,24 @@ def _read(data: Data, options: ReadOptions | None, log: ReadLog) -> tuple[pl.Dat
     rows = None
     for sheet in sheets:
         if bool(sheet.present.intersection(_PARTIES)) != is_pooled:
-            raise InputError("pooled and settled energy go into separate documents", sheet.name)
+            raise InputError(
+                say("pooled and settled energy go into separate documents"), sheet.name
+            )
         sheet.frame = sheet.frame.with_columns(
             pl.col("start").dt.epoch("ms"), pl.col("direction").cast(pl.String)
         )
         sheet.require("start", "mwh")
-        sheet.flag(pl.col("start") % QUARTER_MS != 0, "start", "no quarter-hour starts here")
-        sheet.flag(pl.col("mwh").abs() > MOST_MW / 4, "mwh", f"the limit is {MOST_MW:,} MW")
+        sheet.flag(pl.col("start") % QUARTER_MS != 0, "start", say("no quarter-hour starts here"))
+        sheet.flag(
+            pl.col("mwh").abs() > MOST_MW / 4,
+            "mwh",
+            say("the limit is {most_mw:,} MW", most_mw=MOST_MW),
+        )
         (_flag_pooled if is_pooled else _flag_settled)(sheet)
         own = sheet.frame.select(field.name for field in _FIELDS)
         rows = own if rows is None else pl.concat([rows, own])
         is_new = rows.select(key.is_first_distinct()).to_series().tail(len(own))
-        sheet.flag(pl.lit(~is_new), "start", "an earlier row has this energy's quarter-hour")
+        sheet.flag(pl.lit(~is_new), "start", say("an earlier row has this energy's quarter-hour"))
         sheet.refuse_faults()
     assert rows is not None
     return rows.with_columns(wh=scaled("mwh", 10**6).abs()), is_pooled, sheets[0].name
@@ -154,9 +163,11 @@ def write_schedule_documents(
         own, tso = (head.sender, head.receiver)[::turn]
         parties = own if balance_group is None else coded("--balance-group", balance_group), tso
         if parties[0] == tso:
-            raise InputError("--balance-group equals the TSO, which leaves the direction open")
+            raise InputError(say("--balance-group equals the TSO, which leaves the direction open"))
     elif provider is not None or balance_group is not None:
-        raise InputError("pooled energy names its parties, and takes no provider or balance group")
+        raise InputError(
+            say("pooled energy names its parties, and takes no provider or balance group")
+        )
     energies, days = _energies(rows, parties), days_of(rows["start"], day, CH_MARKET.zone, file)
     roles = (codes.OPERATOR, codes.PROVIDER) if from_tso else (codes.PROVIDER, codes.OPERATOR)
     documents = {}
@@ -171,7 +182,7 @@ def write_schedule_documents(
         stem = f"{'pooling' if is_pooled else 'post-scheduling'}-{own_day}"
         part = str(own_day) if len(days) > 1 else None
         documents[stem] = head.document(SCHEDULE, roles, content, part)
-    save(written := placed(documents, out, ", or choose one with --day"))
+    save(written := placed(documents, out, is_daily=True))
     totals = Counter[str]()
     for flow, wh in energies.items():
         totals[flow.direction] += sum(wh[start] for starts in days.values() for start in starts)
@@ -179,13 +190,17 @@ def write_schedule_documents(
     return outcome(
         log,
         {
-            "documents": ("Documents", len(written)),
-            "up_mwh": ("Upward (MWh)", up),
-            "down_mwh": ("Downward, as a magnitude (MWh)", down),
+            "documents": (say("Documents"), len(written)),
+            "up_mwh": (say("Upward (MWh)"), up),
+            "down_mwh": (say("Downward, as a magnitude (MWh)"), down),
         },
-        title="Schedules for pooling" if is_pooled else "Schedules for post-scheduling",
-        headline=f"Wrote {up:,.3f} MWh up and {down:,.3f} MWh down in "
-        f"{counted(len(written), 'document')}.",
+        title=say("Schedules for pooling") if is_pooled else say("Schedules for post-scheduling"),
+        headline=say(
+            "Wrote {up:,.3f} MWh up and {down:,.3f} MWh down in {documents}.",
+            up=up,
+            down=down,
+            documents=document_count(len(written)),
+        ),
         checks=(form_check(),),
         tables=(files_table(written),),
     )
