@@ -31,11 +31,18 @@ TECHNOLOGIES = {
 }
 
 
+GRID_LEVEL_1_KV = Cited(220, "CH-PQ §3.2.1")
+# What an applicant declares of its frequency measurement. No test shows these.
+CH_FREQUENCY_ERROR_MHZ = Cited(10, "CH-PQ §20.1.8")
+CH_FREQUENCY_UPDATE_MS = Cited(100, "CH-PQ §20.1.9")
+DE_FREQUENCY_ERROR_MHZ = Cited(10, "DE-PQ §3.1.4")
+DE_FREQUENCY_RANGE_HZ = Cited(47.5, "DE-PQ §3.1.2"), Cited(51.5, "DE-PQ §3.1.2")
 Provision = Literal[
     "conditional-fields",  # droop, gradient, node and pooling data, where they apply
     "contributions",  # each unit states its part in its group's power
     "units-abroad",  # a unit may lie outside the area, if the TSOs agree
     "exclusive-units",  # a unit stands in one group, whatever the product
+    "unbacked-controllers",  # central control without a fallback, for a transitional time
     "rpg-fcr-limit",  # the largest FCR binds an RPG as well as an RPU
     "one-pool",  # a provider has one pool for each product
     "sized-by-marketable",  # pools and stores count at their marketable power
@@ -69,6 +76,7 @@ class PortfolioRules(Rules):
     """
 
     country: Literal["ch", "de"]
+    label: str
     clauses: Mapping[str, str] = field(hash=False)
     provisions: frozenset[Provision]
     control_areas: tuple[str, ...]
@@ -103,6 +111,7 @@ CH_PORTFOLIO = PortfolioRules(
     edition=CH_PQ,
     zone="Europe/Zurich",
     country="ch",
+    label=say("Swiss rules"),
     clauses={
         "values": "CH-PQ §4",
         "references": "CH-PQ §4",
@@ -126,6 +135,7 @@ CH_PORTFOLIO = PortfolioRules(
         "gradient": "CH-PQ §8.1",
         "structure": "CH-PQ §3.2, §4",
         "marketable": "CH-PQ §3.2.3",
+        "fields": "CH-PQ §4, §8.1",
         "change": "CH-PQ §3.2.2",
         "validity": "CH-PQ §3.2.2, §12",
     },
@@ -135,6 +145,7 @@ CH_PORTFOLIO = PortfolioRules(
             "contributions",
             "units-abroad",
             "exclusive-units",
+            "unbacked-controllers",
             "rpg-fcr-limit",
             "one-pool",
             "extension-by-rpus",
@@ -169,6 +180,7 @@ DE_PORTFOLIO = PortfolioRules(
     edition=DE_PQ,
     zone="Europe/Berlin",
     country="de",
+    label=say("German rules"),
     clauses={
         "values": "DE-PQ §2.2.1",
         "references": "DE-PQ §2.2.1",
@@ -187,7 +199,7 @@ DE_PORTFOLIO = PortfolioRules(
         "frequency-control": "DE-PQ §3.1.4",
         "limited-energy": "DE-PQ §2.7",
         "structure": "DE-PQ §1.2, §2.2.1",
-        "marketable": "DE-PQ §1.6",
+        "marketable": "DE-PQ §1.6, §2.12",
         "backup": "DE-PQ §1.6, §2.18",
         "change": "DE-PQ §1.3",
         "validity": "DE-PQ §1.10",

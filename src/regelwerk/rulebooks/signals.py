@@ -24,6 +24,7 @@ STAND_IN_SUPPLIERS = {
 }
 # The same table's one sub-balance group, by its parent's code and the supplier's name.
 STAND_IN_SUBGROUPS = {("12XCKW-HANDEL--K", "IWB"): "12XSDL-IWB-FLF-L"}
+LiveData = Literal["pool-signals", "data-points"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +35,10 @@ class SignalRules(Rules):
     ----------
     online_s, offline_fcr_s, offline_afrr_s, offline_mfrr_s
         The longest steps allowed, live and in the archive, in seconds.
+    live_data
+        What is sent live: the signals of CH-PQ §11, or the data points of DE-PQ §5.1.
+    has_pooling
+        Whether energy delivered in other balance groups is reported.
     held_clause
         The clause that asks for the awarded reserve to be held.
     awards_by_pool
@@ -47,6 +52,8 @@ class SignalRules(Rules):
     """
 
     country: Literal["ch", "de"]
+    live_data: LiveData
+    has_pooling: bool
     held_clause: str
     awards_by_pool: bool
     full_activation_mhz: Cited
@@ -69,6 +76,8 @@ CH_SIGNALS = SignalRules(
     edition=CH_PQ,
     zone="Europe/Zurich",
     country="ch",
+    live_data="pool-signals",
+    has_pooling=True,
     held_clause="CH-PQ §11.1",
     awards_by_pool=False,
     full_activation_mhz=Cited(200, "CH-PQ §13"),
@@ -86,6 +95,8 @@ DE_SIGNALS = SignalRules(
     edition=DE_PQ,
     zone="Europe/Berlin",
     country="de",
+    live_data="data-points",
+    has_pooling=False,
     held_clause="DE-PQ §5.1",
     awards_by_pool=True,
     full_activation_mhz=Cited(200, "DE-PQ §3.1.1"),

@@ -26,7 +26,7 @@ from regelwerk import prequal, storage
 from regelwerk.portfolio import dossier
 from regelwerk.portfolio.application._checklist import checklist
 from regelwerk.results import InputError
-from regelwerk.rulebooks import DE_AFRR_TEST
+from regelwerk.rulebooks import CH_PORTFOLIO, DE_AFRR_TEST, DE_PORTFOLIO
 
 TEN = [unit(afrr_pos_mw=10)]
 
@@ -138,7 +138,7 @@ def test_both_directions_must_share_one_simulated_store(tmp_path):
 @pytest.mark.parametrize("product", ["fcr", "afrr", "mfrr"])
 @pytest.mark.parametrize("rules", ["ch", "de"])
 def test_documents_alone_tick_nothing(tmp_path, rules, product):
-    needed = checklist(rules, product)
+    needed = checklist({"ch": CH_PORTFOLIO, "de": DE_PORTFOLIO}[rules], product)
     documents = [{"subject": "G", "clause": r.clause, "document": "a.pdf"} for r in needed]
     units = [battery(mwh=20, fcr_mw=5, afrr_pos_mw=5, mfrr_pos_mw=5)]
     own = built(tmp_path, rules, units, documents=documents, pools=[pool(product, minimum_mw=1)])

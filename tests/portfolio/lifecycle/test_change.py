@@ -42,7 +42,7 @@ UNCERTIFIED = with_rpu(13, None) | {"certificates": [certificate()]}
         ("de", with_rpu(13, None), with_rpu(18, "G"), "review", 0, 18, "ends unless"),
         ("ch", state(18, A, B, C), OLD, "review", 0, 13, "unless Swissgrid agrees"),
         ("de", state(18, A, B, C), OLD, "review", 0, 13, "de-operating --remove"),
-        ("ch", OLD, state(13, A, B | {"technology": "LKW"}), "review", 0, 13, "ends; five years"),
+        ("ch", OLD, state(13, A, B | {"technology": "LKW"}), "review", 0, 13, "ends; 5 years"),
         ("de", OLD, state(13, A, B | {"voltage_kv": 110}), "review", 0, 13, "alters B"),
         ("de", OLD, state(13, A, B | {"supplier": "New"}), "review", 0, 13, "suspended"),
         (

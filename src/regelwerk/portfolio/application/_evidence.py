@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from regelwerk.language import say
 from regelwerk.portfolio.application._checklist import Proof
 from regelwerk.portfolio.register.fields import POWERS
 from regelwerk.results import Input, InputError, Plot, Result, Status
@@ -80,7 +81,11 @@ class Claim:
         """Only Germany sizes a store by less than its prequalified power."""
         stated = self.group[f"marketable_{POWERS[self.product][side == 'neg']}"]
         applied = self.applied(side)
-        return min(applied, stated or applied) if self.rules.country == "de" else applied
+        return (
+            min(applied, stated or applied)
+            if self.rules.provides("sized-by-marketable")
+            else applied
+        )
 
 
 @dataclass(frozen=True)
@@ -111,7 +116,7 @@ class Evidence:
         yield from self._store(claim) if self._test == "storage" else self._age(claim)
         yield from self._plant(claim)
         if self.result.overrides:
-            yield Status.REVIEW, "it was judged with numbers that differ from the rulebook"
+            yield Status.REVIEW, say("it was judged with numbers that differ from the rulebook")
 
     @property
     def _test(self) -> str:
@@ -129,15 +134,32 @@ class Evidence:
             needs = claim.marketable(side)
         elif test == "trial" or result.kind.startswith("de-energy"):
             figure, needs = "marketable_mw", claim.marketable(side)
-        has, way = result.number(figure), "upward" if side == "pos" else "downward"
+        has = result.number(figure)
         if has + _ROUNDING < needs:
             # CH-PQ §9.3 lets a test cover more than it moves; §3.2.2, point 9, does not.
             covered = has * result.number("max_band_mw") / (result.number("band_mw") or 1)
             status = Status.REVIEW if covered + _ROUNDING >= needs else Status.FAIL
-            yield status, f"it shows {has:.6g} MW {way}, but {needs:g} are applied for"
+            up = say(
+                "it shows {mw:.6g} MW upward, but {applied_mw:g} are applied for",
+                mw=has,
+                applied_mw=needs,
+            )
+            down = say(
+                "it shows {mw:.6g} MW downward, but {applied_mw:g} are applied for",
+                mw=has,
+                applied_mw=needs,
+            )
+            yield status, up if side == "pos" else down
         swing = claim.group["swing_mw_of_units"] or 0
         if has > swing * _NEARLY:
-            yield Status.FAIL, f"it shows {has:.6g} MW, but the group's range is {swing:g} MW"
+            yield (
+                Status.FAIL,
+                say(
+                    "it shows {has:.6g} MW, but the group's range is {swing:g} MW",
+                    has=has,
+                    swing=swing,
+                ),
+            )
 
     def _store(self, claim: Claim) -> Iterator[Objection]:
         result, stored = self.result, claim.group["storage_mwh"] or 0
@@ -148,12 +170,17 @@ class Evidence:
             if result.number(name) > has + _ROUNDING:
                 yield (
                     Status.FAIL,
-                    f"it assumes {result.number(name):g} {unit}, but the group has {has:g}",
+                    say(
+                        "it assumes {assumed:g} {unit}, but the group has {has:g}",
+                        assumed=result.number(name),
+                        unit=unit,
+                        has=has,
+                    ),
                 )
         if claim.product == "fcr" and result.settings.get("direction") != "both":
-            yield Status.FAIL, "it covers one direction only"
+            yield Status.FAIL, say("it covers one direction only")
         if result.number("group") and claim.group["type"] == "RPU":
-            yield Status.FAIL, "it simulates an RPG, and this is an RPU"
+            yield Status.FAIL, say("it simulates an RPG, and this is an RPU")
         # Both directions draw on the same store, so one simulation must hold both.
         for side in ("pos", "neg"):
             yield from self._power(claim, side)
@@ -162,17 +189,38 @@ class Evidence:
         recorded, rules = self.result.figures.get("recorded"), claim.rules
         if not isinstance(recorded, str):
             if rules.evidence_months or claim.changed:
-                yield Status.REVIEW, "its recording has no dates, so its age is not known"
+                yield Status.REVIEW, say("its recording has no dates, so its age is not known")
             return
         day = local_day(datetime.fromisoformat(recorded), rules.zone)
         if day > claim.day:
-            yield Status.FAIL, f"it was recorded on {day}, after the day of the application"
+            yield (
+                Status.FAIL,
+                say("it was recorded on {day}, after the day of the application", day=day),
+            )
         elif rules.evidence_months and add_months(day, round(rules.evidence_months)) < claim.day:
-            yield Status.FAIL, f"it is older than {rules.evidence_months:g} months"
+            yield (
+                Status.FAIL,
+                say(
+                    "it is older than {evidence_months:g} months",
+                    evidence_months=rules.evidence_months,
+                ),
+            )
         elif add_months(day, round(12 * rules.validity_years)) <= claim.day:
-            yield Status.FAIL, f"it is older than a certificate's {rules.validity_years:g} years"
+            yield (
+                Status.FAIL,
+                say(
+                    "it is older than a certificate's {validity_years:g} years",
+                    validity_years=rules.validity_years,
+                ),
+            )
         if claim.changed and day < claim.changed:
-            yield Status.REVIEW, f"it was recorded before the equipment changed on {claim.changed}"
+            yield (
+                Status.REVIEW,
+                say(
+                    "it was recorded before the equipment changed on {changed}",
+                    changed=claim.changed,
+                ),
+            )
 
     def _plant(self, claim: Claim) -> Iterator[Objection]:
         """Signs that it was recorded on another plant."""
@@ -186,16 +234,32 @@ class Evidence:
         ):
             yield (
                 Status.REVIEW,
-                f"it takes the rated power as {nominal:g} MW, but the units have "
-                f"{claim.rated_mw:g}",
+                say(
+                    "it takes the rated power as {nominal:g} MW, but the units have {rated_mw:g}",
+                    nominal=nominal,
+                    rated_mw=claim.rated_mw,
+                ),
             )
         if strangers := sorted({row.unit for row in result.units} - claim.units):
-            yield Status.REVIEW, f"it was recorded with {strangers[0]}, which is not in the group"
+            yield (
+                Status.REVIEW,
+                say(
+                    "it was recorded with {unit}, which is not in the group",
+                    unit=strangers[0],
+                ),
+            )
         usable = result.number("usable_energy_mwh")
         if self._test == "energy" and usable + _ROUNDING < stored:
-            yield Status.REVIEW, f"it proves {usable:.4g} of the {stored:g} MWh stated"
+            yield (
+                Status.REVIEW,
+                say(
+                    "it proves {usable:.4g} of the {stored:g} MWh stated",
+                    usable=usable,
+                    stored=stored,
+                ),
+            )
         if self._test == "renewal" and not claim.was_certified:
-            yield Status.REVIEW, "it renews a prequalification, but no certificate is listed"
+            yield Status.REVIEW, say("it renews a prequalification, but no certificate is listed")
 
 
 def read_evidence(item: Result | FilePath) -> Evidence:
@@ -210,7 +274,7 @@ def read_evidence(item: Result | FilePath) -> Evidence:
         with reading(name), Path(item).open("rb") as stream:
             content = stream.read(_MOST_BYTES + 1)
         if len(content) > _MOST_BYTES:
-            raise InputError("a result is expected here, and its limit is 50 MB", name)
+            raise InputError(say("a result is expected here, and its limit is 50 MB"), name)
         source = Input(shown(Path(item).name), hashlib.sha256(content).hexdigest())
         # A Windows shell saves redirected output as UTF-16.
         text = (
@@ -223,11 +287,15 @@ def read_evidence(item: Result | FilePath) -> Evidence:
         if isinstance(recorded := stored.figures.get("recorded"), str):
             local_day(datetime.fromisoformat(recorded), "UTC")
     except (ValidationError, ValueError, OverflowError):
-        raise InputError("this is not a result that a command printed with --json", name) from None
+        raise InputError(
+            say("this is not a result that a command printed with --json"), name
+        ) from None
     if "-" not in stored.kind:
         raise InputError(
-            "a rehearsal, demo, sizing or summary proves nothing; give the result of a single "
-            "test or simulation",
+            say(
+                "a rehearsal, demo, sizing or summary proves nothing; give the result of a "
+                "single test or simulation"
+            ),
             name,
         )
     return Evidence(source, stored, item.plots if isinstance(item, Result) else ())

@@ -7,6 +7,8 @@ from typing import Any
 
 import polars as pl
 
+from regelwerk.language import joined, say, sentences
+from regelwerk.portfolio._results import Finding, first_few, result
 from regelwerk.portfolio.application._checklist import Proof, Requirement, checklist
 from regelwerk.portfolio.application._evidence import Claim, Evidence, read_evidence
 from regelwerk.portfolio.lifecycle._validity import Validity
@@ -14,7 +16,7 @@ from regelwerk.portfolio.offering._pool_offer import Pool
 from regelwerk.portfolio.register._load import loaded
 from regelwerk.portfolio.register._model import Portfolio, offers, rules_for
 from regelwerk.portfolio.register.fields import GROUPS, POWERS, PRODUCTS, UNITS
-from regelwerk.portfolio.structure._check import result, structure_check
+from regelwerk.portfolio.structure._check import structure_check
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results.checks import worst
 from regelwerk.rulebooks import PortfolioRules
@@ -23,7 +25,6 @@ from regelwerk.tables.fields import FilePath, ReadOptions
 from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import today
 
-Finding = tuple[Status, str]
 _BEST_FIRST = (Status.PASS, Status.REVIEW, Status.FAIL)
 _COLUMNS_A_TABLE = 6
 col = pl.col
@@ -48,9 +49,33 @@ def dossier(
 
     A requirement passes only if a result in `evidence` proves it. One for which the portfolio lists
     a document is `review`, since only the TSO can judge that. The rest fail as missing.
+
+    Parameters
+    ----------
+    portfolio
+        What `load` returned, or the workbook, TOML file, folder or frame to load.
+    group
+        The RPU or RPG, by name or EIC.
+    product
+        "fcr", "afrr" or "mfrr".
+    rules
+        "ch", "de" or a rule set.
+    evidence
+        Results of tests and simulations, or their JSON files.
+    as_of
+        The day of the application. The default is today.
+    options
+        What the files leave open, such as the names of columns.
+
+    Examples
+    --------
+    >>> from regelwerk import portfolio
+    >>> portfolio.write_template("pool.toml")
+    >>> portfolio.dossier("pool.toml", "Hydro", "afrr", "ch").figures["proven"]
+    2
     """
     if product not in PRODUCTS:
-        raise InputError(f"the product is fcr, afrr or mfrr, not {product!r}")
+        raise InputError(say("the product is fcr, afrr or mfrr, not {product!r}", product=product))
     rules, portfolio = rules_for(rules), loaded(portfolio, options)
     case = _Case(
         portfolio,
@@ -60,9 +85,7 @@ def dossier(
         list(map(read_evidence, evidence)),
         as_of or today(rules.zone),
     )
-    needed = [
-        r for r in checklist(rules.country, product) if not r.only_if or r.only_if in case.traits
-    ]
+    needed = [r for r in checklist(rules, product) if not r.only_if or r.only_if in case.traits]
     checks = [case.judge(requirement) for requirement in needed]
     proven, filed, missing = (
         sum(check.status is status for check in checks) for status in _BEST_FIRST
@@ -75,23 +98,31 @@ def dossier(
         if c.status is Status.FAIL
     )
     outcome = result(
-        f"Application of {name} for {PRODUCTS[product]}",
-        f"{pos:g} MW upward and {neg:g} MW downward. Of {len(checks)} requirements: {proven} "
-        f"proven, {filed} for the TSO to judge, {missing} missing or not met.",
+        say("Application of {name} for {product}", name=name, product=PRODUCTS[product]),
+        say(
+            "{pos:g} MW upward and {neg:g} MW downward. Of {count} requirements: {proven} "
+            "proven, {filed} for the TSO to judge, {missing} missing or not met.",
+            pos=pos,
+            neg=neg,
+            count=len(checks),
+            proven=proven,
+            filed=filed,
+            missing=missing,
+        ),
         portfolio,
         rules,
         checks=checks,
         figures={
-            "as_of": ("As of", str(case.as_of)),
-            "proven": ("Proven", proven),
-            "for_the_tso": ("For the TSO", filed),
-            "missing": ("Missing or not met", missing),
+            "as_of": (say("As of"), str(case.as_of)),
+            "proven": (say("Proven"), proven),
+            "for_the_tso": (say("For the TSO"), filed),
+            "missing": (say("Missing or not met"), missing),
         },
         tables=[
             Table(
                 "missing",
-                "Still missing",
-                {"clause": "Clause", "requirement": "Requirement", "why": "Why"},
+                say("Still missing"),
+                {"clause": say("Clause"), "requirement": say("Requirement"), "why": say("Why")},
                 open_rows,
             ),
             *case.master_data(),
@@ -99,16 +130,15 @@ def dossier(
         ],
         plots=[plot for item in case.evidence for plot in item.plots],
         warnings=[
-            f"{item.source.name} answers no requirement of this application."
+            say("{name} answers no requirement of this application.", name=item.source.name)
             for item in case.evidence
             if item.result.kind not in used
         ],
     )
     sources = (source for item in case.evidence for source in (item.source, *item.result.inputs))
-    method = (
+    method = say(
         "That each result rests on real data of this group is the applicant's statement. "
-        "Documents are "
-        "listed, not read."
+        "Documents are listed, not read."
     )
     return replace(outcome, inputs=(*outcome.inputs, *sources), method=(method,))
 
@@ -122,12 +152,17 @@ def with_one_unit_table(outcome: Result) -> Result:
         for own in zip(*(part.rows for part in parts), strict=True)
     )
     others = [table for table in outcome.tables if table not in parts]
-    units = Table("units", "Its units", columns, rows)
+    units = Table("units", say("Its units"), columns, rows)
     return replace(outcome, tables=(*others[:2], units, *others[2:]))
 
 
 def _evidence_table(number: int, item: Evidence) -> Table:
-    columns = {"status": "Status", "title": "Check", "clause": "Clause", "message": "Finding"}
+    columns = {
+        "status": say("Status"),
+        "title": say("Check"),
+        "clause": say("Clause"),
+        "message": say("Finding"),
+    }
     title = f"{item.source.name}: {item.result.title}. {item.result.headline}"
     return Table(
         f"evidence_{number}",
@@ -164,8 +199,12 @@ class _Case:
         ]
         if not self.sides:
             raise InputError(
-                f"{name} has no {PRODUCTS[product]} power to apply for; fill in "
-                f"{POWERS[product][0]}"
+                say(
+                    "{name} has no {product} power to apply for; fill in {powers}",
+                    name=name,
+                    product=PRODUCTS[product],
+                    powers=POWERS[product][0],
+                )
             )
         self.units = portfolio.members.filter(col("group") == name)
         self.pool = portfolio.pooled.filter(col("group") == name, col("product") == product)[
@@ -178,7 +217,7 @@ class _Case:
             "limited": self.group["limited_energy"],
             "unlimited": not self.group["limited_energy"],
             "pooled": len(self.units.filter(_CONCERNED["pooled"])),
-            "abroad": (self.units["control_area"] != "Swissgrid").any(),
+            "abroad": (~self.units["control_area"].is_in(list(rules.control_areas))).any(),
             "downward": "neg" in self.sides,
             "wind": self.units["technology"].str.contains("(?i)^wka$|wind").any(),
             "feed-in": len(self.units.filter(_CONCERNED["feed-in"])),
@@ -208,20 +247,23 @@ class _Case:
         status, message = min(
             findings,
             key=lambda f: _BEST_FIRST.index(f[0]),
-            default=(Status.FAIL, "No result proves it."),
+            default=(Status.FAIL, say("No result proves it.")),
         )
-        remedy = f"List a document for {requirement.clause} in the table documents."
+        remedy = say(
+            "List a document for {clause} in the table documents.", clause=requirement.clause
+        )
         if kinds and "document" not in kinds:
             remedy = (
-                "Mend the portfolio."
+                say("Mend the portfolio.")
                 if kinds[0] in ("structure", "pool-minimum")
-                else f"Give a passing result of the kind {kinds[0]} with --evidence."
+                else say(
+                    "Give a passing result of the kind {kinds} with --evidence.", kinds=kinds[0]
+                )
             )
-        book = "CH-PQ" if self.rules.country == "ch" else "DE-PQ"
         return Check(
             id=f"{requirement.clause}-{requirement.part}".rstrip("-"),
             title=requirement.text,
-            clause=f"{book} §{requirement.clause}",
+            clause=f"{self.rules.edition.book} §{requirement.clause}",
             status=status,
             message=message,
             remedy=remedy if status is Status.FAIL else "",
@@ -249,26 +291,28 @@ class _Case:
             for side in self.sides
         ]
         status = worst(status for status, _ in best)
-        return status, " ".join(dict.fromkeys(message for own, message in best if own is status))
+        return status, sentences(*dict.fromkeys(message for own, message in best if own is status))
 
     def _weigh(self, item: Evidence, proof: Proof, side: str) -> Finding:
         name, status = item.source.name, item.status(proof)
         if status is Status.FAIL:
-            return status, f"{name} does not pass."
+            return status, say("{name} does not pass.", name=name)
         if objections := list(item.objections(self.claim, side)):
             status, why = max(objections, key=lambda o: _BEST_FIRST.index(o[0]))
-            return status, f"{name} is not enough: {why}."
+            return status, say("{name} is not enough: {why}.", name=name, why=why)
         if status is Status.REVIEW:
-            return status, f"{name} leaves it to the TSO."
-        return status, f"Proven by {name}."
+            return status, say("{name} leaves it to the TSO.", name=name)
+        return status, say("Proven by {name}.", name=name)
 
     def _structure(self) -> Finding:
-        is_unknown = self.rules.country == "ch" and self.units["is_pooled"].has_nulls()
+        is_unknown = "balance-groups" in self.rules.clauses and self.units["is_pooled"].has_nulls()
         if self.structure.status is Status.PASS and is_unknown:
             return (
                 Status.REVIEW,
-                "The provider's own balance group is not given, so the fields for pooling were "
-                "not asked for.",
+                say(
+                    "The provider's own balance group is not given, so the fields for pooling "
+                    "were not asked for."
+                ),
             )
         return self.structure.status, self.structure.message
 
@@ -276,7 +320,7 @@ class _Case:
         """Beside this group, only those count that hold a certificate."""
         pool = Pool.of(self.portfolio, self.pool, self.product, self.rules)
         if pool.least_mw is None:
-            return Status.REVIEW, "The tender's least offer is not given as minimum_mw."
+            return Status.REVIEW, say("The tender's least offer is not given as minimum_mw.")
         counted = frozenset(
             name
             for name in pool.groups["name"]
@@ -294,8 +338,13 @@ class _Case:
         )
         return (
             status,
-            f"With this group and those certified, {pool.name} has {least:g} MW; it needs "
-            f"{pool.least_mw:g}.",
+            say(
+                "With this group and those certified, {name} has {least:g} MW; it needs "
+                "{least_mw:g}.",
+                name=pool.name,
+                least=least,
+                least_mw=pool.least_mw,
+            ),
         )
 
     def _documented(self, requirement: Requirement) -> Finding:
@@ -305,18 +354,21 @@ class _Case:
         own = [self.group["name"], self.pool, self.group["provider"]]
         general = listed.filter(col("subject").is_in([name for name in own if name]))
         if len(general):
-            return Status.REVIEW, f"On file, not read: {', '.join(general['document'].head(5))}."
+            return Status.REVIEW, say(
+                "On file, not read: {documents}.", documents=joined(general["document"].head(5))
+            )
         if not requirement.by_unit:
-            return Status.FAIL, "No document or declaration is listed."
+            return Status.FAIL, say("No document or declaration is listed.")
         units = self.units.filter(_CONCERNED.get(requirement.only_if, True))
         subjects = listed["subject"].implode()
         lacking = units.filter(
             ~col("name").is_in(subjects) & ~col("through").is_in(subjects).fill_null(False)
         )["name"]
         if len(lacking):
-            more = f" and {len(lacking) - 5:,} more" * (len(lacking) > 5)
-            return Status.FAIL, f"No document is listed for {', '.join(lacking.head(5))}{more}."
-        return Status.REVIEW, "A document is on file for each unit, but not read."
+            return Status.FAIL, say(
+                "No document is listed for {units}.", units=first_few(lacking.to_list(), 5)
+            )
+        return Status.REVIEW, say("A document is on file for each unit, but not read.")
 
     def master_data(self) -> list[Table]:
         providers = (
@@ -327,12 +379,16 @@ class _Case:
         )
         facts = {f.name: self.group[f.name] for f in GROUPS} | {"pool": self.pool}
         facts |= {
-            f"provider {key}": value for provider in providers for key, value in provider.items()
+            say("provider {key}", key=key): value
+            for provider in providers
+            for key, value in provider.items()
         }
         rows = tuple(
             {"field": key, "value": value} for key, value in facts.items() if value is not None
         )
-        tables = [Table("group", "The group", {"field": "Field", "value": "Value"}, rows)]
+        tables = [
+            Table("group", say("The group"), {"field": say("Field"), "value": say("Value")}, rows)
+        ]
         units = self.units.with_columns(group=pl.coalesce("through", "group"))
         filled = [f.name for f in UNITS[1:] if units[f.name].is_not_null().any()]
         for number, first in enumerate(range(0, len(filled), _COLUMNS_A_TABLE), 1):
@@ -341,7 +397,7 @@ class _Case:
             tables.append(
                 Table(
                     f"units_{number}",
-                    f"Its units, part {number}",
+                    say("Its units, part {number}", number=number),
                     headings,
                     tuple(units.select(keys).to_dicts()),
                 )

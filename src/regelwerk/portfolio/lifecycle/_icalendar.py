@@ -6,7 +6,10 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from regelwerk.language import say, sentences
+
 DAY = timedelta(days=1)
+TSO, PROVIDER = say("TSO"), say("provider")
 
 
 class Deadline(NamedTuple):
@@ -33,6 +36,11 @@ def _folded(line: str) -> str:
     return "\r\n".join(lines)
 
 
+def _description(deadline: Deadline) -> str:
+    whose = say("For the TSO.") if deadline.whose == TSO else say("For the provider.")
+    return sentences(whose, deadline.clause)
+
+
 def calendar_text(deadlines: Iterable[Deadline], as_of: date) -> bytes:
     lines = ["BEGIN:VCALENDAR", "VERSION:2.0", "PRODID:-//regelwerk//deadlines//EN"]
     for deadline in deadlines:
@@ -46,7 +54,7 @@ def calendar_text(deadlines: Iterable[Deadline], as_of: date) -> bytes:
             f"DTSTART;VALUE=DATE:{deadline.day:%Y%m%d}",
             f"DTEND;VALUE=DATE:{min(deadline.day, date.max - DAY) + DAY:%Y%m%d}",
             f"SUMMARY:{summary}",
-            f"DESCRIPTION:{_escaped(f'For the {deadline.whose}. {deadline.clause}')}",
+            f"DESCRIPTION:{_escaped(_description(deadline))}",
             *(
                 "BEGIN:VALARM",
                 "ACTION:DISPLAY",

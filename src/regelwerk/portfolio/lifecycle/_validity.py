@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.portfolio.register._model import Portfolio
 from regelwerk.portfolio.register.fields import PRODUCTS
 from regelwerk.rulebooks import PortfolioRules
@@ -30,11 +31,18 @@ class Certificate(NamedTuple):
 
 
 class Application(NamedTuple):
+    group: str
+    product: str
     submitted: date
     requested: date | None
     supplied: date | None
     complete: date | None
     decided: date | None
+    simplified: bool | None
+
+    @property
+    def key(self) -> Key:
+        return self.group, self.product
 
     def lapses(self, rules: PortfolioRules) -> date | None:
         """The last day for information that the TSO asked for, unless that came in time."""
@@ -49,6 +57,12 @@ class Event(NamedTuple):
     kind: str
     subject: str
     until: date | None
+
+    @property
+    def described(self) -> str:
+        return say(
+            "{event} on {day} ({subject})", event=self.kind, day=self.day, subject=self.subject
+        )
 
 
 @dataclass(frozen=True)
@@ -77,10 +91,10 @@ class Validity:
         for group, product, *rest in stated.select("group", "product", *Certificate._fields).rows():
             self.certificates[group, product].append(Certificate(*rest))
         applications = portfolio["applications"].with_columns(portfolio.resolved("group"))
-        for group, product, *steps in applications.select(
-            "group", "product", *Application._fields
-        ).rows():
-            self._applied[group, product].append(Application(*steps))
+        rows = applications.sort("submitted").select(Application._fields).rows()
+        self.applications = [Application(*row) for row in rows]
+        for application in self.applications:
+            self._applied[application.key].append(application)
         pools = dict(portfolio.pooled.select("pool", "product").unique().rows())
         events = portfolio["events"].with_columns(portfolio.resolved("subject"))
         # Within a day, an answer follows its cause, however the rows are ordered.
@@ -108,10 +122,15 @@ class Validity:
         """Only what has happened by that day counts."""
         issued = [c for c in self.certificates.get(key, ()) if c.issued <= day]
         if not issued:
-            return Standing("none", "it has no certificate")
+            return Standing("none", say("it has no certificate"))
         certificate, last_day = issued[-1], self.last_day(issued[-1])
         if day > last_day:
-            return Standing("expired", f"it expired after {last_day}", certificate, last_day)
+            return Standing(
+                "expired",
+                say("it expired after {last_day}", last_day=last_day),
+                certificate,
+                last_day,
+            )
         events = [event for event in self._events.get(key, ()) if event.day <= day]
         since = [event for event in events if event.day >= certificate.issued]
         state, why, due = "valid", "", None
@@ -126,7 +145,7 @@ class Validity:
         # A new certificate does not lift a suspension.
         for number, event in enumerate(events):
             if self._suspends(event, _answers(key, event, events[number + 1 :]), day):
-                why = f"{event.kind} on {event.day} ({event.subject})"
+                why = event.described
                 return Standing("suspended", why, certificate, last_day, due)
         return Standing(state, why, certificate, last_day, due)
 
@@ -135,34 +154,38 @@ class Validity:
             return False
         if event.kind == "suspended":
             return day <= (event.until or day)
-        return self.rules.country == "de"
+        return self.rules.provides("suspension-on-change")
 
     def _effect(
         self, key: Key, event: Event, answers: dict[str, date], day: date
     ) -> tuple[date | None, str]:
         """The last day that an event leaves the certificate, if any, and the reason."""
-        what, proven = f"{event.kind} on {event.day}", answers.get("proven")
+        proven = answers.get("proven")
         if event.kind == "terminated":
-            return event.day - DAY, f"the contract ended on {event.day}"
+            return event.day - DAY, say("the contract ended on {day}", day=event.day)
         if event.kind in ("equipment-changed", "non-compliant"):
             if proven or (event.kind == "non-compliant" and "provisional" in answers):
                 return None, ""
-            return event.day - DAY, f"{what} ({event.subject})"
+            return event.day - DAY, event.described
         if event.kind not in ("provisional", "conditions-changed"):
             return None, ""
         until = event.until or self._notice_ends(event)
         if until is None:
-            return None, "" if proven else f"{what}, with no deadline given"
+            return None, "" if proven else say(
+                "{event} on {day}, with no deadline given", event=event.kind, day=event.day
+            )
         for application in self._applied.get(key, ()) if event.kind == "conditions-changed" else ():
             if event.day <= application.submitted <= min(until, day):
                 closed = application.lapses(self.rules) or application.decided
                 if closed is None or day <= closed:
-                    pending = "the application under the changed conditions is pending"
+                    pending = say("the application under the changed conditions is pending")
                     return None, "" if proven else pending
                 until = max(until, closed)
         if proven and proven <= until:
             return None, ""
-        return until, f"{what}; proof is due by {until}"
+        return until, say(
+            "{event} on {day}; proof is due by {due}", event=event.kind, day=event.day, due=until
+        )
 
     def _notice_ends(self, event: Event) -> date | None:
         """CH-PQ §12: six months, to the end of a month."""

@@ -9,13 +9,15 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from regelwerk.portfolio.lifecycle._certificates import VALIDITY
+from regelwerk.language import joined, one_of, say
+from regelwerk.portfolio._readings import marketable_reading, validity_reading
+from regelwerk.portfolio._results import first_few, result, tally
 from regelwerk.portfolio.lifecycle._validity import Validity
-from regelwerk.portfolio.offering._pool_offer import Pool, outages_by_unit
+from regelwerk.portfolio.offering._pool_offer import REASONS, Pool, outages_by_unit
 from regelwerk.portfolio.register._load import loaded
 from regelwerk.portfolio.register._model import Portfolio, rules_for
-from regelwerk.portfolio.structure._check import result, structure_check, tally
-from regelwerk.results import Check, InputError, Line, Panel, Plot, Reading, Result, Status, Table
+from regelwerk.portfolio.structure._check import structure_check
+from regelwerk.results import Check, InputError, Line, Panel, Plot, Result, Status, Table
 from regelwerk.results.result import Value
 from regelwerk.rulebooks import PortfolioRules
 from regelwerk.rulebooks.cited import Country
@@ -27,23 +29,38 @@ Span = tuple[datetime, datetime]
 Row = dict[str, Value]
 _MOST_DAYS = 400
 _HOURS = (1, 4, 24, 168)
-_READING = Reading(
-    "marketable",
-    "CH-PQ §3.2.3; DE-PQ §1.6, §2.12",
-    "An outage at any time in a period takes the unit's contribution off its group for all of it. "
-    "Groups that share a unit are chosen for the greatest sum of both directions. A store without "
-    "recharge management must hold two hours of FCR each way, and FRR for the whole period, in "
-    "Germany for at least four hours. With it, FCR needs the rulebook's static energy and power "
-    "ratio, and German FRR one hour.",
-)
+_COLUMNS = {
+    "pool": say("Pool"),
+    "start": say("From"),
+    "end": say("To"),
+    "pos_mw": say("Upward (MW)"),
+    "neg_mw": say("Downward (MW)"),
+    "gross_pos_mw": say("Before backup, up"),
+    "gross_neg_mw": say("Before backup, down"),
+}
+_REDUCTION_COLUMNS = {
+    "pool": say("Pool"),
+    "group": say("Group"),
+    "why": say("Why"),
+    "start": say("From"),
+    "end": say("To"),
+}
 
 
 def periods(first: date, last: date, hours: int, zone: str) -> list[tuple[datetime, datetime]]:
     """By the local clock: a period across a clock change, unless an hour, is shorter or longer."""
     if hours not in _HOURS:
-        raise InputError(f"a period lasts {', '.join(map(str, _HOURS))} hours, not {hours}")
+        raise InputError(
+            say(
+                "a period lasts {choices} hours, not {hours}",
+                choices=one_of(_HOURS),
+                hours=hours,
+            )
+        )
     if not 0 <= (last - first).days < _MOST_DAYS or not 1970 < first.year < 2200:
-        raise InputError(f"the days must run forward, and be at most {_MOST_DAYS}")
+        raise InputError(
+            say("the days must run forward, and be at most {most_days}", most_days=_MOST_DAYS)
+        )
     start, count = (
         datetime.combine(first, time(), find_zone(zone)),
         -(-24 * ((last - first).days + 1) // hours),
@@ -65,7 +82,29 @@ def marketable(
     hours: int = 4,
     options: ReadOptions | None = None,
 ) -> Result:
-    """What each pool may offer in each period of `hours`, from the day `first` to `last`."""
+    """What each pool may offer in each period of `hours`, from the day `first` to `last`.
+
+    Parameters
+    ----------
+    portfolio
+        What `load` returned, or the workbook, TOML file, folder or frame to load.
+    rules
+        "ch", "de" or a rule set.
+    first, last
+        The first and the last local day. Without `last`, one day.
+    hours
+        A period's length in hours: 1, 4, 24 or 168.
+    options
+        What the files leave open, such as the names of columns.
+
+    Examples
+    --------
+    >>> from datetime import date
+    >>> from regelwerk import portfolio
+    >>> portfolio.write_template("pool.toml")
+    >>> portfolio.marketable("pool.toml", "ch", date.today()).figures["periods"]
+    6
+    """
     rules, portfolio = rules_for(rules), loaded(portfolio, options)
     spans = periods(first, last or first, hours, rules.zone)
     structure, validity = structure_check(portfolio, rules), Validity(portfolio, rules)
@@ -75,38 +114,33 @@ def marketable(
         _Course(Pool.of(portfolio, name, product, rules), validity, spans, out)
         for name, product in names
     ]
-    headline = "; ".join(course.headline for course in courses[:6])
-    columns = {
-        "pool": "Pool",
-        "start": "From",
-        "end": "To",
-        "pos_mw": "Upward (MW)",
-        "neg_mw": "Downward (MW)",
-        "gross_pos_mw": "Before backup, up",
-        "gross_neg_mw": "Before backup, down",
-    }
-    reasons = {"pool": "Pool", "group": "Group", "why": "Why", "start": "From", "end": "To"}
+    pools = joined((course.headline for course in courses[:6]), "; ")
     return result(
-        "Marketable power",
-        f"In every period, {headline}." if courses else "No group has a prequalified power.",
+        say("Marketable power"),
+        say("In every period, {pools}.", pools=pools)
+        if courses
+        else say("No group has a prequalified power."),
         portfolio,
         rules,
         checks=[structure, *_checks(courses, rules)],
         figures={"pools": ("Pools", len(courses)), "periods": ("Periods", len(spans))},
         tables=[
             Table(
-                "marketable", "Marketable power", columns, tuple(r for c in courses for r in c.rows)
+                "marketable",
+                say("Marketable power"),
+                _COLUMNS,
+                tuple(r for c in courses for r in c.rows),
             ),
             Table(
                 "reductions",
-                "What reduces it",
-                reasons,
+                say("What reduces it"),
+                _REDUCTION_COLUMNS,
                 tuple(r for c in courses for r in c.reductions),
             ),
         ],
         plots=[_plot(course.pool.name, course.rows) for course in courses[:12]],
         warnings=_warnings(portfolio, courses),
-        readings=[_READING, VALIDITY],
+        readings=[marketable_reading(rules), validity_reading(rules)],
     )
 
 
@@ -132,7 +166,8 @@ class _Course:
         self.provisional: dict[str, str] = {}
         self.lowest = [float("inf")] * 2
         offer_for, certified, least = cache(pool.offer), cache(self._certified), pool.least_mw or 0
-        units, running = frozenset(pool.members["name"]), dict[tuple[str, str], Row]()
+        units = frozenset(pool.members["name"])
+        self._running: dict[tuple[str | None, str], Row] = {}
         for (start, end), absent in zip(spans, out, strict=True):
             holding = frozenset.intersection(*map(certified, _days(start, end, pool.rules.zone)))
             offer = offer_for(holding, absent & units, (end - start).total_seconds() / 3600)
@@ -142,20 +177,34 @@ class _Course:
             row |= {"pos_mw": pos, "neg_mw": neg}
             self.rows.append(row | {"gross_pos_mw": offer.gross[0], "gross_neg_mw": offer.gross[1]})
             reasons = offer.groups.drop_nulls("why").select("name", "why").rows()
-            reasons += [("", f"less than the least offer of {least:g} MW")] * (
-                (pos, neg) != offer.net
-            )
             for group, why in reasons:
-                entry = running.get((group, why))
-                if entry is None or entry["end"] != start:
-                    entry = {"pool": pool.name, "group": group or None, "why": why, "start": start}
-                    running[group, why] = entry
-                    self.reductions.append(entry)
-                entry["end"] = end
+                self._reduce(group, REASONS[why], start, end)
+            if (pos, neg) != offer.net:
+                self._reduce(
+                    None,
+                    say("less than the least offer of {least_mw:g} MW", least_mw=least),
+                    start,
+                    end,
+                )
+
+    def _reduce(self, group: str | None, why: str, start: datetime, end: datetime) -> None:
+        """A reason that lasts through several periods has one row."""
+        entry = self._running.get((group, why))
+        if entry is None or entry["end"] != start:
+            entry = {"pool": self.pool.name, "group": group, "why": why, "start": start}
+            self._running[group, why] = entry
+            self.reductions.append(entry)
+        entry["end"] = end
 
     @property
     def headline(self) -> str:
-        return f"{self.pool.name}: {self.lowest[0]:,.6g} MW up and {self.lowest[1]:,.6g} down"
+        up_mw, down_mw = self.lowest
+        return say(
+            "{pool}: {up_mw:,.6g} MW up and {down_mw:,.6g} down",
+            pool=self.pool.name,
+            up_mw=up_mw,
+            down_mw=down_mw,
+        )
 
     def _certified(self, day: date) -> frozenset[str]:
         names, product = self.pool.groups["name"], self.pool.product
@@ -167,46 +216,64 @@ class _Course:
 def _checks(courses: list[_Course], rules: PortfolioRules) -> Iterator[Check]:
     yield tally(
         "certificates",
-        "Certificates",
+        say("Certificates"),
         rules.validity_years.clause,
         [
-            (Status.REVIEW, f"{name} is counted, but holds only provisionally: {why}.")
+            (
+                Status.REVIEW,
+                say("{name} is counted, but holds only provisionally: {why}.", name=name, why=why),
+            )
             for course in courses
             for name, why in course.provisional.items()
         ],
-        "Only groups with a valid certificate are counted.",
+        say("Only groups with a valid certificate are counted."),
     )
-    if rules.country == "de":
+    if rules.provides("backup"):
         bare = [
-            (Status.REVIEW, f"The pool {course.pool.name} has no backup, so none is held back.")
+            (
+                Status.REVIEW,
+                say("The pool {name} has no backup, so none is held back.", name=course.pool.name),
+            )
             for course in courses
-            if course.pool.terms.get("backup") in (None, "none")
-            and not any(map(course.pool.terms.get, ("backup_mw", "external_backup_mw")))
+            if course.pool.terms.backup in (None, "none")
+            and not (course.pool.terms.backup_mw or course.pool.terms.external_backup_mw)
         ]
-        yield tally("backup", "Backup", "DE-PQ §1.6, §2.18", bare, "Each pool states its backup.")
-    short = [r["group"] for c in courses for r in c.reductions if r["why"] == "outage of a unit"]
+        yield tally(
+            "backup",
+            say("Backup"),
+            rules.clauses["backup"],
+            bare,
+            say("Each pool states its backup."),
+        )
+    short = [r["group"] for c in courses for r in c.reductions if r["why"] == REASONS["unit-out"]]
     if short:
         yield Check(
             id="remaining-units",
-            title="Groups with a unit out",
-            clause="CH-PQ §3.2.3" if rules.country == "ch" else "DE-PQ §1.6",
+            title=say("Groups with a unit out"),
+            clause=rules.clauses["marketable"],
             status=Status.SKIPPED,
-            message=f"What is left of {short[0]} is counted. The provider must make sure that it "
-            "still meets the product's requirements.",
+            message=say(
+                "What is left of {group} is counted. The provider must make sure that it "
+                "still meets the product's requirements.",
+                group=short[0],
+            ),
         )
 
 
 def _warnings(portfolio: Portfolio, courses: list[_Course]) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     used = Counter(name for course in courses for name in set(course.pool.members["name"]))
     if shared := sorted(name for name, count in used.items() if count > 1):
-        more = f" and {len(shared) - 1:,} more" * (len(shared) > 1)
+        units = first_few(shared, 1)
         warnings.append(
-            f"Several pools draw on {shared[0]}{more}. Each figure stands alone: to offer several "
-            "at once, a unit needs a separate band for each."
+            say(
+                "Several pools draw on {units}. Each figure stands alone: to offer several at "
+                "once, a unit needs a separate band for each.",
+                units=units,
+            )
         )
     if portfolio["certificates"].is_empty():
-        warnings.append("The portfolio lists no certificates, so nothing can be offered.")
+        warnings.append(say("The portfolio lists no certificates, so nothing can be offered."))
     return warnings
 
 
@@ -223,6 +290,6 @@ def _plot(name: str, rows: list[dict[str, Value]]) -> Plot:
     )
     lines = (
         Line(label, x, sign * np.append(frame[column].to_numpy(), frame[-1, column]), steps=True)
-        for label, column, sign in (("Upward", "pos_mw", 1), ("Downward", "neg_mw", -1))
+        for label, column, sign in ((say("Upward"), "pos_mw", 1), (say("Downward"), "neg_mw", -1))
     )
-    return Plot(name, "Time", (Panel("Marketable (MW)", tuple(lines)),))
+    return Plot(name, say("Time"), (Panel(say("Marketable (MW)"), tuple(lines)),))

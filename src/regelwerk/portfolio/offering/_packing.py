@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 
 _MOST_SECONDS = 60.0
@@ -35,7 +36,10 @@ def best_disjoint(worth: Mapping[str, float], rivals: Collection[frozenset[str]]
     model.run()
     if model.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise InputError(
-            f"the groups share units in too many ways to settle within {_MOST_SECONDS:g} s"
+            say(
+                "the groups share units in too many ways to settle within {most_seconds:g} s",
+                most_seconds=_MOST_SECONDS,
+            )
         )
     taken = model.getSolution().col_value
     return chosen - {name for name, share in zip(names, taken, strict=True) if share < 0.5}

@@ -1,10 +1,11 @@
 """What a pool can offer, given which groups hold a certificate and which units are out."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.portfolio.offering._packing import best_disjoint
 from regelwerk.portfolio.register._model import Portfolio
 from regelwerk.portfolio.register.fields import POWERS
@@ -12,6 +13,24 @@ from regelwerk.rulebooks import PortfolioRules
 from regelwerk.tables.sources.sheet import ROW
 
 col = pl.col
+# Why a group counts for less than its prequalified power.
+REASONS = {
+    "uncertified": say("no valid certificate"),
+    "other-pool": say("its units count in another pool"),
+    "other-group": say("its units count in another group"),
+    "out": say("outage"),
+    "unit-out": say("outage of a unit"),
+    "energy": say("limited energy"),
+}
+
+
+class Terms(NamedTuple):
+    """What the table of pools states."""
+
+    minimum_mw: float | None = None
+    backup: str | None = None
+    backup_mw: float | None = None
+    external_backup_mw: float | None = None
 
 
 class Offer(NamedTuple):
@@ -53,7 +72,7 @@ def least_mw(rules: PortfolioRules, product: str, stated: float | None) -> float
 class Pool:
     name: str
     product: str
-    terms: dict[str, Any]
+    terms: Terms
     groups: pl.DataFrame
     members: pl.DataFrame
     rivals: set[frozenset[str]]
@@ -81,7 +100,8 @@ class Pool:
             elsewhere=col("name").is_in(_counted_elsewhere(portfolio, name, product).implode())
         )
         shared = members.filter(col("name").is_duplicated()).group_by("name").agg("group")["group"]
-        terms = next(iter(portfolio["pools"].filter(col("name") == name).to_dicts()), {})
+        stated = portfolio["pools"].filter(name=name).select(Terms._fields)
+        terms = Terms(*stated.row(0)) if len(stated) else Terms()
         return cls(
             name,
             product,
@@ -94,7 +114,7 @@ class Pool:
 
     @property
     def least_mw(self) -> float | None:
-        return least_mw(self.rules, self.product, self.terms.get("minimum_mw"))
+        return least_mw(self.rules, self.product, self.terms.minimum_mw)
 
     def size(self, groups: frozenset[str] | None = None) -> tuple[float, float]:
         """What these groups, or all, count for against the least offer: prequalified power in
@@ -117,26 +137,23 @@ class Pool:
         taken = self._disjoint(groups)
         is_left_out = ~col("name").is_in(taken["name"].implode()) & (col("pos") + col("neg") > 0)
         groups = groups.with_columns(
-            why=pl.when(is_left_out)
-            .then(pl.lit("its units count in another group"))
-            .otherwise("why")
+            why=pl.when(is_left_out).then(pl.lit("other-group")).otherwise("why")
         )
         gross, net = [], []
         for side in ("pos", "neg"):
             loss = {"largest-group": taken[side], "largest-unit": taken[f"largest_{side}"]}.get(
-                self.terms.get("backup") or ""
+                self.terms.backup or ""
             )
             largest = 0.0 if loss is None else max(loss.to_list(), default=0.0)
-            held_back = max(largest, self.terms.get("backup_mw") or 0) - (
-                self.terms.get("external_backup_mw") or 0
+            held_back = max(largest, self.terms.backup_mw or 0) - (
+                self.terms.external_backup_mw or 0
             )
             gross.append(round(float(taken[side].sum()), 9))
             net.append(round(max(0.0, gross[-1] - max(0.0, held_back)), 9))
         return Offer((gross[0], gross[1]), (net[0], net[1]), groups, taken)
 
-    def _group_powers(
-        self, certified: frozenset[str], out: frozenset[str], hours: float
-    ) -> pl.DataFrame:
+    def _what_is_left(self, out: frozenset[str]) -> pl.DataFrame:
+        """The groups, with the sums of their units that are not out."""
         is_out = col("name").is_in(list(out))
         facts = [is_out.any().alias("has_outage"), is_out.all().alias("is_out")]
         for side in ("pos", "neg"):
@@ -151,7 +168,12 @@ class Pool:
             rated=col("rated").filter(~is_out).sum(),
             only_stores=col("limited_energy").fill_null(False).filter(~is_out).all(),
         )
-        groups = self.groups.join(left, on="name", maintain_order="left")
+        return self.groups.join(left, on="name", maintain_order="left")
+
+    def _group_powers(
+        self, certified: frozenset[str], out: frozenset[str], hours: float
+    ) -> pl.DataFrame:
+        groups = self._what_is_left(out)
         # CH-PQ §3.2.3: stores that lean on another plant cannot be offered without it.
         leans = (
             col("has_outage")
@@ -160,9 +182,9 @@ class Pool:
             & ~col("limited_energy").fill_null(False)
         )
         why = (
-            pl.when(~col("name").is_in(list(certified))).then(pl.lit("no valid certificate"))
-            .when("elsewhere").then(pl.lit("its units count in another pool"))
-            .when(col("is_out") | leans).then(pl.lit("outage"))
+            pl.when(~col("name").is_in(list(certified))).then(pl.lit("uncertified"))
+            .when("elsewhere").then(pl.lit("other-pool"))
+            .when(col("is_out") | leans).then(pl.lit("out"))
         )  # fmt: skip
         groups = groups.with_columns(why=why).with_columns(
             pl.when(col("why").is_not_null()).then(0.0)
@@ -190,8 +212,8 @@ class Pool:
             ),
             why=pl.coalesce(
                 "why",
-                pl.when("has_outage").then(pl.lit("outage of a unit")),
-                pl.when(col("share") < 1 - 1e-9).then(pl.lit("limited energy")),
+                pl.when("has_outage").then(pl.lit("unit-out")),
+                pl.when(col("share") < 1 - 1e-9).then(pl.lit("energy")),
             ),
         )
 

@@ -4,17 +4,19 @@ from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from regelwerk.portfolio.register.eic import with_check_character
+from regelwerk.rulebooks import PortfolioRules
 from regelwerk.timegrid import add_months
 
 Row = dict[str, Any]
 _PROVIDER = "Example provider"
+_CONTACT_CLAUSES = {"CH-PQ": "19.2.1", "DE-PQ": "2.13"}
 
 
 def _eic(kind: str, name: str) -> str:
     return with_check_character(f"99{kind}EXAMPLE-{name}".ljust(15, "-"))
 
 
-def _unit(name: str, group: str, point: str, country: str, **facts: Any) -> Row:
+def _unit(name: str, group: str, point: str, rules: PortfolioRules, **facts: Any) -> Row:
     rated = max(facts.get("nominal_output_mw", 0), facts.get("nominal_input_mw", 0))
     row = {
         "name": name,
@@ -38,12 +40,12 @@ def _unit(name: str, group: str, point: str, country: str, **facts: Any) -> Row:
     for side in ("input", "output"):
         if f"nominal_{side}_mw" in facts:
             row |= {f"min_{side}_mw": 0, f"max_{side}_mw": facts[f"nominal_{side}_mw"]}
-    if country == "de":
-        row |= {"control_area": "Amprion", "metering_point": f"Meter of {name}"}
+    if "control_area" in rules.required_fields:
+        row |= {"control_area": rules.control_areas[0], "metering_point": f"Meter of {name}"}
     return row | facts
 
 
-def example(country: str, day: date) -> dict[str, list[Row]]:
+def _units(rules: PortfolioRules) -> list[Row]:
     turbine = {
         "technology": "SKW",
         "type": "GE",
@@ -61,41 +63,49 @@ def example(country: str, day: date) -> dict[str, list[Row]]:
     }
     battery |= {"nominal_input_mw": 2.5, "nominal_output_mw": 2.5, "fcr_mw": 2}
     generator = {"technology": "NSA", "type": "GE", "nominal_output_mw": 3, "mfrr_pos_mw": 3}
+    return [
+        _unit("Turbine 1", "Hydro", "Dam", rules, **turbine),
+        _unit("Turbine 2", "Hydro", "Dam", rules, **turbine),
+        _unit("Battery 1", "Battery", "Depot", rules, **battery),
+        _unit("Generator 1", "Standby", "North site", rules, **generator),
+        _unit("Generator 2", "Standby", "South site", rules, **generator),
+    ]
+
+
+def _groups() -> list[Row]:
+    return [
+        {
+            "name": "Hydro",
+            "eic": _eic("W", "HYD"),
+            "type": "RPU",
+            "fcr_mw": 4,
+            "afrr_pos_mw": 16,
+            "afrr_neg_mw": 16,
+            "frequency_control": "local",
+        },
+        {
+            "name": "Battery",
+            "type": "RPU",
+            "fcr_mw": 2,
+            "limited_energy": True,
+            "recharge": True,
+            "frequency_control": "local",
+        },
+        {"name": "Standby", "type": "RPG", "mfrr_pos_mw": 6},
+    ]
+
+
+def example(rules: PortfolioRules, day: date) -> dict[str, list[Row]]:
     issued = add_months(day, -50)
     certified = (("Hydro", "fcr"), ("Hydro", "afrr"), ("Standby", "mfrr"))
     pools = (("FCR pool", "fcr"), ("aFRR pool", "afrr"), ("mFRR pool", "mfrr"))
-    german = {"minimum_mw": 1, "backup": "largest-unit"} if country == "de" else {}
+    terms = {"minimum_mw": 1, "backup": "largest-unit"} if rules.provides("backup") else {}
     outage = datetime.combine(day + timedelta(days=1), time(8))
     return {
-        "units": [
-            _unit("Turbine 1", "Hydro", "Dam", country, **turbine),
-            _unit("Turbine 2", "Hydro", "Dam", country, **turbine),
-            _unit("Battery 1", "Battery", "Depot", country, **battery),
-            _unit("Generator 1", "Standby", "North site", country, **generator),
-            _unit("Generator 2", "Standby", "South site", country, **generator),
-        ],
-        "groups": [
-            {
-                "name": "Hydro",
-                "eic": _eic("W", "HYD"),
-                "type": "RPU",
-                "fcr_mw": 4,
-                "afrr_pos_mw": 16,
-                "afrr_neg_mw": 16,
-                "frequency_control": "local",
-            },
-            {
-                "name": "Battery",
-                "type": "RPU",
-                "fcr_mw": 2,
-                "limited_energy": True,
-                "recharge": True,
-                "frequency_control": "local",
-            },
-            {"name": "Standby", "type": "RPG", "mfrr_pos_mw": 6},
-        ],
+        "units": _units(rules),
+        "groups": _groups(),
         "pools": [
-            {"name": name, "provider": _PROVIDER, "product": product} | german
+            {"name": name, "provider": _PROVIDER, "product": product} | terms
             for name, product in pools
         ],
         "providers": [
@@ -116,7 +126,7 @@ def example(country: str, day: date) -> dict[str, list[Row]]:
         "documents": [
             {
                 "subject": _PROVIDER,
-                "clause": "19.2.1" if country == "ch" else "2.13",
+                "clause": _CONTACT_CLAUSES[rules.edition.book],
                 "document": "contacts.pdf",
             }
         ],

@@ -5,6 +5,7 @@ from functools import cache
 
 import polars as pl
 
+from regelwerk.language import joined, say
 from regelwerk.portfolio.register._model import Portfolio
 from regelwerk.portfolio.register.fields import TABLES
 from regelwerk.results import InputError
@@ -43,6 +44,20 @@ def load(data: Data, options: ReadOptions | None = None) -> Portfolio:
     """Read a workbook, a TOML file, a folder of tables, or a single table of units.
 
     Sheets, arrays and files are known by their names. Bad cells do not stop it; `check` lists them.
+
+    Parameters
+    ----------
+    data
+        A path, several paths, or a frame of units. Powers are magnitudes in MW.
+    options
+        What the files leave open, such as the names of columns.
+
+    Examples
+    --------
+    >>> from regelwerk import portfolio
+    >>> portfolio.write_template("pool.toml")
+    >>> portfolio.check(portfolio.load("pool.toml"), "ch").figures["groups"]
+    3
     """
     options, log = options or ReadOptions(), ReadLog()
     check_option_names([field for fields in TABLES.values() for field in fields], options)
@@ -53,19 +68,29 @@ def load(data: Data, options: ReadOptions | None = None) -> Portfolio:
             _pass_over(cells, log)
             continue
         if tables[title].present:
-            raise InputError(f"the table {title} stands in {tables[title].name} too", cells.name)
+            raise InputError(
+                say("the table {title} stands in {name} too", title=title, name=tables[title].name),
+                cells.name,
+            )
         table = _table(cells, title, options)
         if table.headings or title == "units":
             tables[title] = table.read(log)
         if table.unused:
-            unused = ", ".join(map(quoted, table.unused[:12]))
-            log.note(cells.name, f"these columns are not used: {unused}.")
+            unused = joined(map(quoted, table.unused[:12]))
+            log.note(cells.name, say("these columns are not used: {unused}.", unused=unused))
     if not 0 < len(tables["units"].frame) <= MOST_UNITS:
         where = tables["units"].name if tables["units"].present else log.inputs[0].name
-        raise InputError(f"a portfolio needs a table of 1 to {MOST_UNITS:,} units", where)
+        raise InputError(
+            say("a portfolio needs a table of 1 to {most_units:,} units", most_units=MOST_UNITS),
+            where,
+        )
     for name, header in options.columns.items():
         if not any(name in table.present for table in tables.values()):
-            raise InputError(f"--column {name}: there is no column {quoted(header)}")
+            raise InputError(
+                say(
+                    "--column {name}: there is no column {header}", name=name, header=quoted(header)
+                )
+            )
     if tables["groups"].frame.is_empty():
         tables["groups"] = Register(tables["units"].name, _empty("groups").clone())
     return Portfolio(tables, tuple(log.inputs), tuple(log.notes))
@@ -86,8 +111,14 @@ def _titles(sheets: list[Cells], options: ReadOptions) -> list[str | None]:
     if options.sheet:
         chosen = [cells.title.casefold() == options.sheet.casefold() for cells in sheets]
         if not any(chosen):
-            found = ", ".join(quoted(cells.title) for cells in sheets)
-            raise InputError(f"there is no sheet {quoted(options.sheet)}, only {found}")
+            found = joined(quoted(cells.title) for cells in sheets)
+            raise InputError(
+                say(
+                    "there is no sheet {sheet}, only {found}",
+                    sheet=quoted(options.sheet),
+                    found=found,
+                )
+            )
         return [
             "units" if is_chosen else None if title == "units" else title
             for title, is_chosen in zip(titles, chosen, strict=True)
@@ -117,5 +148,7 @@ def _pass_over(cells: Cells, log: ReadLog) -> None:
         return
     for title in ("outages", "events"):
         if not RegisterTable(cells, TABLES[title], ReadOptions()).missing:
-            raise InputError(f"this looks like the table {title}; give it that name", cells.name)
-    log.note(cells.name, "passed over, since no table has this name.")
+            raise InputError(
+                say("this looks like the table {title}; give it that name", title=title), cells.name
+            )
+    log.note(cells.name, say("passed over, since no table has this name."))

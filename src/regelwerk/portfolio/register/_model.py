@@ -7,15 +7,16 @@ from functools import cached_property
 
 import polars as pl
 
+from regelwerk.language import joined, say
 from regelwerk.portfolio.register.fields import POWER_COLUMNS, POWERS, PRODUCTS
 from regelwerk.results import Input, InputError
 from regelwerk.rulebooks import CH_PORTFOLIO, DE_PORTFOLIO, PortfolioRules
 from regelwerk.rulebooks.cited import Country, by_country
+from regelwerk.rulebooks.portfolio import GRID_LEVEL_1_KV
 from regelwerk.tables.fields import quoted
 from regelwerk.tables.registers.register import Register
 from regelwerk.tables.sources.sheet import ROW
 
-_GRID_LEVEL_1_KV = 220
 SUMMED = ("storage_mwh", "apparent_mva", "nominal_input_mw", "nominal_output_mw")
 
 
@@ -45,7 +46,16 @@ def offers(product: str) -> pl.Expr:
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """What `load` returns, to pass to the other functions. Its attributes are private."""
+    """What `load` returns, to pass to the other functions. Its attributes are private.
+
+    Examples
+    --------
+    >>> from regelwerk import portfolio
+    >>> portfolio.write_template("pool.toml")
+    >>> pool = portfolio.load("pool.toml")
+    >>> portfolio.check(pool, "ch").figures["units"]
+    5
+    """
 
     tables: Mapping[str, Register]
     inputs: tuple[Input, ...]
@@ -69,7 +79,7 @@ class Portfolio:
             .with_columns(own_balance_group=own if len(providers) else pl.lit(None, pl.String))
             .with_columns(
                 point=folded(self["units"]["connection_point"]),
-                is_level_1=pl.col("voltage_kv") >= _GRID_LEVEL_1_KV,
+                is_level_1=pl.col("voltage_kv") >= float(GRID_LEVEL_1_KV),
                 is_pooled=pl.col("balance_group_eic") != pl.col("own_balance_group"),
                 swing_mw=pl.sum_horizontal(
                     pl.max_horizontal(f"max_{side}_mw", f"nominal_{side}_mw")
@@ -240,8 +250,12 @@ class Portfolio:
             close = difflib.get_close_matches(
                 name, self.groups["name"].head(5000).to_list(), 3, 0.3
             )
-            raise InputError(
-                f"there is no group {quoted(name)}; there is "
-                f"{', '.join(map(quoted, close)) or 'none like it'}"
-            )
+            cause = say("there is no group {name}, and none like it", name=quoted(name))
+            if close:
+                cause = say(
+                    "there is no group {name}; there is {others}",
+                    name=quoted(name),
+                    others=joined(map(quoted, close)),
+                )
+            raise InputError(cause)
         return found.row(0, named=True)

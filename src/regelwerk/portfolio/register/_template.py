@@ -8,11 +8,13 @@ from typing import Any
 
 import polars as pl
 
+from regelwerk.language import joined, say
 from regelwerk.portfolio.register._example import Row, example
 from regelwerk.portfolio.register._model import rules_for
 from regelwerk.portfolio.register.fields import HELP, TABLES, TECHNOLOGY_CODES
 from regelwerk.results import InputError
 from regelwerk.results.output import check_target, make_folder, replacing
+from regelwerk.rulebooks import PortfolioRules
 from regelwerk.rulebooks.cited import Country
 from regelwerk.rulebooks.portfolio import TECHNOLOGIES
 from regelwerk.tables.fields import Field, FilePath
@@ -20,16 +22,31 @@ from regelwerk.tables.write import write_frames
 from regelwerk.timegrid import today
 
 _LAST_ROW = 100_000
-_SYNTHETIC = "The example is synthetic. Replace its rows with your own."
+_SYNTHETIC = say("The example is synthetic. Replace its rows with your own.")
 
 
 def write_template(path: FilePath, rules: Country = "ch") -> None:
     """Write an .xlsx or .toml portfolio, a .csv of units, or a folder of CSV tables. An existing
-    file is never replaced."""
+    file is never replaced.
+
+    Parameters
+    ----------
+    path
+        The file to write. A name without a suffix is a folder.
+    rules
+        "ch" or "de": whose rules the synthetic example meets.
+
+    Examples
+    --------
+    >>> from regelwerk import portfolio
+    >>> portfolio.write_template("pool.toml")
+    >>> portfolio.check("pool.toml", "ch").verdict.value
+    'pass'
+    """
     target, book = Path(path), rules_for(rules)
-    tables, suffix = example(book.country, today(book.zone)), target.suffix.lower()
+    tables, suffix = example(book, today(book.zone)), target.suffix.lower()
     if target.exists():
-        raise InputError("it is there already; choose another name", str(target))
+        raise InputError(say("it is there already; choose another name"), str(target))
     if not suffix:
         make_folder(target)
         for name, rows in tables.items():
@@ -39,7 +56,7 @@ def write_template(path: FilePath, rules: Country = "ch") -> None:
     if suffix == ".csv":
         write_frames([_frame("units", tables["units"])], target)
         return
-    content = _workbook(tables, book.country) if suffix == ".xlsx" else _toml(tables)
+    content = _workbook(tables, book) if suffix == ".xlsx" else _toml(tables)
     with replacing(target) as draft:
         draft.write_bytes(content)
 
@@ -81,10 +98,12 @@ def _choices(field: Field) -> list[str]:
 
 
 def _help(field: Field) -> str:
-    return HELP[field.name] + (f" ({', '.join(_choices(field))})" if field.choices else "")
+    if not field.choices:
+        return HELP[field.name]
+    return say("{meaning} ({choices})", meaning=HELP[field.name], choices=joined(_choices(field)))
 
 
-def _workbook(tables: dict[str, list[Row]], country: str) -> bytes:
+def _workbook(tables: dict[str, list[Row]], rules: PortfolioRules) -> bytes:
     import xlsxwriter
 
     stream = io.BytesIO()
@@ -106,14 +125,17 @@ def _workbook(tables: dict[str, list[Row]], country: str) -> bytes:
                     if (value := row.get(field.name)) is not None:
                         sheet.write(number, column, _cell(value), styles.get(field.quantity))
                 rule: dict[str, Any] = {"validate": "any", "input_message": HELP[field.name][:255]}
-                coded = country == "ch" and (table, field.name) == ("units", "technology")
+                coded = "technology" in rules.clauses and (table, field.name) == (
+                    "units",
+                    "technology",
+                )
                 if choices := list(TECHNOLOGY_CODES) if coded else _choices(field):
                     rule |= {"validate": "list", "source": choices}
                 sheet.data_validation(1, column, _LAST_ROW, column, rule)
         guide = book.add_worksheet("help")
         guide.set_column(0, 1, 24)
         guide.set_column(2, 2, 100)
-        guide.write_row(0, 0, ("Table", "Column", _SYNTHETIC), bold)
+        guide.write_row(0, 0, (say("Table"), say("Column"), _SYNTHETIC), bold)
         lines = [(table, f.name, _help(f)) for table, fields in TABLES.items() for f in fields]
         for number, line in enumerate(
             [*lines, *(("technology", *pair) for pair in TECHNOLOGIES.items())], 1

@@ -3,15 +3,16 @@
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.portfolio.offering._pool_offer import Pool, least_mw
 from regelwerk.portfolio.register._model import Portfolio
 from regelwerk.portfolio.register.fields import POWERS
-from regelwerk.portfolio.structure._findings import Findings, text
+from regelwerk.portfolio.structure._findings import ByRow, Findings
 from regelwerk.results import Status
 from regelwerk.tables.sources.sheet import ROW
 
 col = pl.col
-SIDES = {"pos": "upward", "neg": "downward"}
+SIDES = ("pos", "neg")
 
 
 def pool_powers(portfolio: Portfolio) -> pl.DataFrame:
@@ -52,7 +53,12 @@ def membership(found: Findings) -> None:
         "groups",
         pooled,
         pl.struct("group", "product").is_duplicated(),
-        text("Several pools could hold its {}; name one in pools.", "product"),
+        ByRow(
+            lambda own: say(
+                "Several pools could hold its {product}; name one in pools.", product=own
+            ),
+            "product",
+        ),
     )
     stated = (
         pooled.join(pools.select(pool="name", area="control_area", owner="provider"), on="pool")
@@ -65,39 +71,53 @@ def membership(found: Findings) -> None:
             owner=pl.coalesce("owner", col("provider").drop_nulls().first().over("pool")),
         )
     )
-    foreign = text("The pool '{}' is another provider's.", "pool")
+    foreign = ByRow(lambda pool: say("The pool '{pool}' is another provider's.", pool=pool), "pool")
     found.add("pools", "groups", stated, col("owner") != col("provider"), foreign)
-    apart = text("The pool '{}' lies in another control area.", "pool")
+    apart = ByRow(
+        lambda pool: say("The pool '{pool}' lies in another control area.", pool=pool), "pool"
+    )
     found.add("control-area", "groups", stated, col("area") != col("control_area_of_units"), apart)
-    if found.rules.country == "ch":
+    if found.rules.provides("one-pool"):
         owners = dict(stated.select("pool", "owner").unique().rows())
         owner = col("name").replace_strict(owners, default=None, return_dtype=pl.String)
         rows = pools.with_columns(pl.coalesce("provider", owner))
         again = ~pl.struct("provider", "product").is_first_distinct()
-        found.add("pools", "pools", rows, again, "A provider has one pool for each product.")
+        found.add("pools", "pools", rows, again, say("A provider has one pool for each product."))
 
 
 def minimums(found: Findings, powers: pl.DataFrame) -> None:
     portfolio, rules = found.portfolio, found.rules
     if powers.is_empty():
-        found.skip("pool-minimum", "No group states a prequalified power.")
+        found.skip("pool-minimum", say("No group states a prequalified power."))
     stated = dict(portfolio["pools"].select("name", "minimum_mw").rows())
     for name, product, row, *sums in powers.rows():
         least = least_mw(rules, product, stated.get(name))
         if least is None:
             found.skip(
                 "pool-minimum",
-                "The least offer is set by the tender, not the rulebook. Give it as minimum_mw in "
-                "the table pools.",
+                say(
+                    "The least offer is set by the tender, not the rulebook. Give it as "
+                    "minimum_mw in the table pools."
+                ),
             )
             continue
-        # Germany counts marketable power, and a shared unit once.
-        sizes = sums if rules.country == "ch" else Pool.of(portfolio, name, product, rules).size()
+        sizes = sums
+        if rules.provides("sized-by-marketable"):  # in which a shared unit counts once
+            sizes = list(Pool.of(portfolio, name, product, rules).size())
         # One direction is enough for the rulebook, but the other cannot be offered.
         status = Status.FAIL if max(sizes) < least else Status.REVIEW
         rows = pl.DataFrame({ROW: [row], "name": [name]})
-        for way, claimed, mw in zip(SIDES.values(), sums, sizes, strict=True):
+        for side, claimed, mw in zip(SIDES, sums, sizes, strict=True):
             if claimed and mw < least:
-                amount = f"{mw:g} MW" if product == "fcr" else f"{mw:g} MW {way}"
-                message = f"The pool has {amount}; it needs {least:g}."
+                message = _too_small(product, side, mw, least)
                 found.add("pool-minimum", "groups", rows, col(ROW) > 0, message, status)
+
+
+def _too_small(product: str, side: str, mw: float, least_mw: float) -> str:
+    if product == "fcr":
+        return say("The pool has {mw:g} MW; it needs {least_mw:g}.", mw=mw, least_mw=least_mw)
+    if side == "pos":
+        return say(
+            "The pool has {mw:g} MW upward; it needs {least_mw:g}.", mw=mw, least_mw=least_mw
+        )
+    return say("The pool has {mw:g} MW downward; it needs {least_mw:g}.", mw=mw, least_mw=least_mw)

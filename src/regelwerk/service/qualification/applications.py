@@ -7,8 +7,10 @@ from typing import Any
 from sqlalchemy import Connection, Row, insert, select, update
 
 from regelwerk.database.team import application_steps, applications, evidence, job_files, jobs
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_PORTFOLIO, DE_PORTFOLIO
+from regelwerk.rulebooks.cited import by_country
 from regelwerk.service.base import (
     ZONE,
     Record,
@@ -38,19 +40,34 @@ class Step:
     needs_note: bool = False
 
 
+_STATES: dict[str, str] = {
+    own: own
+    for own in (
+        say("draft"),
+        say("submitted"),
+        say("more needed"),
+        say("complete"),
+        say("granted"),
+        say("refused"),
+        say("revoked"),
+        say("withdrawn"),
+        say("replaced"),
+        say("expired"),
+    )
+}
 _TOO_EARLY = (("grant", "queued"), ("grant", "running"))
 _MOST_MW = 100_000
 _WITH_THE_PROVIDER = ("draft", "more needed")
 STEPS = {
-    "submit": Step("Submit", "provider", _WITH_THE_PROVIDER, "submitted"),
+    "submit": Step(say("Submit"), "provider", _WITH_THE_PROVIDER, "submitted"),
     "withdraw": Step(
-        "Withdraw", "provider", (*_WITH_THE_PROVIDER, "submitted", "complete"), "withdrawn"
+        say("Withdraw"), "provider", (*_WITH_THE_PROVIDER, "submitted", "complete"), "withdrawn"
     ),
-    "confirm": Step("Confirm that it is complete", "operator", ("submitted",), "complete"),
-    "ask": Step("Ask for more", "operator", ("submitted", "complete"), "more needed", True),
-    "grant": Step("Grant the certificate", "operator", ("complete",), "granted"),
-    "refuse": Step("Refuse", "operator", ("submitted", "complete"), "refused", True),
-    "revoke": Step("Revoke the certificate", "operator", ("granted",), "revoked", True),
+    "confirm": Step(say("Confirm that it is complete"), "operator", ("submitted",), "complete"),
+    "ask": Step(say("Ask for more"), "operator", ("submitted", "complete"), "more needed", True),
+    "grant": Step(say("Grant the certificate"), "operator", ("complete",), "granted"),
+    "refuse": Step(say("Refuse"), "operator", ("submitted", "complete"), "refused", True),
+    "revoke": Step(say("Revoke the certificate"), "operator", ("granted",), "revoked", True),
 }
 
 
@@ -131,9 +148,14 @@ def _assembled(
     portfolio = portfolios.latest(db, user.organisation)
     own = portfolios.groups_of(db, portfolio).get(group, {}) if portfolio else {}
     if not portfolio or not (power := own.get("powers_mw", {}).get(product)):
-        raise InputError("the checked portfolio has no such group with power in this product")
+        raise InputError(say("the checked portfolio has no such group with power in this product"))
     if not all(0 <= mw < _MOST_MW for mw in (*power, own["range_mw"])):
-        raise InputError(f"a group's powers lie between 0 and {_MOST_MW:,} MW; mend the portfolio")
+        raise InputError(
+            say(
+                "a group's powers lie between 0 and {most_mw:,} MW; mend the portfolio",
+                most_mw=_MOST_MW,
+            )
+        )
     request = portfolios.parameters(service, portfolio.rules, group=group, product=product)
     dossier = enqueue(service, db, user.organisation, "dossier", request, [portfolio.file], proofs)
     return {
@@ -167,11 +189,18 @@ def set_evidence(service: Service, user: User, id: int, proofs: list[int]) -> No
     with service.store.write() as db:
         own = _one(service, db, user, id, is_changed=True)
         if own["state"] not in _WITH_THE_PROVIDER:
-            raise conflict(f"The application is {own['state']}, so its evidence is fixed.")
+            raise conflict(
+                say(
+                    "The application is {state}, so its evidence is fixed.",
+                    state=_STATES[own["state"]],
+                )
+            )
         for job in (owned(db, jobs, user, proof) for proof in proofs):
             if job.state != "done" or job.kind not in KINDS:
                 raise InputError(
-                    f"result {job.id} is no finished test or simulation of your own files"
+                    say(
+                        "result {id} is no finished test or simulation of your own files", id=job.id
+                    )
                 )
         db.execute(evidence.delete().filter_by(application=id))
         for proof in proofs:
@@ -229,12 +258,34 @@ def _granted(
     for side, mw in zip(("pos", "neg"), power, strict=True):
         if mw is not None and not 0 <= mw <= own[f"{side}_mw"]:
             raise InputError(
-                f"no more than the {own[f'{side}_mw']:g} MW applied for can be granted"
+                say("no more than the {mw:g} MW applied for can be granted", mw=own[f"{side}_mw"])
             )
         values |= {} if mw is None else {f"{side}_kw": round(1000 * mw)}
     if not any(values.get(f"{side}_kw", own[f"{side}_mw"]) for side in ("pos", "neg")):
-        raise InputError("grant some power, or refuse the application")
+        raise InputError(say("grant some power, or refuse the application"))
     return values
+
+
+def _refuse_unless_open(db: Connection, own: Record, name: str, note: str) -> None:
+    step = STEPS[name]
+    if own["state"] not in step.before:
+        raise conflict(
+            say(
+                "The application is {state}, so this step is not open.", state=_STATES[own["state"]]
+            )
+        )
+    dossier = db.execute(select(jobs.c.state, jobs.c.verdict).filter_by(id=own["dossier"])).one()
+    if dossier.state != "done" and (name == "submit" or (name, dossier.state) in _TOO_EARLY):
+        raise conflict(say("The dossier is not ready."))
+    if not note.strip() and (step.needs_note or (name == "grant" and dossier.verdict != "pass")):
+        raise InputError(
+            say("give the reason in a note")
+            if step.needs_note
+            else say(
+                "the dossier's verdict is {verdict}; say in a note why you grant it",
+                verdict=dossier.verdict,
+            )
+        )
 
 
 def take_step(
@@ -249,22 +300,8 @@ def take_step(
     with service.store.write() as db:
         own = _one(service, db, user, id, is_changed=True)
         user.must_be(step.role)
-        if own["state"] not in step.before:
-            raise conflict(f"The application is {own['state']}, so this step is not open.")
-        dossier = db.execute(
-            select(jobs.c.state, jobs.c.verdict).filter_by(id=own["dossier"])
-        ).one()
-        if dossier.state != "done" and (name == "submit" or (name, dossier.state) in _TOO_EARLY):
-            raise conflict("The dossier is not ready.")
-        if not note.strip() and (
-            step.needs_note or (name == "grant" and dossier.verdict != "pass")
-        ):
-            raise InputError(
-                "give the reason in a note"
-                if step.needs_note
-                else f"the dossier's verdict is {dossier.verdict}; say in a note why you grant it"
-            )
-        rules = CH_PORTFOLIO if own["rules"] == "ch" else DE_PORTFOLIO
+        _refuse_unless_open(db, own, name, note)
+        rules = by_country(own["rules"], CH_PORTFOLIO, DE_PORTFOLIO)
         due = {
             "submitted": today + timedelta(weeks=rules.completeness_weeks),
             "more needed": today + timedelta(weeks=rules.reply_weeks),
@@ -275,9 +312,9 @@ def take_step(
             values |= {"is_submitted": True} | _dated_today(service, db, own)
         elif name == "grant":
             values |= _granted(own, today, int(rules.validity_years), power)
-            _end_certificate(service, db, user, own, "replaced", f"By application {id}.")
-        elif (name, own["rules"]) == ("refuse", "ch"):
-            why = f"Application {id} was refused (CH-PQ §3.2.2, point 12)."
+            _end_certificate(service, db, user, own, "replaced", say("By application {id}.", id=id))
+        elif name == "refuse" and rules.provides("refusal-revokes"):
+            why = say("Application {id:d} was refused (CH-PQ §3.2.2, point 12).", id=id)
             _end_certificate(service, db, user, own, "revoked", why)
         db.execute(update(applications).filter_by(id=id).values(values))
         _note_step(service, db, user, id, step.after, note)

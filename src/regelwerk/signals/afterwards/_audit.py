@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regelwerk.language import say
+from regelwerk.language import say, say_count, sentences
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status, Table
 from regelwerk.results.checks import against_limit, outcome
 from regelwerk.results.result import Value
@@ -15,7 +15,7 @@ from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS, SignalRules
 from regelwerk.rulebooks.cited import Country, by_country
 from regelwerk.signals._readings import readings
 from regelwerk.signals.afterwards._held import read_held
-from regelwerk.signals.afterwards._reserve import Held
+from regelwerk.signals.afterwards._reserve import Held, Sides
 from regelwerk.signals.afterwards._timeline import DUST_MW, Course, course_of
 from regelwerk.signals.afterwards.awards import read_awards
 from regelwerk.signals.log._period import period_ms
@@ -94,15 +94,20 @@ def _availability(course: Course, rules: SignalRules) -> Check:
     limit = rules.availability_pct
     return against_limit(
         f"availability-{course.id}",
-        f"{course.label}: data available",
+        say("{label}: data available", label=course.label),
         limit.clause if limit else rules.online_s.clause,
         value=100 * (due_s - unknown_s) / due_s,
         bound="min",
         limit=limit or 100,
         unit="%",
-        message=f"{unknown_s:,.10g} of {due_s:,.10g} s under an award have no valid signal.",
-        remedy="Hand in the missing data, or limit the period to the archive's with --from and "
-        "--to.",
+        message=say(
+            "{unknown_s:,.10g} of {due_s:,.10g} s under an award have no valid signal.",
+            unknown_s=unknown_s,
+            due_s=due_s,
+        ),
+        remedy=say(
+            "Hand in the missing data, or limit the period to the archive's with --from and --to."
+        ),
         otherwise=Status.FAIL if limit else Status.REVIEW,
         at=instant(course.edges[course.is_unknown.argmax()]) if unknown_s else None,
     )
@@ -113,52 +118,67 @@ def _holding(course: Course, rules: SignalRules, is_available: bool) -> Check:
     seconds = course.seconds(short > 0)
     check = against_limit(
         f"held-{course.id}",
-        f"{course.label}: greatest shortfall",
+        say("{label}: greatest shortfall", label=course.label),
         rules.held_clause,
         value=round(float(short.max()), 6),
         bound="max",
         limit=0,
         unit="MW",
-        message=f"Less than the award was held for {seconds:,.10g} s."
+        message=say("Less than the award was held for {seconds:,.10g} s.", seconds=seconds)
         if seconds
-        else "No shortfall shows.",
-        remedy="Keep more room in the pool, or call a backup.",
+        else say("No shortfall shows."),
+        remedy=say("Keep more room in the pool, or call a backup."),
         at=instant(course.edges[short.argmax()]) if seconds else None,
     )
-    # Whatever was activated, both directions together cannot have been more than they show.
-    together = sum(course.held.values()) < sum(course.due.values()) - DUST_MW
-    is_certain = bool((together & (course.due["pos"] > 0) & (course.due["neg"] > 0)).any())
-    if course.source.lacks and not is_certain:
-        return replace(
+    if course.source.lacks and not _is_short_together(course):
+        return _review(
             check,
-            status=Status.REVIEW,
-            message=f"{check.message} That counts no activation, since none is logged.",
-            remedy=f"Add the signal {course.source.lacks}, or the units' "
-            f"{course.product}_activated_mw.",
+            sentences(check.message, say("That counts no activation, since none is logged.")),
+            say(
+                "Add the signal {signal}, or the units' {column}.",
+                signal=course.source.lacks,
+                column=f"{course.product}_activated_mw",
+            ),
         )
-    if seconds and (settled := course.source.settled):
-        # Where the operating point is not known, the signals' own reading stands.
-        filled = {s: np.where(np.isnan(mw), course.source.mw[s], mw) for s, mw in settled.items()}
-        if not (course.is_short(filled) & (short > 0)).any():
-            return replace(
-                check,
-                status=Status.REVIEW,
-                message=f"{check.message} At their operating points the units would hold enough.",
-                remedy="Show Swissgrid that they were still following the activation.",
-            )
-    for doubt in () if seconds else course.source.doubts:
+    return _excused(check, course, short > 0) if seconds else _doubted(check, course, is_available)
+
+
+def _review(check: Check, message: str, remedy: str) -> Check:
+    return replace(check, status=Status.REVIEW, message=message, remedy=remedy)
+
+
+def _is_short_together(course: Course) -> bool:
+    """Whatever was activated, both directions together cannot have been more than they show."""
+    together = sum(course.held.values()) < sum(course.due.values()) - DUST_MW
+    return bool((together & (course.due["pos"] > 0) & (course.due["neg"] > 0)).any())
+
+
+def _excused(check: Check, course: Course, is_short: np.ndarray) -> Check:
+    def would_do(other: Sides | None) -> bool:
+        if other is None:
+            return False
+        # Where the other reading is not known, the signals' own stands.
+        filled = {s: np.where(np.isnan(mw), course.source.mw[s], mw) for s, mw in other.items()}
+        return not (course.is_short(filled) & is_short).any()
+
+    if would_do(course.source.settled):
+        return _review(
+            check,
+            sentences(check.message, say("At their operating points the units would hold enough.")),
+            say("Show Swissgrid that they were still following the activation."),
+        )
+    return check
+
+
+def _doubted(check: Check, course: Course, is_available: bool) -> Check:
+    for doubt in course.source.doubts:
         if (is_short := course.is_short(doubt.mw)).any():
-            return replace(
-                check,
-                status=Status.REVIEW,
-                message=f"The signals show enough, but {course.seconds(is_short):,.10g} s fall "
-                f"short if {doubt.cause}.",
-                remedy=doubt.remedy,
-                at=instant(course.edges[is_short.argmax()]),
-            )
-    if check.status is Status.PASS and not is_available:
-        message = "No shortfall shows, but one may lie in the time without data."
-        return replace(check, status=Status.REVIEW, message=message)
+            doubted = _review(check, doubt.finding(course.seconds(is_short)), doubt.remedy)
+            return replace(doubted, at=instant(course.edges[is_short.argmax()]))
+    if not is_available:
+        return _review(
+            check, say("No shortfall shows, but one may lie in the time without data."), ""
+        )
     return check
 
 
@@ -172,14 +192,21 @@ def _restoration(course: Course, limit_s: float, clause: str) -> Check:
     overruns = _overruns(began, course.edges[shorts[last[first <= last]] + 1])
     check = against_limit(
         f"restored-{course.id}",
-        f"{course.label}: reservation restored after the fault's quarter-hour within",
+        say(
+            "{label}: reservation restored after the fault's quarter-hour within",
+            label=course.label,
+        ),
         clause,
         value=float(overruns.max(initial=0)) / 1000,
         bound="max",
         limit=limit_s,
         unit="s",
-        message=f"{len(began):,} fault(s) of reservation were seen. The activation is not judged.",
-        remedy="Replace a failed unit sooner, and document the fault for the TSO.",
+        message=say_count(
+            "One fault of reservation was seen. The activation is not judged.",
+            "{count:,} faults of reservation were seen. The activation is not judged.",
+            len(began),
+        ),
+        remedy=say("Replace a failed unit sooner, and document the fault for the TSO."),
         at=instant(began[overruns.argmax()]) if len(began) else None,
     )
     is_doubtful = _overruns(course.edges[starts], course.edges[ends]) > 1000 * limit_s
@@ -189,9 +216,10 @@ def _restoration(course: Course, limit_s: float, clause: str) -> Check:
         return replace(
             check,
             status=Status.REVIEW,
-            message="A fault may have lasted too long in the time without data, or beyond the "
-            "period.",
-            remedy="Hand in the missing data, or widen the period.",
+            message=say(
+                "A fault may have lasted too long in the time without data, or beyond the period."
+            ),
+            remedy=say("Hand in the missing data, or widen the period."),
             at=instant(course.edges[starts[is_doubtful.argmax()]]),
         )
     return check
@@ -325,8 +353,8 @@ def result_of(found: Examined) -> Result:
     shorts = [(course, course.short(side)) for course in courses for side in SIDES]
     shown = {key: title for key, title in _COLUMNS.items() if rules.awards_by_pool or key != "pool"}
     return Result(
-        title="Reserve held against the awards",
-        headline=outcome("The archive", checks),
+        title=say("Reserve held against the awards"),
+        headline=outcome(say("The archive"), checks),
         checks=tuple(checks),
         figures={
             "short_s": sum(course.seconds(short > 0) for course, short in shorts),
@@ -335,14 +363,16 @@ def result_of(found: Examined) -> Result:
             "availability_pct": min(c.value or 0 for c in checks if c.id.startswith("availab")),
         },
         labels={
-            "short_s": "Time short, summed over products and directions (s)",
-            "short_mw": "Greatest shortfall (MW)",
-            "short_mwh": "Shortfall times its duration (MWh)",
-            "availability_pct": "Least availability (%)",
+            "short_s": say("Time short, summed over products and directions (s)"),
+            "short_mw": say("Greatest shortfall (MW)"),
+            "short_mwh": say("Shortfall times its duration (MWh)"),
+            "availability_pct": say("Least availability (%)"),
         },
         warnings=tuple(reading.notes),
-        tables=(Table("shortfalls", "Shortfalls", shown, tuple(map(_row, found.shortfalls))),),
-        plots=(Plot("Held and awarded", "Time", tuple(map(_panel, courses[:_MOST_PANELS]))),),
+        tables=(Table("shortfalls", say("Shortfalls"), shown, tuple(map(_row, found.shortfalls))),),
+        plots=(
+            Plot(say("Held and awarded"), say("Time"), tuple(map(_panel, courses[:_MOST_PANELS]))),
+        ),
         settings={"from": instant(period[0]), "to": instant(period[1])},
         rulebook=rules.book,
         readings=readings(rules, "separate-bands", "held-ch", "availability"),

@@ -1,27 +1,27 @@
 """The offline data that a TSO asks for: CH-PQ §11.2; DE-PQ §2.2.2 and §5.1."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from regelwerk.language import joined, say
 from regelwerk.results import Check, InputError, Result, Status
 from regelwerk.results.checks import against_limit, outcome
 from regelwerk.results.output import check_target
 from regelwerk.results.result import Value
-from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS, SignalRules
+from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS, Cited, SignalRules
 from regelwerk.rulebooks.cited import Country, by_country
 from regelwerk.signals.afterwards.awards import read_awards
-from regelwerk.signals.german._judge import GermanRun, german_log
+from regelwerk.signals.german._judge import GermanRun
 from regelwerk.signals.german.points import LEVELS, POINTS
 from regelwerk.signals.log._coverage import GAP, Coverage, usual_step_ms
 from regelwerk.signals.log._period import period_ms
-from regelwerk.signals.log.columns import PRODUCTS
+from regelwerk.signals.log.columns import LOG_FIELDS, PRODUCTS
 from regelwerk.signals.log.read import UnitLog
-from regelwerk.signals.swiss._judge import swiss_log
 from regelwerk.signals.swiss.signals import SIGNALS, SwissSignals, products_of
 from regelwerk.signals.swiss.subjects import Channel, Subjects, channels
 from regelwerk.tables.fields import FilePath, Progress, ReadOptions, no_progress, quoted
@@ -97,17 +97,19 @@ def _within(
         is_empty &= own.is_empty()
         yield own
     if is_empty:
-        raise InputError("no row lies in the period", name)
+        raise InputError(say("no row lies in the period"), name)
 
 
 def _content(lacking: list[str], clause: str) -> Check:
     return Check(
         id="content",
-        title="Every series that is due",
+        title=say("Every series that is due"),
         clause=clause,
         status=Status.FAIL if lacking else Status.PASS,
-        message=f"The log lacks {', '.join(lacking)}." if lacking else "The log has each of them.",
-        remedy="Add those columns." if lacking else "",
+        message=say("The log lacks {lacking}.", lacking=joined(lacking))
+        if lacking
+        else say("The log has each of them."),
+        remedy=say("Add those columns.") if lacking else "",
     )
 
 
@@ -118,15 +120,75 @@ def _span(coverage: Coverage, period: tuple[int, int], clause: str) -> Check:
     before, after = first - period[0], period[1] - last - step
     return against_limit(
         "period",
-        "Time of the period outside the log",
+        say("Time of the period outside the log"),
         clause,
         value=(before * (before >= step) + after * (after >= (GAP - 1) * step)) / 1000 + 0.0,
         bound="max",
         limit=0,
         unit="s",
-        message="The log must reach from the period's start to its end.",
-        remedy="Add the files that hold the rest.",
+        message=say("The log must reach from the period's start to its end."),
+        remedy=say("Add the files that hold the rest."),
     )
+
+
+class _Request(NamedTuple):
+    log: UnitLog
+    product: str
+    rules: SignalRules
+    period: tuple[int, int]
+    awards: Data | None
+    options: ReadOptions | None
+    progress: Progress
+
+
+class _Offline(NamedTuple):
+    """`due` are the columns that the log must have. `checks` is asked once `frames` is read."""
+
+    frames: Iterator[pl.DataFrame]
+    coverage: Coverage
+    due: list[str]
+    checks: Callable[[], list[Check]]
+
+
+def _longest_step_s(rules: SignalRules, product: str) -> Cited:
+    steps = {"fcr": rules.offline_fcr_s, "afrr": rules.offline_afrr_s, "mfrr": rules.offline_mfrr_s}
+    return steps[product]
+
+
+def _swiss(request: _Request) -> _Offline:
+    log, product = request.log, request.product
+    log.demand(f"{product}_active", purpose=PRODUCTS[product])
+    logged, coverage = products_of(log), Coverage(log, request.period)
+    due = [
+        s.rests_on for s in SIGNALS if s.product == product and not s.optional and s.table != "15"
+    ]
+    due += [f"{p}_activated_mw" for p in _IN_OPERATING_POINT[product] if p in logged]
+    if product == "fcr" and "energy_mwh" in log.present:
+        due.append("soc_pct")
+    frames = _swiss_rows(log, request.rules, product, coverage, request.progress)
+    return _Offline(frames, coverage, due, list)
+
+
+def _german(request: _Request) -> _Offline:
+    log, product, rules = request.log, request.product, request.rules
+    log.demand(f"{product}_pool", purpose=PRODUCTS[product])
+    if request.awards is None:
+        raise InputError(
+            say("the German offline data holds each pool's status, so it needs --awards")
+        )
+    awards = read_awards(request.awards, request.options, log.reading, by_pool=True)
+    run = GermanRun(log, awards, rules, request.period)
+    frames = run.frames([product], LEVELS, False, request.progress)
+    names = (point.passes or point.name for point in POINTS if product in point.products)
+    return _Offline(
+        _every_second(frames, int(1000 * _longest_step_s(rules, product))),
+        run.coverage,
+        [name for name in names if name in _ALWAYS_DUE],
+        lambda: [run.awarded_pools([product])],
+    )
+
+
+_FORMS = {"pool-signals": _swiss, "data-points": _german}
 
 
 def export(
@@ -146,39 +208,53 @@ def export(
 ) -> Result:
     """Write one product's offline data for every unit, group and pool, and say if it suffices.
 
-    Germany needs the `awards`. `requested` is the day on which Swissgrid asked for the data.
+    Parameters
+    ----------
+    data
+        The log of units: files, a folder or a frame. Powers are in MW.
+    product
+        The reserve.
+    rules
+        "ch", "de" or a rule set.
+    out
+        The table to write.
+    awards
+        The awards, which the German data needs for each pool's status.
+    static
+        A portfolio, or a table with the columns that never change.
+    align_s
+        A step in seconds to round the log's times to.
+    start, end
+        The period asked for. A time without a zone is local.
+    requested
+        The day on which Swissgrid asked for the data.
+    options
+        What the files leave open, such as the names of columns.
+    progress
+        Called with the task and the share of it that is done.
+
+    Examples
+    --------
+    >>> from regelwerk import signals
+    >>> signals.write_example("example")
+    >>> log, units = "example/log.xlsx", "example/units.xlsx"
+    >>> signals.export(log, "afrr", "ch", "offline.csv", static=units).verdict.value
+    'pass'
     """
     rules = by_country(rules, CH_SIGNALS, DE_SIGNALS)
     if product not in PRODUCTS:
-        raise InputError(f"the product is fcr, afrr or mfrr, not {quoted(product)}")
+        raise InputError(
+            say("the product is fcr, afrr or mfrr, not {product}", product=quoted(product))
+        )
     check_target(Path(out), TABLE_SUFFIXES)
-    is_swiss = rules.country == "ch"
-    log = (swiss_log if is_swiss else german_log)(data, static, options, rules, align_s)
-    log.demand_dates("offline data")
-    log.demand(f"{product}_{'active' if is_swiss else 'pool'}", purpose=PRODUCTS[product])
+    log = UnitLog(data, LOG_FIELDS[rules.live_data], options, static, rules.zone, align_s)
+    log.demand_dates(say("offline data"))
     if log.is_snapshot:
-        raise InputError("offline data is a time series, and this is one instant", log.name)
-    longest = getattr(rules, f"offline_{product}_s")
+        raise InputError(say("offline data is a time series, and this is one instant"), log.name)
+    longest = _longest_step_s(rules, product)
     period = period_ms(start, end, rules.zone, (log.first_ms, log.last_ms + int(1000 * longest)))
-    if is_swiss:
-        products_of(log)
-        coverage = Coverage(log, period)
-        frames = _swiss_rows(log, rules, product, coverage, progress)
-        due = [
-            s.rests_on
-            for s in SIGNALS
-            if s.product == product and not s.optional and s.table != "15"
-        ]
-        due += [f"{p}_activated_mw" for p in _IN_OPERATING_POINT[product] if p in products_of(log)]
-        due += ["soc_pct"] * (product == "fcr" and "energy_mwh" in log.present)
-    elif awards is None:
-        raise InputError("the German offline data holds each pool's status, so it needs --awards")
-    else:
-        run = GermanRun(log, read_awards(awards, options, log.reading, by_pool=True), rules, period)
-        coverage = run.coverage
-        frames = _every_second(run.frames([product], LEVELS, False, progress), int(1000 * longest))
-        due = [p.passes or p.name for p in POINTS if product in p.products]
-        due = [name for name in due if name in _ALWAYS_DUE]
+    request = _Request(log, product, rules, period, awards, options, progress)
+    frames, coverage, due, own_checks = _FORMS[rules.live_data](request)
     write_frames(_within(frames, period, log.name), Path(out))
     if end is None:
         period = period[0], log.last_ms + round(1000 * coverage.step_s)
@@ -187,19 +263,24 @@ def export(
         *([_span(coverage, period, longest.clause)] if start or end else []),
         *coverage.resolution(longest),
         coverage.completeness(longest.clause),
-        *([] if is_swiss else [run.awarded_pools([product])]),
+        *own_checks(),
     ]
+    return _result(request._replace(period=period), Path(out).name, checks, requested)
+
+
+def _result(request: _Request, file: str, checks: list[Check], requested: date | None) -> Result:
+    log, product, rules, period, *_ = request
     figures: dict[str, Value] = {"start": instant(period[0]), "end": instant(period[1])}
     if requested and rules.delivery_working_days:
         figures["due"] = add_working_days(requested, int(rules.delivery_working_days)).isoformat()
     return Result(
-        title=f"Offline data for {PRODUCTS[product]}",
-        headline=outcome(f"The data in {Path(out).name}", checks),
+        title=say("Offline data for {product}", product=PRODUCTS[product]),
+        headline=outcome(say("The data in {file}", file=file), checks),
         checks=tuple(checks),
         figures=figures,
-        labels={"start": "From", "end": "Until", "due": "Due at Swissgrid on"},
+        labels={"start": say("From"), "end": say("Until"), "due": say("Due at Swissgrid on")},
         warnings=(
-            "The rulebook leaves the file's layout to the TSO; this one is regelwerk's own.",
+            say("The rulebook leaves the file's layout to the TSO; this one is regelwerk's own."),
             *log.reading.notes,
         ),
         rulebook=rules.book,

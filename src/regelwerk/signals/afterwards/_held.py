@@ -4,15 +4,24 @@ from dataclasses import replace
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.rulebooks import SignalRules
 from regelwerk.signals.afterwards._reserve import Archive, Held
 from regelwerk.signals.afterwards.awards import Awards
-from regelwerk.signals.german._judge import GermanRun, german_log
-from regelwerk.signals.log.columns import GERMAN, PRODUCT_CHOICES, PRODUCTS, SIDES, TIME, column
+from regelwerk.signals.german._judge import GermanRun
+from regelwerk.signals.log.columns import (
+    GERMAN,
+    LOG_FIELDS,
+    PRODUCT_CHOICES,
+    PRODUCTS,
+    SIDES,
+    TIME,
+    column,
+)
+from regelwerk.signals.log.read import UnitLog
 from regelwerk.signals.log.slab import Floats
 from regelwerk.signals.swiss._held import ACTIVATIONS, of_pool, of_units
-from regelwerk.signals.swiss._judge import swiss_log
 from regelwerk.tables.fields import Field, Progress, ReadLog, ReadOptions, quoted
 from regelwerk.tables.registers.register import Register, RegisterTable, find_tables
 from regelwerk.tables.series.read import Data
@@ -49,26 +58,27 @@ def read_held(
 ) -> Archive:
     given = options or ReadOptions()
     tables = [RegisterTable(c, GERMAN, given) for c in open_cells(data, given, ReadLog())]
+    from_units, from_archive = _READERS[rules.live_data]
     if not any("unit" in table.present for table in tables):
-        if rules.country == "de":
-            return _german(_archived(data, _GERMAN_POOLS, given, reading))
-        return _swiss_archive(data, provider, given, reading)
-    log = (swiss_log if rules.country == "ch" else german_log)(
-        data, static, options, rules, align_s
-    )
-    log.demand_dates("an audit")
-    if rules.country == "ch":
-        found = of_units(log, awards, rules, progress)
-    else:
-        german = GermanRun(log, awards, rules)
-        list(german.frames(german.products, (), False, progress))
-        found = _german(german.pools.with_columns(pl.col("time").to_physical()))
-        for product, pool in german.strangers():
-            reading.note(awards.name, f"the {PRODUCTS[product]} pool {quoted(pool)} has no unit.")
-    reading.inputs += log.reading.inputs
-    for note in log.reading.notes:
-        reading.note(*note.split(": ", 1))
-    return found
+        return from_archive(data, provider, given, reading)
+    log = UnitLog(data, LOG_FIELDS[rules.live_data], options, static, rules.zone, align_s, reading)
+    log.demand_dates(say("an audit"))
+    return from_units(log, awards, rules, progress)
+
+
+def _german_units(log: UnitLog, awards: Awards, rules: SignalRules, progress: Progress) -> Archive:
+    run = GermanRun(log, awards, rules)
+    list(run.frames(run.products, (), False, progress))
+    for product, pool in run.strangers():
+        note = say(
+            "the {product} pool {pool} has no unit.", product=PRODUCTS[product], pool=quoted(pool)
+        )
+        log.reading.note(awards.name, note)
+    return _german(run.pools.with_columns(pl.col("time").to_physical()))
+
+
+def _german_archive(data: Data, provider: str, options: ReadOptions, reading: ReadLog) -> Archive:
+    return _german(_archived(data, _GERMAN_POOLS, options, reading))
 
 
 def _archived(
@@ -83,7 +93,7 @@ def _archived(
             block.require(*(key for key in ("time", "product", "name") if key in block.present))
             if "reservation_pos_mw" in block.present:
                 is_negative = pl.col("reservation_pos_mw") < 0
-                block.flag(is_negative, "reservation_pos_mw", "upward reserve is not negative")
+                block.flag(is_negative, "reservation_pos_mw", say("upward reserve is not negative"))
             block.refuse_faults()
             frames.append(block.frame.with_columns(file=pl.lit(block.name)))
     rows = pl.concat(frames, how="diagonal").with_columns(pl.col("time").to_physical())
@@ -92,7 +102,7 @@ def _archived(
     clashing = rows.filter(~pl.struct(keys).is_first_distinct())
     if len(clashing):
         register = Register(clashing["file"][0], clashing.head(1))
-        register.flag(pl.lit(True), "time", "an earlier row has this time, with other values")
+        register.flag(pl.lit(True), "time", say("an earlier row has this time, with other values"))
         register.refuse_faults()
     return rows.sort("time")
 
@@ -113,8 +123,12 @@ def _swiss_archive(data: Data, provider: str, options: ReadOptions, reading: Rea
             pool |= {name: rows[name].to_numpy() for name in own}
     if not pool:
         raise InputError(
-            f"there is neither a column `unit` nor a product's pool signals, such as "
-            f"Ppri_refpos_{provider} and Ppri_refneg_{provider}; name the provider with --provider",
+            say(
+                "there is neither a column `unit` nor a product's pool signals, such as "
+                "Ppri_refpos_{provider} and Ppri_refneg_{provider}; name the provider with "
+                "--provider",
+                provider=provider,
+            ),
             reading.inputs[-1].name,
         )
     return of_pool(rows["time"].to_numpy(), pool)
@@ -138,3 +152,9 @@ def _german(rows: pl.DataFrame) -> Archive:
         )
         for own in rows.partition_by("product", "name")
     }
+
+
+_READERS = {
+    "pool-signals": (of_units, _swiss_archive),
+    "data-points": (_german_units, _german_archive),
+}

@@ -1,5 +1,6 @@
 """The reserve that one pool held in one product, and what casts doubt on it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from regelwerk.signals.log.slab import Codes, Floats
@@ -9,9 +10,9 @@ Sides = dict[str, Floats]
 
 @dataclass(frozen=True)
 class Doubt:
-    """For this `cause`, no more than `mw` may have been held."""
+    """No more than `mw` may have been held. `finding` says why, given the seconds short."""
 
-    cause: str
+    finding: Callable[[float], str]
     remedy: str
     mw: Sides
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.signals.afterwards._reserve import Held, Sides
 from regelwerk.signals.afterwards.awards import Awards
 from regelwerk.signals.log._coverage import JITTER, usual_step_ms
@@ -42,7 +43,10 @@ class Course:
 
     @property
     def label(self) -> str:
-        return PRODUCTS[self.product] + (f" pool {self.pool}" if self.pool else "")
+        product = PRODUCTS[self.product]
+        return (
+            say("{product} pool {pool}", product=product, pool=self.pool) if self.pool else product
+        )
 
     @property
     def id(self) -> str:

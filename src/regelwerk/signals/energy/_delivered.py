@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.signals.log._coverage import GAP
 from regelwerk.signals.log.columns import FIRST_DATED_MS, PRODUCT_CHOICES, TIME, UNDATED, column
@@ -37,12 +38,16 @@ def read_delivered(
 ) -> Delivered:
     tables = find_tables(data, _FIELDS, options or ReadOptions(), log)
     if (count := sum(table.rows for table in tables)) > limits.REGISTER_ROWS:
-        cause = f"there are {count:,} rows; the limit is {limits.REGISTER_ROWS:,}"
+        cause = say(
+            "there are {count:,} rows; the limit is {register_rows:,}",
+            count=count,
+            register_rows=limits.REGISTER_ROWS,
+        )
         raise InputError(cause, tables[0].cells.name)
     registers = [table.read(log) for table in tables]
     amounts = {"energy_mwh", "activated_mw"} & {name for r in registers for name in r.present}
     if len(amounts) != 1:
-        cause = "give either energy_mwh for each quarter-hour, or activated_mw for each sample"
+        cause = say("give either energy_mwh for each quarter-hour, or activated_mw for each sample")
         raise InputError(cause, registers[0].name)
     (amount,) = amounts
     for register in registers:
@@ -54,20 +59,22 @@ def read_delivered(
         register.flag(
             is_unknown & pl.col("unit").is_first_distinct(),
             "unit",
-            "the portfolio has no such unit",
+            say("the portfolio has no such unit"),
         )
         register.flag(pl.col("time") < FIRST_DATED_MS, "time", UNDATED)
         if amount == "energy_mwh":
-            register.flag(pl.col("time") % QUARTER_MS != 0, "time", "no quarter-hour starts then")
+            register.flag(
+                pl.col("time") % QUARTER_MS != 0, "time", say("no quarter-hour starts then")
+            )
         register.refuse_faults()
     rows = pl.concat(register.frame for register in registers)
     if rows.is_empty():
-        raise InputError("the table has no rows", registers[0].name)
+        raise InputError(say("the table has no rows"), registers[0].name)
     # A quarter-hour may have both upward and downward energy.
     keys = ["time", *_SERIES, *([pl.col(amount).sign()] if amount == "energy_mwh" else [])]
     if len(twice := rows.filter(~pl.struct(keys).is_first_distinct())):
         repeated = Register(twice["file"][0], twice.filter(file=twice["file"][0]))
-        repeated.flag(pl.lit(True), "time", "the unit has an earlier row for this time")
+        repeated.flag(pl.lit(True), "time", say("the unit has an earlier row for this time"))
         repeated.refuse_faults()
     gaps = rows.clear()
     if amount == "activated_mw":
@@ -86,7 +93,9 @@ def _integrated(rows: pl.DataFrame, name: str) -> tuple[pl.DataFrame, pl.DataFra
     usual = interval.filter(interval <= QUARTER_MS).quantile(0.5, "lower")
     rows = rows.with_columns(step=usual.over(_SERIES).fill_null(usual).cast(pl.Int64))
     if rows["step"].null_count():
-        cause = "the samples' step does not show; give energy_mwh for each quarter-hour instead"
+        cause = say(
+            "the samples' step does not show; give energy_mwh for each quarter-hour instead"
+        )
         raise InputError(cause, name, None, "time")
     is_followed = (interval < GAP * step).fill_null(False)
     rows = rows.with_columns(

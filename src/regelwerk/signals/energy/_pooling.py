@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.portfolio import Portfolio, load
 from regelwerk.portfolio.register.eic import invalid
 from regelwerk.results import Check, InputError, Result, Status, Table
@@ -20,7 +21,7 @@ from regelwerk.rulebooks.signals import (
     STAND_IN_SUPPLIERS,
 )
 from regelwerk.signals._readings import readings
-from regelwerk.signals.energy._delivered import read_delivered
+from regelwerk.signals.energy._delivered import Delivered, read_delivered
 from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, quoted
 from regelwerk.tables.registers.register import Fault, Register
 from regelwerk.tables.series.read import Data
@@ -37,18 +38,18 @@ from regelwerk.timegrid import (
 )
 
 _SCHEDULE_COLUMNS = {
-    "start": "Quarter-hour",
-    "product": "Product",
-    "direction": "Direction",
+    "start": say("Quarter-hour"),
+    "product": say("Product"),
+    "direction": say("Direction"),
     "out_party": "OutParty",
     "in_party": "InParty",
     "mw": "MW",
     "mwh": "MWh",
 }
 _TARIFF_COLUMNS = {
-    "month": "Month",
-    "unit": "Unit",
-    "metering_point": "Metering point",
+    "month": say("Month"),
+    "unit": say("Unit"),
+    "metering_point": say("Metering point"),
     "mwh": "MWh",
 }
 _SHARES = {
@@ -80,39 +81,43 @@ def _shares(
 
         subsidised = 0.0
         if unit["feed_in_tariff"] and unit["direct_marketing"] is None:
-            fault("direct_marketing", "say yes or no; it decides the balance group")
+            fault("direct_marketing", say("say yes or no; it decides the balance group"))
         elif unit["feed_in_tariff"] and not unit["direct_marketing"]:
             if unit["technology"] is None:
-                fault("technology", "it is empty, and a waste plant's energy would be split")
+                fault("technology", say("it is empty, and a waste plant's energy would be split"))
             is_waste = unit["technology"] == "KVA"
             subsidised = min(1, (rules.waste_subsidised_pct or 0) / 100) if is_waste else 1
             stand_in = STAND_IN_SUPPLIERS[RENEWABLES_BALANCE_GROUP]
             yield unit["name"], RENEWABLES_BALANCE_GROUP, stand_in, subsidised
         if unit["feed_in_tariff"] and not unit["metering_point"]:
-            fault("metering_point", "it is empty, and Pronovo knows a plant by it")
+            fault("metering_point", say("it is empty, and Pronovo knows a plant by it"))
         group, own = unit["balance_group_eic"], own_group or unit["own_balance_group"]
         if own is None:
             raise InputError(
-                "name the provider's own balance group with --balance-group", units.name
+                say("name the provider's own balance group with --balance-group"), units.name
             )
         if subsidised == 1 or group == own:
             continue
         if group is None:
-            fault("balance_group_eic", "it is empty, and the unit delivered energy")
+            fault("balance_group_eic", say("it is empty, and the unit delivered energy"))
         elif group == RENEWABLES_BALANCE_GROUP and not unit["feed_in_tariff"]:
             fault(
-                "feed_in_tariff", "the balance group for renewables holds only plants in the tariff"
+                "feed_in_tariff",
+                say("the balance group for renewables holds only plants in the tariff"),
             )
         elif group == RENEWABLES_BALANCE_GROUP:
-            fault("balance_group_eic", "give the balance group in which the rest is marketed")
+            fault("balance_group_eic", say("give the balance group in which the rest is marketed"))
         elif supplier := _supplier(unit):
             yield unit["name"], group, supplier, 1 - subsidised
         elif unit["supplier_eic"]:
             fault(
-                "supplier_eic", "it equals the balance group's, and Table 29 has no stand-in for it"
+                "supplier_eic",
+                say("it equals the balance group's, and Table 29 has no stand-in for it"),
             )
         else:
-            fault("supplier_eic", "it is empty, and the unit delivered in another balance group")
+            fault(
+                "supplier_eic", say("it is empty, and the unit delivered in another balance group")
+            )
 
 
 def _schedules(quarters: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
@@ -167,6 +172,24 @@ def _tariff_profiles(quarters: pl.DataFrame, units: pl.DataFrame, zone: str) -> 
     )
 
 
+def _concerned(master: Portfolio, delivering: pl.Series) -> Register:
+    """Faults in the rows of other units do not hold up the schedules."""
+    listed = master.tables["units"]
+    is_concerned = pl.col("name").is_in(delivering.implode()) | pl.col("feed_in_tariff")
+    units = Register(listed.name, master.units.filter(is_concerned), listed.present)
+    rows = set(units.frame[ROW])
+    units.faults += [fault for fault in listed.faults if fault.row in rows]
+    units.flag(pl.col("name").is_duplicated(), "name", say("two units bear this name"))
+    for code in ("balance_group_eic", "supplier_eic"):
+        units.flag(
+            pl.col(code).is_in(invalid(units.frame[code]).implode()),
+            code,
+            say("this is no valid EIC"),
+        )
+    units.refuse_faults()
+    return units
+
+
 def pooling(
     delivered: Data,
     portfolio: Portfolio | Data,
@@ -179,30 +202,44 @@ def pooling(
 ) -> Result:
     """Sum delivered reserve energy by quarter-hour, balance group and supplier.
 
-    `balance_group` is the provider's own EIC, if the portfolio lacks it. `out` gets the schedules
-    for Swissgrid, and `feed_in_report` the monthly profiles for Pronovo.
+    Parameters
+    ----------
+    delivered
+        Tables with `time`, `unit`, and `energy_mwh` in MWh or `activated_mw` in MW.
+    portfolio
+        What `portfolio.load` returned, or the files to load.
+    rules
+        The Swiss rule set.
+    balance_group
+        The provider's own EIC, if the portfolio lacks it.
+    out
+        A table to write the schedules for Swissgrid to.
+    feed_in_report
+        A table to write the monthly profiles for Pronovo to.
+    options
+        What the files leave open, such as the names of columns.
+
+    Examples
+    --------
+    >>> from regelwerk import signals
+    >>> signals.write_example("example")
+    >>> signals.pooling("example/delivered.xlsx", "example/portfolio.xlsx").figures["up_mwh"]
+    0.5
     """
-    if rules.country != "ch":
-        raise InputError("pooling needs the Swiss rules")
+    if not rules.has_pooling:
+        raise InputError(say("pooling needs the Swiss rules"))
     if balance_group is not None and len(invalid(pl.Series([balance_group]))):
-        raise InputError(f"--balance-group takes an EIC, and {quoted(balance_group)} is none")
+        raise InputError(
+            say(
+                "--balance-group takes an EIC, and {balance_group} is none",
+                balance_group=quoted(balance_group),
+            )
+        )
     for target in filter(None, (out, feed_in_report)):
         check_target(Path(target), TABLE_SUFFIXES)
     master, log = portfolio if isinstance(portfolio, Portfolio) else load(portfolio), ReadLog()
-    listed = master.tables["units"]
     energy = read_delivered(delivered, master.units["name"], options, log)
-    is_concerned = pl.col("name").is_in(energy.quarters["unit"].implode()) | pl.col(
-        "feed_in_tariff"
-    )
-    units = Register(listed.name, master.units.filter(is_concerned), listed.present)
-    rows = set(units.frame[ROW])
-    units.faults += [fault for fault in listed.faults if fault.row in rows]
-    units.flag(pl.col("name").is_duplicated(), "name", "two units bear this name")
-    for code in ("balance_group_eic", "supplier_eic"):
-        units.flag(
-            pl.col(code).is_in(invalid(units.frame[code]).implode()), code, "this is no valid EIC"
-        )
-    units.refuse_faults()
+    units = _concerned(master, energy.quarters["unit"])
     shares = pl.DataFrame(list(_shares(units, balance_group, rules)), _SHARES, orient="row")
     units.refuse_faults()
     schedules = _schedules(energy.quarters, shares)
@@ -211,15 +248,29 @@ def pooling(
         for path, frame in ((out, schedules), (feed_in_report, profiles.drop("month"))):
             if path is not None:
                 write_frames([frame], both.enter_context(replacing(Path(path))))
+    return _result(energy, schedules, profiles, master, log, rules)
+
+
+def _result(
+    energy: Delivered,
+    schedules: pl.DataFrame,
+    profiles: pl.DataFrame,
+    master: Portfolio,
+    log: ReadLog,
+    rules: SignalRules,
+) -> Result:
     monthly = profiles.group_by("month", "unit", "metering_point", maintain_order=True).agg(
         pl.col("mwh").sum().round(6)
     )
     up, down = (_total(schedules.filter(direction=d)) for d in ("up", "down"))
     first_day: date = local_day(instant(energy.quarters["start"].sort()[0]), rules.zone)
     return Result(
-        title="Pooling and the feed-in tariff",
-        headline=f"{up:,.6g} MWh up and {down:,.6g} MWh down were delivered in other balance "
-        "groups.",
+        title=say("Pooling and the feed-in tariff"),
+        headline=say(
+            "{up:,.6g} MWh up and {down:,.6g} MWh down were delivered in other balance groups.",
+            up=up,
+            down=down,
+        ),
         checks=(_gaps(energy.gaps),),
         figures={
             "up_mwh": up,
@@ -228,17 +279,19 @@ def pooling(
             "due": add_working_days(first_day, 1).isoformat(),
         },
         labels={
-            "up_mwh": "Upward, for Swissgrid (MWh)",
-            "down_mwh": "Downward, for Swissgrid (MWh)",
-            "feed_in_tariff_mwh": "Upward, for Pronovo (MWh)",
-            "due": "The first day's schedules are due on",
+            "up_mwh": say("Upward, for Swissgrid (MWh)"),
+            "down_mwh": say("Downward, for Swissgrid (MWh)"),
+            "feed_in_tariff_mwh": say("Upward, for Pronovo (MWh)"),
+            "due": say("The first day's schedules are due on"),
         },
         warnings=(*master.notes, *log.notes),
         tables=(
-            Table("schedules", "Schedules (DPS)", _SCHEDULE_COLUMNS, tuple(schedules.to_dicts())),
+            Table(
+                "schedules", say("Schedules (DPS)"), _SCHEDULE_COLUMNS, tuple(schedules.to_dicts())
+            ),
             Table(
                 "feed_in_tariff",
-                "Plants in the feed-in tariff",
+                say("Plants in the feed-in tariff"),
                 _TARIFF_COLUMNS,
                 tuple(monthly.to_dicts()),
             ),
@@ -257,20 +310,20 @@ def _total(rows: pl.DataFrame) -> float:
 
 def _gaps(gaps: pl.DataFrame) -> Check:
     first = (
-        f"The first is at {quoted(gaps['unit'][0])}. Nothing is counted for them."
+        say("The first is at {unit}. Nothing is counted for them.", unit=quoted(gaps["unit"][0]))
         if len(gaps)
         else ""
     )
     return against_limit(
         "gaps",
-        "Gaps during an activation",
+        say("Gaps during an activation"),
         "CH-PQ §25",
         value=len(gaps),
         bound="max",
         limit=0,
         unit="",
-        message=first or "No activation is cut by a gap.",
-        remedy="Fill them from the meter, or end each activation with a row of 0 MW.",
+        message=first or say("No activation is cut by a gap."),
+        remedy=say("Fill them from the meter, or end each activation with a row of 0 MW."),
         otherwise=Status.REVIEW,
         at=instant(gaps["time"][0]) if len(gaps) else None,
     )

@@ -1,9 +1,11 @@
 """What DE-PQ §2.12 and §5.1 demand of a log: allocation, anticipation and rounding."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.results import Check, Status
 from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import SignalRules
@@ -113,9 +115,15 @@ class Findings:
         self._moves += (abs(np.diff(actual, axis=0)) > 0).sum(axis=0)
 
     def _check(
-        self, id: str, title: str, tally: _Tally, finding: str, remedy: str, status: Status
+        self,
+        id: str,
+        title: str,
+        tally: _Tally,
+        finding: Callable[[str], str],
+        remedy: str,
+        status: Status,
     ) -> Check:
-        first = f"The first: {quoted(self._log.units[tally.unit])} {finding}."
+        first = finding(quoted(self._log.units[tally.unit]))
         return against_limit(
             id,
             title,
@@ -124,7 +132,7 @@ class Findings:
             bound="max",
             limit=0,
             unit="",
-            message=first if tally.count else "None was found.",
+            message=first if tally.count else say("None was found."),
             remedy=remedy,
             otherwise=status,
             at=None if tally.at_ms is None or not self._log.is_timed else instant(tally.at_ms),
@@ -136,38 +144,71 @@ class Findings:
         unexcused = Status.FAIL if "fault" in present else Status.REVIEW
         found = []
         if not self._log.is_snapshot:
-            found.append(self._check(
-                "allocation-times", "Changes of allocation within a quarter-hour", self._moved,
-                "changes its pool or group, and the log shows no fault",
-                "Change it at the quarter-hour, or mark the fault in the column `fault`.",
-                unexcused,
-            ))  # fmt: skip
+            found.append(
+                self._check(
+                    "allocation-times",
+                    say("Changes of allocation within a quarter-hour"),
+                    self._moved,
+                    lambda unit: say(
+                        "The first: {unit} changes its pool or group, and the log shows no fault.",
+                        unit=unit,
+                    ),
+                    say("Change it at the quarter-hour, or mark the fault in the column `fault`."),
+                    unexcused,
+                )
+            )
         if "fault" in present:
-            found.append(self._check(
-                "failed-units", "Samples of a failed unit in a pool", self._kept,
-                "has failed and is still allocated",
-                f"Report pool {self._rules.no_pool} for it.", Status.FAIL,
-            ))  # fmt: skip
+            found.append(
+                self._check(
+                    "failed-units",
+                    say("Samples of a failed unit in a pool"),
+                    self._kept,
+                    lambda unit: say(
+                        "The first: {unit} has failed and is still allocated.", unit=unit
+                    ),
+                    say("Report pool {no_pool} for it.", no_pool=self._rules.no_pool),
+                    Status.FAIL,
+                )
+            )
         if "provider_unit" in present:
-            found.append(self._check(
-                "group-allocation", "Samples of a unit outside its group's pool", self._split,
-                "is in another pool than its group, or in no group",
-                "Allocate an RPU or RPG to one pool for each product.", Status.FAIL,
-            ))  # fmt: skip
+            found.append(
+                self._check(
+                    "group-allocation",
+                    say("Samples of a unit outside its group's pool"),
+                    self._split,
+                    lambda unit: say(
+                        "The first: {unit} is in another pool than its group, or in no group.",
+                        unit=unit,
+                    ),
+                    say("Allocate an RPU or RPG to one pool for each product."),
+                    Status.FAIL,
+                )
+            )
         if "afrr" in products:
             found.append(self._anticipation_check(unexcused))
         return [*found, *self._rounding_check()]
 
     def _anticipation_check(self, status: Status) -> Check:
-        title = "Samples at which the anticipated operating point did not come true"
+        title = say("Samples at which the anticipated operating point did not come true")
         if self._compared:
-            finding = "announces another operating point than it then has"
-            remedy = f"Fix the schedule and the allocation {self._rules.anticipation_s:g} s ahead."
+
+            def finding(unit: str) -> str:
+                return say(
+                    "The first: {unit} announces another operating point than it then has.",
+                    unit=unit,
+                )
+
+            remedy = say(
+                "Fix the schedule and the allocation {anticipation_s:g} s ahead.",
+                anticipation_s=self._rules.anticipation_s,
+            )
             return self._check("anticipation", title, self._strayed, finding, remedy, status)
         cause = (
-            "The log is too short to show it."
+            say("The log is too short to show it.")
             if "anticipated_mw" in self._log.present
-            else "The log has no column anticipated_mw; the later operating point stands in for it."
+            else say(
+                "The log has no column anticipated_mw; the later operating point stands in for it."
+            )
         )
         return Check(
             id="anticipation", title=title, clause=_CLAUSE, status=Status.SKIPPED, message=cause
@@ -180,12 +221,20 @@ class Findings:
             self._moves >= _MOVES_TO_TELL
         )
         tally = _Tally(int(is_coarse.sum()), None, int(is_coarse.argmax()))
-        finding = f"moves in steps of {self._grid_w[tally.unit] / 1e6:g} MW"
-        remedy = (
-            f"Round to within {self._rules.rounding_pct:g} % of the prequalified power, and "
-            f"to {_COARSEST_MW} MW at most."
+        step_mw = self._grid_w[tally.unit] / 1e6
+
+        def finding(unit: str) -> str:
+            return say(
+                "The first: {unit} moves in steps of {step_mw:g} MW.", unit=unit, step_mw=step_mw
+            )
+
+        remedy = say(
+            "Round to within {rounding_pct:g} % of the prequalified power, and to "
+            "{coarsest_mw} MW at most.",
+            rounding_pct=self._rules.rounding_pct,
+            coarsest_mw=_COARSEST_MW,
         )
-        title = "Units whose power is rounded too coarsely"
+        title = say("Units whose power is rounded too coarsely")
         return [self._check("rounding", title, tally, finding, remedy, Status.REVIEW)]
 
 
@@ -193,9 +242,13 @@ def compatibility(step_s: float, realtime_s: float) -> Check:
     is_kept = round(realtime_s * 1000) % round(step_s * 1000) == 0
     return Check(
         id="compatible-resolution",
-        title="An offline value for each real-time value",
+        title=say("An offline value for each real-time value"),
         clause=f"{_CLAUSE}, Table 7",
         status=Status.PASS if is_kept else Status.FAIL,
-        message=f"Values are recorded every {step_s:g} s and sent every {realtime_s:g} s.",
-        remedy="" if is_kept else "Record at a step that divides the real-time step.",
+        message=say(
+            "Values are recorded every {step_s:g} s and sent every {realtime_s:g} s.",
+            step_s=step_s,
+            realtime_s=realtime_s,
+        ),
+        remedy="" if is_kept else say("Record at a step that divides the real-time step."),
     )

@@ -6,6 +6,7 @@ from typing import Literal
 
 import polars as pl
 
+from regelwerk.language import joined, say, say_count
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Status, Table
 from regelwerk.results.checks import against_limit
 from regelwerk.results.output import check_target
@@ -25,27 +26,27 @@ from regelwerk.tables.write import TABLE_SUFFIXES, write_frames
 from regelwerk.timegrid import QUARTER_MS
 
 _SHOWN = {
-    "product": "Product",
-    "name": "Pool",
-    "status": "Status",
-    "injection_mw": "Injection",
-    "operating_point_mw": "Operating point",
-    "target_mw": "Target",
-    "reserve_mw": "Actual",
-    "error_mw": "Error",
-    "band_pos_mw": "Band +",
-    "band_neg_mw": "Band -",
-    "reservation_pos_mw": "Reserved +",
-    "reservation_neg_mw": "Reserved -",
+    "product": say("Product"),
+    "name": say("Pool"),
+    "status": say("Status"),
+    "injection_mw": say("Injection"),
+    "operating_point_mw": say("Operating point"),
+    "target_mw": say("Target"),
+    "reserve_mw": say("Actual"),
+    "error_mw": say("Error"),
+    "band_pos_mw": say("Band +"),
+    "band_neg_mw": say("Band -"),
+    "reservation_pos_mw": say("Reserved +"),
+    "reservation_neg_mw": say("Reserved -"),
 }
 _PLOTTED = ("reserve_mw", "target_mw", "reservation_pos_mw", "reservation_neg_mw")
 _MOST_PANELS = 6
 _NOT_JUDGED = Check(
     id="held",
-    title="Reserve held against the awards",
+    title=say("Reserve held against the awards"),
     clause="DE-PQ §5.1",
     status=Status.SKIPPED,
-    message="`signals audit` holds the reservations against the awards.",
+    message=say("`signals audit` holds the reservations against the awards."),
 )
 
 
@@ -56,10 +57,10 @@ def german_log(
     rules: SignalRules,
     align_s: float | None,
 ) -> UnitLog:
-    if rules.country != "de":
-        raise InputError("the German data points need the German rules")
+    if rules.live_data != "data-points":
+        raise InputError(say("the German data points need the German rules"))
     log = UnitLog(data, GERMAN, options, static, rules.zone, align_s)
-    log.demand_dates("a pool's status")
+    log.demand_dates(say("a pool's status"))
     return log
 
 
@@ -122,14 +123,16 @@ class GermanRun:
         bare = [f"{PRODUCTS[p]} {quoted(pool)}" for p, pool in self.strangers() if p in products]
         return against_limit(
             "awarded-pools",
-            "Awarded pools without a unit",
+            say("Awarded pools without a unit"),
             "DE-PQ §5.1",
             value=len(bare),
             bound="max",
             limit=0,
             unit="",
-            message=f"No unit is in {', '.join(bare[:5])}." if bare else "None was found.",
-            remedy="Spell a pool's id alike in the log and the awards, and log all its units.",
+            message=say("No unit is in {bare}.", bare=joined(bare[:5]))
+            if bare
+            else say("None was found."),
+            remedy=say("Spell a pool's id alike in the log and the awards, and log all its units."),
             otherwise=Status.REVIEW,
         )
 
@@ -138,11 +141,17 @@ class GermanRun:
         if not len(
             self._awards.during(log.first_ms - QUARTER_MS, log.last_ms + QUARTER_MS + 1).frame
         ):
-            yield "No award lies within a quarter-hour of the log, so every value is zero."
+            yield say("No award lies within a quarter-hour of the log, so every value is zero.")
         for product in dict.fromkeys(p for p, _ in self.strangers() if p not in self.products):
-            yield f"{PRODUCTS[product]} has an award, but the log has no column {product}_pool."
+            yield say(
+                "{products} has an award, but the log has no column {product}_pool.",
+                products=PRODUCTS[product],
+                product=product,
+            )
         if "afrr" in self.products and "tso_target_mw" not in log.present:
-            yield "The mandatory aFRR target echo is not formed: it needs the column tso_target_mw."
+            yield say(
+                "The mandatory aFRR target echo is not formed: it needs the column tso_target_mw."
+            )
 
 
 def de(
@@ -161,19 +170,51 @@ def de(
 ) -> Result:
     """Form the real-time data points of DE-PQ §5.1 from a row for each unit and instant.
 
-    `static` holds the columns that never change, and `align_s` is a step to round the times to.
-    `out` gets every instant down to `level`, and `signal_list` the duties of Table 8. `realtime_s`
-    is the step agreed for live values.
+    Parameters
+    ----------
+    data
+        Files, a folder or a frame. Powers are in MW, with injection positive.
+    awards
+        Tables with `product`, `pool`, `start`, `end`, and `pos_mw` and `neg_mw` in MW.
+    rules
+        The German rule set.
+    static
+        A portfolio, or a table with the columns that never change.
+    align_s
+        A step in seconds to round the log's times to.
+    level
+        How far down the data points in `out` go.
+    realtime_s
+        The step in seconds that was agreed for live values.
+    out
+        A table to write every instant to.
+    signal_list
+        A table to write the duties of Table 8 to.
+    options
+        What the files leave open, such as the names of columns.
+    progress
+        Called with the task and the share of it that is done.
+
+    Examples
+    --------
+    >>> from regelwerk import signals
+    >>> signals.write_example("example", "de")
+    >>> result = signals.de("example/log.xlsx", "example/awards.xlsx", static="example/units.xlsx")
+    >>> result.figures["pools_on"]
+    3
     """
     if level not in LEVELS:
-        raise InputError(f"the level is pool, group or unit, not {quoted(level)}")
+        raise InputError(say("the level is pool, group or unit, not {level}", level=quoted(level)))
     if realtime_s is not None and not 1 <= realtime_s <= rules.online_mfrr_s:
         raise InputError(
-            f"the real-time step is 1 to {rules.online_mfrr_s:g} s, not {realtime_s:g}"
+            say(
+                "the real-time step is 1 to {online_mfrr_s:g} s, not {realtime_s:g}",
+                online_mfrr_s=rules.online_mfrr_s,
+                realtime_s=realtime_s,
+            )
         )
-    for target, suffixes in ((out, TABLE_SUFFIXES), (signal_list, (".csv",))):
-        if target is not None:
-            check_target(Path(target), suffixes)
+    for target in filter(None, (out, signal_list)):
+        check_target(Path(target), TABLE_SUFFIXES)
     log = german_log(data, static, options, rules, align_s)
     run = GermanRun(log, read_awards(awards, options, log.reading, by_pool=True), rules)
     if out is None:
@@ -183,17 +224,30 @@ def de(
         write_frames(run.frames(run.products, levels, True, progress), Path(out))
     if signal_list is not None:
         write_frames([pl.DataFrame(listed(run.products))], Path(signal_list))
-    pools = run.pools
+    return _result(run, rules, realtime_s)
+
+
+def _result(run: GermanRun, rules: SignalRules, realtime_s: float | None) -> Result:
+    log, pools = run.log, run.pools
     last = pools.filter(pl.col("time") == pl.col("time").max())
     instants, engaged = len(run.coverage.times), int((last["status"] == "ON").sum())
     return Result(
-        title="German data points",
-        headline=f"{engaged:,} of {len(last):,} pool(s) are ON at the last instant.",
+        title=say("German data points"),
+        headline=say_count(
+            "{engaged:,} of one pool is ON at the last instant.",
+            "{engaged:,} of {count:,} pools are ON at the last instant.",
+            len(last),
+            engaged=engaged,
+        ),
         checks=(*run.checks(run.products, realtime_s), _NOT_JUDGED),
         figures={"units": len(log.units), "pools_on": engaged, "instants": instants},
-        labels={"units": "Units", "pools_on": "Pools that are ON", "instants": "Instants"},
+        labels={
+            "units": say("Units"),
+            "pools_on": say("Pools that are ON"),
+            "instants": say("Instants"),
+        },
         warnings=(*run.warnings(), *log.reading.notes),
-        tables=(Table("pools", "The last instant, in MW", _SHOWN, tuple(last.to_dicts())),),
+        tables=(Table("pools", say("The last instant, in MW"), _SHOWN, tuple(last.to_dicts())),),
         plots=_plots(pools) if instants > 1 and len(pools) else (),
         rulebook=rules.book,
         readings=readings(rules, "separate-bands"),
@@ -208,5 +262,14 @@ def _plots(pools: pl.DataFrame) -> tuple[Plot, ...]:
     for own in pools.partition_by("product", "name")[:_MOST_PANELS]:
         x = own["time"].to_physical().to_numpy()
         lines = tuple(broken_line(_SHOWN[name], x, own[name].to_numpy()) for name in _PLOTTED)
-        panels.append(Panel(f"{PRODUCTS[own['product'][0]]} {own['name'][0]:.20} (MW)", lines))
-    return (Plot("The pools' reserve", "Time", tuple(panels)),)
+        panels.append(
+            Panel(
+                say(
+                    "{product} {pool:.20} (MW)",
+                    product=PRODUCTS[own["product"][0]],
+                    pool=own["name"][0],
+                ),
+                lines,
+            )
+        )
+    return (Plot(say("The pools' reserve"), say("Time"), tuple(panels)),)

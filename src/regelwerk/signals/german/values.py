@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from regelwerk.language import say
 from regelwerk.rulebooks import SignalRules
 from regelwerk.signals.afterwards.awards import Awards
 from regelwerk.signals.german.points import Point
@@ -18,8 +19,8 @@ _BLAMED_FIRST = ("afrr", "fcr", "mfrr")  # §2.12
 
 
 def products_of(log: UnitLog) -> list[str]:
-    log.demand(*(f"{product}_pool" for product in PRODUCTS), purpose="forming a data point")
-    log.demand("operating_point_mw", purpose="forming a data point")
+    log.demand(*(f"{product}_pool" for product in PRODUCTS), purpose=say("forming a data point"))
+    log.demand("operating_point_mw", purpose=say("forming a data point"))
     found = [product for product in PRODUCTS if f"{product}_pool" in log.present]
     for product, purpose in ((product, PRODUCTS[product]) for product in found):
         log.demand(f"{product}_target_mw", purpose=purpose)

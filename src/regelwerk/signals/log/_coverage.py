@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from regelwerk.language import say, sentences
 from regelwerk.results import Check, Line, Status
 from regelwerk.results.checks import against_limit
 from regelwerk.results.thin import thin_line
@@ -85,24 +86,31 @@ class Coverage:
         if self._first:
             time, unit, name = self._first
             findings.append(
-                f"At {self._incomplete:,} instants a value is missing and its signals are left "
-                f"empty; the first is {name} of {quoted(unit)}."
+                say(
+                    "At {incomplete:,} instants a value is missing and its signals are left "
+                    "empty; the first is {name} of {unit}.",
+                    incomplete=self._incomplete,
+                    name=name,
+                    unit=quoted(unit),
+                )
             )
             at.append(time)
         if lost:
-            findings.append(f"{lost:,} instants have no rows at all.")
+            findings.append(say("{lost:,} instants have no rows at all.", lost=lost))
             at.append(int(times[gaps[0]]) + step)
         return against_limit(
             "complete",
-            "Instants at which a signal cannot be formed",
+            say("Instants at which a signal cannot be formed"),
             clause,
             value=self._incomplete + lost,
             bound="max",
             limit=0,
             unit="",
-            message=" ".join(findings) or "Every value that the signals need is there.",
-            remedy="Give every unit a row at every instant; if their clocks differ slightly, give "
-            "the step with --align. `signals audit` says what the gaps cost.",
+            message=sentences(*findings) or say("Every value that the signals need is there."),
+            remedy=say(
+                "Give every unit a row at every instant; if their clocks differ slightly, "
+                "give the step with --align. `signals audit` says what the gaps cost."
+            ),
             otherwise=Status.REVIEW,
             at=instant(min(at)) if at else None,
         )
@@ -113,13 +121,13 @@ class Coverage:
         return [
             against_limit(
                 "resolution",
-                "Time between samples",
+                say("Time between samples"),
                 longest_s.clause,
                 value=self.step_s,
                 bound="max",
                 limit=longest_s,
                 unit="s",
-                message=f"The log's usual step is {self.step_s:g} s.",
-                remedy=f"Log every {longest_s:g} s or more often.",
+                message=say("The log's usual step is {step_s:g} s.", step_s=self.step_s),
+                remedy=say("Log every {longest_s:g} s or more often.", longest_s=longest_s),
             )
         ]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 
 PIECE_ROWS = 1_000_000
@@ -35,7 +36,9 @@ def through_disk(
                 try:
                     part.select(frame.columns).write_ipc(path, compression="lz4")
                 except OSError as error:
-                    raise InputError(f"no room to sort the rows: {error}", scratch) from None
+                    raise InputError(
+                        say("no room to sort the rows: {error}", error=error), scratch
+                    ) from None
                 files.setdefault(int(str(key)), []).append(path)
         for _, paths in sorted(files.items()):
             parts = [pl.read_ipc(path.read_bytes()) for path in paths]

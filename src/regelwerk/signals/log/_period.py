@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.timegrid import aware, epoch_ms
 
@@ -13,5 +14,5 @@ def period_ms(
     first = default[0] if start is None else epoch_ms(aware(start, zone))
     last = default[1] if end is None else epoch_ms(aware(end, zone))
     if last <= first:
-        raise InputError("the period is empty: its end is not after its start")
+        raise InputError(say("the period is empty: its end is not after its start"))
     return first, last

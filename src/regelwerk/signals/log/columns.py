@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.tables.fields import Field, Quantity
 from regelwerk.tables.registers.register import Register
 
@@ -13,7 +14,7 @@ _GERMAN = {"fcr": "prl", "afrr": "srl", "mfrr": "trl"}
 _LEAST_DROOP_PCT = 0.2
 # Before the year 2000, a time is taken for elapsed seconds or a time of day.
 FIRST_DATED_MS = 946_684_800_000
-UNDATED = "give a date and a time of day, like 2026-03-31 14:15:00"
+UNDATED = say("give a date and a time of day, like 2026-03-31 14:15:00")
 
 
 def column(name: str, quantity: Quantity, names: str = "", required: bool = False) -> Field:
@@ -77,6 +78,7 @@ GERMAN = (
     column("status_figure", "number"),
     column("curtailed", "flag", "abgeregelt"),
 )
+LOG_FIELDS = {"pool-signals": SWISS, "data-points": GERMAN}
 
 
 def tidy_pools(block: Register) -> None:
@@ -91,12 +93,18 @@ def flag_impossible(block: Register) -> None:
     for name in held:
         is_magnitude = any(word in name for word in ("_awarded", "_pq", "_reserved", "nominal"))
         if is_magnitude or name == "energy_mwh":
-            block.flag(pl.col(name) < 0, name, "give a magnitude, without a sign")
+            block.flag(pl.col(name) < 0, name, say("give a magnitude, without a sign"))
         upper = name.replace("min_m", "max_m")
         if upper != name and upper in held:
-            cause = f"it is above {upper}; consumption is negative, so a load's minimum is too"
+            cause = say(
+                "it is above {upper}; consumption is negative, so a load's minimum is too",
+                upper=upper,
+            )
             block.flag(pl.col(name) > pl.col(upper), name, cause)
     if "droop_pct" in held:
         droop = pl.col("droop_pct")
-        cause = f"a droop is {_LEAST_DROOP_PCT} % or more; write 4 for 4 %"
+        cause = say(
+            "a droop is {least_droop_pct} % or more; write 4 for 4 %",
+            least_droop_pct=_LEAST_DROOP_PCT,
+        )
         block.flag((droop < _LEAST_DROOP_PCT) & (droop != 0), "droop_pct", cause)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from regelwerk.rulebooks import SignalRules
-from regelwerk.signals.log.columns import GERMAN, SWISS, column
+from regelwerk.signals.log.columns import LOG_FIELDS, SWISS, column
 from regelwerk.tables.fields import ReadLog, ReadOptions
 from regelwerk.tables.registers.register import Register, RegisterTable
 from regelwerk.tables.series.read import Data
@@ -20,7 +20,6 @@ _KEYS = (
     next(field for field in SWISS if field.name == "unit"),
     column("name", "text", "displayname bezeichnung nom"),
 )
-_COLUMNS = {"ch": SWISS, "de": GERMAN}
 
 
 def is_portfolio(data: "Portfolio | Data") -> bool:
@@ -34,7 +33,7 @@ def is_portfolio(data: "Portfolio | Data") -> bool:
 
 def units_of(portfolio: "Portfolio | Data", rules: SignalRules, log: ReadLog) -> Register:
     """The columns of a log of units that the portfolio fills, and `ramp_mw_per_s`."""
-    names = {field.name for field in _COLUMNS[rules.country]}
+    names = {field.name for field in LOG_FIELDS[rules.live_data]}
     return portfolio_columns(portfolio, {*names, "ramp_mw_per_s"}, log)
 
 

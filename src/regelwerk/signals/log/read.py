@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from regelwerk.language import joined, say
+from regelwerk.language import joined, one_of, say
 from regelwerk.results import InputError
 from regelwerk.signals.log._order import PIECE_ROWS, read_ahead, through_disk, whole_instants
-from regelwerk.signals.log.columns import FIRST_DATED_MS, UNDATED, flag_impossible, tidy_pools
+from regelwerk.signals.log.columns import FIRST_DATED_MS, flag_impossible, tidy_pools
 from regelwerk.signals.log.master import is_portfolio, portfolio_columns
 from regelwerk.signals.log.slab import NONE, Codes, Floats, Slab
 from regelwerk.tables.fields import Field, Progress, ReadLog, ReadOptions, no_progress, quoted
@@ -44,14 +44,21 @@ class UnitLog:
         static: Data | None,
         zone: str,
         align_s: float | None = None,
+        reading: ReadLog | None = None,
     ) -> None:
         if align_s is not None and not 0.001 <= align_s <= _LONGEST_ALIGN_S:
-            raise InputError(f"--align takes 0.001 to {_LONGEST_ALIGN_S} s, not {align_s:g}")
+            raise InputError(
+                say(
+                    "--align takes 0.001 to {longest_align_s} s, not {align_s:g}",
+                    longest_align_s=_LONGEST_ALIGN_S,
+                    align_s=align_s,
+                )
+            )
         self._time = pl.col("time").to_physical()
         if align_s is not None:
             step = round(1000 * align_s)
             self._time = (self._time + step // 2) // step * step
-        self.reading, self._zone = ReadLog(), zone
+        self.reading, self._zone = reading or ReadLog(), zone
         self._tables = find_tables(data, fields, options or ReadOptions(), self.reading)
         self.name, self._logged = self._tables[0].cells.name, self._tables[0].present
         self._check_columns()
@@ -69,9 +76,14 @@ class UnitLog:
             if table.missing:
                 next(table.blocks(self.reading))
             if table.present != self._logged:
-                differing = ", ".join(sorted(table.present ^ self._logged))
+                differing = joined(sorted(table.present ^ self._logged))
                 raise InputError(
-                    f"the columns differ from those of {self.name}: {differing}", table.cells.name
+                    say(
+                        "the columns differ from those of {name}: {differing}",
+                        name=self.name,
+                        differing=differing,
+                    ),
+                    table.cells.name,
                 )
             self._note_unused(table)
 
@@ -104,7 +116,7 @@ class UnitLog:
             static = table.read(self.reading)
         static.frame = static.frame.select(ROW, *static.present)
         static.require("unit")
-        static.flag(~pl.col("unit").is_first_distinct(), "unit", "the unit is listed twice")
+        static.flag(~pl.col("unit").is_first_distinct(), "unit", say("the unit is listed twice"))
         flag_impossible(static)
         tidy_pools(static)
         static.refuse_faults()
@@ -135,7 +147,12 @@ class UnitLog:
             for name in own:
                 labels[name] |= dict.fromkeys(distinct[name][0])
                 if len(labels[name]) > _MOST_LABELS:
-                    raise InputError(f"the limit is {_MOST_LABELS:,} names", self.name, None, name)
+                    raise InputError(
+                        say("the limit is {most_labels:,} names", most_labels=_MOST_LABELS),
+                        self.name,
+                        None,
+                        name,
+                    )
 
         if self._static:
             learn(self._static.frame)
@@ -149,12 +166,15 @@ class UnitLog:
                 (int(str(times.min())), int(str(times.max())))
             )
         if not spans:
-            raise InputError("the table has no rows", self.name)
+            raise InputError(say("the table has no rows"), self.name)
         self.labels = {name: list(found) for name, found in labels.items()}
         self.units = self.labels["unit"]
         if self._static and len(self.units) > len(self._static.frame):
             stranger = quoted(self.units[len(self._static.frame)])
-            raise InputError(f"the unit {stranger} of {self.name} is missing", self._static.name)
+            raise InputError(
+                say("the unit {stranger} of {name} is missing", stranger=stranger, name=self.name),
+                self._static.name,
+            )
         self._order = sorted(spans, key=lambda file: spans[file])
         ends = [end for file in self._order for end in spans[file]]
         self._is_sorted = is_sorted and all(a <= b for a, b in pairwise(ends))
@@ -167,16 +187,27 @@ class UnitLog:
     def demand(self, *names: str, purpose: str) -> None:
         """Refuse a log that has none of these columns."""
         if not self.present.intersection(names):
-            raise InputError(
-                f"{purpose} needs the column {' or '.join(names)}; if it has another heading, "
-                f"name it with --column {names[0]}=HEADER",
-                self.name,
+            cause = say(
+                "{purpose} needs the column {columns}; if it has another heading, name it with "
+                "--column {column}=HEADER",
+                purpose=purpose,
+                columns=one_of(names),
+                column=names[0],
             )
+            raise InputError(cause, self.name)
 
     def demand_dates(self, purpose: str) -> None:
         self.demand("time", purpose=purpose)
         if self.first_ms < FIRST_DATED_MS:
-            raise InputError(f"for {purpose}, {UNDATED}", self.name, None, "time")
+            raise InputError(
+                say(
+                    "for {purpose}, give a date and a time of day, like 2026-03-31 14:15:00",
+                    purpose=purpose,
+                ),
+                self.name,
+                None,
+                "time",
+            )
 
     def slabs(self, ahead_ms: int = 0, progress: Progress = no_progress) -> Iterator[Slab]:
         frames: Iterator[pl.DataFrame]
@@ -193,7 +224,8 @@ class UnitLog:
             slab = self._slab(frame, border, constants)
             yield slab
             progress(
-                "Signals", (slab.times[-1] - self.first_ms) / (self.last_ms - self.first_ms + 1)
+                say("Signals"),
+                (slab.times[-1] - self.first_ms) / (self.last_ms - self.first_ms + 1),
             )
 
     def _array(self, cells: pl.Series) -> Floats | Codes:
@@ -240,20 +272,25 @@ class UnitLog:
             return None
         if len(times) * width > max(_SPARSE_FREE_CELLS, _SPARSEST * len(frame)):
             raise InputError(
-                f"at most instants only a few of the {width:,} units have a row; log all units at "
-                "the same instants, or give the log's step with --align",
+                say(
+                    "at most instants only a few of the {width:,} units have a row; log all "
+                    "units at the same instants, or give the log's step with --align",
+                    width=width,
+                ),
                 self.name,
             )
         cells = np.asarray(np.searchsorted(times, stamps) * width + self._array(units), np.int64)
         if np.bincount(cells).max() > 1:
             twice = frame.filter(~pl.Series(cells).is_first_distinct()).row(0, named=True)
             when = local_text(instant(twice["time"]), self._zone)
-            raise InputError(
-                f"the unit {quoted(twice['unit'])} has a second row"
-                + (f" for {when}" if self.is_timed else "; a time series needs a column `time`"),
-                self._tables[twice[_FILE]].cells.name,
-                twice[ROW],
-            )
+            unit = quoted(twice["unit"])
+            cause = say("the unit {unit} has a second row for {time}", unit=unit, time=when)
+            if not self.is_timed:
+                cause = say(
+                    "the unit {unit} has a second row; a time series needs a column `time`",
+                    unit=unit,
+                )
+            raise InputError(cause, self._tables[twice[_FILE]].cells.name, twice[ROW])
         return cells
 
     def _keep_membership(self, arrays: dict[str, Floats | Codes], cells: Codes, count: int) -> None:
@@ -276,6 +313,10 @@ class UnitLog:
                 Register(source.name, source.frame) if source else Register(self.name, logged)
             )
             wanting = [self.units[unit] for unit in np.flatnonzero(hole[0])]
-            register.flag(pl.col("unit").is_in(wanting), name, "it is empty, and a signal needs it")
+            register.flag(
+                pl.col("unit").is_in(wanting), name, say("it is empty, and a signal needs it")
+            )
             register.refuse_faults()
-            raise InputError(f"the unit {quoted(wanting[0])} has no row", self.name)
+            raise InputError(
+                say("the unit {wanting} has no row", wanting=quoted(wanting[0])), self.name
+            )

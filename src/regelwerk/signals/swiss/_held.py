@@ -1,10 +1,11 @@
 """The Swiss reserve that was held, by the pool's signals or by a log of its units."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.rulebooks import SignalRules
 from regelwerk.signals.afterwards._reserve import Archive, Doubt, Held, Sides
 from regelwerk.signals.afterwards.awards import Awards
@@ -18,22 +19,38 @@ from regelwerk.tables.fields import Progress
 ACTIVATIONS = {"afrr": "PsekY", "mfrr": "PmFRR_akt"}
 # Our own margin, as a share of a unit's range: further out, it has tripped or is logged wrongly.
 _STRAY = 0.05
-_DOUBTS = {
+_DOUBTS: dict[str, tuple[Callable[[float], str], str]] = {
     "limits": (
-        "the units whose power lies outside their own limits are left out",
-        "Check their sign and unit, and set a failed unit to inactive.",
+        lambda seconds: say(
+            "The signals show enough, but {seconds:,.10g} s fall short if the units whose power "
+            "lies outside their own limits are left out.",
+            seconds=seconds,
+        ),
+        say("Check their sign and unit, and set a failed unit to inactive."),
     ),
     "shares": (
-        "the other products' awards are taken off in full",
-        "Deal each award out to the units, in their columns for awarded power.",
+        lambda seconds: say(
+            "The signals show enough, but {seconds:,.10g} s fall short if the other products' "
+            "awards are taken off in full.",
+            seconds=seconds,
+        ),
+        say("Deal each award out to the units, in their columns for awarded power."),
     ),
     "prequalified": (
-        "no more counts than the active units' prequalified power",
-        "Activate more prequalified units.",
+        lambda seconds: say(
+            "The signals show enough, but {seconds:,.10g} s fall short if no more counts than the "
+            "active units' prequalified power.",
+            seconds=seconds,
+        ),
+        say("Activate more prequalified units."),
     ),
     "planned": (
-        "the units are taken to stand at their operating points",
-        "Find out why their power is not the operating point plus the activation.",
+        lambda seconds: say(
+            "The signals show enough, but {seconds:,.10g} s fall short if the units are taken to "
+            "stand at their operating points.",
+            seconds=seconds,
+        ),
+        say("Find out why their power is not the operating point plus the activation."),
     ),
 }
 
@@ -46,8 +63,12 @@ def of_pool(times: Codes, pool: dict[str, Floats]) -> Archive:
             room = {"pos": pool["Pter_up"], "neg": pool["Pter_down"]}
             doubts.append(
                 Doubt(
-                    "a Pter_up or Pter_down of zero hides an overdrawn range",
-                    "Audit the log of units, which shows the range.",
+                    lambda seconds: say(
+                        "The signals show enough, but {seconds:,.10g} s fall short if a Pter_up "
+                        "or Pter_down of zero hides an overdrawn range.",
+                        seconds=seconds,
+                    ),
+                    say("Audit the log of units, which shows the range."),
                     {side: np.where(room[side] == 0, 0, mw[side]) for side in SIDES},
                 )
             )

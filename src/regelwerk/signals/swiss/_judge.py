@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from regelwerk.language import formatted, joined, say, say_count, sentences
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Status, Table
 from regelwerk.results.output import check_target
 from regelwerk.results.result import Value
@@ -25,14 +26,22 @@ from regelwerk.tables.write import TABLE_SUFFIXES, write_frames
 
 _MOST_COLUMNS = 100_000
 _FIGURES = [signal for signal in SIGNALS if "pool" in signal.online]
+_RESERVES = {
+    ("fcr", "pos"): say("FCR up"),
+    ("fcr", "neg"): say("FCR down"),
+    ("afrr", "pos"): say("aFRR up"),
+    ("afrr", "neg"): say("aFRR down"),
+    ("mfrr", "pos"): say("mFRR up"),
+    ("mfrr", "neg"): say("mFRR down"),
+}
 _LIST_COLUMNS = {
-    "name": "Signal",
-    "value": "Value",
-    "unit": "Unit",
-    "level": "Level",
-    "kind": "Kind",
-    "table": "Table",
-    "meaning": "Meaning",
+    "name": say("Signal"),
+    "value": say("Value"),
+    "unit": say("Unit"),
+    "level": say("Level"),
+    "kind": say("Kind"),
+    "table": say("Table"),
+    "meaning": say("Meaning"),
 }
 
 
@@ -43,8 +52,8 @@ def swiss_log(
     rules: SignalRules,
     align_s: float | None,
 ) -> UnitLog:
-    if rules.country != "ch":
-        raise InputError("the Swiss signals need the Swiss rules")
+    if rules.live_data != "pool-signals":
+        raise InputError(say("the Swiss signals need the Swiss rules"))
     return UnitLog(data, SWISS, options, static, rules.zone, align_s)
 
 
@@ -85,8 +94,11 @@ class SwissRun:
             for name, values in zip(names, self._subjects.values(formed, channel).T, strict=True):
                 if name in columns and not np.array_equal(columns[name][1], values, equal_nan=True):
                     raise InputError(
-                        f"two signals would be called {quoted(name)}; give units, RPUs and groups "
-                        "names of their own",
+                        say(
+                            "two signals would be called {name}; give units, RPUs and groups "
+                            "names of their own",
+                            name=quoted(name),
+                        ),
                         self.log.name,
                     )
                 columns[name] = channel, values
@@ -146,62 +158,107 @@ def ch(
 ) -> Result:
     """Form the signals of CH-PQ §11 from a table with a row for each unit, and each instant.
 
-    `static` holds the columns that never change, and `align_s` is a step to round the times to.
-    `out` gets every instant down to `level`, and `signal_list` the names. The figures and the
-    table are those of the last instant.
+    The figures and the table are those of the last instant.
+
+    Parameters
+    ----------
+    data
+        Files, a folder or a frame. Powers are in MW, with injection positive.
+    rules
+        The Swiss rule set.
+    static
+        A portfolio, or a table with the columns that never change.
+    align_s
+        A step in seconds to round the log's times to.
+    provider
+        The name that ends each signal's name.
+    level
+        How far down the signals go.
+    out
+        A table to write every instant to.
+    signal_list
+        A table to write the signals' names to.
+    options
+        What the files leave open, such as the names of columns.
+    progress
+        Called with the task and the share of it that is done.
+
+    Examples
+    --------
+    >>> from regelwerk import signals
+    >>> signals.write_example("example")
+    >>> signals.ch("example/snapshot.xlsx").figures["Ppri_refpos"]
+    2.0
     """
     if level not in ("pool", "group", "unit"):
-        raise InputError(f"the level is pool, group or unit, not {quoted(level)}")
-    for target, suffixes in ((out, TABLE_SUFFIXES), (signal_list, (".csv",))):
-        if target is not None:
-            check_target(Path(target), suffixes)
+        raise InputError(say("the level is pool, group or unit, not {level}", level=quoted(level)))
+    for target in filter(None, (out, signal_list)):
+        check_target(Path(target), TABLE_SUFFIXES)
     log = swiss_log(data, static, options, rules, align_s)
     run = SwissRun(log, rules, provider, level)
     if not run.width:
         raise InputError(
-            "the log gives no signal at this level; voltage signals need a node and --level group",
+            say(
+                "the log gives no signal at this level; voltage signals need a node and "
+                "--level group"
+            ),
             log.name,
         )
     if out is None:
         list(run.frames(False, progress))
     elif run.width > _MOST_COLUMNS:
         raise InputError(
-            f"{run.width:,} signals are more than the limit of {_MOST_COLUMNS:,} columns; choose a "
-            "higher --level, or use `signals export`",
+            say(
+                "{width:,} signals are more than the limit of {most_columns:,} columns; choose "
+                "a higher --level, or use `signals export`",
+                width=run.width,
+                most_columns=_MOST_COLUMNS,
+            ),
             log.name,
         )
     else:
         write_frames(run.frames(True, progress), Path(out))
-    rows, pool = run.listed(), run.pool
+    rows = run.listed()
     if signal_list is not None:
         names = pl.DataFrame(
             rows, schema={key: pl.String for key in _LIST_COLUMNS if key != "value"}
         )
         write_frames([names], Path(signal_list))
-    figures: dict[str, Value] = {signal.name: _last(pool.get(signal.name)) for signal in _FIGURES}
-    stated = ", ".join(
-        f"{name} {value:,.6g}" for name, value in figures.items() if value is not None
+    return _result(run, rows, rules, {"provider": provider, "level": level})
+
+
+def _headline(figures: dict[str, Value], instants: int, count: int) -> str:
+    stated = joined(
+        joined([name, formatted(mw, ",.6g")], " ") for name, mw in figures.items() if mw is not None
     )
+    if not stated:
+        return say_count("One signal.", "{count:,} signals.", count)
+    if instants > 1:
+        return say("At the last instant, in MW: {signals}.", signals=stated)
+    return say("In MW: {signals}.", signals=stated)
+
+
+def _result(
+    run: SwissRun, rows: list[dict[str, Value]], rules: SignalRules, settings: dict[str, Value]
+) -> Result:
+    log, pool = run.log, run.pool
+    figures: dict[str, Value] = {signal.name: _last(pool.get(signal.name)) for signal in _FIGURES}
     instants = len(run.coverage.times)
     return Result(
-        title="Swiss monitoring signals",
-        headline=(
-            f"{'At the last instant, in' if instants > 1 else 'In'} MW: {stated}."
-            if stated
-            else f"{len(rows):,} signals."
-        ),
+        title=say("Swiss monitoring signals"),
+        headline=_headline(figures, instants, len(rows)),
         checks=(
-            run.coverage.completeness("CH-PQ §11.1.1"),
+            run.coverage.completeness(rules.online_s.clause),
             *run.coverage.resolution(rules.online_s),
-            _not_judged(run),
+            _not_judged(run, rules),
         ),
         figures=figures | {"units": len(log.units), "instants": instants},
-        labels={s.name: f"{s.name} (MW)" for s in _FIGURES}
-        | {"units": "Units", "instants": "Instants"},
+        labels={s.name: say("{name} (MW)", name=s.name) for s in _FIGURES}
+        | {"units": say("Units"), "instants": say("Instants")},
         warnings=(*_warnings(run), *log.reading.notes),
-        tables=(Table("signals", "Signals", _LIST_COLUMNS, tuple(rows)),),
+        tables=(Table("signals", say("Signals"), _LIST_COLUMNS, tuple(rows)),),
         plots=_plots(run, pool),
-        settings={"provider": provider, "level": level},
+        settings=settings,
         rulebook=rules.book,
         readings=readings(rules, "signed-power", "other-awards", "group-values"),
         overrides=rules.overrides,
@@ -214,55 +271,72 @@ def _last(series: Floats | None) -> float | None:
     return None if series is None or np.isnan(series[-1]) else float(series[-1])
 
 
-def _not_judged(run: SwissRun) -> Check:
+def _not_judged(run: SwissRun, rules: SignalRules) -> Check:
     """What the units were dealt need not be what the provider won, so this is no verdict."""
     short = []
     for (product, side), series in held(run.pool).items():
         dealt = float(run.last.awarded(product, side)[-1].sum())
         if series[-1] < dealt - 1e-6:
             short.append(
-                f"{PRODUCTS[product]} {'up' if side == 'pos' else 'down'} shows "
-                f"{series[-1]:,.6g} MW, less than the units' {dealt:,.6g} MW of awards. "
+                say(
+                    "{reserve} shows {mw:,.6g} MW, less than the units' {awarded_mw:,.6g} MW of "
+                    "awards.",
+                    reserve=_RESERVES[product, side],
+                    mw=series[-1],
+                    awarded_mw=dealt,
+                )
             )
     return Check(
         id="held",
-        title="Reserve held against the awards",
-        clause="CH-PQ §11.1",
+        title=say("Reserve held against the awards"),
+        clause=rules.held_clause,
         status=Status.SKIPPED,
-        message="".join(short) + "`signals audit` holds the signals against the tender's awards.",
+        message=sentences(
+            *short, say("`signals audit` holds the signals against the tender's awards.")
+        ),
     )
 
 
 def _warnings(run: SwissRun) -> Iterator[str]:
     if run.outside_limits.any():
         first = quoted(run.log.units[int(run.outside_limits.argmax())])
-        yield (
-            f"The actual power of {int(run.outside_limits.sum()):,} unit(s), first {first}, lies "
-            "outside min_mw to max_mw. Consumption must be negative."
+        yield say_count(
+            "The actual power of the unit {first} lies outside min_mw to max_mw. Consumption must "
+            "be negative.",
+            "The actual power of {count:,} units, first {first}, lies outside min_mw to max_mw. "
+            "Consumption must be negative.",
+            int(run.outside_limits.sum()),
+            first=first,
         )
     if "afrr" in run.products:
         ist, top, bottom = (run.pool[f"Psek_{name}"] for name in ("ist", "max", "min"))
         if ((ist > top) | (ist < bottom)).any():
             yield (
-                "Psek_ist leaves Psek_min to Psek_max. Eq. 24 and 27 measure the prequalified "
-                "power from 0 MW, not from the operating point."
+                say(
+                    "Psek_ist leaves Psek_min to Psek_max. Eq. 24 and 27 measure the "
+                    "prequalified power from 0 MW, not from the operating point."
+                )
             )
     for product in (p for p in ("afrr", "mfrr") if p in run.products):
         column = f"{product}_activated_mw"
         if "operating_point_mw" in run.log.present and column not in run.log.present:
-            yield f"The operating points count no {PRODUCTS[product]}: the log has no {column}."
+            yield say(
+                "The operating points count no {product}: the log has no {column}.",
+                product=PRODUCTS[product],
+                column=column,
+            )
     if "afrr" in run.products and "operating_point_mw" not in run.log.present:
-        yield "PsekAP is not formed: it needs the column operating_point_mw."
+        yield say("PsekAP is not formed: it needs the column operating_point_mw.")
 
 
 def _plots(run: SwissRun, pool: dict[str, Floats]) -> tuple[Plot, ...]:
     x = run.coverage.times
     panels = tuple(
         Panel(
-            f"{label} (MW)",
+            say("{name} (MW)", name=label),
             tuple(broken_line(s.name, x, pool[s.name]) for s in _FIGURES if s.product == product),
         )
         for product, label in PRODUCTS.items()
         if product in run.products
     )
-    return (Plot("The pool's signals", "Time", panels),) if panels and len(x) > 1 else ()
+    return (Plot(say("The pool's signals"), say("Time"), panels),) if panels and len(x) > 1 else ()

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.rulebooks import SignalRules
 from regelwerk.signals.log.columns import PRODUCTS, SIDES
@@ -35,13 +36,15 @@ class Signal:
 
 
 def _ratings(product: str, table: str) -> list[Signal]:
-    awards = {"": ""} if product == "fcr" else {"_pos": ", upward", "_neg": ", downward"}
+    awards = {"_pos": say("Awarded power, upward"), "_neg": say("Awarded power, downward")}
+    if product == "fcr":
+        awards = {"": say("Awarded power")}
     return [
-        Signal("Nennleistung", product, table, "MW", "Nominal power", rests_on="nominal_mw"),
-        Signal("Maximale_Leistung", product, table, "MW", "Greatest power"),
-        Signal("Minimale_Leistung", product, table, "MW", "Least power"),
+        Signal("Nennleistung", product, table, "MW", say("Nominal power"), rests_on="nominal_mw"),
+        Signal("Maximale_Leistung", product, table, "MW", say("Greatest power")),
+        Signal("Minimale_Leistung", product, table, "MW", say("Least power")),
         *(
-            Signal(f"Zugesprochene_Leistung{side}", product, table, "MW", f"Awarded power{words}")
+            Signal(f"Zugesprochene_Leistung{side}", product, table, "MW", words)
             for side, words in awards.items()
         ),
     ]
@@ -50,47 +53,114 @@ def _ratings(product: str, table: str) -> list[Signal]:
 _POOL, _GROUP, _NODE = ("pool",), ("group",), ("node",)
 _PLAN = "operating_point_mw"
 SIGNALS = (
-    Signal("Ppri_refpos", "fcr", "4", "MW", "Response to -200 mHz", _ALL, _POOL),
-    Signal("Ppri_refneg", "fcr", "4", "MW", "Response to +200 mHz", _ALL, _POOL),
-    Signal("Bitsek", "afrr", "5", "", "Takes part in aFRR", _PARTS, _GROUP, "any"),
-    Signal("Psek_ist", "afrr", "5", "MW", "Actual power", _ALL, _GROUP + _POOL),
-    Signal("PsekAP", "afrr", "5", "MW", "Operating point with mFRR", _PARTS, _GROUP, "sum", _PLAN),
-    Signal("Psek_max", "afrr", "5", "MW", "Upper end of the aFRR range", _ALL, _POOL),
-    Signal("Psek_min", "afrr", "5", "MW", "Lower end of the aFRR range", _ALL, _POOL),
-    Signal("Pter_ist", "mfrr", "6", "MW", "Actual power", _ALL, _GROUP + _POOL),
-    Signal("Pter_up", "mfrr", "6", "MW", "Possible rise", _ALL, _POOL),
-    Signal("Pter_down", "mfrr", "6", "MW", "Possible fall", _ALL, _POOL),
-    Signal("PSpann_ist", "voltage", "7, 9, 10", "MW", "Active power drawn", _NODE, _NODE),
-    Signal("QSpann_ist", "voltage", "7, 9, 10", "Mvar", "Reactive power drawn", _NODE, _NODE),
-    Signal("QSpann_min", "voltage", "7, 9", "Mvar", "Least reactive power", _NODE, _NODE,
-           rests_on="reactive_max_mvar", optional=True),
-    Signal("QSpann_max", "voltage", "7, 9", "Mvar", "Greatest reactive power", _NODE, _NODE,
-           rests_on="reactive_min_mvar", optional=True),
-    Signal("USpann_ist", "voltage", "7, 9, 10", "kV", "Reference voltage", _NODE, _NODE, "first"),
-    Signal("Bitspann", "voltage", "8", "", "Available as a phase shifter", ("unit",), ("unit",),
-           rests_on="phase_shifter", optional=True),
-    Signal("Status", "fcr", "12", "", "Takes part in FCR", how="any"),
-    Signal("Fnetz", "fcr", "12", "Hz", "Local frequency", ("unit",), rests_on="frequency_hz"),
-    Signal("Pist", "fcr", "12", "MW", "Actual power"),
-    Signal("Psollwert", "fcr", "12", "MW", "Operating point with mFRR and aFRR", rests_on=_PLAN),
-    Signal("SoC", "fcr", "12", "%", "State of charge", how="mean", rests_on="soc_pct",
-           optional=True),
-    Signal("Stellglied", "fcr", "12", "%", "Actuator", ("unit",), rests_on="actuator_pct",
-           optional=True),
-    Signal("Statik", "fcr", "12", "%", "Droop", how="mean"),
+    Signal(
+        "Ppri_refpos", "fcr", "4", "MW", say("Response to the full fall in frequency"), _ALL, _POOL
+    ),
+    Signal(
+        "Ppri_refneg", "fcr", "4", "MW", say("Response to the full rise in frequency"), _ALL, _POOL
+    ),
+    Signal("Bitsek", "afrr", "5", "", say("Takes part in aFRR"), _PARTS, _GROUP, "any"),
+    Signal("Psek_ist", "afrr", "5", "MW", say("Actual power"), _ALL, _GROUP + _POOL),
+    Signal(
+        "PsekAP", "afrr", "5", "MW", say("Operating point with mFRR"), _PARTS, _GROUP, "sum", _PLAN
+    ),
+    Signal("Psek_max", "afrr", "5", "MW", say("Upper end of the aFRR range"), _ALL, _POOL),
+    Signal("Psek_min", "afrr", "5", "MW", say("Lower end of the aFRR range"), _ALL, _POOL),
+    Signal("Pter_ist", "mfrr", "6", "MW", say("Actual power"), _ALL, _GROUP + _POOL),
+    Signal("Pter_up", "mfrr", "6", "MW", say("Possible rise"), _ALL, _POOL),
+    Signal("Pter_down", "mfrr", "6", "MW", say("Possible fall"), _ALL, _POOL),
+    Signal("PSpann_ist", "voltage", "7, 9, 10", "MW", say("Active power drawn"), _NODE, _NODE),
+    Signal("QSpann_ist", "voltage", "7, 9, 10", "Mvar", say("Reactive power drawn"), _NODE, _NODE),
+    Signal(
+        "QSpann_min",
+        "voltage",
+        "7, 9",
+        "Mvar",
+        say("Least reactive power"),
+        _NODE,
+        _NODE,
+        rests_on="reactive_max_mvar",
+        optional=True,
+    ),
+    Signal(
+        "QSpann_max",
+        "voltage",
+        "7, 9",
+        "Mvar",
+        say("Greatest reactive power"),
+        _NODE,
+        _NODE,
+        rests_on="reactive_min_mvar",
+        optional=True,
+    ),
+    Signal(
+        "USpann_ist", "voltage", "7, 9, 10", "kV", say("Reference voltage"), _NODE, _NODE, "first"
+    ),
+    Signal(
+        "Bitspann",
+        "voltage",
+        "8",
+        "",
+        say("Available as a phase shifter"),
+        ("unit",),
+        ("unit",),
+        rests_on="phase_shifter",
+        optional=True,
+    ),
+    Signal("Status", "fcr", "12", "", say("Takes part in FCR"), how="any"),
+    Signal("Fnetz", "fcr", "12", "Hz", say("Local frequency"), ("unit",), rests_on="frequency_hz"),
+    Signal("Pist", "fcr", "12", "MW", say("Actual power")),
+    Signal(
+        "Psollwert",
+        "fcr",
+        "12",
+        "MW",
+        say("Operating point with mFRR and aFRR"),
+        rests_on=_PLAN,
+    ),
+    Signal(
+        "SoC",
+        "fcr",
+        "12",
+        "%",
+        say("State of charge"),
+        how="mean",
+        rests_on="soc_pct",
+        optional=True,
+    ),
+    Signal(
+        "Stellglied",
+        "fcr",
+        "12",
+        "%",
+        say("Actuator"),
+        ("unit",),
+        rests_on="actuator_pct",
+        optional=True,
+    ),
+    Signal("Statik", "fcr", "12", "%", say("Droop"), how="mean"),
     *_ratings("fcr", "12"),
-    Signal("PsekY", "afrr", "13", "MW", "aFRR signal received", _ALL, rests_on="afrr_activated_mw"),
+    Signal(
+        "PsekY", "afrr", "13", "MW", say("aFRR signal received"), _ALL, rests_on="afrr_activated_mw"
+    ),
     *_ratings("afrr", "13"),
-    Signal("PAP", "mfrr", "14", "MW", "Operating point", rests_on=_PLAN),
-    Signal("PmFRR_akt", "mfrr", "15", "MW", "mFRR and RR activated", _ALL,
-           rests_on="mfrr_activated_mw"),
+    Signal("PAP", "mfrr", "14", "MW", say("Operating point"), rests_on=_PLAN),
+    Signal(
+        "PmFRR_akt",
+        "mfrr",
+        "15",
+        "MW",
+        say("mFRR and RR activated"),
+        _ALL,
+        rests_on="mfrr_activated_mw",
+    ),
     *_ratings("mfrr", "14"),
-)  # fmt: skip
+)
 
 
 def products_of(log: UnitLog) -> list[str]:
     """Those that the log speaks of. It must then have all that their signals rest on."""
-    log.demand(*(f"{p}_active" for p in PRODUCTS), "node", purpose="forming a signal")
+    log.demand(*(f"{p}_active" for p in PRODUCTS), "node", purpose=say("forming a signal"))
     found = [product for product in PRODUCTS if f"{product}_active" in log.present]
     for product in found:
         own = {"fcr": ["nominal_mw", "droop_pct"]}.get(product, [])
@@ -102,11 +172,11 @@ def products_of(log: UnitLog) -> list[str]:
             awards = [column.format(product, side) for column in reversed(_AWARD_COLUMNS)]
             log.demand(*awards[: 1 if product == "fcr" else 2], purpose=PRODUCTS[product])
     if log.labels.get("node"):
-        log.demand("reactive_mvar", purpose="a node")
-        log.demand("voltage_kv", purpose="a node")
+        log.demand("reactive_mvar", purpose=say("a node"))
+        log.demand("voltage_kv", purpose=say("a node"))
         found.append("voltage")
     if not found:
-        raise InputError("no unit has a node", log.name, None, "node")
+        raise InputError(say("no unit has a node"), log.name, None, "node")
     return found
 
 

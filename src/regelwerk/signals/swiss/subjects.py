@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.signals.log.read import UnitLog
 from regelwerk.signals.log.slab import NONE, Codes, Floats, Slab
@@ -62,7 +63,7 @@ class Subjects:
         if level == "group" and codes is not None and (codes == NONE).any():
             unit = self._log.units[int((codes == NONE).any(axis=0).argmax())]
             if not np.isnan(slab.get("actual_mw")[:, self._log.units.index(unit)]).all():
-                cause = f"the unit {quoted(unit)} is in no RPU or RPG"
+                cause = say("the unit {unit} is in no RPU or RPG", unit=quoted(unit))
                 raise InputError(cause, self._log.name, None, "provider_unit")
         return codes
 
