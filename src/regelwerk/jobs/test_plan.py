@@ -7,6 +7,7 @@ import polars as pl
 import xlsxwriter
 
 from regelwerk import prequal
+from regelwerk.language import all_of, say
 from regelwerk.results import InputError
 from regelwerk.results.output import make_folder, replacing
 
@@ -28,7 +29,7 @@ def write_plan(
     played, blank = folder / f"{test}-profile.csv", folder / f"{test}-recording.xlsx"
     if blank.exists():
         raise InputError(
-            "it is there already and may hold a recording; move it, or give --out", str(blank)
+            say("it is there already and may hold a recording; move it, or give --out"), str(blank)
         )
     command = f"regelwerk test {_COMMANDS[test]}"
     workbook = _workbook(test, signal, command)
@@ -46,23 +47,31 @@ def _workbook(test: str, signal: pl.DataFrame, command: str) -> bytes:
     blanks = ["actual_mw"] if is_swiss_fcr else ["actual_mw", "operating_point_mw"]
     stream = io.BytesIO()
     with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
-        sheet = book.add_worksheet("Recording")
+        sheet = book.add_worksheet(say("Recording"))
         sheet.write_row(0, 0, [*signal.columns, *blanks], book.add_format({"bold": True}))
         for column, values in enumerate(signal.iter_columns()):
             sheet.write_column(1, column, values.to_list())
         sheet.set_column(0, 5, 20)
         sheet.freeze_panes(1, 0)
-        notes = book.add_worksheet("How to fill it")
+        notes = book.add_worksheet(say("How to fill it"))
         notes.set_column(0, 0, 110)
         notes.write_column(
             0,
             0,
             (
-                f"Fill in {' and '.join(blanks)} in MW, with injection positive.",
-                "The other columns hold the plan. Replace them with what was really logged.",
-                "The time may be seconds or time stamps. Do not interpolate or leave out rows.",
-                "For a group, add a column named unit and put each unit's rows below the others.",
-                f"Then run: {command}",
+                say(
+                    "Fill in {blanks} in MW, with injection positive.",
+                    blanks=all_of(blanks),
+                ),
+                say("The other columns hold the plan. Replace them with what was really logged."),
+                say(
+                    "The time may be seconds or time stamps. Do not interpolate or leave out rows."
+                ),
+                say(
+                    "For a group, add a column named unit and put each unit's rows below the "
+                    "others."
+                ),
+                say("Then run: {command}", command=command),
             ),
         )
     return stream.getvalue()

@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from regelwerk.prequal._summary import summary
-    from regelwerk.prequal.ch._afrr import ch_afrr
-    from regelwerk.prequal.ch._deadband import ch_deadband
     from regelwerk.prequal.ch._energy import ch_energy
     from regelwerk.prequal.ch._events import ch_events
-    from regelwerk.prequal.ch._fcr import ch_fcr
     from regelwerk.prequal.ch._mfrr import ch_mfrr
+    from regelwerk.prequal.ch.afrr._judge import ch_afrr
+    from regelwerk.prequal.ch.deadband._judge import ch_deadband
+    from regelwerk.prequal.ch.fcr._judge import ch_fcr
     from regelwerk.prequal.de._control_system import de_control_system
     from regelwerk.prequal.de._energy import de_energy
-    from regelwerk.prequal.de._renewal import de_renewal
     from regelwerk.prequal.de._trial import de_trial
     from regelwerk.prequal.de._trigger import de_trigger
     from regelwerk.prequal.de._wind import de_wind
     from regelwerk.prequal.de.operating._judge import de_operating
+    from regelwerk.prequal.de.renewal._judge import de_renewal
     from regelwerk.prequal.planning._profile import profile
     from regelwerk.prequal.planning.rehearse import PlantModel, rehearse
     from regelwerk.prequal.recording._log import LogOptions
@@ -45,16 +45,16 @@ __all__ = [
 _MODULES = {
     "LogOptions": "recording._log",
     "PlantModel": "planning.rehearse",
-    "ch_afrr": "ch._afrr",
-    "ch_deadband": "ch._deadband",
+    "ch_afrr": "ch.afrr._judge",
+    "ch_deadband": "ch.deadband._judge",
     "ch_energy": "ch._energy",
     "ch_events": "ch._events",
-    "ch_fcr": "ch._fcr",
+    "ch_fcr": "ch.fcr._judge",
     "ch_mfrr": "ch._mfrr",
     "de_control_system": "de._control_system",
     "de_energy": "de._energy",
     "de_operating": "de.operating._judge",
-    "de_renewal": "de._renewal",
+    "de_renewal": "de.renewal._judge",
     "de_trial": "de._trial",
     "de_trigger": "de._trigger",
     "de_wind": "de._wind",

@@ -1,14 +1,16 @@
 """The formal checks that the tests share, and the frame of their results."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from typing import Literal
 
-from regelwerk.prequal._readings import reading
+from regelwerk.language import say
+from regelwerk.prequal._findings import plain
+from regelwerk.prequal._log_plot import with_log_plots
 from regelwerk.prequal.evidence import Demands
 from regelwerk.prequal.recording._recording import Recording
-from regelwerk.results import Check, InputError, Plot, Result, Status, Table
+from regelwerk.results import Check, InputError, Plot, Reading, Result, Status, Table
 from regelwerk.results.checks import against_limit
 from regelwerk.results.result import Value
 from regelwerk.rulebooks import (
@@ -26,35 +28,40 @@ Product = Literal["fcr", "afrr", "mfrr"]
 GERMAN = {"fcr": DE_FCR_TEST, "afrr": DE_AFRR_TEST, "mfrr": DE_MFRR_TEST}
 # A figure's name, with its label and value.
 Figures = Mapping[str, tuple[str, Value]]
-_COARSEST_STEP_MW = 1  # DE-PQ §5.1
 
 
 def german_rules(product: Product | GermanTestRules) -> GermanTestRules:
     if isinstance(product, GermanTestRules):
         return product
     if product not in GERMAN:
-        raise InputError(f"the product is fcr, afrr or mfrr, not {product!r}")
+        raise InputError(say("the product is fcr, afrr or mfrr, not {product!r}", product=product))
     return GERMAN[product]
 
 
 def require_positive(**amounts: float | None) -> None:
     for name, value in amounts.items():
         if value is not None and not (math.isfinite(value) and 1e-6 <= value <= 1e6):
-            raise InputError(f"--{name.replace('_', '-')} takes a positive amount, not {value:g}")
+            raise InputError(
+                say(
+                    "--{option} takes a positive amount, not {amount:g}",
+                    option=name.replace("_", "-"),
+                    amount=value,
+                )
+            )
 
 
 def resolution(recording: Recording, limit: Cited, otherwise: Status = Status.FAIL) -> Check:
     step = recording.longest_step_s
     return against_limit(
         "resolution",
-        "Resolution",
+        say("Resolution"),
         limit.clause,
         value=step,
         bound="max",
         limit=limit,
         unit="s",
-        message=f"Samples are {step:g} s apart.",
-        remedy=f"Record at least every {limit:g} s.",
+        message=say("Samples are {step:g} s apart.", step=step),
+        remedy=say("Record at least every {limit:g} s.", limit=limit),
         otherwise=otherwise,
     )
 
@@ -62,18 +69,30 @@ def resolution(recording: Recording, limit: Cited, otherwise: Status = Status.FA
 def age(recording: Recording, rules: GermanTestRules, as_of: date | None) -> Check:
     """Only a stated date of application can fail it, since an earlier one may have been met."""
     months, began = rules.max_age_months, recording.at(recording.t[0])
-    status, message, remedy = Status.SKIPPED, "The recording has no dates.", ""
+    status, message, remedy = Status.SKIPPED, say("The recording has no dates."), ""
     if began is not None:
         day = local_day(began, rules.zone)
         last_day = add_months(day, round(months))
-        status, message = Status.PASS, f"Recorded on {day}, it is recognised until {last_day}."
+        status, message = (
+            Status.PASS,
+            say(
+                "Recorded on {day}, it is recognised until {last_day}.", day=day, last_day=last_day
+            ),
+        )
         if (as_of or today(rules.zone)) > last_day:
             status = Status.FAIL if as_of else Status.REVIEW
-            message = f"Recorded on {day}, it is older than {months:g} months since {last_day}."
-            remedy = "Repeat the test, or give the date of an earlier application with --as-of."
+            message = say(
+                "Recorded on {day}, it is older than {months:g} months since {last_day}.",
+                day=day,
+                months=months,
+                last_day=last_day,
+            )
+            remedy = say(
+                "Repeat the test, or give the date of an earlier application with --as-of."
+            )
     return Check(
         id="age",
-        title="Age of the recording",
+        title=say("Age of the recording"),
         clause=months.clause,
         status=status,
         message=message,
@@ -85,21 +104,26 @@ def pool_minimum(mw: float, least: Cited) -> list[str]:
     if mw >= least * (1 - 1e-9):
         return []
     return [
-        f"A pool needs at least {least:g} MW ({least.clause}), so {mw:.4g} MW can be sold only "
-        "together with other units."
+        say(
+            "A pool needs at least {least:g} MW ({clause}), so {mw:.4g} MW can be sold only "
+            "together with other units.",
+            least=least,
+            clause=least.clause,
+            mw=mw,
+        )
     ]
 
 
 def largest_fcr(mw: float, most: Cited, remedy: str) -> Check:
     return against_limit(
         "fcr-limit",
-        "Largest FCR",
+        say("Largest FCR"),
         most.clause,
         value=mw,
         bound="max",
         limit=most,
         unit="MW",
-        message=f"The test proves {mw:.4g} MW.",
+        message=say("The test proves {mw:.4g} MW.", mw=mw),
         remedy=remedy,
         otherwise=Status.REVIEW,
     )
@@ -111,15 +135,10 @@ def german_demands(rules: GermanTestRules, powers: Iterable[float]) -> Demands:
     return Demands(
         clause=rules.rounding_pct.clause,
         power_mw=max(sizes),
-        rounding_mw=min(sum(sizes) * rules.rounding_pct / 100, _COARSEST_STEP_MW / 2),
+        rounding_mw=min(sum(sizes) * rules.rounding_pct / 100, rules.coarsest_step_mw / 2),
         held_s=rules.resolution_s,
         activation_s=rules.change_s,
     )
-
-
-def by_direction(powers: Mapping[int, float]) -> str:
-    names = {1: "upward", -1: "downward"}
-    return " and ".join(f"{powers[sign]:,.4g} MW {names[sign]}" for sign in names if sign in powers)
 
 
 def result(
@@ -132,42 +151,53 @@ def result(
     *,
     checks: Sequence[Check],
     figures: Figures,
-    readings: Sequence[str],
+    readings: Sequence[Reading],
     plots: Sequence[Plot] = (),
     tables: Sequence[Table] = (),
     warnings: Sequence[str] = (),
     settings: Mapping[str, Value] | None = None,
     parts: Sequence[Recording] = (),
+    logs: Sequence[Recording] = (),
 ) -> Result:
     """`parts` are the tests that `recording` was put together from. The earliest dates it, and one
-    without dates leaves its age unknown."""
-    stated = dict(settings or {})
-    began = [part.at(part.t[0]) for part in parts or (recording,)]
+    without dates leaves its age unknown. `logs` are drawn in its place, each on its own."""
+    stated = {**(settings or {}), **_log_settings(options)}
+    began = [part.at(part.t[0]) for part in parts or logs or (recording,)]
     if all(began):
-        figures = {**figures, "recorded": ("Recorded", min(filter(None, began)))}
-    stated["inverted"] = ", ".join(getattr(options, "invert", ()))
-    if stated["inverted"]:
-        turned = f"Signs were turned in {stated['inverted']}. The directions shown rest on that."
-        warnings = [*warnings, turned]
-    for name, key in (("start", "judged_from"), ("end", "judged_to")):
-        edge = getattr(options, name, None)
-        stated[key] = edge.isoformat(" ") if isinstance(edge, datetime) else edge
-    if stated["judged_from"] is not None or stated["judged_to"] is not None:
-        warnings = [*warnings, "Only a part of the log was judged. Hand in that part alone."]
+        stated["recorded"] = min(filter(None, began))
+        figures = {**figures, "recorded": (say("Recorded"), stated["recorded"])}
     return Result(
         kind=kind,
         title=title,
         headline=headline,
-        checks=tuple(checks),
+        checks=tuple(map(plain, checks)),
         figures={name: value for name, (_, value) in figures.items()},
         labels={name: label for name, (label, _) in figures.items()},
-        warnings=tuple(dict.fromkeys((*warnings, *recording.notes))),
+        warnings=tuple(dict.fromkeys((*warnings, *_log_warnings(stated), *recording.notes))),
         tables=tuple(tables),
-        plots=tuple(plots),
+        plots=with_log_plots(plots, logs or (recording,), checks),
         settings={name: value for name, value in stated.items() if value not in (None, "")},
         rulebook=rules.book,
-        readings=tuple(reading(name, rules) for name in ("evidence", *readings)),
+        readings=tuple(readings),
         overrides=rules.overrides,
         inputs=recording.inputs,
         zone=rules.zone,
     )
+
+
+def _log_settings(options: ReadOptions | None) -> dict[str, Value]:
+    stated: dict[str, Value] = {"inverted": ", ".join(getattr(options, "invert", ()))}
+    for name, key in (("start", "judged_from"), ("end", "judged_to")):
+        edge = getattr(options, name, None)
+        stated[key] = edge.isoformat(" ") if isinstance(edge, datetime) else edge
+    return stated
+
+
+def _log_warnings(stated: Mapping[str, Value]) -> Iterator[str]:
+    if stated["inverted"]:
+        yield say(
+            "Signs were turned in {columns}. The directions shown rest on that.",
+            columns=stated["inverted"],
+        )
+    if stated["judged_from"] is not None or stated["judged_to"] is not None:
+        yield say("Only a part of the log was judged. Hand in that part alone.")

@@ -4,8 +4,10 @@ import os
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
+from regelwerk.language import joined, say, sentences
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results.checks import not_passed
 from regelwerk.results.result import Value
@@ -24,7 +26,25 @@ def summary(
     *,
     progress: Progress = no_progress,
 ) -> Result:
-    """Judge every file in these files and folders. One that cannot be read counts as a failure."""
+    """Judge every file in these files and folders. One that cannot be read counts as a failure.
+
+    Parameters
+    ----------
+    paths
+        Files, and folders of files.
+    judge
+        Judges one file.
+    progress
+        Is told the stage and the share that is done, from 0 to 1.
+
+    Examples
+    --------
+    >>> from regelwerk.prequal import PlantModel, de_operating, rehearse, summary
+    >>> for name, seconds in (("quick.csv", 10), ("late.csv", 45)):
+    ...     _ = rehearse("de-afrr", PlantModel(dead_time_s=seconds, lag_s=20), 10, save=name)
+    >>> summary(["quick.csv", "late.csv"], lambda file: de_operating(file, "afrr")).headline
+    '1 pass, 1 fail.'
+    """
     log = ReadLog()
     named = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     files = list_files(named, log)
@@ -44,37 +64,55 @@ def summary(
                 Check(id=name, title=name, clause="input", status=Status.FAIL, message=str(error))
             )
             continue
-        unmet = not_passed(result.checks)
-        figures = {key: result.figures[key] for key in _KEY_FIGURES if key in result.figures}
-        rows.append(
-            {
-                "file": name,
-                "verdict": result.verdict,
-                **figures,
-                "unmet": ", ".join(c.id for c in unmet),
-            }
-        )
+        rows.append(_row(name, result))
         checks.append(_as_check(name, result))
-        warnings += [text if shown(file) in text else f"{name}: {text}" for text in result.warnings]
+        warnings += [t if shown(file) in t else joined([name, t], ": ") for t in result.warnings]
         judged.append(replace(result, plots=(), tables=()))
-        progress("Judging", len(rows) / len(files))
+        progress(say("Judging"), len(rows) / len(files))
+    return _together(judged, rows, checks, warnings)
+
+
+def _row(name: str, result: Result) -> dict[str, Value]:
+    figures = {key: result.figures[key] for key in _KEY_FIGURES if key in result.figures}
+    unmet = joined(check.id for check in not_passed(result.checks))
+    return {"file": name, "verdict": result.verdict, **figures, "unmet": unmet}
+
+
+def _together(
+    judged: list[Result], rows: list[dict[str, Value]], checks: list[Check], warnings: list[str]
+) -> Result:
     first, count = judged[0], Counter(str(row["verdict"]) for row in rows)
-    columns = {key: first.labels[key] for key in _KEY_FIGURES if key in first.figures}
-    columns = {"file": "File", "verdict": "Verdict", **columns, "unmet": "Not passed"}
+    columns = {
+        "file": say("File"),
+        "verdict": say("Verdict"),
+        **{key: first.labels[key] for key in _KEY_FIGURES if key in first.figures},
+        "unmet": say("Not passed"),
+    }
+    counts = {
+        "pass": say("{count:,} pass", count=count["pass"]),
+        "review": say("{count:,} review", count=count["review"]),
+        "fail": say("{count:,} fail", count=count["fail"]),
+        "unusable": say("{count:,} unusable", count=count["unusable"]),
+    }
+    settings = {name: value for name, value in first.settings.items() if name != "recorded"}
+    began = [result.settings.get("recorded") for result in judged]
+    if all(began):
+        settings["recorded"] = min(when for when in began if isinstance(when, datetime))
     return Result(
-        title=f"{first.title}: {len(files):,} recordings",
-        headline=", ".join(f"{n:,} {verdict}" for verdict, n in count.most_common()) + ".",
+        title=say("{title}: {count:,} recordings", title=first.title, count=len(rows)),
+        headline=say("{counts}.", counts=joined(counts[word] for word, _ in count.most_common())),
         checks=tuple(checks),
-        figures={
-            "recordings": len(files),
-            **{v: count[v] for v in ("pass", "review", "fail", "unusable")},
-        },
+        figures={"recordings": len(rows), **{word: count[word] for word in counts}},
         labels={
-            name: name.capitalize() for name in ("recordings", "pass", "review", "fail", "unusable")
+            "recordings": say("Recordings"),
+            "pass": say("Pass"),
+            "review": say("Review"),
+            "fail": say("Fail"),
+            "unusable": say("Unusable"),
         },
         warnings=tuple(warnings),
-        tables=(Table("recordings", "Recordings", columns, tuple(rows)),),
-        settings=first.settings,
+        tables=(Table("recordings", say("Recordings"), columns, tuple(rows)),),
+        settings=settings,
         rulebook=first.rulebook,
         readings=first.readings,
         overrides=first.overrides,
@@ -90,7 +128,7 @@ def _as_check(name: str, result: Result) -> Check:
         title=name,
         clause=(deciding or result.checks[0]).clause,
         status=result.verdict,
-        message=result.headline + (f" {deciding.message}" if deciding else ""),
+        message=sentences(result.headline, deciding.message if deciding else None),
         at=deciding.at if deciding else None,
         remedy=deciding.remedy if deciding else "",
     )

@@ -3,9 +3,15 @@
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.rulebooks.cited import Cited, Rules
 from regelwerk.rulebooks.editions import DE_PQ
+
+_CYCLES = Cited(2, "DE-PQ §2.3.1")
+_COARSEST_STEP_MW = Cited(1, "DE-PQ §5.1")
+# A value that is sent on change is renewed at least this often.
+RENEWED_S = Cited(60, "DE-PQ §5.1")
 
 
 class FcrNumbers(NamedTuple):
@@ -58,6 +64,8 @@ class GermanTestRules(Rules):
     trial_hours: Cited | None = None
     trial_share: Cited | None = None
     control_test_hours: Cited | None = None
+    cycles: Cited = _CYCLES
+    coarsest_step_mw: Cited = _COARSEST_STEP_MW
 
     @property
     def fcr(self) -> FcrNumbers | None:
@@ -86,10 +94,15 @@ class GermanTestRules(Rules):
         """DE-PQ §2.3.2. Such a product has no response time."""
         return self.product == "mFRR"
 
+    @property
+    def carries_over_to_mfrr(self) -> bool:
+        """Whether a passed operating test counts for mFRR too."""
+        return self.product == "aFRR"
+
 
 def _stated(number: Cited | None) -> Cited:
     if number is None:
-        raise InputError("the rules for FCR lack a number that its tests need")
+        raise InputError(say("the rules for FCR lack a number that its tests need"))
     return number
 
 
@@ -166,7 +179,7 @@ class ChannelRules(Rules):
     window_short_pct: Cited
 
 
-_MODEL = "aFRR settlement model, October 2021"
+_MODEL = say("aFRR settlement model, October 2021")
 
 DE_AFRR_CHANNEL = ChannelRules(
     edition=DE_PQ,

@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.prequal import _formal as formal
+from regelwerk.prequal._findings import placed
+from regelwerk.prequal.ch import _readings as readings
 from regelwerk.prequal.evidence import Demands, examine
 from regelwerk.prequal.evidence._signal import sign_remedy
 from regelwerk.prequal.measurement._estimate import Estimate
@@ -24,6 +27,7 @@ from regelwerk.tables.values.numbers import NOMINAL_HZ
 _CLAUSE = "CH-PQ §7.3.1"
 _AROUND_S = 120
 _MOST_EVENTS = 20
+_MOST_PLOTS = 4
 _LEAST_SHARE = 0.02  # of the nominal power: a droop of 20 %, weaker than any plant is set to
 
 
@@ -34,99 +38,156 @@ def ch_events(
     rules: SwissFcrRules = CH_FCR_TEST,
     options: ReadOptions | None = None,
 ) -> Result:
-    """Estimate power and droop from the largest frequency events in a log. It never passes."""
+    """Estimate FCR and droop from the largest frequency events in a log (CH-PQ §7.3.1).
+
+    The rulebook sets no tolerance, so it never passes.
+
+    Parameters
+    ----------
+    data
+        The log: `time`, `frequency_hz` and `actual_mw`, and `operating_point_mw` if that moves.
+    nominal_mw
+        The plant's nominal power, in MW.
+    rules
+        The rulebook's numbers.
+    options
+        How to read the log.
+
+    Examples
+    --------
+    >>> import numpy as np, polars as pl
+    >>> from regelwerk.prequal import ch_events
+    >>> t = np.arange(1000.0)
+    >>> hz = 50 - 0.1 * np.exp(-(((t - 500) / 60) ** 2))
+    >>> log = pl.DataFrame({"time": t, "frequency_hz": hz, "actual_mw": 70 + 25 * (50 - hz)})
+    >>> round(ch_events(log, 100).figures["estimated_fcr_mw"], 1)
+    5.0
+    """
     formal.require_positive(nominal_mw=nominal_mw)
     recording = read_recording(data, (*RESPONSE, optional(OPERATING_POINT)), options)
     events = _events(recording, rules)
-    rows: list[dict[str, Value]] = []
-    fits, plots = [], []
-    for event in events:
-        lines = characteristics(
-            event.deviation_mhz, rules.full_activation_mhz, rules.max_deadband_mhz
-        )
-        fit = Tracking.of(event, lines, event.reserve, rules.full_power_s)
-        peak = abs(event.deviation_mhz).argmax()
-        fits.append(fit)
-        rows.append(
-            {
-                "time": event.at(event.t[peak]) or event.second(event.t[peak]),
-                "extreme_mhz": float(event.deviation_mhz[peak]),
-                "fcr_mw": fit.gain.value,
-                "delay_s": fit.delay_s,
-                "correlation": fit.correlation,
-            }
-        )
-        panels = (
-            Panel("Deviation (mHz)", (event.line("Frequency", event.deviation_mhz),)),
-            Panel(
-                "Power (MW)",
-                (event.line("Measured", event.reserve), event.line("Fitted droop", fit.fitted)),
-            ),
-        )
-        plots.append(Plot(f"Event {len(rows)}", event.axis_label, panels))
+    fits = [_fit(event, rules) for event in events]
     power = _together([fit.gain for fit in fits]) if fits else None
     mw = power.value if power else None
-    responds = power is not None and power.low > 0
-    droop = (
-        100 * (rules.full_activation_mhz / 1000 / NOMINAL_HZ) / (mw / nominal_mw)
-        if mw and responds
-        else None
+    subject, droop = say("The log"), None
+    if power and power.low > 0:
+        subject = say("An estimated {mw:.4g} MW of FCR", mw=mw)
+        droop = 100 * (rules.full_activation_mhz / 1000 / NOMINAL_HZ) / (power.value / nominal_mw)
+    evidence = examine(recording, options, _demands(mw or 0, nominal_mw, rules))
+    checks = [
+        _response(power, rules),
+        *([_delivery(power, fits, nominal_mw, events)] if power else []),
+        *evidence.checks,
+        _size(recording, len(events), rules),
+        formal.resolution(recording, rules.event_resolution_s),
+        gaps(recording, rules.event_resolution_s, _CLAUSE),
+    ]
+    return formal.result(
+        "ch-events",
+        say("Swiss FCR test from frequency events"),
+        outcome(subject, checks),
+        recording,
+        rules,
+        options,
+        checks=checks,
+        figures={
+            "estimated_fcr_mw": (say("Estimated FCR (MW)"), mw),
+            "droop_pct": (say("Droop (%)"), droop),
+        },
+        readings=[readings.EVIDENCE, readings.NO_TOLERANCE, readings.GAPS],
+        plots=[_plot(n + 1, event, fits[n]) for n, event in enumerate(events[:_MOST_PLOTS])],
+        tables=[_table(events, fits)],
+        warnings=evidence.warnings,
+        settings={"nominal_mw": nominal_mw},
     )
-    largest = float(abs(recording.deviation_mhz).max())
-    demands = Demands(
+
+
+def _fit(event: Recording, rules: SwissFcrRules) -> Tracking:
+    lines = characteristics(event.deviation_mhz, rules.full_activation_mhz, rules.max_deadband_mhz)
+    return Tracking.of(event, lines, event.reserve, rules.full_power_s)
+
+
+def _demands(mw: float, nominal_mw: float, rules: SwissFcrRules) -> Demands:
+    return Demands(
         clause=_CLAUSE,
-        power_mw=max(mw or 0, _LEAST_SHARE * nominal_mw),
+        power_mw=max(mw, _LEAST_SHARE * nominal_mw),
         rounding_mw=nominal_mw * rules.transducer_pct / 100,
         held_s=rules.event_resolution_s,
         joined_s=rules.event_resolution_s,
         activation_s=rules.full_power_s,
     )
-    evidence = examine(recording, options, demands)
-    checks = [
-        Check(
-            id="tracking",
-            title="Response to the events",
-            clause=_CLAUSE,
-            status=Status.REVIEW,
-            message="No event could be evaluated."
-            if power is None
-            else f"The events suggest {power.value:.4g} MW at {rules.full_activation_mhz:g} mHz, "
-            f"between {power.low:.3g} and {power.high:.3g}. The rulebook sets no tolerance.",
-        ),
-        *([_delivery(power, fits, nominal_mw, recording)] if power else []),
-        *evidence.checks,
-        against_limit(
-            "events",
-            "Size of the events",
-            _CLAUSE,
-            value=largest,
-            bound="min",
-            limit=rules.event_mhz,
-            unit="mHz",
-            message=f"The largest deviation is {largest:.4g} mHz. Events evaluated: {len(events)}.",
-            remedy="Small deviations drown in the measuring error. Wait for a larger one.",
-            otherwise=Status.REVIEW,
-        ),
-        formal.resolution(recording, rules.event_resolution_s),
-        gaps(recording, rules.event_resolution_s, _CLAUSE),
-    ]
-    columns = {"time": "Time", "extreme_mhz": "Extreme (mHz)", "fcr_mw": "FCR (MW)"}
-    columns |= {"delay_s": "Delay (s)", "correlation": "Correlation"}
-    return formal.result(
-        "ch-events",
-        "Swiss FCR test from frequency events",
-        outcome(f"An estimated {mw:.4g} MW of FCR" if responds else "The log", checks),
-        recording,
-        rules,
-        options,
-        checks=checks,
-        figures={"estimated_fcr_mw": ("Estimated FCR (MW)", mw), "droop_pct": ("Droop (%)", droop)},
-        readings=["no-tolerance", "gaps"],
-        plots=plots[:4],
-        tables=[Table("events", "The largest events", columns, tuple(rows))],
-        warnings=evidence.warnings,
-        settings={"nominal_mw": nominal_mw},
+
+
+def _response(power: Estimate | None, rules: SwissFcrRules) -> Check:
+    message = say("No event could be evaluated.")
+    if power:
+        message = say(
+            "The events suggest {mw:.4g} MW at {mhz:g} mHz, between {low:.3g} and {high:.3g}. "
+            "The rulebook sets no tolerance.",
+            mw=power.value,
+            mhz=rules.full_activation_mhz,
+            low=power.low,
+            high=power.high,
+        )
+    return Check(
+        id="tracking",
+        title=say("Response to the events"),
+        clause=_CLAUSE,
+        status=Status.REVIEW,
+        message=message,
     )
+
+
+def _size(recording: Recording, count: int, rules: SwissFcrRules) -> Check:
+    largest = float(abs(recording.deviation_mhz).max())
+    return against_limit(
+        "events",
+        say("Size of the events"),
+        _CLAUSE,
+        value=largest,
+        bound="min",
+        limit=rules.event_mhz,
+        unit="mHz",
+        message=say(
+            "The largest deviation is {mhz:.4g} mHz. Events evaluated: {count}.",
+            mhz=largest,
+            count=count,
+        ),
+        remedy=say("Small deviations drown in the measuring error. Wait for a larger one."),
+        otherwise=Status.REVIEW,
+    )
+
+
+def _peak_s(event: Recording) -> float:
+    return float(event.t[abs(event.deviation_mhz).argmax()])
+
+
+def _plot(number: int, event: Recording, fit: Tracking) -> Plot:
+    power = (
+        event.line(say("Measured"), event.reserve),
+        event.line(say("Fitted droop"), fit.fitted),
+    )
+    panels = (
+        Panel(say("Deviation (mHz)"), (event.line(say("Frequency"), event.deviation_mhz),)),
+        Panel(say("Power (MW)"), power),
+    )
+    return Plot(say("Event {number}", number=number), event.axis_label, panels)
+
+
+def _table(events: list[Recording], fits: list[Tracking]) -> Table:
+    rows: list[dict[str, Value]] = [
+        {
+            "time": event.at(_peak_s(event)) or event.second(_peak_s(event)),
+            "extreme_mhz": float(event.deviation_mhz[abs(event.deviation_mhz).argmax()]),
+            "fcr_mw": fit.gain.value,
+            "delay_s": fit.delay_s,
+            "correlation": fit.correlation,
+        }
+        for event, fit in zip(events, fits, strict=True)
+    ]
+    columns = {"time": say("Time"), "extreme_mhz": say("Extreme (mHz)"), "fcr_mw": say("FCR (MW)")}
+    columns |= {"delay_s": say("Delay (s)"), "correlation": say("Correlation")}
+    return Table("events", say("The largest events"), columns, tuple(rows))
 
 
 def _together(gains: list[Estimate]) -> Estimate:
@@ -139,35 +200,39 @@ def _together(gains: list[Estimate]) -> Estimate:
 
 
 def _delivery(
-    power: Estimate, fits: list[Tracking], nominal_mw: float, recording: Recording
+    power: Estimate, fits: list[Tracking], nominal_mw: float, events: list[Recording]
 ) -> Check:
     """No power is stated here, so the plant is held against its own response."""
     least = _LEAST_SHARE * nominal_mw
     weak = sum(fit.gain.high < FLOOR * max(f.gain.low for f in fits) for fit in fits)
-    status, message, remedy = Status.PASS, "The power answers each event.", ""
+    status, message, remedy = Status.PASS, say("The power answers each event."), ""
     if power.high < -least / 2:
-        status, message = Status.FAIL, "The power moves with the frequency, not against it."
-        remedy = sign_remedy(recording)
+        status, message = Status.FAIL, say("The power moves with the frequency, not against it.")
+        remedy = sign_remedy(events[0])
     elif power.high < least and (power.low <= 0 or power.high < least / 10):
-        status, message = Status.FAIL, "The power does not answer the frequency."
-        remedy = "Use events at which FCR was switched on."
+        status, message = Status.FAIL, say("The power does not answer the frequency.")
+        remedy = say("Use events at which FCR was switched on.")
     elif power.low <= 0:
-        status, message = Status.REVIEW, "No response can be told from the power's own swings."
-        remedy = "Use larger events, or add the operating point to the log."
+        status, message = Status.REVIEW, say("No response can be told from the power's own swings.")
+        remedy = say("Use larger events, or add the operating point to the log.")
     elif weak:
         status = Status.REVIEW
-        message = (
-            f"In {weak} of {len(fits)} events the plant gives under half of its best response."
+        message = say(
+            "In {weak} of {count} events the plant gives under half of its best response.",
+            weak=weak,
+            count=len(fits),
         )
-        remedy = "Say why, or cut the log to the time in which FCR was on."
-    return Check(
+        remedy = say("Say why, or cut the log to the time in which FCR was on.")
+    weakest = events[int(np.argmin([fit.gain.value for fit in fits]))]
+    check = Check(
         id="delivery",
-        title="Delivery",
+        title=say("Delivery"),
         clause=_CLAUSE,
         status=status,
         message=message,
         remedy=remedy,
     )
+    return placed(check, weakest, None if status is Status.PASS else _peak_s(weakest))
 
 
 def _events(recording: Recording, rules: SwissFcrRules) -> list[Recording]:

@@ -1,10 +1,14 @@
 """A Swiss test activation of mFRR or RR (CH-PQ §10.3)."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.prequal import _formal as formal
+from regelwerk.prequal._findings import placed
+from regelwerk.prequal.ch import _readings as readings
 from regelwerk.prequal.evidence import Demands, examine
 from regelwerk.prequal.measurement._phases import Phase, setpoint_phases
 from regelwerk.prequal.measurement._tracking import Tracking, delivery, shortfalls
@@ -28,9 +32,26 @@ _ROUNDING = 0.01
 def ch_mfrr(
     data: Data, *, rules: SwissMfrrRules = CH_MFRR_TEST, options: ReadOptions | None = None
 ) -> Result:
-    """Show how an activation kept the ten-minute ramps. There is no tolerance, so it never passes.
+    """Show how a test activation of mFRR or RR kept its ramps (CH-PQ §10.3).
 
-    The setpoint is the activation as a block from its start to its end, or already ramped.
+    The rulebook sets no tolerance, so it never passes.
+
+    Parameters
+    ----------
+    data
+        The log: `time`, `actual_mw`, `operating_point_mw` and `setpoint_mw`. The setpoint is the
+        activation as a block from its start to its end, or already ramped.
+    rules
+        The rulebook's numbers.
+    options
+        How to read the log.
+
+    Examples
+    --------
+    >>> from regelwerk.prequal import PlantModel, ch_mfrr, rehearse
+    >>> _ = rehearse("ch-mfrr", PlantModel(lag_s=60), 12, direction="up", save="log.csv")
+    >>> round(ch_mfrr("log.csv").figures["due_mwh"], 2)
+    6.0
     """
     recording = read_recording(data, RESERVE, options)
     phases, _ = setpoint_phases(recording)
@@ -45,11 +66,34 @@ def ch_mfrr(
         due += (new - old) * np.clip((t - middle) / rules.ramp_s + 0.5, 0, 1)
     tracking = Tracking.of(recording, [due], recording.reserve, rules.ramp_s)
     starts = np.array([middle for middle, _, _ in changes]) - rules.ramp_s / 2
-    room = recording.step_s + recording.jitter_s
-    is_whole = not (phases[0].sign or phases[-1].sign) and t[0] <= starts[0] + room
-    is_whole = is_whole and bool(recording.end_s + room >= starts[-1] + rules.ramp_s)
     mw = max(map(abs, levels))
-    demands = Demands(
+    evidence = examine(recording, options, _demands(mw, rules))
+    lapses = shortfalls(recording, due, recording.reserve, rules.ramp_s)
+    checks = [
+        tracking.check(_CLAUSE),
+        delivery(recording, tracking.gain, lapses, _CLAUSE),
+        *evidence.checks,
+        _ramps_recorded(recording, phases, starts, rules),
+        gaps(recording, _LONGEST_STEP_S, _CLAUSE),
+    ]
+    return formal.result(
+        "ch-mfrr",
+        say("Swiss test activation of mFRR or RR"),
+        outcome(say("An activation of {mw:.4g} MW", mw=mw), checks),
+        recording,
+        rules,
+        options,
+        checks=checks,
+        figures=_figures(recording, mw, tracking),
+        readings=[readings.EVIDENCE, readings.mfrr(rules), readings.NO_TOLERANCE, readings.GAPS],
+        plots=[_plot(recording, due, starts, rules)],
+        tables=[_ramp_table(recording, changes, rules)],
+        warnings=evidence.warnings + formal.pool_minimum(mw, rules.min_pool_mw),
+    )
+
+
+def _demands(mw: float, rules: SwissMfrrRules) -> Demands:
+    return Demands(
         clause=_CLAUSE,
         power_mw=mw,
         rounding_mw=_ROUNDING * mw,
@@ -57,50 +101,49 @@ def ch_mfrr(
         joined_s=_LONGEST_STEP_S,
         activation_s=rules.ramp_s,
     )
-    evidence = examine(recording, options, demands)
-    lapses = shortfalls(recording, due, recording.reserve, rules.ramp_s)
-    checks = [
-        tracking.check(_CLAUSE),
-        delivery(recording, tracking.gain, lapses, _CLAUSE),
-        *evidence.checks,
-        Check(
-            id="ramps-recorded",
-            title="Both ramps recorded",
-            clause=_CLAUSE,
-            status=Status.PASS if is_whole else Status.FAIL,
-            message=f"The log {'covers' if is_whole else 'does not cover'} every ramp whole.",
-            remedy=f"Record from {rules.ramp_s / 120:g} minutes before the start until as long "
-            "after the end." * (not is_whole),
-        ),
-        gaps(recording, _LONGEST_STEP_S, _CLAUSE),
-    ]
-    due_mwh, given_mwh = (
-        float((v * np.sign(due)) @ recording.weights_s) / 3600 for v in (due, recording.reserve)
+
+
+def _ramps_recorded(
+    recording: Recording, phases: list[Phase], starts: Floats, rules: SwissMfrrRules
+) -> Check:
+    room = recording.step_s + recording.jitter_s
+    has_start = not phases[0].sign and recording.t[0] <= starts[0] + room
+    has_end = not phases[-1].sign and recording.end_s + room >= starts[-1] + rules.ramp_s
+    check = Check(
+        id="ramps-recorded",
+        title=say("Both ramps recorded"),
+        clause=_CLAUSE,
+        status=Status.PASS,
+        message=say("The log covers every ramp whole."),
     )
+    if has_start and has_end:
+        return check
+    remedy = say(
+        "Record from {minutes:g} minutes before the start until as long after the end.",
+        minutes=rules.ramp_s / 120,
+    )
+    message = say("The log does not cover every ramp whole.")
+    check = replace(check, status=Status.FAIL, message=message, remedy=remedy)
+    return placed(check, recording, recording.t[-1 if has_start else 0])
+
+
+def _figures(recording: Recording, mw: float, tracking: Tracking) -> formal.Figures:
+    hours = np.sign(tracking.asked) * recording.weights_s / 3600
+    return {
+        "activated_mw": (say("Activated (MW)"), mw),
+        "due_mwh": (say("Energy due (MWh)"), float(tracking.asked @ hours)),
+        "delivered_mwh": (say("Energy delivered (MWh)"), float(tracking.given @ hours)),
+        **tracking.figures,
+    }
+
+
+def _plot(recording: Recording, due: Floats, starts: Floats, rules: SwissMfrrRules) -> Plot:
     layers = (
-        Span("Ramp", recording.axis(starts), recording.axis(starts + rules.ramp_s)),
-        recording.line("Reserve", recording.reserve),
-        recording.line("Due", due),
+        Span(say("Ramp"), recording.axis(starts), recording.axis(starts + rules.ramp_s)),
+        recording.line(say("Reserve"), recording.reserve),
+        recording.line(say("Due"), due),
     )
-    return formal.result(
-        "ch-mfrr",
-        "Swiss test activation of mFRR or RR",
-        outcome(f"An activation of {mw:.4g} MW", checks),
-        recording,
-        rules,
-        options,
-        checks=checks,
-        figures={
-            "activated_mw": ("Activated (MW)", mw),
-            "due_mwh": ("Energy due (MWh)", due_mwh),
-            "delivered_mwh": ("Energy delivered (MWh)", given_mwh),
-            **tracking.figures,
-        },
-        readings=["ch-mfrr", "no-tolerance", "gaps"],
-        plots=[Plot("The activation", recording.axis_label, (Panel("Reserve (MW)", layers),))],
-        tables=[_ramp_table(recording, changes, rules)],
-        warnings=evidence.warnings + formal.pool_minimum(mw, rules.min_pool_mw),
-    )
+    return Plot(say("The activation"), recording.axis_label, (Panel(say("Reserve (MW)"), layers),))
 
 
 def _level(phase: Phase, setpoint: Floats) -> float:
@@ -141,9 +184,9 @@ def _ramp_table(
             }
         )
     columns = {
-        "middle": "Middle due",
-        "change_mw": "Change (MW)",
-        "duration_s": "Takes (s)",
-        "late_s": "Late by (s)",
+        "middle": say("Middle due"),
+        "change_mw": say("Change (MW)"),
+        "duration_s": say("Takes (s)"),
+        "late_s": say("Late by (s)"),
     }
-    return Table("ramps", "Ramps", columns, tuple(rows))
+    return Table("ramps", say("Ramps"), columns, tuple(rows))

@@ -2,7 +2,9 @@
 
 from datetime import date
 
+from regelwerk.language import say
 from regelwerk.prequal import _formal as formal
+from regelwerk.prequal.de import _readings as readings
 from regelwerk.prequal.de._usable_energy import Proof, energy_checks, least_energy_mwh
 from regelwerk.prequal.de.operating._judge import full_mhz, operating_fields
 from regelwerk.prequal.evidence import examine
@@ -10,7 +12,7 @@ from regelwerk.prequal.evidence._signal import setpoint_agrees
 from regelwerk.prequal.measurement._phases import setpoint_phases
 from regelwerk.prequal.recording._gaps import gaps
 from regelwerk.prequal.recording._group import read_recording
-from regelwerk.prequal.recording._recording import DIRECTION
+from regelwerk.prequal.recording._recording import Recording
 from regelwerk.results import Limit, Panel, Plot, Result
 from regelwerk.results.checks import not_assessed, outcome
 from regelwerk.rulebooks import GermanTestRules
@@ -28,10 +30,33 @@ def de_energy(
     as_of: date | None = None,
     options: ReadOptions | None = None,
 ) -> Result:
-    """Judge a recording that empties or fills a store, by one long activation or by many cycles.
+    """Judge a log that empties or fills a store, in one long call or many (DE-PQ §2.7.4).
 
-    `required_mwh` defaults to the rulebook's minimum for `marketable_mw` in both directions, or in
-    one with `one_direction`; for FCR, with a lag of 30 minutes.
+    Parameters
+    ----------
+    data
+        The log, with the columns of `de_operating`.
+    product
+        fcr, afrr or mfrr, or that product's rules with other numbers.
+    marketable_mw
+        The power to be marketed, in MW.
+    one_direction
+        Whether it is marketed in one direction only.
+    required_mwh
+        The energy to be proved, in MWh. By default it is the rulebook's least for that power, for
+        FCR with a lag of 30 minutes.
+    as_of
+        The date of the application, by default today.
+    options
+        How to read the log.
+
+    Examples
+    --------
+    >>> from regelwerk.prequal import PlantModel, de_energy, rehearse
+    >>> plant = PlantModel(lag_s=2)
+    >>> _ = rehearse("de-fcr", plant, 1, direction="up", energy_mwh=1.2, save="log.csv")
+    >>> round(de_energy("log.csv", "fcr", 1).figures["usable_energy_mwh"], 1)
+    1.2
     """
     formal.require_positive(marketable_mw=marketable_mw, required_mwh=required_mwh)
     rules = formal.german_rules(product)
@@ -51,27 +76,38 @@ def de_energy(
         formal.age(recording, rules, as_of),
         not_assessed(
             "operating-test",
-            "Operating test",
+            say("Operating test"),
             "DE-PQ §2.3",
-            "The cycles themselves are judged by 'test de-operating'.",
+            say("The cycles themselves are judged by 'test de-operating'."),
         ),
     ]
-    curves = [recording.line(DIRECTION[p.sign].capitalize(), p.curve_mwh) for p in proofs]
-    panels = (
-        Panel("Reserve (MW)", (recording.line("Reserve", recording.reserve),)),
-        Panel("Energy (MWh)", (*curves, Limit("Required", (required,)))),
-    )
+    mwh = min(proof.mwh for proof in proofs)
     return formal.result(
         f"de-energy-{rules.product.lower()}",
-        f"German proof of usable energy, {rules.product}",
-        outcome(f"{min(proof.mwh for proof in proofs):.4g} MWh for {marketable_mw:g} MW", checks),
+        say("German proof of usable energy, {product}", product=rules.product),
+        outcome(
+            say("{mwh:.4g} MWh for {mw:g} MW", mwh=mwh, mw=marketable_mw),
+            checks,
+        ),
         recording,
         rules,
         options,
         checks=checks,
-        figures={**Proof.figures(proofs), "required_energy_mwh": ("Required (MWh)", required)},
-        readings=["de-energy", "gaps"],
-        plots=[Plot("Energy delivered", recording.axis_label, panels)],
+        figures={**Proof.figures(proofs), "required_energy_mwh": (say("Required (MWh)"), required)},
+        readings=[readings.EVIDENCE, readings.ENERGY, readings.GAPS],
+        plots=[_plot(recording, proofs, required)],
         warnings=evidence.warnings,
         settings={"marketable_mw": marketable_mw, "one_direction": one_direction},
     )
+
+
+def _plot(recording: Recording, proofs: list[Proof], required_mwh: float) -> Plot:
+    curves = [
+        recording.line(say("Upward") if proof.sign > 0 else say("Downward"), proof.curve_mwh)
+        for proof in sorted(proofs, key=lambda proof: proof.mwh)
+    ]
+    panels = (
+        Panel(say("Reserve (MW)"), (recording.line(say("Reserve"), recording.reserve),)),
+        Panel(say("Energy (MWh)"), (*curves, Limit(say("Required"), (required_mwh,)))),
+    )
+    return Plot(say("Energy delivered"), recording.axis_label, panels)

@@ -5,7 +5,9 @@ from datetime import date
 
 import numpy as np
 
+from regelwerk.language import joined, say, sentences
 from regelwerk.prequal import _formal as formal
+from regelwerk.prequal.de import _readings as readings
 from regelwerk.prequal.evidence import examine
 from regelwerk.prequal.measurement._estimate import Estimate, against
 from regelwerk.prequal.measurement._tracking import Tracking, characteristics, delivery, shortfalls
@@ -41,22 +43,58 @@ def de_trial(
     rules: GermanTestRules = DE_FCR_TEST,
     options: ReadOptions | None = None,
 ) -> Result:
-    """Check the trial's formal conditions, and show how well the plant tracked. It never passes."""
+    """Check the FCR trial's conditions, and show how well the plant tracked (DE-PQ §3.1.6).
+
+    The rulebook sets no tolerance, so the trial never passes.
+
+    Parameters
+    ----------
+    data
+        The log: `time`, `frequency_hz`, `actual_mw`, `operating_point_mw` and `setpoint_mw`.
+    reserved_mw
+        The FCR that the plant held during the trial, in MW.
+    marketable_mw
+        The FCR that is applied for, in MW.
+    limited_energy
+        Whether the plant has a limited store. It must then log `energy_pos_mwh` and
+        `energy_neg_mwh`.
+    as_of
+        The date of the application, by default today.
+    rules
+        The rulebook's numbers.
+    options
+        How to read the log.
+
+    Examples
+    --------
+    >>> import numpy as np, polars as pl
+    >>> from regelwerk.prequal import de_trial
+    >>> t = np.arange(0, 4 * 3600, 4.0)
+    >>> hz = 50 + 0.05 * np.sin(t / 200)
+    >>> log = pl.DataFrame({"time": t, "frequency_hz": hz, "actual_mw": 10 * (50 - hz)})
+    >>> round(de_trial(log.with_columns(operating_point_mw=0.0), 2, 2).figures["gain_pct"])
+    100
+    """
     formal.require_positive(reserved_mw=reserved_mw, marketable_mw=marketable_mw)
     if (fcr := rules.fcr) is None:
-        raise InputError(f"the trial is for FCR, and these are the rules for {rules.product}")
+        raise InputError(
+            say(
+                "the trial is for FCR, and these are the rules for {product}", product=rules.product
+            )
+        )
     recording = read_recording(data, _FIELDS, options)
-    mhz = recording.deviation_mhz
     # A deadband is allowed, not required, so the plant is held to the line that it is nearest.
-    lines = characteristics(mhz, rules.full_activation_mhz, rules.frequency_precision_mhz)
+    lines = characteristics(
+        recording.deviation_mhz, rules.full_activation_mhz, rules.frequency_precision_mhz
+    )
     lines = [reserved_mw * share for share in lines]
     tracking = Tracking.of(recording, lines, recording.reserve, 2 * rules.change_s)
-    due, logged = tracking.asked, _logged_setpoint(recording, lines, rules)
+    logged = _logged_setpoint(recording, lines, rules)
     lapses = shortfalls(recording, lines[-1], recording.reserve, rules.change_s)
     duration = _duration(recording, lapses, fcr.trial_hours, rules)
     delivered = delivery(recording, tracking.gain, lapses, _CLAUSE, is_by_frequency=True)
     if lapses and duration.status is Status.PASS and tracking.gain.low >= 0.5:
-        remedy = "The trial may lie outside that time. Cut the log to it with --from and --to."
+        remedy = say("The trial may lie outside that time. Cut the log to it with --from and --to.")
         delivered = replace(delivered, status=Status.REVIEW, remedy=remedy)
     evidence = examine(recording, options, formal.german_demands(rules, [reserved_mw] * 2))
     checks = [
@@ -70,24 +108,17 @@ def de_trial(
         replace(formal.resolution(recording, rules.resolution_s), clause="DE-PQ §5.1"),
         formal.age(recording, rules, as_of),
     ]
-    panels = [
-        Panel("Deviation (mHz)", (recording.line("Frequency", mhz),)),
-        Panel(
-            "FCR (MW)", (recording.line("Delivered", recording.reserve), recording.line("Due", due))
-        ),
-        Panel("Error (MW)", (recording.line("Delivered less due", recording.reserve - due),)),
-    ]
     return formal.result(
         "de-trial",
-        "German FCR trial",
-        outcome(f"The trial with {reserved_mw:g} MW", checks),
+        say("German FCR trial"),
+        outcome(say("The trial with {mw:g} MW", mw=reserved_mw), checks),
         recording,
         rules,
         options,
         checks=checks,
         figures=tracking.figures,
-        readings=["no-tolerance"],
-        plots=[Plot("The trial", recording.axis_label, tuple(panels))],
+        readings=[readings.EVIDENCE, readings.NO_TOLERANCE],
+        plots=[_plot(recording, tracking.asked)],
         warnings=evidence.warnings,
         settings={
             "reserved_mw": reserved_mw,
@@ -95,6 +126,13 @@ def de_trial(
             "limited_energy": limited_energy,
         },
     )
+
+
+def _plot(recording: Recording, due: Floats) -> Plot:
+    given = (recording.line(say("Delivered"), recording.reserve), recording.line(say("Due"), due))
+    error = recording.line(say("Delivered less due"), recording.reserve - due)
+    panels = (Panel(say("FCR (MW)"), given), Panel(say("Error (MW)"), (error,)))
+    return Plot(say("The trial"), recording.axis_label, panels)
 
 
 def _logged_setpoint(
@@ -110,12 +148,19 @@ def _setpoint_agrees(logged: Tracking, reserved_mw: float) -> Check:
     agrees = is_alike and logged.delay_s <= _SETPOINT_LATE_S and logged.correlation > 0.9
     return Check(
         id="setpoint-agrees",
-        title="Setpoint and frequency",
+        title=say("Setpoint and frequency"),
         clause=_CLAUSE,
         status=Status.PASS if agrees else Status.REVIEW,
-        message=f"The setpoint follows the frequency as {logged.gain.value * reserved_mw:.3g} MW "
-        f"of FCR would, {logged.delay_s:g} s late; {reserved_mw:g} MW are stated.",
-        remedy="" if agrees else "Log the setpoint that the controller forms from this frequency.",
+        message=say(
+            "The setpoint follows the frequency as {shown_mw:.3g} MW of FCR would, {delay_s:g} s "
+            "late; {reserved_mw:g} MW are stated.",
+            shown_mw=logged.gain.value * reserved_mw,
+            delay_s=logged.delay_s,
+            reserved_mw=reserved_mw,
+        ),
+        remedy=""
+        if agrees
+        else say("Log the setpoint that the controller forms from this frequency."),
     )
 
 
@@ -128,23 +173,30 @@ def _power(
 ) -> Check:
     """The stated power counts unless the log shows less. A setpoint that shows as little settles
     it. A weak power alone may be poor tracking, for which there is no tolerance."""
-    measured, message = Estimate.around(reserved_mw), f"{reserved_mw:g} MW were reserved."
+    measured, message = (
+        Estimate.around(reserved_mw),
+        say("{reserved_mw:g} MW were reserved.", reserved_mw=reserved_mw),
+    )
     if tracking.gain.high < 1 - _CLOSE:
         shown = tracking.gain.times(reserved_mw)
         most = max(shown.high, logged.gain.high * reserved_mw) if logged else reserved_mw
         measured = Estimate(shown.value, shown.low, min(most * (1 + _CLOSE / 2), reserved_mw))
-        message = f"The log shows {shown.value:.3g} MW of FCR, where {reserved_mw:g} MW are stated."
+        message = say(
+            "The log shows {shown:.3g} MW of FCR, where {reserved_mw:g} MW are stated.",
+            shown=shown.value,
+            reserved_mw=reserved_mw,
+        )
     least = marketable_mw * share
     return against(
         "trial-power",
-        "Power reserved",
+        say("Power reserved"),
         _CLAUSE,
         measured=measured,
         bound="min",
         limit=least,
         unit="MW",
-        message=f"{message} {marketable_mw:g} MW are applied for.",
-        remedy=f"Repeat the trial with at least {least:.4g} MW.",
+        message=sentences(message, say("{mw:g} MW are applied for.", mw=marketable_mw)),
+        remedy=say("Repeat the trial with at least {least:.4g} MW.", least=least),
     )
 
 
@@ -159,27 +211,32 @@ def _duration(
     seconds = float((starts - np.maximum.accumulate(np.append(t[0], ends[:-1]))).max())
     return against(
         "trial-duration",
-        "Uninterrupted duration",
+        say("Uninterrupted duration"),
         _CLAUSE,
         measured=Estimate.around(seconds / 3600),
         bound="min",
         limit=hours,
         allowance=recording.jitter_s / 3600,
         unit="h",
-        message=f"The longest stretch without a gap or a lapse lasts {seconds / 60:,.0f} minutes.",
-        remedy="Repeat the trial, or give the TSO the technical reasons.",
+        message=say(
+            "The longest stretch without a gap or a lapse lasts {minutes:,.0f} minutes.",
+            minutes=seconds / 60,
+        ),
+        remedy=say("Repeat the trial, or give the TSO the technical reasons."),
         otherwise=Status.REVIEW,
     )
 
 
 def _data_points(recording: Recording, limited_energy: bool) -> Check:
     needed = [SETPOINT, *([ENERGY_POS, ENERGY_NEG] if limited_energy else [])]
-    missing = ", ".join(field.name for field in needed if field.name not in recording.columns)
+    missing = joined(field.name for field in needed if field.name not in recording.columns)
     return Check(
         id="data-points",
-        title="Data points",
+        title=say("Data points"),
         clause=_CLAUSE,
         status=Status.FAIL if missing else Status.PASS,
-        message=f"The log lacks {missing}." if missing else "Every data point is recorded.",
-        remedy="Add them to the export, or name them with --column." if missing else "",
+        message=say("The log lacks {columns}.", columns=missing)
+        if missing
+        else say("Every data point is recorded."),
+        remedy=say("Add them to the export, or name them with --column.") if missing else "",
     )

@@ -6,12 +6,15 @@ from typing import Self
 
 import numpy as np
 
+from regelwerk.language import say, sentences
+from regelwerk.prequal._directions import directed, each_way
+from regelwerk.prequal._findings import placed
 from regelwerk.prequal._formal import Figures
 from regelwerk.prequal.evidence._signal import sign_remedy
 from regelwerk.prequal.measurement._estimate import Estimate, against
 from regelwerk.prequal.measurement._noise import means_around
 from regelwerk.prequal.measurement._phases import Phase
-from regelwerk.prequal.recording._recording import DIRECTION, SIDE, Flags, Floats, Recording
+from regelwerk.prequal.recording._recording import Flags, Floats, Recording
 from regelwerk.results import Check, Status
 from regelwerk.results.checks import against_limit, within, worst_of_each
 from regelwerk.rulebooks import DE_FRR_STORAGE, DE_STORAGE, GermanTestRules
@@ -78,16 +81,24 @@ class Proof:
     def mwh(self) -> float:
         return round(float(self.curve_mwh.max()), 9)
 
+    def at_its_end(self, check: Check) -> Check:
+        """A check that does not pass is placed where the most energy has flowed."""
+        end_s = self.recording.t[self.rows][-1] if self.mwh else self.activations[0].start_s
+        return placed(check, self.recording, None if check.status is Status.PASS else end_s)
+
     @staticmethod
     def figures(proofs: list["Proof"]) -> Figures:
         lengths = [phase.end_s - phase.start_s for phase in proofs[-1].activations]
         return {
-            "usable_energy_mwh": ("Usable energy (MWh)", min(proof.mwh for proof in proofs)),
-            **{
-                f"energy_{SIDE[p.sign]}_mwh": (f"Proven, {DIRECTION[p.sign]} (MWh)", p.mwh)
-                for p in proofs
-            },
-            "variant": ("Variant", 1 if lengths[-1] > 1.05 * lengths[0] else 2),
+            "usable_energy_mwh": (say("Usable energy (MWh)"), min(proof.mwh for proof in proofs)),
+            **each_way(
+                "energy_{}_mwh",
+                say("Proven, upward (MWh)"),
+                say("Proven, downward (MWh)"),
+                {proof.sign: proof.mwh for proof in proofs},
+                if_tested=True,
+            ),
+            "variant": (say("Variant"), 1 if lengths[-1] > 1.05 * lengths[0] else 2),
         }
 
     def recharge(self, required_mwh: float) -> Check:
@@ -97,25 +108,28 @@ class Proof:
         feed = -self.sign * float(point.mean())
         fed_mwh = feed * float(recording.weights_s[self.rows].sum()) / 3600
         is_covered = self.mwh - fed_mwh >= required_mwh or required_mwh >= self.mwh
-        status, remedy = Status.REVIEW, "Switch recharge off for the proof."
+        status, remedy = Status.REVIEW, say("Switch recharge off for the proof.")
         if not within(self.mwh, required_mwh, "min") and self.managed_mwh > 1.01 * self.mwh:
             status = Status.FAIL
-            message = (
-                f"The operating point moves during the proof. Without a break, {self.mwh:.4g} of "
-                f"the {self.managed_mwh:.4g} MWh are delivered."
+            message = say(
+                "The operating point moves during the proof. Without a break, {mwh:.4g} of "
+                "the {managed_mwh:.4g} MWh are delivered.",
+                mwh=self.mwh,
+                managed_mwh=self.managed_mwh,
             )
         elif feed > rounding and not (feed <= _AUXILIARY * self.mw and is_covered):
-            message = (
-                f"An operating point of {point.mean():.4g} MW may have fed the store throughout."
+            message = say(
+                "An operating point of {mw:.4g} MW may have fed the store throughout.",
+                mw=point.mean(),
             )
         elif point.std() > rounding:
-            message = f"The operating point flickers by {np.ptp(point):.4g} MW."
+            message = say("The operating point flickers by {mw:.4g} MW.", mw=np.ptp(point))
         else:
             status, remedy = Status.PASS, ""
-            message = "The operating point stays constant while the energy is proved."
+            message = say("The operating point stays constant while the energy is proved.")
         return Check(
             id="no-recharge",
-            title="No storage management",
+            title=say("No storage management"),
             clause=_CLAUSE,
             status=status,
             message=message,
@@ -156,27 +170,35 @@ def _at_power(
 
 def energy_checks(proofs: list[Proof], required_mwh: float) -> list[Check]:
     return worst_of_each(
-        check
+        proof.at_its_end(check)
         for proof in proofs
         for check in (_energy(proof, required_mwh), _power(proof), proof.recharge(required_mwh))
     )
 
 
 def _energy(proof: Proof, required_mwh: float) -> Check:
-    remedy = "Start from the far end of the store, and deliver for longer."
+    remedy = say("Start from the far end of the store, and deliver for longer.")
     if proof.mwh:
-        remedy += (
-            f" This log covers a marketable {0.995 * proof.mw * proof.mwh / required_mwh:.3g} MW."
+        remedy = sentences(
+            remedy,
+            say(
+                "This log covers a marketable {mw:.3g} MW.",
+                mw=0.995 * proof.mw * proof.mwh / required_mwh,
+            ),
         )
     return against_limit(
         "usable-energy",
-        "Usable energy",
+        say("Usable energy"),
         _CLAUSE,
         value=proof.mwh,
         bound="min",
         limit=required_mwh,
         unit="MWh",
-        message=f"{proof.mwh:.4g} MWh are delivered {DIRECTION[proof.sign]} at {proof.mw:.4g} MW.",
+        message=say(
+            "{mwh:.4g} MWh are delivered at {power}.",
+            mwh=proof.mwh,
+            power=directed(proof.mw, proof.sign),
+        ),
         remedy=remedy,
     )
 
@@ -186,16 +208,20 @@ def _power(proof: Proof) -> Check:
     strong = sum(mean >= proof.mw - rounding for mean in proof.means_mw)
     return against(
         "test-power",
-        "Power of the proof",
+        say("Power of the proof"),
         _CLAUSE,
         measured=Estimate.around(best),
         bound="min",
         limit=proof.mw,
         allowance=rounding,
         unit="MW",
-        message=f"{strong} of {len(proof.means_mw)} activations deliver {proof.mw:g} MW; only they "
-        "count.",
+        message=say(
+            "{strong} of {count} activations deliver {mw:g} MW; only they count.",
+            strong=strong,
+            count=len(proof.means_mw),
+            mw=proof.mw,
+        ),
         remedy=sign_remedy(proof.recording)
         if best < -proof.mw / 10
-        else "Deliver at least the marketable power.",
+        else say("Deliver at least the marketable power."),
     )

@@ -6,14 +6,18 @@ from itertools import pairwise
 
 import numpy as np
 
+from regelwerk.language import say, say_count
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal.de.operating._judge import Judged, judge_operating, operating_readings
+from regelwerk.prequal._directions import by_direction
+from regelwerk.prequal._findings import placed
+from regelwerk.prequal.de import _readings as readings
+from regelwerk.prequal.de.operating._judge import Judged, judge_operating
 from regelwerk.prequal.evidence import examine
 from regelwerk.prequal.measurement._phases import Phase, setpoint_phases
 from regelwerk.prequal.recording._gaps import gaps
 from regelwerk.prequal.recording._group import summed
 from regelwerk.prequal.recording._log import read_units
-from regelwerk.prequal.recording._recording import Recording
+from regelwerk.prequal.recording._recording import Floats, Recording
 from regelwerk.prequal.recording.columns import ACTUAL, AVAILABLE, CURTAILMENT, optional
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Status
 from regelwerk.results.checks import against_limit, not_assessed, outcome, worst_of_each
@@ -53,9 +57,35 @@ def de_wind(
     as_of: date | None = None,
     options: ReadOptions | None = None,
 ) -> Result:
-    """Judge the accuracy of the possible injection, and the operating test within the same data.
+    """Judge a wind park's possible injection, and the operating test in its log (DE-PQ §2.9).
 
-    `pq_mw` is the power to be prequalified. It defaults to what that test proves.
+    Parameters
+    ----------
+    data
+        The log: `time`, `actual_mw`, `available_mw` and `setpoint_mw`, and where the park is
+        curtailed `limit_mw` or the status `curtailed`.
+    product
+        fcr, afrr or mfrr, or that product's rules with other numbers.
+    installed_mw
+        The park's installed power, in MW.
+    pq_mw
+        The power to be prequalified, in MW. By default it is what the operating test proves.
+    as_of
+        The date of the application, by default today.
+    options
+        How to read the log.
+
+    Examples
+    --------
+    >>> import numpy as np, polars as pl
+    >>> from regelwerk.prequal import de_wind
+    >>> t = np.arange(12_000.0)
+    >>> called = np.repeat([0, -5.0, 0, -5, 0], [8000, 1000, 1000, 1000, 1000])
+    >>> wind = 30 + 4 * np.sin(t / 700)
+    >>> power = wind + np.convolve(called, np.ones(10) / 10)[: len(t)]
+    >>> columns = {"actual_mw": power, "available_mw": wind, "setpoint_mw": called}
+    >>> round(de_wind(pl.DataFrame({"time": t} | columns), "afrr", 50).figures["pq_neg_mw"], 2)
+    5.0
     """
     formal.require_positive(installed_mw=installed_mw, pq_mw=pq_mw)
     rules = formal.german_rules(product)
@@ -64,110 +94,142 @@ def de_wind(
     parts, others = _tests_within(recording, rules)
     test = _together([judge_operating(part, rules, options, "measurement") for part in parts])
     power = min(pq_mw or np.inf, *test.powers.values()) or pq_mw or installed_mw
-
-    actual, available = recording["actual_mw"], recording["available_mw"]
-    counted = actual >= installed_mw * rules.wind_least_output_pct / 100
-    counted &= recording["operating_point_mw"] >= available - 1e-9
-    counted &= recording.columns.get("curtailed", 0) == 0
-    errors = available + recording["setpoint_mw"] - actual
-    bias = float(errors[counted].mean()) if counted.any() else np.nan
-    accuracy = [
-        against_limit(
-            "wind-values",
-            "Values that count",
-            _CLAUSE,
-            value=int(counted.sum()),
-            bound="min",
-            limit=rules.wind_values,
-            unit="",
-            message=f"{counted.sum():,} of {len(counted):,} values are not curtailed and reach "
-            f"{rules.wind_least_output_pct:g} % of the installed power.",
-            remedy="Record a longer period around the operating test.",
-        ),
-        against_limit(
-            "wind-accuracy",
-            "Mean error of the possible injection",
-            _CLAUSE,
-            value=round(100 * abs(bias) / power, 9),
-            bound="max",
-            limit=rules.wind_bias_pct,
-            unit="%",
-            message=f"The mean error is {bias:.4g} MW, on {power:.4g} MW to be prequalified."
-            if counted.any()
-            else "No value counts.",
-            remedy="Calibrate the possible injection.",
-        ),
-        replace(
-            gaps(recording, rules.resolution_s, _CLAUSE),
-            id="wind-period",
-            title="One coherent period",
-        ),
-    ]
-    if pq_mw:
-        accuracy.append(
-            against_limit(
-                "wind-power",
-                "Power applied for",
-                "DE-PQ §2.3.3",
-                value=min(test.powers.values()),
-                bound="min",
-                limit=pq_mw,
-                unit="MW",
-                message=f"The operating test proves {formal.by_direction(test.powers)}.",
-                remedy="Apply for no more than that.",
-            )
-        )
-    shading = "Shading and the method itself are for the technical concept."
+    errors = _errors(recording, installed_mw, rules)
+    counted = errors[~np.isnan(errors)]
+    bias = float(counted.mean()) if len(counted) else np.nan
+    period = gaps(recording, rules.resolution_s, _CLAUSE)
     # The values around the test count too, so the whole period must be evidence.
     demands = replace(
         formal.german_demands(rules, test.powers.values()), operating_point="measurement"
     )
-    warnings = list(test.warnings)
-    if others:
-        warnings.append(
-            f"{len(others):,} other calls are no part of the operating test. The first is at "
-            f"{recording.second(others[0].start_s)}."
-        )
+    shading = say("Shading and the method itself are for the technical concept.")
     checks = [
-        *accuracy,
+        _enough_values(len(counted), len(errors), rules),
+        _accuracy(bias, power, rules),
+        replace(period, id="wind-period", title=say("One coherent period")),
+        *([_applied_for(pq_mw, test.powers)] if pq_mw else []),
         *worst_of_each([*test.checks, *examine(recording, options, demands).checks]),
         *worst_of_each(_not_curtailed(part) for part in parts if "curtailed" in part.columns),
         formal.age(recording, rules, as_of),
-        not_assessed("wind-shading", "Shading", "DE-PQ §2.9.5", shading),
+        not_assessed("wind-shading", say("Shading"), "DE-PQ §2.9.5", shading),
     ]
-    panels = (
-        Panel(
-            "Power (MW)", (recording.line("Actual", actual), recording.line("Possible", available))
-        ),
-        Panel("Error (MW)", (recording.line("Counted", np.where(counted, errors, np.nan)),)),
-    )
+    subject = say("{product} of {powers}", product=rules.product, powers=by_direction(test.powers))
     return formal.result(
         f"de-wind-{rules.product.lower()}",
-        f"German operating test of a wind park, {rules.product}",
-        outcome(f"{rules.product} of {formal.by_direction(test.powers)}", checks),
+        say("German operating test of a wind park, {product}", product=rules.product),
+        outcome(subject, checks),
         recording,
         rules,
         options,
         checks=checks,
         figures={
             **test.figures,
-            "values": ("Values that count", int(counted.sum())),
-            "mean_error_mw": ("Mean error (MW)", bias),
+            "values": (say("Values that count"), len(counted)),
+            "mean_error_mw": (say("Mean error (MW)"), bias),
         },
-        readings=["wind", *operating_readings(rules)],
-        plots=[*test.plots, Plot("The period of observation", recording.axis_label, panels)],
+        readings=[readings.EVIDENCE, readings.WIND, *readings.operating_test(rules)],
+        plots=[*test.plots, _plot(recording, errors)],
         tables=test.tables,
-        warnings=warnings,
+        warnings=test.warnings + _other_calls(others, recording),
         settings={"installed_mw": installed_mw, "pq_mw": pq_mw},
     )
+
+
+def _errors(recording: Recording, installed_mw: float, rules: GermanTestRules) -> Floats:
+    """The error of the possible injection. NaN where the park is curtailed or gives too little."""
+    actual, available = recording["actual_mw"], recording["available_mw"]
+    counted = actual >= installed_mw * rules.wind_least_output_pct / 100
+    counted &= recording["operating_point_mw"] >= available - 1e-9
+    counted &= recording.columns.get("curtailed", 0) == 0
+    return np.where(counted, available + recording["setpoint_mw"] - actual, np.nan)
+
+
+def _enough_values(counted: int, count: int, rules: GermanTestRules) -> Check:
+    return against_limit(
+        "wind-values",
+        say("Values that count"),
+        _CLAUSE,
+        value=counted,
+        bound="min",
+        limit=rules.wind_values,
+        unit="",
+        message=say(
+            "{counted:,} of {count:,} values are not curtailed and reach {least_pct:g} % of the "
+            "installed power.",
+            counted=counted,
+            count=count,
+            least_pct=rules.wind_least_output_pct,
+        ),
+        remedy=say("Record a longer period around the operating test."),
+    )
+
+
+def _accuracy(bias_mw: float, power_mw: float, rules: GermanTestRules) -> Check:
+    message = say(
+        "The mean error is {bias_mw:.4g} MW, on {power_mw:.4g} MW to be prequalified.",
+        bias_mw=round(bias_mw, 4) + 0.0,
+        power_mw=power_mw,
+    )
+    return against_limit(
+        "wind-accuracy",
+        say("Mean error of the possible injection"),
+        _CLAUSE,
+        value=round(100 * abs(bias_mw) / power_mw, 9),
+        bound="max",
+        limit=rules.wind_bias_pct,
+        unit="%",
+        message=say("No value counts.") if np.isnan(bias_mw) else message,
+        remedy=say("Calibrate the possible injection."),
+    )
+
+
+def _applied_for(pq_mw: float, powers: dict[int, float]) -> Check:
+    return against_limit(
+        "wind-power",
+        say("Power applied for"),
+        "DE-PQ §2.3.3",
+        value=min(powers.values()),
+        bound="min",
+        limit=pq_mw,
+        unit="MW",
+        message=say("The operating test proves {powers}.", powers=by_direction(powers)),
+        remedy=say("Apply for no more than that."),
+    )
+
+
+def _other_calls(others: list[Phase], recording: Recording) -> list[str]:
+    if not others:
+        return []
+    return [
+        say_count(
+            "One other call, at {second}, is no part of the operating test.",
+            "{count:,} other calls are no part of the operating test. The first is at {second}.",
+            len(others),
+            second=recording.second(others[0].start_s),
+        )
+    ]
+
+
+def _plot(recording: Recording, errors: Floats) -> Plot:
+    powers = (
+        recording.line(say("Actual"), recording["actual_mw"]),
+        recording.line(say("Possible"), recording["available_mw"]),
+    )
+    panels = (
+        Panel(say("Power (MW)"), powers),
+        Panel(say("Error (MW)"), (recording.line(say("Counted"), errors),)),
+    )
+    return Plot(say("The period of observation"), recording.axis_label, panels)
 
 
 def _with_operating_point(unit: Recording) -> Recording:
     """DE-PQ §2.9.1: the lesser of the possible injection and any limit."""
     if set(np.unique(unit.columns.get("limit_mw", [])).tolist()) == {0, 1}:
         raise InputError(
-            "the column taken for limit_mw holds only 0 and 1, as a status does. Name it with "
-            "--column curtailed=HEADER",
+            say(
+                "the column taken for limit_mw holds only 0 and 1, as a status does. Name it "
+                "with --column curtailed=HEADER"
+            ),
             unit.name,
         )
     point = np.minimum(unit["available_mw"], unit.columns.get("limit_mw", np.inf))
@@ -177,17 +239,20 @@ def _with_operating_point(unit: Recording) -> Recording:
 def _not_curtailed(test: Recording) -> Check:
     """A status does not say to what power, so the operating point is unknown while it is on."""
     unknown = (test["curtailed"] != 0) & (test["operating_point_mw"] >= test["available_mw"])
-    return Check(
+    check = Check(
         id="wind-curtailment",
-        title="Curtailment during the test",
+        title=say("Curtailment during the test"),
         clause="DE-PQ §2.9.1",
         status=Status.REVIEW if unknown.any() else Status.PASS,
-        message=f"The park is curtailed from {test.second(test.t[unknown.argmax()])}, and the log "
-        "does not say to what power."
+        message=say(
+            "The park is curtailed from {second}, and the log does not say to what power.",
+            second=test.second(test.t[unknown.argmax()]),
+        )
         if unknown.any()
-        else "The operating point is known throughout the operating test.",
-        remedy="Add the setpoint specification as limit_mw." if unknown.any() else "",
+        else say("The operating point is known throughout the operating test."),
+        remedy=say("Add the setpoint specification as limit_mw.") if unknown.any() else "",
     )
+    return placed(check, test, test.t[unknown.argmax()] if unknown.any() else None)
 
 
 def _cycles(calls: list[Phase], phase_s: float) -> list[Phase]:

@@ -6,15 +6,15 @@ A log that could have come from a plant that did not deliver is `review`.
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from regelwerk.language import say, sentences
 from regelwerk.prequal.evidence._operating_point import Role, independent_columns
 from regelwerk.prequal.evidence._values import measured_values, rounding
 from regelwerk.prequal.recording._recording import Recording
 from regelwerk.results import Check, Status
+from regelwerk.rulebooks.prequal_de import RENEWED_S
 from regelwerk.tables.fields import ReadOptions
 
-# DE-PQ §5.1: a value that is sent on change is renewed at least this often.
-_RENEWED_S = 60
-_BLURRED = "The logger may have caused this, since the power is not logged as it was measured."
+_BLURRED = say("The logger may have caused this, since the power is not logged as it was measured.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +45,7 @@ class Evidence:
         """A blurred log proves no more against a plant than for it. These findings rest on the
         power's fine course, so there they cannot fail."""
         return [
-            replace(check, status=Status.REVIEW, message=f"{check.message} {_BLURRED}")
+            replace(check, status=Status.REVIEW, message=sentences(check.message, _BLURRED))
             if self.is_blurred and check.status is Status.FAIL
             else check
             for check in findings
@@ -53,7 +53,7 @@ class Evidence:
 
 
 def examine(recording: Recording, options: ReadOptions | None, demands: Demands) -> Evidence:
-    held_s = max(demands.held_s, _RENEWED_S if getattr(options, "on_change", False) else 0)
+    held_s = max(demands.held_s, RENEWED_S if getattr(options, "on_change", False) else 0)
     values = measured_values(recording, demands.power_mw, held_s, demands.joined_s, demands.clause)
     rounded, warnings = rounding(recording, demands.rounding_mw, demands.clause)
     checks = [values, rounded]

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.prequal.evidence._marks import last_digit
 from regelwerk.prequal.evidence._requests import largest_changes, signal_of
 from regelwerk.prequal.measurement._noise import spread
@@ -32,11 +33,11 @@ def independent_columns(
         fault = _mirrored(recording, power_mw, activation_s, role)
     return Check(
         id="independent-columns",
-        title="An operating point of its own",
+        title=say("An operating point of its own"),
         clause=clause,
         status=Status.REVIEW if fault else Status.PASS,
-        message=fault or "The operating point follows neither the setpoint nor the power.",
-        remedy="Log the measured power, and the operating point that was planned beforehand."
+        message=fault or say("The operating point follows neither the setpoint nor the power."),
+        remedy=say("Log the measured power, and the operating point that was planned beforehand.")
         if fault
         else "",
     )
@@ -52,9 +53,9 @@ def _derived(recording: Recording) -> str:
     if np.ptp(point) <= 3 * tolerance:
         changes = abs(np.diff(setpoint)) > 5 * tolerance
         if changes.sum() >= _MANY_CHANGES and _same(power - point, setpoint, tolerance, changes):
-            return (
-                "The power is the operating point plus the setpoint, to the last digit and without "
-                "delay. No measurement is that exact."
+            return say(
+                "The power is the operating point plus the setpoint, to the last digit and "
+                "without delay. No measurement is that exact."
             )
         return ""
     moves, calls = (abs(np.diff(column)) > tolerance for column in (point, setpoint))
@@ -63,16 +64,16 @@ def _derived(recording: Recording) -> str:
         kinds = [flags for flags in (moves[delay:], calls[: len(own) - 1]) if flags.any()]
         if kinds and all(_same(own, point[delay:], tolerance, flags) for flags in kinds):
             if setpoint.any():
-                return "The operating point is calculated back as the power less the setpoint."
-            return "The operating point is a copy of the power, so it proves nothing."
+                return say("The operating point is calculated back as the power less the setpoint.")
+            return say("The operating point is a copy of the power, so it proves nothing.")
     # Two real measurements never share all their noise.
     jumps, own_jumps = (spread(np.diff(mw, 2)) for mw in (point, power - point))
     bends = np.diff(point, 2)
     is_noisy = np.count_nonzero(bends[1:] * bends[:-1] < 0) > 0.3 * len(bends)
     if is_noisy and jumps > max(1.5 * tolerance, 3 * own_jumps) and own_jumps <= tolerance:
-        return (
-            "The operating point carries all of the power's noise, so it was calculated back from "
-            "the power."
+        return say(
+            "The operating point carries all of the power's noise, so it was calculated "
+            "back from the power."
         )
     return ""
 
@@ -95,9 +96,10 @@ def _absorbs(recording: Recording, power_mw: float, role: Role) -> str:
     # A schedule has no noise at all, let alone the power's.
     is_shared = role == "signal" and reserve @ reserve < 0.5 * (swings @ swings)
     if is_shared or kept < 0.3 * min(reserve @ reserve, swings @ swings):
-        return (
-            "The operating point follows the power from sample to sample, so it looks copied or "
-            "calculated back. For a wind park's possible injection, use 'test de-wind'."
+        return say(
+            "The operating point follows the power from sample to sample, so it looks "
+            "copied or calculated back. For a wind park's possible injection, use 'test "
+            "de-wind'."
         )
     return ""
 
@@ -134,9 +136,10 @@ def _mirrored(recording: Recording, power_mw: float, activation_s: float, role: 
         one_call = clear[1:] & clear[:-1] & (sizes[1:] * sizes[:-1] < 0)
         if is_usual or (len(starts) <= _FEW_CHANGES and one_call.any()):
             row = int(against.argmax())
-            return (
-                "The operating point moves against the call when the call changes, by "
-                f"{against[row]:.3g} MW at {recording.second(round(starts[row], 3))}. So much of "
-                "the reserve is not the plant's own power."
+            return say(
+                "The operating point moves against the call when the call changes, by {mw:.3g} "
+                "MW at {second}. So much of the reserve is not the plant's own power.",
+                mw=against[row],
+                second=recording.second(round(starts[row], 3)),
             )
     return ""

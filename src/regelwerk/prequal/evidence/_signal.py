@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from regelwerk.language import say, sentences
+from regelwerk.prequal._findings import placed
 from regelwerk.prequal.measurement._phases import Phase, find_phases
 from regelwerk.prequal.recording._recording import Recording, signal_column
 from regelwerk.results import Check, Status
@@ -12,16 +14,19 @@ _ALIKE = 0.1  # how far the MW for each mHz may differ between activations
 def sign_remedy(recording: Recording, is_by_frequency: bool = False) -> str:
     """For power that moves against the call. The log cannot tell which column is the wrong way
     round, and each choice proves another direction, so none is advised without its condition."""
-    consumption = (
-        "Only if the meter counts consumption as positive, give --consumption-positive. Otherwise "
-        "the plant answers the wrong way."
+    consumption = say(
+        "Only if the meter counts consumption as positive, give --consumption-positive. "
+        "Otherwise the plant answers the wrong way."
     )
     if is_by_frequency or signal_column(recording.columns) != "setpoint_mw":
         return consumption
-    return (
-        "Find out which way the plant really moved, since that is the direction to be proved. If "
-        "the setpoint logs a downward call as a positive number, give --invert setpoint_mw. "
-        f"{consumption}"
+    return sentences(
+        say(
+            "Find out which way the plant really moved, since that is the direction to be "
+            "proved. If the setpoint logs a downward call as a positive number, give --invert "
+            "setpoint_mw."
+        ),
+        consumption,
     )
 
 
@@ -33,13 +38,15 @@ def setpoint_agrees(recording: Recording, phases: list[Phase], start_s: float) -
     fault, at_s = _disagreement(recording, phases, find_phases(recording, setpoint), start_s)
     check = Check(
         id="setpoint-agrees",
-        title="Setpoint and frequency",
+        title=say("Setpoint and frequency"),
         clause="DE-PQ §2.3.1",
         status=Status.REVIEW if fault else Status.PASS,
-        message=fault or "The setpoint follows the frequency in time, size and sign.",
-        at=recording.at(at_s) if fault else None,
-        remedy="Log the setpoint that the controller forms from this frequency." if fault else "",
+        message=fault or say("The setpoint follows the frequency in time, size and sign."),
+        remedy=say("Log the setpoint that the controller forms from this frequency.")
+        if fault
+        else "",
     )
+    check = placed(check, recording, at_s if fault else None)
     return [check]
 
 
@@ -52,18 +59,26 @@ def _disagreement(
     for phase, mw in zip(active, levels, strict=True):
         if mw * phase.sign < 0:
             return (
-                f"In {phase.name} the setpoint is {mw:.4g} MW, against the frequency. FCR must "
-                "lower the power when the frequency rises, and raise it when it falls.",
+                say(
+                    "In {name} the setpoint is {mw:.4g} MW, against the frequency. FCR must "
+                    "lower the power when the frequency rises, and raise it when it falls.",
+                    name=phase.name,
+                    mw=mw,
+                ),
                 phase.start_s,
             )
     if [phase.sign for phase in own] != [phase.sign for phase in phases]:
-        return "The setpoint has other activations than the frequency.", active[0].start_s
+        return say("The setpoint has other activations than the frequency."), active[0].start_s
     for phase, logged in zip(phases[1:], own[1:], strict=True):
         late_s = logged.start_s - phase.start_s
         if abs(late_s) > max(start_s, recording.step_s) + phase.doubt_s + 2 * recording.jitter_s:
             return (
-                f"In {phase.name} the setpoint changes {abs(late_s):.3g} s apart from the "
-                "frequency. The test is timed from the frequency.",
+                say(
+                    "In {name} the setpoint changes {late_s:.3g} s apart from the frequency. "
+                    "The test is timed from the frequency.",
+                    name=phase.name,
+                    late_s=abs(late_s),
+                ),
                 phase.start_s,
             )
     for sign in (1, -1):
@@ -71,7 +86,10 @@ def _disagreement(
         pairs = [(p, mw / p.level) for p, mw in zip(active, levels, strict=True) if p.sign == sign]
         if len(pairs) > 1 and abs(pairs[1][1] / pairs[0][1] - 1) > _ALIKE:
             return (
-                f"In {pairs[1][0].name} the setpoint asks for another power at the same frequency.",
+                say(
+                    "In {name} the setpoint asks for another power at the same frequency.",
+                    name=pairs[1][0].name,
+                ),
                 pairs[1][0].start_s,
             )
     return "", 0.0

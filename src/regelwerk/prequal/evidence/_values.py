@@ -1,9 +1,12 @@
 """Whether the logged power was measured: not interpolated, held or coarsely rounded."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from regelwerk.language import say, sentences
+from regelwerk.prequal._findings import placed
 from regelwerk.prequal.evidence import _marks as marks
 from regelwerk.prequal.evidence._requests import request_count
 from regelwerk.prequal.recording._recording import Recording
@@ -13,7 +16,7 @@ from regelwerk.tables.fields import quoted
 _NEGLIGIBLE = 0.01  # of the power: a unit that moves less cannot change the result
 _AT_REST = 0.03  # of the power
 _FEWEST_MW = 5
-_RAW = "Export the values as they were measured, each with its own time."
+_RAW = say("Export the values as they were measured, each with its own time.")
 
 
 def _logs(recording: Recording, least_mw: float) -> Iterator[Recording]:
@@ -26,30 +29,38 @@ def _logs(recording: Recording, least_mw: float) -> Iterator[Recording]:
 
 
 def _in_unit(log: Recording, whole: Recording, message: str) -> str:
-    return message if log is whole else f"{message} This is in unit {quoted(log.name)}."
+    return (
+        message
+        if log is whole
+        else sentences(message, say("This is in unit {name}.", name=quoted(log.name)))
+    )
 
 
 def measured_values(
     recording: Recording, power_mw: float, held_s: float, joined_s: float, clause: str
 ) -> Check:
-    status, message, remedy, at = Status.PASS, "The power is not interpolated or held.", "", None
+    check = Check(
+        id="measured-values",
+        title=say("Measured values"),
+        clause=clause,
+        status=Status.PASS,
+        message=say("The power is not interpolated or held."),
+    )
+    if twins := _twins(recording):
+        message = say(
+            "Units {first} and {second} have the very same noise.",
+            first=quoted(twins[0]),
+            second=quoted(twins[1]),
+        )
+        remedy = say("Give each unit's own measurement, once.")
+        return replace(check, status=Status.REVIEW, message=message, remedy=remedy)
     for log in _logs(recording, _NEGLIGIBLE * power_mw):
         if fault := _interpolated(log, joined_s) or _held(log, held_s, power_mw):
             start_s, message, remedy = fault
-            status, message, at = Status.REVIEW, _in_unit(log, recording, message), log.at(start_s)
-            break
-    if twins := _twins(recording):
-        status, remedy = Status.REVIEW, "Give each unit's own measurement, once."
-        message = f"Units {quoted(twins[0])} and {quoted(twins[1])} have the very same noise."
-    return Check(
-        id="measured-values",
-        title="Measured values",
-        clause=clause,
-        status=status,
-        message=message,
-        at=at,
-        remedy=remedy,
-    )
+            message = _in_unit(log, recording, message)
+            check = replace(check, status=Status.REVIEW, message=message, remedy=remedy)
+            return placed(check, log, start_s)
+    return check
 
 
 def _twins(recording: Recording) -> tuple[str, str] | None:
@@ -70,9 +81,10 @@ def _interpolated(log: Recording, allowed_s: float) -> tuple[float, str, str] | 
         clocks.append(log.t[0] + log.step_s * np.append(0, np.cumsum(steps)))
     for t in clocks:
         if mark := marks.joined(t, log["actual_mw"], allowed_s):
-            message = (
-                f"The power runs in straight lines of about {mark.length_s:.3g} s from corner to "
-                "corner, so it was interpolated. That can hide a late response."
+            message = say(
+                "The power runs in straight lines of about {length_s:.3g} s from corner to "
+                "corner, so it was interpolated. That can hide a late response.",
+                length_s=mark.length_s,
             )
             return mark.start_s, message, _RAW
     return None
@@ -82,9 +94,10 @@ def _held(log: Recording, allowed_s: float, power_mw: float) -> tuple[float, str
     t, mw = log.t, log["actual_mw"]
     allowed_s += 2 * log.jitter_s
     if mark := marks.held(t, mw, allowed_s, request_count(log)):
-        message = (
-            f"The power changes only about every {mark.length_s:.3g} s, and is held in between. "
-            "That can hide a breach."
+        message = say(
+            "The power changes only about every {length_s:.3g} s, and is held in between. "
+            "That can hide a breach.",
+            length_s=mark.length_s,
         )
         return mark.start_s, message, _RAW
     point = log.columns.get("operating_point_mw", np.zeros(len(t)))
@@ -100,10 +113,18 @@ def _held(log: Recording, allowed_s: float, power_mw: float) -> tuple[float, str
             continue
         seconds, start = t[last] - t[first], log.second(round(t[first], 3))
         message = (
-            f"The power is held at one value for {seconds:,.0f} s from {start}, amid noise."
+            say(
+                "The power is held at one value for {seconds:,.0f} s from {start}, amid noise.",
+                seconds=seconds,
+                start=start,
+            )
             if is_flat
-            else f"The power is a straight line for {seconds:,.0f} s from {start}, amid noise, so "
-            "a gap was interpolated."
+            else say(
+                "The power is a straight line for {seconds:,.0f} s from {start}, amid "
+                "noise, so a gap was interpolated.",
+                seconds=seconds,
+                start=start,
+            )
         )
         return float(t[first]), message, _RAW
     return None
@@ -137,26 +158,33 @@ def rounding(recording: Recording, most_mw: float, clause: str) -> tuple[Check, 
             seen.append(lost)
         elif min(step, digit) / 2 > most_mw > 0:
             warnings = [
-                "The power has only round values and no noise. The verdict holds only if it was "
-                "measured so, and not rounded or copied from the setpoint."
+                say(
+                    "The power has only round values and no noise. The verdict holds only if "
+                    "it was measured so, and not rounded or copied from the setpoint."
+                )
             ]
     # The units' errors are independent, so they partly cancel.
     error = float(np.linalg.norm(seen)) / 2
     is_coarse = most_mw > 0 and error > most_mw * 1.001
-    message = "No rounding shows in the power."
+    message = say("No rounding shows in the power.")
     if seen:
-        message = (
-            f"The power is rounded to steps of {max(seen):.3g} MW, so it may be {error:.3g} MW off."
+        message = say(
+            "The power is rounded to steps of {step_mw:.3g} MW, so it may be {error_mw:.3g} MW "
+            "off.",
+            step_mw=max(seen),
+            error_mw=error,
         )
     check = Check(
         id="rounding",
-        title="Rounding",
+        title=say("Rounding"),
         clause=clause,
         status=Status.REVIEW if is_coarse else Status.PASS,
         message=message,
         value=round(error, 9) if seen and most_mw > 0 else None,
         limit=round(most_mw, 9) if seen and most_mw > 0 else None,
         unit="MW",
-        remedy=f"Log the power in steps of {2 * most_mw:.2g} MW or finer." if is_coarse else "",
+        remedy=say("Log the power in steps of {step_mw:.2g} MW or finer.", step_mw=2 * most_mw)
+        if is_coarse
+        else "",
     )
     return check, warnings

@@ -1,9 +1,9 @@
 """A measured quantity with its plausible range, and the rule that holds it against a limit."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Self
 
+from regelwerk.language import say, sentences
 from regelwerk.results import Check, Status
 from regelwerk.results.checks import Bound, within
 
@@ -44,7 +44,6 @@ def against(
     remedy: str,
     allowance: float = 0,
     otherwise: Status = Status.FAIL,
-    at: datetime | None = None,
 ) -> Check:
     """Pass if the whole range keeps the limit, `otherwise` if none of it does, and else `review`.
 
@@ -55,10 +54,19 @@ def against(
     kept = [within(end, edge, bound) for end in (measured.low, measured.high)]
     status = Status.PASS if all(kept) else Status.REVIEW if any(kept) else otherwise
     if any(kept) and not all(kept):
-        message += f" The log leaves it open between {measured.low:.4g} and {measured.high:.4g} "
-        message += f"{unit}."
+        message = sentences(
+            message,
+            say(
+                "The log leaves it open between {low:.4g} and {high:.4g} {unit}.",
+                low=measured.low,
+                high=measured.high,
+                unit=unit,
+            ),
+        )
     elif all(kept) and not within(measured.value, limit, bound):
-        message += " That is just beyond the limit, but within this check's allowance."
+        message = sentences(
+            message, say("That is just beyond the limit, but within this check's allowance.")
+        )
     return Check(
         id=id,
         title=title,
@@ -69,6 +77,5 @@ def against(
         limit=limit,
         bound=bound,
         unit=unit,
-        at=at,
         remedy="" if status is Status.PASS else remedy,
     )

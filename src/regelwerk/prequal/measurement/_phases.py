@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.prequal.measurement._noise import spread
-from regelwerk.prequal.recording._recording import DIRECTION, Floats, Recording
+from regelwerk.prequal.recording._recording import Floats, Recording
 from regelwerk.results import InputError
 
 _GLITCH_S = 10
@@ -30,8 +31,20 @@ class Phase:
 
     @property
     def name(self) -> str:
-        kind = f"{DIRECTION[self.sign]} activation" if self.sign else "reservation"
-        return f"{kind} {self.number}"
+        if not self.sign:
+            return say("reservation {number}", number=self.number)
+        if self.sign > 0:
+            return say("upward activation {number}", number=self.number)
+        return say("downward activation {number}", number=self.number)
+
+    @property
+    def title(self) -> str:
+        """The name where it stands alone."""
+        if not self.sign:
+            return say("Reservation {number}", number=self.number)
+        if self.sign > 0:
+            return say("Upward activation {number}", number=self.number)
+        return say("Downward activation {number}", number=self.number)
 
 
 def _levels(signal: Floats, step_s: float, least: float) -> dict[int, float]:
@@ -133,13 +146,18 @@ def find_phases(recording: Recording, signal: Floats, least: float = 1e-9) -> li
     return phases
 
 
-def require_activation(phases: list[Phase], recording: Recording, what: str) -> None:
+def require_activation(phases: list[Phase], recording: Recording, signal: str) -> None:
     if not any(phase.sign for phase in phases):
-        raise InputError(f"{what} never calls for an activation", recording.name)
+        raise InputError(
+            say("{signal} never calls for an activation", signal=signal), recording.name
+        )
     if all(phase.sign for phase in phases):
         raise InputError(
-            f"{what} never rests at zero. It must be the reserve that is asked for, without the "
-            "operating point",
+            say(
+                "{signal} never rests at zero. It must be the reserve that is asked for, without "
+                "the operating point",
+                signal=signal,
+            ),
             recording.name,
         )
 
@@ -162,14 +180,16 @@ def setpoint_phases(
     setpoint = recording.columns.get("setpoint_mw")
     if full_mhz and "frequency_hz" in recording.columns and _holds_test(recording, full_mhz):
         phases = find_phases(recording, -recording.deviation_mhz / full_mhz, least=0.25)
-        require_activation(phases, recording, "the frequency")
+        require_activation(phases, recording, say("the frequency"))
         return phases, True
     if setpoint is None:
         raise InputError(
-            "no column was recognised as setpoint_mw or frequency_hz; name it with --column "
-            "setpoint_mw=HEADER",
+            say(
+                "no column was recognised as setpoint_mw or frequency_hz; name it with "
+                "--column setpoint_mw=HEADER"
+            ),
             recording.name,
         )
     phases = find_phases(recording, setpoint)
-    require_activation(phases, recording, "the setpoint")
+    require_activation(phases, recording, say("the setpoint"))
     return phases, False

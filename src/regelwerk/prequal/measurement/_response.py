@@ -1,10 +1,10 @@
-"""A plant's answer to one change, held against a time or a curve (DE-PQ §2.3.2; CH-PQ §6.4)."""
+"""One change of power, held against FCR's start and curve (DE-PQ §3.1.1; CH-PQ §6.4)."""
 
 from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
 
+from regelwerk.language import say, sentences
 from regelwerk.prequal.measurement._course import Course
 from regelwerk.prequal.measurement._estimate import Estimate
 from regelwerk.prequal.measurement._noise import Noise, block_means
@@ -18,71 +18,32 @@ _LASTING_S = 3
 _SPARE = 0.9  # a remedy aims at this share of the time allowed
 
 
-@dataclass(frozen=True)
-class Response:
-    """`clear_s` is when the reserve leaves the old mean clearly and for good, and `literal_s` when
-    it last touches that mean. `was_ahead` says that it had left the mean before the call."""
-
-    status: Status
-    clear_s: float | None
-    literal_s: float
-    was_ahead: bool = False
-
-
-def response_time(course: Course, rounding_mw: float, limit_s: float) -> Response:
-    """DE-PQ §1.4 and §2.3.2."""
-    rows = (course.since >= 0) & (course.since < course.period_s)
-    since, moved, noise = course.since[rows], course.moved[rows], course.noise.size
-    threshold = max(rounding_mw, 2 * noise)
-    clear_s = _clear_s(since, moved, threshold)
-    touching = np.flatnonzero(moved <= 1e-9 * course.size_mw)
-    literal_s = float(since[touching[-1]]) if len(touching) else 0.0
-    if clear_s is not None and clear_s <= limit_s:
-        before = course.moved[course.since < 0][-3:]
-        ahead = float(before.mean()) if len(before) else 0.0
-        # A reserve that drifted off the mean earlier must be seen to leave that level too.
-        own_s = _clear_s(since, moved - ahead, threshold) if ahead > threshold / 2 else clear_s
-        if own_s is not None and own_s <= limit_s:
-            return Response(Status.PASS, clear_s, literal_s)
-        start = course.start_s(ahead + rounding_mw)
-        is_seen = start is not None and start.high <= limit_s and ahead <= threshold
-        return Response(Status.PASS if is_seen else Status.REVIEW, clear_s, literal_s, not is_seen)
-    start = course.start_s(max(rounding_mw, noise)) if noise > rounding_mw / 3 else None
-    if literal_s > limit_s or clear_s is None:
-        is_noise = start is not None and start.low <= limit_s
-        return Response(Status.REVIEW if is_noise else Status.FAIL, clear_s, literal_s)
-    if start is not None and start.high <= limit_s:
-        return Response(Status.PASS, max(start.value, literal_s), literal_s)
-    return Response(Status.REVIEW, clear_s, literal_s)
-
-
-def _clear_s(since: Floats, moved: Floats, threshold: float) -> float | None:
-    unclear = np.flatnonzero(moved <= threshold)
-    first = unclear[-1] + 1 if len(unclear) else 0
-    return float(since[first]) if first < len(since) else None
-
-
-def fcr_start(
-    course: Course, name: str, clause: str, limit_s: float, room_s: float, at: datetime | None
-) -> Check:
+def fcr_start(course: Course, name: str, clause: str, limit_s: float, room_s: float) -> Check:
     """A slow first movement drowns in any noise, so only a start that is seen to be late is held
     against the plant here; the curve that follows catches the rest. The TSO may waive it."""
     start = course.start_s() or Estimate.around(course.period_s)
     is_late = start.low > limit_s + room_s + _START_RESOLUTION_S
-    message = f"In {name} the power starts to move after about {start.value:.1f} s."
+    message = say(
+        "In {name} the power starts to move after about {start:.1f} s.",
+        name=name,
+        start=start.value,
+    )
     if start.value > limit_s and not is_late:
-        message += f" The log cannot tell that from {limit_s:g} s."
+        message = sentences(
+            message, say("The log cannot tell that from {limit_s:g} s.", limit_s=limit_s)
+        )
     return Check(
         id="fcr-start",
-        title="Start of FCR",
+        title=say("Start of FCR"),
         clause=clause,
         status=Status.REVIEW if is_late else Status.PASS,
         message=message,
         value=round(start.value, 1),
         limit=limit_s,
         unit="s",
-        at=at if is_late else None,
-        remedy="Shorten the dead time, or prove that it has technical reasons." if is_late else "",
+        remedy=say("Shorten the dead time, or prove that it has technical reasons.")
+        if is_late
+        else "",
     )
 
 
@@ -134,8 +95,9 @@ def faster(
         shares = minimum_curve(course.since[rows], *curve)
         mw = min(mw, _SPARE * float((course.moved[rows] / shares).min(initial=np.inf)))
     if mw < 0.2 * course.size_mw:
-        return "Shorten the plant's dead time and lag. A smaller power would be as late."
-    return (
-        "Raise the ramp rate. If the plant ramps at a fixed rate in MW a second, a test with "
-        f"{mw:.3g} MW is in time."
+        return say("Shorten the plant's dead time and lag. A smaller power would be as late.")
+    return say(
+        "Raise the ramp rate. If the plant ramps at a fixed rate in MW a second, a test "
+        "with {mw:.3g} MW is in time.",
+        mw=mw,
     )

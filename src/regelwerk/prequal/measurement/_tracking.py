@@ -7,6 +7,8 @@ from typing import Self
 
 import numpy as np
 
+from regelwerk.language import say
+from regelwerk.prequal._findings import placed
 from regelwerk.prequal._formal import Figures
 from regelwerk.prequal.evidence._signal import sign_remedy
 from regelwerk.prequal.measurement._estimate import Estimate
@@ -126,22 +128,26 @@ class Tracking:
     @property
     def figures(self) -> Figures:
         return {
-            "gain_pct": ("Delivered for what was asked (%)", 100 * self.gain.value),
-            "correlation": ("Correlation", self.correlation),
-            "delay_s": ("Delay (s)", self.delay_s),
-            "rms_error_mw": ("RMS error (MW)", self.rms_mw),
-            "max_error_mw": ("Largest error (MW)", float(abs(self.given - self.asked).max())),
+            "gain_pct": (say("Delivered for what was asked (%)"), 100 * self.gain.value),
+            "correlation": (say("Correlation"), self.correlation),
+            "delay_s": (say("Delay (s)"), self.delay_s),
+            "rms_error_mw": (say("RMS error (MW)"), self.rms_mw),
+            "max_error_mw": (say("Largest error (MW)"), float(abs(self.given - self.asked).max())),
         }
 
     def check(self, clause: str) -> Check:
         return Check(
             id="tracking",
-            title="Tracking",
+            title=say("Tracking"),
             clause=clause,
             status=Status.REVIEW,
-            message=f"The plant delivers {100 * self.gain.value:.0f} % of what is asked, "
-            f"{self.delay_s:g} s late, with an RMS error of {self.rms_mw:.3g} MW. The rulebook "
-            "sets no tolerance.",
+            message=say(
+                "The plant delivers {gain_pct:.0f} % of what is asked, {delay_s:g} s late, with "
+                "an RMS error of {rms_mw:.3g} MW. The rulebook sets no tolerance.",
+                gain_pct=100 * self.gain.value,
+                delay_s=self.delay_s,
+                rms_mw=self.rms_mw,
+            ),
             value=100 * self.gain.value,
             unit="%",
         )
@@ -184,31 +190,35 @@ def delivery(
     is_by_frequency: bool = False,
 ) -> Check:
     """Without a tolerance no plant passes, but one that plainly did not deliver fails."""
-    status, remedy, at = Status.FAIL, "The plant must deliver for as long as it is called.", None
+    status, remedy = Status.FAIL, say("The plant must deliver for as long as it is called.")
     if gain.high < -FLOOR / 2:
-        message = "The power moves against the call."
+        message = say("The power moves against the call.")
         remedy = sign_remedy(recording, is_by_frequency)
     elif gain.high < FLOOR:
-        message = f"The plant gives {100 * max(0, gain.value):.0f} % of what is asked, under half."
+        message = say(
+            "The plant gives {gain_pct:.0f} % of what is asked, under half.",
+            gain_pct=100 * max(0, gain.value),
+        )
     elif spans:
-        at = recording.at(spans[0][0])
-        message = (
-            f"Between {recording.second(spans[0][0])} and {recording.second(spans[-1][1])} the "
-            f"plant gives under half of what is asked, for {sum(b - a for a, b in spans):,.0f} s "
-            "in all."
+        message = say(
+            "Between {start} and {end} the plant gives under half of what is asked, for "
+            "{seconds:,.0f} s in all.",
+            start=recording.second(spans[0][0]),
+            end=recording.second(spans[-1][1]),
+            seconds=sum((b - a for a, b in spans)),
         )
     elif gain.low < FLOOR:
-        status, remedy = Status.REVIEW, "Use a log with larger calls, or a steadier plant."
-        message = "The noise leaves it open whether the plant gives half of what is asked."
+        status, remedy = Status.REVIEW, say("Use a log with larger calls, or a steadier plant.")
+        message = say("The noise leaves it open whether the plant gives half of what is asked.")
     else:
         status, remedy = Status.PASS, ""
-        message = "The plant never clearly gives under half of what is asked for long."
-    return Check(
+        message = say("The plant never clearly gives under half of what is asked for long.")
+    check = Check(
         id="delivery",
-        title="Delivery",
+        title=say("Delivery"),
         clause=clause,
         status=status,
         message=message,
-        at=at,
         remedy=remedy,
     )
+    return placed(check, recording, spans[0][0] if spans else None)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from regelwerk.language import joined, say
 from regelwerk.prequal._formal import GERMAN, require_positive
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_FCR_TEST, CH_MFRR_TEST
@@ -22,48 +23,64 @@ Holds = list[tuple[float, float]]
 def profile(
     test: str, mw: float, *, direction: str = "both", energy_mwh: float | None = None
 ) -> pl.DataFrame:
-    """The signal for a test of `mw`: `time` in seconds, `setpoint_mw`, and for FCR `frequency_hz`.
+    """The signal for a test: `time` in seconds, `setpoint_mw`, and for FCR `frequency_hz`.
 
-    `test` is de-fcr, de-afrr, de-mfrr, ch-fcr, ch-deadband, ch-energy or ch-mfrr. `direction` is
-    up, down or both. `energy_mwh` is the store's size: ch-energy needs it, and a German test gains
-    the long third activation that proves it (DE-PQ §2.7.4).
+    Parameters
+    ----------
+    test
+        de-fcr, de-afrr, de-mfrr, ch-fcr, ch-deadband, ch-energy or ch-mfrr.
+    mw
+        The power to test, in MW.
+    direction
+        up, down or both.
+    energy_mwh
+        The store's size, in MWh. ch-energy needs it, and a German test gains the long third
+        activation that proves it (DE-PQ §2.7.4).
+
+    Examples
+    --------
+    >>> from regelwerk.prequal import profile
+    >>> profile("de-afrr", 10, direction="up")["setpoint_mw"].max()
+    10.0
     """
     require_positive(mw=mw, energy_mwh=energy_mwh)
     if test not in TESTS:
         if test == "ch-afrr":
             raise InputError(
-                "Swissgrid sends the signal of ch-afrr, and the text does not define it"
+                say("Swissgrid sends the signal of ch-afrr, and the text does not define it")
             )
-        raise InputError(f"there are profiles for {', '.join(TESTS)}")
+        raise InputError(say("there are profiles for {tests}", tests=joined(TESTS)))
     if direction not in _SIGNS:
-        raise InputError(f"the direction is up, down or both, not {direction!r}")
+        raise InputError(
+            say("the direction is up, down or both, not {direction!r}", direction=direction)
+        )
     emptying_s = energy_mwh / mw * 3600 if energy_mwh else 0
     if emptying_s > _LONGEST_S:
-        raise InputError(f"that energy lasts longer than the limit of {_LONGEST_S // 3600} h")
-    signs, step_s, ramp_s = _SIGNS[direction], 1.0, 0.0
-    if test.startswith("de-"):
-        holds = _operating(test.removeprefix("de-"), signs, emptying_s)
-    elif test == "ch-deadband":
-        holds = _staircase()
-    elif test == "ch-mfrr":
-        holds = _alternating(signs, CH_MFRR_TEST.ramp_s + 300, 1800)
-    elif test == "ch-fcr":
-        holds, step_s, ramp_s = (
-            _alternating(signs, 180, 300),
-            CH_FCR_TEST.resolution_s,
-            CH_FCR_TEST.ramp_s,
+        raise InputError(
+            say("that energy lasts longer than the limit of {hours} h", hours=_LONGEST_S // 3600)
         )
-    elif emptying_s:
-        holds, ramp_s = _alternating(signs, 300, round(1.15 * emptying_s) + 60), CH_FCR_TEST.ramp_s
-    else:
-        raise InputError("ch-energy needs the store's size; give --energy-mwh")
-    t, share = _sampled(holds, step_s, ramp_s)
+    t, share = _course(test, _SIGNS[direction], emptying_s)
     columns = {"time": t}
     if test not in ("de-afrr", "de-mfrr", "ch-mfrr"):
         columns["frequency_hz"] = np.round(
             NOMINAL_HZ - share * CH_FCR_TEST.full_activation_mhz / 1000, 5
         )
     return pl.DataFrame(columns | {"setpoint_mw": np.round(share * mw, 9) + 0.0})
+
+
+def _course(test: str, signs: Sequence[int], emptying_s: float) -> tuple[np.ndarray, np.ndarray]:
+    """The seconds, and the share of full activation at each."""
+    if test.startswith("de-"):
+        return _sampled(_operating(test.removeprefix("de-"), signs, emptying_s), 1, 0)
+    if test == "ch-deadband":
+        return _sampled(_staircase(), 1, 0)
+    if test == "ch-mfrr":
+        return _sampled(_alternating(signs, CH_MFRR_TEST.ramp_s + 300, 1800), 1, 0)
+    if test == "ch-fcr":
+        return _sampled(_alternating(signs, 180, 300), CH_FCR_TEST.resolution_s, CH_FCR_TEST.ramp_s)
+    if not emptying_s:
+        raise InputError(say("ch-energy needs the store's size; give --energy-mwh"))
+    return _sampled(_alternating(signs, 300, round(1.15 * emptying_s) + 60), 1, CH_FCR_TEST.ramp_s)
 
 
 def _alternating(signs: Sequence[int], rest_s: float, active_s: float) -> Holds:
@@ -97,7 +114,7 @@ def _staircase() -> Holds:
 def _sampled(holds: Holds, step_s: float, ramp_s: float) -> tuple[np.ndarray, np.ndarray]:
     starts = np.cumsum([0, *(seconds for seconds, _ in holds)])
     levels = np.array([level for _, level in holds], float)
-    t = np.round(np.arange(round(starts[-1] / step_s)) * step_s, 3)
+    t = np.round(np.arange(round(starts[-1] / step_s), dtype=float) * step_s, 3)
     index = np.searchsorted(starts, t, side="right") - 1
     before = levels[np.maximum(index - 1, 0)]
     done = np.minimum((t - starts[index]) / ramp_s, 1) if ramp_s else 1

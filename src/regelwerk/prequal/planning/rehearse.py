@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from regelwerk import prequal
+from regelwerk.language import say
 from regelwerk.prequal._formal import GERMAN
 from regelwerk.prequal.planning._profile import profile
 from regelwerk.prequal.recording._log import read_units
@@ -17,15 +18,36 @@ from regelwerk.results.output import check_target, replacing
 from regelwerk.tables.fields import SETPOINT, FilePath
 from regelwerk.tables.series.read import Data
 
-_MODELLED = "This is a rehearsal with a model. It proves nothing about the real plant."
+_MODELLED = say("This is a rehearsal with a model. It proves nothing about the real plant.")
 _LONGEST_SIGNAL_S = 86_400
 _LEAST_NOISE_MW = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
 class PlantModel:
-    """The request passes a deadband (FCR only), a dead time, a ramp limit and a first-order lag.
-    White noise with the standard deviation `noise_mw` is added, the same for the same `seed`."""
+    """The request passes a deadband, a dead time, a ramp limit and a first-order lag.
+
+    Parameters
+    ----------
+    dead_time_s
+        How long the plant waits before it moves, in s.
+    ramp_mw_per_s
+        Its steepest ramp, in MW a second. None is no limit.
+    lag_s
+        The time constant of its lag, in s.
+    noise_mw
+        The standard deviation of white noise on its power, in MW.
+    deadband_mhz
+        The deviation that it ignores either way, in mHz. It counts for FCR only.
+    seed
+        The same seed gives the same noise.
+
+    Examples
+    --------
+    >>> from regelwerk.prequal import PlantModel, rehearse
+    >>> rehearse("de-afrr", PlantModel(dead_time_s=45, lag_s=20), 10).check("response-time").value
+    45.0
+    """
 
     dead_time_s: float = 0
     ramp_mw_per_s: float | None = None
@@ -37,7 +59,13 @@ class PlantModel:
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             if value is not None and not 0 <= value <= 1e9:
-                raise InputError(f"--{name.replace('_', '-')} takes 0 to 1e9, not {value:g}")
+                raise InputError(
+                    say(
+                        "--{option} takes 0 to 1e9, not {amount:g}",
+                        option=name.replace("_", "-"),
+                        amount=value,
+                    )
+                )
 
 
 def respond(plant: PlantModel, t: Floats, request_mw: Floats) -> Floats:
@@ -94,38 +122,57 @@ def rehearse(
 ) -> Result:
     """Play a test's profile through the model and judge the outcome.
 
-    The arguments are those of `profile`. ch-afrr takes Swissgrid's `signal` in place of `mw`, and
-    like the other Swiss FCR and aFRR tests a `nominal_mw`. `save` names a .csv for the recording.
+    Parameters
+    ----------
+    test
+        One of those that `profile` knows, or ch-afrr.
+    plant
+        The model.
+    mw
+        The power to test, in MW.
+    direction
+        up, down or both.
+    nominal_mw
+        The plant's nominal power in MW, for ch-fcr, ch-energy and ch-afrr.
+    energy_mwh
+        The size of the plant's store, in MWh.
+    signal
+        Swissgrid's signal, which ch-afrr takes in place of `mw`: `time` and `setpoint_mw`.
+    save
+        A .csv file for the modelled recording.
+
+    Examples
+    --------
+    >>> from regelwerk.prequal import PlantModel, rehearse
+    >>> rehearse("de-fcr", PlantModel(dead_time_s=1, lag_s=3), 5).verdict.value
+    'pass'
     """
     if save is not None:
         check_target(Path(save), (".csv",))
     if (test == "ch-afrr") != (signal is not None):
-        raise InputError("--signal goes with ch-afrr, which needs Swissgrid's test signal")
+        raise InputError(say("--signal goes with ch-afrr, which needs Swissgrid's test signal"))
     if test in ("ch-fcr", "ch-energy", "ch-afrr") and nominal_mw is None:
-        raise InputError(f"{test} needs the plant's nominal power; give --nominal-mw")
+        raise InputError(
+            say("{test} needs the plant's nominal power; give --nominal-mw", test=test)
+        )
     if signal is not None:
         course = _at_each_second(signal)
     elif mw is None:
-        raise InputError(f"{test} needs the power to test; give --mw")
+        raise InputError(say("{test} needs the power to test; give --mw", test=test))
     else:
         course = profile(test, mw, direction=direction, energy_mwh=energy_mwh)
     recording = model_recording(
         plant, course, energy_mwh if test.startswith(("de-", "ch-energy")) else None
     )
-    if test.startswith("de-"):
-        result = prequal.de_operating(recording, GERMAN[test.removeprefix("de-")])
-    elif test in ("ch-deadband", "ch-mfrr"):
-        result = getattr(prequal, test.replace("-", "_"))(recording)
-    else:
-        result = getattr(prequal, test.replace("-", "_"))(recording, nominal_mw)
+    result = _judged(test, recording, nominal_mw or 0)
     if save is not None:
         with replacing(Path(save)) as draft:
             recording.write_csv(draft)
     model = {f"model.{name}": value for name, value in asdict(plant).items() if value is not None}
     return replace(
         result,
-        title=f"Rehearsal: {result.title}",
-        headline=f"Modelled: {result.headline}",
+        title=say("Rehearsal: {title}", title=result.title),
+        headline=say("Modelled: {headline}", headline=result.headline),
         warnings=(_MODELLED, *result.warnings),
         settings={**result.settings, **model},
         inputs=(),
@@ -133,9 +180,24 @@ def rehearse(
     )
 
 
+def _judged(test: str, log: pl.DataFrame, nominal_mw: float) -> Result:
+    match test:
+        case "ch-fcr":
+            return prequal.ch_fcr(log, nominal_mw)
+        case "ch-energy":
+            return prequal.ch_energy(log, nominal_mw)
+        case "ch-afrr":
+            return prequal.ch_afrr(log, nominal_mw)
+        case "ch-deadband":
+            return prequal.ch_deadband(log)
+        case "ch-mfrr":
+            return prequal.ch_mfrr(log)
+    return prequal.de_operating(log, GERMAN[test.removeprefix("de-")])
+
+
 def _at_each_second(signal: Data) -> pl.DataFrame:
     units = read_units(signal, (SETPOINT,), None)
     if len(units) > 1 or units[0].end_s > _LONGEST_SIGNAL_S:
-        raise InputError("the signal must be one table of a day at most", units[0].name)
+        raise InputError(say("the signal must be one table of a day at most"), units[0].name)
     t = np.arange(0, max(3, units[0].end_s))
     return pl.DataFrame({"time": t, "setpoint_mw": held_at(units[0].t, units[0]["setpoint_mw"], t)})

@@ -7,11 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from regelwerk.prequal.ch._afrr_band import Envelope
+from regelwerk.language import say
+from regelwerk.prequal._directions import directed
+from regelwerk.prequal._findings import placed
+from regelwerk.prequal.ch.afrr._band import Envelope
 from regelwerk.prequal.measurement._course import Course
 from regelwerk.prequal.measurement._estimate import Estimate, against
 from regelwerk.prequal.measurement._noise import Noise, means_around
-from regelwerk.prequal.recording._recording import DIRECTION, Floats, Recording
+from regelwerk.prequal.recording._recording import Floats, Recording
 from regelwerk.results import Check, Status
 from regelwerk.rulebooks import SwissAfrrRules
 from regelwerk.tables.series.quality import runs
@@ -55,19 +58,27 @@ def shown_mw(envelope: Envelope, sign: int) -> Estimate:
 def power_shown(
     envelope: Envelope, sign: int, asked_mw: float, shown: Estimate, rules: SwissAfrrRules
 ) -> Check:
-    return against(
+    recording = envelope.recording
+    last_asked = len(recording.t) - 1 - int((sign * recording["setpoint_mw"])[::-1].argmax())
+    check = against(
         "power-shown",
-        "The signal's power",
+        say("The signal's power"),
         "CH-PQ §8.3",
         measured=shown,
         bound="min",
         limit=asked_mw,
         allowance=min(envelope.band_mw, 1.2 * asked_mw) * rules.amplitude_pct / 200,
         unit="MW",
-        message=f"The plant gives up to {shown.value:.4g} of the {asked_mw:.4g} MW "
-        f"{DIRECTION[sign]} that the signal asks for.",
-        remedy="Repeat the test with a signal that the plant reaches, or reach it sooner.",
+        message=say(
+            "The plant gives up to {shown_mw:.4g} of the {asked} that the signal asks for.",
+            shown_mw=shown.value,
+            asked=directed(asked_mw, sign),
+        ),
+        remedy=say("Repeat the test with a signal that the plant reaches, or reach it sooner."),
         otherwise=Status.REVIEW,
+    )
+    return placed(
+        check, recording, None if check.status is Status.PASS else recording.t[last_asked]
     )
 
 
@@ -118,16 +129,21 @@ def gradient(envelope: Envelope, nominal_mw: float, band: Status, rules: SwissAf
         for mw in (recording.reserve, envelope.limit)
     )
     measured, allowance = Estimate.around(own), least - _CLEARLY_BELOW * min(least, curve)
-    message = (
-        f"The power changes by up to {own:.3g} % of nominal a second. The PT1 curve, which stands "
-        f"for {least:g} %/s, reaches {curve:.3g} on this signal."
+    message = say(
+        "The power changes by up to {own:.3f} %/s of nominal. The PT1 curve, which stands for "
+        "{least:g} %/s, reaches {curve:.3f} %/s on this signal.",
+        own=own,
+        least=least,
+        curve=curve,
     )
     if rate:
         measured, allowance = rate.times(100 / nominal_mw), _RESOLVED * least
-        message = f"The power ramps steadily at {measured.value:.3g} % of nominal a second."
+        message = say(
+            "The power ramps steadily at {gradient:.3f} %/s of nominal.", gradient=measured.value
+        )
     return against(
         "gradient",
-        "Gradient",
+        say("Gradient"),
         least.clause,
         measured=measured,
         bound="min",
@@ -135,6 +151,6 @@ def gradient(envelope: Envelope, nominal_mw: float, band: Status, rules: SwissAf
         allowance=allowance,
         unit="%/s",
         message=message,
-        remedy=f"Raise the ramp rate above {least * nominal_mw / 100:.3g} MW a second.",
+        remedy=say("Raise the ramp rate above {mw:.3g} MW a second.", mw=least * nominal_mw / 100),
         otherwise=Status.FAIL if band is Status.FAIL else Status.REVIEW,
     )

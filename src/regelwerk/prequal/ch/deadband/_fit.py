@@ -10,8 +10,8 @@ from itertools import product
 
 import numpy as np
 
-from regelwerk.prequal.ch._deadband_staircase import Step
 from regelwerk.prequal.measurement._estimate import REACH, Estimate
+from regelwerk.prequal.measurement._steps import Step
 from regelwerk.prequal.recording._recording import Floats
 
 _CORRELATIONS = (0, 0.4, 0.7, 0.9, 0.98)

@@ -4,17 +4,31 @@ from dataclasses import replace
 
 import numpy as np
 
+from regelwerk.language import say, say_count, sentences
 from regelwerk.prequal import _formal as formal
-from regelwerk.prequal.ch._deadband_fit import Loop, fit_loop
-from regelwerk.prequal.ch._deadband_staircase import Step, steady_steps
+from regelwerk.prequal._findings import placed
+from regelwerk.prequal.ch import _readings as readings
+from regelwerk.prequal.ch.deadband._fit import Loop, fit_loop
 from regelwerk.prequal.evidence import Demands, examine
 from regelwerk.prequal.evidence._signal import sign_remedy
 from regelwerk.prequal.measurement._estimate import against
+from regelwerk.prequal.measurement._steps import Step, steady_steps
 from regelwerk.prequal.recording._gaps import gaps
 from regelwerk.prequal.recording._group import read_recording
 from regelwerk.prequal.recording._recording import Floats, Recording
 from regelwerk.prequal.recording.columns import RESPONSE
-from regelwerk.results import Check, InputError, Line, Panel, Plot, Result, Status, Table
+from regelwerk.results import (
+    Check,
+    InputError,
+    Line,
+    Marks,
+    Panel,
+    Plot,
+    Result,
+    Span,
+    Status,
+    Table,
+)
 from regelwerk.results.checks import outcome
 from regelwerk.rulebooks import CH_FCR_TEST, SwissFcrRules
 from regelwerk.tables.fields import ReadOptions
@@ -30,20 +44,73 @@ _ROUNDING_MHZ = 2.5  # the power's rounding error may stand for this much freque
 def ch_deadband(
     data: Data, *, rules: SwissFcrRules = CH_FCR_TEST, options: ReadOptions | None = None
 ) -> Result:
-    """Find the deadband and insensitivity from a staircase of small frequency steps, up and
-    down."""
+    """Find the deadband from a staircase of small frequency steps (CH-PQ §7.1.3.1).
+
+    Parameters
+    ----------
+    data
+        The log: `time`, `frequency_hz` and `actual_mw`.
+    rules
+        The rulebook's numbers.
+    options
+        How to read the log.
+
+    Examples
+    --------
+    >>> from regelwerk.prequal import PlantModel, ch_deadband, rehearse
+    >>> _ = rehearse("ch-deadband", PlantModel(deadband_mhz=16, lag_s=3), 5, save="log.csv")
+    >>> ch_deadband("log.csv").check("deadband").status.value
+    'fail'
+    """
     recording = read_recording(data, RESPONSE, options)
+    steps = _staircase(recording)
+    mhz, loop = np.array([step.mhz for step in steps]), fit_loop(steps)
+    evidence = examine(recording, options, _demands(steps, loop, rules))
+    deadband = _deadband(loop, recording, rules)
+    checks = [
+        *(evidence.weigh([deadband]) if loop.responds else [deadband]),
+        *evidence.checks,
+        _step_size(steps, recording, rules),
+        _coverage(mhz, rules),
+        gaps(recording, 10, _CLAUSE),
+    ]
+    subject = say("The plant")
+    if loop.responds:
+        subject = say("A deadband of ±{mhz:.3g} mHz", mhz=loop.half_mhz.value)
+    return formal.result(
+        "ch-deadband",
+        say("Swiss deadband test"),
+        outcome(subject, checks),
+        recording,
+        rules,
+        options,
+        checks=checks,
+        figures=_figures(loop),
+        readings=[readings.EVIDENCE, readings.DEADBAND, readings.GAPS],
+        plots=[_plot(steps, loop, checks[0], rules)],
+        tables=[_table(steps)],
+        warnings=evidence.warnings + _brief_steps(steps, recording, rules),
+    )
+
+
+def _staircase(recording: Recording) -> list[Step]:
     steps = steady_steps(recording, recording["actual_mw"])
     if not 5 <= len(steps) <= _MOST_STEPS:
         raise InputError(
-            f"{len(steps):,} steady steps of frequency were found, where a test has 5 to "
-            f"{_MOST_STEPS:,}; 'test plan ch-deadband' writes a staircase",
+            say(
+                "{count:,} steady steps of frequency were found, where a test has 5 to {most:,}; "
+                "'test plan ch-deadband' writes a staircase",
+                count=len(steps),
+                most=_MOST_STEPS,
+            ),
             recording.name,
         )
-    mhz, loop = np.array([step.mhz for step in steps]), fit_loop(steps)
-    moves, half = np.diff(mhz), loop.half_mhz.value if loop.responds else None
+    return steps
+
+
+def _demands(steps: list[Step], loop: Loop, rules: SwissFcrRules) -> Demands:
     dwell_s = float(np.median([step.dwell_s for step in steps]))
-    demands = Demands(
+    return Demands(
         clause="CH-PQ §7.1.1",
         power_mw=float(np.ptp([step.mw for step in steps])),
         rounding_mw=_ROUNDING_MHZ * max(0.0, loop.mw_per_mhz),
@@ -51,47 +118,30 @@ def ch_deadband(
         joined_s=1.05 * dwell_s,
         activation_s=rules.full_power_s,
     )
-    evidence = examine(recording, options, demands)
-    deadband = _deadband(loop, recording, rules)
-    checks = [
-        *(evidence.weigh([deadband]) if loop.responds else [deadband]),
-        *evidence.checks,
-        _step_size(moves, rules),
-        _coverage(mhz, rules),
-        gaps(recording, 10, _CLAUSE),
-    ]
-    brief = sum(step.dwell_s + recording.jitter_s < rules.staircase_dwell_s for step in steps[1:-1])
-    return formal.result(
-        "ch-deadband",
-        "Swiss deadband test",
-        outcome("The plant" if half is None else f"A deadband of ±{half:.3g} mHz", checks),
-        recording,
-        rules,
-        options,
-        checks=checks,
-        figures={
-            "deadband_mhz": ("Half the deadband (mHz)", half),
-            "width_mhz": ("Whole deadband (mHz)", half and 2 * half),
-            "deadband_low_mhz": (
-                "Half the deadband, at least (mHz)",
-                loop.half_mhz.low if loop.responds else None,
-            ),
-            "deadband_high_mhz": (
-                "Half the deadband, at most (mHz)",
-                loop.half_mhz.high if loop.responds else None,
-            ),
-            "backlash_mhz": (
-                "Of that, backlash (mHz)",
-                loop.backlash_mhz if loop.responds else None,
-            ),
-        },
-        readings=["ch-deadband", "gaps"],
-        plots=[_plot(steps, loop)],
-        tables=[_table(steps)],
-        warnings=[f"{brief} steps last less than the minute that the rulebook advises."]
-        if brief
-        else [],
+
+
+def _brief_steps(steps: list[Step], recording: Recording, rules: SwissFcrRules) -> list[str]:
+    least_s = rules.staircase_dwell_s
+    count = sum(step.dwell_s + recording.jitter_s < least_s for step in steps[1:-1])
+    warning = say_count(
+        "One step lasts less than the {seconds:g} s that the rulebook advises.",
+        "{count} steps last less than the {seconds:g} s that the rulebook advises.",
+        count,
+        seconds=least_s,
     )
+    return [warning] if count else []
+
+
+def _figures(loop: Loop) -> formal.Figures:
+    half = loop.half_mhz
+    figures = {
+        "deadband_mhz": (say("Half the deadband (mHz)"), half.value),
+        "width_mhz": (say("Whole deadband (mHz)"), 2 * half.value),
+        "deadband_low_mhz": (say("Half the deadband, at least (mHz)"), half.low),
+        "deadband_high_mhz": (say("Half the deadband, at most (mHz)"), half.high),
+        "backlash_mhz": (say("Of that, backlash (mHz)"), loop.backlash_mhz),
+    }
+    return {name: (label, mhz if loop.responds else None) for name, (label, mhz) in figures.items()}
 
 
 def _deadband(loop: Loop, recording: Recording, rules: SwissFcrRules) -> Check:
@@ -100,62 +150,95 @@ def _deadband(loop: Loop, recording: Recording, rules: SwissFcrRules) -> Check:
     is_open = half.low <= limit + _RESOLVED_MHZ
     check = against(
         "deadband",
-        "Deadband and insensitivity",
+        say("Deadband and insensitivity"),
         _CLAUSE,
         measured=half,
         bound="max",
         limit=limit,
         allowance=_RESOLVED_MHZ,
         unit="mHz",
-        message=f"The loop is ±{half.value:.3g} mHz wide, with {loop.backlash_mhz:.2g} mHz of "
-        f"backlash, at {loop.mw_per_mhz:.3g} MW for each mHz.",
-        remedy=f"Dwell longer on each step, and add steps at ±{limit:g} and ±{limit + 1:g} mHz."
+        message=say(
+            "The loop is ±{half:.3g} mHz wide, with {backlash_mhz:.2g} mHz of backlash, at "
+            "{mw_per_mhz:.3g} MW for each mHz.",
+            half=half.value,
+            backlash_mhz=loop.backlash_mhz,
+            mw_per_mhz=loop.mw_per_mhz,
+        ),
+        remedy=say(
+            "Dwell longer on each step, and add steps at ±{edge_mhz:g} and ±{beyond_mhz:g} mHz.",
+            edge_mhz=limit,
+            beyond_mhz=limit + 1,
+        )
         if is_open
-        else "Narrow the controller's deadband, or reduce the backlash.",
+        else say("Narrow the controller's deadband, or reduce the backlash."),
     )
+    return _unless_no_controller(check, loop, recording, rules)
+
+
+def _unless_no_controller(
+    check: Check, loop: Loop, recording: Recording, rules: SwissFcrRules
+) -> Check:
+    """A width means nothing unless the loop is that of a controller which works."""
+    half, limit = loop.half_mhz, rules.max_deadband_mhz
     fcr_mw, level_mw = loop.mw_per_mhz * rules.full_activation_mhz, abs(loop.fitted_mw.mean())
-    status, remedy = Status.REVIEW, "Check that FCR is on. If it is, dwell longer on each step."
+    status, remedy = (
+        Status.REVIEW,
+        say("Check that FCR is on. If it is, dwell longer on each step."),
+    )
     if loop.is_still:
-        status, message, remedy = Status.FAIL, "The power never changes.", "Switch FCR on."
+        status, message, remedy = (
+            Status.FAIL,
+            say("The power never changes."),
+            say("Switch FCR on."),
+        )
     elif not loop.is_seen:
-        message = "No response to the frequency can be told from the power's noise and drift."
+        message = say("No response to the frequency can be told from the power's noise and drift.")
     elif loop.mw_per_mhz < 0:
-        status, message = Status.FAIL, "The power rises with the frequency."
+        status, message = Status.FAIL, say("The power rises with the frequency.")
         remedy = sign_remedy(recording)
     elif check.status is not Status.FAIL and fcr_mw < _LEAST_FCR * level_mw:
-        message = (
-            f"The power answers as {fcr_mw:.3g} MW of FCR would, at {level_mw:.4g} MW. "
-            "So little may be the machine's own dependence on speed, with the controller idle."
+        message = say(
+            "The power answers as {fcr_mw:.3g} MW of FCR would, at {level_mw:.4g} MW. So "
+            "little may be the machine's own dependence on speed, with the controller idle.",
+            fcr_mw=fcr_mw,
+            level_mw=level_mw,
         )
-        remedy = "Extend the staircase until the controller is seen to act."
+        remedy = say("Extend the staircase until the controller is seen to act.")
     elif check.status is not Status.FAIL and loop.is_one_sided:
-        message = "The power answers far less on one side of 50 Hz than on the other."
-        remedy = "Test from an operating point that leaves room both ways."
+        message = say("The power answers far less on one side of 50 Hz than on the other.")
+        remedy = say("Test from an operating point that leaves room both ways.")
     elif check.status is Status.PASS and half.value + abs(loop.centre_mhz) > limit + 2:
-        message = f"{check.message} It lies {loop.centre_mhz:+.2g} mHz off 50 Hz."
-        remedy = "Calibrate the frequency measurement."
+        message = sentences(
+            check.message, say("It lies {mhz:+.2g} mHz off 50 Hz.", mhz=loop.centre_mhz)
+        )
+        remedy = say("Calibrate the frequency measurement.")
     else:
         return check
     value = check.value if loop.responds else None
     return replace(check, status=status, message=message, remedy=remedy, value=value)
 
 
-def _step_size(moves: Floats, rules: SwissFcrRules) -> Check:
+def _step_size(steps: list[Step], recording: Recording, rules: SwissFcrRules) -> Check:
     """The jumps to the staircase's start and back from its end are not steps of it."""
-    largest = round(float(abs(moves[1:-1]).max()), 3)
+    moves = abs(np.diff([step.mhz for step in steps[1:-1]]))
+    largest = round(float(moves.max()), 3)
     is_fine = largest < rules.staircase_step_mhz
-    return Check(
+    check = Check(
         id="step-size",
-        title="Size of the steps",
+        title=say("Size of the steps"),
         clause=_CLAUSE,
         status=Status.PASS if is_fine else Status.FAIL,
-        message=f"The largest step is {largest:g} mHz; it must be less than "
-        f"{rules.staircase_step_mhz:g}.",
+        message=say(
+            "The largest step is {largest:g} mHz; it must be less than {staircase_step_mhz:g}.",
+            largest=largest,
+            staircase_step_mhz=rules.staircase_step_mhz,
+        ),
         value=largest,
         limit=rules.staircase_step_mhz,
         unit="mHz",
-        remedy="" if is_fine else "Repeat the test with finer steps.",
+        remedy="" if is_fine else say("Repeat the test with finer steps."),
     )
+    return placed(check, recording, None if is_fine else steps[int(moves.argmax()) + 2].start_s)
 
 
 def _coverage(mhz: Floats, rules: SwissFcrRules) -> Check:
@@ -171,24 +254,50 @@ def _coverage(mhz: Floats, rules: SwissFcrRules) -> Check:
     is_whole = mhz.min() < -edge and mhz.max() > edge and back > 2 * edge
     return Check(
         id="hysteresis",
-        title="Up and down",
+        title=say("Up and down"),
         clause=_CLAUSE,
         status=Status.PASS if is_whole else Status.REVIEW,
-        message=f"The staircase spans {mhz.min():g} to {mhz.max():g} mHz, and goes back by "
-        f"{back:g} mHz after it turns.",
+        message=say(
+            "The staircase spans {low_mhz:g} to {high_mhz:g} mHz, and goes back by {back_mhz:g} "
+            "mHz after it turns.",
+            low_mhz=mhz.min(),
+            high_mhz=mhz.max(),
+            back_mhz=back,
+        ),
         remedy=""
         if is_whole
-        else f"Go beyond ±{edge:g} mHz, and back by more than {2 * edge:g} mHz.",
+        else say(
+            "Go beyond ±{edge_mhz:g} mHz, and back by more than {back_mhz:g} mHz.",
+            edge_mhz=edge,
+            back_mhz=2 * edge,
+        ),
     )
 
 
-def _plot(steps: list[Step], loop: Loop) -> Plot:
+def _plot(steps: list[Step], loop: Loop, check: Check, rules: SwissFcrRules) -> Plot:
     mhz, mw = np.array([(step.mhz, step.mw) for step in steps]).T
-    layers = (Line("Fitted loop", mhz, loop.fitted_mw), Line("Steady power", mhz, mw))
-    return Plot("The hysteresis", "Deviation (mHz)", (Panel("Power (MW)", layers),))
+    limit = np.array([float(rules.max_deadband_mhz)])
+    layers: list[Span | Line | Marks] = [
+        Span(say("Deadband allowed"), -limit, limit),
+        Line(say("Fitted loop"), mhz, loop.fitted_mw),
+        Line(say("Steady power"), mhz, mw),
+    ]
+    if loop.responds and check.status is not Status.PASS:
+        edges = loop.centre_mhz + loop.half_mhz.value * np.array([-1, 1])
+        level = np.full(2, (loop.fitted_mw.min() + loop.fitted_mw.max()) / 2)
+        label = say("Deadband: ±{mhz:.3g} mHz", mhz=loop.half_mhz.value)
+        layers.append(
+            Marks(label, edges, level, "fail" if check.status is Status.FAIL else "review")
+        )
+    panel = Panel(say("Power (MW)"), tuple(layers))
+    return Plot(say("The hysteresis"), say("Deviation (mHz)"), (panel,))
 
 
 def _table(steps: list[Step]) -> Table:
     rows = tuple({"deviation_mhz": s.mhz, "dwell_s": s.dwell_s, "power_mw": s.mw} for s in steps)
-    columns = {"deviation_mhz": "Deviation (mHz)", "dwell_s": "Held (s)", "power_mw": "Power (MW)"}
-    return Table("steps", "Steps", columns, rows)
+    columns = {
+        "deviation_mhz": say("Deviation (mHz)"),
+        "dwell_s": say("Held (s)"),
+        "power_mw": say("Power (MW)"),
+    }
+    return Table("steps", say("Steps"), columns, rows)

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime
 
 import numpy as np
 
-from regelwerk.prequal.ch._fcr_ramps import Ramp
+from regelwerk.language import say
+from regelwerk.prequal._findings import placed
+from regelwerk.prequal.ch.fcr._ramps import Ramp
 from regelwerk.prequal.evidence._signal import sign_remedy
 from regelwerk.prequal.measurement._estimate import Estimate, against
 from regelwerk.prequal.measurement._noise import Noise
@@ -18,12 +19,12 @@ from regelwerk.prequal.measurement._response import (
     minimum_curve,
 )
 from regelwerk.prequal.measurement._tracking import FLOOR
-from regelwerk.prequal.recording._recording import Floats, Recording
+from regelwerk.prequal.recording._recording import Flags, Floats, Recording
 from regelwerk.results import Check, Status
 
 _SPEED = "CH-PQ §6.4"
 _VISIBLE = 0.01  # of the power: less than this is no shortfall from the line
-_NOISE_BAND = 0.1  # of the power: no noise excuses more
+NOISE_BAND = 0.1  # of the power: no noise excuses more
 _MEAN_S = 10
 _RAMP_ROOM = 0.2
 _STILL_RISING = 0.05  # of the power
@@ -35,12 +36,15 @@ class RampChecks:
         self.visible_mw = _VISIBLE * ramp.power
         # A transducer's class explains no large fall within one recording.
         self.accuracy_mw = min(
-            nominal_mw * ramp.rules.transducer_pct / 100, _NOISE_BAND * ramp.power
+            nominal_mw * ramp.rules.transducer_pct / 100, NOISE_BAND * ramp.power
         )
         self.warnings: list[str] = []
 
-    def _at(self, seconds: float) -> datetime | None:
-        return self.ramp.recording.at(self.ramp.start_s + seconds)
+    def _placed(self, check: Check, seconds: float | None) -> Check:
+        """At so many seconds from the ramp's start."""
+        if seconds is None:
+            return check
+        return placed(check, self.ramp.recording, self.ramp.start_s + seconds)
 
     @property
     def _start_due_s(self) -> float:
@@ -60,36 +64,46 @@ class RampChecks:
         if ramp.power < -4 * ramp.noise.of_mean(1) - 1e-9:
             remedy = sign_remedy(ramp.recording)
         elif not ramp.responds:
-            remedy = "The plant must answer the ramp."
+            remedy = say("The plant must answer the ramp.")
         elif ramp.power > 2 * self.nominal_mw:  # a battery may swing from charge to discharge
-            remedy = "Check the unit of the power."
-        return Check(
+            remedy = say("Check the unit of the power.")
+        check = Check(
             id="power",
-            title=f"Power at {self.rules.full_power_s:g} s",
+            title=say("Power at {full_power_s:g} s", full_power_s=self.rules.full_power_s),
             clause="CH-PQ §7.1.3.2",
             status=Status.FAIL if remedy else Status.PASS,
-            message=f"In {ramp.name} the power has moved {ramp.power:.4g} MW at "
-            f"{self.rules.full_power_s:g} s, on a nominal {self.nominal_mw:g} MW.",
+            message=say(
+                "In {name} the power has moved {power:.4g} MW at {full_power_s:g} s, on a "
+                "nominal {nominal_mw:g} MW.",
+                name=ramp.name,
+                power=ramp.power,
+                full_power_s=self.rules.full_power_s,
+                nominal_mw=self.nominal_mw,
+            ),
             value=ramp.power,
             unit="MW",
-            at=self._at(self.rules.full_power_s),
             remedy=remedy,
         )
+        return self._placed(check, self.rules.full_power_s)
 
     def ramp_length(self) -> Check:
         """A step gives the plant a head start over the ramp that its limits are timed for."""
         ramp, due_s = self.ramp, self.rules.ramp_s
         return against(
             "ramp-length",
-            "A ramp, not a step",
+            say("A ramp, not a step"),
             due_s.clause,
             measured=Estimate.around(ramp.length_s),
             bound="min",
             limit=due_s,
             allowance=_RAMP_ROOM * due_s + ramp.recording.step_s,
             unit="s",
-            message=f"In {ramp.name} the frequency ramps for {ramp.length_s:.1f} s.",
-            remedy=f"Ramp the frequency over {due_s:g} s.",
+            message=say(
+                "In {name} the frequency ramps for {length_s:.1f} s.",
+                name=ramp.name,
+                length_s=ramp.length_s,
+            ),
+            remedy=say("Ramp the frequency over {due_s:g} s.", due_s=due_s),
             otherwise=Status.REVIEW,
         )
 
@@ -97,8 +111,8 @@ class RampChecks:
         ramp, leaves_s = self.ramp, self._start_due_s - self.rules.start_s
         waited = replace(ramp.course, since=ramp.course.since - leaves_s)
         room_s = ramp.recording.jitter_s + (0.5 if ramp.wander_mhz else 0)
-        at = self._at(self._start_due_s)
-        yield fcr_start(waited, ramp.name, _SPEED, self.rules.start_s, room_s, at)
+        start = fcr_start(waited, ramp.name, _SPEED, self.rules.start_s, room_s)
+        yield self._placed(start, None if start.status is Status.PASS else self._start_due_s)
         yield self._half_power()
         yield self._linear_rise()
         yield self._full_power()
@@ -108,22 +122,28 @@ class RampChecks:
     def _half_power(self) -> Check:
         ramp, half_s = self.ramp, self.rules.half_power_s
         half = ramp.level(half_s)
-        return against(
+        check = against(
             "half-power",
-            f"Half the power at {half_s:g} s",
+            say("Half the power at {half_s:g} s", half_s=half_s),
             _SPEED,
             measured=half.times(100 / ramp.power),
             bound="min",
             limit=50,
             allowance=1e-3,
             unit="%",
-            message=f"In {ramp.name} the power has moved {half.value:.4g} MW at {half_s:g} s; "
-            f"{ramp.power / 2:.4g} MW are needed.",
+            message=say(
+                "In {name} the power has moved {moved_mw:.4g} MW at {half_s:g} s; {due_mw:.4g} "
+                "MW are needed.",
+                name=ramp.name,
+                moved_mw=half.value,
+                half_s=half_s,
+                due_mw=ramp.power / 2,
+            ),
             remedy=faster(
                 ramp.course, (self._start_due_s, half_s, self.rules.full_power_s), ramp.length_s
             ),
-            at=self._at(half_s),
         )
+        return self._placed(check, half_s)
 
     def _miss(self, when: Floats, short: Floats, rounding_mw: float, otherwise: Status) -> Miss:
         """Of 1 s means, which are also off by the error of the level at rest."""
@@ -131,7 +151,7 @@ class RampChecks:
         white = replace(noise, slow=0).of_mean(1)
         slow = float(np.hypot(noise.slow, noise.of_mean(30)))
         means = Noise(white, slow, noise.memory_s, 1)
-        return curve_miss(when, short, means, rounding_mw, _NOISE_BAND * ramp.power, otherwise)
+        return curve_miss(when, short, means, rounding_mw, NOISE_BAND * ramp.power, otherwise)
 
     def _linear_rise(self) -> Check:
         ramp, first_s = self.ramp, self.rules.start_s
@@ -139,57 +159,74 @@ class RampChecks:
         line, means = self.line(when), ramp.means(when)
         miss = self._miss(when, line - means, self.visible_mw, Status.REVIEW)
         if miss.is_noise:
-            self.warnings.append(f"In {ramp.name} the linear rise is met only within noise.")
+            self.warnings.append(
+                say("In {name} the linear rise is met only within noise.", name=ramp.name)
+            )
         has, needs, second = (float(values[miss.row]) for values in (means, line, when))
-        return Check(
+        check = Check(
             id="linear-rise",
-            title="Linear rise",
+            title=say("Linear rise"),
             clause=_SPEED,
             status=miss.status,
-            message=f"In {ramp.name} the power has moved {has:.4g} MW at {second:g} s; the line "
-            f"asks for {needs:.4g} MW.",
+            message=say(
+                "In {name} the power has moved {moved_mw:.4g} MW at {second:g} s; the line asks "
+                "for {due_mw:.4g} MW.",
+                name=ramp.name,
+                moved_mw=has,
+                second=second,
+                due_mw=needs,
+            ),
             value=100 * has / ramp.power,
             limit=100 * needs / ramp.power,
             bound="min",
             unit="%",
-            at=self._at(second),
             remedy=""
             if miss.status is Status.PASS
-            else "Rise faster, or give Swissgrid the technical evidence.",
+            else say("Rise faster, or give Swissgrid the technical evidence."),
         )
+        return self._placed(check, second)
 
     def _full_power(self) -> Check:
         """§7.1 reads the power at 30 s, and §6.4 wants all of it by then. For a plant that goes on
         rising, the two disagree."""
         ramp, full_s = self.ramp, self.rules.full_power_s
         level = ramp.level(full_s)
-        return against(
+        check = against(
             "full-power",
-            f"Full power at {full_s:g} s",
+            say("Full power at {full_s:g} s", full_s=full_s),
             _SPEED,
             measured=Estimate.around(level.value),
             bound="min",
             limit=ramp.stationary_mw,
             allowance=_STILL_RISING * ramp.power + level.high - level.value,
             unit="MW",
-            message=f"In {ramp.name} the power has moved {ramp.power:.4g} MW at {full_s:g} s, and "
-            f"settles at {ramp.stationary_mw:.4g} MW.",
-            remedy="Tune the controller to settle sooner.",
+            message=say(
+                "In {name} the power has moved {power:.4g} MW at {full_s:g} s, and settles "
+                "at {stationary_mw:.4g} MW.",
+                name=ramp.name,
+                power=ramp.power,
+                full_s=full_s,
+                stationary_mw=ramp.stationary_mw,
+            ),
+            remedy=say("Tune the controller to settle sooner."),
             otherwise=Status.REVIEW,
-            at=self._at(full_s),
         )
+        return self._placed(check, full_s)
 
     def _held(self) -> Check:
         ramp, rules = self.ramp, self.rules
         starts = np.arange(ramp.reached_s, ramp.held_s - _MEAN_S + 1e-6)
         check = Check(
             id="power-held",
-            title="Power held",
+            title=say("Power held"),
             clause="CH-PQ §6.5",
             status=Status.REVIEW,
-            message=f"The signal of {ramp.name} ends too soon after {rules.full_power_s:g} s to "
-            "show it.",
-            remedy="Hold the signal for some minutes.",
+            message=say(
+                "The signal of {name} ends too soon after {full_power_s:g} s to show it.",
+                name=ramp.name,
+                full_power_s=rules.full_power_s,
+            ),
+            remedy=say("Hold the signal for some minutes."),
         )
         if ramp.held_s < rules.full_power_s + _MEAN_S - 1e-6 or not len(starts):
             return check
@@ -206,19 +243,29 @@ class RampChecks:
             limit=ramp.power - self.accuracy_mw,
             allowance=min(np.hypot(2.5 * noise, level.high - level.value), self.accuracy_mw),
             unit="MW",
-            message=f"In {ramp.name} the lowest {_MEAN_S} s mean is {means.min():.4g} MW, from "
-            f"{starts[means.argmin()]:g} s.",
-            remedy="Hold the power for as long as the deviation lasts.",
+            message=say(
+                "In {name} the lowest {mean_s} s mean is {lowest_mw:.4g} MW, from {start_s:g} s.",
+                name=ramp.name,
+                mean_s=_MEAN_S,
+                lowest_mw=means.min(),
+                start_s=starts[means.argmin()],
+            ),
+            remedy=say("Hold the power for as long as the deviation lasts."),
             otherwise=Status.REVIEW,
-            at=self._at(starts[row]),
         )
-        if not lost.any():
-            return check
-        message = f"In {ramp.name} FCR falls under half from {starts[row]:g} s on."
+        check = self._placed(check, starts[row])
+        return self._collapsed(check, starts[row], lost[row:]) if lost.any() else check
+
+    def _collapsed(self, check: Check, start_s: float, lost: Flags) -> Check:
+        """`lost` says for each second from `start_s` on whether FCR is under half."""
+        ramp, rules = self.ramp, self.rules
+        message = say(
+            "In {name} FCR falls under half from {start_s:g} s on.", name=ramp.name, start_s=start_s
+        )
         # §6.5.2 lets a store run out, but not within the alert period.
-        may_be_empty = starts[row] >= rules.alert_period_h * 3600 and lost[row + _MEAN_S :].all()
+        may_be_empty = start_s >= rules.alert_period_h * 3600 and lost[_MEAN_S:].all()
         status = Status.REVIEW if may_be_empty else Status.FAIL
-        remedy = "Hold the power for as long as the deviation lasts."
+        remedy = say("Hold the power for as long as the deviation lasts.")
         return replace(check, status=status, clause="CH-PQ §6.5.1", message=message, remedy=remedy)
 
     def in_band(self, band: Recording) -> tuple[Floats, Floats, Floats, Floats]:
@@ -232,34 +279,47 @@ class RampChecks:
         ramp, band, full_s = self.ramp, self.band, self.rules.full_power_s
         check = Check(
             id="tolerance-band",
-            title="Tolerance band",
+            title=say("Tolerance band"),
             clause="CH-PQ §7.2",
             status=Status.REVIEW,
-            message="Passing requires the band of Figure 16, which this program does not have.",
-            remedy="Take it from Swissgrid's template and give it with --band.",
+            message=say(
+                "Passing requires the band of Figure 16, which this program does not have."
+            ),
+            remedy=say("Take it from Swissgrid's template and give it with --band."),
         )
         if band is None:
             return check
         if band.t[0] > 1 or band.t[-1] < full_s:
-            return replace(check, message=f"The band does not cover the first {full_s:g} s.")
+            return replace(
+                check, message=say("The band does not cover the first {full_s:g} s.", full_s=full_s)
+            )
         when, means, low, high = self.in_band(band)
         beyond = np.maximum(low - means, means - high)
         miss = self._miss(when, beyond, 1e-6 * ramp.power, Status.FAIL)
         if miss.is_noise:
-            self.warnings.append(f"In {ramp.name} the tolerance band is kept only within noise.")
-        if miss.status is Status.PASS and band.t[-1] > ramp.held_s + 1:
-            message = (
-                f"The signal of {ramp.name} ends after {ramp.held_s:.0f} s, before the band does."
+            self.warnings.append(
+                say("In {name} the tolerance band is kept only within noise.", name=ramp.name)
             )
-            return replace(check, message=message, remedy="Hold it for longer.")
-        return replace(
+        if miss.status is Status.PASS and band.t[-1] > ramp.held_s + 1:
+            message = say(
+                "The signal of {name} ends after {held_s:.0f} s, before the band does.",
+                name=ramp.name,
+                held_s=ramp.held_s,
+            )
+            return replace(check, message=message, remedy=say("Hold it for longer."))
+        check = replace(
             check,
             status=miss.status,
-            message=f"In {ramp.name} the power is at {100 * means[miss.row] / ramp.power:.1f} % at "
-            f"{when[miss.row]:g} s, where it is nearest the band's edge or furthest past it.",
+            message=say(
+                "In {name} the power is at {power_pct:.1f} % at {seconds:g} s, where it is "
+                "nearest the band's edge or furthest past it.",
+                name=ramp.name,
+                power_pct=100 * means[miss.row] / ramp.power,
+                seconds=when[miss.row],
+            ),
             value=round(100 * max(0.0, float(beyond[miss.row])) / ramp.power, 4),
             limit=0,
             unit="%",
-            at=self._at(when[miss.row]),
-            remedy="" if miss.status is Status.PASS else "Tune the controller into the band.",
+            remedy="" if miss.status is Status.PASS else say("Tune the controller into the band."),
         )
+        return self._placed(check, when[miss.row])

@@ -6,6 +6,8 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from regelwerk.language import say, sentences
+from regelwerk.prequal._findings import placed
 from regelwerk.prequal.evidence import Demands, Evidence, examine
 from regelwerk.prequal.measurement._course import Course
 from regelwerk.prequal.measurement._estimate import Estimate
@@ -15,7 +17,7 @@ from regelwerk.prequal.measurement._tracking import FLOOR, characteristics
 from regelwerk.prequal.recording._gaps import gaps
 from regelwerk.prequal.recording._group import summed
 from regelwerk.prequal.recording._log import read_units
-from regelwerk.prequal.recording._recording import DIRECTION, Flags, Floats, Recording
+from regelwerk.prequal.recording._recording import Flags, Floats, Recording
 from regelwerk.prequal.recording.columns import RESPONSE
 from regelwerk.results import Check, InputError, Status
 from regelwerk.results.checks import worst_of_each
@@ -46,7 +48,11 @@ class Ramp:
 
     @property
     def name(self) -> str:
-        return f"the {DIRECTION[self.sign]} test"
+        return say("the upward test") if self.sign > 0 else say("the downward test")
+
+    @property
+    def title(self) -> str:
+        return say("The upward test") if self.sign > 0 else say("The downward test")
 
     @cached_property
     def since(self) -> Floats:
@@ -240,15 +246,24 @@ def find_ramps(tests: list[Recording], rules: SwissFcrRules) -> list[Ramp]:
         own = [_ramp(recording, a, b, rules) for a, b in pairwise(phases) if b.sign and not a.sign]
         if not 0 < len(own) <= _MOST_RAMPS:
             raise InputError(
-                f"{len(own):,} ramps from 50 Hz to 49.8 or 50.2 Hz were found; a test has 1 to "
-                f"{_MOST_RAMPS}. For real frequency events, use 'test ch-events'",
+                say(
+                    "{count:,} ramps from 50 Hz to 49.8 or 50.2 Hz were found; a test has 1 to "
+                    "{most_ramps}. For real frequency events, use 'test ch-events'",
+                    count=len(own),
+                    most_ramps=_MOST_RAMPS,
+                ),
                 recording.name,
             )
         for ramp in own:
             if ramp.held_s + recording.step_s < rules.full_power_s:
                 raise InputError(
-                    f"the ramp at {recording.second(ramp.start_s)} is held for {ramp.held_s:.0f} "
-                    f"s, but the power is read at {rules.full_power_s:g} s",
+                    say(
+                        "the ramp at {second} is held for {held_s:.0f} s, but the power is read "
+                        "at {full_power_s:g} s",
+                        second=recording.second(ramp.start_s),
+                        held_s=ramp.held_s,
+                        full_power_s=rules.full_power_s,
+                    ),
                     recording.name,
                 )
         ramps += own
@@ -269,25 +284,35 @@ def signal_check(ramp: Ramp, rules: SwissFcrRules) -> Check:
     blur = 3 * ramp.wander_mhz
     room_s = max(0.5, ramp.recording.step_s) + rules.ramp_s * blur / rules.full_activation_mhz
     is_wrong = off >= rules.signal_precision_mhz + blur or ramp.length_s > rules.ramp_s + room_s
-    message = (
-        f"In {ramp.name} the frequency moves {ramp.size_mhz:.4g} mHz in {ramp.length_s:.1f} s."
+    message = say(
+        "In {name} the frequency moves {size_mhz:.4g} mHz in {length_s:.1f} s.",
+        name=ramp.name,
+        size_mhz=ramp.size_mhz,
+        length_s=ramp.length_s,
     )
     if ramp.wander_mhz:
-        message += " It rides on the grid's own frequency, and the answer to that is taken off."
-    return Check(
+        message = sentences(
+            message,
+            say("It rides on the grid's own frequency, and the answer to that is taken off."),
+        )
+    check = Check(
         id="test-signal",
-        title="Test signal",
+        title=say("Test signal"),
         clause=rules.ramp_s.clause,
         status=(Status.REVIEW if blur else Status.FAIL) if is_wrong else Status.PASS,
         message=message,
         value=off,
         limit=rules.signal_precision_mhz,
         unit="mHz",
-        at=ramp.recording.at(ramp.start_s),
-        remedy=f"Ramp to {rules.full_activation_mhz:g} mHz within {rules.ramp_s:g} s."
+        remedy=say(
+            "Ramp to {full_activation_mhz:g} mHz within {ramp_s:g} s.",
+            full_activation_mhz=rules.full_activation_mhz,
+            ramp_s=rules.ramp_s,
+        )
         if is_wrong
         else "",
     )
+    return placed(check, ramp.recording, ramp.start_s)
 
 
 def ramp_evidence(
@@ -312,14 +337,21 @@ def ramp_evidence(
 
 
 def both_directions(ramps: list[Ramp], clause: str, otherwise: Status) -> Check:
-    missing = [way for sign, way in DIRECTION.items() if all(ramp.sign != sign for ramp in ramps)]
+    missing = {1, -1} - {ramp.sign for ramp in ramps}
+    message = say("Both directions were tested.")
+    if missing:
+        message = (
+            say("The upward test is missing.")
+            if 1 in missing
+            else say("The downward test is missing.")
+        )
     return Check(
         id="directions",
-        title="Both directions",
+        title=say("Both directions"),
         clause=clause,
         status=otherwise if missing else Status.PASS,
-        message=f"The {missing[0]} test is missing." if missing else "Both directions were tested.",
-        remedy="Give the recordings of both directions together." if missing else "",
+        message=message,
+        remedy=say("Give the recordings of both directions together.") if missing else "",
     )
 
 

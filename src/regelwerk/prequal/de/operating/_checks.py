@@ -6,12 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from regelwerk.language import say, sentences
+from regelwerk.prequal._directions import directed
+from regelwerk.prequal._findings import placed
 from regelwerk.prequal.de.operating._measurement import Corridor, Direction, Stage
 from regelwerk.prequal.evidence._signal import sign_remedy
 from regelwerk.prequal.measurement._estimate import Estimate, against
-from regelwerk.prequal.recording._recording import DIRECTION, Recording
+from regelwerk.prequal.recording._recording import Recording
 from regelwerk.results import Check, Status
 from regelwerk.results.checks import against_limit, within
+
+_PERIODS = {
+    "change": say("change period"),
+    "transient": say("transient period"),
+    "stationary": say("stationary period"),
+}
 
 
 def delivers(direction: Direction) -> bool:
@@ -22,8 +31,11 @@ def delivers(direction: Direction) -> bool:
 
 
 def place(recording: Recording, stage: Stage, since: float) -> str:
+    """A noun phrase for an instant of the test."""
     second = recording.second(round(stage.phase.start_s + since, 3))
-    return f"{since:.4g} s into {stage.phase.name} ({second})"
+    return say(
+        "{since:.4g} s into {phase} ({second})", since=since, phase=stage.phase.name, second=second
+    )
 
 
 class DirectionChecks:
@@ -48,20 +60,26 @@ class DirectionChecks:
         activations = [stage for stage in self.direction.stages if stage.phase.sign]
         check = against_limit(
             "phases",
-            "Two full cycles",
-            "DE-PQ §2.3.1",
+            say("Full cycles"),
+            self.rules.cycles.clause,
             value=cycles,
             bound="min",
-            limit=2,
+            limit=self.rules.cycles,
             unit="",
-            message=f"{DIRECTION[sign].capitalize()} activations between two reservations: "
-            f"{cycles}.",
-            remedy="Record two activations, each with a reservation before and after it.",
+            message=say("Upward activations between two reservations: {cycles}.", cycles=cycles)
+            if sign > 0
+            else say("Downward activations between two reservations: {cycles}.", cycles=cycles),
+            remedy=say(
+                "Record {cycles:g} activations, each with a reservation before and after it.",
+                cycles=self.rules.cycles,
+            ),
         )
         if check.status is Status.PASS and any(
             s.previous and s not in changes for s in activations
         ):
-            message = "An activation follows the other direction's with no reservation between."
+            message = say(
+                "An activation follows the other direction's with no reservation between."
+            )
             return replace(check, status=Status.REVIEW, message=message)
         return check
 
@@ -69,21 +87,29 @@ class DirectionChecks:
         phase, rules = stage.phase, self.rules
         settling = rules.settling_s if stage.previous else 0
         seconds = max(0.0, phase.end_s - phase.start_s - settling)
-        return against(
+        check = against(
             "duration",
-            "Stationary periods",
+            say("Stationary periods"),
             rules.stationary_s.clause,
             measured=Estimate.around(round(seconds, 3)),
             allowance=rules.stationary_s if self._may_be_long_enough(stage) else 0,
             bound="min",
             limit=rules.stationary_s,
             unit="s",
-            message=f"The stationary period of {phase.name} lasts {seconds:,.0f} s; "
-            f"{rules.stationary_s:g} s are needed.",
-            remedy=f"Hold each phase for {(settling + rules.stationary_s) / 60:g} minutes.",
+            message=say(
+                "The stationary period of {name} lasts {seconds:,.0f} s; {stationary_s:g} "
+                "s are needed.",
+                name=phase.name,
+                seconds=seconds,
+                stationary_s=rules.stationary_s,
+            ),
+            remedy=say(
+                "Hold each phase for {minutes:g} minutes.",
+                minutes=(settling + rules.stationary_s) / 60,
+            ),
             otherwise=Status.FAIL if stage.previous else Status.REVIEW,
-            at=self.recording.at(phase.start_s),
         )
+        return placed(check, self.recording, phase.start_s)
 
     def _may_be_long_enough(self, stage: Stage) -> bool:
         """A shortfall under one step cannot be seen, but over successive phases it adds up."""
@@ -103,26 +129,31 @@ class DirectionChecks:
 
     def _power(self, is_by_frequency: bool) -> Check:
         direction, works = self.direction, delivers(self.direction)
-        message = (
-            f"The weakest {DIRECTION[direction.sign]} activation lies {direction.power:.4g} MW "
-            "beyond the strongest reservation."
+        message = say(
+            "The weakest activation lies {power} beyond the strongest reservation.",
+            power=directed(direction.power, direction.sign),
         )
-        remedy = "" if works else "The plant must answer every call."
+        remedy = "" if works else say("The plant must answer every call.")
         moves = [
             stage.way * (stage.mean - (stage.previous or stage).mean) for stage in direction.changes
         ]
         if not works and max(moves, default=0) < -3 * direction.value_noise - 1e-9:
-            message += " The power moves against the call."
+            message = sentences(message, say("The power moves against the call."))
             remedy = sign_remedy(self.recording, is_by_frequency)
-        return Check(
+        active = [stage for stage in direction.stages if stage.phase.sign]
+        weakest = min(active, key=lambda stage: direction.sign * stage.mean).phase
+        check = Check(
             id="power",
-            title="Prequalifiable power",
+            title=say("Prequalifiable power"),
             clause="DE-PQ §2.3.3",
             status=Status.PASS if works else Status.FAIL,
             message=message,
             value=round(direction.power, 9),
             unit="MW",
             remedy=remedy,
+        )
+        return placed(
+            check, self.recording, None if works else (weakest.start_s + weakest.end_s) / 2
         )
 
     def _shares(self, corridors: list[Corridor]) -> Iterator[Check]:
@@ -135,18 +166,27 @@ class DirectionChecks:
         for corridor, flags in zip(corridors, inside, strict=True):
             stage, share = corridor.stage, 100 * float(flags.mean())
             first_s = stage.since[corridor.rows][flags.argmin()]
-            message = (
-                f"In the {corridor.period} period of {stage.phase.name}, {(~flags).sum():,} of "
-                f"{len(flags):,} values are outside the allowed band."
+            message = say(
+                "In the {period} of {phase}, {outside:,} of {count:,} values are outside the "
+                "allowed band.",
+                period=_PERIODS[corridor.period],
+                phase=stage.phase.name,
+                outside=(~flags).sum(),
+                count=len(flags),
             )
             if not within(share, least, "min"):
-                message += (
-                    f" The first is {place(self.recording, stage, first_s)}. Over all phases, "
+                message = sentences(
+                    message,
+                    say(
+                        "The first is {place}. Over all phases, {inside_pct:.1f} % are inside.",
+                        place=place(self.recording, stage, first_s),
+                        inside_pct=overall[corridor.period],
+                    ),
                 )
-                message += f"{overall[corridor.period]:.1f} % are inside."
-            yield against_limit(
+
+            check = against_limit(
                 "allowed-band",
-                "Share in the allowed band",
+                say("Share in the allowed band"),
                 least.clause,
                 value=share,
                 bound="min",
@@ -157,7 +197,9 @@ class DirectionChecks:
                 otherwise=Status.REVIEW
                 if within(overall[corridor.period], least, "min")
                 else Status.FAIL,
-                at=None if flags.all() else self.recording.at(stage.phase.start_s + first_s),
+            )
+            yield placed(
+                check, self.recording, None if flags.all() else stage.phase.start_s + first_s
             )
 
     def _acceptable(self, corridor: Corridor) -> Check:
@@ -166,20 +208,26 @@ class DirectionChecks:
         value, since = stage.values[corridor.rows][worst], stage.since[corridor.rows][worst]
         low, high = (float(limit[worst]) for limit in corridor.acceptable)
         is_low = low - value > value - high
-        return against_limit(
+        check = against_limit(
             "acceptable-band",
-            "All in the acceptable band",
+            say("All in the acceptable band"),
             self.rules.acceptable_pct.clause,
             value=float(value),
             bound="min" if is_low else "max",
             limit=low if is_low else high,
             unit="MW",
-            message=f"The reserve is {value:.4g} MW {place(self.recording, stage, since)}; "
-            f"{low:.4g} to {high:.4g} MW are acceptable. Outside them: {(beyond > 0).sum():,} of "
-            "that period's values.",
+            message=say(
+                "The reserve is {mw:.4g} MW {place}; {low:.4g} to {high:.4g} MW are acceptable. "
+                "Outside them: {outside:,} of that period's values.",
+                mw=value,
+                place=place(self.recording, stage, since),
+                low=low,
+                high=high,
+                outside=(beyond > 0).sum(),
+            ),
             remedy=self._steadier(stage, since),
-            at=self.recording.at(stage.phase.start_s + since),
         )
+        return placed(check, self.recording, stage.phase.start_s + since)
 
     def _steadier(self, stage: Stage, since: float) -> str:
         rules, phase = self.rules, stage.phase
@@ -187,5 +235,5 @@ class DirectionChecks:
         needed_s = rules.settling_s + rules.stationary_s
         after = phase.end_s == self.recording.end_s and since > needed_s
         if before or after:
-            return "If this is idle time outside the test, cut it off with --from or --to."
-        return "Hold the power more steadily."
+            return say("If this is idle time outside the test, cut it off with --from or --to.")
+        return say("Hold the power more steadily.")

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from regelwerk.language import say
+from regelwerk.prequal._log_plot import marks_on
 from regelwerk.prequal.de.operating._measurement import Corridor, Direction, Stage
 from regelwerk.prequal.measurement._response import minimum_curve
 from regelwerk.prequal.recording._recording import Floats, Recording
-from regelwerk.results import Band, Limit, Line, Marks, Panel, Plot, Span
+from regelwerk.results import Band, Check, Limit, Line, Marks, Panel, Plot, Span
 from regelwerk.results.thin import thin_line, thin_points
 
 Layer = Line | Band | Limit | Marks | Span
@@ -38,8 +40,8 @@ def _marks(recording: Recording, corridors: list[Corridor]) -> list[Marks]:
     tolerated = (joined([c.beyond(c.allowed) for c in corridors]) > 0) & ~breach
     soft, hard = thin_points(tolerated), thin_points(breach)
     return [
-        Marks("Only acceptable", recording.axis(t[soft]), values[soft], "review"),
-        Marks("Breach", recording.axis(t[hard]), values[hard]),
+        Marks(say("Only acceptable"), recording.axis(t[soft]), values[soft], "review"),
+        Marks(say("Breach"), recording.axis(t[hard]), values[hard]),
     ]
 
 
@@ -51,12 +53,16 @@ def _periods(recording: Recording, directions: list[Direction]) -> list[Span]:
     starts = np.array([stage.phase.start_s for _, stage in changes])
     if not rules.fcr:
         return [
-            Span("Change period", recording.axis(starts), recording.axis(starts + rules.change_s))
+            Span(
+                say("Change period"),
+                recording.axis(starts),
+                recording.axis(starts + rules.change_s),
+            )
         ]
     reached = recording.axis(starts + [d.change_ends_s(stage) for d, stage in changes])
     return [
-        Span("Change period", recording.axis(starts), reached),
-        Span("Transient period", reached, recording.axis(starts + rules.settling_s)),
+        Span(say("Change period"), recording.axis(starts), reached),
+        Span(say("Transient period"), reached, recording.axis(starts + rules.settling_s)),
     ]
 
 
@@ -65,32 +71,36 @@ def whole_test(recording: Recording, stages: list[Stage], directions: list[Direc
     corridors = [corridor for direction in directions for corridor in direction.corridors()]
     layers: list[Layer] = [*_periods(recording, directions)]
     if corridors:
-        layers += [_band("Acceptable", recording, corridors, True)]
-        layers += [_band("Allowed", recording, corridors, False), *_marks(recording, corridors)]
+        layers += [_band(say("Acceptable"), recording, corridors, True)]
+        layers += [
+            _band(say("Allowed"), recording, corridors, False),
+            *_marks(recording, corridors),
+        ]
     values = np.concatenate([stage.values for stage in stages])
     if len(values) == len(recording.t):
-        layers.append(recording.line("Reserve", values))
+        layers.append(recording.line(say("Reserve"), values))
     else:
         t = np.concatenate([stage.phase.start_s + stage.since for stage in stages])
-        layers.append(thin_line("Minute means", recording.axis(t), values, steps=True))
-    panels = [Panel("Reserve (MW)", tuple(layers))]
+        layers.append(thin_line(say("Minute means"), recording.axis(t), values, steps=True))
+    panels = [Panel(say("Reserve (MW)"), tuple(layers))]
     if "setpoint_mw" in recording.columns and recording["setpoint_mw"].any():
-        setpoint = recording.line("Setpoint", recording["setpoint_mw"], steps=True)
-        panels = [Panel("Reserve (MW)", (*layers, setpoint))]
-    return Plot("The operating test", recording.axis_label, tuple(panels))
+        setpoint = recording.line(say("Setpoint"), recording["setpoint_mw"], steps=True)
+        panels = [Panel(say("Reserve (MW)"), (*layers, setpoint))]
+    return Plot(say("The operating test"), recording.axis_label, tuple(panels))
 
 
-def each_change(direction: Direction, title: str) -> Plot:
+def each_change(direction: Direction, recording: Recording, checks: list[Check]) -> Plot:
     rules, percent = direction.rules, 100 / direction.power
     limit_s, fcr = rules.change_s, rules.fcr
-    layers: list[Layer] = [Span("Change period", np.zeros(1), np.array([limit_s]))]
+    layers: list[Layer] = [Span(say("Change period"), np.zeros(1), np.array([limit_s]))]
     if rules.response_s is not None:
-        layers.append(Span("Response time", np.zeros(1), np.array([rules.response_s])))
+        layers.append(Span(say("Response time"), np.zeros(1), np.array([rules.response_s])))
     late: list[tuple[float, float]] = []
     for stage in direction.changes[:_MOST_CHANGES]:
         rows = stage.since <= 1.5 * limit_s
         since, moved = stage.since[rows], stage.moved[rows]
-        layers.append(thin_line(stage.phase.name.capitalize(), since, moved * percent))
+        line = thin_line(stage.phase.title, since, moved * percent)
+        layers += [line, *marks_on(line, checks, recording, stage.phase.start_s)]
         if fcr:
             curve = minimum_curve(since, fcr.start_s, fcr.half_power_s, limit_s)
             below = curve * direction.power - moved > direction.slack
@@ -101,7 +111,12 @@ def each_change(direction: Direction, title: str) -> Plot:
     if fcr:
         corners = np.array([0, fcr.start_s, fcr.half_power_s, limit_s], float)
         least, most = np.array([0, 0, 50, 100.0]), np.full(4, 100 + fcr.overfulfilment_pct)
-        layers.append(Band("Permitted", corners, least, most, "allowed"))
+        layers.append(Band(say("Permitted"), corners, least, most, "allowed"))
     x, y = np.array(late).reshape(-1, 2).T
-    layers += [Limit("Prequalifiable power", (100,)), Marks("Too slow", x, y)]
-    return Plot(title, "Seconds after the setpoint change", (Panel("Moved (%)", tuple(layers)),))
+    layers += [Limit(say("Prequalifiable power"), (100,)), Marks(say("Too slow"), x, y)]
+    title = say("Each upward change") if direction.sign > 0 else say("Each downward change")
+    return Plot(
+        title,
+        say("Seconds after the setpoint change"),
+        (Panel(say("Moved (% of the power)"), tuple(layers)),),
+    )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.prequal.measurement._phases import Phase, setpoint_phases
 from regelwerk.prequal.recording._group import summed
 from regelwerk.prequal.recording._recording import Recording
@@ -37,8 +38,10 @@ def with_added(
     for test, own in zip(tests, phases, strict=True):
         if [phase.sign for phase in own] != [phase.sign for phase in phases[0]]:
             raise InputError(
-                "its phases differ from the group's in number or direction, so the two cannot be "
-                "laid over each other",
+                say(
+                    "its phases differ from the group's in number or direction, so the two "
+                    "cannot be laid over each other"
+                ),
                 test[0].name,
             )
     lengths = np.array([[phase.end_s - phase.start_s for phase in own] for own in phases])
@@ -48,14 +51,18 @@ def with_added(
     aligned = []
     for test, own in zip(tests, phases, strict=True):
         cut = replace(_cut(summed(test), own, shortest), start_ms=start_ms, dated=group.dated)
-        aligned.append(replace(cut, name=f"{test[0].name} and others" if cut.units else cut.name))
+        aligned.append(
+            replace(
+                cut, name=say("{name} and others", name=test[0].name) if cut.units else cut.name
+            )
+        )
     total = summed(aligned)
     shares = {}
     for part in aligned:
         rows = np.maximum(np.searchsorted(part.t, total.t + total.step_s / 2, side="left") - 1, 0)
         for name, reserve in (part.units or {part.name: part.reserve}).items():
             if name in shares:
-                raise InputError(f"the unit {name!r} is in the group already")
+                raise InputError(say("the unit {name!r} is in the group already", name=name))
             shares[name] = reserve[rows]
     coarsest = max(max(part.coarsest_s, part.step_s) for part in aligned)
     lost = (lengths.max(axis=0) - shortest)[1:-1]

@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from regelwerk.language import say, sentences
+from regelwerk.prequal._findings import placed
+from regelwerk.prequal.de._response_time import response_check, response_time
 from regelwerk.prequal.de.operating._checks import delivers, place
 from regelwerk.prequal.de.operating._measurement import Direction, Stage
 from regelwerk.prequal.measurement._response import (
@@ -12,7 +15,6 @@ from regelwerk.prequal.measurement._response import (
     faster,
     fcr_start,
     minimum_curve,
-    response_time,
 )
 from regelwerk.prequal.recording._doubts import EARLIER
 from regelwerk.prequal.recording._recording import Flags, Floats, Recording
@@ -63,20 +65,24 @@ class TimingChecks:
             ahead += [stage] if is_ahead else []
         check = Check(
             id="call-comes-first",
-            title="The call comes first",
+            title=say("The call comes first"),
             clause="DE-PQ §2.3.2",
             status=Status.PASS,
-            message="The power does not move before it is called.",
+            message=say("The power does not move before it is called."),
         )
         if 2 * len(ahead) < max(3, len(direction.changes)):
             return check
-        return replace(
+        check = replace(
             check,
             status=Status.REVIEW,
-            message=f"The power moves {lead_s:g} s before the call, in {len(ahead)} changes.",
-            at=self.recording.at(ahead[0].phase.start_s),
-            remedy="Log the power and the call on one clock, without smoothing.",
+            message=say(
+                "The power moves {lead_s:g} s before the call, in {count} changes.",
+                lead_s=lead_s,
+                count=len(ahead),
+            ),
+            remedy=say("Log the power and the call on one clock, without smoothing."),
         )
+        return placed(check, self.recording, ahead[0].phase.start_s)
 
     def in_time_mw(self) -> float:
         """The largest power that every change reached within its period."""
@@ -90,126 +96,130 @@ class TimingChecks:
         return faster(self.direction.course(stage), curve)
 
     def _reached(self, stage: Stage) -> Check:
-        direction, limit, name = self.direction, self.rules.change_s, stage.phase.name
-        least, limit_s = direction.power - direction.rounding, limit + direction.jitter_s
-        seconds, most = stage.first_reaching(least), stage.most_by(limit_s)
-        if seconds is not None and seconds <= limit_s:
-            status, moved = Status.PASS, direction.moved_in_time(stage)
-            message = (
-                f"In {name} the reserve has moved {most:.4g} MW within {limit:g} s. It first comes "
-                f"within {self.rules.rounding_pct:g} % of {direction.power:.4g} MW after "
-                f"{seconds:.4g} s."
-            )
-            if moved.low < least:
-                status = Status.REVIEW
-                message += (
-                    f" That may be noise: its course is at {moved.value:.4g} MW by the limit, and "
-                    f"may be as low as {moved.low:.4g} MW."
-                )
+        direction, limit, start_s = self.direction, self.rules.change_s, stage.phase.start_s
+        seconds = stage.first_reaching(direction.power - direction.rounding)
+        if seconds is not None and seconds <= limit + direction.jitter_s:
+            status, message = self._seen_in_time(stage, seconds)
         else:
-            status = Status.FAIL
-            message = (
-                f"In {name} the reserve has moved {most:.4g} of {direction.power:.4g} MW within "
-                f"{limit:g} s."
-            )
-            if seconds is not None:
-                message += f" It gets there after {seconds:.4g} s."
-            if most >= direction.power - direction.slack:
-                status = Status.REVIEW
-                message += " The miss is within its noise."
-            elif stage.heads_for(direction.power, direction.slack, limit, direction.jitter_s):
-                status = Status.REVIEW
-                message += " The limit falls between two samples; a finer log would settle it."
-        return Check(
+            status, message = self._seen_late(stage, seconds)
+        check = Check(
             id="power-reached",
-            title="Power reached in time",
+            title=say("Power reached in time"),
             clause=limit.clause,
             status=status,
             message=message,
             value=None if seconds is None else round(seconds, 3),
             limit=limit,
             unit="s",
-            at=self.recording.at(
-                stage.phase.start_s + min(limit if seconds is None else seconds, limit)
-            ),
             remedy="" if status is Status.PASS else self._faster(stage),
         )
+        decided_s = limit if seconds is None else min(seconds, limit)
+        return placed(check, self.recording, start_s + decided_s)
+
+    def _seen_in_time(self, stage: Stage, seconds: float) -> tuple[Status, str]:
+        """A sample is on the mark in time. That passes unless noise may have put it there."""
+        direction, limit = self.direction, self.rules.change_s
+        message = say(
+            "In {phase} the reserve has moved {moved_mw:.4g} MW within {limit:g} s. It first "
+            "comes within {rounding_pct:g} % of {power_mw:.4g} MW after {seconds:.4g} s.",
+            phase=stage.phase.name,
+            moved_mw=stage.most_by(limit + direction.jitter_s),
+            limit=limit,
+            rounding_pct=self.rules.rounding_pct,
+            power_mw=direction.power,
+            seconds=seconds,
+        )
+        moved = direction.moved_in_time(stage)
+        if moved.low >= direction.power - direction.rounding:
+            return Status.PASS, message
+        doubt = say(
+            "That may be noise: its course is at {moved_mw:.4g} MW by the limit, and may be as "
+            "low as {low_mw:.4g} MW.",
+            moved_mw=moved.value,
+            low_mw=moved.low,
+        )
+        return Status.REVIEW, sentences(message, doubt)
+
+    def _seen_late(self, stage: Stage, seconds: float | None) -> tuple[Status, str]:
+        """No sample is on the mark in time. That fails unless noise or the step may hide one."""
+        direction, limit = self.direction, self.rules.change_s
+        most = stage.most_by(limit + direction.jitter_s)
+        message = say(
+            "In {phase} the reserve has moved {moved_mw:.4g} of {power_mw:.4g} MW within "
+            "{limit:g} s.",
+            phase=stage.phase.name,
+            moved_mw=most,
+            power_mw=direction.power,
+            limit=limit,
+        )
+        if seconds is not None:
+            message = sentences(
+                message, say("It gets there after {seconds:.4g} s.", seconds=seconds)
+            )
+        if most >= direction.power - direction.slack:
+            return Status.REVIEW, sentences(message, say("The miss is within its noise."))
+        if stage.heads_for(direction.power, direction.slack, limit, direction.jitter_s):
+            doubt = say("The limit falls between two samples; a finer log would settle it.")
+            return Status.REVIEW, sentences(message, doubt)
+        return Status.FAIL, message
 
     def _response(self, stage: Stage) -> Check:
-        direction, limit = self.direction, self.rules.response_s
+        direction, limit, start_s = self.direction, self.rules.response_s, stage.phase.start_s
         assert limit is not None
         response = response_time(
             direction.course(stage), direction.rounding, limit + direction.jitter_s
         )
-        seconds, name = response.clear_s, stage.phase.name
-        message = f"In {name} the plant does not respond within the change period."
-        if seconds is not None:
-            message = f"In {name} the plant responds after {seconds:.4g} s; {limit:g} s allowed."
-        if response.was_ahead:
-            message += " The reserve had left its mean before the call, and moves on only later."
-        elif response.status is Status.REVIEW and response.literal_s <= limit:
-            message += f" Read literally, it leaves the old mean after {response.literal_s:.4g} s."
-        elif response.status is Status.REVIEW:
-            message += " Its noise may hide an earlier start."
-        return Check(
-            id="response-time",
-            title="Response time",
-            clause=limit.clause,
-            status=response.status,
-            message=message,
-            value=None if seconds is None else round(seconds, 3),
-            limit=limit,
-            unit="s",
-            at=self.recording.at(stage.phase.start_s + min(seconds or 0, limit)),
-            remedy=""
-            if response.status is Status.PASS
-            else "Shorten the dead time, or start more steeply.",
-        )
+        check, seconds = response_check(response, stage.phase.name, limit), response.clear_s or 0
+        return placed(check, self.recording, start_s + min(seconds, limit), start_s + seconds)
 
     def _fcr_rise(self, stage: Stage, fcr: FcrNumbers) -> Iterator[Check]:
         direction, rules = self.direction, self.rules
         start_s, half_s, full_s = fcr.start_s, fcr.half_power_s, rules.change_s
         since, jitter = stage.since, direction.jitter_s
-        yield fcr_start(
-            direction.course(stage),
-            stage.phase.name,
-            _CURVE,
-            start_s,
-            jitter,
-            self.recording.at(stage.phase.start_s + start_s),
-        )
+        start = fcr_start(direction.course(stage), stage.phase.name, _CURVE, start_s, jitter)
+        due_s = None if start.status is Status.PASS else stage.phase.start_s + start_s
+        yield placed(start, self.recording, due_s, stage.phase.start_s + (start.value or 0))
         curve = direction.power * minimum_curve(since - jitter, start_s, half_s, full_s)
         reached = stage.first_reaching(direction.power - direction.rounding)
         rising = (since >= start_s) & (since <= full_s)
         rising &= since < (np.inf if reached is None else reached)
         early = since < half_s - jitter
         waivable = self._on_curve(stage, curve, rising & early, Status.REVIEW)
-        yield replace(waivable, id="fcr-early-rise", title=f"Linear rise to {half_s:g} s")
+        yield replace(
+            waivable, id="fcr-early-rise", title=say("Linear rise to {half_s:g} s", half_s=half_s)
+        )
         yield self._on_curve(stage, curve, rising & ~early, Status.FAIL)
+        yield self._overfulfilment(stage, fcr)
+
+    def _overfulfilment(self, stage: Stage, fcr: FcrNumbers) -> Check:
+        direction, since, full_s = self.direction, stage.since, self.rules.change_s
         over = stage.way * (stage.values - stage.mean) * (since <= full_s) * 100 / direction.power
         row = over.argmax()
-        yield against_limit(
+        check = against_limit(
             "overfulfilment",
-            "Over-fulfilment",
-            "DE-PQ §2.3.4",
+            say("Over-fulfilment"),
+            fcr.overfulfilment_pct.clause,
             value=round(float(over[row]), 7) + 0.0,
             bound="max",
             limit=fcr.overfulfilment_pct,
             unit="%",
-            message=f"The reserve overshoots by {abs(over[row]):.1f} % "
-            f"{place(self.recording, stage, since[row])}.",
-            remedy="Damp the controller.",
-            at=self.recording.at(stage.phase.start_s + since[row]),
+            message=say(
+                "The reserve overshoots by {over_pct:.1f} % {place}.",
+                over_pct=abs(over[row]),
+                place=place(self.recording, stage, since[row]),
+            ),
+            remedy=say("Damp the controller."),
         )
+        return placed(check, self.recording, stage.phase.start_s + since[row])
 
     def _on_curve(self, stage: Stage, curve: Floats, rows: Flags, otherwise: Status) -> Check:
         direction = self.direction
         check = Check(
             id="fcr-minimum-curve",
-            title="Minimum curve",
+            title=say("Minimum curve"),
             clause=_CURVE,
             status=Status.PASS,
-            message="The power is reached before any sample of this stretch.",
+            message=say("The power is reached before any sample of this stretch."),
         )
         if not rows.any():
             return check
@@ -219,23 +229,32 @@ class TimingChecks:
             since, curve - moved, direction.noise, direction.rounding, band, otherwise
         )
         if miss.is_noise:
-            self.warnings.append(f"In {stage.phase.name} the curve is met only within noise.")
+            self.warnings.append(
+                say("In {name} the curve is met only within noise.", name=stage.phase.name)
+            )
         has, needs = (100 * float(mw[miss.row]) / direction.power for mw in (moved, curve))
-        remedy = "Start sooner and more steeply, or prove that the delay has technical reasons."
+        remedy = say(
+            "Start sooner and more steeply, or prove that the delay has technical reasons."
+        )
         if miss.status is not Status.PASS and otherwise is Status.FAIL:
             remedy = self._faster(stage)
-        return replace(
+        check = replace(
             check,
             status=miss.status,
-            message=f"The reserve has moved {has:.1f} % of the power "
-            f"{place(self.recording, stage, since[miss.row])}; the curve asks for {needs:.1f} %.",
+            message=say(
+                "The reserve has moved {moved_pct:.1f} % of the power {place}; the curve asks "
+                "for {due_pct:.1f} %.",
+                moved_pct=has,
+                place=place(self.recording, stage, since[miss.row]),
+                due_pct=needs,
+            ),
             value=has,
             limit=needs,
             bound="min",
             unit="%",
-            at=self.recording.at(stage.phase.start_s + since[miss.row]),
             remedy="" if miss.status is Status.PASS else remedy,
         )
+        return placed(check, self.recording, stage.phase.start_s + since[miss.row])
 
 
 def energy_cycle(stage: Stage, direction: Direction, recording: Recording) -> Check:
@@ -246,23 +265,24 @@ def energy_cycle(stage: Stage, direction: Direction, recording: Recording) -> Ch
     begun = replace(stage, mean=level)
     alone = replace(direction, stages=[before, begun])
     alone.noise = direction.noise
-    status, message = Status.REVIEW, f"The plant does not answer {stage.phase.name}."
+    status, message = Status.REVIEW, say("The plant does not answer {name}.", name=stage.phase.name)
     if alone.power > direction.power / 20:
         faults = not_passed(TimingChecks(alone, recording).of(begun))
         if faults and faults[0].status is Status.FAIL:
             message = faults[0].message
         else:
             status = Status.PASS
-            message = (
-                f"{stage.phase.name.capitalize()} proves energy at {alone.power:.4g} MW. It does "
-                "not set the prequalifiable power."
+            message = say(
+                "{name} proves energy at {power:.4g} MW. It does not set the prequalifiable power.",
+                name=stage.phase.title,
+                power=alone.power,
             )
-    return Check(
+    check = Check(
         id="energy-cycle",
-        title="The cycle that proves energy",
+        title=say("The cycle that proves energy"),
         clause="DE-PQ §2.7.4",
         status=status,
         message=message,
-        at=recording.at(stage.phase.start_s),
-        remedy="" if status is Status.PASS else "Answer this call as quickly as the others.",
+        remedy="" if status is Status.PASS else say("Answer this call as quickly as the others."),
     )
+    return placed(check, recording, stage.phase.start_s)

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from regelwerk.language import say
+from regelwerk.prequal.de._response_time import response_time
 from regelwerk.prequal.measurement._course import Course
 from regelwerk.prequal.measurement._noise import Noise
-from regelwerk.prequal.measurement._response import fcr_start, response_time
+from regelwerk.prequal.measurement._response import fcr_start
 from regelwerk.prequal.recording._recording import Flags, Floats, Recording
 from regelwerk.results import Status
 from regelwerk.rulebooks import GermanTestRules
@@ -138,7 +140,7 @@ class ChangeFinder:
         short = change.sign * (after.level - self.actual[rows])
         inside = np.flatnonzero(short <= channel)
         if not len(inside):
-            return "the new level is not reached"
+            return say("The new level is not reached.")
         entered_s = float(self.t[rows][inside[0]])
         # Noise touches the channel early, and would start the steady period while the plant ramps.
         arrived = int(np.argmax(short <= channel / 5)) or inside[0]
@@ -147,10 +149,13 @@ class ChangeFinder:
         change.duration_s = round(entered_s - before.end_s, 3)
         done_s = max(entered_s, after.start_s)
         if done_s - before.end_s > rules.change_s + jitter:
-            return f"it takes longer than {rules.change_s:g} s"
+            return say("It takes longer than {seconds:g} s.", seconds=rules.change_s)
         change.may_be_late = done_s - before.end_s + self.doubt_s(change) > rules.change_s + jitter
         if done_s + rules.renewal_follow_up_s > after.end_s + jitter:
-            return f"the signal stays for less than {rules.renewal_follow_up_s:g} s after it"
+            return say(
+                "The signal stays for less than {seconds:g} s after it.",
+                seconds=rules.renewal_follow_up_s,
+            )
         lead, follow = self._lead_in(before), self._rows(done_s, done_s + rules.renewal_follow_up_s)
         # The level is read past the follow-up too, where there is more, as the plant still settles.
         settled = self._rows(done_s, min(after.end_s, done_s + rules.renewal_constant_s))
@@ -158,7 +163,7 @@ class ChangeFinder:
         change.mw = float(min(change.mw, max(moved, 1e-9)))
         power, steady = self._power(change), (rules.allowed_pct, rules.acceptable_pct)
         if not self._keeps(self.actual[lead] - before.level, power, *steady):
-            return "the power strays from the signal before it"
+            return say("The power strays from the signal before it.")
         errors = self.actual[follow] - after.level
         transient, wide = np.zeros(len(errors), bool), steady
         if fcr := rules.fcr:
@@ -168,7 +173,7 @@ class ChangeFinder:
             self._keeps(errors[transient], power, *wide)
             and self._keeps(errors[~transient], power, *steady)
         ):
-            return "the power strays from the signal after it"
+            return say("The power strays from the signal after it.")
         return self._too_little_constant(change, power)
 
     def doubt_s(self, change: Change) -> float:
@@ -179,7 +184,7 @@ class ChangeFinder:
 
     def _too_little_constant(self, change: Change, power: float) -> str:
         """Segments may be gathered "at any given point in time", or "before and after"."""
-        for own, side, way in ((change.before, "before", -1), (change.after, "after", 1)):
+        for own, way in ((change.before, -1), (change.after, 1)):
             gathered = 0.0
             for outward in (way, -way):
                 for index in self._near(own, outward, outward == way, power):
@@ -191,7 +196,7 @@ class ChangeFinder:
                 change.is_open |= outward != way
                 break
             else:
-                return f"only {gathered:.0f} s of steady power extend the level {side} it"
+                return _too_brief(gathered, is_before=way < 0)
         return ""
 
     def _near(self, own: int, way: int, with_own: bool, power: float) -> Iterator[int]:
@@ -260,7 +265,7 @@ class ChangeFinder:
         rules, course, doubt_s = self.rules, self._course(change), self.doubt_s(change)
         limit_s, jitter = rules.response_s or 0, self.recording.jitter_s
         if rules.fcr:
-            start = fcr_start(course, "", "", limit_s, jitter - doubt_s, None)
+            start = fcr_start(course, "", "", limit_s, jitter - doubt_s)
             return start.status, start.value
         rounding = self._power(change) * rules.rounding_pct / 100
         course = replace(course, period_s=min(rules.change_s, (change.duration_s or 0) + 30) + 1)
@@ -268,3 +273,11 @@ class ChangeFinder:
         is_sure = (response.clear_s or 0) + doubt_s <= limit_s + jitter
         is_doubtful = response.status is Status.PASS and not is_sure
         return Status.REVIEW if is_doubtful else response.status, response.clear_s
+
+
+def _too_brief(seconds: float, is_before: bool) -> str:
+    if is_before:
+        return say(
+            "Only {seconds:.0f} s of steady power extend the level before it.", seconds=seconds
+        )
+    return say("Only {seconds:.0f} s of steady power extend the level after it.", seconds=seconds)

@@ -1,0 +1,1 @@
+"""The Swiss aFRR test (CH-PQ §8, §9)."""

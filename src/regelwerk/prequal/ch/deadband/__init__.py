@@ -1,0 +1,1 @@
+"""The Swiss deadband test (CH-PQ §7.1.3.1)."""

@@ -1,0 +1,1 @@
+"""Renewal from operating data (DE-PQ §2.4)."""
