@@ -1,6 +1,6 @@
 """Checks that know where in a log they were decided, even if the log has no dates."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from regelwerk.prequal.recording._recording import Recording
@@ -22,7 +22,7 @@ def placed(
     if seconds is None:
         return check
     return Finding(
-        **_own_fields(check) | {"at": log.at(seconds)},
+        **_own_fields(replace(check, at=log.at(seconds))),
         log=log,
         shown_s=float(seconds if shown_s is None else shown_s),
     )

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from typing import Literal
 
 from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.prequal._findings import plain
 from regelwerk.prequal._log_plot import with_log_plots
 from regelwerk.prequal.evidence import Demands
@@ -43,8 +44,8 @@ def require_positive(**amounts: float | None) -> None:
         if value is not None and not (math.isfinite(value) and 1e-6 <= value <= 1e6):
             raise InputError(
                 say(
-                    "--{option} takes a positive amount, not {amount:g}",
-                    option=name.replace("_", "-"),
+                    "{option} takes a positive amount, not {amount:g}",
+                    option=option(name),
                     amount=value,
                 )
             )
@@ -88,7 +89,8 @@ def age(recording: Recording, rules: GermanTestRules, as_of: date | None) -> Che
                 last_day=last_day,
             )
             remedy = say(
-                "Repeat the test, or give the date of an earlier application with --as-of."
+                "Repeat the test, or give the date of an earlier application with {as_of_option}.",
+                as_of_option=option("as_of"),
             )
     return Check(
         id="age",

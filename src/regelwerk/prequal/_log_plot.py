@@ -23,7 +23,11 @@ def with_log_plots(
         raw = [_marked(_columns(logs[0], say("The log as recorded")), checks, logs[0])]
     else:
         raw = [
-            _marked(_columns(log, say("{name} as recorded", name=log.name)), _of(log, checks), log)
+            _marked(
+                _columns(log, say("The log {name} as recorded", name=log.name)),
+                _of(log, checks),
+                log,
+            )
             for log in logs
         ]
     shown = {layer.label for plot in raw for layer in plot.panels[-1].layers}

@@ -22,7 +22,7 @@ from regelwerk.prequal.ch.fcr._ramps import (
 )
 from regelwerk.prequal.evidence._signal import sign_remedy
 from regelwerk.prequal.measurement._estimate import Estimate, against
-from regelwerk.results import Check, Limit, Panel, Plot, Result, Span, Status
+from regelwerk.results import Check, Limit, Line, Marks, Panel, Plot, Result, Span, Status
 from regelwerk.results.checks import not_assessed, outcome, worst_of_each
 from regelwerk.results.thin import thin_line
 from regelwerk.rulebooks import CH_FCR_TEST, SwissFcrRules
@@ -140,7 +140,7 @@ def _plot(ramp: Ramp, checks: list[Check]) -> Plot:
     rows = (ramp.since >= -60) & (ramp.since <= ramp.held_s + 60)
     start, end = np.array([[ramp.reached_s], [ramp.ends_s]]) / 60
     power = thin_line(say("Power"), ramp.since[rows] / 60, ramp.moved[rows])
-    layers = (
+    layers: tuple[Span | Line | Limit | Marks, ...] = (
         Span(say("Counted"), start, end),
         power,
         Limit(say("Power at {seconds:g} s", seconds=ramp.rules.full_power_s), (ramp.power,), True),

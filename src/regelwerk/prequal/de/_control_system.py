@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from regelwerk.language import say, sentences
+from regelwerk.language.options import option
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._findings import placed
 from regelwerk.prequal.de import _readings as readings
@@ -328,7 +329,10 @@ def _demanding(limits: Channels, setpoint: Floats, largest: float, one_direction
         fault = say("The setpoint hardly changes in size, so it does not test the pool's control.")
     elif min(demanded) < _EACH_WAY_S and not one_direction:
         fault = say("The setpoint does not change direction for long enough to test both.")
-        remedy = say("Test both directions. If the pool offers only one, give --one-direction.")
+        remedy = say(
+            "Test both directions. If the pool offers only one, give {one_direction_option}.",
+            one_direction_option=option("one_direction"),
+        )
     return Check(
         id="control-signal",
         title=say("A setpoint that tests the pool"),

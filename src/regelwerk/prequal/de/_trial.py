@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from regelwerk.language import joined, say, sentences
+from regelwerk.language.options import option
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal.de import _readings as readings
 from regelwerk.prequal.evidence import examine
@@ -94,7 +95,12 @@ def de_trial(
     duration = _duration(recording, lapses, fcr.trial_hours, rules)
     delivered = delivery(recording, tracking.gain, lapses, _CLAUSE, is_by_frequency=True)
     if lapses and duration.status is Status.PASS and tracking.gain.low >= 0.5:
-        remedy = say("The trial may lie outside that time. Cut the log to it with --from and --to.")
+        remedy = say(
+            "The trial may lie outside that time. Cut the log to it with {start_option} and "
+            "{end_option}.",
+            start_option=option("start"),
+            end_option=option("end"),
+        )
         delivered = replace(delivered, status=Status.REVIEW, remedy=remedy)
     evidence = examine(recording, options, formal.german_demands(rules, [reserved_mw] * 2))
     checks = [
@@ -238,5 +244,10 @@ def _data_points(recording: Recording, limited_energy: bool) -> Check:
         message=say("The log lacks {columns}.", columns=missing)
         if missing
         else say("Every data point is recorded."),
-        remedy=say("Add them to the export, or name them with --column.") if missing else "",
+        remedy=say(
+            "Add them to the export, or name them with {columns_option}.",
+            columns_option=option("columns"),
+        )
+        if missing
+        else "",
     )

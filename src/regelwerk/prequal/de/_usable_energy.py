@@ -108,7 +108,7 @@ class Proof:
         feed = -self.sign * float(point.mean())
         fed_mwh = feed * float(recording.weights_s[self.rows].sum()) / 3600
         is_covered = self.mwh - fed_mwh >= required_mwh or required_mwh >= self.mwh
-        status, remedy = Status.REVIEW, say("Switch recharge off for the proof.")
+        status = Status.REVIEW
         if not within(self.mwh, required_mwh, "min") and self.managed_mwh > 1.01 * self.mwh:
             status = Status.FAIL
             message = say(
@@ -125,7 +125,7 @@ class Proof:
         elif point.std() > rounding:
             message = say("The operating point flickers by {mw:.4g} MW.", mw=np.ptp(point))
         else:
-            status, remedy = Status.PASS, ""
+            status = Status.PASS
             message = say("The operating point stays constant while the energy is proved.")
         return Check(
             id="no-recharge",
@@ -133,7 +133,7 @@ class Proof:
             clause=_CLAUSE,
             status=status,
             message=message,
-            remedy=remedy,
+            remedy="" if status is Status.PASS else say("Switch recharge off for the proof."),
         )
 
 

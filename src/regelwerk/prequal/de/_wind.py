@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from regelwerk.language import say, say_count
+from regelwerk.language.options import option
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._directions import by_direction
 from regelwerk.prequal._findings import placed
@@ -228,7 +229,8 @@ def _with_operating_point(unit: Recording) -> Recording:
         raise InputError(
             say(
                 "the column taken for limit_mw holds only 0 and 1, as a status does. Name it "
-                "with --column curtailed=HEADER"
+                "with {column}",
+                column=option("columns", "HEADER", key="curtailed"),
             ),
             unit.name,
         )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from regelwerk.language import say, sentences
+from regelwerk.language.options import option
 from regelwerk.prequal._findings import placed
 from regelwerk.prequal.measurement._phases import Phase, find_phases
 from regelwerk.prequal.recording._recording import Recording, signal_column
@@ -15,16 +16,18 @@ def sign_remedy(recording: Recording, is_by_frequency: bool = False) -> str:
     """For power that moves against the call. The log cannot tell which column is the wrong way
     round, and each choice proves another direction, so none is advised without its condition."""
     consumption = say(
-        "Only if the meter counts consumption as positive, give --consumption-positive. "
-        "Otherwise the plant answers the wrong way."
+        "Only if the meter counts consumption as positive, give {consumption_positive_option}. "
+        "Otherwise the plant answers the wrong way.",
+        consumption_positive_option=option("consumption_positive"),
     )
     if is_by_frequency or signal_column(recording.columns) != "setpoint_mw":
         return consumption
     return sentences(
         say(
             "Find out which way the plant really moved, since that is the direction to be "
-            "proved. If the setpoint logs a downward call as a positive number, give --invert "
-            "setpoint_mw."
+            "proved. If the setpoint logs a downward call as a positive number, give "
+            "{invert_option} setpoint_mw.",
+            invert_option=option("invert"),
         ),
         consumption,
     )

@@ -56,9 +56,9 @@ def measured_values(
         return replace(check, status=Status.REVIEW, message=message, remedy=remedy)
     for log in _logs(recording, _NEGLIGIBLE * power_mw):
         if fault := _interpolated(log, joined_s) or _held(log, held_s, power_mw):
-            start_s, message, remedy = fault
-            message = _in_unit(log, recording, message)
-            check = replace(check, status=Status.REVIEW, message=message, remedy=remedy)
+            start_s, seen, advice = fault
+            seen = _in_unit(log, recording, seen)
+            check = replace(check, status=Status.REVIEW, message=seen, remedy=advice)
             return placed(check, log, start_s)
     return check
 
@@ -149,7 +149,8 @@ def _lost_digits(log: Recording, step: float, digit: float) -> float:
 
 def rounding(recording: Recording, most_mw: float, clause: str) -> tuple[Check, list[str]]:
     """The check, and a warning where the values cannot show whether they were rounded."""
-    seen, warnings = [], []
+    seen: list[float] = []
+    warnings: list[str] = []
     for log in _logs(recording, 0):
         step, digit = marks.lattice(log["actual_mw"]), marks.last_digit(log["actual_mw"])
         if step and marks.shows_steps(log.t, log["actual_mw"], step, request_count(log)):

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.prequal.measurement._noise import spread
 from regelwerk.prequal.recording._recording import Floats, Recording
 from regelwerk.results import InputError
@@ -185,8 +186,8 @@ def setpoint_phases(
     if setpoint is None:
         raise InputError(
             say(
-                "no column was recognised as setpoint_mw or frequency_hz; name it with "
-                "--column setpoint_mw=HEADER"
+                "no column was recognised as setpoint_mw or frequency_hz; name it with {column}",
+                column=option("columns", "HEADER", key="setpoint_mw"),
             ),
             recording.name,
         )

@@ -190,7 +190,8 @@ def delivery(
     is_by_frequency: bool = False,
 ) -> Check:
     """Without a tolerance no plant passes, but one that plainly did not deliver fails."""
-    status, remedy = Status.FAIL, say("The plant must deliver for as long as it is called.")
+    status = Status.FAIL
+    remedy: str = say("The plant must deliver for as long as it is called.")
     if gain.high < -FLOOR / 2:
         message = say("The power moves against the call.")
         remedy = sign_remedy(recording, is_by_frequency)

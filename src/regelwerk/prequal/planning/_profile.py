@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from regelwerk.language import joined, say
+from regelwerk.language.options import option
 from regelwerk.prequal._formal import GERMAN, require_positive
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_FCR_TEST, CH_MFRR_TEST
@@ -79,7 +80,12 @@ def _course(test: str, signs: Sequence[int], emptying_s: float) -> tuple[np.ndar
     if test == "ch-fcr":
         return _sampled(_alternating(signs, 180, 300), CH_FCR_TEST.resolution_s, CH_FCR_TEST.ramp_s)
     if not emptying_s:
-        raise InputError(say("ch-energy needs the store's size; give --energy-mwh"))
+        raise InputError(
+            say(
+                "ch-energy needs the store's size; give {energy_mwh_option}",
+                energy_mwh_option=option("energy_mwh"),
+            )
+        )
     return _sampled(_alternating(signs, 300, round(1.15 * emptying_s) + 60), 1, CH_FCR_TEST.ramp_s)
 
 

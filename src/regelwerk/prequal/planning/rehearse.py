@@ -9,6 +9,7 @@ import polars as pl
 
 from regelwerk import prequal
 from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.prequal._formal import GERMAN
 from regelwerk.prequal.planning._profile import profile
 from regelwerk.prequal.recording._log import read_units
@@ -61,9 +62,7 @@ class PlantModel:
             if value is not None and not 0 <= value <= 1e9:
                 raise InputError(
                     say(
-                        "--{option} takes 0 to 1e9, not {amount:g}",
-                        option=name.replace("_", "-"),
-                        amount=value,
+                        "{option} takes 0 to 1e9, not {amount:g}", option=option(name), amount=value
                     )
                 )
 
@@ -150,15 +149,30 @@ def rehearse(
     if save is not None:
         check_target(Path(save), (".csv",))
     if (test == "ch-afrr") != (signal is not None):
-        raise InputError(say("--signal goes with ch-afrr, which needs Swissgrid's test signal"))
+        raise InputError(
+            say(
+                "{signal_option} goes with ch-afrr, which needs Swissgrid's test signal",
+                signal_option=option("signal"),
+            )
+        )
     if test in ("ch-fcr", "ch-energy", "ch-afrr") and nominal_mw is None:
         raise InputError(
-            say("{test} needs the plant's nominal power; give --nominal-mw", test=test)
+            say(
+                "{test} needs the plant's nominal power; give {nominal_mw_option}",
+                test=test,
+                nominal_mw_option=option("nominal_mw"),
+            )
         )
     if signal is not None:
         course = _at_each_second(signal)
     elif mw is None:
-        raise InputError(say("{test} needs the power to test; give --mw", test=test))
+        raise InputError(
+            say(
+                "{test} needs the power to test; give {mw_option}",
+                test=test,
+                mw_option=option("mw"),
+            )
+        )
     else:
         course = profile(test, mw, direction=direction, energy_mwh=energy_mwh)
     recording = model_recording(

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from regelwerk.language import say, sentences
+from regelwerk.language.options import option
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._directions import RESERVE_OF, by_direction, each_way
 from regelwerk.prequal._findings import placed
@@ -186,9 +187,10 @@ def _check_signal(recording: Recording, nominal_mw: float) -> None:
         raise InputError(
             say(
                 "the signal spans {band_mw:.4g} MW, more than a nominal {nominal_mw:g} MW can; "
-                "check --nominal-mw and the unit of the columns",
+                "check {nominal_mw_option} and the unit of the columns",
                 band_mw=band_mw,
                 nominal_mw=nominal_mw,
+                nominal_mw_option=option("nominal_mw"),
             ),
             recording.name,
         )
@@ -308,7 +310,11 @@ def _exceedance(envelope: Envelope, rules: SwissAfrrRules) -> Check:
                     narrow_pct=proper,
                 ),
             ),
-            remedy=say("Cut the log to the test with --from and --to."),
+            remedy=say(
+                "Cut the log to the test with {start_option} and {end_option}.",
+                start_option=option("start"),
+                end_option=option("end"),
+            ),
         )
     return check
 
@@ -346,8 +352,9 @@ def _tested_share(band_mw: float, offered_mw: float | None, rules: SwissAfrrRule
     most = band_mw * 100 / share
     if offered_mw is None:
         message = say(
-            "The test covers a band of up to {most:.4g} MW. Give yours with --offered-mw.",
+            "The test covers a band of up to {most:.4g} MW. Give yours with {offered_mw_option}.",
             most=most,
+            offered_mw_option=option("offered_mw"),
         )
         return not_assessed("tested-share", title, share.clause, message)
     return against_limit(

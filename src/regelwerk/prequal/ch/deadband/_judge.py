@@ -181,10 +181,8 @@ def _unless_no_controller(
     """A width means nothing unless the loop is that of a controller which works."""
     half, limit = loop.half_mhz, rules.max_deadband_mhz
     fcr_mw, level_mw = loop.mw_per_mhz * rules.full_activation_mhz, abs(loop.fitted_mw.mean())
-    status, remedy = (
-        Status.REVIEW,
-        say("Check that FCR is on. If it is, dwell longer on each step."),
-    )
+    status = Status.REVIEW
+    remedy: str = say("Check that FCR is on. If it is, dwell longer on each step.")
     if loop.is_still:
         status, message, remedy = (
             Status.FAIL,

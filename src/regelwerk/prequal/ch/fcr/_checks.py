@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.prequal._findings import placed
 from regelwerk.prequal.ch.fcr._ramps import Ramp
 from regelwerk.prequal.evidence._signal import sign_remedy
@@ -285,7 +286,10 @@ class RampChecks:
             message=say(
                 "Passing requires the band of Figure 16, which this program does not have."
             ),
-            remedy=say("Take it from Swissgrid's template and give it with --band."),
+            remedy=say(
+                "Take it from Swissgrid's template and give it with {band_option}.",
+                band_option=option("band"),
+            ),
         )
         if band is None:
             return check

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from regelwerk.language import say, sentences
-from regelwerk.prequal._directions import directed
+from regelwerk.language.options import option
 from regelwerk.prequal._findings import placed
 from regelwerk.prequal.de.operating._measurement import Corridor, Direction, Stage
 from regelwerk.prequal.evidence._signal import sign_remedy
@@ -60,7 +60,7 @@ class DirectionChecks:
         activations = [stage for stage in self.direction.stages if stage.phase.sign]
         check = against_limit(
             "phases",
-            say("Full cycles"),
+            say("Number of cycles"),
             self.rules.cycles.clause,
             value=cycles,
             bound="min",
@@ -129,9 +129,18 @@ class DirectionChecks:
 
     def _power(self, is_by_frequency: bool) -> Check:
         direction, works = self.direction, delivers(self.direction)
-        message = say(
-            "The weakest activation lies {power} beyond the strongest reservation.",
-            power=directed(direction.power, direction.sign),
+        mw = round(direction.power, 4) + 0.0
+        message = (
+            say(
+                "The weakest upward activation lies {mw:.4g} MW beyond the strongest reservation.",
+                mw=mw,
+            )
+            if direction.sign > 0
+            else say(
+                "The weakest downward activation lies {mw:.4g} MW beyond the strongest "
+                "reservation.",
+                mw=mw,
+            )
         )
         remedy = "" if works else say("The plant must answer every call.")
         moves = [
@@ -235,5 +244,10 @@ class DirectionChecks:
         needed_s = rules.settling_s + rules.stationary_s
         after = phase.end_s == self.recording.end_s and since > needed_s
         if before or after:
-            return say("If this is idle time outside the test, cut it off with --from or --to.")
+            return say(
+                "If this is idle time outside the test, cut it off with {start_option} or "
+                "{end_option}.",
+                start_option=option("start"),
+                end_option=option("end"),
+            )
         return say("Hold the power more steadily.")

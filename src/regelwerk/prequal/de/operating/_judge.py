@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from regelwerk.language import say, sentences
+from regelwerk.language.options import option
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._directions import by_direction, directed, each_way
 from regelwerk.prequal._findings import placed
@@ -116,7 +117,13 @@ def de_operating(
     """
     formal.require_positive(marketable_mw=marketable_mw)
     if one_direction and marketable_mw is None:
-        raise InputError(say("--one-direction sets the least energy, so it needs --marketable-mw"))
+        raise InputError(
+            say(
+                "{one_direction_option} sets the least energy, so it needs {marketable_mw_option}",
+                one_direction_option=option("one_direction"),
+                marketable_mw_option=option("marketable_mw"),
+            )
+        )
     rules = formal.german_rules(product)
     units = without(read_units(data, operating_fields(rules), options), remove)
     added = [read_units(test, operating_fields(rules), options) for test in add]
@@ -207,10 +214,11 @@ def _energy_checks(
         mwh = min(proof.mwh for proof in proofs)
         message = say(
             "The log proves {mwh:.4g} MWh at {mw:.4g} MW. Each MW marketed in both directions "
-            "needs {needed_mwh:.3g} MWh. Give yours with --marketable-mw.",
+            "needs {needed_mwh:.3g} MWh. Give yours with {marketable_mw_option}.",
             mwh=mwh,
             mw=min(proof.mw for proof in proofs),
             needed_mwh=least_energy_mwh(rules, 1, False),
+            marketable_mw_option=option("marketable_mw"),
         )
         doubts = [proof.recharge(proof.mwh) for proof in proofs]
         return [
@@ -350,7 +358,7 @@ def _setpoint_warnings(direction: Direction, recording: Recording) -> list[str]:
         return []
     levels = {stage: float(np.median(setpoint[stage.phase.rows])) for stage in direction.stages}
     asked = min(abs(mw) for stage, mw in levels.items() if stage.phase.sign)
-    lines = []
+    lines: list[str] = []
     if abs(direction.power - asked) > 0.1 * asked:
         lines.append(
             say(

@@ -233,7 +233,7 @@ class TimingChecks:
                 say("In {name} the curve is met only within noise.", name=stage.phase.name)
             )
         has, needs = (100 * float(mw[miss.row]) / direction.power for mw in (moved, curve))
-        remedy = say(
+        remedy: str = say(
             "Start sooner and more steeply, or prove that the delay has technical reasons."
         )
         if miss.status is not Status.PASS and otherwise is Status.FAIL:
@@ -265,7 +265,8 @@ def energy_cycle(stage: Stage, direction: Direction, recording: Recording) -> Ch
     begun = replace(stage, mean=level)
     alone = replace(direction, stages=[before, begun])
     alone.noise = direction.noise
-    status, message = Status.REVIEW, say("The plant does not answer {name}.", name=stage.phase.name)
+    status = Status.REVIEW
+    message: str = say("The plant does not answer {name}.", name=stage.phase.name)
     if alone.power > direction.power / 20:
         faults = not_passed(TimingChecks(alone, recording).of(begun))
         if faults and faults[0].status is Status.FAIL:

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from regelwerk.language import say, sentences
+from regelwerk.language.options import option
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._directions import by_direction, directed, each_way
 from regelwerk.prequal._findings import placed
@@ -65,7 +66,13 @@ def de_renewal(
     formal.require_positive(previous_pos_mw=previous_pos_mw, previous_neg_mw=previous_neg_mw)
     previous = {sign: mw for sign, mw in ((1, previous_pos_mw), (-1, previous_neg_mw)) if mw}
     if not previous:
-        raise InputError(say("give --previous-pos-mw, --previous-neg-mw or both"))
+        raise InputError(
+            say(
+                "give {previous_pos_mw_option}, {previous_neg_mw_option} or both",
+                previous_pos_mw_option=option("previous_pos_mw"),
+                previous_neg_mw_option=option("previous_neg_mw"),
+            )
+        )
     rules = formal.german_rules(product)
     fields = (ACTUAL, OPERATING_POINT) if rules.fcr else RESERVE
     recording, age = _recent(read_recording(data, fields, options), rules, as_of)
