@@ -92,7 +92,7 @@ def test_that_energy_is_judged_for_a_marketable_power():
     assert de_operating(log, "afrr", marketable_mw=5).check("usable-energy").status == "pass"
     assert unmet(de_operating(log, "afrr", marketable_mw=5.6)) == {"usable-energy": "fail"}
     assert "marketable-power" in unmet(de_operating(log, "afrr", marketable_mw=10.2))
-    with pytest.raises(InputError, match="--marketable-mw"):
+    with pytest.raises(InputError, match="marketable_mw"):
         de_operating(log, "afrr", one_direction=True)
 
 
@@ -159,7 +159,7 @@ def test_finer_data_is_not_judged_harder_in_an_mfrr_renewal():
 
 def test_a_pool_that_offers_one_direction():
     log = cycles("afrr", [0, 20, 5, 12, 0], phase_s=720, shape=ramp(5, 60))
-    assert "--one-direction" in prequal.de_control_system(log).check("control-signal").remedy
+    assert "one_direction" in prequal.de_control_system(log).check("control-signal").remedy
     assert prequal.de_control_system(log, one_direction=True).verdict == "pass"
 
 

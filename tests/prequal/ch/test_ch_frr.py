@@ -172,7 +172,7 @@ def test_time_operating_point_scale_and_direction_change_nothing(seed):
 
 
 def test_a_nominal_power_too_small_for_the_signal_is_refused():
-    with pytest.raises(InputError, match="--nominal-mw"):
+    with pytest.raises(InputError, match="nominal_mw"):
         ch_afrr(answered(), 0.08)
 
 

@@ -295,14 +295,14 @@ def test_a_breach_counts_beside_a_blank_setpoint_or_a_repeated_time():
 
 def test_a_fault_in_idle_time_names_the_way_out():
     recording = bump(cycles("afrr", phase_s=[3000, 900, 900, 900, 900]), 100, 5, -20)
-    assert "--from" in de_operating(recording, "afrr").check("acceptable-band").remedy
+    assert "cut it off" in de_operating(recording, "afrr").check("acceptable-band").remedy
     assert de_operating(recording, "afrr", options=LogOptions(start=2000)).verdict == "pass"
 
 
 def test_consumption_logged_as_positive_is_named_and_never_guessed():
     recording = cycles("afrr").with_columns(-pl.col("actual_mw", "operating_point_mw"))
     check = de_operating(recording, "afrr").check("power")
-    assert (check.status, "--consumption-positive" in check.remedy) == ("fail", True)
+    assert (check.status, "consumption_positive" in check.remedy) == ("fail", True)
     options = LogOptions(invert=("actual_mw", "operating_point_mw"))
     assert de_operating(recording, "afrr", options=options).figures["pq_pos_mw"] == 10
 

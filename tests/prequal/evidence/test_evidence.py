@@ -174,7 +174,7 @@ def test_the_grids_own_frequency_is_no_test_signal_and_delays_none(seed):
 def test_no_hint_turns_a_downward_plant_into_an_upward_one():
     log = cycles("afrr", DOWN).with_columns(SETPOINT.abs())
     remedy = de_operating(log, "afrr").check("power").remedy
-    assert "--invert setpoint_mw" in remedy
+    assert "invert setpoint_mw" in remedy
     assert "Only if the meter counts consumption as positive" in remedy
     result = de_operating(log, "afrr", options=LogOptions(invert=["setpoint_mw"]))
     assert (result.verdict, result.figures["pq_pos_mw"], result.figures["pq_neg_mw"]) == (
@@ -183,7 +183,7 @@ def test_no_hint_turns_a_downward_plant_into_an_upward_one():
         10,
     )
     dead = de_operating(cycles("afrr", means=[0] * 5, noise=0.05), "afrr").check("power")
-    assert (dead.status, "--" in dead.remedy) == ("fail", False)
+    assert (dead.status, "invert" in dead.remedy) == ("fail", False)
 
 
 @pytest.mark.parametrize(
