@@ -112,7 +112,7 @@ def test_every_command_writes_a_report(cli, folder, line, code):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("ch-afrr logs/good.csv --nominal-mw 0", "--nominal-mw needs a number"),
+        ("ch-afrr logs/good.csv --nominal-mw 0", "--nominal-mw takes a positive"),
         ("ch-afrr logs --nominal-mw nan", "--nominal-mw needs a number"),
         ("ch-fcr logs/good.csv --nominal-mw 9", "frequency_hz"),
         ("de-operating logs/good.csv --product afrr --as-of tomorrow", "--as-of takes a date"),
