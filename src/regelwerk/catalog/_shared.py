@@ -9,7 +9,9 @@ from regelwerk.language import say
 
 Country = Annotated[Literal["ch", "de"], Ask(say("Rules"), say("Swiss or German."))]
 Product = Annotated[Literal["fcr", "afrr", "mfrr"], Ask(say("Product"))]
-AsOf = Annotated[date | None, Ask(say("Date of the application"), say("The default is today."))]
+AsOf = Annotated[
+    date | None, Ask(say("Date of the application"), say("The default is today."), is_today=True)
+]
 Start = Annotated[datetime | None, Ask(say("Start of the period"), flag="--from")]
 End = Annotated[
     datetime | None, Ask(say("End of the period"), say("It is not included."), flag="--to")

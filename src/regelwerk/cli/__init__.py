@@ -15,9 +15,14 @@ import typer
 
 from regelwerk import __version__, catalog
 from regelwerk.catalog.declaring.command import Command
+from regelwerk.cli._common import spoken
 from regelwerk.cli._help import PlainCommand, PlainGroup, example
 from regelwerk.cli._judging import callback
+from regelwerk.language import say
 from regelwerk.language.options import with_flags
+from regelwerk.language.printing import printable
+from regelwerk.language.translation import ENGLISH
+from regelwerk.report.write import language_named
 from regelwerk.results import InputError
 
 UNUSABLE = 2
@@ -41,6 +46,8 @@ def _root(
     """The Swiss and German balancing-reserve rulebooks: evidence in, verdict and MW out.
 
     Exit codes: 0 pass, 1 fail, 3 review, 2 unusable input.
+
+    Every command takes --lang en|de. The default is REGELWERK_LANG, or else English.
     """
 
 
@@ -65,9 +72,9 @@ def _add(group: typer.Typer, command: Command) -> None:
     group.command(
         command.words[-1],
         cls=PlainCommand,
-        help=command.summary,
+        help=spoken.get()(command.summary),
         epilog=example(" ".join((*command.words, command.example))),
-        rich_help_panel=command.section or None,
+        rich_help_panel=spoken.get()(command.section) or None,
     )(callback(command))
 
 
@@ -104,6 +111,18 @@ def _start_lightly() -> None:
     atexit.register(gc.freeze)
 
 
+def _without_language(arguments: list[str]) -> tuple[list[str], str | None]:
+    """--lang is taken first and anywhere, since it words --help too."""
+    others, language, rest = [], None, iter(arguments)
+    for argument in rest:
+        flag, equals, value = argument.partition("=")
+        if flag == "--lang":
+            language = (value if equals else next(rest, "")) or "?"
+        else:
+            others += [argument, *rest] if argument == "--" else [argument]
+    return others, language
+
+
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         arguments = sys.argv[1:]
@@ -112,12 +131,14 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="regelwerk.plain")
+    spoken.set(ENGLISH)
     try:
+        arguments, language = _without_language(arguments)
+        spoken.set(language_named(language))
         build_app(*arguments[:3])(arguments, prog_name="regelwerk")
     except (InputError, MemoryError) as error:
-        from regelwerk.report.text import printable
-
-        print(f"Error: {printable(with_flags(str(error)) or 'out of memory')}", file=sys.stderr)
+        cause = with_flags(str(error)) or say("out of memory")
+        print(printable(spoken.get()(say("Error: {cause}", cause=cause))), file=sys.stderr)
         sys.exit(UNUSABLE)
     except Exception:
         traceback.print_exc()

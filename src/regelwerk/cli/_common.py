@@ -7,14 +7,19 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from regelwerk.language.options import with_flags
+from regelwerk.language.translation import ENGLISH, Language, translated
 from regelwerk.results import Result, Status
 
+spoken: ContextVar[Language] = ContextVar("spoken", default=ENGLISH)  # as --lang chose
 EXIT_CODES = {Status.PASS: 0, Status.FAIL: 1, Status.REVIEW: 3}
 
 
@@ -42,6 +47,7 @@ def progress_line() -> Iterator[Callable[[str, float], None]]:
         if time.monotonic() >= due and sys.stderr.isatty():
             due, drawn = time.monotonic() + 0.1, True
             bar = "#" * round(24 * share)
+            task = spoken.get()(task)[:17]
             print(f"\r{task:<18}[{bar:<24}] {share:4.0%}", end="", file=sys.stderr, flush=True)
 
     try:
@@ -52,18 +58,22 @@ def progress_line() -> Iterator[Callable[[str, float], None]]:
 
 
 def emit(text: str) -> None:
-    """Print, and keep the exit code even if the reader of the pipe has left."""
+    """Print in the run's language, and keep the exit code even if the pipe's reader has left."""
     try:
-        print(text, flush=True)
+        print(spoken.get()(with_flags(text)), flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def show(result: Result, as_json: bool) -> None:
+    result, language = with_flags(result), spoken.get()
     if as_json:
-        emit(json.dumps(result.to_dict(), indent=1))
+        worded = translated(result, language.in_zone(result.zone))
+        # Programs read these, whatever the language.
+        worded = replace(worded, figures=result.figures, settings=result.settings)
+        emit(json.dumps(worded.to_dict(), indent=1))
         return
     from regelwerk.report.terminal import summary
 
     colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.name != "nt"
-    emit(summary(result, min(shutil.get_terminal_size((100, 0)).columns, 120), colour))
+    emit(summary(result, min(shutil.get_terminal_size((100, 0)).columns, 120), colour, language))

@@ -8,7 +8,7 @@ from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 def example(line: str) -> str:
     """The end of a command's help."""
-    return f"Example: regelwerk {line}"
+    return f"Example: regelwerk {line}\n\nAdd --lang de for German."
 
 
 def _takes(parameter: Any, ctx: Any) -> str:

@@ -11,12 +11,14 @@ import typer
 from regelwerk.catalog.declaring.command import Call, Command
 from regelwerk.catalog.declaring.overrides import Overrides
 from regelwerk.catalog.declaring.parameter import Ask, Parameter, Takes, parameters_of
+from regelwerk.catalog.declaring.repeating import command_line
 from regelwerk.catalog.declaring.values import value_of
 from regelwerk.catalog.declaring.wording import explained, placeholder
-from regelwerk.cli._common import EXIT_CODES, progress_line, show
+from regelwerk.cli._common import EXIT_CODES, progress_line, show, spoken
 from regelwerk.language import say
 from regelwerk.language.options import with_flags
-from regelwerk.report.write import REPORT_SUFFIXES, write_report
+from regelwerk.report.document import Cover
+from regelwerk.report.write import REPORT_SUFFIXES, save
 from regelwerk.results import Result
 from regelwerk.results.output import check_target
 
@@ -33,14 +35,17 @@ _TYPES: dict[Takes, Any] = {
 
 def _deliver(
     result: Result,
+    line: str,
     /,
     as_json: Annotated[bool, Ask(say("Print one JSON object"), flag="--json")] = False,
     report: Annotated[
         Path | None, Ask(say("Report"), say("An .html, .pdf or .xlsx file."), writes="report.pdf")
     ] = None,
+    applicant: Annotated[str, Ask(say("Applicant"), say("The report names it."))] = "",
+    subject: Annotated[str, Ask(say("Unit or group"), say("The report names it."))] = "",
 ) -> None:
     if report is not None:
-        write_report(result, report)
+        save(with_flags(result), report, spoken.get(), Cover(applicant, subject, line))
     show(result, as_json)
 
 
@@ -57,12 +62,12 @@ def _overrides(
     return Overrides.parse("--override", override)
 
 
-def _declared(key: str, parameter: Parameter, section: str | None) -> inspect.Parameter:
+def _declared(key: str, parameter: Parameter, section: str) -> inspect.Parameter:
     choices = {choice: choice for choice in parameter.choices}
     kind = StrEnum("Choice", choices) if choices else _TYPES.get(parameter.takes, str)
     settings: dict[str, Any] = {
         "metavar": placeholder(parameter),
-        "help": explained(parameter),
+        "help": spoken.get()(explained(parameter)),
         "show_default": False,
         "case_sensitive": False,
     }
@@ -70,7 +75,9 @@ def _declared(key: str, parameter: Parameter, section: str | None) -> inspect.Pa
         typer.Argument(**settings)
         if parameter.ask.is_argument
         else typer.Option(
-            parameter.flag, rich_help_panel=parameter.ask.section or section, **settings
+            parameter.flag,
+            rich_help_panel=spoken.get()(parameter.ask.section or section) or None,
+            **settings,
         )
     )
     default = False if kind is bool else None
@@ -85,9 +92,9 @@ def _declared(key: str, parameter: Parameter, section: str | None) -> inspect.Pa
 def callback(command: Command) -> Callable[..., None]:
     """A function whose signature tells Typer the command's arguments and options."""
     # Each with its heading in --help. A prefix keeps their parameters' names apart.
-    sets: dict[str, tuple[Sequence[Parameter], str | None]] = {
-        "own": (command.parameters, None),
-        "rules": (parameters_of(_overrides) if command.has_rules else (), None),
+    sets: dict[str, tuple[Sequence[Parameter], str]] = {
+        "own": (command.parameters, ""),
+        "rules": (parameters_of(_overrides) if command.has_rules else (), ""),
         "output": (parameters_of(_deliver), say("Output")),
         "reading": (command.reading_parameters, say("Reading tables")),
     }
@@ -100,11 +107,12 @@ def callback(command: Command) -> Callable[..., None]:
         output = values("output", given)
         if report := output.get("report"):
             check_target(report, REPORT_SUFFIXES)
-        options = command.reading(**values("reading", given)) if command.reading else None
+        own, rules, reading = (values(prefix, given) for prefix in ("own", "rules", "reading"))
+        options = command.reading(**reading) if command.reading else None
         with progress_line() as progress:
-            call = Call(progress, options, _overrides(**values("rules", given)))
-            result = command.run(call, values("own", given), report)
-        _deliver(with_flags(result), **output)
+            call = Call(progress, options, _overrides(**rules), spoken.get())
+            result = command.run(call, own, report)
+        _deliver(result, command_line(command, own, reading, call.overrides.typed), **output)
         raise typer.Exit(EXIT_CODES[result.verdict])
 
     declared = [

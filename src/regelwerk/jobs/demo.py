@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from regelwerk import prequal, storage
+from regelwerk.language import say
 from regelwerk.prequal.planning.rehearse import model_recording
-from regelwerk.report import write_report
 from regelwerk.results import Result
 from regelwerk.results.output import replacing
 from regelwerk.storage.model.synthetic import synthetic_frequency
 from regelwerk.tables.fields import Progress
 
-_SYNTHETIC = "The input is synthetic. It shows how the program works and proves nothing."
+_SYNTHETIC = say("The input is synthetic. It shows how the program works and proves nothing.")
 BATTERY_TOML = """\
 name = "Synthetic example"
 energy_mwh = 1.2            # usable
@@ -23,21 +23,22 @@ initial_soc = 0.5
 deadband_mhz = 10
 
 [management]
-strategy = "schedule"       # or "none"
+strategy = "schedule"       # or "lean", "none", or "band" with low_soc and high_soc
 lead_minutes = 30
 """
 
 
 @dataclass(frozen=True)
 class Demo:
+    """`report` is where its report belongs."""
+
     result: Result
     report: Path
     command: str
 
 
-def _reported(result: Result, report: Path, command: str) -> Demo:
+def _demo(result: Result, report: Path, command: str) -> Demo:
     result = replace(result, kind="", warnings=(_SYNTHETIC, *result.warnings))
-    write_report(result, report)
     return Demo(result, report, command)
 
 
@@ -50,7 +51,7 @@ def battery_demo(folder: Path, progress: Progress) -> Demo:
         synthetic_frequency().write_parquet(draft)
     result = storage.simulate(storage.Battery.load(battery), frequency, "de", progress=progress)
     command = f"regelwerk storage simulate {battery} {frequency} --rules de"
-    return _reported(result, folder / "battery.html", command)
+    return _demo(result, folder / "battery.html", command)
 
 
 def recording_demos(folder: Path) -> list[Demo]:
@@ -65,6 +66,6 @@ def recording_demos(folder: Path) -> list[Demo]:
             model_recording(plant, signal).write_csv(draft)
         command = f"regelwerk test de-operating {file} --product afrr"
         demos.append(
-            _reported(prequal.de_operating(file, "afrr"), folder / f"afrr-{name}.html", command)
+            _demo(prequal.de_operating(file, "afrr"), folder / f"afrr-{name}.html", command)
         )
     return demos

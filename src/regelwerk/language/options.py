@@ -5,6 +5,7 @@ shows through `with_flags`, which gives `--unit actual_mw=kW`.
 """
 
 import shlex
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
@@ -13,6 +14,7 @@ from regelwerk.language.text import Text, joined
 T = TypeVar("T")
 
 _BARE = "{argument}"
+_SET = "{argument}=True"
 _VALUED = "{argument}={given!r}"
 _KEYED = "{argument}={{{key!r}: {given!r}}}"
 _FLAGS = {
@@ -39,7 +41,7 @@ def option(argument: str, value: str | float | None = None, *, key: str | None =
     if value is None:
         return Text(_BARE, values)
     if value is True:
-        return Text(_BARE, values | {"argument": f"{argument}=True"})
+        return Text(_SET, values)
     if key is None:
         return Text(_VALUED, values | {"given": value})
     return Text(_KEYED, values | {"given": value, "key": key})
@@ -47,25 +49,27 @@ def option(argument: str, value: str | float | None = None, *, key: str | None =
 
 def with_flags(item: T) -> T:
     """A message, or a result or anything else that holds messages, for the command line."""
+    return respelled(item, lambda option: joined([option.values["as_flag"]]))
+
+
+def respelled(item: T, spell: Callable[[Text], str]) -> T:
+    """`spell` gets each option, whose values are `argument` and perhaps `given` and `key`."""
     found: Any = item
-    if isinstance(item, Text):
-        found = _respelled(item)
+    if isinstance(item, Text) and "as_flag" in item.values:
+        found = spell(item)
+    elif isinstance(item, Text):
+        values = {name: respelled(value, spell) for name, value in item.values.items()}
+        if any(values[name] is not value for name, value in item.values.items()):
+            found = Text(item.template, values, item.plural)
     elif type(item) in (tuple, list):
-        parts = [with_flags(part) for part in found]
+        parts = [respelled(part, spell) for part in found]
         if any(new is not old for new, old in zip(parts, found, strict=True)):
             found = type(found)(parts)
+    elif isinstance(item, dict) and any(isinstance(value, Text) for value in item.values()):
+        found = {key: respelled(value, spell) for key, value in item.items()}
     elif is_dataclass(item):
         old = {field.name: getattr(item, field.name) for field in fields(item) if field.init}
-        new = {name: with_flags(value) for name, value in old.items() if name != "rows"}
+        new = {name: respelled(value, spell) for name, value in old.items()}
         if changed := {name: value for name, value in new.items() if value is not old[name]}:
             found = replace(found, **changed)
     return found  # type: ignore[no-any-return]
-
-
-def _respelled(text: Text) -> Text:
-    if "as_flag" in text.values:
-        return joined([text.values["as_flag"]])
-    values = {name: with_flags(value) for name, value in text.values.items()}
-    if all(values[name] is value for name, value in text.values.items()):
-        return text
-    return Text(text.template, values, text.plural)

@@ -24,21 +24,19 @@ class Text(str):
     def __new__(cls, template: str, values: Mapping[str, Any], plural: str | None = None) -> "Text":
         english = template if plural is None or values["count"] == 1 else plural
         kept = {name: _kept(value) for name, value in values.items()}
-        return _restored(english.format_map(values), template, kept, plural)
+        return restored(english.format_map(values), template, kept, plural)
 
     def __str__(self) -> Self:
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (str.__str__(self), self.template, self.values, self.plural)
+        return restored, (str.__str__(self), self.template, self.values, self.plural)
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
 
 
-def _restored(
-    english: str, template: str, values: Mapping[str, Placed], plural: str | None
-) -> Text:
+def restored(english: str, template: str, values: Mapping[str, Placed], plural: str | None) -> Text:
     text = str.__new__(Text, english)
     text.template, text.values, text.plural = template, values, plural
     return text
@@ -77,7 +75,7 @@ def joined(parts: Iterable[Any], separator: str = ", ") -> Text:
 def mid_sentence(title: str) -> Text:
     """A title within a sentence. English drops its capital; other languages keep it."""
     english = title[:1].lower() + title[1:] if title[1:2].islower() else title
-    return _restored(english, "{title}", {"title": title}, None)
+    return restored(english, "{title}", {"title": title}, None)
 
 
 def all_of(parts: Iterable[Any]) -> Text:

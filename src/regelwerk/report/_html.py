@@ -4,9 +4,10 @@ from base64 import b64encode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from regelwerk.report._draw import draw
-from regelwerk.report.document import document
+from regelwerk.language.translation import Language, translated
+from regelwerk.report.document import PRINTED_ROWS, Cover, document
 from regelwerk.results import Result
+from regelwerk.results.drawing import draw
 
 _TEMPLATES = Environment(
     loader=PackageLoader("regelwerk.report", "templates"),
@@ -17,7 +18,11 @@ _TEMPLATES = Environment(
 )
 
 
-def render(result: Result) -> bytes:
-    plots = [(plot, b64encode(draw(plot, result.zone, "svg")).decode()) for plot in result.plots]
-    page = _TEMPLATES.get_template("report.html").render(doc=document(result), plots=plots)
+def render(result: Result, language: Language, cover: Cover) -> bytes:
+    plots = [
+        (plot, b64encode(draw(plot, result.zone, "svg", language)).decode())
+        for plot in translated(result.plots, language)
+    ]
+    doc = document(result, PRINTED_ROWS, language, cover)
+    page = _TEMPLATES.get_template("report.html").render(doc=doc, words=doc.words, plots=plots)
     return page.encode(errors="replace")

@@ -8,24 +8,26 @@ from pathlib import Path
 import matplotlib
 import typst
 
-from regelwerk.report._draw import draw
-from regelwerk.report.document import document
+from regelwerk.language.translation import Language, translated
+from regelwerk.report.document import PRINTED_ROWS, Cover, document
 from regelwerk.report.text import printable
 from regelwerk.results import Result
+from regelwerk.results.drawing import draw
 
 
-def render(result: Result) -> bytes:
+def render(result: Result, language: Language, cover: Cover) -> bytes:
     plots = [
         {
             "title": printable(plot.title),
             "caption": printable(plot.caption),
-            "svg": draw(plot, result.zone, "svg").decode(),
+            "svg": draw(plot, result.zone, "svg", language).decode(),
         }
-        for plot in result.plots
+        for plot in translated(result.plots, language)
     ]
+    doc = document(result, PRINTED_ROWS, language, cover)
     content: bytes = typst.compile(
         files("regelwerk.report").joinpath("templates", "report.typ").read_bytes(),
         font_paths=[Path(matplotlib.get_data_path(), "fonts", "ttf")],
-        sys_inputs={"report": json.dumps(asdict(document(result)) | {"plots": plots})},
+        sys_inputs={"report": json.dumps(asdict(doc) | {"plots": plots})},
     )
     return content

@@ -9,26 +9,35 @@ from typing import Any
 
 import xlsxwriter
 
-from regelwerk.report._draw import draw
-from regelwerk.report.document import document
+from regelwerk.language import say, sentences
+from regelwerk.language.translation import Language
+from regelwerk.report.document import WORDS, Cover, Document, document
 from regelwerk.report.text import printable
 from regelwerk.results import InputError, Result, Status
-from regelwerk.results.result import Value
+from regelwerk.results.checks import STATUS_WORDS
+from regelwerk.results.drawing import draw
+from regelwerk.results.result import Value, labelled_figures
 from regelwerk.timegrid import find_zone
 
 _MOST_ROWS = 1_048_575
 _STATUS_COLOURS = {"pass": "#1d7a3e", "fail": "#c0262d", "review": "#9a6412", "skipped": "#6b7280"}
-_CHECK_HEADINGS = ("Status", "Check", "Clause", "Value", "Bound", "Limit", "Margin", "Unit", "At")
+_CHECK_HEADINGS = (
+    *(WORDS["status"], WORDS["check"], WORDS["clause"], WORDS["value"], say("Bound")),
+    *(WORDS["limit"], WORDS["margin"], say("Unit"), say("At"), say("Finding"), say("To mend it")),
+)
 
 
 class _Book:
-    def __init__(self, stream: io.BytesIO, zone: str) -> None:
+    def __init__(self, stream: io.BytesIO, zone: str, language: Language) -> None:
+        self.language = language
         self.file = xlsxwriter.Workbook(stream, {"in_memory": True})
         self._zone = find_zone(zone)
         top = {"valign": "top"}
         self._plain = self.file.add_format(top)
         self._text = self.file.add_format(top | {"text_wrap": True})
-        self._time = self.file.add_format(top | {"num_format": "yyyy-mm-dd hh:mm:ss"})
+        self._time = self.file.add_format(
+            top | {"num_format": language(say("yyyy-mm-dd hh:mm:ss"))}
+        )
         self.bold = self.file.add_format(top | {"bold": True, "bg_color": "#eef1f5"})
         self._status = {
             name: self.file.add_format(top | {"bold": True, "font_color": colour})
@@ -36,7 +45,8 @@ class _Book:
         }
 
     def sheet(self, name: str, headings: Sequence[str], rows: Iterable[Sequence[Value]]) -> Any:
-        name = re.sub(r"[][:*?/\\']", " ", name)[:28]
+        name = re.sub(r"[][:*?/\\']", " ", self.language(name))[:28]
+        headings = [self.language(heading) for heading in headings]
         taken = {sheet.name.lower() for sheet in self.file.worksheets()}
         sheet = self.file.add_worksheet(f"{name} {len(taken)}" if name.lower() in taken else name)
         widths = [len(heading) + 3 for heading in headings]
@@ -44,7 +54,9 @@ class _Book:
             sheet.write_string(0, column, printable(heading), self.bold)
         for number, row in enumerate(rows, 1):
             if number > _MOST_ROWS:
-                raise InputError(f"{name} has more rows than a workbook holds; use --json")
+                raise InputError(
+                    say("{name} has more rows than a workbook holds; use --json", name=name)
+                )
             for column, value in enumerate(row):
                 widths[column] = max(widths[column], self._write(sheet, number, column, value))
         for column, width in enumerate(widths):
@@ -56,8 +68,9 @@ class _Book:
         """Returns the width that the cell needs."""
         if isinstance(value, str):
             style = self._status[value] if isinstance(value, Status) else self._text
-            sheet.write_string(row, column, printable(str(value))[:32_767], style)
-            return len(value) + 2
+            text = self.language(STATUS_WORDS[value] if isinstance(value, Status) else value)
+            sheet.write_string(row, column, printable(text)[:32_767], style)
+            return len(text) + 2
         if isinstance(value, datetime):
             local = value.astimezone(self._zone).replace(tzinfo=None)
             sheet.write_datetime(row, column, local, self._time)
@@ -69,21 +82,22 @@ class _Book:
         return 12
 
 
-def render(result: Result) -> bytes:
-    doc, stream = document(result, 0), io.BytesIO()
-    book = _Book(stream, result.zone)
+def render(result: Result, language: Language, cover: Cover) -> bytes:
+    doc, stream = document(result, 0, language, cover), io.BytesIO()
+    book = _Book(stream, result.zone, language)
     summary: list[tuple[Value, Value]] = [
-        ("Verdict", result.verdict),
-        ("Outcome", doc.headline),
-        *(("Override", text) for text in doc.overrides),
-        *result._labelled_figures(),
-        *(("Warning", text) for text in doc.warnings),
-        ("Times are in", result.zone),
+        (say("Verdict"), result.verdict),
+        (say("Outcome"), doc.headline),
+        *((say("Override"), text) for text in doc.overrides),
+        *labelled_figures(result),
+        *((say("Warning"), text) for text in doc.warnings),
+        *doc.facts,
+        (say("Times are in"), result.zone),
     ]
-    book.sheet("Summary", ("Report", doc.title), summary)
+    book.sheet(say("Summary"), (say("Report"), doc.title), summary)
     book.sheet(
-        "Checks",
-        (*_CHECK_HEADINGS, "Finding", "To mend it"),
+        say("Checks"),
+        _CHECK_HEADINGS,
         (
             (
                 *(c.status, c.title, c.clause, c.value, None if c.limit is None else c.bound),
@@ -93,28 +107,36 @@ def render(result: Result) -> bytes:
         ),
     )
     for table in result.tables:
+        # Programs find an English sheet by the table's name.
+        name = table.name.replace("_", " ").capitalize() if language.code == "en" else table.title
         rows = ([row.get(key) for key in table.columns] for row in table.rows)
-        book.sheet(table.name.replace("_", " ").capitalize(), list(table.columns.values()), rows)
+        book.sheet(name, list(table.columns.values()), rows)
     if result.plots:
         _plots(book, result)
-    basis: list[tuple[Value, Value, Value]] = [
-        *(("Setting", name, value) for name, value in result.settings.items()),
-        *(("Method", None, text) for text in doc.method),
-        *(("Reading", clause, text) for clause, text in doc.readings),
-        *(("Input, SHA-256", name, digest) for name, digest in doc.inputs),
-        ("Rulebook", None, doc.rulebook),
-        ("Version", doc.version, doc.notice),
-    ]
-    book.sheet("Basis", ("Kind", "Name", "Content"), basis)
+    book.sheet(say("Basis"), (say("Kind"), WORDS["name"], say("Content")), _basis(result, doc))
     book.file.close()
     return stream.getvalue()
 
 
+def _basis(result: Result, doc: Document) -> list[tuple[Value, Value, Value]]:
+    return [
+        *((say("Setting"), name, value) for name, value in result.settings.items()),
+        *((WORDS["method"], None, text) for text in doc.method),
+        *((say("Reading"), clause, text) for clause, text in doc.readings),
+        *((say("Input, SHA-256"), name, digest) for name, digest in doc.inputs),
+        *((WORDS["columns"], name, use) for name, use in doc.columns),
+        *([(WORDS["command"], None, doc.command)] if doc.command else []),
+        (say("Rulebook"), None, doc.rulebook),
+        (say("Version"), doc.version, doc.notice),
+    ]
+
+
 def _plots(book: _Book, result: Result) -> None:
-    sheet, row = book.file.add_worksheet("Plots"), 0
+    sheet, row = book.file.add_worksheet(book.language(say("Plots"))), 0
     sheet.hide_gridlines(2)
     for plot in result.plots:
-        image = draw(plot, result.zone, "png")
-        sheet.write_string(row, 0, printable(f"{plot.title}. {plot.caption}"))
+        image = draw(plot, result.zone, "png", book.language)
+        heading = sentences(say("{label}.", label=plot.title), plot.caption)
+        sheet.write_string(row, 0, printable(book.language(heading)))
         sheet.insert_image(row + 1, 0, "plot.png", {"image_data": io.BytesIO(image)})
         row += 10 + 8 * max(2, len(plot.panels))

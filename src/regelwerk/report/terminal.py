@@ -2,6 +2,8 @@
 
 import textwrap
 
+from regelwerk.language import say
+from regelwerk.language.translation import ENGLISH, Language
 from regelwerk.report.document import CheckRow, Grid, document
 from regelwerk.results import Result
 
@@ -9,8 +11,12 @@ _COLOURS = {"pass": "32", "fail": "31", "review": "33", "skipped": "2"}
 _TABLE_ROWS = 200
 
 
-def summary(result: Result, width: int = 100, colour: bool = False) -> str:
-    doc = document(result, _TABLE_ROWS)
+def summary(
+    result: Result, width: int = 100, colour: bool = False, language: Language = ENGLISH
+) -> str:
+    doc = document(result, _TABLE_ROWS, language)
+    indent = max(9, *(len(row.status_word) + 2 for row in doc.checks), len(doc.verdict_word) + 2)
+    override, warning = language(say("Override:")) + " ", language(say("Warning:")) + " "
 
     def paint(text: str, code: str) -> str:
         return f"\x1b[{code}m{text}\x1b[0m" if colour else text
@@ -19,27 +25,44 @@ def summary(result: Result, width: int = 100, colour: bool = False) -> str:
         lines = textwrap.wrap(text, max(30, width - indent), break_on_hyphens=False) or [""]
         return [(first or " " * indent) + lines[0], *(" " * indent + line for line in lines[1:])]
 
-    def status(name: str) -> str:
-        return paint(f"{name.upper():<9}", f"1;{_COLOURS[name]}")
+    def status(name: str, word: str) -> str:
+        return paint(word.upper().ljust(indent), f"1;{_COLOURS[name]}")
 
     def check_lines(check: CheckRow) -> list[str]:
         measured = f": {check.value}" if check.value else ""
-        measured += f" (limit {check.limit})" if check.value and check.limit else ""
-        lines = wrapped(f"{check.title}{measured}  [{check.clause}]", 9, status(check.status))
+        if check.value and check.limit:
+            measured += " " + language(say("(limit {limit})", limit=check.limit))
+        first = status(check.status, check.status_word)
+        lines = wrapped(f"{check.title}{measured}  [{check.clause}]", indent, first)
         if check.status != "pass" or not measured:
-            lines += [paint(line, "2") for line in wrapped(check.message, 9)]
-        return lines + (wrapped(f"To mend it: {check.remedy}", 9) if check.remedy else [])
+            lines += [paint(line, "2") for line in wrapped(check.message, indent)]
+        if check.remedy:
+            lines += wrapped(f"{doc.words['remedy']} {check.remedy}", indent)
+        return lines
 
     label_width = max((len(label) for label, _ in doc.figures), default=0)
     blocks = [
-        [paint(doc.title, "1"), *wrapped(doc.headline, 9, status(doc.verdict))],
-        [line for text in doc.overrides for line in wrapped(text, 10, "Override: ")],
+        [
+            paint(doc.title, "1"),
+            *wrapped(doc.headline, indent, status(doc.verdict, doc.verdict_word)),
+        ],
+        [line for text in doc.overrides for line in wrapped(text, len(override), override)],
         [line for check in doc.checks for line in check_lines(check)],
         [f"{label:<{label_width}}  {value}" for label, value in doc.figures],
         *(_table(grid) for grid in doc.tables),
-        [line for text in doc.warnings for line in wrapped(text, 9, paint("Warning: ", "33"))],
+        [
+            line
+            for text in doc.warnings
+            for line in wrapped(text, len(warning), paint(warning, "33"))
+        ],
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def verdict_lines(result: Result, language: Language) -> str:
+    """The title and the outcome alone."""
+    doc = document(result, 0, language)
+    return f"{doc.title}\n" + textwrap.fill(f"{doc.verdict_word.upper()}  {doc.headline}", 100)
 
 
 def _table(grid: Grid) -> list[str]:

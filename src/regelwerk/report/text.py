@@ -1,24 +1,19 @@
-"""Values as people read them."""
+"""Values as people read them. Each is a message, so it follows the reader's language."""
 
 import math
-import re
 from datetime import datetime
 from decimal import Decimal
 
-from regelwerk.results import Check
+from regelwerk.language import formatted, joined, say, say_count
+from regelwerk.language.printing import printable
+from regelwerk.results import Check, Status
+from regelwerk.results.checks import STATUS_WORDS
 from regelwerk.results.result import Value
 from regelwerk.timegrid import local_text
 
+__all__ = ["NOTHING", "measures", "number", "printable", "shown"]
+
 NOTHING = "\u2013"
-_COUNTED = ("days", "faults")
-# Control codes could drive a terminal, and direction overrides could turn a figure around.
-_UNPRINTABLE = re.compile(
-    "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
-)
-
-
-def printable(text: str) -> str:
-    return _UNPRINTABLE.sub("\ufffd", text)
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -28,23 +23,35 @@ def number(value: float, digits: int = 4) -> str:
     if value == 0:
         return "0"
     if abs(value) < 1e-6:
-        return f"{value:.2g}"
+        return formatted(value, ".2g")
     if round(value, 3) == value:  # a figure that was stated or stepped, not measured
         digits = 15
-    text = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
+    places = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    needed = len(f"{value:.{places}f}".partition(".")[2].rstrip("0"))
+    return formatted(value, f",.{needed}f")
 
 
 def shown(value: Value, zone: str) -> str:
     if value is None:
         return NOTHING
     if isinstance(value, bool):
-        return "yes" if value else "no"
+        return say("yes") if value else say("no")
+    if isinstance(value, Status):
+        return STATUS_WORDS[value]
     if isinstance(value, datetime):
         return local_text(value, zone)
     if isinstance(value, Decimal):
-        return f"{value:,f}"
+        return formatted(value, ",f")
     return printable(value) if isinstance(value, str) else number(value)
+
+
+def _with_unit(figure: float, digits: int, unit: str) -> str:
+    written, count = number(figure, digits), 1 if abs(figure) == 1 else 2
+    if unit == "days":
+        return say_count("{number} day", "{number} days", count, number=written)
+    if unit == "faults":
+        return say_count("{number} fault", "{number} faults", count, number=written)
+    return joined(filter(None, [written, unit]), " ")
 
 
 def measures(check: Check) -> tuple[str, str, str]:
@@ -55,14 +62,9 @@ def measures(check: Check) -> tuple[str, str, str]:
         digits += 1
 
     def amount(figure: float | None, prefix: str = "", digits: int = digits) -> str:
-        if figure is None:
-            return ""
-        unit = (
-            check.unit.removesuffix("s")
-            if abs(figure) == 1 and check.unit in _COUNTED
-            else check.unit
+        return (
+            "" if figure is None else joined([prefix, _with_unit(figure, digits, check.unit)], "")
         )
-        return f"{prefix}{number(figure, digits)} {unit}".rstrip()
 
     return (
         amount(value),

@@ -21,6 +21,14 @@ class Status(StrEnum):
     SKIPPED = "skipped"
 
 
+STATUS_WORDS = {
+    Status.PASS: say("pass"),
+    Status.FAIL: say("fail"),
+    Status.REVIEW: say("review"),
+    Status.SKIPPED: say("skipped"),
+}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Check:
     """A clause, what was measured, its limit, where it happened and what to do about it.

@@ -1,25 +1,32 @@
 """Plots, drawn with matplotlib and no screen."""
 
 import io
+import textwrap
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import cycle
 from typing import Any, Literal
+from zoneinfo import ZoneInfo
 
 import matplotlib
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
-from regelwerk.report.text import printable
-from regelwerk.results import Band, Limit, Line, Marks, Panel, Plot, Span
-from regelwerk.timegrid import find_zone
+from regelwerk.language import say
+from regelwerk.language.printing import printable
+from regelwerk.language.translation import ENGLISH, Language, translated
+from regelwerk.results._plot import Band, Limit, Line, Marks, Panel, Plot, Span
 
 _LINES = ("#1f5fa8", "#d9822b", "#5b3f8c", "#2a8c82", "#6b7280", "#b04a86")
 _SPANS = ("#f3d9a0", "#cfdcec", "#e2d7ee", "#d5e8d4")
 _CORRIDORS = ("#d3ebd8", "#9fd3ad")
 _MARKS = {"pass": ("#1d7a3e", "o"), "review": ("#b7791f", "^"), "fail": ("#c0262d", "X")}
+_LEGEND_WIDTH = 34
 _STYLE: Any = {
     "font.family": "DejaVu Sans",
     "font.size": 8.5,
@@ -38,33 +45,81 @@ _STYLE: Any = {
 _styling = threading.Lock()  # matplotlib's style is global
 
 
-def draw(plot: Plot, zone: str, form: Literal["svg", "png"]) -> bytes:
+class _LocalNumbers(ScalarFormatter):
+    def __init__(self, language: Language) -> None:
+        super().__init__()
+        self._language = language
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self._language.digits(super().__call__(x, pos))
+
+
+class _ShownFigure(Figure):
+    """A notebook shows it whether or not pyplot was ever set up."""
+
+    def _repr_png_(self) -> bytes:
+        return _saved(self, "png")
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
     with _styling, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        count = len(plot.panels)
-        figure = Figure(
+        yield
+
+
+def _saved(drawn: Figure, form: Literal["svg", "png"]) -> bytes:
+    stream = io.BytesIO()
+    unsigned = {"Date": None, "Creator": None} if form == "svg" else {"Software": None}
+    with _styled():
+        drawn.savefig(stream, format=form, dpi=130, metadata=unsigned)
+    return stream.getvalue()
+
+
+def draw(plot: Plot, zone: str, form: Literal["svg", "png"], language: Language = ENGLISH) -> bytes:
+    return _saved(figure(plot, zone, language), form)
+
+
+def figure(plot: Plot, zone: str, language: Language, with_title: bool = False) -> Figure:
+    plot, count = translated(plot, language), len(plot.panels)
+    with _styled():
+        drawn = _ShownFigure(
             figsize=(8.6, 3.8 if count == 1 else 0.6 + 1.6 * count), layout="constrained"
         )
-        column = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
+        column = list(drawn.subplots(count, sharex=True, squeeze=False)[:, 0])
         for axes, panel in zip(column, plot.panels, strict=True):
             _draw_panel(axes, panel)
-        label = plot.x_label
+            axes.yaxis.set_major_formatter(_LocalNumbers(language))
         if any(map(_is_dated, plot.panels)):
-            local = find_zone(zone)
-            locator = dates.AutoDateLocator(tz=local)  # type: ignore[no-untyped-call]
-            column[-1].xaxis.set_major_locator(locator)
-            # Its own offset would name the last tick's day, which is often the next.
-            ticks = dates.ConciseDateFormatter(locator, tz=local, show_offset=False)  # type: ignore[no-untyped-call]
-            column[-1].xaxis.set_major_formatter(ticks)
-            start = max(column[-1].get_xlim()[0], min(axes.dataLim.x0 for axes in column))
-            first = dates.num2date(min(start, column[-1].get_xlim()[1]), local)  # type: ignore[no-untyped-call]
-            label += f", from {first:%Y-%m-%d} ({zone})"
+            label = _dated_axis(column, plot.x_label, zone, language)
+        else:
+            label = plot.x_label
+            column[-1].xaxis.set_major_formatter(_LocalNumbers(language))
         column[-1].set_xlabel(printable(label))
-        figure.align_ylabels()
-        stream = io.BytesIO()
-        unsigned = {"Date": None, "Creator": None} if form == "svg" else {"Software": None}
-        figure.savefig(stream, format=form, dpi=130, metadata=unsigned)
-    return stream.getvalue()
+        if with_title:
+            column[0].set_title(printable(plot.title))
+        drawn.align_ylabels()
+    return drawn
+
+
+def _dated_axis(column: list[Axes], label: str, zone: str, language: Language) -> str:
+    """Sets the ticks, and returns the label."""
+    local, axis = ZoneInfo(zone), column[-1].xaxis
+    locator = dates.AutoDateLocator(tz=local)  # type: ignore[no-untyped-call]
+    axis.set_major_locator(locator)
+    day, month = language(say("%b %d")), language(say("%b"))
+    ticks = dates.ConciseDateFormatter(  # type: ignore[no-untyped-call]
+        locator,
+        tz=local,
+        formats=["%Y", month, "%d", "%H:%M", "%H:%M", "%H:%M:%S"],
+        zero_formats=["", "%Y", month, day, "%H:%M", "%H:%M"],
+        show_offset=False,  # it would name the last tick's day, which is often the next
+    )
+    axis.set_major_formatter(ticks)
+    left, right = column[-1].get_xlim()
+    start = min(max(left, min(axes.dataLim.x0 for axes in column)), right)
+    first = dates.num2date(start, local).date()  # type: ignore[no-untyped-call]
+    return language(say("{label}, from {day} ({zone})", label=label, day=first, zone=zone))
 
 
 def _is_dated(panel: Panel) -> bool:
@@ -100,6 +155,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
                     drawn = axes.axvspan(start, end, color=colour, alpha=0.55, lw=0, zorder=0)
         if drawn is not None and layer.label:
             legend.setdefault(printable(layer.label), drawn)
-    axes.set_ylabel(printable(panel.y_label))
+    axes.set_ylabel(textwrap.fill(printable(panel.y_label), 26))
     if legend:
-        axes.legend(legend.values(), legend, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        names = [textwrap.fill(name, _LEGEND_WIDTH) for name in legend]
+        axes.legend(legend.values(), names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

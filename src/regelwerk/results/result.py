@@ -1,25 +1,35 @@
 """The outcome of a command: figures, checks, series and what they rest on."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
 from datetime import UTC, datetime
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from regelwerk import __version__
+from regelwerk.language import joined
+from regelwerk.results._notebook import as_html, user_language
 from regelwerk.results._plot import Plot
 from regelwerk.results.checks import Check, Status, worst
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from polars import DataFrame
 
 Value = bool | int | float | Decimal | str | datetime | None
 
 
 @dataclass(frozen=True)
 class Input:
-    """A file that was read. Data handed over in memory has no digest."""
+    """A file that was read. Data handed over in memory has no digest.
+
+    `read_as` names each column that was used, and each reading option that applied.
+    """
 
     name: str
     sha256: str | None
+    read_as: tuple[str, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,7 @@ class Table:
     rows: tuple[Mapping[str, Value], ...]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
     """Everything that a report shows.
 
@@ -59,6 +69,16 @@ class Result:
     evidence. `labels` gives each figure's name for people, with its unit. `settings` are the
     parameters that were judged, and `method` describes how, a paragraph an entry. Instants are
     shown to people in `zone`.
+
+    Examples
+    --------
+    >>> from regelwerk import prequal
+    >>> result = prequal.rehearse("de-afrr", prequal.PlantModel(dead_time_s=45), 5)
+    >>> result.verdict.value, result.check("response-time").limit
+    ('fail', 30.0)
+    >>> result.table("checks")["id"].len() == len(result.checks)
+    True
+    >>> result.plot().savefig("test.png")
     """
 
     title: str
@@ -69,7 +89,7 @@ class Result:
     labels: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     tables: tuple[Table, ...] = ()
-    plots: tuple[Plot, ...] = field(default=(), repr=False)
+    plots: tuple[Plot, ...] = ()
     settings: Mapping[str, Value] = field(default_factory=dict)
     method: tuple[str, ...] = ()
     rulebook: str = ""
@@ -83,20 +103,41 @@ class Result:
         """The worst status among the checks."""
         return worst(check.status for check in self.checks)
 
-    def _labelled_figures(self) -> list[tuple[str, Value]]:
-        """Each figure under its name for people. A mapping gives a line for each key."""
-        lines: list[tuple[str, Value]] = []
-        for name, figure in self.figures.items():
-            label = self.labels.get(name, name)
-            if isinstance(figure, Mapping):
-                lines += [(f"{label}, {key}", value) for key, value in figure.items()]
-            else:
-                lines.append((label, figure))
-        return lines
+    def __repr__(self) -> str:
+        return f"<Result {self.verdict.value}: {self.headline}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self.title, self.headline, self.checks, self.warnings, self.zone)
 
     def check(self, id: str) -> Check:
         """The check with this id."""
         return {check.id: check for check in self.checks}[id]
+
+    def table(self, name: str) -> "DataFrame":
+        """One of `tables` as a polars frame, or "checks". Its `to_pandas` gives one for pandas."""
+        import polars as pl
+
+        rows: Sequence[Mapping[str, Any]]
+        tables = {table.name: table for table in self.tables}
+        if name in tables:
+            keys, rows = list(tables[name].columns), tables[name].rows
+        elif name == "checks":
+            keys = [*(own.name for own in fields(Check)), "margin"]
+            rows = [vars(check) | {"margin": check.margin} for check in self.checks]
+        else:
+            raise KeyError(f"there is no table {name!r}, but {', '.join([*tables, 'checks'])}")
+        keys = list(dict.fromkeys([*keys, *(key for row in rows for key in row)]))
+        return pl.DataFrame(
+            {key: [_cell(row.get(key)) for row in rows] for key in keys}, strict=False
+        )
+
+    def plot(self, number: int = 0) -> "Figure":
+        """One of `plots` as a matplotlib figure, which a notebook shows."""
+        from regelwerk.results.drawing import figure
+
+        if not -len(self.plots) <= number < len(self.plots):
+            raise IndexError(f"there is no plot {number}; this result has {len(self.plots)}")
+        return figure(self.plots[number], self.zone, user_language(self.zone), with_title=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. Each table is a list under its own name."""
@@ -114,9 +155,25 @@ class Result:
             "rulebook": self.rulebook,
             "readings": [asdict(reading) for reading in self.readings],
             "overrides": [asdict(override) for override in self.overrides],
-            "inputs": [asdict(source) for source in self.inputs],
+            "inputs": [{"name": own.name, "sha256": own.sha256} for own in self.inputs],
             "version": __version__,
         }
+
+
+def labelled_figures(result: Result) -> list[tuple[str, Value]]:
+    """Each figure under its name for people. A mapping gives a line for each key."""
+    lines: list[tuple[str, Value]] = []
+    for name, figure in result.figures.items():
+        label = result.labels.get(name, name)
+        if isinstance(figure, Mapping):
+            lines += [(joined([label, key]), value) for key, value in figure.items()]
+        else:
+            lines.append((label, figure))
+    return lines
+
+
+def _cell(value: Value) -> Value:
+    return str.__str__(value) if isinstance(value, str) else value
 
 
 def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -130,4 +187,4 @@ def _json_value(value: Value) -> Value:
         return float(value)
     if isinstance(value, float) and not math.isfinite(value):
         return None
-    return str(value) if isinstance(value, str) else value
+    return _cell(value)

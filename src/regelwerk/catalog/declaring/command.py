@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from regelwerk.catalog.declaring.overrides import Overrides
 from regelwerk.catalog.declaring.parameter import Parameter, Takes, parameters_of
+from regelwerk.language.translation import ENGLISH, Language
 from regelwerk.results import Result
 from regelwerk.results.output import protect
 from regelwerk.rulebooks import Rules
@@ -25,6 +26,7 @@ class Call:
     progress: "Progress"
     options: "ReadOptions | None" = None
     overrides: Overrides = field(default_factory=Overrides)
+    language: Language = ENGLISH  # for a command that writes a report itself
 
     def rules(self, published: R) -> R:
         """A rule set with the user's overrides."""

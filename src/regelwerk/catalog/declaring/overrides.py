@@ -25,6 +25,7 @@ class Overrides:
 
     single: Numbers = field(default_factory=dict)
     by_file: Mapping[str, Mapping[str, Numbers]] = field(default_factory=dict)
+    typed: Sequence[str] = ()
     notes: list[str] = field(default_factory=list)
 
     @classmethod
@@ -35,6 +36,7 @@ class Overrides:
         return cls(
             {name: number(flag, text) for name, text in single.items()},
             {file: _read(Path(file)) for file in files},
+            given,
         )
 
     def applied_to(self, published: R) -> R:

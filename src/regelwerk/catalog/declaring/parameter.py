@@ -57,6 +57,7 @@ class Ask:
     writes: str = ""  # a path that is written, and its name where the browser asks for it
     typed_as: str = ""  # a file whose text may be typed in the browser, and its name there
     is_local: bool = False  # reaches the machine that it runs on, so the browser lacks it
+    is_today: bool = False  # a date whose default is today
     least: int | None = None
     section: str = ""
 

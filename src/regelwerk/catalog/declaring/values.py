@@ -4,6 +4,7 @@
 """
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from decimal import Decimal
@@ -22,6 +23,9 @@ def _short(given: object) -> str:
 
 
 def number(name: str, given: object) -> float:
+    """A decimal comma will do, unless it could be a mark for thousands."""
+    if isinstance(given, str) and re.fullmatch(r"[-+]?(0,\d+|\d+,(\d\d?|\d{4,}))", given.strip()):
+        given = given.replace(",", ".")
     try:
         value = float(given) if isinstance(given, str | int | float) else math.nan
     except (ValueError, OverflowError):

@@ -1,10 +1,11 @@
 #let doc = json(bytes(sys.inputs.report))
+#let words = doc.words
 #let tones = (pass: rgb("1d7a3e"), fail: rgb("c0262d"), review: rgb("9a6412"), skipped: rgb("5f6875"))
 #let quiet(body) = text(fill: rgb("525c69"), body)
 #let rule = 0.5pt + rgb("dfe3e8")
 
 #set document(title: doc.title, date: none)
-#set text(font: "DejaVu Sans", size: 8.5pt, fill: rgb("1c2430"))
+#set text(font: "DejaVu Sans", size: 8.5pt, fill: rgb("1c2430"), lang: doc.language.slice(0, 2))
 #set page(paper: "a4", margin: (x: 18mm, y: 20mm), footer: context text(size: 7pt, quiet[
   #doc.version. #doc.notice #h(1fr) #counter(page).display("1 / 1", both: true)
 ]))
@@ -30,33 +31,37 @@
 
 #text(size: 14pt, weight: "bold", doc.title)
 
+#if doc.facts.len() > 0 {
+  table(columns: (38mm, 1fr), stroke: (bottom: rule), ..doc.facts.map(((name, fact)) => (quiet(name), fact)).flatten())
+}
+
 #block(width: 100%, fill: rgb("f5f7f9"), inset: 11pt, stroke: (left: 4pt + tones.at(doc.verdict)))[
-  #text(size: 17pt, weight: "bold", fill: tones.at(doc.verdict), upper(doc.verdict))
+  #text(size: 17pt, weight: "bold", fill: tones.at(doc.verdict), upper(doc.verdict_word))
   #h(6pt) #quiet(doc.meaning)
 
   #text(size: 11pt, doc.headline)
 ]
 
-#bullets("Numbers that differ from the rulebook", doc.overrides)
+#bullets(words.overrides, doc.overrides)
 
-= Clauses
-#let widths = (17mm, 1fr, 30mm, 23mm, 25mm, 23mm)
+#heading(words.clauses)
+#let widths = (if doc.language.starts-with("en") { 17mm } else { 24mm }, 1fr, 30mm, 23mm, 25mm, 23mm)
 #let sides = (left, left, left, right, right, right)
 #grid(columns: widths, align: sides, column-gutter: 2pt,
-  ..("Status", "Check", "Clause", "Value", "Limit", "Margin").map(quiet))
+  ..(words.status, words.check, words.clause, words.value, words.limit, words.margin).map(quiet))
 #for check in doc.checks {
   block(breakable: false, spacing: 5pt, stroke: (top: rule), inset: (top: 5pt), grid(
     columns: widths, align: sides, column-gutter: 2pt, row-gutter: 5pt,
-    text(size: 7.5pt, weight: "bold", fill: tones.at(check.status), upper(check.status)),
+    text(size: 7.5pt, weight: "bold", fill: tones.at(check.status), upper(check.status_word)),
     strong(check.title), check.clause, check.value, check.limit, check.margin,
     [], grid.cell(colspan: 5, quiet[
-      #check.message #if check.remedy != "" [*To mend it:* #check.remedy]
+      #check.message #if check.remedy != "" [#strong(words.remedy) #check.remedy]
     ]),
   ))
 }
 
-#bullets("Warnings", doc.warnings)
-#pairs("Figures", doc.figures)
+#bullets(words.warnings, doc.warnings)
+#pairs(words.figures, doc.figures)
 
 #for plot in doc.plots {
   block(breakable: false, above: 16pt)[
@@ -78,22 +83,35 @@
   quiet(part.note)
 }
 
-#pairs("Settings", doc.settings)
+#pairs(words.settings, doc.settings)
 
 #if doc.method.len() > 0 {
-  heading("Method")
+  heading(words.method)
   for paragraph in doc.method { par(paragraph) }
 }
 #if doc.readings.len() > 0 {
-  heading("Readings of unclear clauses")
+  heading(words.readings)
   table(columns: (auto, 1fr), ..doc.readings.flatten())
 }
 #if doc.inputs.len() > 0 {
-  heading("Inputs")
-  table(columns: (1fr, auto), table.header(quiet("Name"), quiet("SHA-256")),
+  heading(words.inputs)
+  table(columns: (1fr, auto), table.header(quiet(words.name), quiet("SHA-256")),
     ..doc.inputs.map(((name, digest)) => (name, text(font: "DejaVu Sans Mono", size: 7pt, digest))).flatten())
 }
-#if doc.rulebook != "" {
-  heading("Rulebook")
-  doc.rulebook
+#if doc.columns.len() > 0 {
+  heading(words.columns)
+  table(columns: (1fr, 3fr), ..doc.columns.flatten())
+}
+#if doc.command != "" {
+  heading(words.command)
+  par(quiet(words.command_hint))
+  text(font: "DejaVu Sans Mono", size: 7.5pt, hyphenate: false, doc.command)
+}
+#if doc.is_signed {
+  block(breakable: false, above: 16pt)[
+    #heading(words.signature)
+    #v(14mm)
+    #grid(columns: (1fr, 1fr), column-gutter: 14mm, stroke: (top: 0.5pt), inset: (top: 4pt),
+      quiet(words.place_and_date), quiet(words.signed_by))
+  ]
 }
