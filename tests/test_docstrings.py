@@ -8,10 +8,11 @@ from importlib import import_module
 import pytest
 from interface import PACKAGES
 
+MODULES = {package: import_module(f"regelwerk.{package}") for package in PACKAGES.split()}
 PUBLIC = {
     f"{package}.{name}": inspect.unwrap(getattr(module, name))
-    for package in PACKAGES.split()
-    for name in (module := import_module(f"regelwerk.{package}")).__all__
+    for package, module in MODULES.items()
+    for name in module.__all__
 }
 FUNCTIONS = [name for name, item in PUBLIC.items() if inspect.isfunction(item)]
 WITH_EXAMPLES = [
