@@ -18,6 +18,7 @@ from regelwerk.agents.config import Config
 from regelwerk.agents.records import is_pending
 from regelwerk.database.store import Store
 from regelwerk.database.voltage import alarms, handled_mails, outbox, parties
+from regelwerk.language import say
 from regelwerk.mail.message import Mail, compose, parse, sender_of
 from regelwerk.mail.post import MOST_BYTES, Fetched, OutageError, Post, RefusedError
 from regelwerk.report.text import printable
@@ -50,7 +51,11 @@ class Agent(ABC):
                 db.execute(insert(parties).values(name=self.name, role=config.role, nodes=nodes))
             elif role != config.role:
                 raise InputError(
-                    f"{self.name!r} is the {role} in this database; choose another name", store.name
+                    say(
+                        "{name!r} has another role in this database; choose another name",
+                        name=self.name,
+                    ),
+                    store.name,
                 )
             db.execute(update(parties).filter_by(name=self.name).values(nodes=nodes))
 
@@ -116,7 +121,13 @@ class Agent(ABC):
         )
         log.log(logging.ERROR if level == "alarm" else logging.WARNING, "%s", text)
         for address in self.config.alarms_to if level == "alarm" else ():
-            self.queue(db, "An alarm", address, f"Voltage plan alarm: {self.name}", text)
+            self.queue(
+                db,
+                say("An alarm"),
+                address,
+                say("Voltage plan alarm: {name}", name=self.name),
+                text,
+            )
 
     def step(self) -> None:
         with self._server("fetching"):
@@ -156,11 +167,19 @@ class Agent(ABC):
             yield
         except OutageError as error:
             if task not in self._down_since:
-                log.warning("%s", printable(f"{task.capitalize()} mail failed: {error}"))
+                log.warning(
+                    "%s",
+                    printable(f"{task.capitalize()} mail failed: {error}"),
+                )
             since = self._down_since.setdefault(task, self.clock())
             if self.clock() - since >= _OUTAGE_ALARM:
                 with self.writing() as db:
-                    text = f"{task.capitalize()} mail has failed since {self.local(since)}: {error}"
+                    values = {"since": self.local(since), "error": error}
+                    text = (
+                        say("Sending mail has failed since {since}: {error}", **values)
+                        if task == "sending"
+                        else say("Fetching mail has failed since {since}: {error}", **values)
+                    )
                     self.alarm(db, f"{task} {since} {self.clock():%Y-%m-%d}", text)
         else:
             self._down_since.pop(task, None)
@@ -181,16 +200,18 @@ class Agent(ABC):
 
     def _take(self, db: Connection, fetched: Fetched) -> None:
         if fetched.fault:
-            text = (
-                f"The server does not hand out mail {fetched.uid}, which was passed over: "
-                f"{fetched.fault}"
+            text = say(
+                "The server does not hand out mail {uid}, which was passed over: {fault}",
+                uid=fetched.uid,
+                fault=fetched.fault,
             )
             self._unreadable(db, f"{fetched.mailbox} {fetched.uid}", text, is_urgent=True)
             return
         if fetched.raw is None:
-            text = (
-                f"Mail {fetched.uid} is past the limit of {MOST_BYTES // 10**6} MB, and was "
-                "not read."
+            text = say(
+                "Mail {uid} is past the limit of {most_bytes} MB, and was not read.",
+                uid=fetched.uid,
+                most_bytes=MOST_BYTES // 10**6,
             )
             self._unreadable(db, f"{fetched.mailbox} {fetched.uid}", text, is_urgent=False)
             return
@@ -204,7 +225,7 @@ class Agent(ABC):
         except (exc.OperationalError, exc.InterfaceError):
             raise  # the database's fault and not the mail's, which is then taken again
         except Exception as error:
-            text = f"Mail {fetched.uid} could not be read: {error!r:.300}"
+            text = say("Mail {uid} could not be read: {error!r:.300}", uid=fetched.uid, error=error)
             self._unreadable(db, digest, text, self.is_allowed(sender_of(fetched.raw)))
 
     def _unreadable(self, db: Connection, key: str, text: str, is_urgent: bool) -> None:
@@ -221,16 +242,21 @@ class Agent(ABC):
         account, subject = self.config.mail, f"{mail.subject!r:.80}"
         if mail.is_bounce:
             self.alarm(
-                db, f"bounce {digest}", f"A mail came back undelivered: {subject}.", "warning"
+                db,
+                f"bounce {digest}",
+                say("A mail came back undelivered: {subject}.", subject=subject),
+                "warning",
             )
         elif not self.is_allowed(mail.sender):
             log.warning(
                 "%s", f"A mail from {mail.sender!r:.80} was passed over: the sender is not listed."
             )
         elif account.require and not mail.is_verified(account.require, account.verdict_from or ""):
-            text = (
-                f"The mail {subject} from {mail.sender} lacks the {account.require.upper()} "
-                "pass, and was passed over."
+            text = say(
+                "The mail {subject} from {sender} lacks the {require} pass, and was passed over.",
+                subject=subject,
+                sender=mail.sender,
+                require=account.require.upper(),
             )
             self.alarm(db, f"unverified {self.clock():%Y-%m-%d %H}", text)
         else:
@@ -252,8 +278,11 @@ class Agent(ABC):
                     self.post.send(row.recipient, row.content)
                     log.info("%s was sent to %s.", row.label, row.recipient)
                 except RefusedError as error:
-                    refusal = (
-                        f"{row.label} to {row.recipient} was refused, and is tried again: {error}"
+                    refusal = say(
+                        "{label} to {recipient} was refused, and is tried again: {error}",
+                        label=row.label,
+                        recipient=row.recipient,
+                        error=error,
                     )
                 with self.writing() as db:
                     db.execute(
@@ -274,4 +303,8 @@ class Agent(ABC):
             .filter_by(party=self.name)
             .where(is_late)
         ).all():
-            self.alarm(db, f"overdue {id}", f"{label} missed its deadline of {self.local(due)}.")
+            self.alarm(
+                db,
+                f"overdue {id}",
+                say("{label} missed its deadline of {due}.", label=label, due=self.local(due)),
+            )

@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from regelwerk.database.store import Store
+from regelwerk.language import say
 from regelwerk.mail.account import Account, Address
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_VOLTAGE, VoltageRules
@@ -21,7 +22,7 @@ class Node(Settings):
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:
         if self.min_kv >= self.max_kv:
-            raise ValueError("min_kv must be below max_kv")
+            raise ValueError(say("min_kv must be below max_kv"))
         return self
 
 
@@ -51,7 +52,7 @@ class OperatorSettings(Settings):
     @model_validator(mode="after")
     def _has_distinct_names(self) -> Self:
         if len({partner.name for partner in self.partners}) < len(self.partners):
-            raise ValueError("two partners have one name")
+            raise ValueError(say("two partners have one name"))
         return self
 
 
@@ -67,7 +68,7 @@ class Config(Settings):
     @model_validator(mode="after")
     def _has_one_role(self) -> Self:
         if (self.partner is None) == (self.operator is None):
-            raise ValueError("give one of the tables [partner] and [operator]")
+            raise ValueError(say("give one of the tables [partner] and [operator]"))
         CH_VOLTAGE.override(**self.overrides)
         return self
 
@@ -86,5 +87,5 @@ class Config(Settings):
 def load(path: Path, role: str | None = None) -> Config:
     config = Config.load(path)
     if role not in (None, config.role):
-        raise InputError(f"this command needs the table [{role}]", str(path))
+        raise InputError(say("this command needs the table [{role}]", role=role), str(path))
     return config

@@ -8,10 +8,13 @@ from typing import Any
 from sqlalchemy import Connection, Row, func, insert, select, update
 
 from regelwerk.agents._agent import NO_PLAN, Agent, Clock, log, now_utc
+from regelwerk.agents._verdict import finding_text
 from regelwerk.agents.config import Config, Recipient
 from regelwerk.agents.records import history_of, name_of
 from regelwerk.database.store import Store
 from regelwerk.database.voltage import deliveries, outbox, plans
+from regelwerk.language import joined, say, sentences
+from regelwerk.language.options import option
 from regelwerk.mail.message import Mail
 from regelwerk.mail.post import Post
 from regelwerk.results import InputError
@@ -39,60 +42,53 @@ class Operator(Agent):
         self, content: bytes, file: str, valid_from: datetime, despite_faults: bool = False
     ) -> PlanName:
         """Give a plan its day's next version, and queue it for every partner."""
-        day, quarter = place_of(valid_from)
-        if PlanName(day, 1, quarter).valid_from != valid_from:
-            raise InputError("a plan is valid from a whole quarter-hour", file)
         last_moment = valid_from - timedelta(minutes=self.rules.lead_minutes)
         with self.writing() as db:
-            version = 1 + (
-                db.scalar(select(func.max(plans.c.version)).filter_by(party=self.name, day=day))
-                or 0
-            )
-            if version > LAST_VERSION:
-                raise InputError(f"a day has {LAST_VERSION} versions at most", file)
-            name = PlanName(day, version, quarter)
+            name = self._next_name(db, valid_from, file)
             parsed = parse_plan(content, name, file)
             parsed.demand()
             faults = self._faults(db, parsed.plan)
-            faults += [f"It had to be sent by {self.local(last_moment)}."] * (
-                self.clock() > last_moment
-            )
+            if self.clock() > last_moment:
+                faults.append(say("It had to be sent by {time}.", time=self.local(last_moment)))
             if faults and not despite_faults:
-                raise InputError(
-                    " ".join([*faults, "To rehearse a refusal, send it with --despite-faults"]),
-                    file,
+                way_out = say(
+                    "To rehearse a refusal, send it with {option}", option=option("despite_faults")
                 )
-            clean = plan_text(parsed.plan)
-            row = {
-                "party": self.name,
-                "day": day,
-                "version": version,
-                "quarter": quarter,
-                "state": "sent",
-            }
-            stored = insert(plans).values(
-                **row,
-                content=clean,
-                digest=hashlib.sha256(clean).hexdigest(),
-                stored_at=self.clock(),
-            )
-            plan = db.scalar(stored.returning(plans.c.id))
-            for number, partner in enumerate(self.settings.partners, 1):
-                code = f"!{secrets.randbelow(10**13):013}!{epoch_ms(self.clock())}!{number}!"
-                delivery = db.scalar(
-                    insert(deliveries)
-                    .values(plan=plan, partner=partner.name, send_code=code)
-                    .returning(deliveries.c.id)
-                )
-                self._dispatch(
-                    db,
-                    partner,
-                    PlanStatus(name, name.file, code),
-                    clean,
-                    delivery=delivery,
-                    due_at=max(last_moment, self.clock() + timedelta(minutes=1)),
-                )
+                raise InputError(sentences(*faults, way_out), file)
+            due = max(last_moment, self.clock() + timedelta(minutes=1))
+            self._distribute(db, name, plan_text(parsed.plan), due)
         return name
+
+    def _next_name(self, db: Connection, valid_from: datetime, file: str) -> PlanName:
+        day, quarter = place_of(valid_from)
+        if PlanName(day, 1, quarter).valid_from != valid_from:
+            raise InputError(say("a plan is valid from a whole quarter-hour"), file)
+        last = db.scalar(select(func.max(plans.c.version)).filter_by(party=self.name, day=day)) or 0
+        if last >= LAST_VERSION:
+            raise InputError(say("a day has {most} versions at most", most=LAST_VERSION), file)
+        return PlanName(day, last + 1, quarter)
+
+    def _distribute(self, db: Connection, name: PlanName, content: bytes, due: datetime) -> None:
+        stored = insert(plans).values(
+            party=self.name,
+            day=name.day,
+            version=name.version,
+            quarter=name.quarter,
+            state="sent",
+            content=content,
+            digest=hashlib.sha256(content).hexdigest(),
+            stored_at=self.clock(),
+        )
+        plan = db.scalar(stored.returning(plans.c.id))
+        for number, partner in enumerate(self.settings.partners, 1):
+            code = f"!{secrets.randbelow(10**13):013}!{epoch_ms(self.clock())}!{number}!"
+            delivery = db.scalar(
+                insert(deliveries)
+                .values(plan=plan, partner=partner.name, send_code=code)
+                .returning(deliveries.c.id)
+            )
+            status = PlanStatus(name, name.file, code)
+            self._dispatch(db, partner, status, content, delivery=delivery, due_at=due)
 
     def _faults(self, db: Connection, plan: Plan) -> list[str]:
         """A plan may follow on from all that were sent, or from those that nobody refused."""
@@ -108,9 +104,7 @@ class Operator(Agent):
             judge(plan, h, concern, self.rules, True)
             for h in (History(sent), History(kept, dropped))
         )
-        return min(
-            ([f"{c.title}: {c.message}" for c in not_passed(v.checks)] for v in verdicts), key=len
-        )
+        return min(([finding_text(c) for c in not_passed(v.checks)] for v in verdicts), key=len)
 
     def _dispatch(
         self, db: Connection, partner: Recipient, status: PlanStatus, content: bytes, **columns: Any
@@ -124,7 +118,7 @@ class Operator(Agent):
         for address in partner.addresses:
             self.queue(
                 db,
-                f"{name.file} for {partner.name}",
+                say("{file} for {partner}", file=name.file, partner=partner.name),
                 address,
                 "Spannungsplan",
                 text,
@@ -139,7 +133,9 @@ class Operator(Agent):
                 for address in (
                     partner.addresses if partner.notices_to is None else partner.notices_to
                 ):
-                    self.queue(db, f"The notice for {partner.name}", address, NO_PLAN, text)
+                    self.queue(
+                        db, say("The notice for {name}", name=partner.name), address, NO_PLAN, text
+                    )
 
     def is_allowed(self, sender: str) -> bool:
         return any(sender in partner.addresses for partner in self.settings.partners)
@@ -152,38 +148,37 @@ class Operator(Agent):
         return row if partner and sender in partner.addresses else None
 
     def handle(self, db: Connection, mail: Mail) -> None:
-        complaints, is_taken = [], False
+        complaints, is_taken = list[str](), False
         for file, content in mail.attachments:
             if file.lower().endswith("_ack.txt"):
-                complaints.append("a receipt as _ACK.txt is no longer valid")
+                complaints.append(say("a receipt as _ACK.txt is no longer valid"))
             elif MARK in file:
                 try:
                     is_taken |= self._take_status(db, mail, parse_status(content, file))
                 except InputError as error:
                     complaints.append(str(error))
             elif file.lower().endswith(".xml"):
-                complaints.append(f"the attachment's name lacks {MARK}")
+                complaints.append(say("the attachment's name lacks {mark}", mark=MARK))
         for code in () if is_taken else dict.fromkeys(SEND_CODE.findall(mail.text)[:20]):
             if row := self._delivery(db, code, mail.sender):
                 self._record(db, row, "ACK", False)
         if complaints:
-            text = f"An answer from {mail.sender} was not taken: {'; '.join(complaints)}."
-            self.alarm(
-                db,
-                "answer "
-                f"{hashlib.sha256((text + mail.message_id).encode(errors='replace')).hexdigest()}",
-                text,
-                "warning",
+            text = say(
+                "An answer from {sender} was not taken: {complaints}.",
+                sender=mail.sender,
+                complaints=joined(complaints, "; "),
             )
+            digest = hashlib.sha256((text + mail.message_id).encode(errors="replace")).hexdigest()
+            self.alarm(db, f"answer {digest}", text, "warning")
 
     def _take_status(self, db: Connection, mail: Mail, status: PlanStatus) -> bool:
         if status.code == "sent":  # a reply that kept the attachments
             return False
         row = self._delivery(db, status.send_code, mail.sender)
         if row is None or name_of(row) != status.name:
-            raise InputError("its send code is not that of this plan and partner")
+            raise InputError(say("its send code is not that of this plan and partner"))
         if f"Spannungsplan {status.code}" not in mail.subject:
-            raise InputError(f"its subject must be Spannungsplan {status.code}")
+            raise InputError(say("its subject must be Spannungsplan {code}", code=status.code))
         self._record(db, row, status.code, status.no_contact)
         return True
 
@@ -200,10 +195,18 @@ class Operator(Agent):
         )
         log.info("%s: %s from %s.", name_of(row).file, code, row.partner)
         if code == "NCNF":
-            action = "It asks not to be contacted." if no_contact else "Contact it."
-            text = f"{row.partner} refuses {name_of(row).file}. {action}"
+            action = say("It asks not to be contacted.") if no_contact else say("Contact it.")
+            text = say(
+                "{partner} refuses {file}. {action}",
+                partner=row.partner,
+                file=name_of(row).file,
+                action=action,
+            )
             self.alarm(
-                db, f"refused {row.id} {no_contact}", text, "warning" if no_contact else "alarm"
+                db,
+                f"refused {row.id} {no_contact}",
+                text,
+                "warning" if no_contact else "alarm",
             )
 
     def attend(self, db: Connection) -> None:
@@ -224,7 +227,7 @@ class Operator(Agent):
         self.alarm(
             db,
             f"unconfirmed {row.id}",
-            f"{partner.name} has {name.file}, but has not confirmed it.",
+            say("{name} has {file}, but has not confirmed it.", name=partner.name, file=name.file),
             "warning",
         )
         return False
@@ -257,6 +260,10 @@ class Operator(Agent):
             self.alarm(
                 db,
                 f"unacknowledged {row.id}",
-                f"{partner.name} has not acknowledged {name.file}. Contact it.",
+                say(
+                    "{name} has not acknowledged {file}. Contact it.",
+                    name=partner.name,
+                    file=name.file,
+                ),
             )
         return is_current

@@ -16,6 +16,7 @@ from regelwerk.agents.config import Config
 from regelwerk.agents.records import name_of, points
 from regelwerk.database.store import Store
 from regelwerk.database.voltage import plans, receipts
+from regelwerk.language import say
 from regelwerk.mail.message import Mail
 from regelwerk.mail.post import Post
 from regelwerk.results import InputError
@@ -52,7 +53,7 @@ class Partner(Agent):
             return
         found = self._plans_in(db, mail)
         if not found and NO_PLAN.lower() in mail.subject.lower():
-            text = (
+            text = say(
                 "The sender reports that it has no plan. The last one stays in force; do not call."
             )
             self.alarm(db, f"notice {self.clock():%Y-%m-%d %H}", text, "warning")
@@ -60,7 +61,7 @@ class Partner(Agent):
             self.alarm(
                 db,
                 f"no plan {self.clock()}",
-                f"The mail {mail.subject!r:.80} holds no plan.",
+                say("The mail {subject!r:.80} holds no plan.", subject=mail.subject),
                 "warning",
             )
         for name, (content, status) in found.items():
@@ -86,7 +87,9 @@ class Partner(Agent):
             statuses = {name: PlanStatus(name, name.file, code[0]) for name in contents}
         # A status file for another plan than the one attached leaves it open which was meant.
         for name in contents.keys() - statuses.keys() if statuses else ():
-            text = f"{name.file} came with another plan's status file, and was not taken."
+            text = say(
+                "{file} came with another plan's status file, and was not taken.", file=name.file
+            )
             self.alarm(db, f"mismatch {name.file}", text)
         return {
             name: (contents.get(name, b""), statuses.get(name)) for name in statuses or contents
@@ -112,7 +115,11 @@ class Partner(Agent):
         with self.writing() as db:
             plan, _ = self._keep(db, name, content)
             self._judge_plans(db)
-            row = db.execute(select(plans.c.state, plans.c.reason).filter_by(id=plan)).one()
+            row = db.execute(select(plans).filter_by(id=plan)).one()
+            if row.state == "refused":  # the stored reason is plain English
+                return row.state, verdict_on(
+                    db, row, self._concern, self.rules
+                ).reason or row.reason
         return row.state, row.reason
 
     def _receive(
@@ -125,7 +132,7 @@ class Partner(Agent):
             self.alarm(
                 db,
                 f"no send code {plan}",
-                f"{name.file} came without a send code, so it cannot be answered.",
+                say("{file} came without a send code, so it cannot be answered.", file=name.file),
             )
             return
         sender = self.settings.reply_to or mail.sender
@@ -167,7 +174,10 @@ class Partner(Agent):
             status.send_code if status.code == "ACK" else reason
         )
         attachments = {} if is_by_text else {status.name.status_file: status.xml()}
-        label, subject = f"The {status.code} for {status.name.file}", f"Spannungsplan {status.code}"
+        label, subject = (
+            say("The {code} for {file}", code=status.code, file=status.name.file),
+            f"Spannungsplan {status.code}",
+        )
         self.queue(db, label, recipient, subject, text, attachments, message_id, due_at=due)
 
     def _deadline(self, name: PlanName) -> datetime:
@@ -197,7 +207,7 @@ class Partner(Agent):
         code = ""
         if self.settings.stages == 2:
             code = _CODES[receipt.state]
-            status = parse_status(receipt.status, "the stored status")
+            status = parse_status(receipt.status, say("the stored status"))
             self._answer(
                 db,
                 status.answered(code, receipt.no_contact),
@@ -238,10 +248,17 @@ class Partner(Agent):
             self.alarm(db, f"remarks {row.id}", f"{name.file}: {verdict.remarks}", "warning")
         if verdict.reason:
             level = "alarm" if name.valid_from >= self.clock() - _ANSWERED_FOR else "warning"
-            text = f"{name.file} was refused, and the plan before stays in force. {verdict.reason}"
+            text = say(
+                "{file} was refused, and the plan before stays in force. {reason}",
+                file=name.file,
+                reason=verdict.reason,
+            )
             self.alarm(db, f"refused {row.id}", text, level)
         elif row.state == "refused":
-            text = f"{name.file} follows on from the plans now at hand, and is confirmed after all."
+            text = say(
+                "{file} follows on from the plans now at hand, and is confirmed after all.",
+                file=name.file,
+            )
             self.alarm(db, f"confirmed {row.id}", text, "warning")
 
     def _expect_plan(self, db: Connection) -> None:
@@ -271,7 +288,10 @@ class Partner(Agent):
             self.alarm(
                 db,
                 f"late {latest}",
-                f"No plan has come for {self.local(latest)}. The last one stays in force.",
+                say(
+                    "No plan has come for {latest}. The last one stays in force.",
+                    latest=self.local(latest),
+                ),
             )
 
     def publish(self) -> None:
@@ -295,7 +315,7 @@ class Partner(Agent):
                     self.alarm(
                         db,
                         f"file {now:%Y-%m-%d %H}",
-                        f"The set points were not handed over: {error}",
+                        say("The set points were not handed over: {error}", error=error),
                     )
 
     def step(self) -> None:

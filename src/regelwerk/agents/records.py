@@ -10,6 +10,8 @@ from sqlalchemy import ColumnElement, Connection, Row, func, select, update
 
 from regelwerk.agents.config import load
 from regelwerk.database.voltage import deliveries, outbox, parties, plans, receipts
+from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.results import InputError
 from regelwerk.tables.fields import FilePath, quoted
 from regelwerk.timegrid import aware, local_day
@@ -78,7 +80,37 @@ def points(
 
 
 def setpoint(config: FilePath, node: str, at: datetime) -> SetPoint:
-    """The set point in force by the database of the agent with this configuration file."""
+    """The set point in force, by the database of a voltage agent.
+
+    Parameters
+    ----------
+    config
+        The agent's TOML file.
+    node
+        The node's UCTE name or long name.
+    at
+        The instant. One without a zone is Swiss local time.
+
+    Examples
+    --------
+    >>> from datetime import datetime
+    >>> from pathlib import Path
+    >>> from regelwerk import agents
+    >>> _ = Path("plant.toml").write_text('''
+    ... name = "Plant"
+    ... partner = { senders = ["plans@operator.example"], nodes = [{ name = "SDEMO 2" }] }
+    ... [mail]
+    ... address = "voltage@plant.example"
+    ... secret_env = "VOLTAGE_PASSWORD"
+    ... imap = { host = "mail.plant.example", port = 993 }
+    ... smtp = { host = "mail.plant.example", port = 465 }
+    ... ''')
+    >>> try:
+    ...     agents.setpoint("plant.toml", "SDEMO 2", datetime(2026, 3, 2, 4)).kv
+    ... except ValueError as error:  # this agent has received nothing yet
+    ...     print(error.cause)
+    no plan in force has the node 'SDEMO 2'
+    """
     settings = load(Path(config))
     store = settings.open_store(Path(config).parent)
     try:
@@ -87,7 +119,7 @@ def setpoint(config: FilePath, node: str, at: datetime) -> SetPoint:
     finally:
         store.close()
     if point is None:
-        raise InputError(f"no plan in force has the node {quoted(node)}", store.name)
+        raise InputError(say("no plan in force has the node {node}", node=quoted(node)), store.name)
     return point
 
 
@@ -100,7 +132,7 @@ def find_plan(db: Connection, party: str, file: str) -> Row[Any]:
         )
     ).all()
     if not rows:
-        raise InputError("no such plan is stored", name.file)
+        raise InputError(say("no such plan is stored"), name.file)
     return max(rows, key=lambda row: (row.state in ACCEPTED, row.id))
 
 
@@ -110,26 +142,40 @@ def acknowledge(db: Connection, party: str, file: str, partner: str | None, now:
     own = db.execute(select(parties).filter_by(name=party).with_for_update(key_share=True)).first()
     plan = find_plan(db, party, file)
     if own is not None and own.role == "partner":
-        content = parsed(plan.content, name_of(plan))
-        content.demand(own.nodes)
-        if lacking := [node for node in own.nodes if content.plan.find(node) is None]:
-            raise InputError(
-                f"the plan has no node {quoted(lacking[0])}, so it cannot be followed", file
-            )
-        rivals = select(plans.c.id).filter_by(
-            party=party, day=plan.day, version=plan.version, state="confirmed"
+        _accept_by_hand(db, own, plan, file)
+    else:
+        _confirm_by_hand(db, plan, file, partner, now)
+
+
+def _accept_by_hand(db: Connection, own: Row[Any], plan: Row[Any], file: str) -> None:
+    content = parsed(plan.content, name_of(plan))
+    content.demand(own.nodes)
+    if lacking := [node for node in own.nodes if content.plan.find(node) is None]:
+        raise InputError(
+            say(
+                "the plan has no node {node}, so it cannot be followed",
+                node=quoted(lacking[0]),
+            ),
+            file,
         )
-        if plan.state != "confirmed" and db.scalar(rivals):
-            raise InputError("another plan of this version is confirmed", file)
-        if plan.state != "confirmed":
-            reason = f"Accepted by hand. {plan.reason}".strip()
-            db.execute(
-                update(plans)
-                .filter_by(id=plan.id)
-                .values(state="confirmed", reason=reason, no_contact=False)
-            )
-            db.execute(update(receipts).filter_by(plan=plan.id).values(answer=None, is_first=False))
-        return
+    rivals = select(plans.c.id).filter_by(
+        party=own.name, day=plan.day, version=plan.version, state="confirmed"
+    )
+    if plan.state != "confirmed" and db.scalar(rivals):
+        raise InputError(say("another plan of this version is confirmed"), file)
+    if plan.state != "confirmed":
+        reason = f"Accepted by hand. {plan.reason}".strip()
+        db.execute(
+            update(plans)
+            .filter_by(id=plan.id)
+            .values(state="confirmed", reason=reason, no_contact=False)
+        )
+        db.execute(update(receipts).filter_by(plan=plan.id).values(answer=None, is_first=False))
+
+
+def _confirm_by_hand(
+    db: Connection, plan: Row[Any], file: str, partner: str | None, now: datetime
+) -> None:
     answer = {
         "answer": "CONF",
         "answered_at": now,
@@ -140,7 +186,12 @@ def acknowledge(db: Connection, party: str, file: str, partner: str | None, now:
     delivery = db.execute(select(deliveries).filter_by(plan=plan.id, partner=partner)).first()
     if delivery is None:
         raise InputError(
-            f"it was not sent to a partner {quoted(partner)}; name one with --partner", file
+            say(
+                "it was not sent to a partner {partner}; name one with {option}",
+                partner=quoted(partner),
+                option=option("partner"),
+            ),
+            file,
         )
     db.execute(
         update(deliveries)

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from contextlib import closing
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from regelwerk.agents.partner import Partner
 from regelwerk.agents.records import points
 from regelwerk.agents.status import records
 from regelwerk.database.store import Store
+from regelwerk.language import joined, say
 from regelwerk.mail.memory import MemoryPost
 from regelwerk.mail.message import parse
 from regelwerk.results import Check, InputError, Result, Status, Table
@@ -22,7 +24,8 @@ from regelwerk.voltage.plan import Plan, plan_text
 
 _SENDER, _PLANT, _NODE = "plans@operator.example", "plant@partner.example", "SDEMO 2"
 _LOST, _FAULTY, _NOT_MADE = 1, 3, 4  # of the day's six plans
-_COLUMNS = {"time": "Time", "party": "Who", "event": "What"}
+_PARTIES = {"Sender": say("Sender"), "Plant": say("Plant")}
+_COLUMNS = {"time": say("Time"), "party": say("Who"), "event": say("What")}
 
 
 def _config(name: str, address: str, **role: Any) -> Config:
@@ -51,10 +54,13 @@ def _plans(day: date) -> Iterator[tuple[int, Plan]]:
 class _Rehearsal:
     def __init__(self, store: Store, day: date) -> None:
         self.now, self._is_losing = PlanName(day, 1, 0).valid_from, False
+        self._store, self.in_force = store, list[float | None]()
         self.events: list[dict[str, Any]] = []
         boxes: dict[str, list[bytes]] = {}
         sender = _config(
-            "Sender", _SENDER, operator={"partners": [{"name": "Plant", "addresses": [_PLANT]}]}
+            "Sender",
+            _SENDER,
+            operator={"partners": [{"name": "Plant", "addresses": [_PLANT]}]},
         )
         plant = _config(
             "Plant",
@@ -67,100 +73,104 @@ class _Rehearsal:
     def clock(self) -> datetime:
         return self.now
 
+    def note(self, time: datetime, party: str, event: str) -> None:
+        self.events.append({"time": time, "party": _PARTIES[party], "event": event})
+
     def _carry(self, recipient: str, content: bytes) -> bool:
         mail, is_lost, self._is_losing = parse(content), self._is_losing, False
-        attached = f" with {mail.attachments[0][0]}" if mail.attachments else ""
-        event = f"{mail.subject}{attached}{' (lost)' * is_lost}"
-        self.events.append(
-            {
-                "time": self.now,
-                "party": "Sender" if recipient == _PLANT else "Plant",
-                "event": event,
-            }
-        )
+        event: str = mail.subject
+        if mail.attachments:
+            event = say("{subject} with {file}", subject=mail.subject, file=mail.attachments[0][0])
+        if is_lost:
+            event = say("{mail} (lost)", mail=event)
+        self.note(self.now, "Sender" if recipient == _PLANT else "Plant", event)
         return not is_lost
 
     def play(self, slot: int, plan: Plan) -> None:
         self.now, self._is_losing = plan.valid_from - 2 * QUARTER, slot == _LOST
         if slot == _NOT_MADE:
-            self.operator.notify("No plan can be made. The last one stays in force.")
+            self.operator.notify(say("No plan can be made. The last one stays in force."))
         else:
             self.operator.submit(plan_text(plan), plan.file_name, plan.valid_from, slot == _FAULTY)
         for minutes in (0, 1, 1, 14):
             self.now += timedelta(minutes=minutes)
             for agent in (self.operator, self.partner, self.operator):
                 agent.step()
+        with self._store.read() as db:
+            point = points(db, "Plant", [_NODE], plan.valid_from)[_NODE]
+        self.in_force.append(point.kv if point else None)
+        event = say("Set point {kv:.1f} kV", kv=point.kv) if point else say("No set point")
+        self.note(plan.valid_from, "Plant", event)
+
+    def finish(self) -> list[dict[str, Any]]:
+        """Notes the alarms, and returns the answers that the sender has got, in their order."""
+        with self._store.read() as db:
+            found = {party: records(db, party, self.now, 2) for party in _PARTIES}
+        for party, own in found.items():
+            for alarm in own["alarms"]:
+                event = (
+                    say("Alarm: {text}", text=alarm["text"])
+                    if alarm["level"] == "alarm"
+                    else say("Warning: {text}", text=alarm["text"])
+                )
+                self.note(alarm["at"], party, event)
+        return found["Sender"]["answers"][::-1]
 
 
-def rehearse(day: date) -> Result:
-    if not 2001 <= day.year < 2999:
-        raise InputError("the year is not plausible")
-    with tempfile.TemporaryDirectory() as scratch:
-        store = Store(Path(scratch, "rehearsal.sqlite"))
-        run, in_force = _Rehearsal(store, day), []
-        for slot, plan in _plans(day):
-            run.play(slot, plan)
-            with store.read() as db:
-                point = points(db, "Plant", [_NODE], plan.valid_from)[_NODE]
-            in_force.append(point and point.kv)
-            run.events.append(
-                {"time": plan.valid_from, "party": "Plant", "event": f"Set point {in_force[-1]} kV"}
-            )
-        with store.read() as db:
-            sender, plant = (records(db, party, run.now, 2) for party in ("Sender", "Plant"))
-        store.close()
-    for party, found in (("Sender", sender), ("Plant", plant)):
-        run.events += [
-            {"time": a["at"], "party": party, "event": f"{a['level'].capitalize()}: {a['text']}"}
-            for a in found["alarms"]
-        ]
-    answers = sender["answers"][::-1]
-    expectations = (
-        (
+def _expected(id: str, title: str, clause: str, seen: list[Any], due: list[Any]) -> Check:
+    return Check(
+        id=id,
+        title=title,
+        clause=clause,
+        status=Status.PASS if seen == due else Status.FAIL,
+        message=say("Seen: {values}.", values=joined(seen)),
+    )
+
+
+def _checks(answers: list[dict[str, Any]], in_force: list[float | None]) -> tuple[Check, ...]:
+    return (
+        _expected(
             "answers",
-            "Sound plans are confirmed, and the faulty one is refused",
-            "§2.2.2.1",
-            [a["answer"] for a in answers],
+            say("Sound plans are confirmed, and the faulty one is refused"),
+            "CH-VOLT §2.2.2.1",
+            [answer["answer"] for answer in answers],
             ["CONF"] * 3 + ["NCNF", "CONF"],
         ),
-        (
+        _expected(
             "repeat",
-            "The lost plan is repeated once",
-            "§2.2.2.1",
-            [a["repeats"] for a in answers],
+            say("The lost plan is repeated once"),
+            "CH-VOLT §2.2.2.1",
+            [answer["repeats"] for answer in answers],
             [0, 1, 0, 0, 0],
         ),
-        (
+        _expected(
             "in-force",
-            "The last sound plan stays in force",
-            "§3.2",
+            say("The last sound plan stays in force"),
+            "CH-VOLT §3.2",
             in_force,
             [231.0, 232.0, 233.0, 233.0, 233.0, 234.0],
         ),
     )
-    checks = [
-        Check(
-            id=id,
-            title=title,
-            clause=f"CH-VOLT {clause}",
-            status=Status.PASS if seen == due else Status.FAIL,
-            message=f"Seen: {', '.join(map(str, seen))}.",
-        )
-        for id, title, clause, seen, due in expectations
-    ]
+
+
+def rehearse(day: date) -> Result:
+    if not 2001 <= day.year < 2999:
+        raise InputError(say("the year is not plausible"))
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        closing(Store(Path(scratch, "rehearsal.sqlite"))) as store,
+    ):
+        run = _Rehearsal(store, day)
+        for slot, plan in _plans(day):
+            run.play(slot, plan)
+        checks = _checks(run.finish(), run.in_force)
+    events = tuple(sorted(run.events, key=lambda event: event["time"]))
     return Result(
-        title=f"Rehearsal of {day}, with synthetic plans",
-        headline=outcome("The exchange", checks),
-        checks=tuple(checks),
+        title=say("Rehearsal of {day}, with synthetic plans", day=day),
+        headline=outcome(say("The exchange"), checks),
+        checks=checks,
         figures={},
-        tables=(
-            Table(
-                "events",
-                "The exchange",
-                _COLUMNS,
-                tuple(sorted(run.events, key=lambda event: event["time"])),
-            ),
-        ),
+        tables=(Table("events", say("The exchange"), _COLUMNS, events),),
         rulebook=CH_VOLTAGE.book,
         zone=CH_VOLTAGE.zone,
     )

@@ -1,29 +1,59 @@
 """Where an agent stands: its set points, plans, answers and alarms."""
 
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import ColumnElement, Connection, func, select
 
 from regelwerk.agents.records import is_pending, name_of, points
 from regelwerk.database.voltage import alarms, deliveries, outbox, parties, plans
+from regelwerk.language import say, say_count
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import CH_VOLTAGE
 from regelwerk.timegrid import local_day
 
 _ALIVE = timedelta(minutes=2)
-_POINTS = {"node": "Node", "kv": "kV", "plan": "Plan", "carried_over": "Carried over"}
-_PLANS = {"plan": "Plan", "stored": "Stored", "state": "State", "reason": "Reason"}
-_ANSWERS = {
-    "plan": "Plan",
-    "partner": "Partner",
-    "acknowledged": "ACK",
-    "answer": "Answer",
-    "repeats": "Repeats",
-    "manual": "By hand",
+_POINTS = {
+    "node": say("Node"),
+    "kv": "kV",
+    "plan": say("Plan"),
+    "carried_over": say("Carried over"),
 }
-_ALARMS = {"at": "Time", "level": "Level", "text": "Text"}
+_PLANS = {
+    "plan": say("Plan"),
+    "stored": say("Stored"),
+    "state": say("State"),
+    "reason": say("Reason"),
+}
+_ANSWERS = {
+    "plan": say("Plan"),
+    "partner": say("Partner"),
+    "acknowledged": "ACK",
+    "answer": say("Answer"),
+    "repeats": say("Repeats"),
+    "manual": say("By hand"),
+}
+_ALARMS = {"at": say("Time"), "level": say("Level"), "text": say("Text")}
+_TABLES: dict[str, tuple[str, Mapping[str, str]]] = {
+    "setpoints": (say("Set points now"), _POINTS),
+    "plans": (say("Plans"), _PLANS),
+    "answers": (say("Answers"), _ANSWERS),
+    "alarms": (say("Alarms"), _ALARMS),
+}
+_NAME = (plans.c.day, plans.c.version, plans.c.quarter)
+_LATEST_FIRST = (plans.c.day.desc(), plans.c.version.desc())
+_CLAUSE = "CH-VOLT §2.2"
+# The database keeps these words in English.
+_WORDS = {
+    "received": say("received"),
+    "confirmed": say("confirmed"),
+    "refused": say("refused"),
+    "sent": say("sent"),
+    "alarm": say("alarm"),
+    "warning": say("warning"),
+}
 
 
 def records(
@@ -35,23 +65,9 @@ def records(
         now - timedelta(days=days),
     )
     if own is None:
-        raise InputError(f"the agent {party!r} has never run on this database")
-    is_recent = (plans.c.party == party) & (plans.c.day >= local_day(since, CH_VOLTAGE.zone))
-    named, latest = (
-        (plans.c.day, plans.c.version, plans.c.quarter),
-        (plans.c.day.desc(), plans.c.version.desc()),
-    )
-    stored = db.execute(
-        select(*named, plans.c.stored_at, plans.c.state, plans.c.reason)
-        .where(is_recent)
-        .order_by(*latest)
-    )
-    sent = db.execute(
-        select(deliveries, *named)
-        .join_from(deliveries, plans)
-        .where(is_recent)
-        .order_by(*latest, deliveries.c.id)
-    )
+        raise InputError(say("the agent {party!r} has never run on this database", party=party))
+    first_day = local_day(since, CH_VOLTAGE.zone)
+    is_recent = (plans.c.party == party) & (plans.c.day >= first_day)
     raised = db.execute(
         select(alarms.c.at, alarms.c.level, alarms.c.text)
         .filter_by(party=party)
@@ -68,96 +84,109 @@ def records(
             }
             for node, point in points(db, party, own.nodes, now).items()
         ],
-        "plans": [
-            {"plan": name_of(r).file, "stored": r.stored_at, "state": r.state, "reason": r.reason}
-            for r in stored
-        ],
-        "answers": [
-            {
-                "plan": name_of(r).file,
-                "partner": r.partner,
-                "acknowledged": r.acknowledged_at,
-                "answer": r.answer,
-                "repeats": r.repeats,
-                "manual": r.is_manual,
-            }
-            for r in sent
-        ],
-        "alarms": [row._asdict() for row in raised],
+        "plans": _plans(db, is_recent),
+        "answers": _answers(db, is_recent),
+        "alarms": [row._asdict() | {"level": _WORDS[row.level]} for row in raised],
     }
 
 
-def status(db: Connection, party: str, now: datetime) -> Result:
-    found = records(db, party, now)
+def _plans(db: Connection, which: ColumnElement[bool]) -> list[dict[str, Any]]:
+    columns = select(*_NAME, plans.c.stored_at, plans.c.state, plans.c.reason)
+    return [
+        {
+            "plan": name_of(row).file,
+            "stored": row.stored_at,
+            "state": _WORDS[row.state],
+            "reason": row.reason,
+        }
+        for row in db.execute(columns.where(which).order_by(*_LATEST_FIRST))
+    ]
+
+
+def _answers(db: Connection, which: ColumnElement[bool]) -> list[dict[str, Any]]:
+    columns = select(deliveries, *_NAME).join_from(deliveries, plans)
+    return [
+        {
+            "plan": name_of(row).file,
+            "partner": row.partner,
+            "acknowledged": row.acknowledged_at,
+            "answer": row.answer,
+            "repeats": row.repeats,
+            "manual": row.is_manual,
+        }
+        for row in db.execute(columns.where(which).order_by(*_LATEST_FIRST, deliveries.c.id))
+    ]
+
+
+def _none_of(
+    id: str, title: str, count: int, remedy: str, otherwise: Status = Status.FAIL
+) -> Check:
+    return against_limit(
+        id,
+        title,
+        _CLAUSE,
+        value=count,
+        bound="max",
+        limit=0,
+        unit="",
+        message=say_count("There is one.", "There are {count:,}.", count),
+        remedy=remedy,
+        otherwise=otherwise,
+    )
+
+
+def _running(db: Connection, party: str, now: datetime) -> Check:
     seen = db.scalar(select(parties.c.seen_at).filter_by(name=party))
-    unsent = db.scalar(
+    return Check(
+        id="running",
+        title=say("The agent runs"),
+        clause=_CLAUSE,
+        status=Status.PASS if seen is not None and now - seen < _ALIVE else Status.FAIL,
+        message=say("Its last sign of life.") if seen else say("It has not run yet."),
+        at=seen,
+    )
+
+
+def _unsent(db: Connection, party: str, now: datetime) -> Check:
+    count = db.scalar(
         select(func.count())
         .select_from(outbox)
         .filter_by(party=party)
         .where(is_pending(now), outbox.c.created_at < now - _ALIVE)
     )
-    is_alive = seen is not None and now - seen < _ALIVE
-    counts = (
-        (
-            "unsent",
-            "Mails waiting for over two minutes",
-            unsent or 0,
-            Status.FAIL,
-            "Look at the agent's log.",
-        ),
-        (
+    title = say("Mails waiting for over {minutes} minutes", minutes=_ALIVE // timedelta(minutes=1))
+    return _none_of("unsent", title, count or 0, say("Look at the agent's log."))
+
+
+def status(db: Connection, party: str, now: datetime) -> Result:
+    found = records(db, party, now)
+    checks = (
+        _running(db, party, now),
+        _unsent(db, party, now),
+        _none_of(
             "setpoints",
-            "Nodes without a set point",
-            sum(p["kv"] is None for p in found["setpoints"]),
-            Status.FAIL,
-            "Fetch the plan from Swissgrid's portal, and give it to `voltage enter`.",
+            say("Nodes without a set point"),
+            sum(point["kv"] is None for point in found["setpoints"]),
+            say("Fetch the plan from Swissgrid's portal, and give it to `voltage enter`."),
         ),
-        (
+        _none_of(
             "alarms",
-            "Alarms in the last day",
-            sum(a["level"] == "alarm" for a in found["alarms"]),
+            say("Alarms in the last day"),
+            sum(alarm["level"] == "alarm" for alarm in found["alarms"]),
+            say("Read them below."),
             Status.REVIEW,
-            "Read them below.",
         ),
     )
-    checks = [
-        Check(
-            id="running",
-            title="The agent runs",
-            clause="CH-VOLT §2.2",
-            status=Status.PASS if is_alive else Status.FAIL,
-            message="Its last sign of life." if seen else "It has not run yet.",
-            at=seen,
-        ),
-        *(
-            against_limit(
-                id,
-                title,
-                "CH-VOLT §2.2",
-                value=count,
-                bound="max",
-                limit=0,
-                unit="",
-                message=f"There are {count:,}.",
-                remedy=remedy,
-                otherwise=otherwise,
-            )
-            for id, title, count, otherwise, remedy in counts
-        ),
-    ]
-    titles = {
-        "setpoints": ("Set points now", _POINTS),
-        "plans": ("Plans", _PLANS),
-        "answers": ("Answers", _ANSWERS),
-        "alarms": ("Alarms", _ALARMS),
-    }
     return Result(
-        title=f"Voltage plans of {party}",
-        headline=f"{len(found['plans']):,} plans and {len(found['alarms']):,} alarms or warnings "
-        "since yesterday.",
-        checks=tuple(checks),
+        title=say("Voltage plans of {party}", party=party),
+        headline=say(
+            "{plans:,} plans and {alarms:,} alarms or warnings since yesterday.",
+            plans=len(found["plans"]),
+            alarms=len(found["alarms"]),
+        ),
+        checks=checks,
         figures={},
-        tables=tuple(Table(name, *titles[name], tuple(rows)) for name, rows in found.items()),
+        tables=tuple(Table(name, *_TABLES[name], tuple(rows)) for name, rows in found.items()),
         rulebook=CH_VOLTAGE.book,
         zone=CH_VOLTAGE.zone,
     )

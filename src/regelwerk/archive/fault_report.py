@@ -7,18 +7,26 @@ from typing import Any
 
 from regelwerk.archive.layout import files
 from regelwerk.archive.reader import fault_entries, state
+from regelwerk.language import say, say_count, sentences
+from regelwerk.language.options import option
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import DE_SIGNALS
 from regelwerk.timegrid import QUARTER_MS, epoch_ms, instant
 
-_COLUMNS = {"start": "From", "end": "Until", "cause": "Cause", "text": "What happened"}
+_COLUMNS = {
+    "start": say("From"),
+    "end": say("Until"),
+    "cause": say("Cause"),
+    "text": say("What happened"),
+}
 STARTED = "started"
 STOPPED = "stopped"
 # Faults that leave the reserve short. The others were covered by a second source or another unit.
-_IMPAIRING = ("shortfall", "no signal", "cycle", STOPPED)
+_IMPAIRING = ("shortfall", say("no signal"), "cycle", STOPPED)
 # A restart ends every fault, and sees one that still stands only after some seconds.
 _BREATH = timedelta(seconds=15)
+_EXPLAIN = say("Explain it to the TSO if an award was in force.")
 Row = dict[str, Any]
 
 
@@ -56,7 +64,7 @@ def _restored(
     longest, began = max(((overrun(span), span["start"]) for span in spans), default=(0, None))
     return against_limit(
         id,
-        f"{title} after the fault's quarter-hour within",
+        title,
         limit.clause,
         value=longest,
         bound="max",
@@ -69,63 +77,79 @@ def _restored(
     )
 
 
-def fault_report(root: Path, start: datetime | None, end: datetime | None, now: datetime) -> Result:
-    def asked(rows: list[Row]) -> list[Row]:
-        return [
-            row
-            for row in rows
-            if (start is None or (row["end"] or now) > start)
-            and (end is None or row["start"] < end)
-        ]
+def _within(
+    rows: list[Row], start: datetime | None, end: datetime | None, now: datetime
+) -> list[Row]:
+    return [
+        row
+        for row in rows
+        if (start is None or (row["end"] or now) > start) and (end is None or row["start"] < end)
+    ]
 
+
+def _control_restored(lapses: list[Row]) -> Check:
+    return _restored(
+        "restored",
+        say("Control restored after the fault's quarter-hour within"),
+        lapses,
+        say_count(
+            "Control was impaired once.", "Control was impaired {count:,} times.", len(lapses)
+        ),
+        _EXPLAIN,
+        Status.FAIL,
+    )
+
+
+def _units_restored(outages: list[Row]) -> Check:
+    return _restored(
+        "units-restored",
+        say("Failed units restored after the fault's quarter-hour within"),
+        outages,
+        say_count("A unit failed once.", "A unit failed {count:,} times.", len(outages)),
+        say("`signals audit` shows whether the others held the reserve."),
+        Status.REVIEW,
+    )
+
+
+def _running_again(silence: list[Row]) -> Check:
+    return _restored(
+        "running",
+        say("Gateway started again after the fault's quarter-hour within"),
+        silence,
+        say("The archive ends there: the gateway is not running, or this is a copy."),
+        sentences(_EXPLAIN, say("For a copy, give {option}.", option=option("end"))),
+        Status.REVIEW,
+    )
+
+
+def fault_report(root: Path, start: datetime | None, end: datetime | None, now: datetime) -> Result:
     rows, last = _rows(root), state(root)
     if next(files(root / "units", None, end), None) is None if last else not rows:
-        raise InputError("the archive holds nothing of that time", str(root))
+        raise InputError(say("the archive holds nothing of that time"), str(root))
     # A gateway that is down writes nothing, and neither does a copy of its archive get anything.
     known = min(now, instant(last["time"])) if last else now
     impairing = [row for row in rows if row["cause"].startswith(_IMPAIRING)]
-    lapses = asked(_joined(impairing, known))
-    units = [row for row in rows if row["cause"].startswith("unit ")]
-    outages = asked([row | {"end": row["end"] or known} for row in units])
-    explain = "Explain it to the TSO if an award was in force."
+    outages = [
+        row | {"end": row["end"] or known} for row in rows if row["cause"].startswith("unit ")
+    ]
     checks = [
-        _restored(
-            "restored",
-            "Control restored",
-            lapses,
-            f"Control was impaired {len(lapses):,} times.",
-            explain,
-            Status.FAIL,
-        ),
-        _restored(
-            "units-restored",
-            "Failed units restored",
-            outages,
-            f"A unit failed {len(outages):,} times.",
-            "`signals audit` shows whether the others held the reserve.",
-            Status.REVIEW,
-        ),
+        _control_restored(_within(_joined(impairing, known), start, end, now)),
+        _units_restored(_within(outages, start, end, now)),
     ]
     if now - known > _BREATH and (end is None or end > known):
-        silence = _joined([*impairing, {"start": known, "end": None}], min(now, end or now))[-1:]
-        checks.append(
-            _restored(
-                "running",
-                "Gateway started again",
-                silence,
-                "The archive ends there: the gateway is not running, or this is a copy.",
-                f"{explain} For a copy, give --to.",
-                Status.REVIEW,
-            )
-        )
-    rows = asked(rows)
+        silence = _joined([*impairing, {"start": known, "end": None}], min(now, end or now))
+        checks.append(_running_again(silence[-1:]))
+    rows = _within(rows, start, end, now)
     return Result(
-        title="Fault log",
-        headline=f"{len(rows):,} faults, of which {sum(row['end'] is None for row in rows):,} "
-        "have not ended.",
+        title=say("Fault log"),
+        headline=say(
+            "Faults: {faults:,}. Not yet ended: {standing:,}.",
+            faults=len(rows),
+            standing=sum(row["end"] is None for row in rows),
+        ),
         checks=tuple(checks),
         figures={"faults": len(rows)},
-        labels={"faults": "Faults"},
-        tables=(Table("faults", "Faults", _COLUMNS, tuple(rows)),),
+        labels={"faults": say("Faults")},
+        tables=(Table("faults", say("Faults"), _COLUMNS, tuple(rows)),),
         rulebook=DE_SIGNALS.book,
     )

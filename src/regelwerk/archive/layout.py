@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 
 FORMAT = 1
@@ -33,9 +34,11 @@ def check_format(root: Path) -> None:
     try:
         found = json.loads((root / MARK).read_bytes())["format"]
     except (OSError, ValueError, LookupError, TypeError):
-        raise InputError(f"this is no archive: its {MARK} cannot be read", str(root)) from None
+        raise InputError(
+            say("this is no archive: its {mark} cannot be read", mark=MARK), str(root)
+        ) from None
     if found != FORMAT:
-        raise InputError("a newer regelwerk wrote this archive; upgrade to open it", str(root))
+        raise InputError(say("a newer regelwerk wrote this archive; upgrade to open it"), str(root))
 
 
 def second_file(folder: Path, moment: datetime) -> Path:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 
 
@@ -19,5 +20,7 @@ def sole_writer(root: Path) -> Iterator[None]:
             lock.execute("BEGIN EXCLUSIVE")
         except (OSError, sqlite3.Error) as error:  # the writer reports any other trouble
             if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
-                raise InputError("another gateway is writing this archive", str(root)) from None
+                raise InputError(
+                    say("another gateway is writing this archive"), str(root)
+                ) from None
         yield

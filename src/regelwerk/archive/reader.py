@@ -13,6 +13,7 @@ from typing import Any
 import polars as pl
 
 from regelwerk.archive.layout import FAULTS, STATE, check_format, files
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.tables.fields import quoted
 from regelwerk.tables.sources.frames import decoding
@@ -51,9 +52,11 @@ def frames(
                     unseen -= set(frame[key].unique())
                 yield frame
     if is_empty:
-        raise InputError("the archive holds no row for that time and those names", str(root))
+        raise InputError(say("the archive holds no row for that time and those names"), str(root))
     if unseen:
-        raise InputError(f"the archive holds no row of {quoted(min(unseen))} then", str(root))
+        raise InputError(
+            say("the archive holds no row of {name} then", name=quoted(min(unseen))), str(root)
+        )
 
 
 @contextlib.contextmanager
@@ -81,7 +84,9 @@ def _held(
                 if not folder.is_dir() or paths == list(files(folder, start, end))[: len(paths)]:
                     break
         else:
-            raise InputError("the archive kept changing while it was read; try again", str(folder))
+            raise InputError(
+                say("the archive kept changing while it was read; try again"), str(folder)
+            )
         yield held
 
 

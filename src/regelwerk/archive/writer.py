@@ -28,6 +28,7 @@ from regelwerk.archive.layout import (
     span_of,
 )
 from regelwerk.archive.reader import state
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.timegrid import epoch_ms
 
@@ -111,16 +112,19 @@ class Writer:
     def _open(self, simulated: bool) -> None:
         if is_archive(self.root):
             if is_simulated(self.root) != simulated:
-                held = "real plants" if simulated else "a simulated plant"
-                raise InputError(
-                    f"this is the archive of {held}; name another folder in `archive`",
-                    str(self.root),
+                cause = (
+                    say("this is the archive of real plants; name another folder in `archive`")
+                    if simulated
+                    else say(
+                        "this is the archive of a simulated plant; name another folder in `archive`"
+                    )
                 )
+                raise InputError(cause, str(self.root))
         elif self.root.is_dir() and any(
             not path.name.startswith((".", "lost+found")) for path in self.root.iterdir()
         ):
             raise InputError(
-                "the archive needs a folder of its own, and this one is in use", str(self.root)
+                say("the archive needs a folder of its own, and this one is in use"), str(self.root)
             )
         try:
             self.root.mkdir(parents=True, exist_ok=True)
@@ -136,7 +140,8 @@ class Writer:
         except OSError as error:
             if not is_archive(self.root):
                 raise InputError(
-                    f"the archive cannot be made: {error.strerror}", str(self.root)
+                    say("the archive cannot be made: {cause}", cause=error.strerror),
+                    str(self.root),
                 ) from None
 
     def add(self, cycle: Cycle) -> None:
@@ -146,7 +151,7 @@ class Writer:
         try:
             self._cycles.put_nowait([cycle])
         except queue.Full:
-            self._on_fault("archive", "The archive cannot keep up, and values are lost.")
+            self._on_fault("archive", say("The archive cannot keep up, and values are lost."))
 
     def note(self, entry: Mapping[str, Any]) -> None:
         if len(self._faults) < _MOST_FAULTS_WAITING:
@@ -174,7 +179,8 @@ class Writer:
                 self._on_fault("archive", None)
             except _FAILURES as error:
                 self._on_fault(
-                    "archive", f"The archive cannot be written, and values are lost: {error}"
+                    "archive",
+                    say("The archive cannot be written, and values are lost: {error}", error=error),
                 )
             for _ in waiting:
                 self._cycles.task_done()
@@ -195,7 +201,7 @@ class Writer:
             ms = epoch_ms(cycle.time)
             is_held = cycle.time in new or (ms <= self._latest_ms and self._holds(cycle.time))
             self._latest_ms = max(ms, self._latest_ms)
-            text = "The clock was put back; seconds that the archive already has are left out."
+            text = say("The clock was put back; seconds that the archive already has are left out.")
             self._on_fault("clock", text if is_held else None)
             if not is_held:
                 new[cycle.time] = cycle
@@ -234,10 +240,10 @@ class Writer:
                     for folder in folders:
                         tidy(folder, minute)
                 free = shutil.disk_usage(self.root).free
-                text = f"Only {free // 10**6} MB are free for the archive."
+                text = say("Only {free_mb} MB are free for the archive.", free_mb=free // 10**6)
                 self._on_fault("disk", text if free < _LOW_SPACE_BYTES else None)
             except _FAILURES as error:
-                self._on_fault("disk", f"The archive cannot be tidied: {error}")
+                self._on_fault("disk", say("The archive cannot be tidied: {error}", error=error))
             self._minutes.task_done()
 
     def _expire(self, folder: Path, now: datetime) -> None:

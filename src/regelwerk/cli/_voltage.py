@@ -15,6 +15,7 @@ from regelwerk.catalog.declaring.values import moment
 from regelwerk.cli._common import AsJson, emit
 from regelwerk.cli._help import example
 from regelwerk.cli._service import start_logging, stop_signal
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_VOLTAGE
 from regelwerk.timegrid import aware
@@ -77,7 +78,7 @@ def _run(path: Path, role: str, once: bool) -> None:
         if once:
             agent.step()
             if agent.is_cut_off:
-                raise InputError("the mail server could not be used", str(path))
+                raise InputError(say("the mail server could not be used"), str(path))
         else:
             logging.getLogger("regelwerk").info(
                 "The %s runs on %s.", role, agent.config.mail.address
@@ -120,7 +121,7 @@ def send(
         name = agent.submit(
             read_content(plan), str(plan), aware(start, CH_VOLTAGE.zone), despite_faults
         )
-    emit(json.dumps({"plan": name.file}) if as_json else f"{name.file} is queued.")
+    emit(json.dumps({"plan": name.file}) if as_json else say("{file} is queued.", file=name.file))
 
 
 @app.command(epilog=example("voltage notice operator.toml"))
@@ -133,7 +134,7 @@ def notice(config: Config, as_json: AsJson = False) -> None:
             "No voltage plan can be made at present. The last one stays in force. Please do not "
             "call."
         )
-    emit(json.dumps({"queued": True}) if as_json else "The notice is queued.")
+    emit(json.dumps({"queued": True}) if as_json else say("The notice is queued."))
 
 
 @app.command(epilog=example("voltage acknowledge partner.toml PLAN.txt"))
@@ -152,4 +153,8 @@ def acknowledge(
     settings = configuration.load(config)
     with closing(settings.open_store(config.parent)) as store, store.write() as db:
         records.acknowledge(db, settings.name, plan, partner, datetime.now(UTC))
-    emit(json.dumps({"confirmed": True}) if as_json else "It counts as acknowledged and confirmed.")
+    emit(
+        json.dumps({"confirmed": True})
+        if as_json
+        else say("It counts as acknowledged and confirmed.")
+    )

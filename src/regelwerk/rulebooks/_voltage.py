@@ -8,7 +8,27 @@ from regelwerk.rulebooks.editions import CH_VOLT
 
 @dataclass(frozen=True, kw_only=True)
 class VoltageRules(Rules):
-    """A plan is sent `lead_minutes` before it is valid, and confirmed `confirm_minutes` before."""
+    """The limits and deadlines for voltage plans.
+
+    Parameters
+    ----------
+    step_kv
+        The greatest change from one quarter-hour to the next, in kV.
+    nuclear_step_kv
+        The greatest change from one hour to the next at a nuclear node, in kV.
+    lead_minutes, confirm_minutes
+        How many minutes before its valid time a plan is sent, and confirmed.
+    one_stage_ack_minutes, two_stage_ack_minutes
+        Within how many minutes its receipt is acknowledged, in each procedure.
+    plan_hours
+        The hours from one regular plan to the next.
+
+    Examples
+    --------
+    >>> from regelwerk.rulebooks import CH_VOLTAGE
+    >>> CH_VOLTAGE.step_kv, CH_VOLTAGE.step_kv.clause
+    (2.0, 'CH-VOLT §5.1')
+    """
 
     step_kv: Cited
     nuclear_step_kv: Cited

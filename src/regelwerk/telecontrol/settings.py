@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.tables.registers.settings import Settings
 from regelwerk.timegrid import find_zone
@@ -23,7 +24,7 @@ def _network(text: str) -> str:
 def _host(text: str) -> str:
     """An empty one would listen on every address."""
     if not re.fullmatch(r"[\w:%-]{1,63}(\.[\w-]{1,63})*\.?", text, re.ASCII):
-        raise ValueError("give a host's name or address")
+        raise ValueError(say("give a host's name or address"))
     return text
 
 
@@ -56,10 +57,11 @@ class Tls(Settings):
                     base / self.cert_file, self.key_file and base / self.key_file, ""
                 )
             elif is_server:
-                raise InputError("a station with TLS needs cert_file")
+                raise InputError(say("a station with TLS needs cert_file"))
         except OSError as error:
             raise InputError(
-                f"the TLS files cannot be read: {error}", self.cert_file or self.ca_file
+                say("the TLS files cannot be read: {error}", error=error),
+                self.cert_file or self.ca_file,
             ) from None
         if self.ca_file is not None:
             context.verify_mode = ssl.CERT_REQUIRED
@@ -79,7 +81,7 @@ class Timers(Settings):
     @model_validator(mode="after")
     def _acknowledges_in_time(self) -> Self:
         if self.t2 >= self.t1 or self.w > self.k:
-            raise ValueError("t2 must be below t1, and w at most k")
+            raise ValueError(say("t2 must be below t1, and w at most k"))
         return self
 
     def arguments(self) -> dict[str, Any]:
@@ -123,9 +125,9 @@ class Remote(Settings):
     @model_validator(mode="after")
     def _has_a_host(self) -> Self:
         if self.protocol in ("104", "modbus") and not self.host:
-            raise ValueError("this protocol needs a host")
+            raise ValueError(say("this protocol needs a host"))
         if self.tls and self.protocol != "104":
-            raise ValueError("only protocol 104 takes tls here")
+            raise ValueError(say("only protocol 104 takes tls here"))
         return self
 
 
@@ -157,11 +159,11 @@ class Source(Remote):
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         if (self.protocol == "101") != (self.serial is not None):
-            raise ValueError("protocol 101, and it alone, needs the table `serial`")
+            raise ValueError(say("protocol 101, and it alone, needs the table `serial`"))
         if len(set(self.addresses)) < len(self.addresses):
-            raise ValueError("two signals have one address")
+            raise ValueError(say("two signals have one address"))
         if not self.scale:
-            raise ValueError("scale cannot be zero")
+            raise ValueError(say("scale cannot be zero"))
         if line := self.serial:
             for key, value, size in (
                 ("link_address", line.link_address, line.link_address_size),
@@ -169,7 +171,9 @@ class Source(Remote):
                 ("object_address", max(self.addresses), line.object_address_size),
             ):
                 if value >= 256**size:
-                    raise ValueError(f"{value} does not fit serial.{key}_size")
+                    raise ValueError(
+                        say("{value} does not fit serial.{key}_size", value=value, key=key)
+                    )
         return self
 
     @property
@@ -194,7 +198,7 @@ class Device(Remote):
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if self.protocol == "modbus" and self.common_address > 255:
-            raise ValueError("a Modbus common_address is at most 255")
+            raise ValueError(say("a Modbus common_address is at most 255"))
         if self.protocol == "modbus" and self.select_before_operate:
-            raise ValueError("only protocol 104 has select_before_operate")
+            raise ValueError(say("only protocol 104 has select_before_operate"))
         return self

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Self
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_VOLTAGE
 from regelwerk.timegrid import local_day, midnight
@@ -48,23 +49,37 @@ class PlanName:
         except ValueError:
             found = date.min
         if not 2000 <= found.year < 3000:
-            raise InputError(f"{day!r:.30} is no plan's date", file)
+            raise InputError(say("{day!r:.30} is no plan's date", day=day), file)
         quarters, is_time = quarters_in(found), re.fullmatch("[0-9]{2}(00|15|30|45)", hhmm)
         if not is_time or (quarter := int(hhmm[:2]) * 4 + int(hhmm[2:]) // 15) >= quarters:
             last = f"{quarters // 4 - 1}45"
             raise InputError(
-                f"the valid time is a quarter-hour from 0000 to {last}, not {hhmm!r:.30}", file
+                say(
+                    "the valid time is a quarter-hour from 0000 to {last}, not {hhmm!r:.30}",
+                    last=last,
+                    hhmm=hhmm,
+                ),
+                file,
             )
         if not re.fullmatch("0*[1-9][0-9]?", version):
-            raise InputError(f"the version is 1 to {LAST_VERSION}, not {version!r:.30}", file)
+            raise InputError(
+                say(
+                    "the version is 1 to {last_version}, not {version!r:.30}",
+                    last_version=LAST_VERSION,
+                    version=version,
+                ),
+                file,
+            )
         return cls(found, int(version[-2:]), quarter)
 
     @classmethod
     def parse(cls, name: str, file: str | None = None) -> Self:
         if not (found := FILE_NAME.search(name)):
             raise InputError(
-                "a plan's name gives its day, valid time and version, as in "
-                "20260329_0400_Spannungsplan_02.txt",
+                say(
+                    "a plan's name gives its day, valid time and version, as in "
+                    "20260329_0400_Spannungsplan_02.txt"
+                ),
                 file or name,
             )
         return cls.of(found[1], found[2], found[3], file or name)

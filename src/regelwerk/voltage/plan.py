@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 
+from regelwerk.language import joined, say
 from regelwerk.results import Input, InputError
 from regelwerk.results.output import replacing
 from regelwerk.tables.fields import FilePath, quoted
@@ -32,7 +33,27 @@ def node_key(name: str) -> str:
 
 @dataclass(frozen=True)
 class Plan:
-    """A day's set points in kV: for each node, by its UCTE name, one for each quarter-hour."""
+    """A day's voltage set points.
+
+    Parameters
+    ----------
+    valid_from
+        The quarter-hour from which the plan holds. One without a zone is Swiss local time.
+    version
+        The plan's number within its day, from 1.
+    kv
+        For each node's UCTE name, the set point of each quarter-hour of the whole day, in kV.
+    long_names
+        For each node's UCTE name, its long name.
+
+    Examples
+    --------
+    >>> from datetime import datetime
+    >>> from regelwerk import voltage
+    >>> plan = voltage.Plan(datetime(2026, 3, 2), 1, {"SDEMO 2": [230.0] * 48 + [233.0] * 48})
+    >>> plan.file_name
+    '20260302_0000_Spannungsplan_01.txt'
+    """
 
     valid_from: datetime
     version: int
@@ -77,18 +98,25 @@ class Parsed:
             error for names, error in self.faults if wanted is None or wanted.intersection(names)
         ]
         if own:
-            more = [f"row {error.row}: {error.cause}" for error in own[1:_FAULTS_SHOWN]]
+            more = [
+                say("row {row}: {cause}", row=error.row, cause=error.cause)
+                for error in own[1:_FAULTS_SHOWN]
+            ]
             raise InputError(
-                "\n  ".join([own[0].cause, *more]), own[0].file, own[0].row, own[0].column
+                joined([own[0].cause, *more], "\n  "), own[0].file, own[0].row, own[0].column
             )
-        return [f"At another node: {error}" for _, error in self.faults[:_FAULTS_SHOWN]]
+        return [
+            say("At another node: {error}", error=error) for _, error in self.faults[:_FAULTS_SHOWN]
+        ]
 
 
 def _rows(content: bytes, file: str) -> Iterator[tuple[int, list[str]]]:
     if len(content) > MOST_BYTES:
-        raise InputError(f"a plan's limit is {MOST_BYTES // 10**6} MB", file)
+        raise InputError(say("a plan's limit is {limit_mb} MB", limit_mb=MOST_BYTES // 10**6), file)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("this is a workbook or an archive; save the plan as text or CSV", file)
+        raise InputError(
+            say("this is a workbook or an archive; save the plan as text or CSV"), file
+        )
     text = b"".join(whole_lines([content], file)).decode().replace("\xa0", " ").replace("\0", "")
     separator = ";" if text.count(";") > 3 else max("\t,|", key=text.count)
     for number, line in enumerate(text.split("\n"), 1):
@@ -102,45 +130,56 @@ def _rows(content: bytes, file: str) -> Iterator[tuple[int, list[str]]]:
                 for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
             ]
         except csv.Error as error:
-            raise InputError(f"the row cannot be read: {error}", file, number) from None
+            raise InputError(
+                say("the row cannot be read: {error}", error=error), file, number
+            ) from None
         while cells and not cells[-1]:
             cells.pop()
         if cells and not line.lower().startswith("sep="):
             yield number, cells
 
 
+def _miscounted(node: str, found: int, count: int) -> str:
+    values = {"node": node, "found": found, "count": count}
+    if found < count and found not in (92, 96, 100):
+        return say(
+            "{node} has {found} values, and this day has {count} quarter-hours; the line was cut "
+            "or wrapped",
+            **values,
+        )
+    return say("{node} has {found} values, and this day has {count} quarter-hours", **values)
+
+
+def _no_voltage(cell: str) -> str:
+    if re.fullmatch("[0-9]{4}", cell):
+        return say(
+            "{cell} is no voltage like 405.0; a spreadsheet may have dropped the decimal point",
+            cell=quoted(cell),
+        )
+    return say("{cell} is no voltage like 405.0", cell=quoted(cell))
+
+
 def _values(cells: list[str], count: int, file: str, row: int) -> tuple[float, ...]:
     if _LOOKS_NUMERIC.fullmatch(cells[0]):
         raise InputError(
-            "the row begins with a value; a mail gateway may have wrapped the line", file, row
+            say("the row begins with a value; a mail gateway may have wrapped the line"), file, row
         )
     if not _NODE.fullmatch(cells[0].upper()):
         raise InputError(
-            f"{quoted(cells[0])} is no UCTE name of seven capitals, digits and blanks",
+            say(
+                "{name} is no UCTE name of seven capitals, digits and blanks",
+                name=quoted(cells[0]),
+            ),
             file,
             row,
             "1",
         )
-    if (found := len(cells) - 2) != count:
-        hint = (
-            "; the line was cut or wrapped" if found not in (92, 96, 100) and found < count else ""
-        )
-        raise InputError(
-            f"{cells[0]} has {max(0, found)} values, and this day has {count} quarter-hours{hint}",
-            file,
-            row,
-        )
+    if (found := max(0, len(cells) - 2)) != count:
+        raise InputError(_miscounted(cells[0], found, count), file, row)
     values = [_VALUE.fullmatch(cell) for cell in cells[2:]]
     if None in values:
         column = values.index(None) + 3
-        hint = (
-            "; a spreadsheet may have dropped the decimal point"
-            if re.fullmatch("[0-9]{4}", cells[column - 1])
-            else ""
-        )
-        raise InputError(
-            f"{quoted(cells[column - 1])} is no voltage like 405.0{hint}", file, row, str(column)
-        )
+        raise InputError(_no_voltage(cells[column - 1]), file, row, str(column))
     return tuple(float(f"{value[1]}.{value[2] or 0}") for value in values if value)
 
 
@@ -156,13 +195,13 @@ def parse_plan(content: bytes, name: PlanName, file: str) -> Parsed:
         try:
             if names[0] in seen:
                 kv.pop(seen[names[0]], None)
-                raise InputError(f"the node {quoted(code)} stands twice", file, row)
+                raise InputError(say("the node {code} stands twice", code=quoted(code)), file, row)
             seen[names[0]] = code
             kv[code], long_names[code] = _values(cells, count, file, row), cells[1]
         except InputError as error:
             faults.append((names, error))
     if not seen:
-        raise InputError("the plan holds no node", file)
+        raise InputError(say("the plan holds no node"), file)
     # A file that broke off inside its last value reads 405 where it had 405.5.
     last = rows[-1][1]
     if (
@@ -175,7 +214,7 @@ def parse_plan(content: bytes, name: PlanName, file: str) -> Parsed:
         faults.append(
             (
                 tuple(map(node_key, last[:2])),
-                InputError("the last value is cut off", file, rows[-1][0]),
+                InputError(say("the last value is cut off"), file, rows[-1][0]),
             )
         )
     source = Input(Path(file).name, hashlib.sha256(content).hexdigest())
@@ -193,7 +232,21 @@ def parse_file(path: FilePath) -> Parsed:
 
 
 def read_plan(path: FilePath) -> Plan:
-    """Read a plan. Its file name gives its valid time and version."""
+    """Read a plan.
+
+    Parameters
+    ----------
+    path
+        The plan's text file. Its name gives the valid time and the version.
+
+    Examples
+    --------
+    >>> from datetime import datetime
+    >>> from regelwerk import voltage
+    >>> plan = voltage.Plan(datetime(2026, 3, 2), 1, {"SDEMO 2": [230.0] * 48 + [233.0] * 48})
+    >>> voltage.read_plan(voltage.write_plan(plan, ".")).kv["SDEMO 2"][48]
+    233.0
+    """
     parsed = parse_file(path)
     parsed.demand()
     return parsed.plan
@@ -203,7 +256,7 @@ def plan_text(plan: Plan) -> bytes:
     """The clean form. A long name keeps only what Table 3 allows, so it can never be a formula."""
     name, lines = plan._name, []
     if name.valid_from != aware(plan.valid_from, ZONE).astimezone(UTC):
-        raise InputError("a plan is valid from a whole quarter-hour")
+        raise InputError(say("a plan is valid from a whole quarter-hour"))
     PlanName.of(name.day.isoformat(), name.hhmm, str(name.version), name.file)
     for row, (code, values) in enumerate(plan.kv.items(), 1):
         long_name = " ".join(
@@ -213,12 +266,28 @@ def plan_text(plan: Plan) -> bytes:
         _values(cells, quarters_in(name.day), name.file, row)
         lines.append(";".join(cells) + ";\r\n")
     if not lines:
-        raise InputError("the plan holds no node", name.file)
+        raise InputError(say("the plan holds no node"), name.file)
     return "".join(lines).encode("ascii")
 
 
 def write_plan(plan: Plan, folder: FilePath) -> Path:
-    """Write a plan under its official name, and return the file."""
+    """Write a plan under its official name, and return the file.
+
+    Parameters
+    ----------
+    plan
+        The plan.
+    folder
+        A folder that exists.
+
+    Examples
+    --------
+    >>> from datetime import datetime
+    >>> from regelwerk import voltage
+    >>> plan = voltage.Plan(datetime(2026, 3, 2), 1, {"SDEMO 2": [230.0] * 48 + [233.0] * 48})
+    >>> voltage.write_plan(plan, ".").name
+    '20260302_0000_Spannungsplan_01.txt'
+    """
     content, path = plan_text(plan), Path(folder) / plan.file_name
     with replacing(path) as draft:
         draft.write_bytes(content)

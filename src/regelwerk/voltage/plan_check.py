@@ -1,10 +1,12 @@
 """A plan's verdict, clause by clause."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from regelwerk.language import joined, say, say_count, sentences
+from regelwerk.language.options import option
 from regelwerk.results import (
     Check,
     InputError,
@@ -19,50 +21,51 @@ from regelwerk.results import (
     Status,
     Table,
 )
-from regelwerk.results.checks import against_limit, outcome
+from regelwerk.results.checks import against_limit, not_assessed, outcome
+from regelwerk.results.result import Value
 from regelwerk.rulebooks import CH_VOLTAGE, VoltageRules
 from regelwerk.tables.fields import FilePath, quoted
 from regelwerk.timegrid import epoch_ms
 from regelwerk.voltage.file_name import quarters_in
-from regelwerk.voltage.plan import Plan, node_key, parse_file, plan_text
+from regelwerk.voltage.plan import Parsed, Plan, parse_file, plan_text
 from regelwerk.voltage.plan_rules import Finding, History, findings
 
 _MOST_PLOTS = 8
 _NAME_LENGTH = 7
 _RULES = {
-    "step": ("Greatest change in a quarter-hour", "§5.1"),
-    "nuclear-hour": ("Change within an hour at a nuclear node", "§5.2"),
-    "nuclear-step": ("Change between hours at a nuclear node", "§5.2"),
-    "handover": ("Change from the plan before", "§5"),
-    "past": ("Change to a value before the valid time", "§3.2"),
-    "limits": ("Distance beyond your own limits", "§2.2.2.2"),
+    "step": (say("Greatest change in a quarter-hour"), "§5.1"),
+    "nuclear-hour": (say("Change within an hour at a nuclear node"), "§5.2"),
+    "nuclear-step": (say("Change between hours at a nuclear node"), "§5.2"),
+    "handover": (say("Change from the plan before"), "§5"),
+    "past": (say("Change to a value before the valid time"), "§3.2"),
+    "limits": (say("Distance beyond your own limits"), "§2.2.2.2"),
 }
 _COLUMNS = {
-    "node": "Node",
-    "start": "Quarter-hour",
-    "rule": "Rule",
+    "node": say("Node"),
+    "start": say("Quarter-hour"),
+    "rule": say("Rule"),
     "kv": "kV",
-    "limit": "Limit (kV)",
+    "limit": say("Limit (kV)"),
 }
-_READINGS = (
-    Reading(
-        "valid-time",
-        "CH-VOLT §2.3.2, §3.3",
+
+
+def _readings(rules: VoltageRules) -> tuple[Reading, ...]:
+    valid_time = say(
         "The valid time counts the time elapsed since local midnight, so it ends at 2245 or 2445 "
-        "on a day with a clock change.",
-    ),
-    Reading(
-        "nuclear",
-        "CH-VOLT §5.2",
-        "A nuclear node is constant within each hour and may move 8 kV between hours, in place of "
-        "the 2 kV limit.",
-    ),
-    Reading(
-        "own-nodes",
-        "CH-VOLT §2.2.2.2",
-        "A partner judges a plan on its own nodes. A fault at another node is a warning.",
-    ),
-)
+        "on a day with a clock change."
+    )
+    nuclear = say(
+        "A nuclear node is constant within each hour and may move {nuclear_kv:g} kV between "
+        "hours, in place of the {step_kv:g} kV limit.",
+        nuclear_kv=rules.nuclear_step_kv,
+        step_kv=rules.step_kv,
+    )
+    own = say("A partner judges a plan on its own nodes. A fault at another node is a warning.")
+    return (
+        Reading("valid-time", "CH-VOLT §2.3.2, §3.3", valid_time),
+        Reading("nuclear", "CH-VOLT §5.2", nuclear),
+        Reading("own-nodes", "CH-VOLT §2.2.2.2", own),
+    )
 
 
 @dataclass(frozen=True)
@@ -87,8 +90,13 @@ def _check(rule: str, own: list[Finding], plan: Plan) -> Check:
         own, key=lambda finding: (finding.excess > 0 and finding.is_certain, finding.excess)
     )
     (title, clause), count = _RULES[rule], sum(finding.excess > 0 for finding in own)
-    how_often = "once," if count == 1 else f"{count:,} times, worst"
-    doubt = "" if worst.is_certain else " A version that is not at hand may explain it."
+    broken = say_count(
+        "It is broken once, at {node}.",
+        "It is broken {count:,} times, worst at {node}.",
+        count,
+        node=worst.node,
+    )
+    doubt = None if worst.is_certain else say("A version that is not at hand may explain it.")
     return against_limit(
         rule,
         title,
@@ -97,14 +105,27 @@ def _check(rule: str, own: list[Finding], plan: Plan) -> Check:
         bound="max",
         limit=worst.limit,
         unit="kV",
-        message=f"It is broken {how_often} at {worst.node}.{doubt}"
-        if count
-        else "No value breaks it.",
-        remedy="Refuse the plan, and ask for a new version."
+        message=sentences(broken, doubt) if count else say("No value breaks it."),
+        remedy=say("Refuse the plan, and ask for a new version.")
         if worst.is_certain
-        else "Compare with the version just before.",
+        else say("Compare with the version just before."),
         otherwise=Status.FAIL if worst.is_certain else Status.REVIEW,
         at=plan._name.start_of(worst.quarter) if count else None,
+    )
+
+
+def _has_nodes(missing: list[str]) -> Check:
+    lacking = say("It lacks {nodes}.", nodes=joined(map(quoted, missing)))
+    return against_limit(
+        "nodes",
+        say("Named nodes that the plan lacks"),
+        "CH-VOLT §3.1",
+        value=len(missing),
+        bound="max",
+        limit=0,
+        unit="",
+        message=lacking if missing else say("It has all."),
+        remedy=say("Check the names, or ask for a new version."),
     )
 
 
@@ -124,7 +145,7 @@ def judge(
     )
     by_rule: dict[str, list[Finding]] = {}
     others: dict[str, None] = {}
-    warnings = []
+    warnings: list[str] = []
     for node in plan.kv:
         found, is_own = list(findings(plan, node, history, nuclear, limits, rules)), node in own
         stood = {f.quarter for f in found if forgive_past and f.rule == "past" and not f.excess}
@@ -135,17 +156,14 @@ def judge(
                 others[node] = None
     if others:
         warnings.append(
-            "Faults that do not count, at other nodes or in the past, are at "
-            f"{', '.join(list(others)[:10])}."
+            say(
+                "Faults that do not count, at other nodes or in the past, are at {nodes}.",
+                nodes=joined(list(others)[:10]),
+            )
         )
     checks = [_check(rule, by_rule[rule], plan) for rule in _RULES if rule in by_rule]
     if named:
-        missing = [name for name in named if name not in codes]
-        checks.insert(0, against_limit(
-            "nodes", "Named nodes that the plan lacks", "CH-VOLT §3.1", value=len(missing),
-            bound="max", limit=0, unit="", remedy="Check the names, or ask for a new version.",
-            message=f"It lacks {', '.join(map(quoted, missing))}." if missing else "It has all.",
-        ))  # fmt: skip
+        checks.insert(0, _has_nodes([name for name in named if name not in codes]))
     breaches = [finding for found in by_rule.values() for finding in found if finding.excess > 0]
     return Judged(checks, breaches, warnings, own)
 
@@ -160,19 +178,109 @@ def _plot(
     def line(label: str, y: np.ndarray) -> Line:
         return Line(label, x, np.append(y, y[-1]), steps=True)
 
-    layers: list[Line | Limit | Marks | Span] = [line(f"Version {plan.version}", values)]
-    layers += [Span("Past", x[:1], x[name.quarter : name.quarter + 1])] * bool(name.quarter)
-    layers += [Limit("Your limits", limits)] if limits else []
-    layers.append(Marks("Breach", x[wrong], values[wrong]))
+    layers: list[Line | Limit | Marks | Span] = [
+        line(say("Version {version}", version=plan.version), values)
+    ]
+    layers += [Span(say("Past"), x[:1], x[name.quarter : name.quarter + 1])] * bool(name.quarter)
+    layers += [Limit(say("Your limits"), limits)] if limits else []
+    layers.append(Marks(say("Breach"), x[wrong], values[wrong]))
     below = []
     if previous and previous._name.day == name.day and (code := previous.find(node)):
         old = np.array(previous.kv[code])
-        layers.insert(0, line(f"Version {previous.version}", old))  # under the new one
-        below.append(Panel("Difference (kV)", (line("New less old", values - old),)))
+        layers.insert(
+            0, line(say("Version {version}", version=previous.version), old)
+        )  # under the new one
+        below.append(Panel(say("Difference (kV)"), (line(say("New less old"), values - old),)))
     return Plot(
-        f"{node}, {plan.long_names.get(node, '')}".rstrip(", "),
-        "Time",
-        (Panel("Set point (kV)", tuple(layers)), *below),
+        joined(filter(None, [node, plan.long_names.get(node)])),
+        say("Time"),
+        (Panel(say("Set point (kV)"), tuple(layers)), *below),
+    )
+
+
+def _node_warnings(plan: Plan, before: Plan | None, own: list[str]) -> Iterator[str]:
+    if before and (gone := [node for node in before.kv if plan.find(node) is None]):
+        yield say(
+            "The plan before had nodes that this one lacks: {nodes}.", nodes=joined(gone[:10])
+        )
+    if before and (new := [node for node in own if before.find(node) is None]):
+        yield say(
+            "These nodes are not in the plan before, so they were not compared: {nodes}.",
+            nodes=joined(new[:10]),
+        )
+    if short := [quoted(node) for node in own if len(node) != _NAME_LENGTH]:
+        yield say("A UCTE name has seven characters, unlike {nodes}.", nodes=joined(short[:10]))
+
+
+def _not_compared(plan: Plan, before: Plan | None, judged: Judged) -> Iterator[Check]:
+    cause = (
+        say("No earlier value is at hand for that time.")
+        if before
+        else say("It needs {option}.", option=option("previous"))
+    )
+    for rule in ("handover", "past") if plan._name.quarter else ("handover",):
+        if not any(check.id == rule for check in judged.checks):
+            title, clause = _RULES[rule]
+            yield not_assessed(rule, title, f"CH-VOLT {clause}", cause)
+
+
+def _breaches(plan: Plan, judged: Judged) -> Table:
+    rows: list[dict[str, Value]] = [
+        {
+            "node": breach.node,
+            "start": plan._name.start_of(breach.quarter),
+            "rule": breach.rule,
+            "kv": breach.kv,
+            "limit": breach.limit,
+        }
+        for breach in sorted(judged.breaches, key=lambda breach: (breach.quarter, breach.node))
+    ]
+    return Table("breaches", say("Breaches"), _COLUMNS, tuple(rows))
+
+
+def _plots(plan: Plan, before: Plan | None, judged: Judged, concern: Concern) -> tuple[Plot, ...]:
+    broken = {finding.node for finding in judged.breaches}
+    shown = sorted(judged.own, key=lambda node: node not in broken)[:_MOST_PLOTS]
+    limits = {plan.find(node): limit for node, limit in concern.limits.items()}
+    return tuple(_plot(plan, before, node, judged, limits.get(node)) for node in shown)
+
+
+def _result(
+    plan: Plan,
+    before: Plan | None,
+    concern: Concern,
+    rules: VoltageRules,
+    files: Sequence[Parsed],
+) -> Result:
+    name, judged = plan._name, judge(plan, History([before] if before else []), concern, rules)
+    checks = (*judged.checks, *_not_compared(plan, before, judged))
+    elsewhere = [warning for file in files for warning in file.demand(concern.nodes)]
+    return Result(
+        title=say("Voltage plan {file}", file=name.file),
+        headline=outcome(
+            say("Version {version} for {day}", version=name.version, day=name.day), checks
+        ),
+        checks=checks,
+        figures={
+            "nodes": len(plan.kv),
+            "quarter_hours": quarters_in(name.day),
+            "version": name.version,
+            "valid_from": name.valid_from,
+        },
+        labels={
+            "nodes": say("Nodes"),
+            "quarter_hours": say("Quarter-hours"),
+            "version": say("Version"),
+            "valid_from": say("Valid from"),
+        },
+        warnings=(*elsewhere, *_node_warnings(plan, before, judged.own), *judged.warnings),
+        tables=(_breaches(plan, judged),),
+        plots=_plots(plan, before, judged, concern),
+        rulebook=rules.book,
+        readings=_readings(rules),
+        overrides=rules.overrides,
+        inputs=tuple(file.source for file in files),
+        zone=rules.zone,
     )
 
 
@@ -187,91 +295,52 @@ def check(
 ) -> Result:
     """Hold a plan against the limits, and against the version or the day before.
 
-    With `nodes`, a fault elsewhere is a warning. `limits` gives a node's least and most kV.
+    Parameters
+    ----------
+    plan
+        The plan, or its file under its official name.
+    rules
+        The rule set.
+    previous
+        The plan of the version or the day before.
+    nodes
+        Your own nodes. A fault at any other is then a warning.
+    nuclear
+        The nodes of nuclear plants.
+    limits
+        For a node, the least and the most voltage that you can hold, in kV.
+
+    Examples
+    --------
+    >>> from datetime import datetime
+    >>> from regelwerk import voltage
+    >>> plan = voltage.Plan(datetime(2026, 3, 2), 1, {"SDEMO 2": [230.0] * 48 + [233.0] * 48})
+    >>> step = voltage.check(plan).checks[0]
+    >>> step.id, step.status.value, step.value
+    ('step', 'fail', 3.0)
     """
-    inputs, warnings, limits = [], [], dict(limits or {})
+    files, limits = list[Parsed](), dict(limits or {})
     for node, (low, high) in limits.items():
         if not low < high:
-            raise InputError(f"the least voltage at {quoted(node)} must be below the most")
-    own = [*nodes, *limits] if nodes else None
+            raise InputError(
+                say("the least voltage at {node} must be below the most", node=quoted(node))
+            )
+    concern = Concern([*nodes, *limits] if nodes else None, nuclear, limits)
 
     def read(source: Plan | FilePath) -> Plan:
         if isinstance(source, Plan):
             plan_text(source)  # refuses what no file could hold
             return source
-        parsed = parse_file(source)
-        warnings.extend(parsed.demand(own))
-        inputs.append(parsed.source)
+        files.append(parsed := parse_file(source))
+        parsed.demand(concern.nodes)
         return parsed.plan
 
     plan, before = read(plan), None if previous is None else read(previous)
-    name = plan._name
-    if before and (before._name.day, before.version) >= (name.day, name.version):
-        raise InputError(f"{before.file_name} is not an earlier version or day than {name.file}")
-    judged = judge(plan, History([before] if before else []), Concern(own, nuclear, limits), rules)
-    if before and (gone := [node for node in before.kv if plan.find(node) is None]):
-        warnings.append(f"The plan before had nodes that this one lacks: {', '.join(gone[:10])}.")
-    if before and (new := [node for node in judged.own if before.find(node) is None]):
-        warnings.append(
-            "These nodes are not in the plan before, so they were not compared: "
-            f"{', '.join(new[:10])}."
+    if before and (before._name.day, before.version) >= (plan._name.day, plan.version):
+        cause = say(
+            "{previous} is not an earlier version or day than {plan}",
+            previous=before.file_name,
+            plan=plan.file_name,
         )
-    if short := [node for node in judged.own if len(node) != _NAME_LENGTH]:
-        warnings.append(
-            f"A UCTE name has seven characters, unlike {', '.join(map(quoted, short[:10]))}."
-        )
-    checks, assessed = list(judged.checks), {check.id for check in judged.checks}
-    for rule in ("handover", "past"):
-        if rule not in assessed and (name.quarter or rule == "handover"):
-            cause = (
-                "No earlier value is at hand for that time." if before else "It needs --previous."
-            )
-            checks.append(
-                Check(
-                    id=rule,
-                    title=_RULES[rule][0],
-                    clause=f"CH-VOLT {_RULES[rule][1]}",
-                    status=Status.SKIPPED,
-                    message=cause,
-                )
-            )
-    broken = {finding.node for finding in judged.breaches}
-    shown = sorted(judged.own, key=lambda node: node not in broken)[:_MOST_PLOTS]
-    own_limits = {node_key(plan.find(node) or ""): limit for node, limit in limits.items()}
-    rows = (
-        {
-            "node": f.node,
-            "start": name.start_of(f.quarter),
-            "rule": f.rule,
-            "kv": f.kv,
-            "limit": f.limit,
-        }
-        for f in sorted(judged.breaches, key=lambda finding: (finding.quarter, finding.node))
-    )
-    return Result(
-        title=f"Voltage plan {name.file}",
-        headline=outcome(f"Version {name.version} for {name.day}", checks),
-        checks=tuple(checks),
-        figures={
-            "nodes": len(plan.kv),
-            "quarter_hours": quarters_in(name.day),
-            "version": name.version,
-            "valid_from": name.valid_from,
-        },
-        labels={
-            "nodes": "Nodes",
-            "quarter_hours": "Quarter-hours",
-            "version": "Version",
-            "valid_from": "Valid from",
-        },
-        warnings=(*warnings, *judged.warnings),
-        tables=(Table("breaches", "Breaches", _COLUMNS, tuple(rows)),),  # type: ignore[arg-type]
-        plots=tuple(
-            _plot(plan, before, node, judged, own_limits.get(node_key(node))) for node in shown
-        ),
-        rulebook=rules.book,
-        readings=_READINGS,
-        overrides=rules.overrides,
-        inputs=tuple(inputs),
-        zone=rules.zone,
-    )
+        raise InputError(cause)
+    return _result(plan, before, concern, rules, files)

@@ -7,6 +7,7 @@ from typing import Literal
 
 from lxml import etree
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.tables.fields import FilePath, quoted
 from regelwerk.tables.sources.encoding import whole_lines
@@ -31,9 +32,9 @@ class PlanStatus:
 
     def answered(self, code: str, no_contact: bool = False) -> "PlanStatus":
         if code not in ANSWERS:
-            raise InputError(f"the code is ACK, CONF or NCNF, not {quoted(code)}")
+            raise InputError(say("the code is ACK, CONF or NCNF, not {code}", code=quoted(code)))
         if no_contact and code != "NCNF":
-            raise InputError("only an NCNF can ask not to be contacted")
+            raise InputError(say("only an NCNF can ask not to be contacted"))
         return replace(self, code=code, no_contact=no_contact)
 
     def xml(self) -> bytes:
@@ -53,19 +54,23 @@ class PlanStatus:
 
 def _attributes(content: bytes, file: str) -> dict[str, str]:
     if len(content) > _MOST_BYTES:
-        raise InputError(f"a status file's limit is {_MOST_BYTES // 1000} kB", file)
+        raise InputError(
+            say("a status file's limit is {limit_kb} kB", limit_kb=_MOST_BYTES // 1000), file
+        )
     # An editor may have changed the encoding and left the declaration.
     text = re.sub(rb"^\s*<\?xml[^>]*>", b"", b"".join(whole_lines([content], file)))
     if b"<!DOCTYPE" in text:
-        raise InputError("a status file has no DOCTYPE", file)
+        raise InputError(say("a status file has no DOCTYPE"), file)
     try:
         root = etree.fromstring(text, etree.XMLParser(resolve_entities=False, no_network=True))
     except etree.XMLSyntaxError as error:
-        raise InputError(f"this is not well-formed XML: {error.msg}", file) from None
+        raise InputError(
+            say("this is not well-formed XML: {cause}", cause=error.msg), file
+        ) from None
     parts = [root.findall(f"{{*}}{tag}") for tag in ("Header", "BusinessCode")]
     if etree.QName(root).localname != "VoltagePlan_Status" or list(map(len, parts)) != [1, 1]:
         raise InputError(
-            "a VoltagePlan_Status with one Header and one BusinessCode is expected", file
+            say("a VoltagePlan_Status with one Header and one BusinessCode is expected"), file
         )
     return {
         str(key).lower(): str(value).strip()
@@ -80,9 +85,16 @@ def parse_status(content: bytes, file: str) -> PlanStatus:
         found.setdefault("validtime", f"{found['validhour']:0>2}00")
     for key in ("Version", "ValidTime", "ValidDate", "Sendcode", "Filename", "Code"):
         if not found.get(key.lower()):
-            raise InputError(f"the attribute {key} is missing", file)
+            raise InputError(say("the attribute {key} is missing", key=key), file)
         if len(found[key.lower()]) > _LONGEST:
-            raise InputError(f"the attribute {key} is longer than {_LONGEST} characters", file)
+            raise InputError(
+                say(
+                    "the attribute {key} is longer than {longest} characters",
+                    key=key,
+                    longest=_LONGEST,
+                ),
+                file,
+            )
     name = PlanName.of(found["validdate"][:10], found["validtime"].zfill(4), found["version"], file)
     if FILE_NAME.search(found["filename"]):
         named = PlanName.parse(found["filename"], file)
@@ -90,11 +102,18 @@ def parse_status(content: bytes, file: str) -> PlanStatus:
             name = replace(name, quarter=named.quarter)
         if named != name:
             raise InputError(
-                f"the Header describes {name.file}, but its Filename is {named.file}", file
+                say(
+                    "the Header describes {described}, but its Filename is {named}",
+                    described=name.file,
+                    named=named.file,
+                ),
+                file,
             )
     code = {known.lower(): known for known in ("sent", *ANSWERS)}.get(found["code"].lower())
     if code is None:
-        raise InputError(f"the Code is sent, ACK, CONF or NCNF, not {quoted(found['code'])}", file)
+        raise InputError(
+            say("the Code is sent, ACK, CONF or NCNF, not {code}", code=quoted(found["code"])), file
+        )
     no_contact = code == "NCNF" and found.get("communicationrequired", "").lower() == "no"
     return PlanStatus(name, found["filename"], found["sendcode"], code, no_contact)
 
@@ -102,6 +121,28 @@ def parse_status(content: bytes, file: str) -> PlanStatus:
 def reply(
     status: FilePath, code: Literal["ACK", "CONF", "NCNF"], *, no_contact: bool = False
 ) -> str:
-    """The XML that answers a plan's status file."""
+    """The XML that answers a plan's status file.
+
+    Parameters
+    ----------
+    status
+        The status file that came with the plan.
+    code
+        ACK acknowledges the receipt, CONF confirms the plan, and NCNF refuses it.
+    no_contact
+        With NCNF, asks the sender not to call.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from regelwerk import voltage
+    >>> _ = Path("status.xml").write_text(
+    ...     '<VoltagePlan_Status><Header Version="1" ValidTime="0000" ValidDate="2026-03-02" '
+    ...     'Sendcode="!1!2!3!" Filename="20260302_0000_Spannungsplan_01.txt"/>'
+    ...     '<BusinessCode Code="sent"/></VoltagePlan_Status>'
+    ... )
+    >>> 'Code="CONF"' in voltage.reply("status.xml", "CONF")
+    True
+    """
     received = parse_status(read_content(status), shown(Path(status)))
     return received.answered(code, no_contact).xml().decode()
