@@ -1,25 +1,31 @@
 """Store what a user of this version would have, for every later version's tests to open.
 
     python scripts/store_samples.py tests/promises/stored/VERSION
+    python scripts/store_samples.py --archive tests/promises/stored/archive-FORMAT
 
 All of it is synthetic. A version's folder is made once, and never changed afterwards.
 """
 
 import gzip
+import math
 import shutil
 import sys
 import tempfile
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+import polars as pl
 from sqlalchemy import delete, select
 
 from regelwerk import portfolio
+from regelwerk.archive.writer import Cycle, Writer
 from regelwerk.database.backup import back_up
 from regelwerk.database.team import files, job_files
 from regelwerk.gateway.run import _open_archive
 from regelwerk.jobs.demo import BATTERY_TOML
+from regelwerk.tables.values.typed import INSTANT
+from regelwerk.timegrid import epoch_ms
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import exchange
@@ -100,6 +106,24 @@ def store_gateway(folder: Path) -> None:
     gateway.archive.close()
 
 
+def store_archive(folder: Path) -> None:
+    """62 s in which unit a gives 5 + sin(second) MW, and the small unit b a hundredth of that."""
+    folder.mkdir(parents=True)
+    writer = Writer(folder, 38, lambda cause, text: None, simulated=True)
+    for second in range(62):
+        moment, mw = (
+            datetime(2026, 3, 2, 9, tzinfo=UTC) + timedelta(seconds=second),
+            5 + math.sin(second),
+        )
+        stamp = pl.lit(moment, INSTANT).alias("time")
+        units = {"unit": ["a", "b"], "actual_mw": [mw, mw / 100], "afrr_pq_mw": [10.0, 0.1]}
+        own = {"units": units, "signals": {"signal": ["Psek_ist_S"], "value": [1.01 * mw]}}
+        frames = {name: pl.DataFrame(rows).select(stamp, pl.all()) for name, rows in own.items()}
+        writer.add(Cycle(moment, frames, {"time": epoch_ms(moment)}))
+        writer.flush()
+    writer.close()
+
+
 def main(folder: Path) -> None:
     folder.mkdir(parents=True)
     try:
@@ -115,4 +139,4 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    (store_archive if sys.argv[1] == "--archive" else main)(Path(sys.argv[-1]))

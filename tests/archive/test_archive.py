@@ -20,7 +20,8 @@ NOON = datetime(2026, 3, 2, 11, 59, 57, tzinfo=UTC)
 
 
 def write(root, seconds, days=38, simulated=False):
-    writer = Writer(root, days, lambda cause, text: None, simulated)
+    told = []
+    writer = Writer(root, days, lambda *fault: fault[1] and told.append(fault), simulated)
     for second in seconds:
         moment = NOON + timedelta(seconds=second)
         rows = pl.DataFrame({"time": [moment], "unit": "a", "value": second})
@@ -33,6 +34,7 @@ def write(root, seconds, days=38, simulated=False):
         )
         writer.flush()
     writer.close()
+    return told
 
 
 def stored(root, start=None, end=None):
@@ -117,7 +119,29 @@ def test_a_full_disk_raises_an_alarm_and_control_goes_on(tmp_path, monkeypatch):
         1,
         3,
     ]
-    assert [entry["text"] is None for entry in reader.fault_entries(writer.root)] == [False, True]
+    begun, over = (entry["text"] for entry in reader.fault_entries(writer.root))
+    assert begun.startswith("The disk of the archive is full") and over is None
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="this system has no /dev/full")
+@pytest.mark.parametrize(
+    ("draft", "cause"), [("11/59/.58.parquet", "archive"), ("11/..59.whole", "disk")]
+)
+def test_a_disk_that_fills_within_a_file_is_named(tmp_path, draft, cause):
+    write(tmp_path, [0])
+    (tmp_path / f"units/2026-03-02/{draft}.part").symlink_to("/dev/full")
+    told = write(tmp_path, [1, 3])
+    assert told == [
+        (cause, "The disk of the archive is full, and values are lost until there is room.")
+    ]
+    assert stored(tmp_path) == ([0, 3] if cause == "archive" else [0, 1, 3])
+
+
+def test_a_damaged_second_keeps_no_later_minute_from_being_merged(tmp_path):
+    write(tmp_path, [3])
+    (tmp_path / "units/2026-03-02/12/00/00.parquet").write_text("damaged")
+    assert "cannot be tidied" in write(tmp_path, [63, 123])[0][1]
+    assert (tmp_path / "units/2026-03-02/12/01.parquet").exists()
 
 
 def judged(root, entries, ran_until=60, now=60, start=None, end=None):
@@ -195,7 +219,7 @@ def test_a_folder_in_use_or_of_a_newer_format_is_left_alone(tmp_path):
     (tmp_path / "notes.txt").touch()
     with pytest.raises(InputError, match="a folder of its own"):
         write(tmp_path, [])
-    (tmp_path / "archive.json").write_text('{"format": 2}')
+    (tmp_path / "archive.json").write_text('{"format": 3}')
     with pytest.raises(InputError, match="a newer regelwerk"):
         write(tmp_path, [])
 

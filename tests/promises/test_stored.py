@@ -2,10 +2,12 @@
 
 import gzip
 import hashlib
+import math
 import re
 import shutil
 import sqlite3
 from contextlib import closing
+from datetime import timedelta
 from pathlib import Path
 
 import polars as pl
@@ -17,6 +19,8 @@ from team import DAY, PASSWORD
 from voltage_plans import local
 
 from regelwerk import agents, portfolio
+from regelwerk.archive.reader import frames
+from regelwerk.archive.writer import Cycle, Writer
 from regelwerk.database.store import Store
 from regelwerk.service.base import Service
 from regelwerk.storage import Battery
@@ -25,7 +29,7 @@ from regelwerk.web._app import build
 STORED = Path(__file__).with_name("stored")
 
 
-@pytest.fixture(params=sorted(path.name for path in STORED.iterdir()))
+@pytest.fixture(params=sorted(path.name for path in STORED.glob("[0-9]*")))
 def old(request, tmp_path):
     folder = shutil.copytree(STORED / request.param, tmp_path / "old")
     packed = (folder / "regelwerk.sqlite.gz").read_bytes()
@@ -87,6 +91,25 @@ def test_the_archive(old, cli):
     assert rows["setpoint_mw"].tail(2).sum() == 4
     log = cli("link", "faults", old / "archive", "--to", "2026-03-02T10:01")
     assert "The TSO is not connected" in log.out
+
+
+def test_an_old_archive_is_carried_on(old):
+    before = pl.concat(frames(old / "archive", "units", None, None))
+    writer = Writer(old / "archive", 38, lambda cause, text: None, simulated=True)
+    rows = before.tail(2).with_columns(pl.col("time") + timedelta(minutes=1))
+    writer.add(Cycle(rows["time"][0], {"units": rows, "signals": rows}, {}))
+    writer.close()
+    assert pl.concat(frames(old / "archive", "units", None, None)).equals(pl.concat([before, rows]))
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in STORED.glob("archive-*")))
+def test_each_later_format_of_the_archive(name, tmp_path, cli):
+    assert cli("link", "export", STORED / name, "--out", tmp_path / "rows.csv").code == 0
+    rows = pl.read_csv(tmp_path / "rows.csv")
+    assert len(rows) == 2 * 62 and rows["time"].is_sorted()
+    for unit, size in (("a", 1), ("b", 0.01)):
+        due = [size * (5 + math.sin(second)) for second in range(62)]
+        assert rows.filter(unit=unit)["actual_mw"].to_list() == pytest.approx(due, abs=0.025 * size)
 
 
 def test_the_files_that_users_keep(old, cli):

@@ -3,6 +3,8 @@
 Each stream has a folder a day. A second's rows are written as `HH/MM/SS.parquet`; a finished minute
 becomes `HH/MM.parquet`, and a finished hour `HH.parquet`. Readers pass over names with a leading
 dot.
+
+In format 1 every file is in order of time. Format 2 keeps each unit's rows of a minute together.
 """
 
 import json
@@ -13,7 +15,7 @@ from pathlib import Path
 from regelwerk.language import say
 from regelwerk.results import InputError
 
-FORMAT = 1
+FORMAT = 2
 MARK = "archive.json"
 STATE = "state.json"
 FAULTS = "faults.jsonl"
@@ -37,7 +39,7 @@ def check_format(root: Path) -> None:
         raise InputError(
             say("this is no archive: its {mark} cannot be read", mark=MARK), str(root)
         ) from None
-    if found != FORMAT:
+    if found not in range(1, FORMAT + 1):
         raise InputError(say("a newer regelwerk wrote this archive; upgrade to open it"), str(root))
 
 

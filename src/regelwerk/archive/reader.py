@@ -29,7 +29,7 @@ def frames(
     end: datetime | None,
     only: Collection[str] = (),
 ) -> Iterator[pl.DataFrame]:
-    """All with the same columns. `only` names units or groups."""
+    """In order of time, and all with the same columns. `only` names units or groups."""
     check_format(root)
     with _held(root / stream, start, end) as paths:
         schema: dict[str, pl.DataType] = {}
@@ -45,7 +45,7 @@ def frames(
         for path, name in paths:
             with decoding(name):
                 rows = pl.scan_parquet(path, glob=False, schema=schema, missing_columns="insert")
-                frame = rows.filter(True, *wanted).collect()
+                frame = rows.filter(True, *wanted).sort("time", maintain_order=True).collect()
             if len(frame):
                 is_empty = False
                 for key in named if unseen else ():

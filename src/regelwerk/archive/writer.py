@@ -1,6 +1,8 @@
 """Writing the archive, on threads of its own so that no disk can hold up control."""
 
 import contextlib
+import errno
+import io
 import json
 import os
 import queue
@@ -15,6 +17,7 @@ from typing import IO, Any
 
 import polars as pl
 
+from regelwerk.archive._compacting import ROW_GROUP, hour_of, minute_of
 from regelwerk.archive.layout import (
     FAULTS,
     FORMAT,
@@ -61,7 +64,13 @@ def durable(path: Path, is_synced: bool = True) -> Iterator[IO[bytes]]:
         draft.unlink(missing_ok=True)
 
 
-def _merge(folder: Path, parts: list[Path]) -> None:
+def _full_disk(error: BaseException) -> str | None:
+    if getattr(error, "errno", None) not in (errno.ENOSPC, errno.EDQUOT):
+        return None
+    return say("The disk of the archive is full, and values are lost until there is room.")
+
+
+def _merge(folder: Path, parts: list[Path], merged: Callable[[list[Path]], bytes]) -> None:
     """The parts are hidden before the whole appears, so that no row is ever there twice."""
     target = folder.with_suffix(".parquet")
     whole, hidden = (
@@ -69,10 +78,9 @@ def _merge(folder: Path, parts: list[Path]) -> None:
         folder.with_name(f".{folder.name}.parts"),
     )
     if sources := [target] * target.exists() + parts:
-        scans = [pl.scan_parquet(path, glob=False, hive_partitioning=False) for path in sources]
-        rows = pl.concat(scans, how="diagonal_relaxed")
+        content = merged(sources)
         with durable(whole) as stream:
-            rows.sink_parquet(stream)
+            stream.write(content)
     folder.rename(hidden)
     _finish(hidden)
 
@@ -128,15 +136,11 @@ class Writer:
             )
         try:
             self.root.mkdir(parents=True, exist_ok=True)
-            if not is_archive(self.root):
-                with durable(self.root / MARK) as stream:
-                    stream.write(json.dumps({"format": FORMAT, "simulated": simulated}).encode())
-            for hidden in [
-                path
-                for pattern in ("*/*/.*.parts", "*/*/*/.*.parts")
-                for path in self.root.glob(pattern)
-            ]:
+            for hidden in [*self.root.glob("*/*/.*.parts"), *self.root.glob("*/*/*/.*.parts")]:
                 _finish(hidden)  # a merge that a kill cut short
+            # An older archive gets this format's number, and its files stay as they are.
+            with durable(self.root / MARK) as stream:
+                stream.write(json.dumps({"format": FORMAT, "simulated": simulated}).encode())
         except OSError as error:
             if not is_archive(self.root):
                 raise InputError(
@@ -178,10 +182,10 @@ class Writer:
                 self._store([cycle for cycles in waiting for cycle in cycles or ()])
                 self._on_fault("archive", None)
             except _FAILURES as error:
-                self._on_fault(
-                    "archive",
-                    say("The archive cannot be written, and values are lost: {error}", error=error),
+                text = say(
+                    "The archive cannot be written, and values are lost: {error}", error=error
                 )
+                self._on_fault("archive", _full_disk(error) or text)
             for _ in waiting:
                 self._cycles.task_done()
             if waiting[-1] is None:
@@ -216,9 +220,13 @@ class Writer:
             for name in STREAMS:
                 path = second_file(self.root / name, own[0].time)
                 path.parent.mkdir(parents=True, exist_ok=True)
+                rows = pl.concat((cycle.frames[name] for cycle in own), how="diagonal_relaxed")
+                content = io.BytesIO()  # polars would hide a full disk in an error of its own
+                rows.write_parquet(
+                    content, compression="lz4", statistics=False, row_group_size=ROW_GROUP
+                )
                 with durable(path) as stream:
-                    rows = pl.concat((cycle.frames[name] for cycle in own), how="diagonal_relaxed")
-                    rows.write_parquet(stream, compression="lz4", statistics=False)
+                    stream.write(content.getvalue())
         if count := len(self._faults):
             with (self.root / FAULTS).open("ab") as stream:
                 # The line end comes first, so that a line that was cut off spoils no other.
@@ -243,7 +251,8 @@ class Writer:
                 text = say("Only {free_mb} MB are free for the archive.", free_mb=free // 10**6)
                 self._on_fault("disk", text if free < _LOW_SPACE_BYTES else None)
             except _FAILURES as error:
-                self._on_fault("disk", say("The archive cannot be tidied: {error}", error=error))
+                text = say("The archive cannot be tidied: {error}", error=error)
+                self._on_fault("disk", _full_disk(error) or text)
             self._minutes.task_done()
 
     def _expire(self, folder: Path, now: datetime) -> None:
@@ -255,6 +264,7 @@ class Writer:
 
     def _merge_finished(self, folder: Path, now: datetime) -> None:
         days = (day for day in folder.glob("????-??-??") if day.name <= f"{now:%Y-%m-%d}")
+        failure = None
         for day in sorted(days)[-2:]:
             for pattern in ("[0-9][0-9]/[0-9][0-9]", "[0-9][0-9]"):
                 for path in sorted(day.glob(pattern)):
@@ -262,8 +272,14 @@ class Writer:
                     if not span or span[1] > now:
                         continue
                     parts = list(files(folder, below=path))
-                    if (
-                        path.parent != day
-                        or sum(p.stat().st_size for p in parts) < _LARGEST_HOUR_BYTES
-                    ):
-                        _merge(path, parts)
+                    try:
+                        if path.parent != day:
+                            _merge(path, parts, minute_of)
+                        elif sum(part.stat().st_size for part in parts) < _LARGEST_HOUR_BYTES:
+                            _merge(path, parts, hour_of)
+                    except _FAILURES as error:
+                        if _full_disk(error):
+                            raise
+                        failure = error  # one damaged file must not leave all later ones large
+        if failure:
+            raise failure
