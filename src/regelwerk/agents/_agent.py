@@ -8,7 +8,7 @@ import hashlib
 import logging
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
@@ -19,10 +19,12 @@ from regelwerk.agents.records import is_pending
 from regelwerk.database.store import Store
 from regelwerk.database.voltage import alarms, handled_mails, outbox, parties
 from regelwerk.language import say
-from regelwerk.mail.message import Mail, compose, parse, sender_of
-from regelwerk.mail.post import MOST_BYTES, Fetched, OutageError, Post, RefusedError
+from regelwerk.mail.intake import PassedOverError, screened, unreadable
+from regelwerk.mail.message import Mail, compose
+from regelwerk.mail.post import Fetched, OutageError, Post, RefusedError, StoppedError
 from regelwerk.report.text import printable
 from regelwerk.results import InputError
+from regelwerk.telecontrol.systemd import Watchdog
 from regelwerk.timegrid import local_text
 
 Clock = Callable[[], datetime]
@@ -43,7 +45,8 @@ class Agent(ABC):
         self.config, self.store, self.post, self.clock = config, store, post, clock
         self.name, self.rules = config.name, config.rules
         self._down_since: dict[str, datetime] = {}
-        self._last_fault = ""
+        self._failure = ""
+        self.push: Callable[[str, str | None], None] = lambda cause, text: None
         nodes = [node.name for node in config.partner.nodes] if config.partner else []
         with store.write() as db:
             role = db.scalar(select(parties.c.role).filter_by(name=self.name))
@@ -59,12 +62,13 @@ class Agent(ABC):
                 )
             db.execute(update(parties).filter_by(name=self.name).values(nodes=nodes))
 
+    @property
     @abstractmethod
-    def is_allowed(self, sender: str) -> bool: ...
+    def senders(self) -> Collection[str]: ...
 
     @abstractmethod
-    def handle(self, db: Connection, mail: Mail) -> None:
-        """A mail from an allowed sender."""
+    def handle(self, db: Connection, mail: Mail, is_backlog: bool) -> None:
+        """A mail from one of the senders."""
 
     @abstractmethod
     def attend(self, db: Connection) -> None:
@@ -109,9 +113,12 @@ class Agent(ABC):
         row = {"party": self.name, "label": label, "recipient": recipient, "content": content}
         db.execute(insert(outbox).values(**row, created_at=self.clock(), **columns))
 
+    def _has_alarm(self, db: Connection, cause: str) -> bool:
+        return bool(db.scalar(select(alarms.c.id).filter_by(party=self.name, cause=cause)))
+
     def alarm(self, db: Connection, cause: str, text: str, level: str = "alarm") -> None:
-        """Once for each cause. An alarm is also mailed; a warning is only recorded."""
-        if db.scalar(select(alarms.c.id).filter_by(party=self.name, cause=cause)):
+        """Once for each cause. An alarm is also mailed and pushed; a warning is only recorded."""
+        if self._has_alarm(db, cause):
             return
         text = printable(text)[:2000]
         db.execute(
@@ -120,7 +127,10 @@ class Agent(ABC):
             )
         )
         log.log(logging.ERROR if level == "alarm" else logging.WARNING, "%s", text)
-        for address in self.config.alarms_to if level == "alarm" else ():
+        if level != "alarm":
+            return
+        self.push(cause, text)
+        for address in self.config.alarms_to:
             self.queue(
                 db,
                 say("An alarm"),
@@ -148,23 +158,37 @@ class Agent(ABC):
         if "sending" not in self._down_since:
             self._send()
 
-    def run(self, stop: threading.Event) -> None:
+    def run(self, stop: threading.Event, watchdog: Watchdog) -> None:
+        watchdog.ready()
         while not stop.is_set():
             try:
                 self.step()
-                self._last_fault = ""
+                self._set_failure("")
+            except StoppedError:
+                break
             except Exception as error:  # most likely the database; it may come back
-                if str(error) != self._last_fault:
-                    log.exception("A cycle failed, and is tried again.")
-                self._last_fault = str(error)
+                self._set_failure(str(error) or repr(error))
+            watchdog.feed()
             # A server that is down or refuses the login is not asked as often.
             stop.wait(max(self.config.mail.poll_s, 5 * self.is_cut_off))
+        watchdog.stopping()
         self.post.close()
+
+    def _set_failure(self, cause: str) -> None:
+        """It cannot be an alarm, since those need the database."""
+        if cause and cause != self._failure:
+            log.exception("A cycle failed, and is tried again.")
+        if bool(cause) != bool(self._failure):
+            text = say("The agent cannot work: {cause}", cause=cause.partition("\n")[0])
+            self.push("cycle", text if cause else None)
+        self._failure = cause
 
     @contextmanager
     def _server(self, task: str) -> Iterator[None]:
         try:
             yield
+        except StoppedError:
+            raise
         except OutageError as error:
             if task not in self._down_since:
                 log.warning(
@@ -199,68 +223,34 @@ class Agent(ABC):
                     db.execute(update(parties).filter_by(name=self.name).values(cursor))
 
     def _take(self, db: Connection, fetched: Fetched) -> None:
-        if fetched.fault:
-            text = say(
-                "The server does not hand out mail {uid}, which was passed over: {fault}",
-                uid=fetched.uid,
-                fault=fetched.fault,
-            )
-            self._unreadable(db, f"{fetched.mailbox} {fetched.uid}", text, is_urgent=True)
-            return
-        if fetched.raw is None:
-            text = say(
-                "Mail {uid} is past the limit of {most_bytes} MB, and was not read.",
-                uid=fetched.uid,
-                most_bytes=MOST_BYTES // 10**6,
-            )
-            self._unreadable(db, f"{fetched.mailbox} {fetched.uid}", text, is_urgent=False)
-            return
-        digest = hashlib.sha256(fetched.raw).hexdigest()
-        if db.scalar(select(handled_mails.c.digest).filter_by(party=self.name, digest=digest)):
-            return
-        db.execute(insert(handled_mails).values(party=self.name, digest=digest, at=self.clock()))
+        key = f"{fetched.mailbox} {fetched.uid}"
+        if fetched.raw is not None:
+            key = hashlib.sha256(fetched.raw).hexdigest()
+            if db.scalar(select(handled_mails.c.digest).filter_by(party=self.name, digest=key)):
+                log.info("Mail %d was passed over: it has been handled before.", fetched.uid)
+                return
+            db.execute(insert(handled_mails).values(party=self.name, digest=key, at=self.clock()))
         try:
+            mail = screened(fetched, self.config.mail, self.senders)
             with db.begin_nested():
-                self._screen(db, parse(fetched.raw), digest)
+                self.handle(db, mail, fetched.is_backlog)
         except (exc.OperationalError, exc.InterfaceError):
             raise  # the database's fault and not the mail's, which is then taken again
+        except PassedOverError as error:
+            self._pass_over(db, key, error)
         except Exception as error:
-            text = say("Mail {uid} could not be read: {error!r:.300}", uid=fetched.uid, error=error)
-            self._unreadable(db, digest, text, self.is_allowed(sender_of(fetched.raw)))
+            self._pass_over(db, key, unreadable(fetched, error, is_alarming=True))
 
-    def _unreadable(self, db: Connection, key: str, text: str, is_urgent: bool) -> None:
-        """One alarm an hour at most, since the reply to an alarm could be unreadable in turn."""
-        hourly = f"unreadable {self.clock():%Y-%m-%d %H}"
-        if is_urgent and not db.scalar(
-            select(alarms.c.id).filter_by(party=self.name, cause=hourly)
-        ):
-            self.alarm(db, hourly, text)
+    def _pass_over(self, db: Connection, key: str, why: PassedOverError) -> None:
+        """One alarm an hour at most, since the reply to an alarm could be passed over in turn."""
+        kind = "unverified" if why.kind == "unverified" else "unreadable"
+        hourly = f"{kind} {self.clock():%Y-%m-%d %H}"
+        if why.is_alarming and not self._has_alarm(db, hourly):
+            self.alarm(db, hourly, str(why))
+        elif why.kind in ("stranger", "unverified"):  # anyone could fill the database with these
+            log.warning("%s", printable(str(why)))
         else:
-            self.alarm(db, f"unreadable {key}", text, "warning")
-
-    def _screen(self, db: Connection, mail: Mail, digest: str) -> None:
-        account, subject = self.config.mail, f"{mail.subject!r:.80}"
-        if mail.is_bounce:
-            self.alarm(
-                db,
-                f"bounce {digest}",
-                say("A mail came back undelivered: {subject}.", subject=subject),
-                "warning",
-            )
-        elif not self.is_allowed(mail.sender):
-            log.warning(
-                "%s", f"A mail from {mail.sender!r:.80} was passed over: the sender is not listed."
-            )
-        elif account.require and not mail.is_verified(account.require, account.verdict_from or ""):
-            text = say(
-                "The mail {subject} from {sender} lacks the {require} pass, and was passed over.",
-                subject=subject,
-                sender=mail.sender,
-                require=account.require.upper(),
-            )
-            self.alarm(db, f"unverified {self.clock():%Y-%m-%d %H}", text)
-        else:
-            self.handle(db, mail)
+            self.alarm(db, f"{why.kind} {key}", str(why), "warning")
 
     def _send(self) -> None:
         """New mails first: those that the server keeps refusing must not delay a receipt."""

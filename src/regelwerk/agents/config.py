@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from regelwerk.database.store import Store
 from regelwerk.language import say
 from regelwerk.mail.account import Account, Address
+from regelwerk.mail.alerts import AlertSettings
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_VOLTAGE, VoltageRules
 from regelwerk.tables.registers.settings import Settings
@@ -60,6 +61,7 @@ class Config(Settings):
     name: str = Field(min_length=1)
     database: str = "voltage.sqlite"
     alarms_to: list[Address] = Field(default_factory=list)
+    alerts: AlertSettings | None = None
     overrides: dict[str, float] = Field(default_factory=dict)
     mail: Account
     partner: PartnerSettings | None = None

@@ -15,6 +15,7 @@ from regelwerk.database.store import Store
 from regelwerk.database.voltage import deliveries, outbox, plans
 from regelwerk.language import joined, say, sentences
 from regelwerk.language.options import option
+from regelwerk.mail.intake import subject_of
 from regelwerk.mail.message import Mail
 from regelwerk.mail.post import Post
 from regelwerk.results import InputError
@@ -137,8 +138,9 @@ class Operator(Agent):
                         db, say("The notice for {name}", name=partner.name), address, NO_PLAN, text
                     )
 
-    def is_allowed(self, sender: str) -> bool:
-        return any(sender in partner.addresses for partner in self.settings.partners)
+    @property
+    def senders(self) -> list[str]:
+        return [address for partner in self.settings.partners for address in partner.addresses]
 
     def _delivery(self, db: Connection, send_code: str, sender: str) -> Row[Any] | None:
         row = db.execute(
@@ -147,7 +149,7 @@ class Operator(Agent):
         partner = row and self._partners.get(row.partner)
         return row if partner and sender in partner.addresses else None
 
-    def handle(self, db: Connection, mail: Mail) -> None:
+    def handle(self, db: Connection, mail: Mail, is_backlog: bool) -> None:
         complaints, is_taken = list[str](), False
         for file, content in mail.attachments:
             if file.lower().endswith("_ack.txt"):
@@ -162,6 +164,9 @@ class Operator(Agent):
         for code in () if is_taken else dict.fromkeys(SEND_CODE.findall(mail.text)[:20]):
             if row := self._delivery(db, code, mail.sender):
                 self._record(db, row, "ACK", False)
+                is_taken = True
+        if not is_taken and not complaints:
+            log.warning("The mail %s was passed over: it answers no plan.", subject_of(mail))
         if complaints:
             text = say(
                 "An answer from {sender} was not taken: {complaints}.",

@@ -17,9 +17,11 @@ from regelwerk.agents.records import name_of, points
 from regelwerk.database.store import Store
 from regelwerk.database.voltage import plans, receipts
 from regelwerk.language import say
+from regelwerk.mail.intake import subject_of
 from regelwerk.mail.message import Mail
 from regelwerk.mail.post import Post
 from regelwerk.results import InputError
+from regelwerk.telecontrol.systemd import Watchdog
 from regelwerk.timegrid import find_zone, local_day, midnight
 from regelwerk.voltage.file_name import ZONE, PlanName, is_plan_file, quarters_in
 from regelwerk.voltage.plan_check import Concern
@@ -44,12 +46,13 @@ class Partner(Agent):
         self._published: tuple[object, datetime] | None = None
         self._publishing = threading.Lock()
 
-    def is_allowed(self, sender: str) -> bool:
-        return sender in self.settings.senders
+    @property
+    def senders(self) -> list[str]:
+        return self.settings.senders
 
-    def handle(self, db: Connection, mail: Mail) -> None:
+    def handle(self, db: Connection, mail: Mail, is_backlog: bool) -> None:
         if mail.is_auto_reply:
-            log.warning("%s", f"The automatic reply {mail.subject!r:.80} was passed over.")
+            log.warning("The automatic reply %s was passed over.", subject_of(mail))
             return
         found = self._plans_in(db, mail)
         if not found and NO_PLAN.lower() in mail.subject.lower():
@@ -64,8 +67,20 @@ class Partner(Agent):
                 say("The mail {subject!r:.80} holds no plan.", subject=mail.subject),
                 "warning",
             )
+        elif not found:
+            log.warning("The mail %s was passed over: it holds no plan.", subject_of(mail))
         for name, (content, status) in found.items():
-            self._receive(db, mail, name, content, status)
+            plan, is_first = self._keep(db, name, content)
+            if self._is_awaited(name, is_first, is_backlog):
+                self._receive(db, mail, name, plan, is_first, bool(content), status)
+            else:
+                log.warning("%s is not answered: it is an old one.", name.file)
+
+    def _is_awaited(self, name: PlanName, is_first: bool, is_backlog: bool) -> bool:
+        """Whether the sender may still wait for an answer. If it does after all, it repeats."""
+        if is_backlog:
+            return is_first and name.valid_from > self.clock()
+        return name.valid_from >= self.clock() - _ANSWERED_FOR
 
     def _plans_in(
         self, db: Connection, mail: Mail
@@ -123,11 +138,15 @@ class Partner(Agent):
         return row.state, row.reason
 
     def _receive(
-        self, db: Connection, mail: Mail, name: PlanName, content: bytes, status: PlanStatus | None
+        self,
+        db: Connection,
+        mail: Mail,
+        name: PlanName,
+        plan: int,
+        is_first: bool,
+        has_content: bool,
+        status: PlanStatus | None,
     ) -> None:
-        plan, is_first = self._keep(db, name, content)
-        if name.valid_from < self.clock() - _ANSWERED_FOR:
-            return
         if status is None:
             self.alarm(
                 db,
@@ -145,7 +164,7 @@ class Partner(Agent):
                 answer="" if self.settings.stages == 1 else None,
             )
         )
-        if not content:  # the one check that comes before the receipt (§2.2.2.2)
+        if not has_content:  # the one check that comes before the receipt (§2.2.2.2)
             return
         is_two_stage = self.settings.stages == 2
         minutes = (
@@ -322,7 +341,7 @@ class Partner(Agent):
         super().step()
         self.publish()
 
-    def run(self, stop: threading.Event) -> None:
+    def run(self, stop: threading.Event, watchdog: Watchdog) -> None:
         """A mail server that hangs must not delay a quarter-hour's set point."""
 
         def keep_publishing() -> None:
@@ -331,4 +350,4 @@ class Partner(Agent):
                     self.publish()
 
         threading.Thread(target=keep_publishing, daemon=True).start()
-        super().run(stop)
+        super().run(stop, watchdog)

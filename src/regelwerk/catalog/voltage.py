@@ -82,7 +82,7 @@ def enter(call: Call, /, config: Config, plan: Plan) -> Result:
 
     source, name = parse_file(plan).source, PlanName.parse(plan.name)
     logging.getLogger("regelwerk").addHandler(logging.NullHandler())
-    with opened(config, "partner", with_mail=False) as agent:
+    with opened(config, "partner") as agent:
         state, reason = agent.enter(name, read_content(plan))
     verdict, headline = {
         "confirmed": (Status.PASS, say("It will be followed. Acknowledge it in the portal.")),

@@ -1,7 +1,8 @@
 """`regelwerk voltage`."""
 
 import json
-import logging
+import shlex
+import threading
 from contextlib import closing
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -16,7 +17,6 @@ from regelwerk.cli._common import AsJson, emit
 from regelwerk.cli._help import example
 from regelwerk.cli._service import start_logging, stop_signal
 from regelwerk.language import say
-from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_VOLTAGE
 from regelwerk.timegrid import aware
 
@@ -71,19 +71,10 @@ def setpoint(
 
 
 def _run(path: Path, role: str, once: bool) -> None:
-    start_logging()
-    from regelwerk.agents.opening import opened
+    from regelwerk.agents.opening import run
 
-    with opened(path, role, with_mail=True) as agent:
-        if once:
-            agent.step()
-            if agent.is_cut_off:
-                raise InputError(say("the mail server could not be used"), str(path))
-        else:
-            logging.getLogger("regelwerk").info(
-                "The %s runs on %s.", role, agent.config.mail.address
-            )
-            agent.run(stop_signal())
+    start_logging()
+    run(path, role, threading.Event() if once else stop_signal(), once)
 
 
 @app.command(epilog=example("voltage partner partner.toml"))
@@ -96,6 +87,23 @@ def partner(config: Config, once: Once = False) -> None:
 def operator(config: Config, once: Once = False) -> None:
     """Send the queued plans, repeat them and track the answers until stopped."""
     _run(config, "operator", once)
+
+
+@app.command(epilog=example("voltage service partner.toml"))
+def service(
+    config: Config,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: beside the TOML file.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a systemd unit that runs an agent under a watchdog."""
+    from regelwerk.agents.opening import write_service
+
+    unit = write_service(config, out)
+    command = shlex.join(["sudo", "systemctl", "enable", "--now", str(unit)])
+    text = say("The unit is written. Start it with: {command}", command=command)
+    emit(json.dumps({"unit": str(unit)}) if as_json else text)
 
 
 @app.command(epilog=example("voltage send operator.toml PLAN.txt"))
@@ -117,7 +125,7 @@ def send(
     start = moment("--valid-from", valid_from) or PlanName.parse(plan.name).valid_from
     from regelwerk.agents.opening import opened
 
-    with opened(config, "operator", with_mail=False) as agent:
+    with opened(config, "operator") as agent:
         name = agent.submit(
             read_content(plan), str(plan), aware(start, CH_VOLTAGE.zone), despite_faults
         )
@@ -129,7 +137,7 @@ def notice(config: Config, as_json: AsJson = False) -> None:
     """Queue the notice "Kein Spannungsplan" for the operator to send."""
     from regelwerk.agents.opening import opened
 
-    with opened(config, "operator", with_mail=False) as agent:
+    with opened(config, "operator") as agent:
         agent.notify(
             "No voltage plan can be made at present. The last one stays in force. Please do not "
             "call."
