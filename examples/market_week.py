@@ -92,7 +92,7 @@ def run(folder):
 
     times = pl.datetime_range(week.start, week.end, "1m", closed="left", eager=True)
     setpoints = [round(rng.triangular(-40, 40), 1) for _ in times]
-    pl.DataFrame({"time": times, "setpoint_mw": setpoints}).write_csv(
+    pl.DataFrame({"time": times, "setpoint_mw": setpoints, "as_bid": True}).write_csv(
         signal := folder / "signal.csv"
     )
     sources = {"awards": awards, "activations": activations, "signal": signal, "bids": bids}

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import polars as pl
 
-MONDAY = datetime(2026, 3, 1, 23, tzinfo=UTC)  # 00:00 in Zurich
+MONDAY = datetime(2025, 3, 2, 23, tzinfo=UTC)  # 00:00 in Zurich
 
 
 def at(minutes):

@@ -100,7 +100,7 @@ def test_a_sheet_says_what_was_passed_over_and_is_one_providers(small_team):
 
 
 def test_the_operator_waits_for_a_bid_that_is_stamped_but_not_yet_stored(team, monkeypatch):
-    hydro, real, listing = team.join("Hydro", mw=20), energy._within_prequalification, []
+    hydro, real, listing = team.join("Hydro", mw=20), energy._within_marketable_power, []
 
     def slowly(*arguments):
         team.now = LATER
@@ -109,7 +109,7 @@ def test_the_operator_waits_for_a_bid_that_is_stamped_but_not_yet_stored(team, m
             listing[0].result(0.5)
         real(*arguments)
 
-    monkeypatch.setattr(energy, "_within_prequalification", slowly)
+    monkeypatch.setattr(energy, "_within_marketable_power", slowly)
     with ThreadPoolExecutor(1) as pool:
         offer(hydro, energy_bid("a"))
     assert [row["bid"] for row in listing[0].result().json()] == ["Hydro/a"]

@@ -117,7 +117,7 @@ def replay(
 @command(
     "market bids check",
     title=say("Market: check a bid sheet"),
-    summary=say("List every fault in a bid sheet."),
+    summary=say("List every fault in a bid sheet, and any excess over the portfolio."),
     example="bids.xlsx",
     reading=reading.table,
 )
@@ -129,9 +129,28 @@ def check(
     ],
     at: Annotated[datetime | None, Ask(say("Time at which the bids are sent"))] = None,
     closes: Closes = None,
+    tender: Annotated[
+        str | None, Ask(say("Tender"), say("For capacity bids, like 2026-W13."), shown_as="PERIOD")
+    ] = None,
+    portfolio: Annotated[
+        Path | None, Ask(say("Portfolio"), say("The bids are held against its marketable power."))
+    ] = None,
+    awards: Annotated[Path | None, Ask(say("Awards that bind the portfolio already"))] = None,
+    provider: Annotated[
+        str | None,
+        Ask(say("Provider"), say("Whose bids the portfolio must hold."), shown_as="NAME"),
+    ] = None,
 ) -> Result:
     from regelwerk import market
 
     return market.check_bids(
-        bids, call.rules(CH_MARKET), at=at, closes=closes, options=call.options
+        bids,
+        call.rules(CH_MARKET),
+        at=at,
+        closes=closes,
+        tender=tender,
+        portfolio=portfolio,
+        awards=awards,
+        provider=provider,
+        options=call.options,
     )

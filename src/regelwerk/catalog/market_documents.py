@@ -74,7 +74,7 @@ def read(
         Path | None,
         Ask(
             say("The document's table"),
-            say("As .csv or .parquet, or as .xml again."),
+            say("As .xlsx, .csv or .parquet, or as .xml again."),
             writes="table.csv",
         ),
     ] = None,
@@ -187,6 +187,14 @@ def acknowledge(
         Mapping[str, str] | None, Ask(say("Order that you cannot meet"), shown_as="MRID=REASON")
     ] = None,
     at: At = None,
+    sender: Annotated[
+        str | None,
+        Ask(
+            say("Your own id"),
+            say("For a broken document whose receiver cannot be read."),
+            shown_as="EIC",
+        ),
+    ] = None,
 ) -> Result:
     from regelwerk import market
 
@@ -198,6 +206,7 @@ def acknowledge(
         reject_series=reject_series or {},
         response=response,
         unavailable=unavailable or {},
+        sender=sender,
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from regelwerk.catalog import reading
 from regelwerk.catalog._shared import End, Out, Start
@@ -18,6 +18,16 @@ _AWARDS = Ask(
 )
 
 Bids = Annotated[Path, Ask(say("Energy bids"), is_argument=True, is_evidence=True)]
+
+
+Prices = Annotated[
+    Path | None,
+    Ask(say("Clearing prices"), say("With the columns start, platform, direction and price.")),
+]
+Provider = Annotated[str | None, Ask(say("Provider"), say("The default is all."), shown_as="NAME")]
+Platform = Annotated[
+    Literal["MARI", "TRE"] | None, Ask(say("Platform of the orders that name none"))
+]
 
 
 @command(
@@ -117,12 +127,15 @@ def afrr(
     ],
     bids: Annotated[Path, Ask(say("Energy bids"))],
     awards: Annotated[Path | None, _AWARDS] = None,
+    prices: Prices = None,
     out: Out = None,
 ) -> Result:
     from regelwerk import market
 
     rules = call.rules(CH_MARKET)
-    return market.split_afrr(signal, bids, rules, awards=awards, out=out, options=call.options)
+    return market.split_afrr(
+        signal, bids, rules, awards=awards, prices=prices, out=out, options=call.options
+    )
 
 
 @command(
@@ -158,10 +171,15 @@ def statement(
     awards: Annotated[Path | None, _AWARDS] = None,
     activations: Annotated[Path | None, Ask(say("Tertiary activations"))] = None,
     signal: Annotated[Path | None, Ask(say("The aFRR signal"))] = None,
-    bids: Annotated[Path | None, Ask(say("Energy bids"), say("For the signal."))] = None,
-    provider: Annotated[
-        str | None, Ask(say("Provider"), say("The default is all."), shown_as="NAME")
+    bids: Annotated[
+        Path | None,
+        Ask(
+            say("Energy bids"), say("They price the signal, and activations are held against them.")
+        ),
     ] = None,
+    prices: Prices = None,
+    provider: Provider = None,
+    platform: Platform = None,
     start: Start = None,
     end: End = None,
     received: Annotated[Path | None, Ask(say("Statement to compare"))] = None,
@@ -175,7 +193,9 @@ def statement(
         activations=activations,
         signal=signal,
         bids=bids,
+        prices=prices,
         provider=provider,
+        platform=platform,
         start=start,
         end=end,
         received=received,

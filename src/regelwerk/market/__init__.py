@@ -5,16 +5,17 @@ from regelwerk.market.capacity._clear import clear
 from regelwerk.market.capacity.calendar import Period, calendar
 from regelwerk.market.energy._activate import activate
 from regelwerk.market.energy._check_coverage import coverage
-from regelwerk.market.entsoe.reading._receive import acknowledge_document, read_document
+from regelwerk.market.entsoe.reading._acknowledge import acknowledge_document
+from regelwerk.market.entsoe.reading._receive import read_document
 from regelwerk.market.entsoe.writing._bids import write_bid_document
 from regelwerk.market.entsoe.writing._envelope import Envelope
 from regelwerk.market.entsoe.writing._orders import write_activation_documents
 from regelwerk.market.entsoe.writing._planned import write_planned_documents
 from regelwerk.market.entsoe.writing._schedule import write_schedule_documents
 from regelwerk.market.published._replay import replay
+from regelwerk.market.settlement._settle import settle
 from regelwerk.market.settlement.afrr import split_afrr
 from regelwerk.market.settlement.statement import statement
-from regelwerk.market.settlement.tertiary import settle
 
 __all__ = [
     "Envelope",

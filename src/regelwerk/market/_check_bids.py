@@ -1,31 +1,103 @@
-"""Every fault in a sheet of capacity or energy bids."""
+"""Every fault in sheets of capacity or energy bids, and whether the plants can hold them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from regelwerk.language import say
-from regelwerk.market.capacity import bids as capacity_bids
+from regelwerk.language.options import option
+from regelwerk.market._against_portfolio import against_portfolio
+from regelwerk.market.capacity.awards import read_awards
+from regelwerk.market.capacity.bids import judged, read_steps
+from regelwerk.market.capacity.calendar import Period, period
 from regelwerk.market.energy.bid_rules import breaches_of
-from regelwerk.market.energy.bids import FIELDS, read_energy_bids
-from regelwerk.market.sheets import Breach, breach_check, breach_table, result
-from regelwerk.results import Check, InputError, Result, Status
+from regelwerk.market.energy.bids import EnergyBid, read_energy_bids
+from regelwerk.market.entsoe.reading.as_tables import with_documents
+from regelwerk.market.inputs.bid_kinds import by_kind
+from regelwerk.market.inputs.sheet import Opened, Sheet
+from regelwerk.market.sheets import Breach, Figures, breach_check, breach_table, result
+from regelwerk.results import InputError, Result
+from regelwerk.results.checks import not_assessed
 from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables.fields import ReadLog, ReadOptions
-from regelwerk.tables.registers.register import read_register
+from regelwerk.tables.fields import ReadLog, ReadOptions, general
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.sources.sheet import ROW
 from regelwerk.timegrid import aware, epoch_ms
 
+if TYPE_CHECKING:
+    from regelwerk.portfolio import Portfolio
 
-def is_capacity_sheet(data: Data, options: ReadOptions | None) -> bool:
-    fields = [
-        replace(field, required=field.name == "product", choices=(), quantity="text")
-        for field in FIELDS
+_CAPACITY, _ENERGY = "CH-aFRR §3; CH-mFRR §3.1", "CH-aFRR §5(2); CH-mFRR §4.1"
+
+
+@dataclass
+class _Findings:
+    """`untimed` says what is needed to judge the gate. `steps` and `energy` are the sound bids."""
+
+    rules: MarketRules
+    at: datetime | None
+    count: int = 0
+    breaches: list[Breach] = field(default_factory=list)
+    untimed: str | None = None
+    steps: pl.DataFrame | None = None
+    energy: list[EnergyBid] = field(default_factory=list)
+
+    def add_capacity(self, sheet: Sheet, closes: datetime | None, delivery: Period | None) -> None:
+        if self.at:
+            sheet.frame = sheet.frame.with_columns(pl.col("received").fill_null(self.at))
+        offered = judged(sheet, self.rules, closes, delivery)
+        self.steps, self.count = offered.frame, self.count + offered.count
+        self.breaches += offered.breaches + _unread(sheet)
+        if closes is None or sheet.frame["received"].null_count():
+            self.untimed = say(
+                "It needs {closes}, and the column `received` or {at}.",
+                closes=option("closes"),
+                at=option("at"),
+            )
+
+    def add_energy(self, bids: list[EnergyBid], sheet: Sheet) -> None:
+        breaches = breaches_of(bids, self.rules, epoch_ms(self.at) if self.at else None)
+        faulty = {(breach.file, breach.row) for breach in breaches}
+        self.energy = [bid for bid in bids if (bid.file, bid.row) not in faulty]
+        self.count += len(sheet.frame)
+        self.breaches += breaches + _unread(sheet)
+        if self.at is None and sheet.frame["received"].null_count():
+            self.untimed = self.untimed or say(
+                "It needs the column `received`, or {at}.", at=option("at")
+            )
+
+    def headline(self) -> str:
+        if self.breaches:
+            faulty = len({(breach.file, breach.subject) for breach in self.breaches})
+            return say(
+                "{faulty:,} of {count:,} bids have a fault.", faulty=faulty, count=self.count
+            )
+        if self.untimed:
+            return say("None of {count:,} bids has a fault, gate closure aside.", count=self.count)
+        return say("None of {count:,} bids has a fault.", count=self.count)
+
+
+def _unread(sheet: Sheet) -> list[Breach]:
+    ids = dict(sheet.frame.select(ROW, "bid").rows()) if sheet.faults else {}
+    return [
+        Breach(
+            row,
+            ids[own.row] or "",
+            "",
+            say("{column}: {cause}", column=own.column, cause=own.cause),
+            file,
+        )
+        for own in sheet.faults
+        for file, row in [sheet.place(own.row)]
     ]
-    products = read_register(data, fields, options, ReadLog()).frame["product"].drop_nulls()
-    return 2 * products.str.contains("(?i)^[ST]RL").sum() > len(products)
+
+
+def _title(capacity: Opened | None, energy: Opened | None) -> str:
+    if capacity and energy:
+        return say("Capacity and energy bids")
+    return say("Capacity bids") if capacity else say("Energy bids")
 
 
 def check_bids(
@@ -34,64 +106,65 @@ def check_bids(
     *,
     at: datetime | None = None,
     closes: datetime | None = None,
+    tender: str | None = None,
+    portfolio: "Portfolio | Data | None" = None,
+    awards: Data | None = None,
+    provider: str | None = None,
     options: ReadOptions | None = None,
 ) -> Result:
-    """List the faults of a bid sheet by row. Its products say whether it is for capacity or energy.
-
-    `at` is when the bids without `received` are sent. `closes` is a capacity tender's closure.
-    """
+    """List the faults of bid sheets by row. Their products say which are for capacity."""
     log, (at, closes) = ReadLog(), (moment and aware(moment, rules.zone) for moment in (at, closes))
-    if is_capacity := is_capacity_sheet(bids, options):
-        sheet = capacity_bids.read_steps(bids, options, log)
-        sheet.frame = sheet.frame.with_columns(
-            pl.col("received").fill_null(at) if at else "received"
+    delivery, found = None if tender is None else period(tender), _Findings(rules, at)
+    if portfolio is None and (awards is not None or provider is not None):
+        cause = say(
+            "{awards} and {provider} need a {portfolio}",
+            awards=option("awards"),
+            provider=option("provider"),
+            portfolio=option("portfolio"),
         )
-        breaches = capacity_bids.judged(sheet, rules, closes).breaches
-        is_timed = closes is not None and not sheet.frame["received"].null_count()
-    elif closes is not None:
-        raise InputError(say("--closes is for capacity; an energy bid's product sets its gate"))
-    else:
-        read, sheet = read_energy_bids(bids, options, log)
-        breaches = breaches_of(read, rules, sheet.name, None if at is None else epoch_ms(at))
-        is_timed = at is not None or not sheet.frame["received"].null_count()
-    if sheet.frame.is_empty():
-        raise InputError(say("the sheet holds no bid"), sheet.name)
-    ids = dict(sheet.frame.select(ROW, "bid").rows())
-    breaches += [
-        Breach(f.row, ids[f.row] or "", "", f"{f.column}: {f.cause}", sheet.name)
-        for f in sheet.faults
-    ]
-    clause = "CH-aFRR §3; CH-mFRR §3.1" if is_capacity else "CH-aFRR §5(2); CH-mFRR §4.1"
+        raise InputError(cause)
+    capacity, energy = by_kind(with_documents(bids, "bids", options, log), options, log)
+    if capacity:
+        found.add_capacity(read_steps(capacity, options, log, delivery), closes, delivery)
+    elif closes or tender:
+        cause = say(
+            "{closes} and {tender} are for capacity; an energy bid's product sets its gate",
+            closes=option("closes"),
+            tender=option("tender"),
+        )
+        raise InputError(cause)
+    if energy:
+        found.add_energy(*read_energy_bids(energy, options, log))
+    if not found.count:
+        raise InputError(say("the sheet holds no bid"), log.inputs[0].name)
+    clause = "; ".join(own for own, kind in ((_CAPACITY, capacity), (_ENERGY, energy)) if kind)
     checks = [
         breach_check(
-            "bids", say("Faults in bids"), clause, breaches, say("Mend each row in the list.")
+            "bids", say("Faults in bids"), clause, found.breaches, say("Mend each row in the list.")
         )
     ]
-    if not is_timed:
-        needed = "--closes, and `received` or --at" if is_capacity else "`received` or --at"
-        checks.append(
-            Check(
-                id="gate",
-                title=say("Gate closure"),
-                clause=clause,
-                status=Status.SKIPPED,
-                message=say("It needs {needed}.", needed=needed),
-            )
-        )
-    count, faulty = sheet.frame["bid"].n_unique(), len({breach.subject for breach in breaches})
+    checks += (
+        [not_assessed("gate", say("Gate closure"), clause, found.untimed)] if found.untimed else []
+    )
+    tables, headline = [breach_table(found.breaches)], found.headline()
+    figures: Figures = {
+        "bids": (say("Bids"), found.count),
+        "faults": (say("Faults"), len(found.breaches)),
+    }
+    if portfolio is not None:
+        won = [] if awards is None else read_awards(awards, general(options), log)
+        check, table = against_portfolio(portfolio, found.steps, found.energy, won, provider, log)
+        checks.append(check)
+        tables.append(table)
+        figures["excess_mw"] = say("Greatest excess (MW)"), check.value
+        headline = check.message if check.value and not found.breaches else headline
     return result(
         rules,
         log,
-        {"bids": (say("Bids"), count), "faults": (say("Faults"), len(breaches))},
-        [] if is_capacity else ["gate", "links"],
-        title=say("Capacity bids") if is_capacity else say("Energy bids"),
-        headline=say("{faulty:,} of {count:,} bids have a fault.", faulty=faulty, count=count)
-        if breaches
-        else say(
-            "None of {count:,} bids has a fault{value}.",
-            count=count,
-            value="" if is_timed else ", gate closure aside",
-        ),
+        figures,
+        ["gate", "links"] if energy else [],
+        title=_title(capacity, energy),
+        headline=headline,
         checks=tuple(checks),
-        tables=(breach_table(breaches),),
+        tables=tuple(tables),
     )

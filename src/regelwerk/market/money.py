@@ -1,6 +1,5 @@
 """Money is whole cents inside, and a Decimal for people."""
 
-import math
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -12,10 +11,14 @@ def money(cents: int) -> Decimal:
     return Decimal(int(cents)).scaleb(-2)
 
 
-def rounded(amount: Fraction) -> int:
-    """Half away from zero, so that a payment and its refund cancel."""
-    whole = math.floor(abs(amount) + Fraction(1, 2))
+def divided(amount: int | Fraction, by: int | Fraction) -> int:
+    """Rounded half away from zero, so that a payment and its refund cancel. `by` is positive."""
+    whole = (2 * max(amount, -amount) + by) // (2 * by)
     return whole if amount >= 0 else -whole
+
+
+def rounded(amount: Fraction) -> int:
+    return divided(amount.numerator, amount.denominator)
 
 
 def apportioned(amounts: Sequence[Fraction]) -> list[int]:

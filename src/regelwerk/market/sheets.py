@@ -1,6 +1,7 @@
 """What the market's tables and results share."""
 
 import math
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,22 +10,23 @@ from typing import Any
 
 import polars as pl
 
-from regelwerk.language import joined, say
+from regelwerk.language import say
 from regelwerk.market._readings import reading
+from regelwerk.market.inputs.units import money_column
 from regelwerk.results import Check, Result, Table
 from regelwerk.results.checks import against_limit
 from regelwerk.results.output import check_target
 from regelwerk.results.result import Value
 from regelwerk.rulebooks import MarketRules
-from regelwerk.tables.fields import Field, FilePath, Quantity, ReadLog, ReadOptions, quoted
-from regelwerk.tables.registers.register import Register, RegisterTable, one_table
-from regelwerk.tables.series.read import Data
+from regelwerk.tables.fields import Field, FilePath, Quantity, ReadLog
 from regelwerk.tables.write import TABLE_SUFFIXES, write_frames
 from regelwerk.timegrid import aware, epoch_ms
 
 MINUTE_MS = 60_000
 SIGNS = {"+": 1, "-": -1}
 Row = dict[str, Value]
+# By name: the label, then the value.
+Figures = dict[str, tuple[str, Any]]
 
 
 def column(
@@ -42,32 +44,15 @@ PROVIDER = column("provider", "text", "sdv bsp anbieter fournisseur", required=F
 RECEIVED = column("received", "time", "eingang eingegangen zeitstempel timestamp recu", False)
 START = column("start", "time", "beginn von from debut")
 MW = column("mw", "power", "volume volumen menge leistung quantity power puissance")
-PRICE = column("price", "number", "preis prix pricechf preischf priceeur preiseur leistungspreis")
+END = column("end", "time", "ende bis to fin")
+PRICE_NAMES = "preis prix leistungspreis"
+PRICE = money_column("price", PRICE_NAMES)
 SOLE_PROVIDER = "provider"
 
 
-def read_plainly(table: RegisterTable, log: ReadLog) -> Register:
-    """Names join rows and files, so a no-break space in one must not make it another."""
-    sheet = table.read(log)
-    sheet.frame = sheet.frame.with_columns(pl.col(pl.String).str.replace_all(r"\s+", " "))
-    return sheet
-
-
-def read_table(table: RegisterTable, log: ReadLog) -> Register:
-    """A misspelt heading must not drop a link or a price unnoticed."""
-    sheet = read_plainly(table, log)
-    if unused := [heading for heading in table.unused if any(map(str.isalpha, heading))]:
-        log.note(
-            sheet.name,
-            say("these columns are not used: {unused}.", unused=joined(map(quoted, unused[:12]))),
-        )
-    return sheet
-
-
-def read_sheet(
-    data: Data, fields: Sequence[Field], options: ReadOptions | None, log: ReadLog
-) -> Register:
-    return read_table(one_table(data, fields, options, log), log)
+def folded(name: str) -> str:
+    """A provider's name as it is compared."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def span_ms(start: datetime | None, end: datetime | None, zone: str) -> tuple[float, float]:
@@ -88,10 +73,21 @@ class Breach:
     file: str = ""
 
 
+def _by_place(breaches: Iterable[Breach]) -> list[Breach]:
+    return sorted(breaches, key=lambda breach: (breach.file, breach))
+
+
 def breach_check(
     id: str, title: str, clause: str, breaches: Sequence[Breach], remedy: str
 ) -> Check:
-    first = min(breaches, default=None)
+    message = say("None was found.")
+    for first in _by_place(breaches)[:1]:
+        message = say(
+            "The first is in row {row} of {file}: {cause}.",
+            row=str(first.row),
+            file=first.file,
+            cause=first.cause,
+        )
     return against_limit(
         id,
         title,
@@ -100,25 +96,24 @@ def breach_check(
         bound="max",
         limit=0,
         unit="",
-        message=say("The first is in row {row}: {cause}.", row=first.row, cause=first.cause)
-        if first
-        else say("None was found."),
+        message=message,
         remedy=remedy,
     )
 
 
 def breach_table(breaches: Iterable[Breach], subject: str = "bid") -> Table:
+    rows: list[Row] = [
+        {"row": b.row, subject: b.subject, "cause": b.cause, "clause": b.clause, "file": b.file}
+        for b in _by_place(breaches)
+    ]
     columns = {
+        **({"file": say("File")} if len({row["file"] for row in rows}) > 1 else {}),
         "row": say("Row"),
         subject: say("Bid") if subject == "bid" else say("Activation"),
         "cause": say("Fault"),
         "clause": say("Clause"),
     }
-    rows = (
-        {"row": b.row, subject: b.subject, "cause": b.cause, "clause": b.clause, "file": b.file}
-        for b in sorted(breaches)
-    )
-    return Table("faults", say("Faults"), columns, tuple(rows))  # type: ignore[arg-type]
+    return Table("faults", say("Faults"), columns, tuple(rows))
 
 
 def check_outputs(*paths: FilePath | None) -> None:

@@ -1,6 +1,7 @@
 """The Swiss tenders for aFRR and mFRR: their limits, and every energy product."""
 
 from dataclasses import dataclass
+from datetime import date
 
 from regelwerk.rulebooks.cited import Cited, Rules
 from regelwerk.rulebooks.editions import CH_TENDERS
@@ -24,6 +25,8 @@ class MarketRules(Rules):
     slow_lead_minutes: Cited
     rr_lead_minutes: Cited
     most_links: Cited
+    # The last day of delivery through each platform that has closed.
+    closed_platforms: tuple[tuple[str, date], ...] = ()
 
 
 CH_MARKET = MarketRules(
@@ -41,6 +44,7 @@ CH_MARKET = MarketRules(
     slow_lead_minutes=Cited(20, "CH-mFRR §4.2.3(a)"),
     rr_lead_minutes=Cited(30, "CH-mFRR §4.2.6(b)"),
     most_links=Cited(3, "CH-mFRR §4.1.1(g), §4.1.2(g), §4.1.6(i)"),
+    closed_platforms=(("TERRE", date(2025, 12, 31)),),
 )
 
 # CH-mFRR §4.1.6(i), in its order: what must have happened to the earlier bid, and whether the

@@ -118,7 +118,7 @@ def test_the_publication_is_anonymous_and_replays(tmp_path):
     )
     assert file.read_text("latin-1").splitlines()[1] == (
         "TRL+_26_03_29;Tertiary Power UP 00:00 bis 04:00;20;MW;20;MW;1.00;CHF/MW;20.00;CHF;0.33;"
-        "CHF/MWh*;CH;1.00;CHF/MW;Nicht teilbar"
+        "CHF/MWh*;CH;0.33;CHF/MWh*;Nicht teilbar"
     )
     assert dict(market.replay(file).figures) == {"tenders": 1, "comparable": 1, "reproduced": 1}
 
@@ -136,8 +136,8 @@ def recent(tmp_path, *rows, tail=""):
     )
     lines = [
         f"{id};Secondary control Auction "
-        f"{text};{mw};MW;{got};MW;{price if got else 0};CHF/MW;0;CHF;0;"
-        f"CHF/MWh*;Zürich;{price};CHF/MW;Nicht teilbar"
+        f"{text};{mw};MW;{got};MW;{price};CHF/MW;0;CHF;0;"
+        f"CHF/MWh*;Zürich;{price / (168 if 'KW' in id else 4):.2f};CHF/MWh*;Nicht teilbar"
         for id, text, mw, got, price in rows
     ]
     (file := tmp_path / "recent.csv").write_text("\n".join([head, *lines, tail]), "latin-1")
@@ -173,7 +173,7 @@ def test_release_counts_real_hours_over_a_clock_change():
     ("demand", "more", "words"),
     [
         ({"TRL+": 5, "trl+": 9}, {}, "twice"),
-        ({"TRL+": 5}, {"second_closes": at(9)}, "second-round"),
+        ({"TRL+": 5}, {"second_closes": at(9)}, "second_round"),
     ],
 )
 def test_no_option_is_passed_over(demand, more, words):

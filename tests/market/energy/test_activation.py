@@ -42,7 +42,7 @@ def faults(bids, *calls, **options):
 def test_dispatch_against_exhaustive_search(seed):
     rng = random.Random(seed)
     mosts = [rng.randint(2, 6) for _ in range(4)]
-    offers = [Offer(rng.choice([1, 2, most]), most, rng.randint(0, 4)) for most in mosts]
+    offers = [Offer(rng.choice([1, 2, most]), most, rng.randint(1, 5)) for most in mosts]
     wanted = rng.randint(1, sum(mosts))
     choices = itertools.product(*([0, *range(o.least, o.most + 1)] for o in offers))
     best = min(

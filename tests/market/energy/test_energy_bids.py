@@ -134,7 +134,7 @@ def test_all_faults_are_listed_at_once(cli, tmp_path):
     (file := tmp_path / "bids.csv").write_text(
         "bid;product;start;mw;price\n"
         "a;SRE+;02.03.2026 10:00;viel;1\nb;SRE;02.03.2026 10:00;5;1\n"
-        "c;SRE+;02.03.2026 10:00;3;1\nc;SRE+;02.03.2026 10:15;5;1,5\n"
+        "c;SRE+;02.03.2026 10:00;3;1\nc;SRE+;02.03.2026 10:00;5;1,5\n"
     )
     run = cli("market", "bids", "check", file, "--json")
     assert (run.code, [row["row"] for row in run.json["faults"]]) == (1, [2, 3, 4, 4, 5])

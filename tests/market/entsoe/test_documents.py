@@ -162,7 +162,7 @@ def test_a_faulty_or_late_bid_stops_the_document(table, out, sheet, created):
         ("a", {"sender": "A10:" + "1" * 17}, "at most 16"),
         ("a", {"id": "x" * 61}, "at most 60"),
         ("a", {"id": "x", "revision": 1000}, "1 to 999"),
-        ("a", {"revision": 2}, "--id"),
+        ("a", {"revision": 2}, "needs the id"),
     ],
 )
 def test_the_writer_refuses_what_would_not_validate(table, out, id, change, cause):
@@ -186,7 +186,7 @@ def test_a_bid_that_would_change_its_meaning_makes_no_sheet(table, out, old, new
 
 
 def test_orders_go_to_one_provider_and_come_back_the_same(table, order):
-    with pytest.raises(InputError, match="--provider"):
+    with pytest.raises(InputError, match="with provider"):
         market.write_activation_documents(table(ACTIVATIONS), order.parent, DOWNWARD)
     files = sorted(order.parent.iterdir())
     for path in files:

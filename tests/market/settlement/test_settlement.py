@@ -159,7 +159,7 @@ def test_pro_rata_on_a_fault():
     awards = frame([award("SRL+", 30, 480), award("SRL+", 10, 0, 168, provider="Q")])
     found = shares(signal([8.0, 8.0], fault=1), awards=awards)
     assert found == {("P", "SRE+"): (1.5, Decimal("262.5")), ("Q", "SRE+"): (0.5, 25)}
-    with pytest.raises(InputError, match="--awards"):
+    with pytest.raises(InputError, match="give them with awards"):
         shares(signal([8.0, 8.0], fault=1))
 
 
@@ -179,19 +179,19 @@ def test_the_split_conserves_energy_in_whole_kwh(seed):
     [([50.0] * 3, "pass"), ([50.001] * 3, "fail"), ([1.0, None, 1.0], "review")],
 )
 def test_a_signal_beyond_the_bids_or_with_a_gap(values, verdict):
-    assert market.split_afrr(signal(values), BIDS).verdict == verdict
+    assert market.split_afrr(signal(values, as_bid=True), BIDS).verdict == verdict
 
 
 def test_a_statement_and_each_difference(tmp_path):
     sources = {
         "awards": frame([award(price=12.35), award(provider="Q")]),
         "activations": frame([activation(provider="P")]),
-        "signal": signal([16.0, 16.0]),
+        "signal": signal([16.0, 16.0], clearing_price=90.0),
         "bids": BIDS,
         "provider": "P",
     }
     ours = market.statement(**sources, out=(file := tmp_path / "statement.csv"))
-    assert list(ours.figures.values()) == [Decimal("123.50"), 300 + 150]
+    assert list(ours.figures.values())[:2] == [Decimal("123.50"), 300 + 150]
     assert market.statement(**sources, received=file).verdict == "pass"
     theirs = pl.read_csv(file).to_dicts()
     theirs[0]["amount"] -= 0.01
@@ -251,4 +251,5 @@ def test_the_german_signal_of_a_day(shared):
     result = market.split_afrr(file, bids)
     found = [result.figures[name] for name in ("up_mwh", "down_mwh")]
     expected = [values[sign * values > 0].sum() / 3600 for sign in (1, -1)]
-    assert (result.verdict, found) == ("pass", pytest.approx(expected, abs=96 * 0.0005))
+    assert found == pytest.approx(expected, abs=96 * 0.0005)
+    assert [check.id for check in result.checks if check.status != "pass"] == ["prices"]

@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.market.capacity import demand as demands
 from regelwerk.market.capacity._merit_order import merit_order
 from regelwerk.market.capacity._outcome import AWARD_COLUMNS, Outcome
-from regelwerk.market.capacity._rounds import both_rounds, read_round
+from regelwerk.market.capacity._rounds import read_rounds
 from regelwerk.market.capacity.bids import ranked
-from regelwerk.market.capacity.calendar import Period, period
+from regelwerk.market.capacity.calendar import Period
 from regelwerk.market.capacity.solver._select import select
 from regelwerk.market.published._write import publish
 from regelwerk.market.sheets import (
@@ -28,14 +29,20 @@ from regelwerk.results.output import check_target
 from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions
 from regelwerk.tables.series.read import Data
-from regelwerk.timegrid import aware
+
+_CLAUSE = "CH-aFRR §3; CH-mFRR §3.1"
 
 
-def _check_publication(publication: FilePath | None, delivery: Period | None) -> None:
-    if publication is not None:
-        check_target(Path(publication), (".csv",))
-        if delivery is None:
-            raise InputError(say("a publication names its tender; give it with --tender"))
+def _title(delivery: Period | None) -> str:
+    return say("Capacity tender {name}", name=delivery.name) if delivery else say("Capacity tender")
+
+
+def _remedy(delivery: Period | None, had_second_round: bool) -> str:
+    if had_second_round:
+        return say("Reduce the demand, or shift it.")
+    if delivery is not None and delivery.is_weekly:
+        return say("Buy the rest in the daily tenders.")
+    return say("Hold a second daily tender.")
 
 
 def _release(closes: datetime | None, rules: MarketRules) -> dict[str, tuple[str, object]]:
@@ -71,25 +78,16 @@ def clear(
     tender gets them unasked. `out` gets the awards, and `publication` the anonymised result.
     """
     needs, log, notes = demands.needs_of(demand), ReadLog(), list[str]()
-    delivery = None if tender is None else period(tender)
-    closes, second_closes = (time and aware(time, rules.zone) for time in (closes, second_closes))
     check_outputs(out)
-    _check_publication(publication, delivery)
-    is_weekly = delivery is not None and delivery.is_weekly
-    if second_round is not None and is_weekly:
-        raise InputError(say("only a daily tender has a second round (CH-aFRR §4, CH-mFRR §3.2)"))
-    if second_round is None and second_closes:
-        raise InputError(say("--second-closes needs the bids of a --second-round"))
-
-    offered = read_round(bids, closes, rules, options, log)
+    if publication is not None:
+        check_target(Path(publication), (".csv",))
+    rounds = (bids, closes), (second_round, second_closes)
+    offered, delivery, closes = read_rounds(*rounds, tender, needs, rules, options, log, notes)
+    if publication is not None and delivery is None:
+        raise InputError(
+            say("a publication names its tender; give it with {tender}", tender=option("tender"))
+        )
     frame, steps = ranked(offered.frame)
-    if second_round is not None:
-        further = read_round(second_round, second_closes, rules, options, log)
-        if demands.lacking(steps, needs).any():
-            offered, closes = both_rounds(offered, further), second_closes
-            frame, steps = ranked(offered.frame)
-        else:
-            notes.append(say("The first round had no deficit, so the second's bids were left out."))
     needs = demands.shifted(steps, needs, shift, notes) if shift else needs
     needs = demands.reduced(steps, needs, reduce_up_to_mw, notes) if reduce_up_to_mw else needs
     shown = sorted({*map(demands.place, demand), *np.flatnonzero(needs).tolist()})
@@ -98,34 +96,23 @@ def clear(
     times: Row = {"start": delivery.start, "end": delivery.end} if delivery else {}
     awards, lost = [row | times for row in outcome.awards()], outcome.losses(explain, notes)
     write_rows(awards, [*AWARD_COLUMNS, *times], out)
+    if out is not None and delivery is None:
+        notes.append(
+            say("Other commands need the awards' period; give {tender}.", tender=option("tender"))
+        )
     if publication is not None and delivery is not None:
         publish(outcome.marked, delivery, rules.zone, Path(publication))
-    remedy = (
-        say("Buy the rest in the daily tenders.")
-        if is_weekly
-        else say("Hold a second daily tender.")
-    )
-    checks = outcome.checks(
-        remedy if second_round is None else say("Reduce the demand, or shift it.")
-    )
-    clause, mend = (
-        "CH-aFRR §3; CH-mFRR §3.1",
-        say("These bids took no part. Mend or withdraw them."),
-    )
+    mend = say("These bids took no part. Mend or withdraw them.")
+    faults = breach_check("bids", say("Faults in bids"), _CLAUSE, offered.breaches, mend)
     return result(
         rules,
         log,
         outcome.figures() | _release(closes, rules),
         ["clearing"],
         notes,
-        title=say("Capacity tender {name}", name=delivery.name)
-        if delivery
-        else say("Capacity tender"),
+        title=_title(delivery),
         headline=outcome.headline(offered.count),
-        checks=(
-            *checks,
-            breach_check("bids", say("Faults in bids"), clause, offered.breaches, mend),
-        ),
+        checks=(*outcome.checks(_remedy(delivery, second_round is not None)), faults),
         tables=(
             Table("awards", say("Awards"), AWARD_COLUMNS, tuple(awards)),
             breach_table(offered.breaches),

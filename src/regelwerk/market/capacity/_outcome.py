@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from regelwerk.language import joined, say, sentences
+from regelwerk.language.options import option
 from regelwerk.market.capacity import _losses
 from regelwerk.market.capacity.solver._select import Selection
 from regelwerk.market.capacity.steps import NEEDS, Ints, Steps, deficit
@@ -69,7 +70,9 @@ class Outcome:
         if explain is None and not is_small:
             notes.append(
                 say(
-                    "--explain BID or PROVIDER gives the prices at which those bids would have won."
+                    "With a bid's or a provider's name, {explain} gives the prices at which those "
+                    "bids would have won.",
+                    explain=option("explain"),
                 )
             )
         is_priced = frame["bid"].is_in(asked) | frame["provider"].is_in(asked) | is_small

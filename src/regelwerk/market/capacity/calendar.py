@@ -66,6 +66,14 @@ def periods_holding(moment: datetime) -> tuple[Period, Period]:
     )
 
 
+def period_spanning(start: datetime, end: datetime | None) -> Period | None:
+    """The tender with these edges. Without an `end`, it is the only one that starts then."""
+    fitting = [
+        own for own in periods_holding(start) if own.start == start and end in (None, own.end)
+    ]
+    return fitting[0] if len(fitting) == 1 else None
+
+
 def calendar(first: date, last: date) -> list[Period]:
     """Every weekly and daily tender that delivers on these days."""
     if not 0 <= (last - first).days < _MOST_DAYS:

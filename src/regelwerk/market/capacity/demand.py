@@ -1,10 +1,12 @@
 """A tender's demand, and the changes that Swissgrid may make to it."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 
 import numpy as np
 
 from regelwerk.language import joined, say
+from regelwerk.language.options import option
 from regelwerk.market.capacity.solver._select import select
 from regelwerk.market.capacity.steps import NEEDS, PRODUCTS, Ints, Steps, deficit
 from regelwerk.results import InputError
@@ -25,7 +27,9 @@ def place(name: str, among: tuple[str, ...] = NEEDS) -> int:
 def needs_of(demand: Mapping[str, float]) -> Ints:
     needs = np.zeros(len(NEEDS), np.int64)
     if not demand:
-        raise InputError(say("name a demand, such as --demand SRL+=400"))
+        raise InputError(
+            say("name a demand, such as {demand}", demand=option("demand", 400, key="SRL+"))
+        )
     if len({place(name) for name in demand}) < len(demand):
         raise InputError(say("a product has one demand, but one is given twice"))
     for name, mw in demand.items():
@@ -65,22 +69,35 @@ def shifted(steps: Steps, needs: Ints, shift: Mapping[str, str], notes: list[str
     return needs
 
 
+def _before_the_last_bid(steps: Steps, needs: Ints, code: int, most_mw: int) -> int | None:
+    """The greatest volume under the demand at which a least-cost selection ends."""
+
+    def bought(mw: int) -> int:
+        lesser = needs.copy()
+        lesser[code] = mw
+        return int(select(steps, lesser).awarded.covered[code])
+
+    need = int(needs[code])
+    if bought(need) <= need:
+        return None
+    volumes = range(max(0, need - most_mw), need)
+    # The selection for a volume stays the cheapest up to what it buys, so these are in order.
+    short = bisect_left(volumes, True, key=lambda mw: bought(mw) >= need)
+    return bought(volumes[short - 1]) if short else None
+
+
 def reduced(steps: Steps, needs: Ints, most_mw: float, notes: list[str]) -> Ints:
     """If the last TRL bid buys too much, the volume may end before it (CH-mFRR §3.1(f))."""
-    awarded, needs = select(steps, needs).awarded, needs.copy()
+    needs = needs.copy()
     for code in (2, 3):
-        own = awarded[awarded.product == code]
-        if own.mw.sum() > needs[code]:
-            without = own.mw.sum() - own.mw[np.lexsort((own.bid, own.cost / own.mw))[-1]]
-            if 0 < needs[code] - without <= most_mw:
-                name = PRODUCTS[code]
-                notes.append(
-                    say(
-                        "The demand for {name} was reduced from {needs} to {without} MW.",
-                        name=name,
-                        needs=needs[code],
-                        without=without,
-                    )
+        if (mw := _before_the_last_bid(steps, needs, code, int(most_mw))) is not None:
+            notes.append(
+                say(
+                    "The demand for {product} was reduced from {demand_mw} to {reduced_mw} MW.",
+                    product=PRODUCTS[code],
+                    demand_mw=needs[code],
+                    reduced_mw=mw,
                 )
-                needs[code] = without
+            )
+            needs[code] = mw
     return needs

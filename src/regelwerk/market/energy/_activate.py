@@ -6,10 +6,16 @@ from itertools import count
 
 from regelwerk.language import say
 from regelwerk.market.energy._needs import Need, national, read_needs
-from regelwerk.market.energy.activations import FIELDS, Activation
-from regelwerk.market.energy.against_bids import against_the_bid, against_the_groups, read_platforms
+from regelwerk.market.energy.activations import FIELDS, Activation, breaches_of
+from regelwerk.market.energy.against_bids import (
+    against_the_bid,
+    against_the_groups,
+    read_platforms,
+    turn,
+)
 from regelwerk.market.energy.bid_rules import sound_bids
 from regelwerk.market.energy.book import Book
+from regelwerk.market.entsoe.reading.as_tables import with_documents
 from regelwerk.market.sheets import (
     Breach,
     Row,
@@ -24,7 +30,7 @@ from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, general
 from regelwerk.tables.series.read import Data
-from regelwerk.timegrid import QUARTER_MS, instant
+from regelwerk.timegrid import instant
 
 _SHOWN = {
     "activation": say("Activation"),
@@ -57,10 +63,9 @@ class _Course:
         return [(need, left) for need, mw in self.met if (left := abs(need.mw) - abs(mw)) > 0]
 
 
-def _turn(event: Activation | Need) -> tuple[int, int, int, int, int]:
-    """Quarter-hour by quarter-hour, in the order in which the orders are due."""
-    platform = ("TERRE", "MARI", "TRE").index(getattr(event, "platform", "TRE"))
-    return event.start_ms // QUARTER_MS, event.mode == "direct", event.start_ms, platform, event.row
+def _turn(event: Activation | Need) -> tuple[int, ...]:
+    platform = event.platform if isinstance(event, Activation) else "TRE"
+    return turn(event.start_ms, event.mode, platform, event.row)
 
 
 def _run(events: Sequence[Activation | Need], book: Book, rules: MarketRules) -> _Course:
@@ -68,14 +73,14 @@ def _run(events: Sequence[Activation | Need], book: Book, rules: MarketRules) ->
     course, ids = _Course(), (id for n in count(1) if (id := f"A{n}") not in given)
     for event in sorted(events, key=_turn):
         if isinstance(event, Need):
-            own = [replace(activation, id=next(ids)) for activation in national(event, book)]
-            course.met.append((event, sum(a.sign * a.kw // 1000 for a in own)))
+            taken = [(replace(own, id=next(ids)), bid) for own, bid in national(event, book)]
+            for own, bid in taken:
+                book.record(own, bid)
+                course.done.append(own)
+            course.met.append((event, sum(own.sign * own.kw // 1000 for own, _ in taken)))
         else:
-            own = [replace(event, id=event.id or next(ids))]
-            course.breaches += against_the_bid(own[0], book, rules)
-        for activation in own:
-            book.record(activation)
-        course.done += own
+            course.done.append(own := replace(event, id=event.id or next(ids)))
+            course.breaches += against_the_bid(own, book) + breaches_of(own, rules)
     course.breaches += against_the_groups(book)
     return course
 
@@ -122,11 +127,13 @@ def activate(
     if min(guaranteed_up_mw, guaranteed_down_mw) < 0:
         raise InputError(say("a guaranteed volume is a magnitude, without a sign"))
     log = ReadLog()
-    sound, faulty = sound_bids(bids, rules, options, log)
+    sound, faulty = sound_bids(with_documents(bids, "bids", options, log), rules, options, log)
     book = Book(sound, {1: 1000 * guaranteed_up_mw, -1: 1000 * guaranteed_down_mw})
     events: list[Activation | Need] = []
     events += [] if needs is None else read_needs(needs, rules, general(options), log)
-    events += [] if platforms is None else read_platforms(platforms, book, general(options), log)
+    if platforms is not None:
+        orders = with_documents(platforms, "activations", general(options), log)
+        events += read_platforms(orders, book, general(options), log)
     course = _run(events, book, rules)
     done, rows = course.done, [activation.as_row() for activation in course.done]
     write_rows(rows, [column.name for column in FIELDS], out)

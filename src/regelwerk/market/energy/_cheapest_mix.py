@@ -15,12 +15,23 @@ class Offer(NamedTuple):
     cost: int
 
 
+def _undoing(offers: Sequence[Offer], need: int) -> tuple[int, int]:
+    """What leaves no cost negative, and what a MW beyond the need costs on top of that.
+
+    Surplus energy must be undone. Where every offer costs money, paying for it is that cost. Where
+    one costs nothing or pays, it is as much as the best offer, or the best that fits, is worth.
+    """
+    if (best := min(offer.cost for offer in offers)) > 0:
+        return 0, 0
+    fitting = min((offer.cost for offer in offers if offer.least <= need), default=0)
+    return -best, max(-best, abs(fitting))
+
+
 def dispatch(offers: Sequence[Offer], need: int) -> list[int]:
     """The MW of each. At equal cost the least surplus wins, then the offers that stand first."""
     if sum(offer.most for offer in offers) <= need:
         return [offer.most for offer in offers]
-    # No cost stays negative, or activating more than is needed would be a gain.
-    lift = max(0, -min(offer.cost for offer in offers))
+    lift, undoing = _undoing(offers, need)
     amounts = np.arange(need + max(offer.least for offer in offers))
     best = [np.where(amounts == 0, 0, np.inf)]  # for each exact amount, from the later offers
     for least, most, cost in reversed(offers):
@@ -28,7 +39,7 @@ def dispatch(offers: Sequence[Offer], need: int) -> list[int]:
         before = np.concatenate([np.full(most, np.inf), best[-1] - line])
         windows = sliding_window_view(before, most - least + 1)[: len(amounts)]
         best.append(np.minimum(best[-1], windows.min(axis=1) + line))
-    left, taken = need + int(best[-1][need:].argmin()), []
+    left, taken = need + int((best[-1][need:] + undoing * (amounts[need:] - need)).argmin()), []
     for least, most, cost in offers:
         total, rest = best.pop()[left], best[-1]
         fitting = (

@@ -1,14 +1,20 @@
 """Energy bids against capacity awards: CH-aFRR §3(j, k), CH-mFRR §3.1(j-l)."""
 
-from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 
 from regelwerk.language import say
-from regelwerk.market._owners import owned, owner
 from regelwerk.market.capacity.awards import read_awards
 from regelwerk.market.energy.bid_rules import sound_bids
-from regelwerk.market.energy.mandatory_bids import Gap, closing_bids, duties, gaps_in
+from regelwerk.market.energy.mandatory_bids import (
+    closing_bids,
+    coverage_checks,
+    duties,
+    gap_table,
+    gaps_in,
+)
+from regelwerk.market.entsoe.reading.as_tables import with_documents
+from regelwerk.market.inputs._providers import Providers
 from regelwerk.market.sheets import (
     breach_check,
     breach_table,
@@ -17,39 +23,12 @@ from regelwerk.market.sheets import (
     span_ms,
     write_rows,
 )
-from regelwerk.results import Check, InputError, Result, Table
-from regelwerk.results.checks import against_limit
+from regelwerk.results import InputError, Result
 from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, general
 from regelwerk.tables.series.read import Data
-from regelwerk.timegrid import instant
 
-_COLUMNS = {
-    "start": say("Quarter-hour"),
-    "provider": say("Provider"),
-    "product": say("Product"),
-    "mw": say("Missing (MW)"),
-}
 _BID_COLUMNS = ("bid", "provider", "product", "start", "mw", "price", "divisible")
-_CLAUSES = {"SRL": "CH-aFRR §3(j, k)", "TRL": "CH-mFRR §3.1(l)"}
-
-
-def _check(kind: str, gaps: Sequence[Gap]) -> Check:
-    own = [gap for gap in gaps if gap.capacity.startswith(kind)]
-    return against_limit(
-        f"coverage-{kind}",
-        say("Quarter-hours with too few energy bids for {kind}", kind=kind),
-        _CLAUSES[kind],
-        value=len({gap.start_ms for gap in own}),
-        bound="max",
-        limit=0,
-        unit="",
-        message=say("Up to {mw} MW are missing.", mw=max(gap.mw for gap in own))
-        if own
-        else say("There is none."),
-        remedy=say("--write-missing writes the bids that are due."),
-        at=instant(own[0].start_ms) if own else None,
-    )
 
 
 def coverage(
@@ -79,20 +58,20 @@ def coverage(
                 )
             )
     log = ReadLog()
-    sound, breaches = sound_bids(bids, rules, options, log)
+    sound, breaches = sound_bids(with_documents(bids, "bids", options, log), rules, options, log)
     won = read_awards(awards, general(options), log)
-    name = owner(won, sound)
-    if not (due := duties(owned(won, name), *span_ms(start, end, rules.zone))):
+    providers = Providers(won, sound)
+    if not (due := duties(providers.owned(won), *span_ms(start, end, rules.zone))):
         raise InputError(say("no award lies in the period"))
-    gaps = gaps_in(due, owned(sound, name))
+    gaps = gaps_in(due, providers.owned(sound))
     if missing_bids is not None:
         taken = {bid.id for bid in sound} | {breach.subject for breach in breaches}
         added = closing_bids(gaps, {"up": up_price, "down": down_price}, taken, rules)
         write_rows(added, _BID_COLUMNS, missing_bids)
-    checks = [_check(kind, gaps) for kind in sorted({product[:3] for _, _, product in due})]
+    checks = coverage_checks(due, gaps)
     clause, remedy = "CH-aFRR §5(2); CH-mFRR §4.1", say("These bids do not count. Mend them.")
     checks.append(breach_check("bids", say("Faults in bids"), clause, breaches, remedy))
-    rows = [gap.as_row() for gap in gaps]
+
     quarters, short = len({key[0] for key in due}), len({gap.start_ms for gap in gaps})
     return result(
         rules,
@@ -108,5 +87,5 @@ def coverage(
             due=quarters,
         ),
         checks=tuple(checks),
-        tables=(Table("gaps", say("Missing bids"), _COLUMNS, tuple(rows)), breach_table(breaches)),
+        tables=(gap_table(gaps), breach_table(breaches)),
     )

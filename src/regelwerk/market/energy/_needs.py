@@ -8,17 +8,19 @@ import polars as pl
 from regelwerk.language import say
 from regelwerk.market.energy._cheapest_mix import Offer, dispatch
 from regelwerk.market.energy.activations import ORDERED, Activation
+from regelwerk.market.energy.bids import EnergyBid
 from regelwerk.market.energy.book import Book
 from regelwerk.market.energy.products import MINUTES, MODE, latest_order_ms
+from regelwerk.market.inputs.sheet import read_sheet
 from regelwerk.market.money import is_finer, scaled
-from regelwerk.market.sheets import MW, START, read_sheet
-from regelwerk.results import InputError
+from regelwerk.market.sheets import MW, START
 from regelwerk.rulebooks import MarketRules
 from regelwerk.tables.fields import ReadLog, ReadOptions
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.sources.sheet import ROW
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant, local_text
 
+FIELDS = (START, MW, replace(MODE, required=False), MINUTES, ORDERED)
 _MOST_NEED_MW = 5000
 
 
@@ -33,9 +35,7 @@ class Need:
 
 
 def read_needs(data: Data, rules: MarketRules, options: ReadOptions, log: ReadLog) -> list[Need]:
-    sheet = read_sheet(
-        data, (START, MW, replace(MODE, required=False), MINUTES, ORDERED), options, log
-    )
+    sheet = read_sheet(data, FIELDS, options, log)
     sheet.require("start", "mw")
     sheet.frame = sheet.frame.with_columns(
         pl.col("start", "ordered").dt.epoch("ms"),
@@ -74,12 +74,12 @@ def read_needs(data: Data, rules: MarketRules, options: ReadOptions, log: ReadLo
                 "the lead time needs the order by {latest}",
                 latest=local_text(instant(latest), rules.zone),
             )
-            raise InputError(cause, sheet.name, row, "ordered")
+            raise sheet.error(cause, row, "ordered")
         needs.append(Need(start, mode, minutes, mw, latest if ordered is None else ordered, row))
     return needs
 
 
-def national(need: Need, book: Book) -> Iterator[Activation]:
+def national(need: Need, book: Book) -> Iterator[tuple[Activation, EnergyBid]]:
     bids = [
         (bid, *book.range_kw(bid, need.mode))
         for bid in book.merit_order(
@@ -93,8 +93,19 @@ def national(need: Need, book: Book) -> Iterator[Activation]:
     offers = [Offer(least // 1000, most // 1000, bid.sign * bid.cents) for bid, least, most in bids]
     for (bid, _, _), mw in zip(bids, dispatch(offers, abs(need.mw)), strict=True):
         if mw:
-            yield Activation(
-                id="", bid=bid.id, provider=bid.provider, name=bid.name, platform="TRE",
-                mode=need.mode, start_ms=need.start_ms, minutes=need.minutes, kw=1000 * mw,
-                bid_price=bid.cents, ordered_ms=need.ordered_ms,
-            )  # fmt: skip
+            yield (
+                Activation(
+                    id="",
+                    bid=bid.id,
+                    provider=bid.provider,
+                    name=bid.name,
+                    platform="TRE",
+                    mode=need.mode,
+                    start_ms=need.start_ms,
+                    minutes=need.minutes,
+                    kw=1000 * mw,
+                    bid_price=bid.cents,
+                    ordered_ms=need.ordered_ms,
+                ),
+                bid,
+            )

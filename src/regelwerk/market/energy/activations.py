@@ -13,10 +13,13 @@ from regelwerk.market.energy.products import (
     MINUTES,
     MODE,
     PLATFORM,
+    closed_platform,
     end_ms,
     latest_order_ms,
     sign_of,
 )
+from regelwerk.market.inputs.sheet import Sheet, Source, read_sheet
+from regelwerk.market.inputs.units import convert_prices, money_column
 from regelwerk.market.money import is_finer, money, scaled
 from regelwerk.market.sheets import (
     MW,
@@ -26,24 +29,22 @@ from regelwerk.market.sheets import (
     Breach,
     Row,
     column,
-    read_table,
 )
 from regelwerk.rulebooks import MarketRules
 from regelwerk.tables.fields import Field, ReadLog, ReadOptions
-from regelwerk.tables.registers.register import Register, find_tables
-from regelwerk.tables.series.read import Data
-from regelwerk.tables.sources.sheet import ROW
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant, local_text
 
 ORDERED = column("ordered", "time", "abrufzeit abgerufen", required=False)
 PRICES = ("bid_price", "clearing_price", "next_clearing_price")
+CLEARING_PRICE = money_column("clearing_price", "clearingpreis cbmp", required=False)
+NEXT_PRICE = money_column("next_clearing_price", "folgepreis", required=False)
 FIELDS = (
     column("activation", "text", "id abruf abrufid"),
     column("bid", "text", "angebot", required=False),
     *(PROVIDER, ENERGY_PRODUCT, PLATFORM, MODE, START, MINUTES, MW),
-    column("bid_price", "number", "gebotspreis angebotspreis"),
-    column("clearing_price", "number", "clearingpreis", required=False),
-    column("next_clearing_price", "number", "folgepreis", required=False),
+    money_column("bid_price", "gebotspreis angebotspreis"),
+    CLEARING_PRICE,
+    NEXT_PRICE,
     ORDERED,
 )
 _LONGEST_MINUTES = 24 * 60
@@ -88,53 +89,53 @@ class Activation:
         }  # fmt: skip
 
 
-def activation_sheets(
-    data: Data, options: ReadOptions | None, log: ReadLog, optional: tuple[str, ...] = ()
-) -> Iterator[Register]:
-    """With times in ms, `mw` in kW and prices in cents. `optional` columns may be absent."""
+def activation_sheet(
+    data: Source, options: ReadOptions | None, log: ReadLog, optional: tuple[str, ...] = ()
+) -> Sheet:
+    """With times in ms, `mw` in kW and prices in cents. `optional` columns may be empty."""
     fields: list[Field] = [replace(f, required=False) if f.name in optional else f for f in FIELDS]
-    for table in find_tables(data, fields, options or ReadOptions(), log):
-        sheet = read_table(table, log)
-        named = {"provider"} & sheet.present if not optional else ()
-        sheet.require(*(field.name for field in fields if field.required), *named)
-        for name in PRICES:
-            sheet.flag(is_finer(name, 100), name, say("it has more than two decimals"))
-        sheet.flag(
-            pl.col("mw") <= 0,
-            "mw",
-            say("give a magnitude above zero; the product gives the direction"),
-        )
-        sheet.flag(is_finer("mw", 1000), "mw", say("it has more than three decimals"))
-        is_odd = is_finer("minutes", 1) | ~pl.col("minutes").is_between(1, _LONGEST_MINUTES)
-        sheet.flag(
-            is_odd,
-            "minutes",
-            say(
-                "give a whole number from 1 to {longest_minutes:,}",
-                longest_minutes=_LONGEST_MINUTES,
-            ),
-        )
-        sheet.flag(
-            pl.col("product").str.starts_with("SRE"),
-            "product",
-            say("SRE is settled from its signal, by `market afrr`"),
-        )
-        is_cleared = pl.col("platform") != "TRE"
-        sheet.flag(
-            is_cleared & pl.col("clearing_price").is_null(),
-            "clearing_price",
-            say("MARI and TERRE pay by it, and it is empty"),
-        )
-        sheet.frame = sheet.frame.with_columns(
-            pl.col("start", "ordered").dt.epoch("ms"),
-            *(scaled(name, 100) for name in PRICES),
-            mw=scaled("mw", 1000),
-            minutes=scaled("minutes", 1),
-        )
-        yield sheet
+    sheet = read_sheet(
+        data, fields, options, log, filled=() if "bid_price" in optional else ["provider"]
+    )
+    sheet.require(*(field.name for field in fields if field.required))
+    sheet.flag_years("start")
+    for name in PRICES:
+        convert_prices(sheet, name, "EUR", "MWh")
+        sheet.flag(is_finer(name, 100), name, say("it has more than two decimals"))
+    cause = say("give a magnitude above zero; the product gives the direction")
+    sheet.flag(pl.col("mw") <= 0, "mw", cause)
+    sheet.flag(is_finer("mw", 1000), "mw", say("it has more than three decimals"))
+    is_odd = is_finer("minutes", 1) | ~pl.col("minutes").is_between(1, _LONGEST_MINUTES)
+    sheet.flag(
+        is_odd, "minutes", say("give a whole number from 1 to {most:,}", most=_LONGEST_MINUTES)
+    )
+    cause = say("SRE is settled from its signal, by `market afrr`")
+    sheet.flag(pl.col("product").str.starts_with("SRE"), "product", cause)
+    if "clearing_price" not in optional:
+        is_unpriced = (pl.col("platform") != "TRE") & pl.col("clearing_price").is_null()
+        sheet.flag(is_unpriced, "clearing_price", say("MARI and TERRE pay by it, and it is empty"))
+    sheet.frame = sheet.frame.with_columns(
+        pl.col("start", "ordered").dt.epoch("ms"),
+        *(scaled(name, 100) for name in PRICES),
+        mw=scaled("mw", 1000),
+        minutes=scaled("minutes", 1),
+    )
+    return sheet
 
 
-def from_row(values: dict[str, Any], file: str) -> Activation:
+def refuse_repeats(sheet: Sheet) -> None:
+    """Each run of `activate` numbers anew, so an id tells apart only the orders of one start."""
+    files = pl.lit(sheet.placed()["file"])
+    is_repeat = pl.any_horizontal(
+        ~pl.struct("activation", "start", *keys).is_first_distinct()
+        for keys in (("provider", files), ("bid", "product", "provider"))
+    )
+    cause = say("an earlier row has this id and start")
+    sheet.flag(pl.col("activation").is_not_null() & is_repeat, "activation", cause)
+    sheet.refuse_faults()
+
+
+def from_row(values: dict[str, Any]) -> Activation:
     return Activation(
         id=values["activation"],
         bid=values["bid"],
@@ -146,24 +147,18 @@ def from_row(values: dict[str, Any], file: str) -> Activation:
         minutes=values["minutes"] or BY_NAME[values["product"]].minutes[0],
         kw=values["mw"],
         ordered_ms=values["ordered"],
-        row=values[ROW],
-        file=file,
+        row=values["line"],
+        file=values["file"],
         **{name: values[name] for name in PRICES},
     )
 
 
-def read_activations(data: Data, options: ReadOptions | None, log: ReadLog) -> list[Activation]:
-    found: list[Activation] = []
-    for sheet in activation_sheets(data, options, log):
-        is_known = pl.col("activation").is_in([activation.id for activation in found])
-        sheet.flag(
-            is_known | ~pl.col("activation").is_first_distinct(),
-            "activation",
-            say("an earlier row has this id"),
-        )
-        sheet.refuse_faults()
-        found += [from_row(row, sheet.name) for row in sheet.frame.iter_rows(named=True)]
-    return found
+def read_activations(
+    data: Source, options: ReadOptions | None, log: ReadLog, needs_prices: bool = True
+) -> list[Activation]:
+    sheet = activation_sheet(data, options, log, () if needs_prices else ("clearing_price",))
+    refuse_repeats(sheet)
+    return list(map(from_row, sheet.placed().iter_rows(named=True)))
 
 
 def _faults(activation: Activation, rules: MarketRules) -> Iterator[tuple[str, str]]:
@@ -177,6 +172,10 @@ def _faults(activation: Activation, rules: MarketRules) -> Iterator[tuple[str, s
                 platform=activation.platform,
             ),
         )
+    if cause := closed_platform(
+        [activation.platform, *product.platforms], activation.start_ms, rules
+    ):
+        yield product.clause, cause
     if is_direct and not product.direct:
         yield "CH-mFRR §4.2.2(b)", say("{family} is not activated directly", family=product.family)
     if not is_direct and activation.start_ms % (HOUR_MS if product.is_hourly else QUARTER_MS):

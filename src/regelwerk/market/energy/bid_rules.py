@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from regelwerk.language import one_of, say, say_count
-from regelwerk.market.energy.bids import EnergyBid, read_energy_bids
-from regelwerk.market.energy.products import gate_ms
+from regelwerk.market.energy.bids import EnergyBid, by_id, read_energy_bids
+from regelwerk.market.energy.products import closed_platform, gate_ms
+from regelwerk.market.inputs.sheet import Source
 from regelwerk.market.sheets import MINUTE_MS, Breach
 from regelwerk.rulebooks import MarketRules
 from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
-from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant, local_text
 
 
@@ -36,8 +36,10 @@ def _volume_faults(bid: EnergyBid, rules: MarketRules) -> Iterator[str]:
         )
 
 
-def _slice_faults(bid: EnergyBid) -> Iterator[str]:
+def _slice_faults(bid: EnergyBid, rules: MarketRules) -> Iterator[str]:
     product, into_hour = bid.product, bid.start_ms % HOUR_MS
+    if cause := closed_platform(product.platforms, bid.start_ms, rules):
+        yield cause
     if bid.minutes not in product.minutes:
         yield say(
             "{family} lasts {minutes} minutes",
@@ -52,17 +54,32 @@ def _slice_faults(bid: EnergyBid) -> Iterator[str]:
         yield say("it reaches beyond its delivery hour")
 
 
-def _own_faults(bid: EnergyBid, rules: MarketRules, at_ms: int | None) -> Iterator[str]:
-    yield from _volume_faults(bid, rules)
-    if abs(bid.cents) > 100 * rules.max_energy_price_eur:
-        yield say(
-            "the price is beyond {limit_eur:,g} EUR/MWh either way",
-            limit_eur=rules.max_energy_price_eur,
-        )
-    yield from _slice_faults(bid)
-    received = at_ms if bid.received_ms is None else bid.received_ms
-    if received is not None and received > (gate := gate_ms(bid.product, bid.start_ms, rules)):
-        yield say("the gate closed at {gate}", gate=local_text(instant(gate), rules.zone))
+def _own_faults(
+    bids: Sequence[EnergyBid], rules: MarketRules, at_ms: int | None
+) -> Iterator[tuple[EnergyBid, str]]:
+    """Bids are many and their terms few, so like terms are judged once."""
+    volumes: dict[object, list[str]] = {}
+    slices: dict[object, tuple[list[str], int]] = {}
+    limit_eur = rules.max_energy_price_eur
+    for bid in bids:
+        if (volume := volumes.get(terms := (bid.name, bid.kw, bid.min_kw, bid.divisible))) is None:
+            volume = volumes[terms] = list(_volume_faults(bid, rules))
+        if (timing := slices.get(slot := (bid.name, bid.start_ms, bid.minutes))) is None:
+            gate = gate_ms(bid.product, bid.start_ms, rules)
+            timing = slices[slot] = list(_slice_faults(bid, rules)), gate
+        if volume or timing[0]:
+            yield from ((bid, cause) for cause in (*volume, *timing[0]))
+        if abs(bid.cents) > 100 * limit_eur:
+            yield (
+                bid,
+                say("the price is beyond {limit_eur:,g} EUR/MWh either way", limit_eur=limit_eur),
+            )
+        received = at_ms if bid.received_ms is None else bid.received_ms
+        if received is not None and received > timing[1]:
+            yield (
+                bid,
+                say("the gate closed at {gate}", gate=local_text(instant(timing[1]), rules.zone)),
+            )
 
 
 def _option_faults(bid: EnergyBid) -> Iterator[str]:
@@ -94,8 +111,15 @@ def _option_faults(bid: EnergyBid) -> Iterator[str]:
         yield say("a link has one condition")
 
 
+def linked_bids(bid: EnergyBid, name: str, known: Mapping[str, list[EnergyBid]]) -> list[EnergyBid]:
+    """The provider's bids of that id that a link can reach, or failing that any one of them."""
+    own = [other for other in known.get(name, ()) if other.provider == bid.provider]
+    reach = bid.product.reach * QUARTER_MS
+    return [other for other in own if 0 < bid.start_ms - other.start_ms <= reach] or own[:1]
+
+
 def _link_faults(
-    bid: EnergyBid, by_id: Mapping[str, EnergyBid], rules: MarketRules
+    bid: EnergyBid, known: Mapping[str, list[EnergyBid]], rules: MarketRules
 ) -> Iterator[str]:
     yield from _option_faults(bid)
     product = bid.product
@@ -103,9 +127,11 @@ def _link_faults(
     links += [(bid.technical_link, 1, False)] if bid.technical_link and product.technical else []
     counts: Counter[int] = Counter()
     for name, reach, is_counted in links:
-        if (other := by_id.get(name)) is None or other.provider != bid.provider:
+        if not (others := linked_bids(bid, name, known)):
             yield say("the provider has no bid {name} in this sheet", name=quoted(name))
-        elif (back := bid.start_ms - other.start_ms) not in range(
+        elif len({other.start_ms for other in others}) > 1:
+            yield say("two bids that a link can reach have the id {name}", name=quoted(name))
+        elif (back := bid.start_ms - (other := others[0]).start_ms) not in range(
             QUARTER_MS, reach * QUARTER_MS + 1, QUARTER_MS
         ):
             yield say_count(
@@ -126,12 +152,16 @@ def _link_faults(
         yield say("it has more than {most:g} links to one quarter-hour", most=rules.most_links)
 
 
-def groups_of(bids: Sequence[EnergyBid]) -> dict[tuple[str, str, str], list[EnergyBid]]:
-    """By provider, kind and name."""
-    found: dict[tuple[str, str, str], list[EnergyBid]] = {}
-    for bid in bids:
+def groups_of(bids: Sequence[EnergyBid]) -> dict[tuple[str, int, str, str], list[EnergyBid]]:
+    """By provider, first start, kind and name. A name may be used again after an hour's pause."""
+    found: dict[tuple[str, int, str, str], list[EnergyBid]] = {}
+    latest: dict[tuple[str, str, str], tuple[int, int]] = {}
+    for bid in sorted((bid for bid in bids if bid.groups), key=lambda bid: bid.start_ms):
         for kind, name in bid.groups:
-            found.setdefault((bid.provider, kind, name), []).append(bid)
+            first, last = latest.get((bid.provider, kind, name), (bid.start_ms, bid.start_ms))
+            first = first if bid.start_ms - last <= HOUR_MS else bid.start_ms
+            latest[bid.provider, kind, name] = first, bid.start_ms
+            found.setdefault((bid.provider, first, kind, name), []).append(bid)
     return found
 
 
@@ -154,28 +184,36 @@ def _group_faults(kind: str, members: list[EnergyBid]) -> Iterator[str]:
         yield say("the parts of a multi-part bid have one product, direction and length")
 
 
+def _breach(bid: EnergyBid, cause: str) -> Breach:
+    return Breach(bid.row, bid.id, bid.product.clause, cause, bid.file)
+
+
 def breaches_of(
-    bids: Sequence[EnergyBid], rules: MarketRules, file: str, at_ms: int | None = None
+    bids: Sequence[EnergyBid], rules: MarketRules, at_ms: int | None = None, ids_recur: bool = True
 ) -> list[Breach]:
-    """`at_ms` is when the bids without a time of receipt are sent."""
-    by_id, uses = {bid.id: bid for bid in bids}, Counter(bid.id for bid in bids)
-    found = [(bid, say("another row has this id")) for bid in bids if uses[bid.id] > 1]
-    for bid in bids:
-        found += [
-            (bid, cause)
-            for cause in (*_own_faults(bid, rules, at_ms), *_link_faults(bid, by_id, rules))
-        ]
-    for (_, kind, _), members in groups_of(bids).items():
+    """`at_ms` is when the bids without a time of receipt are sent. In one document, or among the
+    bids that a provider has placed, ids do not recur."""
+    keys = [bid.key if ids_recur else bid.id for bid in bids]
+    found: list[tuple[EnergyBid, str]] = []
+    if len(set(keys)) < len(keys):
+        uses, cause = Counter(keys), say("another row has this id")
+        found += [(bid, cause) for bid, key in zip(bids, keys, strict=True) if uses[key] > 1]
+    found += _own_faults(bids, rules, at_ms)
+    tied = [b for b in bids if b.conditions or b.technical_link or b.groups or not b.available]
+    known = by_id(bids) if tied else {}
+    found += [(bid, cause) for bid in tied for cause in _link_faults(bid, known, rules)]
+    for (_, _, kind, _), members in groups_of(tied).items():
         found += [(bid, cause) for cause in _group_faults(kind, members) for bid in members]
-    return [Breach(bid.row, bid.id, bid.product.clause, cause, file) for bid, cause in found]
+    return [_breach(bid, cause) for bid, cause in found]
 
 
 def sound_bids(
-    data: Data, rules: MarketRules, options: ReadOptions | None, log: ReadLog
+    data: Source, rules: MarketRules, options: ReadOptions | None, log: ReadLog
 ) -> tuple[list[EnergyBid], list[Breach]]:
     """The bids that take part, and the faults of the others."""
     bids, sheet = read_energy_bids(data, options, log)
     sheet.refuse_faults()
-    breaches = breaches_of(bids, rules, sheet.name)
-    faulty = {breach.row for breach in breaches}
-    return [bid for bid in bids if bid.row not in faulty], breaches
+    breaches = breaches_of(bids, rules)
+    if faulty := {(breach.file, breach.row) for breach in breaches}:
+        bids = [bid for bid in bids if (bid.file, bid.row) not in faulty]
+    return bids, breaches

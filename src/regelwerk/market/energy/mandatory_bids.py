@@ -9,16 +9,27 @@ from itertools import count
 from typing import NamedTuple
 
 from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.market.capacity.awards import Award
 from regelwerk.market.capacity.calendar import periods_holding
 from regelwerk.market.energy.bids import EnergyBid
 from regelwerk.market.sheets import Row
-from regelwerk.results import InputError
+from regelwerk.results import Check, InputError, Status, Table
+from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import MarketRules
 from regelwerk.timegrid import QUARTER_MS, instant
 
 # By quarter-hour, provider and capacity product: the MW of the week, and those of the day.
 Duties = dict[tuple[int, str, str], list[int]]
+
+
+_COLUMNS = {
+    "start": say("Quarter-hour"),
+    "provider": say("Provider"),
+    "product": say("Product"),
+    "mw": say("Missing (MW)"),
+}
+_CLAUSES = {"SRL": "CH-aFRR §3(j, k)", "TRL": "CH-mFRR §3.1(l)"}
 
 
 class Gap(NamedTuple):
@@ -43,7 +54,7 @@ def duties(awards: Sequence[Award], low_ms: float, high_ms: float) -> Duties:
     return due
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def _ends(start_ms: int) -> tuple[bool, bool]:
     """Whether a quarter-hour is the last of its week, and of its block."""
     week, block = periods_holding(instant(start_ms))
@@ -51,7 +62,7 @@ def _ends(start_ms: int) -> tuple[bool, bool]:
 
 
 def _lacking(
-    product: str, start_ms: int, weekly: int, daily: int, offered: Counter[str]
+    product: str, start_ms: int, weekly: int, daily: int, offered: dict[str, int]
 ) -> Iterator[tuple[str, int]]:
     """The energy products to add, and the MW missing in each (CH-mFRR §3.1(l))."""
     sign = product[-1]
@@ -66,7 +77,7 @@ def _lacking(
 
 
 def gaps_in(due: Duties, bids: Sequence[EnergyBid]) -> list[Gap]:
-    offered: dict[tuple[int, str], Counter[str]] = defaultdict(Counter)
+    offered: dict[tuple[int, str], dict[str, int]] = defaultdict(lambda: defaultdict(int))
     for bid in bids:
         offered[bid.start_ms, bid.provider][bid.name] += bid.kw // 1000
     return [
@@ -75,6 +86,37 @@ def gaps_in(due: Duties, bids: Sequence[EnergyBid]) -> list[Gap]:
         for name, mw in _lacking(product, quarter, weekly, daily, offered[quarter, provider])
         if mw > 0
     ]
+
+
+def coverage_checks(
+    due: Duties, gaps: Sequence[Gap], otherwise: Status = Status.FAIL
+) -> list[Check]:
+    checks = []
+    for kind in sorted({product[:3] for _, _, product in due}):
+        own = [gap for gap in gaps if gap.capacity.startswith(kind)]
+        most_mw = max((gap.mw for gap in own), default=0)
+        checks.append(
+            against_limit(
+                f"coverage-{kind}",
+                say("Quarter-hours with too few energy bids for {kind}", kind=kind),
+                _CLAUSES[kind],
+                value=len({gap.start_ms for gap in own}),
+                bound="max",
+                limit=0,
+                unit="",
+                message=say("Up to {mw} MW are missing.", mw=most_mw)
+                if own
+                else say("There is none."),
+                remedy=say("`market coverage --write-missing` writes the bids that are due."),
+                otherwise=otherwise,
+                at=instant(own[0].start_ms) if own else None,
+            )
+        )
+    return checks
+
+
+def gap_table(gaps: Sequence[Gap]) -> Table:
+    return Table("gaps", say("Missing bids"), _COLUMNS, tuple(gap.as_row() for gap in gaps))
 
 
 def _volumes(mw: int, rules: MarketRules) -> list[int]:
@@ -99,7 +141,7 @@ def closing_bids(
                 say(
                     "the missing {product} bids need {option}",
                     product=gap.product,
-                    option=f"--{direction}-price",
+                    option=option(f"{direction}_price"),
                 )
             )
         # A direct bid that was raised to the least size covers some of the scheduled gap too.

@@ -4,5 +4,6 @@ from regelwerk.market.entsoe.reading._orders import Order, orders
 from regelwerk.market.entsoe.schema._model import Document
 from regelwerk.market.entsoe.schema._xml import parse
 from regelwerk.market.entsoe.writing._answers import acknowledgement
+from regelwerk.market.entsoe.writing._refusal import refusal
 
-__all__ = ["Document", "Order", "acknowledgement", "orders", "parse"]
+__all__ = ["Document", "Order", "acknowledgement", "orders", "parse", "refusal"]

@@ -6,15 +6,17 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from regelwerk.language import joined, say
+from regelwerk.language.options import option
 from regelwerk.market.entsoe.schema._model import Document
 from regelwerk.market.entsoe.schema._xml import MOST_BYTES, parse, serialise
+from regelwerk.market.sheets import folded
 from regelwerk.results import Input, InputError
 from regelwerk.results.output import check_target, make_folder, replacing
 from regelwerk.tables.fields import FilePath, ReadLog, quoted
 from regelwerk.tables.sources.files import shown
 
 
-def load(file: FilePath, log: ReadLog) -> Document:
+def content_of_file(file: FilePath, log: ReadLog) -> bytes:
     path = Path(file)
     try:
         with path.open("rb") as stream:
@@ -24,7 +26,11 @@ def load(file: FilePath, log: ReadLog) -> Document:
             say("cannot be read: {strerror}", strerror=error.strerror), shown(path)
         ) from None
     log.inputs.append(Input(shown(path.name), hashlib.sha256(content).hexdigest()))
-    return parse(content, shown(path))
+    return content
+
+
+def load(file: FilePath, log: ReadLog) -> Document:
+    return parse(content_of_file(file, log), shown(Path(file)))
 
 
 def check_xml_targets(*paths: FilePath | None) -> None:
@@ -47,8 +53,9 @@ def placed(
         count = len(documents)
         cause = (
             say(
-                "there are {count:,} documents; name a folder, or choose one with --day",
+                "there are {count:,} documents; name a folder, or choose one with {day}",
                 count=count,
+                day=option("day"),
             )
             if is_daily
             else say("there are {count:,} documents; name a folder", count=count)
@@ -70,9 +77,13 @@ def save(documents: Mapping[Path, Document]) -> None:
 def chosen_provider(names: Iterable[str], wanted: str | None, file: str) -> str:
     """What is meant for one provider must not reach another."""
     known = sorted(set(names))
-    if wanted in known or (wanted is None and len(known) == 1):
-        return known[0] if wanted is None else wanted
+    fitting = [name for name in known if wanted is None or folded(name) == folded(wanted)]
+    if len(fitting) == 1:
+        return fitting[0]
     if not known:
         raise InputError(say("the table has no rows"), file)
     listed = joined([*map(quoted, known[:10]), *(["..."] if known[10:] else [])])
-    raise InputError(say("choose one of {listed} with --provider", listed=listed), file)
+    raise InputError(
+        say("choose one of {listed} with {provider}", listed=listed, provider=option("provider")),
+        file,
+    )

@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 
 from regelwerk.language import say
-from regelwerk.market.capacity.bids import judged, ranked, read_steps
+from regelwerk.market.capacity.bids import TENDER, judged, ranked, read_unpriced_steps
 from regelwerk.market.capacity.solver._select import select
 from regelwerk.market.capacity.steps import Steps
+from regelwerk.market.inputs.units import convert_prices, is_hourly
 from regelwerk.market.money import money
-from regelwerk.market.published._read import is_comparable, tender_steps
+from regelwerk.market.published._read import BLOCK_START, is_comparable, tender_steps
 from regelwerk.market.sheets import column
 from regelwerk.results import InputError
 from regelwerk.rulebooks import MarketRules
@@ -20,12 +21,10 @@ from regelwerk.tables.registers.register import Fault
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.sources.sheet import ROW
 
-_FIELDS = (column("tender", "text", "ausschreibung", False), column("block", "text", "", False))
+_FIELDS = (TENDER, column("block", "text", "", False))
 _WEEK = "week"
 # A description that names no hours is a week's.
-_BLOCK = (
-    pl.col("description").str.extract(r"(\d\d?):00 ?(?:bis|-|to)").str.zfill(2).fill_null(_WEEK)
-)
+_BLOCK = pl.col("description").str.extract(BLOCK_START).str.zfill(2).fill_null(_WEEK)
 
 
 def _fits(tender: Any, block: Any, product: Any) -> pl.Expr:
@@ -38,12 +37,19 @@ def _fits(tender: Any, block: Any, product: Any) -> pl.Expr:
 def read_own_bids(
     data: Data, published: pl.DataFrame, rules: MarketRules, options: ReadOptions, log: ReadLog
 ) -> pl.DataFrame:
-    sheet = read_steps(data, options, log, _FIELDS)
+    sheet = read_unpriced_steps(data, options, log, _FIELDS)
+    # A price for each hour stays so, until the tender that it enters gives the hours.
+    stated = sheet.frame.get_column(
+        "price_unit", default=pl.Series([None] * len(sheet.frame), dtype=pl.String)
+    )
+    hourly = [text for text in stated.drop_nulls().unique() if is_hourly(text)]
+    sheet.frame = sheet.frame.with_columns(is_hourly=stated.is_in(hourly).fill_null(False))
+    convert_prices(sheet, "price", "CHF", "MW", pl.lit(1))
     sheet.refuse_faults()
     block = pl.col("block").str.to_lowercase()
     hour = block.str.extract(r"(?:^|^1899-12-3\d[ t])(\d\d?)(?::00|$)").str.zfill(2)
     sheet.frame = sheet.frame.with_columns(block=pl.coalesce(hour, block))
-    held = published.select("tender", "product", block=_BLOCK).unique()
+    held = published.select("tender", "product", "hours", block=_BLOCK).unique()
     for (product, tender, own_block), rows in sheet.frame.group_by("product", "tender", "block"):
         wanted = {"product": product, "tender": tender, "block": own_block}
         fitting = held
@@ -51,7 +57,10 @@ def read_own_bids(
             if (fitting := fitting.filter(pl.col(key) == wanted[key])).is_empty():
                 sheet.faults.append(Fault(rows[ROW][0], key, say("no published tender fits it")))
                 break
-        if (fitting["block"] == _WEEK).n_unique() > 1:
+        if rows["is_hourly"].any() and fitting["hours"].null_count():
+            cause = say("it is for each hour, and a published tender does not show its period")
+            sheet.faults.append(Fault(rows[ROW][0], "price", cause))
+        if (fitting["block"] == _WEEK).n_unique() > 1 and not rows["is_hourly"].all():
             log.note(
                 sheet.name,
                 say(
@@ -64,7 +73,9 @@ def read_own_bids(
     sheet.frame = sheet.frame.with_columns(name="bid", bid=id)
     offered = judged(sheet, rules, None)
     if first := min(offered.breaches, default=None):
-        raise InputError(f"{first.cause} ({first.clause})", sheet.name, first.row)
+        raise InputError(
+            say("{cause} ({clause})", cause=first.cause, clause=first.clause), first.file, first.row
+        )
     return offered.frame
 
 
@@ -77,7 +88,9 @@ def auctions(published: pl.DataFrame) -> list[pl.DataFrame]:
 def own_awards(listed: pl.DataFrame, own: pl.DataFrame) -> Iterator[dict[str, Any]]:
     """Own bids rank last."""
     products = listed["product"].unique().to_list()
-    frame, added = ranked(own.filter(_fits(listed["tender"][0], listed["block"][0], products)))
+    own = own.filter(_fits(listed["tender"][0], listed["block"][0], products))
+    hours = pl.when("is_hourly").then(listed["hours"][0]).otherwise(1)
+    frame, added = ranked(own.with_columns(pl.col("cents") * hours))
     if frame.is_empty():
         return
     steps, needs = tender_steps(listed)

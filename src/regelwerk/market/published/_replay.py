@@ -68,12 +68,14 @@ def replay(
         "reproduced": (say("Reproduced"), reproduced),
     }
     outside = rows.filter(pl.col("product").is_null()).n_unique(list(_KEYS))
-    warnings = [
-        say(
-            "{outside:,} tenders for PRL or symmetric SRL are outside these rulebooks.",
-            outside=outside,
+    warnings: list[str] = []
+    if outside:
+        warnings.append(
+            say(
+                "{count:,} tenders for PRL or symmetric SRL are outside these rulebooks.",
+                count=outside,
+            )
         )
-    ] * bool(outside)
     if own is not None:
         figures["own_awards"] = say("Awards to your bids"), len(won)
         earned = sum(row["mw"] * row["price"] for row in won)

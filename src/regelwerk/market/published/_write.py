@@ -46,7 +46,7 @@ def publication(steps: pl.DataFrame, period: Period, zone: str) -> str:
         price, hourly = money(cents), money(rounded(Fraction(cents, period.hours)))
         lines.append(
             f"{_names(product, period, zone)};{offered};MW;{awarded};MW;{price};CHF/MW;"
-            f"{money(cents * awarded)};CHF;{hourly};CHF/MWh*;CH;{price};CHF/MW;Nicht teilbar"
+            f"{money(cents * awarded)};CHF;{hourly};CHF/MWh*;CH;{hourly};CHF/MWh*;Nicht teilbar"
         )
     return "\r\n".join(lines) + "\r\n"
 

@@ -1,65 +1,99 @@
 """A statement received, and its differences from ours."""
 
+from decimal import Decimal
+
 import polars as pl
 
-from regelwerk.language import say
+from regelwerk.language import say, say_count
+from regelwerk.language.options import option
 from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.market.energy.products import BY_NAME
+from regelwerk.market.inputs.sheet import Source, read_sheet
+from regelwerk.market.inputs.units import check_currency, money_column
 from regelwerk.market.money import money, scaled
-from regelwerk.market.settlement.lines import KEY_COLUMNS, Key, Line, summed
+from regelwerk.market.settlement.account import Account
+from regelwerk.market.settlement.lines import KEY_COLUMNS, Key, Line, narrowed, summed
 from regelwerk.market.settlement.tertiary import WH_PER_MWH
-from regelwerk.market.sheets import PROVIDER, SOLE_PROVIDER, START, Row, column, read_plainly
-from regelwerk.results import Check, InputError, Status
-from regelwerk.results.checks import against_limit
+from regelwerk.market.sheets import PROVIDER, SOLE_PROVIDER, START, Figures, Row, column
+from regelwerk.results import Check, InputError, Table
+from regelwerk.results.checks import against_limit, not_assessed
 from regelwerk.tables.fields import ReadLog, ReadOptions
-from regelwerk.tables.registers.register import one_table
-from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import instant
 
-_FIELDS = (
+FIELDS = (
     PROVIDER,
     column("product", "text", "produkt produit", choices=(*PRODUCTS, *BY_NAME)),
     START,
     column("quantity", "number", "menge quantite", required=False),
-    column("amount", "number", "betrag montant"),
+    money_column("amount", "betrag montant"),
 )
-COLUMNS = KEY_COLUMNS | {
+_COLUMNS = KEY_COLUMNS | {
     "finding": say("Finding"),
     "quantity": say("Quantity"),
-    "received_quantity": say("Received"),
+    "received_quantity": say("Quantity received"),
     "amount": say("Amount"),
-    "received_amount": say("Received"),
+    "received_amount": say("Amount received"),
     "difference": say("Still owed to the provider"),
+    "currency": say("Currency"),
 }
 _QUANTITY_TOLERANCE = 500  # millionths: a statement has three decimals
 
 
-def read_received(
-    data: Data, providers: set[str], options: ReadOptions | None, log: ReadLog
+def _read(
+    data: Source, account: Account, options: ReadOptions | None, log: ReadLog
 ) -> tuple[dict[Key, Line], bool]:
-    """Its lines, and whether they have quantities. `providers` are those of our own lines."""
-    sheet = read_plainly(one_table(data, _FIELDS, options, log), log)
-    sheet.require("product", "start", "amount", *({"provider", "quantity"} & sheet.present))
+    """Its lines in the account's period, and whether they have quantities."""
+    sheet = read_sheet(
+        data, FIELDS, options, log, filled=("provider", "quantity"), names_unused=False
+    )
+    sheet.require("product", "start", "amount")
+    is_capacity = pl.col("product").is_in(PRODUCTS)
+    check_currency(sheet, "amount", "CHF", is_capacity)
+    check_currency(sheet, "amount", "EUR", ~is_capacity)
     sheet.refuse_faults()
-    is_ours_unnamed = providers == {SOLE_PROVIDER}
-    if "provider" not in sheet.present and len(providers) > 1:
-        raise InputError(say("it names no provider; say whose it is with --provider"), sheet.name)
-    if is_ours_unnamed and sheet.frame["provider"].n_unique() > 1:
-        raise InputError(say("it names several providers; choose one with --provider"), sheet.name)
-    if "quantity" not in sheet.present:
+    providers, names = account.records.providers, sheet.frame["provider"]
+    is_ours_unnamed = providers.default == SOLE_PROVIDER and not providers.named
+    if names.null_count() and providers.default == SOLE_PROVIDER and providers.named:
+        raise InputError(
+            say(
+                "it names no provider; say whose it is with {provider}", provider=option("provider")
+            ),
+            sheet.name,
+        )
+    if is_ours_unnamed and names.n_unique() > 1:
+        raise InputError(
+            say(
+                "it names several providers; choose one with {provider}",
+                provider=option("provider"),
+            ),
+            sheet.name,
+        )
+    if not (has_quantities := not sheet.frame["quantity"].null_count()):
         log.note(sheet.name, say("there is no column `quantity`, so only amounts are compared."))
-    is_own = is_ours_unnamed or "provider" not in sheet.present
+    spelled = {
+        name: SOLE_PROVIDER if is_ours_unnamed else providers.spelled(name or SOLE_PROVIDER)
+        for name in set(names)
+    }
     rows = sheet.frame.select(
-        pl.lit(min(providers)) if is_own else "provider",
+        "provider",
         "product",
         pl.col("start").dt.epoch("ms"),
         scaled("quantity", WH_PER_MWH).fill_null(0),
         scaled("amount", 100),
     ).rows()
-    return summed((row[:3], Line(*row[3:])) for row in rows), "quantity" in sheet.present
+    every = summed(((spelled[row[0]], row[1], row[2]), Line(*row[3:])) for row in rows)
+    own = narrowed(every, providers.chosen, *account.span)
+    if others := len(every) - len(own):
+        note = say_count(
+            "one line is for another provider or period, and was not compared.",
+            "{count:,} lines are for other providers or periods, and were not compared.",
+            others,
+        )
+        log.note(sheet.name, note)
+    return own, has_quantities
 
 
-def differences(ours: dict[Key, Line], theirs: dict[Key, Line], has_quantities: bool) -> list[Row]:
+def _differences(ours: dict[Key, Line], theirs: dict[Key, Line], has_quantities: bool) -> list[Row]:
     found: list[Row] = []
     for key in sorted({*ours, *theirs}):
         own, other = ours.get(key, Line()), theirs.get(key, Line())
@@ -68,7 +102,7 @@ def differences(ours: dict[Key, Line], theirs: dict[Key, Line], has_quantities: 
         if distance <= _QUANTITY_TOLERANCE and own.cents == other.cents:
             continue
         if key in ours and key in theirs:
-            finding = say("Quantity") if distance > _QUANTITY_TOLERANCE else "Amount"
+            finding = say("Quantity") if distance > _QUANTITY_TOLERANCE else say("Amount")
         else:
             finding = say("Missing") if key in ours else say("Not expected")
         received: Row = {
@@ -82,15 +116,43 @@ def differences(ours: dict[Key, Line], theirs: dict[Key, Line], has_quantities: 
     return found
 
 
-def comparison(found: list[Row] | None) -> Check:
-    title, clause = say("Differences from the statement received"), "CH-aFRR §2; CH-mFRR §2.2"
-    if found is None:
-        message = say("None was given.")
-        return Check(
-            id="received", title=title, clause=clause, status=Status.SKIPPED, message=message
+class Comparison:
+    """`rows` is None if no statement was received."""
+
+    def __init__(
+        self, account: Account, received: Source | None, options: ReadOptions | None, log: ReadLog
+    ) -> None:
+        self.rows = None
+        if received is not None:
+            self.rows = _differences(account.lines, *_read(received, account, options, log))
+
+    def figures(self) -> Figures:
+        if self.rows is None:
+            return {}
+        owed = {"CHF": money(0), "EUR": money(0)}
+        for row in self.rows:
+            owed[str(row["currency"])] += Decimal(str(row["difference"]))
+        return {
+            "differences": (say("Differences"), len(self.rows)),
+            "owed_chf": (say("Still owed to the provider (CHF)"), owed["CHF"]),
+            "owed_eur": (say("Still owed to the provider (EUR)"), owed["EUR"]),
+        }
+
+    def table(self) -> Table:
+        return Table("differences", say("Differences"), _COLUMNS, tuple(self.rows or ()))
+
+    def check(self) -> Check:
+        title, clause = say("Differences from the statement received"), "CH-aFRR §2; CH-mFRR §2.2"
+        if self.rows is None:
+            return not_assessed("received", title, clause, say("None was given."))
+        return against_limit(
+            "received",
+            title,
+            clause,
+            value=len(self.rows),
+            bound="max",
+            limit=0,
+            unit="",
+            message=say("Lines are compared by provider, product and start."),
+            remedy=say("Take each line of the list up with Swissgrid."),
         )
-    return against_limit(
-        "received", title, clause, value=len(found), bound="max", limit=0, unit="",
-        message=say("Lines are compared by provider, product and start."),
-        remedy=say("Take each line of the list up with Swissgrid."),
-    )  # fmt: skip

@@ -6,19 +6,16 @@ from datetime import datetime
 from typing import Any
 
 from regelwerk.language import say
-from regelwerk.market._owners import owned, owner
-from regelwerk.market.capacity.awards import read_awards
 from regelwerk.market.capacity.steps import PRODUCTS
-from regelwerk.market.energy.activations import read_activations
-from regelwerk.market.energy.bid_rules import sound_bids
+from regelwerk.market.energy.mandatory_bids import coverage_checks
 from regelwerk.market.money import money
-from regelwerk.market.settlement import _comparison
-from regelwerk.market.settlement.afrr import Split
-from regelwerk.market.settlement.afrr_signal import read_signal
-from regelwerk.market.settlement.lines import KEY_COLUMNS, Key, Line, lines_of, narrowed, summed
-from regelwerk.market.settlement.tertiary import activation_checks, price_doubts, quarters
-from regelwerk.market.sheets import breach_check, check_outputs, result, span_ms, write_rows
-from regelwerk.results import Check, InputError, Result, Status, Table
+from regelwerk.market.settlement._comparison import Comparison
+from regelwerk.market.settlement.account import Account, missing_table
+from regelwerk.market.settlement.lines import KEY_COLUMNS, Key, Line, summed
+from regelwerk.market.settlement.records import Sources, read_records
+from regelwerk.market.settlement.tertiary import paid_as_bid, price_doubts
+from regelwerk.market.sheets import breach_table, check_outputs, result, span_ms, write_rows
+from regelwerk.results import InputError, Result, Status, Table
 from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, general, quoted
 from regelwerk.tables.series.read import Data
@@ -31,13 +28,6 @@ _LINES = KEY_COLUMNS | {
     "currency": say("Currency"),
 }
 _TOTALS = {key: title for key, title in _LINES.items() if key != "start"}
-PAID_AS_BID = Check(
-    id="capacity",
-    title=say("Capacity"),
-    clause="CH-aFRR §3(h); CH-mFRR §3.1(h)",
-    status=Status.PASS,
-    message=say("Each award is for a week or a block, and is paid as bid when that starts."),
-)
 
 
 @dataclass(frozen=True)
@@ -72,34 +62,44 @@ class Amounts:
         )
 
 
-def _owed(
-    sources: tuple[Data | None, ...],
-    provider: str | None,
-    rules: MarketRules,
-    options: ReadOptions,
-    log: ReadLog,
-) -> tuple[dict[Key, Line], list[Check], list[Table], list[str]]:
-    """Every provider's lines, with the checks, faults and doubts of their sources."""
-    awards, activations, signal, bids = sources
-    won = [] if awards is None else read_awards(awards, options, log, priced=True)
-    listed = [] if activations is None else read_activations(activations, options, log)
-    sound, breaches = ([], []) if bids is None else sound_bids(bids, rules, options, log)
-    name = owner(won, listed, sound, chosen=provider)
-    won, checks, tables = owned(won, name), list[Check](), list[Table]()
-    settled = [part for activation in owned(listed, name) for part in quarters(activation, rules)]
-    if listed:
-        checks, faults = activation_checks(listed, rules)
-        tables.append(faults)
-    if signal is not None:
-        split = Split(read_signal(signal, options, log), owned(sound, name), won, rules)
-        settled += split.quarters
-        remedy = say("These bids took no part; `market bids check` lists them.")
-        checks += split.checks()
-        checks.append(
-            breach_check("bids", say("Faults in bids"), "CH-aFRR §5(2)", breaches, remedy)
+def account_figures(account: Account) -> dict[str, tuple[str, Any]]:
+    awarded = len({start for start, _, _ in account.due})
+    return paid_as_bid(account.settled) | {
+        "quarter_hours": (say("Quarter-hours under an award"), awarded),
+        "unaccounted": (say("Of those, with their energy in doubt"), len(account.unaccounted())),
+    }
+
+
+def account_readings(account: Account) -> list[str]:
+    return [
+        *(["ramps"] if account.activations else []),
+        *(["pro-rata"] if account.secondary else []),
+    ]
+
+
+def nothing_settled(provider: str | None, is_limited: bool) -> InputError:
+    name = quoted(provider)
+    if provider and is_limited:
+        return InputError(
+            say("nothing is settled for the provider {name} in the period", name=name)
         )
-    checks += [PAID_AS_BID] * bool(won)
-    return lines_of(won, settled), checks, tables, price_doubts(listed, rules)
+    if provider:
+        return InputError(say("nothing is settled for the provider {name}", name=name))
+    return InputError(
+        say("nothing is settled in the period") if is_limited else say("nothing is settled")
+    )
+
+
+def _refuse_unusable(given: Sources, platform: str | None) -> None:
+    has_energy = given.activations is not None or given.signal is not None
+    if given.awards is None and not has_energy:
+        raise InputError(say("a statement needs awards, activations or an aFRR signal"))
+    if given.signal is not None and given.bids is None:
+        raise InputError(say("the aFRR signal and the energy bids are settled together; give both"))
+    if not has_energy and (given.bids is not None or given.prices is not None):
+        raise InputError(say("energy bids and prices need activations or an aFRR signal"))
+    if platform is not None and (given.bids is None or given.activations is None):
+        raise InputError(say("a platform is for orders that are joined to their bids; give both"))
 
 
 def statement(
@@ -109,60 +109,49 @@ def statement(
     activations: Data | None = None,
     signal: Data | None = None,
     bids: Data | None = None,
+    prices: Data | None = None,
     provider: str | None = None,
+    platform: str | None = None,
     start: datetime | None = None,
     end: datetime | None = None,
     received: Data | None = None,
     out: FilePath | None = None,
     options: ReadOptions | None = None,
 ) -> Result:
-    """What each provider is owed for `awards`, `activations`, and the aFRR `signal` on `bids`.
-
-    A line counts if it starts in the period. `received` is a statement to compare, line by line.
-    """
+    """What each provider is owed for capacity and energy, and what the files leave open."""
     check_outputs(out)
-    if awards is None and activations is None and signal is None:
-        raise InputError(say("a statement needs awards, activations or an aFRR signal"))
-    if (signal is None) != (bids is None):
-        raise InputError(say("the aFRR signal and the energy bids are settled together; give both"))
-    log, span, sources = (
-        ReadLog(),
-        span_ms(start, end, rules.zone),
-        (awards, activations, signal, bids),
+    given = Sources(awards=awards, bids=bids, activations=activations, signal=signal, prices=prices)
+    _refuse_unusable(given, platform)
+    log = ReadLog()
+    records = read_records(given, provider, platform, rules, general(options), log)
+    account, name = (
+        Account(records, span_ms(start, end, rules.zone), rules),
+        records.providers.chosen,
     )
-    every, checks, tables, doubts = _owed(sources, provider, rules, general(options), log)
-    if not (lines := narrowed(every, provider, *span)):
-        whose = say(" for the provider {provider}", provider=quoted(provider)) if provider else ""
-        raise InputError(
-            say(
-                "nothing is settled{whose}{value}",
-                whose=whose,
-                value=" in the period" if start or end else "",
-            )
-        )
-    differences = None
-    if received is not None:
-        providers = {provider} if provider else {key[0] for key in every}
-        theirs, has_quantities = _comparison.read_received(received, providers, options, log)
-        differences = _comparison.differences(
-            lines, narrowed(theirs, provider, *span), has_quantities
-        )
-    amounts = Amounts.of(lines)
+    checks = account.checks()
+    if not account.lines and not account.faults:
+        raise nothing_settled(provider, bool(start or end))
+    if signal is not None:
+        due = {key: mw for key, mw in account.due.items() if key[2].startswith("SRL")}
+        checks += coverage_checks(due, account.bid_gaps, Status.REVIEW)
+    amounts, comparison = Amounts.of(account.lines), Comparison(account, received, options, log)
     write_rows(list(amounts.lines.rows), _LINES, out)
     return result(
         rules,
         log,
-        amounts.figures
-        | ({} if differences is None else {"differences": (say("Differences"), len(differences))}),
-        ["ramps"] * (activations is not None) + ["pro-rata"] * (signal is not None),
-        doubts,
-        title=say("Statement for {value}", value=provider or "all providers"),
+        amounts.figures | account_figures(account) | comparison.figures(),
+        account_readings(account),
+        [*price_doubts(account.activations, rules), *records.providers.notes()],
+        title=say("Statement for {provider}", provider=name)
+        if name
+        else say("Statement for all providers"),
         headline=amounts.headline,
-        checks=(*checks, _comparison.comparison(differences)),
+        checks=(*checks, comparison.check()),
         tables=(
             amounts.totals,
-            Table("differences", say("Differences"), _comparison.COLUMNS, tuple(differences or ())),
-            *tables,
+            comparison.table(),
+            missing_table(account.missing()),
+            breach_table(account.faults, "activation"),
             amounts.lines,
         ),
     )

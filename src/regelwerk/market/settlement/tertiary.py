@@ -1,27 +1,24 @@
 """Tertiary energy by quarter-hour, and what is paid for it: CH-mFRR §4.2."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 
 from regelwerk.language import say
-from regelwerk.market.energy.activations import Activation, breaches_of, read_activations
+from regelwerk.market.energy.activations import Activation, breaches_of
 from regelwerk.market.money import apportioned, money
 from regelwerk.market.sheets import (
     MINUTE_MS,
+    Figures,
     Row,
     breach_check,
     breach_table,
-    check_outputs,
-    result,
-    write_rows,
 )
-from regelwerk.results import Check, Result, Status, Table
+from regelwerk.results import Check, Status, Table
 from regelwerk.results.checks import against_limit
-from regelwerk.rulebooks import CH_MARKET, MarketRules
-from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, quoted
-from regelwerk.tables.series.read import Data
+from regelwerk.rulebooks import MarketRules
+from regelwerk.tables.fields import quoted
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant, local_text
 
 COLUMNS = {
@@ -38,7 +35,8 @@ WH_PER_MWH = 10**6
 
 @dataclass(frozen=True)
 class Quarter:
-    """Upward energy and money paid to the provider are positive."""
+    """Upward energy and money paid to the provider are positive. `unpriced_wh` is the magnitude
+    that was paid as bid for want of a clearing price, and `unpriced_cents` the money for it."""
 
     activation: str
     provider: str
@@ -47,6 +45,8 @@ class Quarter:
     wh: int
     price_cents: int
     cents: int
+    unpriced_wh: int = 0
+    unpriced_cents: int = 0
 
     def as_row(self) -> Row:
         own = (self.activation, self.provider, self.product, instant(self.start_ms))
@@ -64,13 +64,19 @@ def _hours_since(edge_ms: int, until_ms: int, ramp_ms: int) -> Fraction:
     ) / HOUR_MS
 
 
-def _price(activation: Activation, quarter_ms: int) -> int:
-    """Never worse for the provider than its bid (§4.2.4-§4.2.6)."""
-    cleared = None if activation.platform == "TRE" else activation.clearing_price
+def clearing_price(activation: Activation, quarter_ms: int) -> int | None:
+    """None for a national activation, and where it is not known."""
+    if activation.platform == "TRE":
+        return None
     is_later = _has_two_prices(activation) and quarter_ms > activation.start_ms
     if is_later and activation.next_clearing_price is not None:
-        cleared = activation.next_clearing_price
-    better = max if activation.sign > 0 else min
+        return activation.next_clearing_price
+    return activation.clearing_price
+
+
+def _price(activation: Activation, quarter_ms: int) -> int:
+    """Never worse for the provider than its bid (§4.2.4-§4.2.6)."""
+    cleared, better = clearing_price(activation, quarter_ms), max if activation.sign > 0 else min
     return activation.bid_price if cleared is None else better(activation.bid_price, cleared)
 
 
@@ -88,10 +94,11 @@ def quarters(activation: Activation, rules: MarketRules) -> Iterator[Quarter]:
     energies = [(b - a) * activation.sign * activation.kw / 1000 for a, b in pairwise(so_far)]
     prices = [_price(activation, quarter) for quarter in starts]
     amounts = apportioned([mwh * price for mwh, price in zip(energies, prices, strict=True)])
-    for parts in zip(
-        starts, apportioned([WH_PER_MWH * mwh for mwh in energies]), prices, amounts, strict=True
-    ):
-        yield Quarter(activation.id, activation.provider, activation.name, *parts)
+    whs = apportioned([WH_PER_MWH * mwh for mwh in energies])
+    for quarter, wh, price, cents in zip(starts, whs, prices, amounts, strict=True):
+        own = activation.id, activation.provider, activation.name, quarter, wh, price, cents
+        is_unpriced = activation.platform != "TRE" and clearing_price(activation, quarter) is None
+        yield Quarter(*own, abs(wh), cents) if is_unpriced else Quarter(*own)
 
 
 def activation_checks(
@@ -141,7 +148,44 @@ def price_doubts(activations: Sequence[Activation], rules: MarketRules) -> list[
     ]
 
 
-def totals(settled: Iterable[Quarter]) -> dict[str, tuple[str, object]]:
+def paid_as_bid(settled: Sequence[Quarter]) -> Figures:
+    wh, cents = sum(own.unpriced_wh for own in settled), sum(own.unpriced_cents for own in settled)
+    return {
+        "unpriced_mwh": (say("Paid as bid for want of a price (MWh)"), wh / WH_PER_MWH),
+        "unpriced_eur": (say("Paid as bid for want of a price (EUR)"), money(cents)),
+    }
+
+
+def price_check(settled: Sequence[Quarter]) -> Check:
+    """Pay as bid is the exception, and a clearing price can only be better for the provider."""
+    (_, mwh), (_, eur) = paid_as_bid(settled).values()
+    starts = [own.start_ms for own in settled if own.unpriced_wh]
+    return against_limit(
+        "prices",
+        say("Energy without a clearing price"),
+        "CH-aFRR §5(2)(j); CH-mFRR §4.2.4, §4.2.6",
+        value=mwh,
+        bound="max",
+        limit=0,
+        unit="MWh",
+        message=say(
+            "{mwh:,.3f} MWh were paid as bid for want of a price, with {eur:,} EUR. More may be "
+            "owed.",
+            mwh=mwh,
+            eur=eur,
+        )
+        if starts
+        else say("No price is missing."),
+        remedy=say(
+            "Add the clearing prices. Where PICASSO set none for Switzerland, say so in the "
+            "column `as_bid`."
+        ),
+        otherwise=Status.REVIEW,
+        at=instant(min(starts)) if starts else None,
+    )
+
+
+def totals(settled: Iterable[Quarter]) -> Figures:
     rows = list(settled)
     up, down = (sum(row.wh for row in rows if sign * row.wh > 0) for sign in (1, -1))
     return {
@@ -150,36 +194,3 @@ def totals(settled: Iterable[Quarter]) -> dict[str, tuple[str, object]]:
         "down_mwh": (say("Downward (MWh)"), down / WH_PER_MWH),
         "amount_eur": (say("Paid to providers (EUR)"), money(sum(row.cents for row in rows))),
     }
-
-
-def settle(
-    activations: Data,
-    rules: MarketRules = CH_MARKET,
-    *,
-    out: FilePath | None = None,
-    options: ReadOptions | None = None,
-) -> Result:
-    """Spread each activation over its quarter-hours, ramps included, and price it."""
-    check_outputs(out)
-    log = ReadLog()
-    listed = read_activations(activations, options, log)
-    settled = [quarter for activation in listed for quarter in quarters(activation, rules)]
-    rows, figures = [quarter.as_row() for quarter in settled], totals(settled)
-    checks, faults = activation_checks(listed, rules)
-    if not listed:
-        checks = [replace(checks[0], status=Status.SKIPPED, message=say("The file holds none."))]
-    write_rows(rows, COLUMNS, out)
-    return result(
-        rules,
-        log,
-        figures,
-        ["ramps"],
-        price_doubts(listed, rules),
-        title=say("Settlement of tertiary energy"),
-        headline=say(
-            "The energy comes to {amount_eur:,} EUR for the providers.",
-            amount_eur=figures["amount_eur"][1],
-        ),
-        checks=tuple(checks),
-        tables=(faults, Table("quarters", say("Quarter-hours"), COLUMNS, tuple(rows))),
-    )

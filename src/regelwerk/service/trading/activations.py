@@ -9,10 +9,11 @@ from regelwerk.database.market import activations, afrr_energy
 from regelwerk.database.team import organisations
 from regelwerk.language import say
 from regelwerk.market.energy.activations import Activation, breaches_of, read_activations
-from regelwerk.market.energy.against_bids import against_the_bid
+from regelwerk.market.energy.against_bids import against_the_bid, turn
 from regelwerk.market.energy.book import Book
-from regelwerk.market.settlement.afrr import Split
 from regelwerk.market.settlement.afrr_signal import read_signal
+from regelwerk.market.settlement.split import Split, signal_check, signal_gaps
+from regelwerk.market.settlement.tertiary import price_check
 from regelwerk.market.sheets import Breach
 from regelwerk.results import InputError, Status
 from regelwerk.rulebooks import CH_MARKET
@@ -50,12 +51,11 @@ def _check_length(quarters: list[int]) -> None:
 
 def _faults(listed: list[Activation], book: Book) -> list[Breach]:
     found = []
-    for own in sorted(listed, key=lambda own: (own.start_ms, own.row)):
+    for own in sorted(listed, key=lambda own: turn(own.start_ms, own.mode, own.platform, own.row)):
         if own.bid is None:
             found += breaches_of(own, CH_MARKET)
-        elif own.bid in book.bids:
-            found += against_the_bid(own, book, CH_MARKET)
-            book.record(own)
+        elif book.named(own.bid, own.start_ms, own.provider):
+            found += against_the_bid(own, book) + breaches_of(own, CH_MARKET)
         else:
             cause = say("no bid {bid} is binding at that time", bid=quoted(own.bid))
             found.append(Breach(own.row, own.id, "", cause))
@@ -106,7 +106,7 @@ def record_signal(service: Service, user: User, file: int, may_replace: bool) ->
     user.must_be("operator")
     with sheet_on_disk(service, user, file) as path:
         signal = read_signal(path, ReadOptions(), log := ReadLog())
-    if not (quarters := signal.frame["quarter"].unique().to_list()):
+    if not (quarters := list(signal.covered_ms())):
         raise InputError(say("the signal has no value"), path.name)
     _check_length(quarters)
     start, end = instant(min(quarters)), instant(max(quarters) + QUARTER_MS)
@@ -124,6 +124,7 @@ def record_signal(service: Service, user: User, file: int, may_replace: bool) ->
             db.execute(insert(afrr_energy).values(**key, start=instant(own.start_ms), **amounts))
         action = "replaced the aFRR signal" if may_replace else "recorded the aFRR signal"
         service.log(db, user, action, path.name, is_private=False)
+    gaps = signal_gaps(signal, (), inner=True)
     doubts = [
         say(
             "{title}: {value:g} {unit}. {message}",
@@ -132,7 +133,7 @@ def record_signal(service: Service, user: User, file: int, may_replace: bool) ->
             unit=check.unit,
             message=check.message,
         )
-        for check in split.checks()
+        for check in (split.check(), signal_check(gaps), price_check(split.quarters))
         if check.status is not Status.PASS
     ]
     return {"lines": len(split.quarters), "warnings": [*doubts, *notes(log, path)]}

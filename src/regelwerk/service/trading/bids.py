@@ -10,6 +10,8 @@ from sqlalchemy import Connection, Row, case, func, insert, select, update
 from regelwerk.database.market import VOLUMES, awards, bids, tenders
 from regelwerk.language import say
 from regelwerk.market.capacity.bids import judged, read_steps
+from regelwerk.market.capacity.calendar import Period, period
+from regelwerk.market.inputs.sheet import Sheet
 from regelwerk.market.money import money
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
@@ -23,7 +25,14 @@ from regelwerk.service.base import (
     take_turn,
     tidy_name,
 )
-from regelwerk.service.qualification._certified import SETS, Power, certified, exceeded, excess_text
+from regelwerk.service.qualification._certified import (
+    SETS,
+    Power,
+    certified,
+    exceeded,
+    excess_text,
+    room,
+)
 from regelwerk.service.trading._sheets import (
     check_one_provider,
     check_size,
@@ -31,22 +40,24 @@ from regelwerk.service.trading._sheets import (
     refuse,
     sheet_on_disk,
 )
-from regelwerk.service.trading.tenders import STEP_TYPES, held, is_open
+from regelwerk.service.trading.tenders import STEP_TYPES, held, is_open, read
 from regelwerk.tables.fields import ReadLog
-from regelwerk.tables.registers.register import Register
 from regelwerk.tables.sources.sheet import ROW
 from regelwerk.timegrid import local_day, local_text
 
 Steps = list[dict[str, Any]]
 
 
-def _checked(sheet: Register, are_steps: bool = False) -> dict[str, Steps]:
-    """Whatever the sheet says of the provider and the time is ours to say."""
+def _checked(sheet: Sheet, delivery: Period | None = None) -> dict[str, Steps]:
+    """Whatever the sheet says of the provider and the time is ours to say.
+
+    Without `delivery`, the rows are the steps of a form.
+    """
     sheet.frame = sheet.frame.with_columns(
         pl.lit(None, STEP_TYPES[key]).alias(key) for key in ("provider", "received")
     )
-    offered, by_bid = judged(sheet, CH_MARKET, None), dict[str, Steps]()
-    refuse(offered.breaches, are_steps)
+    offered, by_bid = judged(sheet, CH_MARKET, None, delivery), dict[str, Steps]()
+    refuse(offered.breaches, are_steps=delivery is None)
     for bid, product, mw, cents in offered.frame.select("bid", "product", "mw", "cents").rows():
         by_bid.setdefault(tidy_name(bid, say("a bid's name")), []).append(
             {"product": product, "mw": mw, "cents": cents}
@@ -60,17 +71,18 @@ def place(
     user.must_be("provider")
     rows = [(reference, None, None, step["product"], step["mw"], step["price"]) for step in steps]
     frame = pl.DataFrame(rows, STEP_TYPES, orient="row").with_row_index(ROW, 1)
-    return _store(service, user, tender, _checked(Register("", frame), are_steps=True))
+    return _store(service, user, tender, _checked(Sheet("", frame)))
 
 
 def upload(service: Service, user: User, tender: int, file: int) -> Record:
     user.must_be("provider")
+    delivery = period(read(service, tender)["period"])
     with sheet_on_disk(service, user, file) as path:
-        sheet = read_steps(path, None, log := ReadLog())
+        sheet = read_steps(path, None, log := ReadLog(), delivery)
         sheet.refuse_faults()
         check_size(len(sheet.frame))
         check_one_provider(sheet.frame["provider"])
-        offered = _checked(sheet)
+        offered = _checked(sheet, delivery)
     return {"received_at": _store(service, user, tender, offered), "warnings": notes(log, path)}
 
 
@@ -116,12 +128,14 @@ def _store(service: Service, user: User, id: int, offered: Mapping[str, Steps]) 
         _end(db, user, tender, list(offered), now)
         common = {"organisation": user.organisation, "round": tender.round, "received_at": now}
         db.execute(insert(bids), [row | common | {"tender": id} for row in rows])
-        bound, room = commitments(db, user.organisation, tender, now)
-        if over := next((own for own in exceeded(bound, room) if products & set(own)), None):
+        bound, _ = commitments(db, user.organisation, tender, now)
+        most = room(service, db, user.organisation, tender.start, tender.end)
+        if over := next((own for own in exceeded(bound, most) if products & set(own)), None):
             raise conflict(
                 say(
-                    "Your bids and awards for this period would bind {over}. Nothing was changed.",
-                    over=excess_text(over, bound, room),
+                    "Your bids and awards for this period would bind {volume}. Nothing was "
+                    "changed.",
+                    volume=excess_text(over, bound, most),
                 )
             )
         service.log(db, user, "bid", f"tender {id}: {', '.join(offered)}")
@@ -179,7 +193,7 @@ def list_bids(service: Service, user: User, id: int) -> Record:
         if not (user.role == "operator" and tender.state == "cleared"):
             standing = standing.where(bids.c.organisation == user.organisation)
         rows = db.execute(standing.order_by(bids.c.id)).all()
-        bound, room = commitments(db, user.organisation, tender, service.clock())
+        bound, most = commitments(db, user.organisation, tender, service.clock())
         gone = select(bids.c.reference).filter_by(tender=id, organisation=user.organisation)
         struck = set(db.scalars(gone.where(bids.c.is_struck))) - {row.reference for row in rows}
 
@@ -200,7 +214,7 @@ def list_bids(service: Service, user: User, id: int) -> Record:
         ],
         "struck": sorted(struck),
         "limits": {
-            name: {"bound_mw": bound[name,] // 1000, "prequalified_mw": room[name,] / 1000}
+            name: {"bound_mw": bound[name,] // 1000, "prequalified_mw": most[name,] / 1000}
             for name in VOLUMES
         },
     }

@@ -12,8 +12,9 @@ from regelwerk.language import say
 from regelwerk.market.capacity.awards import Award
 from regelwerk.market.energy.activations import Activation
 from regelwerk.market.money import money
+from regelwerk.market.settlement.account import PAID_AS_BID
 from regelwerk.market.settlement.lines import lines_of, narrowed
-from regelwerk.market.settlement.statement import PAID_AS_BID, Amounts
+from regelwerk.market.settlement.statement import Amounts
 from regelwerk.market.settlement.tertiary import Quarter, activation_checks, price_doubts, quarters
 from regelwerk.market.sheets import result
 from regelwerk.results import Result

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from functools import cache
 from typing import Any
 
 import polars as pl
@@ -29,7 +30,13 @@ from regelwerk.service.base import (
     take_turn,
     tidy_name,
 )
-from regelwerk.service.qualification._certified import SETS, Power, certified, exceeded, excess_text
+from regelwerk.service.qualification._certified import (
+    SETS,
+    Power,
+    exceeded,
+    excess_text,
+    room,
+)
 from regelwerk.service.trading._sheets import (
     check_one_provider,
     check_size,
@@ -61,6 +68,11 @@ def _bid(cells: Mapping[str, Any]) -> EnergyBid:
     return EnergyBid(**{**cells, **pairs, "row": 0})
 
 
+def _cells(bid: EnergyBid) -> Record:
+    """Without the place where its upload lay."""
+    return {key: value for key, value in vars(bid).items() if key != "file"}
+
+
 def standing(
     db: Connection, organisation: str | None, start: datetime, end: datetime | None = None
 ) -> list[EnergyBid]:
@@ -78,7 +90,7 @@ def _with_hourly_groups(bid: EnergyBid) -> EnergyBid:
 
 
 def broken(bids: list[EnergyBid]) -> set[str]:
-    found = breaches_of(list(map(_with_hourly_groups, bids)), CH_MARKET, "")
+    found = breaches_of(list(map(_with_hourly_groups, bids)), CH_MARKET)
     return {breach.subject for breach in found}
 
 
@@ -184,7 +196,11 @@ def _change(service: Service, user: User, added: list[EnergyBid], gone: list[str
         near = standing(db, user.organisation, first - 2 * _REACH, last + _REACH)
         concerned = range(epoch_ms(first - _REACH), epoch_ms(last + _REACH / 2))
         judged = {bid.id for bid in (*near, *added) if bid.start_ms in concerned}
-        breaches = [b for b in breaches_of([*near, *added], CH_MARKET, "") if b.subject in judged]
+        breaches = [
+            b
+            for b in breaches_of([*near, *added], CH_MARKET, ids_recur=False)
+            if b.subject in judged
+        ]
         refuse([breach for breach in breaches if breach.row])
         if breaches:
             raise conflict(
@@ -194,13 +210,13 @@ def _change(service: Service, user: User, added: list[EnergyBid], gone: list[str
                     cause=breaches[0].cause,
                 )
             )
-        _within_prequalification(db, user, near, added)
+        _within_marketable_power(service, db, user, near, added)
         if added:
             common = {"organisation": user.organisation, "received_at": now}
             db.execute(
                 insert(energy_bids),
                 [
-                    common | {"reference": b.id, "start": instant(b.start_ms), "cells": vars(b)}
+                    common | {"reference": b.id, "start": instant(b.start_ms), "cells": _cells(b)}
                     for b in added
                 ],
             )
@@ -209,7 +225,7 @@ def _change(service: Service, user: User, added: list[EnergyBid], gone: list[str
 
 
 def capacity_product(bid: EnergyBid) -> str:
-    return ("SRL" if bid.product.family == "SRE" else "TRL") + ("+" if bid.sign > 0 else "-")
+    return bid.capacity_product
 
 
 def by_quarter(bids: Sequence[EnergyBid]) -> dict[int, list[EnergyBid]]:
@@ -237,19 +253,26 @@ def bound_by(bids: Sequence[EnergyBid]) -> Power:
     }
 
 
-def _within_prequalification(
-    db: Connection, user: User, near: list[EnergyBid], added: list[EnergyBid]
+def _within_marketable_power(
+    service: Service, db: Connection, user: User, near: list[EnergyBid], added: list[EnergyBid]
 ) -> None:
-    offered, rooms = by_quarter([*near, *added]), dict[date, Power]()
+    offered = by_quarter([*near, *added])
+
+    @cache
+    def room_on(day: date) -> Power:
+        return room(service, db, user.organisation, *span(day, day))
+
     for start, new in sorted(by_quarter(added).items()):
-        if (day := local_day(instant(start), ZONE)) not in rooms:
-            rooms[day] = certified(db, user.organisation, day, day)
         bound, products = bound_by(offered[start]), set(map(capacity_product, new))
-        if over := next((own for own in exceeded(bound, rooms[day]) if products & set(own)), None):
+        # What fits all day fits this quarter-hour, which spares most of the look-ups.
+        if not any(exceeded(bound, room_on(local_day(instant(start), ZONE)))):
+            continue
+        most = room(service, db, user.organisation, instant(start), instant(start + QUARTER_MS))
+        if over := next((own for own in exceeded(bound, most) if products & set(own)), None):
             raise conflict(
                 say(
-                    "At {start} your bids would come to {over}. Nothing was changed.",
+                    "At {start} your bids would come to {volume}. Nothing was changed.",
                     start=local_text(instant(start), ZONE),
-                    over=excess_text(over, bound, rooms[day]),
+                    volume=excess_text(over, bound, most),
                 )
             )

@@ -1,12 +1,13 @@
 """Between bytes and documents. No entity, DTD or address in a file is ever followed."""
 
 import re
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from regelwerk.language import joined, one_of, say
 from regelwerk.market.entsoe.schema._conform import refuse_nonconforming
 from regelwerk.market.entsoe.schema._layouts import KINDS, Kind, Layout
-from regelwerk.market.entsoe.schema._model import Document, DocumentError, Node
+from regelwerk.market.entsoe.schema._model import Coded, Document, DocumentError, Node
 from regelwerk.market.entsoe.schema._values import BLANKS, Leaf
 from regelwerk.tables.fields import quoted
 from regelwerk.tables.limits import MB
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from lxml.etree import _Element
 
 MOST_BYTES = 50 * MB
+_HEAD_BYTES = 1 * MB
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
 _HINTS = (f"{_XSI}schemaLocation", f"{_XSI}noNamespaceSchemaLocation")
 
@@ -99,6 +101,26 @@ def parse(content: bytes, name: str) -> Document:
     )
     refuse_nonconforming(document)
     return document
+
+
+def salvaged_head(content: bytes) -> tuple[str, dict[str, Coded]]:
+    """The root's name and its own values, as far as a damaged file still shows them."""
+    from lxml import etree
+
+    parser = etree.XMLParser(resolve_entities=False, load_dtd=False, no_network=True, recover=True)
+    with suppress(etree.XMLSyntaxError):
+        if (root := etree.fromstring(content[:_HEAD_BYTES], parser)) is not None:
+            # The last may have been cut short, and an id cut short is somebody else's.
+            whole = [own for own in root if own.tail or own.getnext() is not None]
+            head = {
+                own.tag.rpartition("}")[2]: Coded(
+                    (own.text or "").strip(), own.get("codingScheme") or ""
+                )
+                for own in reversed(whole)
+                if isinstance(own.tag, str) and not len(own)
+            }
+            return root.tag.rpartition("}")[2], head
+    return "", {}
 
 
 def serialise(document: Document) -> bytes:

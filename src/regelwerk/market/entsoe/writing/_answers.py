@@ -13,10 +13,10 @@ from regelwerk.market.entsoe.writing._envelope import derived_id
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.timegrid import aware
 
-_ECHOED = ("mRID", "revisionNumber", "type", "process.processType", "createdDateTime")
+ECHOED = ("mRID", "revisionNumber", "type", "process.processType", "createdDateTime")
 
 
-def _reason(code: str, text: str) -> Content:
+def reason(code: str, text: str) -> Content:
     """An answer must go out even if its wording does not fit, so that is mended visibly."""
     text = NOT_IN_XML.sub("\ufffd", text)
     cut = text if len(text) <= LONGEST_REASON else text[: LONGEST_REASON - 3] + "..."
@@ -45,15 +45,15 @@ def acknowledging(
     """A document is accepted whole or rejected whole."""
     found: dict[str | None, list[Content]] = {None: []}
     for id, text in by_series.items():
-        found[id] = [_reason(codes.UNSPECIFIED, text)]
+        found[id] = [reason(codes.UNSPECIFIED, text)]
     for flaw in all_flaws(document):
-        if (reason := _reason(flaw.code, flaw.cause)) not in found.setdefault(flaw.series, []):
-            found[flaw.series].append(reason)
+        if (why := reason(flaw.code, flaw.cause)) not in found.setdefault(flaw.series, []):
+            found[flaw.series].append(why)
     general = found.pop(None)
     is_rejected = rejection is not None or general or found
-    outcome = _reason(codes.REJECTED if is_rejected else codes.ACCEPTED, rejection or "")
+    outcome = reason(codes.REJECTED if is_rejected else codes.ACCEPTED, rejection or "")
     content = {
-        **{f"received_MarketDocument.{name}": document.root.get(name) for name in _ECHOED},
+        **{f"received_MarketDocument.{name}": document.root.get(name) for name in ECHOED},
         "Rejected_TimeSeries": [{"mRID": id, "Reason": own} for id, own in found.items()],
         "Reason": [outcome, *general],
     }
@@ -73,7 +73,7 @@ def responding(request: Document, now: datetime, unavailable: Mapping[str, str])
             content_of(ordered)
             | {
                 "marketObjectStatus.status": codes.ACTIVATED if why is None else codes.UNAVAILABLE,
-                "Reason": None if why is None else _reason(codes.UNIT_UNAVAILABLE, why),
+                "Reason": None if why is None else reason(codes.UNIT_UNAVAILABLE, why),
             }
         )
     content = {

@@ -9,8 +9,9 @@ from pathlib import Path
 import polars as pl
 
 from regelwerk.language import one_of, say, say_count
-from regelwerk.market._check_bids import is_capacity_sheet
+from regelwerk.language.options import option
 from regelwerk.market.capacity import bids as capacity_bids
+from regelwerk.market.capacity.bids import sole_period
 from regelwerk.market.capacity.calendar import Period, period
 from regelwerk.market.energy.bid_rules import breaches_of, groups_of
 from regelwerk.market.energy.bids import EnergyBid, read_energy_bids
@@ -23,6 +24,8 @@ from regelwerk.market.entsoe.schema._conform import value_fault
 from regelwerk.market.entsoe.schema._layouts import RESERVE_BIDS, UNIT_NAMES
 from regelwerk.market.entsoe.schema._model import Coded, Content
 from regelwerk.market.entsoe.writing._envelope import Envelope, Head, derived_id, wrong_eics
+from regelwerk.market.inputs.bid_kinds import by_kind
+from regelwerk.market.inputs.sheet import Sheet
 from regelwerk.market.money import is_finer, money
 from regelwerk.market.sheets import MINUTE_MS, SOLE_PROVIDER, Breach, breach_check, breach_table
 from regelwerk.results import InputError, Result
@@ -101,10 +104,10 @@ def _energy_elements(bid: EnergyBid, chain: str | None, unit: str) -> Content:
 
 
 def _energy_offers(bids: Sequence[EnergyBid], unit: str, file: str, log: ReadLog) -> list[_Offer]:
-    for (_, name), count in Counter(key[1:] for key in groups_of(bids)).items():
+    for (_, name), count in Counter(key[2:] for key in groups_of(bids)).items():
         if count > 1:
             cause = say(
-                "two providers have a group {name}; rename one, or use --provider",
+                "two groups are called {name}; rename one, or choose a provider",
                 name=quoted(name),
             )
             raise InputError(cause, file)
@@ -204,7 +207,7 @@ def _content(offers: Sequence[_Offer], head: Head, version: str) -> Content:
     }
 
 
-def _narrow(sheet: Register, provider: str | None, log: ReadLog) -> None:
+def _narrow(sheet: Sheet, provider: str | None, log: ReadLog) -> None:
     sheet.refuse_faults()
     if sheet.frame.is_empty():
         raise InputError(say("the sheet holds no bid"), sheet.name)
@@ -212,15 +215,21 @@ def _narrow(sheet: Register, provider: str | None, log: ReadLog) -> None:
     if provider is not None:
         sheet.frame = sheet.frame.filter(names == chosen_provider(names, provider, sheet.name))
     elif names.n_unique() > 1:
-        log.note(sheet.name, say("the bids are of several providers; --provider chooses one."))
+        log.note(
+            sheet.name,
+            say(
+                "the bids are of several providers; {provider} chooses one.",
+                provider=option("provider"),
+            ),
+        )
 
 
-def _energy_bids(sheet: Register, bids: Sequence[EnergyBid]) -> list[EnergyBid]:
+def _energy_bids(sheet: Sheet, bids: Sequence[EnergyBid]) -> list[EnergyBid]:
     for name in ("mw", "min_mw"):
         sheet.flag(is_finer(name, 1000), name, say("it has more than three decimals"))
     refuse_unfit(sheet, "bid", "provider", *GROUP_ELEMENTS)
-    rows = set(sheet.frame[ROW])
-    return [bid for bid in bids if bid.row in rows]
+    rows = set(map(sheet.place, sheet.frame[ROW]))
+    return [bid for bid in bids if (bid.file, bid.row) in rows]
 
 
 def write_bid_document(
@@ -249,25 +258,37 @@ def write_bid_document(
             )
         )
     head, log, unit = Head(envelope), ReadLog(), UNIT_NAMES[version]
-    if is_capacity_sheet(bids, options) != (tender is not None):
-        raise InputError(say("--tender names the period of capacity bids, and of those alone"))
+    capacity, energy = by_kind(bids, options, log)
+    if capacity and energy:
+        raise InputError(say("capacity bids and energy bids go into separate documents"))
+    misplaced = say(
+        "{tender} names the period of capacity bids, and of those alone", tender=option("tender")
+    )
     breaches: list[Breach]
-    if tender is not None:
-        sheet, clause = capacity_bids.read_steps(bids, options, log), "CH-aFRR §3; CH-mFRR §3.1"
+    if capacity:
+        delivery, clause = None if tender is None else period(tender), "CH-aFRR §3; CH-mFRR §3.1"
+        sheet = capacity_bids.read_steps(capacity, options, log, delivery)
+        if (delivery := delivery or sole_period(sheet)) is None:
+            raise InputError(misplaced)
         _narrow(sheet, provider, log)
         refuse_unfit(sheet, "bid", "provider")
-        judged = capacity_bids.judged(sheet, rules, None)
-        breaches, offers = judged.breaches, _capacity_offers(judged.frame, period(tender), unit)
+        judged = capacity_bids.judged(sheet, rules, None, delivery)
+        breaches, offers = judged.breaches, _capacity_offers(judged.frame, delivery, unit)
         more = [
             not_assessed(
                 "gate", say("Gate closure"), clause, say("It stands in Swissgrid's calendar.")
             )
         ]
+    elif tender is not None:
+        raise InputError(misplaced)
     else:
-        (read, sheet), clause = read_energy_bids(bids, options, log), "CH-aFRR §5(2); CH-mFRR §4.1"
+        (read, sheet), clause = (
+            read_energy_bids(energy or bids, options, log),
+            "CH-aFRR §5(2); CH-mFRR §4.1",
+        )
         _narrow(sheet, provider, log)
         own, now = _energy_bids(sheet, read), epoch_ms(head.created)
-        breaches, more = breaches_of(own, rules, sheet.name, now), []
+        breaches, more = breaches_of(own, rules, now, ids_recur=False), []
         offers = [] if breaches else _energy_offers(own, unit, sheet.name, log)
         if not breaches and any(now > gate_ms(b.product, b.start_ms, rules) for b in own):
             log.note(sheet.name, say("a gate has closed since the bids were received."))
@@ -278,7 +299,8 @@ def write_bid_document(
         save(written)
         more.append(form_check())
     remedy = say(
-        "Mend each row in the list. A bid without `received` counts as sent at --at, or now."
+        "Mend each row in the list. A bid without `received` counts as sent at {at}, or now.",
+        at=option("at"),
     )
     count = sheet.frame["bid"].n_unique()
     return outcome(

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from itertools import groupby
 
 from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.market.entsoe.schema import _values as v
 from regelwerk.market.entsoe.schema._model import Content
 from regelwerk.results import InputError
@@ -22,17 +23,22 @@ def days_of(starts: Iterable[int], day: date | None, zone: str, file: str) -> di
     if day is not None and not first <= day <= last:
         raise InputError(
             say(
-                "the table runs from {first} to {last}, and --day is {day}",
+                "the table runs from {first} to {last}, and {day_option} is {day}",
                 first=first,
                 last=last,
                 day=day,
+                day_option=option("day"),
             ),
             file,
         )
     first, last = day or first, day or last
     if (count := (last - first).days + 1) > _MOST_DAYS:
         raise InputError(
-            say("the limit is {most_days:,} days; choose one with --day", most_days=_MOST_DAYS),
+            say(
+                "the limit is {most_days:,} days; choose one with {day}",
+                most_days=_MOST_DAYS,
+                day=option("day"),
+            ),
             file,
         )
     days = [first + timedelta(days=n) for n in range(count + 1)]

@@ -8,6 +8,7 @@ from datetime import datetime
 import polars as pl
 
 from regelwerk.language import joined, say
+from regelwerk.language.options import option
 from regelwerk.market.entsoe.schema import _codes as codes
 from regelwerk.market.entsoe.schema import _values as v
 from regelwerk.market.entsoe.schema._conform import value_fault
@@ -69,18 +70,21 @@ class Head:
     """An envelope whose parts have been checked."""
 
     def __init__(self, envelope: Envelope) -> None:
-        self.sender = coded("--sender", envelope.sender)
-        self.receiver = coded("--receiver", envelope.receiver)
-        self.area = coded("--area", envelope.area or codes.SWISS_AREA, v.AREA)
+        self.sender = coded(option("sender"), envelope.sender)
+        self.receiver = coded(option("receiver"), envelope.receiver)
+        self.area = coded(option("area"), envelope.area or codes.SWISS_AREA, v.AREA)
         self.created = aware(envelope.created, CH_MARKET.zone)
         self.id, self.revision = envelope.id, envelope.revision
         if self.sender == self.receiver:
             raise InputError(say("the sender and the receiver are the same"))
         if self.id is not None and not self.id.strip():
-            raise InputError(say("--id is empty"))
+            raise InputError(say("{id} is empty", id=option("id")))
         if self.revision != 1 and self.id is None:
             raise InputError(
-                say("a later revision needs the --id of the document that it replaces")
+                say(
+                    "a later revision needs the {id} of the document that it replaces",
+                    id=option("id"),
+                )
             )
 
     def document(

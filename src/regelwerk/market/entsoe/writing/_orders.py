@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from regelwerk.language import say, say_count
+from regelwerk.language.options import option
 from regelwerk.market.energy.activations import PRICES, Activation, breaches_of, read_activations
 from regelwerk.market.energy.products import latest_order_ms
 from regelwerk.market.entsoe._files import chosen_provider, placed, save
@@ -119,7 +120,7 @@ def write_activation_documents(
         log.note(own[0].file, say("a lead time has run out since the time in `ordered`."))
     clause, remedy = (
         "CH-mFRR §4.2",
-        say("Without `ordered`, an order counts as given at --at, or now."),
+        say("Without `ordered`, an order counts as given at {at}, or now.", at=option("at")),
     )
     return outcome(
         log,

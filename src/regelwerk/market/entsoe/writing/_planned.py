@@ -7,6 +7,7 @@ from datetime import date
 import polars as pl
 
 from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.market.entsoe._files import placed, save
 from regelwerk.market.entsoe._outcome import (
     document_count,
@@ -54,7 +55,8 @@ def _read(data: Data, options: ReadOptions | None, log: ReadLog) -> tuple[dict[i
         name, file = "mw" if "schedule_mw" not in table.present else "schedule_mw", table.cells.name
         if name not in table.present:
             cause = say(
-                "no column was recognised as the plan; name it with --column schedule_mw=HEADER"
+                "no column was recognised as the plan; name it with {column}",
+                column=option("columns", "HEADER", key="schedule_mw"),
             )
             raise InputError(cause, file)
         if "reserve_weight" in table.present:
@@ -109,9 +111,9 @@ def write_planned_documents(
     `out` is a folder, or an .xml file if there is one day.
     """
     if envelope.area is None:
-        raise InputError(say("name the unit's control area with --area"))
+        raise InputError(say("name the unit's control area with {area}", area=option("area")))
     head, log, zone = Head(envelope), ReadLog(), DE_STORAGE.zone
-    unit = coded("--resource", resource, v.RESOURCE)
+    unit = coded(option("resource"), resource, v.RESOURCE)
     watts, file = _read(plan, options, log)
     days = days_of(watts, day, zone, file)
     documents, planned, missing = {}, list[int](), list[str]()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from regelwerk.language import joined, say
+from regelwerk.language.options import option
 from regelwerk.market.energy.products import BY_NAME
 from regelwerk.market.entsoe._files import chosen_provider, placed, save
 from regelwerk.market.entsoe._outcome import document_count, files_table, form_check, outcome
@@ -161,9 +162,17 @@ def write_schedule_documents(
         names = rows["provider"].fill_null(SOLE_PROVIDER)
         rows = rows.filter(names == chosen_provider(names, provider, file))
         own, tso = (head.sender, head.receiver)[::turn]
-        parties = own if balance_group is None else coded("--balance-group", balance_group), tso
+        parties = (
+            own if balance_group is None else coded(option("balance_group"), balance_group),
+            tso,
+        )
         if parties[0] == tso:
-            raise InputError(say("--balance-group equals the TSO, which leaves the direction open"))
+            raise InputError(
+                say(
+                    "{balance_group} equals the TSO, which leaves the direction open",
+                    balance_group=option("balance_group"),
+                )
+            )
     elif provider is not None or balance_group is not None:
         raise InputError(
             say("pooled energy names its parties, and takes no provider or balance group")
