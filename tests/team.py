@@ -16,7 +16,7 @@ from regelwerk.database.store import Store
 from regelwerk.database.team import applications, jobs, users
 from regelwerk.service.base import Service, added
 from regelwerk.service.judging.runner import Runner
-from regelwerk.service.team import accounts
+from regelwerk.service.team import accounts, logins
 from regelwerk.web._app import build
 
 NOW = datetime(2026, 3, 1, 9, tzinfo=UTC)
@@ -47,7 +47,7 @@ def enrol(service, name, role="provider", organisation=None, mw=0, range_mw=0):
                 valid_from=date(2026, 1, 1),
                 valid_until=service.clock().date() + timedelta(days=999),
             )
-        return accounts._issue(service, db, "token", user.id, "tests")
+        return logins.issue(service, db, "token", user.id, "tests")
 
 
 def bid(reference, *steps):
@@ -81,7 +81,7 @@ class Team:
     def set_password(self, name):
         with self.service.store.write() as db:
             db.execute(
-                update(users).filter_by(name=name).values(password_hash=accounts._hashed(PASSWORD))
+                update(users).filter_by(name=name).values(password_hash=logins.hashed(PASSWORD))
             )
 
     def work(self):

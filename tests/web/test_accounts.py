@@ -66,6 +66,46 @@ def test_login_attempts_are_limited(small_team):
     assert send(client, "/login", name="operator").status_code == 303
 
 
+def test_a_stranger_locks_nobody_out_and_is_logged(browser, small_team, caplog):
+    stranger = small_team.client()
+    tries = [send(stranger, "/login", name="operator", password="guess") for _ in range(6)]
+    assert tries[-1].status_code == 429
+    assert send(browser, "/login", name="operator").status_code == 303  # from the same address
+    elsewhere = small_team.client(client=("192.0.2.7", 1))
+    assert send(elsewhere, "/login", name="operator").status_code == 303
+    assert send(stranger, "/login", name="operator").status_code == 429
+    send(stranger, "/login", name="a password by mistake")
+    actions = [row["action"] for row in browser.get("/api/audit").json()]
+    assert actions.count("failed to log in") == 5
+    assert "A login for operator from testclient failed." in caplog.text
+    assert "by mistake" not in caplog.text
+
+
+@pytest.mark.parametrize("how", ["link", "change"])
+def test_a_new_password_ends_the_users_tokens(browser, small_team, how):
+    if how == "link":
+        made = browser.post("/api/invitations", json={"name": "operator"}, headers=csrf(browser))
+        send(small_team.client(), made.json()["link"])
+    else:
+        body = {"old": PASSWORD, "new": PASSWORD * 2}
+        browser.put("/api/password", json=body, headers=csrf(browser))
+    assert small_team.operator.get("/api/me").status_code == 401
+
+
+@pytest.mark.parametrize(("is_first", "status"), [(True, 202), (False, 403)])
+def test_an_operator_who_began_alone_is_also_a_provider(small_team, is_first, status):
+    client = small_team.operator
+
+    def imported():
+        body = {"file": upload(client, "p.toml", ""), "rules": "ch"}
+        return client.put("/api/portfolio", json=body).status_code
+
+    if is_first:
+        assert imported() == 202
+    small_team.join("Hydro")
+    assert imported() == status
+
+
 def test_a_change_needs_the_csrf_token(browser, small_team):
     for headers, status in (({}, 403), ({"X-CSRF-Token": "0" * 64}, 403), (csrf(browser), 200)):
         assert (

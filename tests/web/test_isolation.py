@@ -15,7 +15,7 @@ from regelwerk.archive.writer import Writer
 from regelwerk.database._schema import metadata
 from regelwerk.database.team import applications, jobs
 from regelwerk.service.base import added
-from regelwerk.web import _pages
+from regelwerk.web import pages
 
 MARK = "zzprivate"
 OWNER = f"{MARK}<i>"
@@ -51,6 +51,7 @@ SENT = {
         "json": {"party": "Sender", "plan": name(), "partner": OWNER}
     },
     "POST /api/logout": {},
+    "PUT /api/language": {"json": {"language": "en"}},
     "PUT /api/password": {"json": {"old": "x", "new": "y"}},
     "POST /api/tokens": {"json": {"label": "x"}},
     "DELETE /api/tokens/{id}": {},
@@ -68,6 +69,7 @@ OPEN_TO_ALL = (
     "/",
     "/tenders",
     "/docs",
+    "/help",
     "/healthz",
 )
 
@@ -126,13 +128,13 @@ def routes(team):
         for path, own in team.app.openapi()["paths"].items()
         for method in own
     ]
-    return [*described, *(("GET", route.path) for route in _pages.router.routes)]
+    return [*described, *(("GET", own.path) for router in pages.ROUTERS for own in router.routes)]
 
 
 def call(client, method, path):
     sent = SENT[f"{method} {path}"] if method != "GET" else SENT.get(f"GET {path}", {"params": DAY})
     # The owner's token and user come after the operator's.
-    id = "2" if path.startswith(("/api/tokens", "/api/users")) else "1"
+    id = "2" if path.startswith(("/api/tokens", "/api/users", "/receipts")) else "1"
     return client.request(
         method, re.sub("{name}", "passing", path).replace("{id}", id).replace("{file}", "1"), **sent
     )
@@ -166,7 +168,7 @@ def test_another_organisation_sees_and_changes_nothing(world, role):
     for method, path in routes(world):
         response = call(other, method, path)
         assert response.status_code < 500 and MARK.encode() not in response.content, path
-        if method != "GET" and path not in ("/api/files", "/api/examples/{name}"):
+        if method != "GET" and path not in ("/api/files", "/api/examples/{name}", "/api/language"):
             assert response.status_code >= 400, path
     assert owners_rows(world) == before
 
@@ -196,6 +198,6 @@ def test_the_owners_viewer_reads_but_changes_nothing(world):
     changes = [
         (method, path)
         for method, path in routes(world)
-        if method != "GET" and path != "/api/previews"
+        if method != "GET" and path not in ("/api/previews", "/api/language")
     ]
     assert {call(viewer, *route).status_code for route in changes} <= {403, 404}

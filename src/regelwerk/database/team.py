@@ -30,8 +30,9 @@ users = Table(
     needed("role", Words),
     Column("password_hash", Words),
     needed("is_active", Boolean, default=True),
+    Column("language", Words),
 )
-# Only a digest of each secret is kept. `kind` is session, token, invitation or setup.
+# Only a digest of each secret is kept. `kind` is session, token, browser, invitation or setup.
 credentials = Table(
     "credentials",
     metadata,
@@ -51,7 +52,8 @@ login_attempts = Table(
     needed("host", Words, index=True),
     needed("at", Instant),
 )
-# Triggers refuse every change to a row.
+# Triggers refuse every change to a row. `messages` holds the entry for any language, with its
+# old and new values; `action` and `detail` repeat it in English, to be searched.
 audit = Table(
     "audit",
     metadata,
@@ -62,6 +64,7 @@ audit = Table(
     needed("action", Words),
     needed("detail", Words),
     needed("is_private", Boolean),
+    Column("messages", JSON(none_as_null=True)),
 )
 # Until all its parts are stored, a file has an empty `sha256`.
 files = Table(
@@ -82,7 +85,8 @@ file_parts = Table(
     Column("number", Integer, primary_key=True),
     needed("content", LargeBinary),
 )
-# `state` is queued, running, done or failed. A running job whose lease has run out lost its worker.
+# `state` is queued, running, done, failed or deleted. A running job whose lease has run out lost
+# its worker. `message` is the English `summary` for any language.
 jobs = Table(
     "jobs",
     metadata,
@@ -100,8 +104,20 @@ jobs = Table(
     needed("summary", Words, default=""),
     Column("result", JSON(none_as_null=True)),
     Column("view", JSON(none_as_null=True)),
+    Column("name", Words),
+    Column("message", JSON(none_as_null=True)),
 )
-# `role` is input, evidence or output.
+# The reading options with which files of one layout were last judged as one kind.
+mappings = Table(
+    "mappings",
+    metadata,
+    Column("organisation", Words, ForeignKey("organisations.name"), primary_key=True),
+    Column("layout", Words, primary_key=True),
+    Column("kind", Words, primary_key=True),
+    needed("options", JSON),
+    needed("used_at", Instant),
+)
+# `role` is input, evidence or output, or `result` and `samples` for what pages are made from.
 job_files = Table(
     "job_files",
     metadata,

@@ -4,54 +4,29 @@ import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from fastapi import FastAPI, Request
-from fastapi.exceptions import RequestValidationError
-from fastapi.responses import Response
+from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
-from sqlalchemy import exc, select
-from starlette.exceptions import HTTPException
+from sqlalchemy import select
 
 from regelwerk import __version__
-from regelwerk.results import InputError
-from regelwerk.service.base import RefusalError, Service
+from regelwerk.database.team import users
+from regelwerk.service.base import Service
 from regelwerk.service.judging.runner import Runner
-from regelwerk.web import _login, _pages
+from regelwerk.web import _login, pages
 from regelwerk.web._common import Json
-from regelwerk.web._field_names import without_options
 from regelwerk.web._guard import Guard
-from regelwerk.web._render import page
+from regelwerk.web._refusals import HANDLERS
 from regelwerk.web.api import _accounts, _energy, _jobs, _operation, _portfolio, _tenders
 
 _DESCRIPTION = (
     "Send a token as `Authorization: Bearer TOKEN`. Instants are ISO 8601 in UTC. A refusal has a "
     "`detail`: 401 without a token, 403 for the wrong role, 404 for what is absent or another's, "
-    "409 for the wrong time or state, 413 and 429 past a limit, and 422 for unusable input."
+    "409 for the wrong time or state, 413 and 429 past a limit, 422 for unusable input, and 503 "
+    "while the database is away. With the header `X-Confirm: preview`, a change is not made but "
+    "answered with its `preview`. Send it again with `X-Confirm: DIGEST` to make exactly that "
+    "change; the header `X-Receipt` then names its entry in the audit log."
 )
-
-
-def _refused(request: Request, error: Exception) -> Response:
-    if isinstance(error, RequestValidationError):
-        faults = (
-            f"{'.'.join(map(str, fault['loc'][1:])) or 'the body'}: {fault['msg']}"
-            for fault in error.errors()[:20]
-        )
-        status, text = 422, "\n".join(faults)
-    elif isinstance(error, HTTPException):
-        status, text = error.status_code, error.detail
-    elif isinstance(error, exc.SQLAlchemyError):
-        is_race = isinstance(error, exc.IntegrityError)
-        status, text = (
-            (409, "Someone else changed this just now. Nothing was changed.")
-            if is_race
-            else (503, "The database cannot be used now.")
-        )
-    else:
-        status, text = getattr(error, "status", 422), str(error)
-    if request.scope["path"].endswith("/sheets"):
-        text = without_options(text)
-    if request.scope["path"].startswith(("/api/", "/healthz")):
-        return Json({"detail": text}, status)
-    return page(request, "refusal", status, text=text)
+_API = (_jobs, _portfolio, _tenders, _energy, _operation, _accounts)
 
 
 def build(service: Service, runs_jobs: bool = True) -> FastAPI:
@@ -70,34 +45,18 @@ def build(service: Service, runs_jobs: bool = True) -> FastAPI:
     )  # fmt: skip
     app.state.service = service
     app.add_middleware(Guard, service=service)
-    for kind in (
-        RefusalError,
-        InputError,
-        RequestValidationError,
-        HTTPException,
-        exc.OperationalError,
-        exc.IntegrityError,
-        exc.TimeoutError,
-    ):
-        app.add_exception_handler(kind, _refused)
-    for module in (
-        _jobs,
-        _portfolio,
-        _tenders,
-        _energy,
-        _operation,
-        _accounts,
-        _login,
-        _pages,
-    ):
-        app.include_router(module.router)
+    for kind, handler in HANDLERS.items():
+        app.add_exception_handler(kind, handler)
+    for router in (*(module.router for module in _API), _login.router, *pages.ROUTERS):
+        app.include_router(router)
     app.mount("/static", StaticFiles(packages=[("regelwerk.web", "static")]))
 
+    @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz", tags=["Health"])
     def health() -> Json:
         """200 while the database answers. It needs no token."""
         with service.store.read() as db:
-            db.execute(select(1))
+            db.execute(select(users.c.id).limit(1))
         return Json({"status": "ok"})
 
     return app

@@ -3,6 +3,7 @@
 import json
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -16,17 +17,20 @@ from fastapi.responses import JSONResponse, Response, StreamingResponse
 from fastapi.security import HTTPBearer
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+from regelwerk.language import say
 from regelwerk.service.base import ZONE, Service, User
+from regelwerk.service.listing import Listing
 from regelwerk.tables.write import write_frames
 from regelwerk.timegrid import local_day
-from regelwerk.web._field_names import without_options
+from regelwerk.web._voice import Voice, is_script, language_of
 
 _LAST_ID = 2**31 - 1
 
 
 async def _service(request: Request) -> Service:
     service: Service = request.app.state.service
-    return service
+    confirmation = request.state.confirmation
+    return replace(service, confirmation=confirmation) if confirmation else service
 
 
 async def _user(request: Request) -> User:
@@ -44,7 +48,7 @@ Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 def _of_our_time(moment: datetime) -> datetime:
     if not 2000 < moment.year < 2200:
-        raise ValueError("the year lies between 2000 and 2200")
+        raise ValueError(say("the year lies between 2000 and 2200"))
     return moment
 
 
@@ -104,9 +108,22 @@ def done() -> Json:
     return Json({"done": True})
 
 
-def taken(answer: dict[str, Any]) -> Json:
+def spoken(request: Request, message: str, form: str | None = None) -> str:
+    """A message in an answer of the API, for a page to show. `Voice` explains `form`."""
+    return message if is_script(request) else Voice(language_of(request), form)(message)
+
+
+def taken(request: Request, answer: dict[str, Any]) -> Json:
     """What a sheet is answered with."""
-    return Json(answer | {"warnings": list(map(without_options, answer["warnings"]))})
+    return Json(answer | {"warnings": [spoken(request, text) for text in answer["warnings"]]})
+
+
+def listing(request: Request, name: str, size: int = 25) -> Listing:
+    """What the query asks of one of a page's lists: `?NAME=words&NAME-page=2`."""
+    number = request.query_params.get(f"{name}-page", "")[:9]
+    is_number = number.isascii() and number.isdigit()
+    search = request.query_params.get(name, "")[:200]
+    return Listing(name, search, int(number) if is_number else 1, size)
 
 
 def download(name: str, parts: Iterable[bytes]) -> Response:

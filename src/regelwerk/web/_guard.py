@@ -1,18 +1,20 @@
 """What every request passes first: its size, its user, and for a change the CSRF token."""
 
-import hashlib
-import hmac
 from dataclasses import dataclass
 
+from sqlalchemy import exc
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import JSONResponse, RedirectResponse, Response
+from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from regelwerk.service.base import Service
-from regelwerk.service.team.accounts import identify
+from regelwerk.language import say
+from regelwerk.service.base import Confirmation, RefusalError, Service
+from regelwerk.service.team.logins import identify
+from regelwerk.web._csrf import is_proven
+from regelwerk.web._refusals import refusal
 
 SESSION_COOKIE = "regelwerk_session"
 UPLOAD_PATH = "/api/files"
@@ -28,20 +30,10 @@ _HEADERS = {
 }
 
 
-def csrf_token(secret: str) -> str:
-    return hashlib.sha256(f"csrf {secret}".encode(errors="replace")).hexdigest()
-
-
-def is_proven(secret: str | None, given: str) -> bool:
-    return bool(secret) and hmac.compare_digest(
-        csrf_token(secret or "").encode(), given.encode(errors="replace")
-    )
-
-
-def _refusal(status: int, text: str) -> Response:
-    return JSONResponse(
-        {"detail": text}, status, {"WWW-Authenticate": "Bearer"} if status == 401 else None
-    )
+def _confirmation(request: Request) -> Confirmation | None:
+    if (given := request.headers.get("x-confirm")) is None:
+        return None
+    return Confirmation(None if given == "preview" else given)
 
 
 @dataclass
@@ -61,22 +53,21 @@ class Guard:
             if scheme.lower() == "bearer"
             else ("session", request.cookies.get(SESSION_COOKIE))
         )
-        user = await run_in_threadpool(identify, self.service, secret, kind) if secret else None
+        try:
+            user = await run_in_threadpool(identify, self.service, secret, kind) if secret else None
+        except exc.SQLAlchemyError as error:
+            return refusal(request, error)
+        if user is None and request.method == "GET" and not path.startswith("/api"):
+            return RedirectResponse("/login", 303)
         if user is None:
-            is_page = request.method == "GET" and not path.startswith("/api")
-            return (
-                RedirectResponse("/login", 303)
-                if is_page
-                else _refusal(401, "Log in, or send an API token.")
-            )
-        is_change = request.method not in ("GET", "HEAD")
-        if (
-            kind == "session"
-            and is_change
-            and not is_proven(secret, request.headers.get("x-csrf-token", ""))
-        ):
-            return _refusal(403, "The CSRF token is missing or wrong. Load the page again.")
+            return refusal(request, RefusalError(401, say("Log in, or send an API token.")))
         request.state.user, request.state.session = user, secret if kind == "session" else None
+        if request.method in ("GET", "HEAD"):
+            return None
+        if kind == "session" and not is_proven(secret, request.headers.get("x-csrf-token", "")):
+            text = say("The CSRF token is missing or wrong. Load the page again.")
+            return refusal(request, RefusalError(403, text))
+        request.state.confirmation = _confirmation(request)
         return None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -84,29 +75,35 @@ class Guard:
             await self.app(scope, receive, send)
             return
         request, received = Request(scope), 0
-        limit = (
-            self.service.upload_limit_mb * 10**6 if scope["path"] == UPLOAD_PATH else _BODY_BYTES
-        )
-        too_large = f"This is past the limit of {limit // 10**6:,} MB."
+        request.state.confirmation = None
+        is_upload = scope["path"] == UPLOAD_PATH
+        limit = self.service.upload_limit_mb * 10**6 if is_upload else _BODY_BYTES
+
+        def too_large() -> HTTPException:
+            return HTTPException(
+                413, say("This is past the limit of {mb:,} MB.", mb=limit // 10**6)
+            )
 
         async def counting() -> Message:
             nonlocal received
             message = await receive()
             if (received := received + len(message.get("body", b""))) > limit:
-                raise HTTPException(413, too_large)
+                raise too_large()
             return message
 
         async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                headers = MutableHeaders(scope=message)
+                headers, confirmation = MutableHeaders(scope=message), request.state.confirmation
+                if scope["path"].startswith("/static/"):
+                    headers["Cache-Control"] = "no-cache"  # kept, but checked after an upgrade
                 for name, value in _HEADERS.items():
                     headers.setdefault(name, value)
+                if confirmation and confirmation.receipt and message["status"] < 400:
+                    headers["X-Receipt"] = str(confirmation.receipt)
             await send(message)
 
-        objection, stated = (
-            await self._objection(request),
-            request.headers.get("content-length", ""),
-        )
+        objection = await self._objection(request)
+        stated = request.headers.get("content-length", "")
         if objection is None and stated.isascii() and stated.isdigit() and int(stated[:20]) > limit:
-            objection = _refusal(413, too_large)
+            objection = refusal(request, too_large())
         await (objection or self.app)(scope, counting, with_headers)

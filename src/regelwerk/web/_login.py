@@ -8,16 +8,18 @@ from urllib.parse import parse_qsl
 from fastapi import APIRouter, Depends, Request
 from fastapi.responses import RedirectResponse, Response
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.service.base import RefusalError
-from regelwerk.service.team import accounts
+from regelwerk.service.team import accounts, logins
 from regelwerk.web._common import TheService
-from regelwerk.web._guard import SESSION_COOKIE, csrf_token, is_proven
+from regelwerk.web._csrf import csrf_token, is_proven
+from regelwerk.web._guard import SESSION_COOKIE
 from regelwerk.web._render import page
 from regelwerk.web.api._accounts import host_of
 
 router = APIRouter(include_in_schema=False)
-_FORM_COOKIE = "regelwerk_form"
+_FORM_COOKIE, _BROWSER_COOKIE = "regelwerk_form", "regelwerk_browser"
 
 
 async def _fields(request: Request) -> dict[str, str]:
@@ -29,8 +31,9 @@ Fields = Annotated[dict[str, str], Depends(_fields)]
 
 
 def _with_cookie(response: Response, request: Request, name: str, value: str) -> Response:
+    age = int(logins.LIFE["browser"].total_seconds()) if name == _BROWSER_COOKIE else None
     response.set_cookie(
-        name, value, httponly=True, samesite="lax", secure=request.url.scheme == "https"
+        name, value, age, httponly=True, samesite="lax", secure=request.url.scheme == "https"
     )
     return response
 
@@ -40,7 +43,7 @@ def _form(request: Request, template: str, status: int = 200, **values: Any) -> 
     secret = secret if secret.isascii() and secret.isalnum() else secrets.token_hex()
     response = page(
         request,
-        template,
+        f"team/{template}",
         status,
         **{"problem": "", "given": {}, "proof": csrf_token(secret)} | values,
     )
@@ -50,14 +53,17 @@ def _form(request: Request, template: str, status: int = 200, **values: Any) -> 
 def _enter(
     request: Request,
     fields: dict[str, str],
-    session: Callable[[], str],
+    session: Callable[[], tuple[str, str]],
     template: str,
     **values: Any,
 ) -> Response:
     try:
         if not is_proven(request.cookies.get(_FORM_COOKIE), fields["proof"]):
-            raise RefusalError(403, "The form had expired. Try again.")
-        return _with_cookie(RedirectResponse("/", 303), request, SESSION_COOKIE, session())
+            raise RefusalError(403, say("The form had expired. Try again."))
+        response = RedirectResponse("/", 303)
+        for name, secret in zip((SESSION_COOKIE, _BROWSER_COOKIE), session(), strict=True):
+            _with_cookie(response, request, name, secret)
+        return response
     except (RefusalError, InputError) as error:
         return _form(
             request,
@@ -76,8 +82,9 @@ def login_form(request: Request) -> Response:
 
 @router.post("/login")
 def log_in(service: TheService, request: Request, fields: Fields) -> Response:
-    def session() -> str:
-        return accounts.log_in(service, fields["name"], fields["password"], host_of(request))
+    def session() -> tuple[str, str]:
+        browser = request.cookies.get(_BROWSER_COOKIE)
+        return logins.log_in(service, fields["name"], fields["password"], host_of(request), browser)
 
     return _enter(request, fields, session, "login")
 
@@ -89,7 +96,7 @@ def setup_form(service: TheService, request: Request, secret: str) -> Response:
 
 @router.post("/setup/{secret}")
 def set_up(service: TheService, request: Request, secret: str, fields: Fields) -> Response:
-    def session() -> str:
+    def session() -> tuple[str, str]:
         return accounts.accept(
             service, secret, fields["password"], fields["name"], fields["organisation"]
         )

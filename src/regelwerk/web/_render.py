@@ -1,28 +1,62 @@
-"""Pages from templates. Every value is escaped, and every instant is shown in the local zone."""
+"""Pages from templates. Each value is escaped, each message translated, each instant local."""
 
+from contextvars import ContextVar
 from datetime import date, datetime
+from decimal import Decimal
 from typing import Any
+from urllib.parse import urlencode
 
 from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from regelwerk import __version__
+from regelwerk.language import Text, formatted, joined, say, say_count, sentences
 from regelwerk.report.text import shown
-from regelwerk.service.base import ZONE
-from regelwerk.service.judging.kinds import PROOFS
+from regelwerk.service.base import ROLES, ZONE
+from regelwerk.service.team.logins import SHORTEST_PASSWORD
 from regelwerk.signals.log.columns import PRODUCTS
 from regelwerk.timegrid import instant
-from regelwerk.web._field_names import with_field_names, without_options
-from regelwerk.web._guard import csrf_token
+from regelwerk.web._csrf import csrf_token
+from regelwerk.web._states import state
+from regelwerk.web._voice import Voice, language_of
+
+# Imported macros see no page's context, so the request's share of it is kept here.
+_rendering: ContextVar[tuple[Request, Voice]] = ContextVar("rendering")
+
+
+def _said(value: Any) -> Any:
+    """For output, and before a filter such as `tojson` or `truncate` makes a message plain."""
+    if isinstance(value, Text):
+        return _rendering.get()[1](value)
+    if type(value) is dict:
+        return {key: _said(part) for key, part in value.items()}
+    return [_said(part) for part in value] if type(value) is list else value
 
 
 def _shown(value: Any) -> str:
-    return (
-        value.isoformat()
-        if isinstance(value, date) and not isinstance(value, datetime)
-        else shown(value, ZONE)
-    )
+    is_day = isinstance(value, date) and not isinstance(value, datetime)
+    return formatted(value, "%Y-%m-%d") if is_day else shown(value, ZONE)
+
+
+def _typed(value: float | Decimal | str | None) -> str:
+    """A number for a field. Three decimals get a fourth, or they would read as thousands."""
+    if value is None or isinstance(value, str):
+        return value or ""
+    whole, _, decimals = f"{Decimal(str(value)):f}".partition(".")
+    decimals = decimals if isinstance(value, Decimal) else decimals.rstrip("0")
+    decimals += "0" if len(decimals) == 3 and whole.strip("-") != "0" else ""
+    return _rendering.get()[1].language.digits(f"{whole}.{decimals}" if decimals else whole)
+
+
+def _query(**changes: Any) -> dict[str, Any]:
+    """This page's query, with some of it changed, or with None left out."""
+    query = {**_rendering.get()[0].query_params, **changes}
+    return {name: value for name, value in query.items() if value not in (None, "")}
+
+
+def _address(**changes: Any) -> str:
+    return f"?{urlencode(_query(**changes))}"
 
 
 _templates = Environment(
@@ -31,26 +65,43 @@ _templates = Environment(
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
+    finalize=_said,
+    auto_reload=False,
 )
-_templates.filters |= {
-    "shown": _shown,
-    "instant": instant,
-    "with_field_names": with_field_names,
-    "without_options": without_options,
-}
+_templates.filters |= {"shown": _shown, "said": _said, "typed": _typed, "instant": instant}
 _templates.globals |= {
+    "say": say,
+    "say_count": say_count,
+    "formatted": formatted,
+    "joined": joined,
+    "sentences": sentences,
+    "state_named": state,
+    "query": _query,
+    "address": _address,
     "version": __version__,
     "zone": ZONE,
     "products": PRODUCTS,
-    "qualifying": PROOFS,
+    "roles": ROLES,
+    "shortest_password": SHORTEST_PASSWORD,
 }
 
 
-def page(request: Request, template: str, status: int = 200, /, **values: Any) -> HTMLResponse:
+def rendered(request: Request, template: str, /, **values: Any) -> str:
+    """The value `form_kind` says whose fields the page's messages may name; see `Voice`."""
     user, session = (getattr(request.state, name, None) for name in ("user", "session"))
+    voice = Voice(language_of(request), values.get("form_kind"))
     own = {
         "user": user,
         "csrf": csrf_token(session) if session else "",
         "path": request.scope["path"],
+        "language": voice.language,
     }
-    return HTMLResponse(_templates.get_template(f"{template}.html").render(own | values), status)
+    token = _rendering.set((request, voice))
+    try:
+        return _templates.get_template(f"{template}.html").render(own | values)
+    finally:
+        _rendering.reset(token)
+
+
+def page(request: Request, template: str, status: int = 200, /, **values: Any) -> HTMLResponse:
+    return HTMLResponse(rendered(request, template, **values), status)

@@ -12,6 +12,7 @@ from typing import IO, Any
 from sqlalchemy import Connection, Row, delete, func, insert, select, update
 
 from regelwerk.database.team import file_parts, files, job_files
+from regelwerk.language import Text, say
 from regelwerk.results import InputError
 from regelwerk.service.base import Record, RefusalError, Service, User, added, not_found, owned
 
@@ -66,7 +67,9 @@ def upload(service: Service, user: User, name: str, stream: IO[bytes]) -> Record
             db.scalar(select(func.sum(files.c.size)).filter_by(organisation=user.organisation)) or 0
         )
         if used + row["size"] > room * 10**6:
-            raise RefusalError(413, f"Your organisation's files are at their limit of {room:,} MB.")
+            raise RefusalError(
+                413, say("Your organisation's files are at their limit of {room:,} MB.", room=room)
+            )
         begun = row | {"sha256": "", "organisation": user.organisation}
         id = added(db, files, **begun, stored_at=service.clock())
     for part in _parts(id, stream):
@@ -74,7 +77,7 @@ def upload(service: Service, user: User, name: str, stream: IO[bytes]) -> Record
             db.execute(insert(file_parts), part)
     with service.store.write() as db:
         db.execute(update(files).filter_by(id=id).values(sha256=row["sha256"]))
-        service.log(db, user, "uploaded", row["name"])
+        service.log(db, user, say("uploaded"), row["name"])
     return {"id": id, **row}
 
 
@@ -114,4 +117,16 @@ def on_disk(service: Service, user: User, ids: Sequence[int]) -> Iterator[list[P
                 for id, name in zip(ids, names, strict=True)
             ]
         except InputError as error:
-            raise InputError(re.sub(re.escape(scratch) + r"[/\\]", "", str(error))) from None
+            raise InputError(without_folder(str(error), re.escape(scratch))) from None
+
+
+def without_folder(message: str, folder: str) -> str:
+    """Takes a folder, given as a pattern, off the paths in a message, which stays translatable."""
+    if not isinstance(message, Text):
+        return re.sub(folder + r"[/\\]", "", message)
+    values = {
+        name: without_folder(value, folder) if isinstance(value, str) else value
+        for name, value in message.values.items()
+    }
+    is_same = all(values[name] == value for name, value in message.values.items())
+    return message if is_same else Text(message.template, values, message.plural)

@@ -6,8 +6,10 @@ from typing import Annotated
 from fastapi import Request
 from pydantic import Field
 
+from regelwerk.language import say
+from regelwerk.report.write import language_named
 from regelwerk.service.base import RefusalError, Role
-from regelwerk.service.team import accounts
+from regelwerk.service.team import accounts, audit, logins
 from regelwerk.web._common import Before, Body, Id, Json, Name, TheService, TheUser, api, done
 
 router = api("Accounts")
@@ -17,6 +19,10 @@ Password = Annotated[str, Field(max_length=500)]
 class NewPassword(Body):
     old: Password
     new: Password
+
+
+class Choice(Body):
+    language: Name | None = None
 
 
 class NewToken(Body):
@@ -35,7 +41,7 @@ class NewUser(Named):
 def _session(request: Request) -> str:
     """A token that leaks must not be able to make itself a successor."""
     if request.state.session is None:
-        raise RefusalError(403, "This needs a login; a token will not do.")
+        raise RefusalError(403, say("This needs a login; a token will not do."))
     return str(request.state.session)
 
 
@@ -52,7 +58,7 @@ def me(user: TheUser) -> Json:
 @router.post("/logout")
 def log_out(service: TheService, request: Request) -> Json:
     """End this login."""
-    accounts.log_out(service, _session(request))
+    logins.log_out(service, _session(request))
     return done()
 
 
@@ -60,9 +66,15 @@ def log_out(service: TheService, request: Request) -> Json:
 def change_password(
     service: TheService, user: TheUser, request: Request, body: NewPassword
 ) -> Json:
-    """Change your password, which ends all your logins."""
-    _session(request)
-    accounts.change_password(service, user, body.old, body.new, host_of(request))
+    """Change your password, which ends all your logins and tokens."""
+    accounts.change_password(service, user, body.old, body.new, host_of(request), _session(request))
+    return done()
+
+
+@router.put("/language")
+def choose_language(service: TheService, user: TheUser, body: Choice) -> Json:
+    """Choose the `language` of your pages, such as de-CH. Without one, the browser's counts."""
+    accounts.choose_language(service, user, body.language and language_named(body.language).tag)
     return done()
 
 
@@ -115,5 +127,8 @@ def disable_user(service: TheService, user: TheUser, id: Id) -> Json:
 
 @router.get("/audit")
 def audit_log(service: TheService, user: TheUser, before: Before = None) -> Json:
-    """The latest 200 changes of your organisation; for an operator also those that concern it."""
-    return Json(service.audit_log(user, before))
+    """Your organisation's latest 200 entries, with old and new values in `changes`.
+
+    An operator also gets those that concern it.
+    """
+    return Json(audit.latest(service, user, before))

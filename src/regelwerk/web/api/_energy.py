@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from fastapi import Query
+from fastapi import Query, Request
 from fastapi.responses import Response
 from pydantic import Field
 
@@ -93,9 +93,11 @@ def place_energy_bids(service: TheService, user: TheUser, body: EnergyBids) -> J
 
 
 @router.post("/energy-bids/sheets")
-def upload_energy_bids(service: TheService, user: TheUser, body: Uploaded) -> Json:
+def upload_energy_bids(
+    request: Request, service: TheService, user: TheUser, body: Uploaded
+) -> Json:
     """Provider: the same from a sheet."""
-    return taken(energy.upload(service, user, body.file))
+    return taken(request, energy.upload(service, user, body.file))
 
 
 @router.delete("/energy-bids")
@@ -123,15 +125,15 @@ def list_activations(
 
 
 @router.post("/activations/sheets")
-def record_activations(service: TheService, user: TheUser, body: Called) -> Json:
+def record_activations(request: Request, service: TheService, user: TheUser, body: Called) -> Json:
     """Operator: record activations, as `market activate --out` writes them."""
-    return taken(activations.record(service, user, body.file, body.replace))
+    return taken(request, activations.record(service, user, body.file, body.replace))
 
 
 @router.post("/afrr-signal/sheets")
-def record_afrr_signal(service: TheService, user: TheUser, body: Called) -> Json:
+def record_afrr_signal(request: Request, service: TheService, user: TheUser, body: Called) -> Json:
     """Operator: split the aFRR signal among the binding bids, as `market afrr` does."""
-    return taken(activations.record_signal(service, user, body.file, body.replace))
+    return taken(request, activations.record_signal(service, user, body.file, body.replace))
 
 
 @router.get("/statement")

@@ -25,7 +25,6 @@ from regelwerk.web._common import (
     api,
     download,
 )
-from regelwerk.web._field_names import with_field_names
 from regelwerk.web.api._kinds import described, options_schema, parameters_schema
 
 router = api("Qualify")
@@ -71,7 +70,7 @@ def preview(service: TheService, user: TheUser, body: NewJob) -> Json:
     """The `columns` and units recognised in the first file, or the `problem` with it."""
     options = options_of(kind_named(body.kind), body.options) or ReadOptions()
     found = previews.preview(service, user, body.kind, body.files, options)
-    return Json(found | {"problem": found["problem"] and with_field_names(found["problem"])})
+    return Json(found)
 
 
 @router.post("/jobs", status_code=202)

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+from fastapi import Request
 from fastapi.responses import Response
 from pydantic import Field
 
@@ -116,9 +117,11 @@ def place_bid(service: TheService, user: TheUser, id: Id, body: NewBid) -> Json:
 
 
 @router.post("/tenders/{id}/bids/sheets")
-def upload_bids(service: TheService, user: TheUser, id: Id, body: Uploaded) -> Json:
+def upload_bids(
+    request: Request, service: TheService, user: TheUser, id: Id, body: Uploaded
+) -> Json:
     """Provider: place all bids of a sheet, or none. `warnings` say what was passed over."""
-    return taken(bids.upload(service, user, id, body.file))
+    return taken(request, bids.upload(service, user, id, body.file))
 
 
 @router.delete("/tenders/{id}/bids")

@@ -1,6 +1,8 @@
 // The steps of a capacity bid, and filling the form from a bid that is to be changed.
 
-export function wireBid(form) {
+export function wire() {
+  const form = document.getElementById("bid");
+  if (!form) return;
   const steps = () => [...form.querySelectorAll(".step")];
 
   function renumber() {

@@ -1,108 +1,143 @@
 // Forms that call the JSON API. A field's name is its path in the body, like `steps.0.mw`.
+//
+// data-api      the method and route
+// data-confirm  show what will be stored first, and a receipt afterwards; its text is a warning
+// data-then     the page to go to, with {id} from the answer; otherwise this one is loaded again
+// data-done     what to say beside the form after that
+// data-show     the answer is a secret, to be shown once
 
-const csrf = document.querySelector("meta[name=csrf]").content;
+import { faultOf, parsed } from "./numbers.js";
+import { element, leave, text } from "./page.js";
+import { fetchedPage, send, upload } from "./server.js";
+
 const uploads = new WeakMap();
 
-export async function call(method, url, body) {
-  const isFile = body instanceof Blob;
-  const headers = { "X-CSRF-Token": csrf, "Content-Type": isFile ? "application/octet-stream" : "application/json" };
-  const response = await fetch(url, { method, headers, body: isFile ? body : JSON.stringify(body) }).catch(() => {
-    throw new Error("The server did not answer. Load the page again to see whether this took effect.");
-  });
-  const answer = await response.json().catch(() => ({}));
-  if (!response.ok) throw new Error(answer.detail ?? `The server failed with the status ${response.status}.`);
-  return answer;
-}
-
-async function uploaded(file) {
-  if (!uploads.has(file)) {
-    uploads.set(file, (await call("POST", `/api/files?name=${encodeURIComponent(file.name)}`, file)).id);
-  }
-  return uploads.get(file);
-}
-
-async function valueOf(field, isOnce) {
+async function valueOf(field) {
   if (field.type === "file") {
     const ids = [];
     for (const file of field.files) {
-      ids.push(await uploaded(file));
-      if (isOnce) uploads.delete(file);
+      if (!uploads.has(file)) uploads.set(file, await upload(file));
+      ids.push(uploads.get(file));
     }
     return field.multiple ? ids : ids[0];
   }
-  if (field.type === "checkbox") {
-    return field.hasAttribute("value") ? (field.checked ? field.value : undefined) : field.checked;
-  }
-  if (field.value === "") return undefined;
-  return field.type === "number" ? field.valueAsNumber : field.value;
+  const isTicked = field.type === "checkbox" || field.type === "radio";
+  if (isTicked && !field.hasAttribute("value")) return field.checked;
+  if ((isTicked && !field.checked) || field.value.trim() === "") return undefined;
+  if ("json" in field.dataset) return JSON.parse(field.value);
+  return "number" in field.dataset ? parsed(field.value).value : field.value;
 }
+
+const isSent = (field) => field.name && !field.matches(":disabled");
 
 export async function bodyOf(form, submitter) {
   const body = {};
-  for (const field of form.elements) {
-    if (!field.name || field.matches(":disabled") || (field.type === "submit" && field !== submitter)) continue;
-    const value = await valueOf(field, !field.multiple);
+  for (const field of [...form.elements].filter(isSent)) {
+    const value = field.type === "submit" && field !== submitter ? undefined : await valueOf(field);
     if (value === undefined) continue;
     const path = field.name.replace("[]", "").split(".");
     const last = path.pop();
-    const parent = path.reduce((node, key, place) => (node[key] ??= /^\d/.test(path[place + 1] ?? last) ? [] : {}), body);
+    const parent = path.reduce((node, key, place) => (node[key] ??= /^\d+$/.test(path[place + 1] ?? last) ? [] : {}), body);
     parent[last] = field.name.endsWith("[]") ? [...(parent[last] ?? []), value] : value;
   }
   return body;
 }
 
-export function say(form, kind, text) {
+// `kind` is "problem" or "shown". Without a message, the form's last one is taken away.
+export function tell(form, kind, ...message) {
   form.querySelector(":scope > .said")?.remove();
-  if (!text) return;
-  const note = Object.assign(document.createElement("p"), { className: `said ${kind}`, textContent: text });
-  note.setAttribute("role", kind === "problem" ? "alert" : "status");
+  if (!message.some(Boolean)) return;
+  const note = element("p", { className: `said ${kind}`, role: kind === "problem" ? "alert" : "status" }, ...message);
   form.append(note);
+  note.scrollIntoView({ block: "nearest" });
 }
 
-// What a form was answered outlasts the reload that follows it.
-export function sayAgain() {
-  const [api, note] = JSON.parse(sessionStorage.getItem("said") ?? "[]");
-  sessionStorage.removeItem("said");
-  const form = [...document.forms].find((own) => own.dataset.api === api);
-  if (form && note) say(form, "shown", note);
+function labelOf(field) {
+  return field.ariaLabel ?? field.labels?.[0]?.firstChild.textContent.trim() ?? field.name;
 }
 
-export async function freshPage() {
-  const response = await fetch(location.href, { signal: AbortSignal.timeout(5000) });
-  if (!response.ok) throw new Error(response.statusText);
-  return new DOMParser().parseFromString(await response.text(), "text/html");
+function blame(form, faults) {
+  for (const [field] of faults) {
+    field.ariaInvalid = "true";
+    field.closest("details")?.setAttribute("open", "");
+  }
+  tell(form, "problem", faults.map(([field, fault]) => `${labelOf(field)}: ${fault}`).join("\n"));
+  faults[0][0].focus();
+}
+
+export function hasSoundNumbers(form) {
+  const fields = [...form.elements].filter(isSent);
+  for (const field of fields) field.ariaInvalid = null;
+  const faults = fields.filter((field) => "number" in field.dataset).map((field) => [field, faultOf(field)]).filter(([, fault]) => fault);
+  if (faults.length) blame(form, faults);
+  return !faults.length;
+}
+
+export function explain(form, error) {
+  const faults = Object.entries(error.fields ?? {}).map(([name, fault]) => [form.elements.namedItem(name), fault]);
+  faults.length && faults.every(([field]) => field?.name) ? blame(form, faults) : tell(form, "problem", error.message);
+}
+
+function isConfirmed(question, html) {
+  const dialog = document.getElementById("confirmation");
+  dialog.querySelector(".question").textContent = question;
+  dialog.querySelector(".preview").innerHTML = html;
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => dialog.addEventListener("close", () => resolve(dialog.returnValue === "confirm"), { once: true }));
+}
+
+// The server makes the change and takes it back, so what is shown is what would be stored.
+async function committed(method, url, body, question) {
+  if (question === undefined) return send(method, url, body);
+  const trial = await send(method, url, body, { "X-Confirm": "preview" });
+  const { preview } = trial.answer;
+  if (!preview) return trial; // there was nothing to change
+  return (await isConfirmed(question, preview.html)) ? send(method, url, body, { "X-Confirm": preview.digest }) : null;
 }
 
 async function showOnce(form, answer) {
-  const secret = answer.link ? location.origin + answer.link : answer.token;
-  say(form, "shown", `Copy this now; it is not shown again:\n${secret}`);
-  const fresh = await freshPage();
-  for (const part of document.querySelectorAll("[data-follows]")) {
+  const fresh = await fetchedPage().catch(() => null);
+  for (const part of fresh ? document.querySelectorAll("[data-follows]") : []) {
     if (!part.contains(form)) part.replaceWith(fresh.getElementById(part.id));
   }
+  tell(form, "shown", `${text("copyNow")}\n`, element("code", {}, answer.link ? location.origin + answer.link : answer.token));
 }
 
 export async function submit(event) {
-  const form = event.target;
-  if (!form.dataset.api) return;
+  const { target: form, submitter } = event;
+  const { api, confirm, then, done, show } = { ...form.dataset, ...submitter?.dataset };
+  if (!api) return;
   event.preventDefault();
-  const question = event.submitter?.dataset.confirm ?? form.dataset.confirm;
-  if (form.hasAttribute("aria-busy") || (question && !confirm(question))) return;
-  form.setAttribute("aria-busy", "true");
-  say(form);
+  if (form.ariaBusy || !hasSoundNumbers(form)) return;
+  form.ariaBusy = "true";
+  tell(form);
   try {
-    const [method, url] = form.dataset.api.split(" ");
-    const body = await bodyOf(form, event.submitter);
-    const answer = await (method === "DELETE" ? call(method, `${url}?${new URLSearchParams(body)}`) : call(method, url, body));
-    if (form.dataset.show) await showOnce(form, answer);
-    else if (form.dataset.then) location.assign(form.dataset.then.replace("{id}", answer.id));
-    else {
-      const note = [form.dataset.done, ...(answer.warnings ?? [])].filter(Boolean).join("\n");
-      sessionStorage.setItem("said", JSON.stringify([form.dataset.api, note]));
-      location.reload();
+    const outcome = await committed(...api.split(" "), await bodyOf(form, submitter), confirm);
+    if (outcome && !show) {
+      const { answer, receipt } = outcome;
+      const note = [done, ...(answer?.warnings ?? [])].filter(Boolean).join("\n");
+      sessionStorage.setItem("outcome", JSON.stringify({ api: form.dataset.api, note, receipt: then === "/login" ? null : receipt }));
+      return leave(then?.replace("{id}", answer.id));
     }
+    if (outcome) await showOnce(form, outcome.answer);
   } catch (error) {
-    say(form, "problem", error.message);
+    explain(form, error);
   }
-  form.removeAttribute("aria-busy");
+  form.ariaBusy = null;
+}
+
+// What a form was answered outlasts the page that held it.
+export async function showOutcome() {
+  const { api, note, receipt } = JSON.parse(sessionStorage.getItem("outcome") ?? "{}");
+  const form = [...document.forms].find((own) => own.dataset.api === api);
+  if (form && note) tell(form, "shown", note);
+  const page = receipt && (await fetchedPage(`/receipts/${receipt}`).catch(() => null));
+  const shown = page?.getElementById("receipt");
+  if (shown) {
+    history.scrollRestoration = "manual";
+    document.getElementById("main").prepend(shown);
+    scrollTo(0, 0);
+  }
+  sessionStorage.removeItem("outcome");
 }

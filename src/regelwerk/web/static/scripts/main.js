@@ -1,30 +1,17 @@
-import { freshPage, sayAgain, submit } from "./api.js";
-import { wireBid } from "./bid.js";
-import { drawPlot } from "./plot.js";
-import { wireQualify } from "./qualify.js";
+// Wires the page, and only then lets its controls be used.
 
-// A part that waits or changes is fetched again. Once the server no longer sends it, all is reloaded.
-async function keepFresh(part) {
-  await new Promise((resolve) => setTimeout(resolve, Number(part.dataset.refresh)));
-  try {
-    const fresh = (await freshPage()).getElementById(part.id);
-    if (!fresh) return location.reload();
-    if (!part.contains(document.activeElement)) part.replaceChildren(...fresh.childNodes);
-    part.classList.remove("lost-contact");
-    document.getElementById("no-contact")?.remove();
-  } catch {
-    part.classList.add("lost-contact");
-    if (!document.getElementById("no-contact")) {
-      const text = "The server does not answer. What is shown below is old.";
-      part.before(Object.assign(document.createElement("p"), { id: "no-contact", className: "problem", role: "alert", textContent: text }));
-    }
-  }
-  keepFresh(part);
-}
+import { showOutcome, submit } from "./forms.js";
+import { element, setLive, text } from "./page.js";
+import { keepFresh } from "./refresh.js";
 
 document.addEventListener("submit", submit);
-sayAgain();
-document.querySelectorAll("[data-refresh]").forEach(keepFresh);
-document.querySelectorAll("[data-plot]").forEach(drawPlot);
-document.querySelectorAll("#qualify").forEach(wireQualify);
-document.querySelectorAll("#bid").forEach(wireBid);
+addEventListener("pageshow", (event) => event.persisted && location.reload());
+try {
+  const { script } = document.body.dataset;
+  await Promise.all([showOutcome(), script && import(script).then((own) => own.wire())]);
+  setLive(true);
+  keepFresh();
+} catch (error) {
+  document.getElementById("main").prepend(element("p", { className: "problem", role: "alert" }, text("notWired")));
+  throw error;
+}

@@ -169,3 +169,5 @@ export function drawPlot(figure) {
   for (const button of figure.querySelectorAll("[data-zoom]")) button.addEventListener("click", () => zoom(Number(button.dataset.zoom) || Infinity));
   new ResizeObserver(() => requestAnimationFrame(() => draw())).observe(figure.querySelector("h2"));
 }
+
+export const wire = () => document.querySelectorAll("[data-plot]").forEach(drawPlot);

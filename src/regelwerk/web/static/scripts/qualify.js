@@ -1,6 +1,7 @@
 // Choosing files, and confirming the columns that were recognised in them.
 
-import { bodyOf, call, say } from "./api.js";
+import { bodyOf, tell as say } from "./forms.js";
+import { call } from "./server.js";
 
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -17,7 +18,9 @@ function row(column, options, problem) {
   return element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
 }
 
-export function wireQualify(form) {
+export function wire() {
+  const form = document.getElementById("qualify");
+  if (!form) return;
   const { files, kind } = form.elements;
   const preview = form.querySelector("#preview");
   const drop = form.querySelector(".drop");

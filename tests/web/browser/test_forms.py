@@ -1,0 +1,100 @@
+"""What all pages share: wiring, numbers, confirmations, lists, languages and help."""
+
+import re
+
+import pytest
+from browsing import confirm, fill, look, press, sees
+from playwright.sync_api import expect
+from team import PASSWORD, enrol
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+NUMBERS = {
+    "12,50": 12.5,
+    "12.50": 12.5,
+    " 1250 ": 1250,
+    "0,125": 0.125,
+    "1,2500": 1.25,
+    "1250,125": 1250.125,
+    ",5": 0.5,
+    "\u22123,5": -3.5,
+    "1'250.50": 1250.5,
+    "1\u2019250": 1250,
+    "1\u202f250,5": 1250.5,
+    "1.250,00": 1250,
+    "1,250.00": 1250,
+    "1.250.000": 1_250_000,
+}
+NO_NUMBERS = ("1,250", "1.250", "-9,996", "1,2,3", "1.250.5", "12 50", "1e3", "5 MW", "-", ",")
+
+
+def test_no_control_is_live_before_the_scripts_are(site):
+    page, held = site.join("Patient"), []
+    page.route("**/main.js", lambda route: held.append(route))
+    with page.expect_request("**/main.js"):
+        page.goto("/account", wait_until="commit")
+    expect(page.get_by_role("button", name="Make a token")).to_be_disabled()
+    expect(page.locator(":is(button, input, select):enabled")).to_have_count(0)
+    held[0].continue_()
+    expect(page.get_by_role("button", name="Make a token")).to_be_enabled()
+
+
+def test_a_number_takes_a_comma_or_a_point_and_is_never_guessed(site):
+    site.operator.goto("/help")
+    script = """async (all) => {
+        const { parsed } = await import("/static/scripts/numbers.js");
+        return all.map((typed) => parsed(typed).value ?? null);
+    }"""
+    assert site.operator.evaluate(script, list(NUMBERS)) == list(NUMBERS.values())
+    assert site.operator.evaluate(script, list(NO_NUMBERS)) == [None] * len(NO_NUMBERS)
+
+
+def test_an_invited_user_is_disabled_after_a_preview_and_with_a_receipt(site):
+    page, guest = site.operator, site.visitor()
+    page.goto("/account")
+    fill(page, Name="guest", Organisation="Guests")
+    press(page, "Add the user")
+    guest.goto(page.get_by_role("status").inner_text().split()[-1])
+    fill(guest, Password=PASSWORD)
+    press(guest, "Save and log in")
+    expect(guest.get_by_role("link", name="guest Guests")).to_be_visible()
+    press(page, "Disable guest")
+    expect(page.get_by_role("dialog")).to_contain_text(re.compile(r"May log in\s*yes\s*no"))
+    look(page, "confirmation")
+    press(page, "Go back")
+    assert guest.request.get("/api/me").ok
+    press(page, "Disable guest")
+    confirm(page, "disabled guest")
+    look(page, "account")
+    guest.goto("/account")
+    expect(guest.get_by_role("heading")).to_have_text("Log in")
+    look(guest, "login")
+    page.get_by_role("link", name="Receipt").click()
+    sees(page, "for reviewer, Guests.")
+
+
+def test_a_list_is_searched_and_paged(site):
+    page = site.operator
+    for number in range(27):
+        enrol(site.service, f"crowd {number:02}", "viewer", "Zürcher Menge")
+    page.goto("/account")
+    page.get_by_role("searchbox", name="Find a user").fill("ZÜRCHER crowd")
+    page.keyboard.press("Enter")
+    expect(page.locator("#users")).to_contain_text("1 to 25 of 27")
+    page.locator("#users").get_by_role("link", name="Next page").click()
+    expect(page.locator("#users tbody tr")).to_contain_text(["crowd 25", "crowd 26"])
+
+
+def test_dates_follow_the_browsers_language_until_the_user_chooses(site):
+    page = site.join("Polyglot", locale="de-CH")
+    page.goto("/account")
+    expect(page.locator("html")).to_have_attribute("lang", "de-CH")
+    expect(page.locator("#tokens")).to_contain_text(re.compile(r"\d\d\.\d\d\.20\d\d"))
+    page.locator("[name=language]").select_option("en")
+    page.locator("[name=language]").locator("xpath=ancestor::form").get_by_role("button").click()
+    expect(page.locator("#tokens")).to_contain_text(re.compile(r"20\d\d-\d\d-\d\d"))
+    page.get_by_role("link", name="Help").click()
+    expect(page.locator(":target")).to_contain_text("A viewer reads")
+    look(page, "help")
+    page.get_by_role("link", name="JSON API").click()
+    sees(page, "POST /api/tenders/{id}/bids")
