@@ -57,13 +57,13 @@ def _serving(handler):
             server.shutdown()
 
 
-def scripted(talk):
+def scripted(talk, by_line=True):
     """Yields the port of a server that calls `talk(hear, tell)` for each connection."""
 
     class Handler(socketserver.StreamRequestHandler):
         def handle(self):
             with suppress(OSError):
-                talk(self.rfile.readline, self.wfile.write)
+                talk(self.rfile.readline if by_line else self.rfile.read, self.wfile.write)
 
     return _serving(Handler)
 

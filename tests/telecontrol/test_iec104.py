@@ -8,7 +8,7 @@ import c104
 import pytest
 from hat.drivers.iec104.encoder import Encoder
 from plants import driven, relay
-from servers import free_port, wait_until
+from servers import free_port, scripted, wait_until
 
 from regelwerk.telecontrol.client import refusal_in
 from regelwerk.telecontrol.devices import Outcome, Point
@@ -110,6 +110,26 @@ def test_a_refusal_is_named(case, words, caplog):
         (answer, *_) = wait_until(lambda: own.answers)
     assert (answer.outcome, plant.executed) == (Outcome.REFUSED, [])
     assert words in answer.why and words in caplog.text
+
+
+def test_a_command_that_is_confirmed_and_then_fails():
+    def talk(read, tell):
+        read(6)
+        tell(bytes.fromhex("68040b000000"))
+        while (frame := read(read(2)[1]))[4:5] != b"\x32":
+            pass
+        for number, cause in enumerate((7, 0x40 | 10)):
+            asdu = frame[4:6] + bytes([cause]) + frame[7:]
+            tell(struct.pack("<BBHH", 0x68, len(asdu) + 4, number << 1, 0) + asdu)
+        read()
+
+    with scripted(talk, by_line=False) as port, driven(port, (), [FLOAT], protocol="104") as own:
+        own.want(FLOAT, 4)
+        wait_until(lambda: own.answers[1:])
+    assert [(a.outcome, a.why) for a in own.answers[:2]] == [
+        (Outcome.TAKEN, ""),
+        (Outcome.REFUSED, "negative confirmation, cause 10"),
+    ]
 
 
 def test_a_cause_that_says_no_is_named_even_without_the_negative_flag():

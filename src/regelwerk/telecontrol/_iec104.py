@@ -17,7 +17,7 @@ from regelwerk.telecontrol.client import (
 )
 from regelwerk.telecontrol.points import Point
 from regelwerk.telecontrol.settings import Device
-from regelwerk.telecontrol.wiring import NotTakenError, Outcome, Wiring, keep_writing
+from regelwerk.telecontrol.wiring import Answer, NotTakenError, Outcome, Wiring, keep_writing
 
 _ACTIVATION = iec104.CommandReqCause.ACTIVATION
 _CONFIRMATION = iec104.CommandResCause.ACTIVATION_CONFIRMATION
@@ -33,16 +33,27 @@ def _command(point: Point, number: float, is_select: bool) -> Any:
 
 
 class _Commands:
-    def __init__(self, connection: Any, device: Device) -> None:
-        self._connection, self._device = connection, device
+    def __init__(self, connection: Any, device: Device, wiring: Wiring) -> None:
+        self._connection, self._device, self._wiring = connection, device, wiring
+        self._sent: dict[int, tuple[Point, float]] = {}
         self._waiting: dict[int, asyncio.Queue[Any]] = {}
 
     def hear(self, message: Any) -> None:
-        is_ours = message.asdu_address == self._device.common_address and not message.is_test
-        if is_ours and message.io_address in self._waiting:
+        if message.asdu_address != self._device.common_address or message.is_test:
+            return
+        if message.io_address in self._waiting:
             self._waiting[message.io_address].put_nowait(message)
+        elif message.io_address in self._sent:
+            self._heed_late(message)
+
+    def _heed_late(self, message: Any) -> None:
+        """A plant may confirm a command, and then end it with a negative termination."""
+        if why := refusal_in(message):
+            point, value = self._sent[message.io_address]
+            self._wiring.on_written(point, Answer(Outcome.REFUSED, value, why))
 
     async def write(self, point: Point, number: float) -> None:
+        self._sent[point.address] = point, point.value_of(number)
         if self._device.select_before_operate:
             await self._confirmed(point, _command(point, number, is_select=True))
         await self._confirmed(point, _command(point, number, is_select=False))
@@ -76,6 +87,8 @@ class _Commands:
             raise NotTakenError(Outcome.UNSETTLED, silence) from None
         finally:
             del self._waiting[point.address]
+            while not answers.empty():  # after the caller has reported this attempt
+                asyncio.get_running_loop().call_soon(self._heed_late, answers.get_nowait())
 
 
 async def session(device: Device, wiring: Wiring, base: Path) -> None:
@@ -85,7 +98,7 @@ async def session(device: Device, wiring: Wiring, base: Path) -> None:
     # Most stations hold one selection at a time.
     at_once = 1 if device.select_before_operate else device.timers.k
     async with over_104(device, base) as connection, asyncio.TaskGroup() as tasks:
-        commands = _Commands(connection, device)
+        commands = _Commands(connection, device, wiring)
         wiring.on_state(None)
         tasks.create_task(interrogate(connection, device.common_address, device.poll_s))
         tasks.create_task(keep_writing(wiring, commands.write, at_once))
