@@ -6,7 +6,7 @@ from regelwerk.portfolio.lifecycle._change import change
 from regelwerk.portfolio.offering._marketable import marketable
 from regelwerk.portfolio.register._load import load
 from regelwerk.portfolio.register._model import Portfolio
-from regelwerk.portfolio.register._template import write_template
+from regelwerk.portfolio.register.template import write_template
 from regelwerk.portfolio.structure._check import check
 
 __all__ = [

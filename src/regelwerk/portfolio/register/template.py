@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from regelwerk.language import joined, say
-from regelwerk.portfolio.register._example import Row, example
+from regelwerk.portfolio.register.example import Row, example
 from regelwerk.portfolio.register._model import rules_for
 from regelwerk.portfolio.register.fields import HELP, TABLES, TECHNOLOGY_CODES
 from regelwerk.results import InputError
