@@ -132,7 +132,11 @@ def dossier(
     rules: Country,
     evidence: Annotated[
         Sequence[Path],
-        Ask(say("Evidence"), say("The JSON result of a test or simulation."), shown_as="FILE.json"),
+        Ask(
+            say("Evidence"),
+            say("The JSON result of a test or simulation, or a folder of them."),
+            shown_as="FILE.json",
+        ),
     ] = (),
     out: Annotated[
         Path | None,
@@ -143,7 +147,7 @@ def dossier(
     as_of: AsOf = None,
 ) -> Result:
     from regelwerk import portfolio
-    from regelwerk.portfolio.application.dossier import with_one_unit_table
+    from regelwerk.portfolio.application.tables import with_one_unit_table
 
     stem = re.sub(r"(?i)\.(pdf|xlsx)$", "", str(out))
     targets = [Path(f"{stem}{suffix}") for suffix in (".pdf", ".xlsx")] if out else []
@@ -162,6 +166,6 @@ def dossier(
     forms = {".pdf": result, ".xlsx": with_one_unit_table(result)}
     with ExitStack() as drafts:
         for target in targets:
-            content = render(forms[target.suffix], target.suffix)
+            content = render(forms[target.suffix], target.suffix, call.language)
             drafts.enter_context(replacing(target)).write_bytes(content)
     return result

@@ -15,7 +15,13 @@ from regelwerk.results import Result
 from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS
 
 _RULES = {"ch": CH_SIGNALS, "de": DE_SIGNALS}
-_AWARDS = Ask(say("Awards"), say("With the columns product, pool, start, end, pos_mw and neg_mw."))
+_AWARDS = Ask(
+    say("Awards"),
+    say(
+        "With the columns product, pool, start, end, pos_mw and neg_mw, or as `market clear` "
+        "writes them."
+    ),
+)
 
 Files = Annotated[
     Sequence[Path],
@@ -26,9 +32,16 @@ Files = Annotated[
         is_evidence=True,
     ),
 ]
-Static = Annotated[Path | None, Ask(say("Columns that never change"))]
+Static = Annotated[
+    Path | None, Ask(say("Columns that never change"), say("A table of units, or the portfolio."))
+]
 Provider = Annotated[
-    str, Ask(say("Provider"), say("As it ends the signals' names."), shown_as="NAME")
+    str,
+    Ask(
+        say("Provider"),
+        say("As it ends the signals' names, and stands in the awards."),
+        shown_as="NAME",
+    ),
 ]
 Listing = Annotated[
     Path | None,
@@ -167,7 +180,8 @@ def export(
     product: Product,
     rules: Country,
     out: Annotated[
-        Path, Ask(say("Offline data"), say("A .csv or .parquet file."), writes="offline-data.csv")
+        Path,
+        Ask(say("Offline data"), say("A .csv, .parquet or .xlsx file."), writes="offline-data.csv"),
     ],
     awards: Annotated[Path | None, _AWARDS] = None,
     static: Static = None,

@@ -8,6 +8,7 @@ import typer
 
 from regelwerk.cli._common import Country, CountryOption, emit
 from regelwerk.cli._help import example
+from regelwerk.language import say
 
 app = typer.Typer(help="A provider's units, groups, pools and certificates.")
 
@@ -24,5 +25,9 @@ def init(
     from regelwerk import portfolio
 
     portfolio.write_template(file, "ch" if rules is Country.CH else "de")
-    text = f"Fill in {file}, then run: regelwerk portfolio check {file} --rules {rules}"
+    text = say(
+        "Fill in {file}, then run: {command}",
+        file=file,
+        command=f"regelwerk portfolio check {file} --rules {rules}",
+    )
     emit(json.dumps({"file": str(file)}) if as_json else text)

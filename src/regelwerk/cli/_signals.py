@@ -1,5 +1,38 @@
 """`regelwerk signals`."""
 
+import json
+import shlex
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from regelwerk.cli._common import Country, CountryOption, emit
+from regelwerk.cli._help import example
+from regelwerk.language import say
+
 app = typer.Typer(help="Monitoring signals, their audit, offline data and pooling.")
+
+
+@app.command(epilog=example("signals init signals --rules ch"))
+def init(
+    folder: Annotated[Path, typer.Argument(help="It gets a workbook for each input.")] = Path(
+        "signals"
+    ),
+    rules: CountryOption = Country.CH,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Write a synthetic example of every input, as workbooks to fill in."""
+    from regelwerk import signals
+
+    signals.write_example(folder, "ch" if rules is Country.CH else "de")
+    log, awards, portfolio = (
+        shlex.quote(str(folder / f"{name}.xlsx")) for name in ("log", "awards", "portfolio")
+    )
+    text = say(
+        "The workbooks in {folder} hold a synthetic example. Fill them in, then run: {command}",
+        folder=folder,
+        command=f"regelwerk signals audit {log} --awards {awards} --static {portfolio} "
+        f"--rules {rules}",
+    )
+    emit(json.dumps({"folder": str(folder)}) if as_json else text)

@@ -115,6 +115,7 @@ CH_PORTFOLIO = PortfolioRules(
     clauses={
         "values": "CH-PQ §4",
         "references": "CH-PQ §4",
+        "unused-input": "CH-PQ §4",
         "required-fields": "CH-PQ §4.1",
         "plausible": "CH-PQ §4.1",
         "eic": "CH-PQ §4",
@@ -184,6 +185,7 @@ DE_PORTFOLIO = PortfolioRules(
     clauses={
         "values": "DE-PQ §2.2.1",
         "references": "DE-PQ §2.2.1",
+        "unused-input": "DE-PQ §2.2.1",
         "required-fields": "DE-PQ §2.2.1",
         "plausible": "DE-PQ §2.2.1",
         "eic": "DE-PQ §2.2.1",

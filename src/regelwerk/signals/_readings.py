@@ -43,10 +43,12 @@ _TEXTS = {
     "held-ch": (
         "CH-PQ §11.1",
         say(
-            "FCR held is Ppri_refpos and Ppri_refneg. aFRR held is the distance from Psek_ist "
-            "to Psek_max and Psek_min, and mFRR held is Pter_up and Pter_down, each as it "
-            "would be without that product's own activation. Where a log of units casts doubt "
-            "on the signals, the status is review."
+            "FCR held is Ppri_refpos and Ppri_refneg. aFRR held is the distance from Psek_ist to "
+            "Psek_max and Psek_min, and mFRR held is Pter_up and Pter_down, each as it would be "
+            "without that product's own activation. Where a log of units casts doubt on the "
+            "signals, the status is review. No equation holds an operating point, so a generator "
+            "that runs above its prequalified aFRR shows less room than it has. A shortfall for "
+            "that reason alone is review too."
         ),
     ),
     "availability": (

@@ -1,4 +1,5 @@
 import json
+import shlex
 from dataclasses import replace
 from datetime import date
 
@@ -17,6 +18,7 @@ from portfolios import (
     event,
     group,
     pool,
+    rows,
     saved,
     unit,
 )
@@ -25,6 +27,7 @@ from recordings import SOON_AFTER, cycles, dated, ramp, statuses
 from regelwerk import prequal, storage
 from regelwerk.portfolio import dossier
 from regelwerk.portfolio.application._checklist import checklist
+from regelwerk.portfolio.application._missing import _COMMANDS
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_PORTFOLIO, DE_AFRR_TEST, DE_PORTFOLIO
 
@@ -233,3 +236,31 @@ def test_a_doubt_about_the_log_counts_for_each_of_its_checks(tmp_path):
     for power, status in ((pl.col("actual_mw"), "pass"), (pl.col("actual_mw").round(), "review")):
         result = prequal.ch_afrr(dated(log.with_columns(power)), 20)
         assert judged(tmp_path, "ch", "afrr", TEN, [result])["21.1.3"] == status
+
+
+def test_each_missing_item_is_listed_once_in_words_with_its_command(tmp_path):
+    own = built(tmp_path, "ch", [battery(fcr_mw=5, droop_pct=None)])
+    missing = {row["clause"]: row for row in rows(dossier(own, "G", "fcr", "ch"), "missing")}
+    assert missing["CH-PQ §20.1.1"]["why"].endswith("Droop (%) is missing for B.")
+    ramp = missing["CH-PQ §20.1.5, CH-PQ §20.1.12"]["command"]
+    assert ramp.startswith("regelwerk test ch-fcr UP.csv DOWN.csv --nominal-mw 20 --json")
+    commands = [row["command"] for row in missing.values() if row["command"]]
+    assert len(commands) == len(set(commands)) == 5
+    assert not any("_" in row["why"] + row["requirement"] for row in missing.values())
+
+
+@pytest.mark.parametrize("command", _COMMANDS.values())
+def test_a_proving_command_lacks_nothing_but_its_files(cli, command):
+    words = command.format(product="afrr", rated_mw=5, marketable_mw=5).replace(" MW ", " 5 ")
+    outcome = cli(*shlex.split(words))
+    assert outcome.code == 2
+    assert "no such file" in outcome.err.lower()
+
+
+def test_a_folder_stands_for_the_results_in_it(tmp_path):
+    own = built(tmp_path, "ch", [unit(afrr_pos_mw=5)])
+    with pytest.raises(InputError, match=r"holds no \.json"):
+        dossier(own, "G", "afrr", "ch", evidence=[tmp_path])
+    (tmp_path / "test.json").write_text("{}")
+    with pytest.raises(InputError, match=r"test\.json: this is not a result"):
+        dossier(own, "G", "afrr", "ch", evidence=[tmp_path])

@@ -281,3 +281,21 @@ def test_a_table_that_cannot_be_read_whole_is_refused(tmp_path, cli):
     assert outcome.code == 2
     assert all(part in outcome.err for part in ("p.toml", "events", "row 1", "date", "soon"))
     assert not (tmp_path / "a.ics").exists()
+
+
+# The last day is 2029-02-28. Three months and twelve weeks before it lies 2028-09-05.
+@pytest.mark.parametrize(
+    ("day", "applied", "status"),
+    [
+        ("2028-09-05", None, "pass"),
+        ("2028-09-06", None, "review"),
+        ("2029-02-27", application(D("2028-09-05")), "pass"),
+        ("2029-02-27", application(D("2028-09-06")), "review"),
+        ("2029-02-27", application(D("2028-09-05"), decided=D("2028-12-01")), "review"),
+        ("2029-02-27", application(D("2028-09-05"), requested=D("2028-10-01")), "review"),
+        ("2029-02-27", application(D("2023-09-05")), "review"),
+    ],
+)
+def test_a_certificate_does_not_lapse_unnoticed(tmp_path, day, applied, status):
+    own = held(tmp_path, applications=[applied] if applied else [])
+    assert certificates(own, "ch", as_of=D(day)).check("renewal").status == status

@@ -27,7 +27,7 @@ def limits(folder, units, **tables):
 
 
 def test_three_products_on_one_unit_exceed_it_by_their_sum(tmp_path):
-    own = limits(tmp_path, [unit(nominal_output_mw=10, **ALL)])
+    own = limits(tmp_path, [unit(nominal_output_mw=10, **ALL)], certificates=CERTIFIED[1:])
     offers = [offer("afrr", "pos", 8), offer("mfrr", "pos", 10), offer("mfrr", "neg", 10)]
     (excess,) = own.excesses(offers)
     assert (excess.start, excess.end, excess.offered_mw) == (START, hour(4), 28)

@@ -167,15 +167,16 @@ def test_a_unit_counts_in_one_pool_of_a_product(tmp_path):
     ("tables", "verdict"),
     [
         ({}, "pass"),
+        ({"certificates": []}, "review"),
+        (out("A"), "review"),
         ({"pools": [pool(backup="none")]}, "review"),
         ({"events": [event("provisional", TODAY)]}, "review"),
         ({"groups": [group(**BOTH)]}, "fail"),
     ],
 )
 def test_the_verdict(tmp_path, tables, verdict):
-    assert (
-        offered(tmp_path, "de", TWO, **{"pools": [pool(backup_mw=1)]} | tables).verdict == verdict
-    )
+    sound = {"pools": [pool(backup_mw=1)], "certificates": [certificate()]}
+    assert offered(tmp_path, "de", TWO, **sound | tables).verdict == verdict
 
 
 def test_a_portfolio_without_power(tmp_path):

@@ -3,11 +3,12 @@ import polars as pl
 import pytest
 from portfolios import TODAY, certificate, group, rows, unit
 
+from regelwerk import portfolio
 from regelwerk.portfolio import check, marketable, write_template
 from regelwerk.results import InputError
 
 UNITS = [unit("A", afrr_pos_mw=6), unit("B", afrr_pos_mw=7)]
-OUTAGES = [{"subject": "A", "start": "2026-04-01 00:00"}]
+OUTAGES = [{"subject": "A", "start": "2026-04-01 00:00", "end": "2026-04-03 00:00"}]
 
 
 def workbook(file, **sheets):
@@ -55,7 +56,7 @@ def test_outages_under_another_title_are_not_passed_over(tmp_path):
 
 def test_choosing_a_sheet_or_column_keeps_the_other_tables(tmp_path, cli):
     units = [{"Anlage" if k == "name" else k: v for k, v in u.items()} for u in UNITS]
-    file = workbook(tmp_path / "p.xlsx", Old=UNITS[:1], New=units, groups=[group()])
+    file = workbook(tmp_path / "p.xlsx", Old=UNITS[:1], New=units, groups=[group(afrr_pos_mw=0)])
     command = ("portfolio", "check", file, "--rules", "ch", "--sheet", "new", "--json")
     outcome = cli(*command, "--column", "name=Anlage")
     assert [fault["rule"] for fault in outcome.json["faults"]] == ["connection-points"]
@@ -91,3 +92,17 @@ def test_unusable_files(tmp_path, cli, name, content, cause):
     assert (outcome.code, outcome.out) == (2, "")
     assert name in outcome.err
     assert cause in outcome.err
+
+
+@pytest.mark.parametrize(("rules", "other"), [("ch", "DE-PQ"), ("de", "CH-PQ")])
+def test_a_result_cites_only_its_own_rulebook(tmp_path, rules, other):
+    write_template(file := tmp_path / "p.toml", rules)
+    own = portfolio.load(file)
+    for result in (
+        check(own, rules),
+        marketable(own, rules, TODAY),
+        portfolio.certificates(own, rules),
+        portfolio.change(own, own, rules),
+        portfolio.dossier(own, "Battery", "fcr", rules),
+    ):
+        assert other not in str(result.to_dict())

@@ -8,6 +8,7 @@ from portfolios import (
     POOLING,
     battery,
     built,
+    certificate,
     code,
     group,
     pool,
@@ -62,6 +63,18 @@ BIG, SHARED = {"nominal_output_mw": 400}, {"shared_plant": True}
 NESTED = [group("G", parent="R"), group("H", parent="R"), group("R", "RPG")]
 # The rules, the one check concerned, its status, and the portfolio.
 CASES = [
+    ("ch", "unused-input", "pass", alone(afrr_pos_mw=5) | {"certificates": [certificate()]}),
+    ("ch", "unused-input", "review", alone(fcr_mw=5) | {"certificates": [certificate()]}),
+    ("ch", "unused-input", "review", alone(afrr_pos_mw=5) | {"groups": [group()]}),
+    ("ch", "unused-input", "review", alone(afrr_pos_mw=5, afr_neg_mw=5)),
+    (
+        "de",
+        "unused-input",
+        "review",
+        alone(afrr_pos_mw=5) | {"pools": [pool(control_area="TenneT")]},
+    ),
+    ("ch", "references", "fail", pair(None, {"group": "g"})),
+    ("ch", "references", "pass", alone(afrr_pos_mw=5, fcr_mw=1) | {"pools": [pool(), pool("fcr")]}),
     ("ch", "values", "pass", alone(fcr_mw="2")),
     ("ch", "values", "fail", alone(fcr_mw="two")),
     ("ch", "values", "fail", alone(fcr_mw=-2)),
@@ -227,7 +240,10 @@ def test_each_rule(tmp_path, rules, rule, status, tables):
 
 
 def test_every_rule_has_a_passing_and_a_failing_case():
-    assert {(rule, s) for rule in RULES for s in ("pass", "fail")} <= {case[1:3] for case in CASES}
+    worst = dict.fromkeys(RULES, "fail") | {"unused-input": "review"}
+    assert {(rule, s) for rule in RULES for s in ("pass", worst[rule])} <= {
+        own[1:3] for own in CASES
+    }
 
 
 @pytest.mark.parametrize(("least", "status"), [(22, "pass"), (22.1, "fail")])

@@ -99,7 +99,7 @@ def test_an_archive_that_contradicts_itself_is_refused():
     assert signals.audit(pl.concat([fcr_signals(QUARTER)] * 2), won, CH_SIGNALS).verdict == "pass"
     with pytest.raises(InputError, match="row 91, column time: an earlier row"):
         signals.audit(pl.concat([fcr_signals(QUARTER), fcr_signals([0], 1.0)]), won, CH_SIGNALS)
-    with pytest.raises(InputError, match="--provider"):
+    with pytest.raises(InputError, match="give their ending as provider"):
         signals.audit(fcr_signals(QUARTER), won, CH_SIGNALS, provider="other")
 
 

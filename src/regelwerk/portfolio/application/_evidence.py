@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from pathlib import Path
@@ -262,7 +263,21 @@ class Evidence:
             yield Status.REVIEW, say("it renews a prequalification, but no certificate is listed")
 
 
-def read_evidence(item: Result | FilePath) -> Evidence:
+def read_evidence(items: Sequence[Result | FilePath] | FilePath) -> list[Evidence]:
+    """A folder stands for the JSON files in it."""
+    found = []
+    for item in [items] if isinstance(items, str | os.PathLike) else items:
+        if isinstance(item, Result) or not Path(item).is_dir():
+            found.append(_read_one(item))
+            continue
+        files = sorted(own for own in Path(item).rglob("[!.]*") if own.suffix.lower() == ".json")
+        if not files:
+            raise InputError(say("the folder holds no .json file"), shown(Path(item)))
+        found += map(_read_one, files)
+    return found
+
+
+def _read_one(item: Result | FilePath) -> Evidence:
     if isinstance(item, Result):
         name, source, text = (
             item.title,

@@ -3,19 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import polars as pl
 
-from regelwerk.language import joined, say, sentences
+from regelwerk.language import formatted, joined, say, sentences
 from regelwerk.portfolio._results import Finding, first_few, result
 from regelwerk.portfolio.application._checklist import Proof, Requirement, checklist
 from regelwerk.portfolio.application._evidence import Claim, Evidence, read_evidence
+from regelwerk.portfolio.application._missing import command_for, missing_table, remedy_for
+from regelwerk.portfolio.application.tables import evidence_table, group_table, unit_tables
 from regelwerk.portfolio.lifecycle._validity import Validity
 from regelwerk.portfolio.offering._pool_offer import Pool
 from regelwerk.portfolio.register._load import loaded
 from regelwerk.portfolio.register._model import Portfolio, offers, rules_for
-from regelwerk.portfolio.register.fields import GROUPS, POWERS, PRODUCTS, UNITS
+from regelwerk.portfolio.register.fields import POWERS, PRODUCTS
 from regelwerk.portfolio.structure._check import structure_check
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results.checks import worst
@@ -26,7 +29,6 @@ from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import today
 
 _BEST_FIRST = (Status.PASS, Status.REVIEW, Status.FAIL)
-_COLUMNS_A_TABLE = 6
 col = pl.col
 # The units that must have a document, where not all must.
 _CONCERNED = {
@@ -61,7 +63,7 @@ def dossier(
     rules
         "ch", "de" or a rule set.
     evidence
-        Results of tests and simulations, or their JSON files.
+        Results of tests and simulations, or their JSON files, or folders of those.
     as_of
         The day of the application. The default is today.
     options
@@ -78,25 +80,21 @@ def dossier(
         raise InputError(say("the product is fcr, afrr or mfrr, not {product!r}", product=product))
     rules, portfolio = rules_for(rules), loaded(portfolio, options)
     case = _Case(
-        portfolio,
-        rules,
-        group,
-        product,
-        list(map(read_evidence, evidence)),
-        as_of or today(rules.zone),
+        portfolio, rules, group, product, read_evidence(evidence), as_of or today(rules.zone)
     )
-    needed = [r for r in checklist(rules, product) if not r.only_if or r.only_if in case.traits]
+    return _result(
+        case, [r for r in checklist(rules, product) if not r.only_if or r.only_if in case.traits]
+    )
+
+
+def _result(case: "_Case", needed: list[Requirement]) -> Result:
+    portfolio, rules, product = case.portfolio, case.rules, case.product
     checks = [case.judge(requirement) for requirement in needed]
     proven, filed, missing = (
         sum(check.status is status for check in checks) for status in _BEST_FIRST
     )
     name, (pos, neg) = case.group["name"], (case.group[column] for column in POWERS[product])
     used = {proof.kind for requirement in needed for proof in requirement.proofs}
-    open_rows = tuple(
-        {"clause": c.clause, "requirement": c.title, "why": c.message}
-        for c in checks
-        if c.status is Status.FAIL
-    )
     outcome = result(
         say("Application of {name} for {product}", name=name, product=PRODUCTS[product]),
         say(
@@ -113,21 +111,12 @@ def dossier(
         rules,
         checks=checks,
         figures={
-            "as_of": (say("As of"), str(case.as_of)),
+            "as_of": (say("As of"), formatted(case.as_of, "")),
             "proven": (say("Proven"), proven),
             "for_the_tso": (say("For the TSO"), filed),
             "missing": (say("Missing or not met"), missing),
         },
-        tables=[
-            Table(
-                "missing",
-                say("Still missing"),
-                {"clause": say("Clause"), "requirement": say("Requirement"), "why": say("Why")},
-                open_rows,
-            ),
-            *case.master_data(),
-            *(_evidence_table(number, item) for number, item in enumerate(case.evidence, 1)),
-        ],
+        tables=case.tables(checks, needed),
         plots=[plot for item in case.evidence for plot in item.plots],
         warnings=[
             say("{name} answers no requirement of this application.", name=item.source.name)
@@ -143,35 +132,6 @@ def dossier(
     return replace(outcome, inputs=(*outcome.inputs, *sources), method=(method,))
 
 
-def with_one_unit_table(outcome: Result) -> Result:
-    """For a workbook, which has room for all columns side by side."""
-    parts = [table for table in outcome.tables if table.name.startswith("units_")]
-    columns = {key: text for part in parts for key, text in part.columns.items()}
-    rows = tuple(
-        {key: value for row in own for key, value in row.items()}
-        for own in zip(*(part.rows for part in parts), strict=True)
-    )
-    others = [table for table in outcome.tables if table not in parts]
-    units = Table("units", say("Its units"), columns, rows)
-    return replace(outcome, tables=(*others[:2], units, *others[2:]))
-
-
-def _evidence_table(number: int, item: Evidence) -> Table:
-    columns = {
-        "status": say("Status"),
-        "title": say("Check"),
-        "clause": say("Clause"),
-        "message": say("Finding"),
-    }
-    title = f"{item.source.name}: {item.result.title}. {item.result.headline}"
-    return Table(
-        f"evidence_{number}",
-        title,
-        columns,
-        tuple(check.model_dump() for check in item.result.checks),
-    )
-
-
 class _Case:
     def __init__(
         self,
@@ -182,13 +142,8 @@ class _Case:
         evidence: list[Evidence],
         as_of: date,
     ) -> None:
-        self.portfolio, self.rules, self.product, self.evidence, self.as_of = (
-            portfolio,
-            rules,
-            product,
-            evidence,
-            as_of,
-        )
+        self.portfolio, self.rules, self.product = portfolio, rules, product
+        self.evidence, self.as_of = evidence, as_of
         self.group: dict[str, Any] = portfolio.group(name)
         name = str(self.group["name"])
         self.structure = structure_check(portfolio, rules, {name})
@@ -210,20 +165,6 @@ class _Case:
         self.pool = portfolio.pooled.filter(col("group") == name, col("product") == product)[
             0, "pool"
         ]
-        direct = portfolio.members.filter(
-            col("through").is_null(), col("name").is_in(self.units["name"].implode())
-        )
-        traits = {
-            "limited": self.group["limited_energy"],
-            "unlimited": not self.group["limited_energy"],
-            "pooled": len(self.units.filter(_CONCERNED["pooled"])),
-            "abroad": (~self.units["control_area"].is_in(list(rules.control_areas))).any(),
-            "downward": "neg" in self.sides,
-            "wind": self.units["technology"].str.contains("(?i)^wka$|wind").any(),
-            "feed-in": len(self.units.filter(_CONCERNED["feed-in"])),
-            "shared": direct["name"].is_duplicated().any(),
-        }
-        self.traits = {trait for trait, holds in traits.items() if holds}
         self.validity = Validity(portfolio, rules)
         rated = pl.max_horizontal("nominal_input_mw", "nominal_output_mw")
         self.claim = Claim(
@@ -237,6 +178,38 @@ class _Case:
             (name, product) in self.validity.certificates,
         )
 
+    @cached_property
+    def traits(self) -> set[str]:
+        """What decides which requirements apply."""
+        portfolio, rules = self.portfolio, self.rules
+        direct = portfolio.members.filter(
+            col("through").is_null(), col("name").is_in(self.units["name"].implode())
+        )
+        traits = {
+            "limited": self.group["limited_energy"],
+            "unlimited": not self.group["limited_energy"],
+            "pooled": len(self.units.filter(_CONCERNED["pooled"])),
+            "abroad": (~self.units["control_area"].is_in(list(rules.control_areas))).any(),
+            "downward": "neg" in self.sides,
+            "wind": self.units["technology"].str.contains("(?i)^wka$|wind").any(),
+            "feed-in": len(self.units.filter(_CONCERNED["feed-in"])),
+            "shared": direct["name"].is_duplicated().any(),
+        }
+        return {trait for trait, holds in traits.items() if holds}
+
+    def _command(self, requirement: Requirement) -> str | None:
+        sources = self.portfolio.inputs
+        is_file = len(sources) == 1 and sources[0].sha256
+        return command_for(requirement, self.claim, sources[0].name if is_file else "PORTFOLIO")
+
+    def tables(self, checks: list[Check], needed: list[Requirement]) -> list[Table]:
+        return [
+            missing_table(checks, list(map(self._command, needed))),
+            group_table(self.portfolio, self.group, self.pool),
+            *unit_tables(self.units),
+            *(evidence_table(number, item) for number, item in enumerate(self.evidence, 1)),
+        ]
+
     def judge(self, requirement: Requirement) -> Check:
         kinds = [proof.kind for proof in requirement.proofs]
         findings = [
@@ -249,17 +222,7 @@ class _Case:
             key=lambda f: _BEST_FIRST.index(f[0]),
             default=(Status.FAIL, say("No result proves it.")),
         )
-        remedy = say(
-            "List a document for {clause} in the table documents.", clause=requirement.clause
-        )
-        if kinds and "document" not in kinds:
-            remedy = (
-                say("Mend the portfolio.")
-                if kinds[0] in ("structure", "pool-minimum")
-                else say(
-                    "Give a passing result of the kind {kinds} with --evidence.", kinds=kinds[0]
-                )
-            )
+        remedy = remedy_for(requirement, self._command(requirement))
         return Check(
             id=f"{requirement.clause}-{requirement.part}".rstrip("-"),
             title=requirement.text,
@@ -320,7 +283,7 @@ class _Case:
         """Beside this group, only those count that hold a certificate."""
         pool = Pool.of(self.portfolio, self.pool, self.product, self.rules)
         if pool.least_mw is None:
-            return Status.REVIEW, say("The tender's least offer is not given as minimum_mw.")
+            return Status.REVIEW, say("The portfolio does not state the tender's least offer.")
         counted = frozenset(
             name
             for name in pool.groups["name"]
@@ -369,37 +332,3 @@ class _Case:
                 "No document is listed for {units}.", units=first_few(lacking.to_list(), 5)
             )
         return Status.REVIEW, say("A document is on file for each unit, but not read.")
-
-    def master_data(self) -> list[Table]:
-        providers = (
-            self.portfolio["providers"]
-            .filter(col("name").eq_missing(self.group["provider"]))
-            .drop("row", "name")
-            .to_dicts()
-        )
-        facts = {f.name: self.group[f.name] for f in GROUPS} | {"pool": self.pool}
-        facts |= {
-            say("provider {key}", key=key): value
-            for provider in providers
-            for key, value in provider.items()
-        }
-        rows = tuple(
-            {"field": key, "value": value} for key, value in facts.items() if value is not None
-        )
-        tables = [
-            Table("group", say("The group"), {"field": say("Field"), "value": say("Value")}, rows)
-        ]
-        units = self.units.with_columns(group=pl.coalesce("through", "group"))
-        filled = [f.name for f in UNITS[1:] if units[f.name].is_not_null().any()]
-        for number, first in enumerate(range(0, len(filled), _COLUMNS_A_TABLE), 1):
-            keys = ["name", *filled[first : first + _COLUMNS_A_TABLE]]
-            headings = {key: key.replace("_", " ") for key in keys}
-            tables.append(
-                Table(
-                    f"units_{number}",
-                    say("Its units, part {number}", number=number),
-                    headings,
-                    tuple(units.select(keys).to_dicts()),
-                )
-            )
-        return tables

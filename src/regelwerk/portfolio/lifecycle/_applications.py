@@ -8,7 +8,7 @@ from typing import NamedTuple
 from regelwerk.language import say
 from regelwerk.portfolio._results import Finding
 from regelwerk.portfolio.lifecycle._icalendar import PROVIDER, TSO, Deadline
-from regelwerk.portfolio.lifecycle._validity import Application, Key, Validity
+from regelwerk.portfolio.lifecycle._validity import Application, Key, Standing, Validity
 from regelwerk.portfolio.register.fields import PRODUCTS
 from regelwerk.results import Status
 from regelwerk.rulebooks import PortfolioRules
@@ -64,6 +64,36 @@ def last_day_to_apply(last_day: date, rules: PortfolioRules) -> date:
     """For a new certificate to follow at once, even if everyone uses all the time allowed."""
     weeks = rules.completeness_weeks + rules.reply_weeks
     return add_months(last_day, -round(rules.decision_months)) - timedelta(weeks=weeks)
+
+
+def renewal(key: Key, standing: Standing, validity: Validity, day: date) -> Finding:
+    """The rulebooks set no day for an ordinary renewal, so a late one is no fault, but a risk."""
+    if standing.certificate is None or standing.state in ("ended", "expired"):
+        return Status.PASS, ""
+    last_day = validity.last_day(standing.certificate)
+    due = last_day_to_apply(last_day, validity.rules)
+    pending = [
+        own.submitted
+        for own in validity.pending(key, day)
+        if own.submitted > standing.certificate.issued
+    ]
+    if day <= due or (pending and min(pending) <= due):
+        return Status.PASS, ""
+    if pending:
+        return Status.REVIEW, say(
+            "{name} ends on {last_day}. Its renewal was applied for after {due}, so it may lapse "
+            "before the TSO decides.",
+            name=named(key),
+            last_day=last_day,
+            due=due,
+        )
+    return Status.REVIEW, say(
+        "{name} ends on {last_day}, and no renewal is pending. To be sure of one, it had to be "
+        "applied for by {due}.",
+        name=named(key),
+        last_day=last_day,
+        due=due,
+    )
 
 
 def simplified_renewals(

@@ -11,6 +11,7 @@ from regelwerk.portfolio._results import Finding, result, tally
 from regelwerk.portfolio.lifecycle._applications import (
     last_day_to_apply,
     named,
+    renewal,
     simplified_renewals,
     stage_of,
 )
@@ -19,7 +20,7 @@ from regelwerk.portfolio.lifecycle._validity import Key, Standing, Validity
 from regelwerk.portfolio.register._load import loaded
 from regelwerk.portfolio.register._model import Portfolio, rules_for
 from regelwerk.portfolio.register.fields import PRODUCTS
-from regelwerk.portfolio.structure._check import structure_check
+from regelwerk.portfolio.structure._check import usable_check
 from regelwerk.results import Check, Result, Status, Table
 from regelwerk.results.output import check_target, replacing
 from regelwerk.rulebooks import Cited, PortfolioRules
@@ -90,7 +91,7 @@ def certificates(
     if calendar is not None:
         check_target(Path(calendar), (".ics",))
     rules, portfolio = rules_for(rules), loaded(portfolio, options)
-    structure_check(portfolio, rules)
+    usable = usable_check(portfolio, rules)
     state = _State(portfolio, rules, as_of or today(rules.zone))
     deadlines = state.deadlines()
     if calendar is not None:
@@ -102,7 +103,7 @@ def certificates(
         _headline(state.day, holding, len(state.standings), deadlines),
         portfolio,
         rules,
-        checks=state.checks(),
+        checks=[*state.checks(), usable],
         figures={
             "as_of": (say("As of"), formatted(state.day, "")),
             "valid": (say("Valid"), holding),
@@ -157,6 +158,13 @@ class _State:
                 clause,
                 held or [(Status.REVIEW, say("No group states a prequalified power."))],
                 say("Every prequalified power has a valid certificate."),
+            ),
+            tally(
+                "renewal",
+                say("Renewals in time"),
+                clause,
+                [renewal(*own, self.validity, self.day) for own in self.standings.items()],
+                say("No certificate is about to lapse without an application."),
             ),
             tally(
                 "term",

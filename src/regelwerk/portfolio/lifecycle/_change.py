@@ -4,8 +4,8 @@ from dataclasses import asdict, replace
 from datetime import date
 
 from regelwerk.language import say
-from regelwerk.portfolio._results import result, tally
-from regelwerk.portfolio.lifecycle._effects import Side, effects_on
+from regelwerk.portfolio._results import Finding, result, tally
+from regelwerk.portfolio.lifecycle._effects import Effect, Side, effects_on
 from regelwerk.portfolio.register._load import loaded
 from regelwerk.portfolio.register._model import Portfolio, rules_for
 from regelwerk.portfolio.register.fields import PRODUCTS
@@ -69,14 +69,7 @@ def change(
         for name in dict.fromkeys([*after.groups, *before.groups])
         for effect in effects_on(name, before, after, rules)
     ]
-    findings = [
-        (
-            e.status,
-            f"{e.group} ({PRODUCTS[e.product]}): {e.change}. Validity: {e.validity}. Tests: "
-            f"{e.tests}.",
-        )
-        for e in effects
-    ]
+    findings = list(map(_finding, effects))
     checks = [
         tally(
             "change",
@@ -105,3 +98,14 @@ def change(
         tables=[Table("changes", say("Changes"), _COLUMNS, tuple(map(asdict, effects)))],
     )
     return replace(outcome, inputs=old.inputs + new.inputs)
+
+
+def _finding(effect: Effect) -> Finding:
+    return effect.status, say(
+        "{group} ({product}): {change}. Validity: {validity}. Tests: {tests}.",
+        group=effect.group,
+        product=PRODUCTS[effect.product],
+        change=effect.change,
+        validity=effect.validity,
+        tests=effect.tests,
+    )

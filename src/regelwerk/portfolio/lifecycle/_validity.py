@@ -95,16 +95,25 @@ class Validity:
         self.applications = [Application(*row) for row in rows]
         for application in self.applications:
             self._applied[application.key].append(application)
-        pools = dict(portfolio.pooled.select("pool", "product").unique().rows())
+        pools = dict(portfolio.pooled.group_by("pool").agg(pl.col("product").unique()).rows())
         events = portfolio["events"].with_columns(portfolio.resolved("subject"))
         # Within a day, an answer follows its cause, however the rows are ordered.
         is_answer = pl.col("event").is_in(["provisional", "proven", *_LIFTED_BY.values()])
         events = events.sort("date", is_answer, maintain_order=True)
         for *event, product in events.select("date", "event", "subject", "until", "product").rows():
-            concerned = product or pools.get(event[2])
+            concerned = [product] if product else pools.get(event[2], PRODUCTS)
             for group in portfolio.groups_of(event[2]):
-                for each in [concerned] if concerned else PRODUCTS:
+                for each in concerned:
                     self._events[group, each].append(Event(*event))
+
+    def pending(self, key: Key, day: date) -> list[Application]:
+        """The applications that are submitted, and neither decided nor withdrawn, by that day."""
+        return [
+            own
+            for own in self._applied.get(key, ())
+            if own.submitted <= day <= (own.lapses(self.rules) or date.max)
+            and day < (own.decided or date.max)
+        ]
 
     def changed(self, key: Key, day: date) -> date | None:
         """When its equipment last changed."""

@@ -11,11 +11,12 @@ import polars as pl
 
 from regelwerk.language import joined, one_of, say
 from regelwerk.portfolio._readings import marketable_reading, validity_reading
-from regelwerk.portfolio._results import first_few, result, tally
+from regelwerk.portfolio._results import Finding, first_few, result, tally
 from regelwerk.portfolio.lifecycle._validity import Validity
 from regelwerk.portfolio.offering._pool_offer import REASONS, Pool, outages_by_unit
 from regelwerk.portfolio.register._load import loaded
 from regelwerk.portfolio.register._model import Portfolio, rules_for
+from regelwerk.portfolio.register.fields import POWERS
 from regelwerk.portfolio.structure._check import structure_check
 from regelwerk.results import Check, InputError, Line, Panel, Plot, Result, Status, Table
 from regelwerk.results.result import Value
@@ -122,26 +123,34 @@ def marketable(
         else say("No group has a prequalified power."),
         portfolio,
         rules,
-        checks=[structure, *_checks(courses, rules)],
-        figures={"pools": ("Pools", len(courses)), "periods": ("Periods", len(spans))},
-        tables=[
-            Table(
-                "marketable",
-                say("Marketable power"),
-                _COLUMNS,
-                tuple(r for c in courses for r in c.rows),
-            ),
-            Table(
-                "reductions",
-                say("What reduces it"),
-                _REDUCTION_COLUMNS,
-                tuple(r for c in courses for r in c.reductions),
-            ),
+        checks=[
+            structure,
+            *_checks(courses, rules),
+            _assumptions(portfolio, courses, spans[-1][1], rules),
         ],
+        figures={"pools": (say("Pools"), len(courses)), "periods": (say("Periods"), len(spans))},
+        tables=_tables(courses),
         plots=[_plot(course.pool.name, course.rows) for course in courses[:12]],
         warnings=_warnings(portfolio, courses),
         readings=[marketable_reading(rules), validity_reading(rules)],
     )
+
+
+def _tables(courses: list["_Course"]) -> list[Table]:
+    return [
+        Table(
+            "marketable",
+            say("Marketable power"),
+            _COLUMNS,
+            tuple(r for c in courses for r in c.rows),
+        ),
+        Table(
+            "reductions",
+            say("What reduces it"),
+            _REDUCTION_COLUMNS,
+            tuple(r for c in courses for r in c.reductions),
+        ),
+    ]
 
 
 def _units_out(portfolio: Portfolio, spans: list[Span]) -> list[frozenset[str]]:
@@ -164,6 +173,11 @@ class _Course:
         self.rows: list[Row] = []
         self.reductions: list[Row] = []
         self.provisional: dict[str, str] = {}
+        self.unlisted = [
+            name
+            for name in pool.groups["name"]
+            if (name, pool.product) not in validity.certificates
+        ]
         self.lowest = [float("inf")] * 2
         offer_for, certified, least = cache(pool.offer), cache(self._certified), pool.least_mw or 0
         units = frozenset(pool.members["name"])
@@ -260,6 +274,55 @@ def _checks(courses: list[_Course], rules: PortfolioRules) -> Iterator[Check]:
         )
 
 
+def _assumptions(
+    portfolio: Portfolio, courses: list[_Course], end: datetime, rules: PortfolioRules
+) -> Check:
+    """Where an empty cell or an absent row lowered the power."""
+    found: list[str] = []
+    for course in courses:
+        groups = course.pool.groups
+        reduced = {(row["group"], row["why"]) for row in course.reductions}
+        found += [
+            say(
+                "No certificate is listed for {group} in {pool}, so it counts for nothing.",
+                group=name,
+                pool=course.pool.name,
+            )
+            for name in course.unlisted
+        ]
+        found += [
+            say(
+                "{group} does not state whether it has recharge management, so none is assumed.",
+                group=name,
+            )
+            for name in groups.filter(pl.col("recharge").is_null())["name"]
+            if (name, REASONS["energy"]) in reduced
+        ]
+        found += [
+            say(
+                "The units of {group} do not state all its power, so an outage may cost less than "
+                "is assumed.",
+                group=name,
+            )
+            for name in groups.filter(_lacks_contributions(course.pool.product))["name"]
+            if (name, REASONS["unit-out"]) in reduced
+        ]
+    is_open = pl.col("end").is_null() & (pl.col("start") < end)
+    found += [
+        say("The outage of {subject} has no end, so it is taken to last.", subject=subject)
+        for subject in portfolio["outages"].filter(is_open)["subject"]
+    ]
+    findings: list[Finding] = [(Status.REVIEW, message) for message in found]
+    fine = say("No power was lowered for want of a date, a certificate or a statement.")
+    return tally("assumptions", say("Missing input"), rules.clauses["marketable"], findings, fine)
+
+
+def _lacks_contributions(product: str) -> pl.Expr:
+    return pl.any_horizontal(
+        pl.col(column) > pl.col(f"{column}_of_units") + 1e-6 for column in set(POWERS[product])
+    )
+
+
 def _warnings(portfolio: Portfolio, courses: list[_Course]) -> list[str]:
     warnings: list[str] = []
     used = Counter(name for course in courses for name in set(course.pool.members["name"]))
@@ -292,4 +355,4 @@ def _plot(name: str, rows: list[dict[str, Value]]) -> Plot:
         Line(label, x, sign * np.append(frame[column].to_numpy(), frame[-1, column]), steps=True)
         for label, column, sign in ((say("Upward"), "pos_mw", 1), (say("Downward"), "neg_mw", -1))
     )
-    return Plot(name, say("Time"), (Panel(say("Marketable (MW)"), tuple(lines)),))
+    return Plot(joined([name]), say("Time"), (Panel(say("Marketable (MW)"), tuple(lines)),))

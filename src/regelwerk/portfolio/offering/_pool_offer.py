@@ -100,7 +100,7 @@ class Pool:
             elsewhere=col("name").is_in(_counted_elsewhere(portfolio, name, product).implode())
         )
         shared = members.filter(col("name").is_duplicated()).group_by("name").agg("group")["group"]
-        stated = portfolio["pools"].filter(name=name).select(Terms._fields)
+        stated = portfolio["pools"].filter(name=name, product=product).select(Terms._fields)
         terms = Terms(*stated.row(0)) if len(stated) else Terms()
         return cls(
             name,

@@ -6,8 +6,10 @@ from functools import cache
 import polars as pl
 
 from regelwerk.language import joined, say
+from regelwerk.language.options import option
 from regelwerk.portfolio.register._model import Portfolio
 from regelwerk.portfolio.register.fields import TABLES
+from regelwerk.portfolio.register.misspelt import meant, misspelt_headings
 from regelwerk.results import InputError
 from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
 from regelwerk.tables.layout.cells import tidy
@@ -63,9 +65,10 @@ def load(data: Data, options: ReadOptions | None = None) -> Portfolio:
     check_option_names([field for fields in TABLES.values() for field in fields], options)
     sheets = open_cells(data, replace(options, sheet=None), log)
     tables = {name: Register(name, _empty(name).clone()) for name in TABLES}
+    doubts: list[tuple[str, str]] = []
     for title, cells in zip(_titles(sheets, options), sheets, strict=True):
         if title is None:
-            _pass_over(cells, log)
+            doubts += _pass_over(cells, log)
             continue
         if tables[title].present:
             raise InputError(
@@ -76,8 +79,17 @@ def load(data: Data, options: ReadOptions | None = None) -> Portfolio:
         if table.headings or title == "units":
             tables[title] = table.read(log)
         if table.unused:
+            absent = {field.name for field in TABLES[title]} - table.present
+            doubts += [(title, doubt) for doubt in misspelt_headings(table.unused, absent)]
             unused = joined(map(quoted, table.unused[:12]))
             log.note(cells.name, say("these columns are not used: {unused}.", unused=unused))
+    _refuse_without_units(tables, options, log)
+    if tables["groups"].frame.is_empty():
+        tables["groups"] = Register(tables["units"].name, _empty("groups").clone())
+    return Portfolio(tables, tuple(log.inputs), tuple(log.notes), tuple(doubts))
+
+
+def _refuse_without_units(tables: dict[str, Register], options: ReadOptions, log: ReadLog) -> None:
     if not 0 < len(tables["units"].frame) <= MOST_UNITS:
         where = tables["units"].name if tables["units"].present else log.inputs[0].name
         raise InputError(
@@ -88,12 +100,12 @@ def load(data: Data, options: ReadOptions | None = None) -> Portfolio:
         if not any(name in table.present for table in tables.values()):
             raise InputError(
                 say(
-                    "--column {name}: there is no column {header}", name=name, header=quoted(header)
+                    "{option}: there is no column {header}",
+                    option=option("columns", header, key=name),
+                    name=name,
+                    header=quoted(header),
                 )
             )
-    if tables["groups"].frame.is_empty():
-        tables["groups"] = Register(tables["units"].name, _empty("groups").clone())
-    return Portfolio(tables, tuple(log.inputs), tuple(log.notes))
 
 
 def loaded(portfolio: Portfolio | Data, options: ReadOptions | None) -> Portfolio:
@@ -142,13 +154,26 @@ def _table(cells: Cells, title: str, options: ReadOptions) -> RegisterTable:
     return RegisterTable(cells, TABLES[title], options)
 
 
-def _pass_over(cells: Cells, log: ReadLog) -> None:
+def _pass_over(cells: Cells, log: ReadLog) -> list[tuple[str, str]]:
     """But never over a table without which more would be on offer than there is."""
     if cells.title == "help":
-        return
+        return []
     for title in ("outages", "events"):
         if not RegisterTable(cells, TABLES[title], ReadOptions()).missing:
             raise InputError(
                 say("this looks like the table {title}; give it that name", title=title), cells.name
             )
     log.note(cells.name, say("passed over, since no table has this name."))
+    if close := meant(cells.title, _TITLES):
+        table = _TITLES[close]
+        return [
+            (
+                table,
+                say(
+                    "{sheet} is not used, but looks like the table {table}.",
+                    sheet=quoted(cells.title),
+                    table=table,
+                ),
+            )
+        ]
+    return []

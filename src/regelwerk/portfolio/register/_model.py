@@ -60,6 +60,7 @@ class Portfolio:
     tables: Mapping[str, Register]
     inputs: tuple[Input, ...]
     notes: tuple[str, ...]
+    doubts: tuple[tuple[str, str], ...] = ()  # a table, and what was probably meant for it
 
     def __getitem__(self, table: str) -> pl.DataFrame:
         return self.tables[table].frame

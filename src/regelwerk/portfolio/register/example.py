@@ -45,6 +45,15 @@ def _unit(name: str, group: str, point: str, rules: PortfolioRules, **facts: Any
     return row | facts
 
 
+def foreign_parties(unit: str) -> Row:
+    """The cells of a unit that lies in another balance group than its provider's."""
+    row = {"metering_point": f"Meter of {unit}"}
+    codes = {"balance_group": "BG2", "supplier": "SUP", "grid": "NET", "grid_operator": "DSO"}
+    for party, code in codes.items():
+        row |= {party: f"Other {party.replace('_', ' ')}", f"{party}_eic": _eic("X", code)}
+    return row
+
+
 def _units(rules: PortfolioRules) -> list[Row]:
     turbine = {
         "technology": "SKW",

@@ -9,8 +9,8 @@ from typing import Any
 import polars as pl
 
 from regelwerk.language import joined, say
-from regelwerk.portfolio.register.example import Row, example
 from regelwerk.portfolio.register._model import rules_for
+from regelwerk.portfolio.register.example import Row, example
 from regelwerk.portfolio.register.fields import HELP, TABLES, TECHNOLOGY_CODES
 from regelwerk.results import InputError
 from regelwerk.results.output import check_target, make_folder, replacing
@@ -56,7 +56,7 @@ def write_template(path: FilePath, rules: Country = "ch") -> None:
     if suffix == ".csv":
         write_frames([_frame("units", tables["units"])], target)
         return
-    content = _workbook(tables, book) if suffix == ".xlsx" else _toml(tables)
+    content = workbook(tables, book) if suffix == ".xlsx" else _toml(tables)
     with replacing(target) as draft:
         draft.write_bytes(content)
 
@@ -103,7 +103,7 @@ def _help(field: Field) -> str:
     return say("{meaning} ({choices})", meaning=HELP[field.name], choices=joined(_choices(field)))
 
 
-def _workbook(tables: dict[str, list[Row]], rules: PortfolioRules) -> bytes:
+def workbook(tables: dict[str, list[Row]], rules: PortfolioRules) -> bytes:
     import xlsxwriter
 
     stream = io.BytesIO()

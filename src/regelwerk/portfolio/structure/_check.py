@@ -4,10 +4,11 @@ import polars as pl
 
 from regelwerk.language import say, sentences
 from regelwerk.portfolio._readings import structure_readings
-from regelwerk.portfolio._results import result
+from regelwerk.portfolio._results import first_few, result
 from regelwerk.portfolio.register._load import loaded
 from regelwerk.portfolio.register._model import SUMMED, Portfolio, rules_for
 from regelwerk.portfolio.register.fields import POWER_COLUMNS
+from regelwerk.portfolio.register.words import COLUMN_NAMES
 from regelwerk.portfolio.structure import (
     _field_rules,
     _frequency_control,
@@ -17,6 +18,8 @@ from regelwerk.portfolio.structure import (
 )
 from regelwerk.portfolio.structure._findings import Findings
 from regelwerk.portfolio.structure._readable import readable
+from regelwerk.portfolio.structure._unused import RULE as UNUSED
+from regelwerk.portfolio.structure._unused import unused_input
 from regelwerk.results import Check, InputError, Result, Table
 from regelwerk.results.checks import not_passed, outcome, topics, worst
 from regelwerk.rulebooks import CH_PORTFOLIO, PortfolioRules
@@ -54,6 +57,7 @@ def examine(
     """The findings, their faults and the pools' powers."""
     found, powers = Findings(portfolio, rules), _pool_rules.pool_powers(portfolio)
     readable(found)
+    unused_input(found)
     _field_rules.required_fields(found)
     _field_rules.plausible_units(found)
     if "technology" in rules.clauses:
@@ -162,6 +166,15 @@ def refuse_unreadable(portfolio: Portfolio) -> None:
     _refuse(found, found.faults())
 
 
+def usable_check(portfolio: Portfolio, rules: PortfolioRules) -> Check:
+    """For a command that the structure does not bear on. An unreadable portfolio is refused."""
+    found = Findings(portfolio, rules)
+    readable(found)
+    unused_input(found)
+    _refuse(found, faults := found.faults())
+    return next(check for check in found.checks(faults) if check.id == UNUSED)
+
+
 def structure_check(
     portfolio: Portfolio, rules: PortfolioRules, groups: set[str] | None = None
 ) -> Check:
@@ -174,16 +187,37 @@ def structure_check(
         names = members.select("name", "through", "provider").unpivot()["value"].drop_nulls()
         pools = portfolio.pooled.filter(pl.col("group").is_in(groups))["pool"]
         own = pl.col("name").is_in([*groups, *names.unique(), *pools])
-        faults = faults.filter(own, pl.col("rule") != "pool-minimum")
+        faults = faults.filter(own | pl.col("name").is_null(), pl.col("rule") != "pool-minimum")
     checks = found.checks(faults)
-    unmet = not_passed(checks)
+    message, remedy = str(say("No fault in the master data or the structure.")), ""
+    if unmet := not_passed(checks):
+        # An application is read by people who have never seen the file's columns.
+        detail = unmet[0].message if groups is None else _empty_cells(faults)
+        message = sentences(say("Not passed: {topics}.", topics=topics(unmet)), detail)
+        remedy = say("'portfolio check' lists every fault.")
     return Check(
         id="structure",
         title=say("Admissible structure"),
         clause=rules.clauses["structure"],
         status=worst(check.status for check in checks),
-        message=say("Not passed: {unmet}. {message}", unmet=topics(unmet), message=unmet[0].message)
-        if unmet
-        else say("No fault in the master data or the structure."),
-        remedy=say("'portfolio check' lists every fault.") if unmet else "",
+        message=message,
+        remedy=remedy,
+    )
+
+
+def _empty_cells(faults: pl.DataFrame) -> str:
+    lacking = (
+        faults.drop_nulls("lacks")
+        .group_by("lacks", maintain_order=True)
+        .agg(pl.col("name").unique(maintain_order=True))
+    )
+    return sentences(
+        *(
+            say(
+                "{field} is missing for {names}.",
+                field=COLUMN_NAMES[column],
+                names=first_few(names, 3),
+            )
+            for column, names in lacking.rows()
+        )
     )

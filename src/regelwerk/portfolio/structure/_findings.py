@@ -19,6 +19,7 @@ from regelwerk.tables.sources.sheet import ROW
 RULES = {
     "values": say("Readable values"),
     "references": say("Names and references"),
+    "unused-input": say("Input that nothing uses"),
     "required-fields": say("Required fields"),
     "plausible": say("Plausible values"),
     "eic": say("EIC check characters"),

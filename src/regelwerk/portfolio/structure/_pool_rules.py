@@ -61,14 +61,19 @@ def membership(found: Findings) -> None:
         ),
     )
     stated = (
-        pooled.join(pools.select(pool="name", area="control_area", owner="provider"), on="pool")
+        pooled.join(
+            pools.select("product", pool="name", area="control_area", owner="provider"),
+            on=["pool", "product"],
+        )
         .join(portfolio.groups.select("name", "provider", "control_area_of_units"), on="name")
         .sort(ROW, "pool")
         .with_columns(
             area=pl.coalesce(
-                "area", col("control_area_of_units").drop_nulls().first().over("pool")
+                "area", col("control_area_of_units").drop_nulls().first().over("pool", "product")
             ),
-            owner=pl.coalesce("owner", col("provider").drop_nulls().first().over("pool")),
+            owner=pl.coalesce(
+                "owner", col("provider").drop_nulls().first().over("pool", "product")
+            ),
         )
     )
     foreign = ByRow(lambda pool: say("The pool '{pool}' is another provider's.", pool=pool), "pool")
@@ -89,9 +94,10 @@ def minimums(found: Findings, powers: pl.DataFrame) -> None:
     portfolio, rules = found.portfolio, found.rules
     if powers.is_empty():
         found.skip("pool-minimum", say("No group states a prequalified power."))
-    stated = dict(portfolio["pools"].select("name", "minimum_mw").rows())
+    listed = portfolio["pools"].select("name", "product", "minimum_mw").rows()
+    stated = {(name, product): mw for name, product, mw in listed}
     for name, product, row, *sums in powers.rows():
-        least = least_mw(rules, product, stated.get(name))
+        least = least_mw(rules, product, stated.get((name, product)))
         if least is None:
             found.skip(
                 "pool-minimum",

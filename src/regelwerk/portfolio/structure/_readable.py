@@ -70,7 +70,7 @@ def _unique_names(found: Findings) -> None:
     for table, rows, scope in (
         ("units", portfolio.namesakes, ["provider"]),
         ("groups", portfolio["groups"], []),
-        ("pools", portfolio["pools"], []),
+        ("pools", portfolio["pools"], ["product"]),
         ("providers", portfolio["providers"], []),
     ):
         if len(rows) > 1:
@@ -78,6 +78,13 @@ def _unique_names(found: Findings) -> None:
             is_repeated = col("name").is_not_null() & (col(ROW) != col("first"))
             found.add("references", table, rows, is_repeated, again)
     _spelt_alike(found, "units", portfolio.units, "name")
+    # Without a table that lists them, each spelling would be a group or a provider of its own.
+    _spelt_alike(found, "groups", portfolio.groups, "name")
+    if portfolio["providers"].is_empty():
+        first = portfolio.units.select(ROW, "name", "provider").unique(
+            "provider", keep="first", maintain_order=True
+        )
+        _spelt_alike(found, "units", first, "provider")
 
 
 def _spelt_alike(found: Findings, table: str, rows: pl.DataFrame, column: str) -> None:

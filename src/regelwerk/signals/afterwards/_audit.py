@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from regelwerk.language import say, say_count, sentences
+from regelwerk.language.options import option
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status, Table
 from regelwerk.results.checks import against_limit, outcome
 from regelwerk.results.result import Value
@@ -18,6 +19,7 @@ from regelwerk.signals.afterwards._held import read_held
 from regelwerk.signals.afterwards._reserve import Held, Sides
 from regelwerk.signals.afterwards._timeline import DUST_MW, Course, course_of
 from regelwerk.signals.afterwards.awards import read_awards
+from regelwerk.signals.log._coverage import unused_input
 from regelwerk.signals.log._period import period_ms
 from regelwerk.signals.log.columns import SIDES
 from regelwerk.signals.log.slab import Codes
@@ -65,6 +67,7 @@ class Examined:
     courses: list[Course]
     shortfalls: tuple[Shortfall, ...]
     reading: ReadLog
+    doubts: list[str]
 
 
 def _shortfalls(course: Course, side: str) -> list[Shortfall]:
@@ -106,7 +109,10 @@ def _availability(course: Course, rules: SignalRules) -> Check:
             due_s=due_s,
         ),
         remedy=say(
-            "Hand in the missing data, or limit the period to the archive's with --from and --to."
+            "Hand in the missing data, or limit the period to the archive's with {start} and "
+            "{end}.",
+            end=option("end"),
+            start=option("start"),
         ),
         otherwise=Status.FAIL if limit else Status.REVIEW,
         at=instant(course.edges[course.is_unknown.argmax()]) if unknown_s else None,
@@ -167,7 +173,27 @@ def _excused(check: Check, course: Course, is_short: np.ndarray) -> Check:
             sentences(check.message, say("At their operating points the units would hold enough.")),
             say("Show Swissgrid that they were still following the activation."),
         )
+    if (around := course.source.around) and would_do(around):
+        shown_mw, room_mw = (_least(course, mw, is_short) for mw in (course.source.mw, around))
+        both = say(
+            "The signals show {shown_mw:,.6g} MW, since they count prequalified power from 0 MW. "
+            "From where they stand, the units have {room_mw:,.6g} MW.",
+            shown_mw=shown_mw,
+            room_mw=room_mw,
+        )
+        remedy = say(
+            "Agree with Swissgrid how the signals of a unit with an operating point are formed."
+        )
+        return _review(check, sentences(check.message, both), remedy)
     return check
+
+
+def _least(course: Course, mw: Sides, when: np.ndarray) -> float:
+    """In the directions that fall short."""
+    sampled = course.sampled(mw)
+    return float(
+        np.nanmin(np.concatenate([sampled[s][when & (course.short(s) > 0)] for s in SIDES]))
+    )
 
 
 def _doubted(check: Check, course: Course, is_available: bool) -> Check:
@@ -322,7 +348,9 @@ def examined(
     reading, by_pool = ReadLog(), rules.awards_by_pool
     won = read_awards(awards, options, reading, by_pool, provider)
     period = period_ms(start, end, rules.zone, (int(won.edges[0]), int(won.edges[-1])))
-    archive = read_held(data, won, rules, static, align_s, provider, options, reading, progress)
+    archive, doubts = read_held(
+        data, won, rules, static, align_s, provider, options, reading, progress
+    )
     nothing = Held(np.zeros(0, np.int64), {side: np.zeros(0) for side in SIDES})
     keys = [
         (p, pool if by_pool else None) for p, pool in won.frame.select("product", "pool").rows()
@@ -336,7 +364,7 @@ def examined(
     if not courses:
         raise InputError(say("no award lies in the period"), won.name)
     found = tuple(own for course in courses for side in SIDES for own in _shortfalls(course, side))
-    return Examined(rules, period, courses, found, reading)
+    return Examined(rules, period, courses, found, reading, doubts)
 
 
 def _checks(course: Course, rules: SignalRules) -> list[Check]:
@@ -350,6 +378,7 @@ def _checks(course: Course, rules: SignalRules) -> list[Check]:
 def result_of(found: Examined) -> Result:
     rules, courses, reading, period = found.rules, found.courses, found.reading, found.period
     checks = [check for course in courses for check in _checks(course, rules)]
+    checks += unused_input(found.doubts, rules.held_clause)
     shorts = [(course, course.short(side)) for course in courses for side in SIDES]
     shown = {key: title for key, title in _COLUMNS.items() if rules.awards_by_pool or key != "pool"}
     return Result(

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from regelwerk.language import joined, say
+from regelwerk.language.options import option
 from regelwerk.results import Check, InputError, Result, Status
 from regelwerk.results.checks import against_limit, outcome
 from regelwerk.results.output import check_target
@@ -18,7 +19,7 @@ from regelwerk.rulebooks.cited import Country, by_country
 from regelwerk.signals.afterwards.awards import read_awards
 from regelwerk.signals.german._judge import GermanRun
 from regelwerk.signals.german.points import LEVELS, POINTS
-from regelwerk.signals.log._coverage import GAP, Coverage, usual_step_ms
+from regelwerk.signals.log._coverage import GAP, Coverage, unused_input, usual_step_ms
 from regelwerk.signals.log._period import period_ms
 from regelwerk.signals.log.columns import LOG_FIELDS, PRODUCTS
 from regelwerk.signals.log.read import UnitLog
@@ -158,6 +159,10 @@ def _longest_step_s(rules: SignalRules, product: str) -> Cited:
 def _swiss(request: _Request) -> _Offline:
     log, product = request.log, request.product
     log.demand(f"{product}_active", purpose=PRODUCTS[product])
+    if request.awards is not None:
+        log.reading.note(
+            log.name, say("the awards were not used, since the Swiss data takes them from the log.")
+        )
     logged, coverage = products_of(log), Coverage(log, request.period)
     due = [
         s.rests_on for s in SIGNALS if s.product == product and not s.optional and s.table != "15"
@@ -174,7 +179,10 @@ def _german(request: _Request) -> _Offline:
     log.demand(f"{product}_pool", purpose=PRODUCTS[product])
     if request.awards is None:
         raise InputError(
-            say("the German offline data holds each pool's status, so it needs --awards")
+            say(
+                "the German offline data holds each pool's status, so it needs {option}",
+                option=option("awards"),
+            )
         )
     awards = read_awards(request.awards, request.options, log.reading, by_pool=True)
     run = GermanRun(log, awards, rules, request.period)
@@ -264,6 +272,7 @@ def export(
         *coverage.resolution(longest),
         coverage.completeness(longest.clause),
         *own_checks(),
+        *unused_input(log.doubts, longest.clause),
     ]
     return _result(request._replace(period=period), Path(out).name, checks, requested)
 
@@ -273,6 +282,10 @@ def _result(request: _Request, file: str, checks: list[Check], requested: date |
     figures: dict[str, Value] = {"start": instant(period[0]), "end": instant(period[1])}
     if requested and rules.delivery_working_days:
         figures["due"] = add_working_days(requested, int(rules.delivery_working_days)).isoformat()
+    elif requested:
+        log.reading.note(
+            log.name, say("this rulebook sets no deadline, so the day of the request was not used.")
+        )
     return Result(
         title=say("Offline data for {product}", product=PRODUCTS[product]),
         headline=outcome(say("The data in {file}", file=file), checks),

@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.results import InputError
 from regelwerk.rulebooks import SignalRules
 from regelwerk.signals.afterwards._reserve import Archive, Held
@@ -55,15 +56,22 @@ def read_held(
     options: ReadOptions | None,
     reading: ReadLog,
     progress: Progress,
-) -> Archive:
+) -> tuple[Archive, list[str]]:
+    """Also what was passed over in the log, but may bear on the reserve."""
     given = options or ReadOptions()
     tables = [RegisterTable(c, GERMAN, given) for c in open_cells(data, given, ReadLog())]
     from_units, from_archive = _READERS[rules.live_data]
     if not any("unit" in table.present for table in tables):
-        return from_archive(data, provider, given, reading)
+        archive = from_archive(data, provider, given, reading)
+        if static is not None:
+            reading.note(
+                reading.inputs[-1].name,
+                say("these are a pool's signals, so the table of units was not used."),
+            )
+        return archive, []
     log = UnitLog(data, LOG_FIELDS[rules.live_data], options, static, rules.zone, align_s, reading)
     log.demand_dates(say("an audit"))
-    return from_units(log, awards, rules, progress)
+    return from_units(log, awards, rules, progress), log.doubts
 
 
 def _german_units(log: UnitLog, awards: Awards, rules: SignalRules, progress: Progress) -> Archive:
@@ -125,8 +133,9 @@ def _swiss_archive(data: Data, provider: str, options: ReadOptions, reading: Rea
         raise InputError(
             say(
                 "there is neither a column `unit` nor a product's pool signals, such as "
-                "Ppri_refpos_{provider} and Ppri_refneg_{provider}; name the provider with "
-                "--provider",
+                "Ppri_refpos_{provider} and Ppri_refneg_{provider}; give their ending as "
+                "{option}",
+                option=option("provider"),
                 provider=provider,
             ),
             reading.inputs[-1].name,

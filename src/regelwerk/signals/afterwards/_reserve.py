@@ -20,13 +20,14 @@ class Doubt:
 @dataclass(frozen=True)
 class Held:
     """`lacks` names the activation that was not logged. `settled` is what would be held once the
-    units had followed their activation."""
+    units had followed their activation. `around` is the prequalified room from where they stand."""
 
     times: Codes
     mw: Sides
     lacks: str = ""
     doubts: tuple[Doubt, ...] = ()
     settled: Sides | None = None
+    around: Sides | None = None
 
 
 Archive = dict[tuple[str, str | None], Held]

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from regelwerk.language import all_of, say
+from regelwerk.language.options import option
 from regelwerk.results import InputError
 from regelwerk.signals.log.columns import PRODUCT_CHOICES, column, tidy_pools
 from regelwerk.signals.log.slab import Codes, Floats
@@ -149,7 +150,8 @@ def _of_provider(rows: pl.DataFrame, provider: str | None, log: ReadLog) -> pl.D
         return rows
     if provider is None or named.filter(key == provider.lower()).is_empty():
         cause = say(
-            "the awards are those of {providers}; choose one with --provider",
+            "the awards are those of {providers}; choose one with {option}",
+            option=option("provider"),
             providers=all_of(map(quoted, named["provider"].head(10))),
         )
         raise InputError(cause, named["file"][0])

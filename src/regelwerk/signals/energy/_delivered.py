@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from regelwerk.language import say
+from regelwerk.portfolio.register.misspelt import misspelt_headings
 from regelwerk.results import InputError
 from regelwerk.signals.log._coverage import GAP
 from regelwerk.signals.log.columns import FIRST_DATED_MS, PRODUCT_CHOICES, TIME, UNDATED, column
@@ -31,6 +32,7 @@ class Delivered:
 
     quarters: pl.DataFrame
     gaps: pl.DataFrame
+    doubts: list[str]
 
 
 def read_delivered(
@@ -51,22 +53,7 @@ def read_delivered(
         raise InputError(cause, registers[0].name)
     (amount,) = amounts
     for register in registers:
-        register.require("time", "unit", amount, *({"product"} & register.present))
-        register.frame = register.frame.with_columns(
-            pl.col("time").to_physical(), file=pl.lit(register.name)
-        )
-        is_unknown = ~pl.col("unit").is_in(known_units.implode())
-        register.flag(
-            is_unknown & pl.col("unit").is_first_distinct(),
-            "unit",
-            say("the portfolio has no such unit"),
-        )
-        register.flag(pl.col("time") < FIRST_DATED_MS, "time", UNDATED)
-        if amount == "energy_mwh":
-            register.flag(
-                pl.col("time") % QUARTER_MS != 0, "time", say("no quarter-hour starts then")
-            )
-        register.refuse_faults()
+        _check_rows(register, amount, known_units)
     rows = pl.concat(register.frame for register in registers)
     if rows.is_empty():
         raise InputError(say("the table has no rows"), registers[0].name)
@@ -83,7 +70,29 @@ def read_delivered(
     quarters = rows.group_by(*_SERIES, start="time").agg(
         pos_mwh=energy.clip(0).sum(), neg_mwh=(-energy).clip(0).sum()
     )
-    return Delivered(quarters, gaps.select("unit", "time").sort("time"))
+    doubts = [
+        doubt
+        for own in tables
+        for doubt in misspelt_headings(own.unused, {"product"} - own.present)
+    ]
+    return Delivered(quarters, gaps.select("unit", "time").sort("time"), doubts)
+
+
+def _check_rows(register: Register, amount: str, known_units: pl.Series) -> None:
+    register.require("time", "unit", amount, *({"product"} & register.present))
+    register.frame = register.frame.with_columns(
+        pl.col("time").to_physical(), file=pl.lit(register.name)
+    )
+    is_unknown = ~pl.col("unit").is_in(known_units.implode())
+    register.flag(
+        is_unknown & pl.col("unit").is_first_distinct(),
+        "unit",
+        say("the portfolio has no such unit"),
+    )
+    register.flag(pl.col("time") < FIRST_DATED_MS, "time", UNDATED)
+    if amount == "energy_mwh":
+        register.flag(pl.col("time") % QUARTER_MS != 0, "time", say("no quarter-hour starts then"))
+    register.refuse_faults()
 
 
 def _integrated(rows: pl.DataFrame, name: str) -> tuple[pl.DataFrame, pl.DataFrame]:

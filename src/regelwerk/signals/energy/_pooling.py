@@ -1,7 +1,8 @@
 """Energy delivered in other balance groups, and by plants in the feed-in tariff: CH-PQ §25, §26."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,14 @@ from typing import Any
 import polars as pl
 
 from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.portfolio import Portfolio, load
 from regelwerk.portfolio.register.eic import invalid
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results.checks import against_limit
 from regelwerk.results.output import check_target, replacing
 from regelwerk.rulebooks import CH_SIGNALS, SignalRules
+from regelwerk.rulebooks.portfolio import TECHNOLOGIES
 from regelwerk.rulebooks.signals import (
     RENEWABLES_BALANCE_GROUP,
     STAND_IN_SUBGROUPS,
@@ -22,6 +25,7 @@ from regelwerk.rulebooks.signals import (
 )
 from regelwerk.signals._readings import readings
 from regelwerk.signals.energy._delivered import Delivered, read_delivered
+from regelwerk.signals.log._coverage import unused_input
 from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, quoted
 from regelwerk.tables.registers.register import Fault, Register
 from regelwerk.tables.series.read import Data
@@ -41,8 +45,8 @@ _SCHEDULE_COLUMNS = {
     "start": say("Quarter-hour"),
     "product": say("Product"),
     "direction": say("Direction"),
-    "out_party": "OutParty",
-    "in_party": "InParty",
+    "out_party": say("OutParty"),
+    "in_party": say("InParty"),
     "mw": "MW",
     "mwh": "MWh",
 }
@@ -70,6 +74,29 @@ def _supplier(unit: dict[str, Any]) -> str | None:
     return next(filter(None, subgroups), STAND_IN_SUPPLIERS.get(group))
 
 
+def _subsidised(
+    unit: dict[str, Any], rules: SignalRules, fault: Callable[[str, str], None]
+) -> float:
+    """The share of a unit's energy that lies in the balance group for renewables (§26.5)."""
+    if not unit["feed_in_tariff"]:
+        return 0
+    if not unit["metering_point"]:
+        fault("metering_point", say("it is empty, and Pronovo knows a plant by it"))
+    if unit["direct_marketing"] is None:
+        fault("direct_marketing", say("say yes or no; it decides the balance group"))
+    if unit["direct_marketing"] is not False:
+        return 0
+    technology = (unit["technology"] or "").upper()
+    if not technology:
+        fault("technology", say("it is empty, and a waste plant's energy would be split"))
+    elif technology not in TECHNOLOGIES:
+        fault(
+            "technology",
+            say("this is no code of CH-PQ §17, and a waste plant's energy would be split"),
+        )
+    return min(1, (rules.waste_subsidised_pct or 0) / 100) if technology == "KVA" else 1
+
+
 def _shares(
     units: Register, own_group: str | None, rules: SignalRules
 ) -> Iterator[tuple[str, str, str, float]]:
@@ -79,22 +106,17 @@ def _shares(
         def fault(column: str, cause: str, row: int = unit[ROW]) -> None:
             units.faults.append(Fault(row, column, cause))
 
-        subsidised = 0.0
-        if unit["feed_in_tariff"] and unit["direct_marketing"] is None:
-            fault("direct_marketing", say("say yes or no; it decides the balance group"))
-        elif unit["feed_in_tariff"] and not unit["direct_marketing"]:
-            if unit["technology"] is None:
-                fault("technology", say("it is empty, and a waste plant's energy would be split"))
-            is_waste = unit["technology"] == "KVA"
-            subsidised = min(1, (rules.waste_subsidised_pct or 0) / 100) if is_waste else 1
+        if subsidised := _subsidised(unit, rules, fault):
             stand_in = STAND_IN_SUPPLIERS[RENEWABLES_BALANCE_GROUP]
             yield unit["name"], RENEWABLES_BALANCE_GROUP, stand_in, subsidised
-        if unit["feed_in_tariff"] and not unit["metering_point"]:
-            fault("metering_point", say("it is empty, and Pronovo knows a plant by it"))
         group, own = unit["balance_group_eic"], own_group or unit["own_balance_group"]
         if own is None:
             raise InputError(
-                say("name the provider's own balance group with --balance-group"), units.name
+                say(
+                    "name the provider's own balance group with {option}",
+                    option=option("balance_group"),
+                ),
+                units.name,
             )
         if subsidised == 1 or group == own:
             continue
@@ -180,6 +202,16 @@ def _concerned(master: Portfolio, delivering: pl.Series) -> Register:
     rows = set(units.frame[ROW])
     units.faults += [fault for fault in listed.faults if fault.row in rows]
     units.flag(pl.col("name").is_duplicated(), "name", say("two units bear this name"))
+    is_unsaid = pl.col("feed_in_tariff").is_null() & pl.col("evs_number").is_not_null()
+    units.flag(
+        is_unsaid, "feed_in_tariff", say("it is empty, but the unit has a number in the tariff")
+    )
+    providers = replace(master.tables["providers"], faults=[])
+    codes = invalid(providers.frame["balance_group_eic"]).implode()
+    providers.flag(
+        pl.col("balance_group_eic").is_in(codes), "balance_group_eic", say("this is no valid EIC")
+    )
+    providers.refuse_faults()
     for code in ("balance_group_eic", "supplier_eic"):
         units.flag(
             pl.col(code).is_in(invalid(units.frame[code]).implode()),
@@ -231,7 +263,8 @@ def pooling(
     if balance_group is not None and len(invalid(pl.Series([balance_group]))):
         raise InputError(
             say(
-                "--balance-group takes an EIC, and {balance_group} is none",
+                "{option} takes an EIC, and {balance_group} is none",
+                option=option("balance_group"),
                 balance_group=quoted(balance_group),
             )
         )
@@ -259,6 +292,7 @@ def _result(
     log: ReadLog,
     rules: SignalRules,
 ) -> Result:
+    doubts = [*energy.doubts, *(doubt for table, doubt in master.doubts if table == "units")]
     monthly = profiles.group_by("month", "unit", "metering_point", maintain_order=True).agg(
         pl.col("mwh").sum().round(6)
     )
@@ -271,7 +305,7 @@ def _result(
             up=up,
             down=down,
         ),
-        checks=(_gaps(energy.gaps),),
+        checks=(_gaps(energy.gaps), *unused_input(doubts, "CH-PQ §25")),
         figures={
             "up_mwh": up,
             "down_mwh": down,

@@ -17,7 +17,7 @@ from regelwerk.signals.german._checks import Findings, compatibility
 from regelwerk.signals.german._rows import points_of, rows
 from regelwerk.signals.german.points import LEVELS, listed
 from regelwerk.signals.german.values import GermanValues, products_of
-from regelwerk.signals.log._coverage import Coverage, broken_line
+from regelwerk.signals.log._coverage import Coverage, broken_line, unused_input
 from regelwerk.signals.log.columns import GERMAN, PRODUCTS
 from regelwerk.signals.log.read import UnitLog
 from regelwerk.tables.fields import FilePath, Progress, ReadOptions, no_progress, quoted
@@ -129,14 +129,18 @@ class GermanRun:
             bound="max",
             limit=0,
             unit="",
-            message=say("No unit is in {bare}.", bare=joined(bare[:5]))
+            message=say("No unit is in {pools}.", pools=joined(bare[:5]))
             if bare
             else say("None was found."),
             remedy=say("Spell a pool's id alike in the log and the awards, and log all its units."),
             otherwise=Status.REVIEW,
         )
 
-    def warnings(self) -> Iterator[str]:
+    def doubts(self) -> Iterator[str]:
+        yield from self.log.doubts
+        yield from self._unmatched_awards()
+
+    def _unmatched_awards(self) -> Iterator[str]:
         log = self.log
         if not len(
             self._awards.during(log.first_ms - QUARTER_MS, log.last_ms + QUARTER_MS + 1).frame
@@ -144,11 +148,14 @@ class GermanRun:
             yield say("No award lies within a quarter-hour of the log, so every value is zero.")
         for product in dict.fromkeys(p for p, _ in self.strangers() if p not in self.products):
             yield say(
-                "{products} has an award, but the log has no column {product}_pool.",
-                products=PRODUCTS[product],
-                product=product,
+                "{product} has an award, but the log has no column {column}.",
+                product=PRODUCTS[product],
+                column=f"{product}_pool",
             )
-        if "afrr" in self.products and "tso_target_mw" not in log.present:
+
+    def warnings(self) -> Iterator[str]:
+        yield from self._unmatched_awards()
+        if "afrr" in self.products and "tso_target_mw" not in self.log.present:
             yield say(
                 "The mandatory aFRR target echo is not formed: it needs the column tso_target_mw."
             )
@@ -239,7 +246,11 @@ def _result(run: GermanRun, rules: SignalRules, realtime_s: float | None) -> Res
             len(last),
             engaged=engaged,
         ),
-        checks=(*run.checks(run.products, realtime_s), _NOT_JUDGED),
+        checks=(
+            *run.checks(run.products, realtime_s),
+            *unused_input(list(run.doubts()), rules.held_clause),
+            _NOT_JUDGED,
+        ),
         figures={"units": len(log.units), "pools_on": engaged, "instants": instants},
         labels={
             "units": say("Units"),

@@ -1,10 +1,12 @@
 """Whether a log is fine enough and whole enough to form its signals."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from regelwerk.language import say, sentences
+from regelwerk.language.options import option
 from regelwerk.results import Check, Line, Status
 from regelwerk.results.checks import against_limit
 from regelwerk.results.thin import thin_line
@@ -108,8 +110,9 @@ class Coverage:
             unit="",
             message=sentences(*findings) or say("Every value that the signals need is there."),
             remedy=say(
-                "Give every unit a row at every instant; if their clocks differ slightly, "
-                "give the step with --align. `signals audit` says what the gaps cost."
+                "Give every unit a row at every instant; if their clocks differ slightly, give "
+                "the step with {option}. `signals audit` says what the gaps cost.",
+                option=option("align"),
             ),
             otherwise=Status.REVIEW,
             at=instant(min(at)) if at else None,
@@ -131,3 +134,19 @@ class Coverage:
                 remedy=say("Log every {longest_s:g} s or more often.", longest_s=longest_s),
             )
         ]
+
+
+def unused_input(doubts: Sequence[str], clause: str) -> list[Check]:
+    """Shown only where a column or an award was passed over that the figures may depend on."""
+    if not doubts:
+        return []
+    return [
+        Check(
+            id="unused-input",
+            title=say("Input that nothing uses"),
+            clause=clause,
+            status=Status.REVIEW,
+            message=sentences(*doubts[:5]),
+            remedy=say("Mend the heading or add the column, or take out what does not belong."),
+        )
+    ]

@@ -78,6 +78,7 @@ GERMAN = (
     column("status_figure", "number"),
     column("curtailed", "flag", "abgeregelt"),
 )
+KNOWN_NAMES = {field.name for field in (*SWISS, *GERMAN)}
 LOG_FIELDS = {"pool-signals": SWISS, "data-points": GERMAN}
 
 

@@ -1,10 +1,11 @@
 """A portfolio as the table of units that the signals and the gateway start from."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 import polars as pl
 
+from regelwerk.portfolio import Portfolio
+from regelwerk.portfolio.register.operating import operating_data
 from regelwerk.rulebooks import SignalRules
 from regelwerk.signals.log.columns import LOG_FIELDS, SWISS, column
 from regelwerk.tables.fields import ReadLog, ReadOptions
@@ -13,36 +14,33 @@ from regelwerk.tables.series.read import Data
 from regelwerk.tables.sources.sheet import ROW
 from regelwerk.tables.sources.whole import open_cells
 
-if TYPE_CHECKING:  # the package is slow to load, and most logs do not need it
-    from regelwerk.portfolio import Portfolio
-
 _KEYS = (
     next(field for field in SWISS if field.name == "unit"),
     column("name", "text", "displayname bezeichnung nom"),
 )
 
 
-def is_portfolio(data: "Portfolio | Data") -> bool:
+def is_portfolio(data: Portfolio | Data) -> bool:
     """A portfolio lists its units under `name`, and a table of units under `unit`."""
-    if hasattr(data, "namesakes"):
+    if isinstance(data, Portfolio):
         return True
     sheets = open_cells(data, ReadOptions(), ReadLog())
     keys = {key for cells in sheets for key in RegisterTable(cells, _KEYS, ReadOptions()).present}
     return keys == {"name"}
 
 
-def units_of(portfolio: "Portfolio | Data", rules: SignalRules, log: ReadLog) -> Register:
+def units_of(portfolio: Portfolio | Data, rules: SignalRules, log: ReadLog) -> Register:
     """The columns of a log of units that the portfolio fills, and `ramp_mw_per_s`."""
     names = {field.name for field in LOG_FIELDS[rules.live_data]}
     return portfolio_columns(portfolio, {*names, "ramp_mw_per_s"}, log)
 
 
 def portfolio_columns(
-    portfolio: "Portfolio | Data", names: Collection[str], log: ReadLog
+    portfolio: Portfolio | Data, names: Collection[str], log: ReadLog
 ) -> Register:
-    from regelwerk.portfolio.register.operating import operating_data
-
     master, table = operating_data(portfolio, "provider_unit" in names)
     log.inputs += master.inputs
+    for _, doubt in master.doubts:
+        log.note(table.name, doubt)
     filled = [name for name in table.frame.columns if name in names and table.frame[name].count()]
     return Register(table.name, table.frame.select(ROW, pl.col(filled)), set(filled))

@@ -6,10 +6,12 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from regelwerk.language import joined, one_of, say
+from regelwerk.language import joined, one_of, say, say_count
+from regelwerk.language.options import option
+from regelwerk.portfolio.register.misspelt import misspelt_headings
 from regelwerk.results import InputError
 from regelwerk.signals.log._order import PIECE_ROWS, read_ahead, through_disk, whole_instants
-from regelwerk.signals.log.columns import FIRST_DATED_MS, flag_impossible, tidy_pools
+from regelwerk.signals.log.columns import FIRST_DATED_MS, KNOWN_NAMES, flag_impossible, tidy_pools
 from regelwerk.signals.log.master import is_portfolio, portfolio_columns
 from regelwerk.signals.log.slab import NONE, Codes, Floats, Slab
 from regelwerk.tables.fields import Field, Progress, ReadLog, ReadOptions, no_progress, quoted
@@ -49,7 +51,8 @@ class UnitLog:
         if align_s is not None and not 0.001 <= align_s <= _LONGEST_ALIGN_S:
             raise InputError(
                 say(
-                    "--align takes 0.001 to {longest_align_s} s, not {align_s:g}",
+                    "{option} takes 0.001 to {longest_align_s} s, not {align_s:g}",
+                    option=option("align"),
                     longest_align_s=_LONGEST_ALIGN_S,
                     align_s=align_s,
                 )
@@ -61,11 +64,15 @@ class UnitLog:
         self.reading, self._zone = reading or ReadLog(), zone
         self._tables = find_tables(data, fields, options or ReadOptions(), self.reading)
         self.name, self._logged = self._tables[0].cells.name, self._tables[0].present
+        self._unused: list[str] = []
+        self._is_portfolio = static is not None and is_portfolio(static)
         self._check_columns()
         self.is_timed = "time" in self._logged
         self._texts = {field.name for field in fields if field.quantity == "text"}
         self._static = None if static is None else self._read_static(static, fields, options)
         self.present = self._logged | (self._static.present if self._static else set())
+        strange = [heading for heading in dict.fromkeys(self._unused) if heading not in KNOWN_NAMES]
+        self.doubts = misspelt_headings(strange, {field.name for field in fields} - self.present)
         self._rows = sum(table.rows for table in self._tables)
         self._in_memory = list(self._blocks(self._tables)) if self._rows <= PIECE_ROWS else None
         self._memberships: dict[str, Floats | Codes] = {}
@@ -88,6 +95,7 @@ class UnitLog:
             self._note_unused(table)
 
     def _note_unused(self, table: RegisterTable) -> None:
+        self._unused += table.unused
         if table.unused:
             columns = joined(map(quoted, table.unused[:10]))
             note = say("these columns were not used: {columns}.", columns=columns)
@@ -108,7 +116,7 @@ class UnitLog:
             units={k: v for k, v in given.units.items() if k in names},
             decimal=given.decimal,
         )
-        if is_portfolio(data):
+        if self._is_portfolio:
             static = portfolio_columns(data, self._usable(names), self.reading)
         else:
             table = one_table(data, lacking, own, self.reading)
@@ -139,27 +147,11 @@ class UnitLog:
 
     def _survey(self) -> None:
         """Every name and the order of the rows must be known before the first slab."""
-        labels: dict[str, dict[str, None]] = {name: {} for name in self._texts & self.present}
-
-        def learn(frame: pl.DataFrame) -> None:
-            own = [name for name in labels if name in frame]
-            distinct = frame.select(pl.col(own).drop_nulls().unique(maintain_order=True).implode())
-            for name in own:
-                labels[name] |= dict.fromkeys(distinct[name][0])
-                if len(labels[name]) > _MOST_LABELS:
-                    raise InputError(
-                        say("the limit is {most_labels:,} names", most_labels=_MOST_LABELS),
-                        self.name,
-                        None,
-                        name,
-                    )
-
-        if self._static:
-            learn(self._static.frame)
+        logged: dict[str, dict[str, None]] = {name: {} for name in self._texts & self._logged}
         spans: dict[int, list[int]] = {}
         is_sorted, blocks = True, self._in_memory
         for frame in blocks or read_ahead(self._blocks(self._tables, {"time", *self._texts})):
-            learn(frame)
+            self._learn(logged, frame)
             times = frame["time"]
             is_sorted &= times.is_sorted()
             spans.setdefault(frame[_FILE][0], []).extend(
@@ -167,18 +159,59 @@ class UnitLog:
             )
         if not spans:
             raise InputError(say("the table has no rows"), self.name)
-        self.labels = {name: list(found) for name, found in labels.items()}
+        stated = self._static_labels(self._static, logged["unit"]) if self._static else {}
+        self.labels = {name: list(found) for name, found in (logged | stated).items()}
         self.units = self.labels["unit"]
-        if self._static and len(self.units) > len(self._static.frame):
-            stranger = quoted(self.units[len(self._static.frame)])
-            raise InputError(
-                say("the unit {stranger} of {name} is missing", stranger=stranger, name=self.name),
-                self._static.name,
-            )
+        self._refuse_lookalikes()
         self._order = sorted(spans, key=lambda file: spans[file])
         ends = [end for file in self._order for end in spans[file]]
         self._is_sorted = is_sorted and all(a <= b for a, b in pairwise(ends))
         self.first_ms, self.last_ms = min(ends), max(ends)
+
+    def _learn(self, labels: dict[str, dict[str, None]], frame: pl.DataFrame) -> None:
+        distinct = frame.select(
+            pl.col(list(labels)).drop_nulls().unique(maintain_order=True).implode()
+        )
+        for name, known in labels.items():
+            known |= dict.fromkeys(distinct[name][0])
+            if len(known) > _MOST_LABELS:
+                cause = say("the limit is {most:,} names", most=_MOST_LABELS)
+                raise InputError(cause, self.name, None, name)
+
+    def _static_labels(
+        self, static: Register, logged: Collection[str]
+    ) -> dict[str, dict[str, None]]:
+        """A table of units lists the pool. A portfolio may hold more than the pool does."""
+        known = set(static.frame["unit"])
+        if stranger := next((unit for unit in logged if unit not in known), None):
+            cause = say("the unit {unit} of {log} is missing", unit=quoted(stranger), log=self.name)
+            raise InputError(cause, static.name)
+        is_logged = pl.col("unit").is_in(list(logged))
+        if self._is_portfolio and len(absent := static.frame.filter(~is_logged)["unit"]):
+            static.frame = static.frame.filter(is_logged)
+            note = say_count(
+                "the unit {first} is not in the log, and counts for nothing.",
+                "{count:,} units are not in the log, and count for nothing; the first is {first}.",
+                len(absent),
+                first=quoted(absent[0]),
+            )
+            self.reading.note(static.name, note)
+        labels: dict[str, dict[str, None]] = {name: {} for name in self._texts & static.present}
+        self._learn(labels, static.frame)
+        return labels
+
+    def _refuse_lookalikes(self) -> None:
+        """Each spelling would be a unit, a group or a pool of its own."""
+        for column, names in self.labels.items():
+            first: dict[str, str] = {}
+            for name in names:
+                if (other := first.setdefault(" ".join(name.casefold().split()), name)) != name:
+                    cause = say(
+                        "{name} differs from {other} only in case or blanks",
+                        name=quoted(name),
+                        other=quoted(other),
+                    )
+                    raise InputError(cause, self.name, None, column)
 
     @property
     def is_snapshot(self) -> bool:
@@ -189,10 +222,10 @@ class UnitLog:
         if not self.present.intersection(names):
             cause = say(
                 "{purpose} needs the column {columns}; if it has another heading, name it with "
-                "--column {column}=HEADER",
+                "{option}",
+                option=option("columns", "HEADER", key=names[0]),
                 purpose=purpose,
                 columns=one_of(names),
-                column=names[0],
             )
             raise InputError(cause, self.name)
 
@@ -273,8 +306,9 @@ class UnitLog:
         if len(times) * width > max(_SPARSE_FREE_CELLS, _SPARSEST * len(frame)):
             raise InputError(
                 say(
-                    "at most instants only a few of the {width:,} units have a row; log all "
-                    "units at the same instants, or give the log's step with --align",
+                    "at most instants only a few of the {width:,} units have a row; log all units "
+                    "at the same instants, or give the log's step with {option}",
+                    option=option("align"),
                     width=width,
                 ),
                 self.name,

@@ -108,6 +108,7 @@ def _ways(
     if product == "afrr":
         pq = slab.get(slab.either(f"afrr_pq_{side}_mw", "afrr_pq_mw"))
         yield "prequalified", _total(only(flag, pq))
+        yield "around", _total(formed.afrr_room(side)) - (shown - left)
     if "operating_point_mw" in slab:
         asked = slab.get("operating_point_mw") + sum(map(formed.activated, PRODUCTS))
         yield "planned", shown + SIDES[side] * _total(only(flag, actual - asked))
@@ -149,5 +150,6 @@ def of_units(log: UnitLog, awards: Awards, rules: SignalRules, progress: Progres
             "" if is_logged else ACTIVATIONS.get(product, ""),
             tuple(Doubt(*words, ways[way]) for way, words in _DOUBTS.items() if way in ways),
             settled,
+            ways.get("around"),
         )
     return found

@@ -8,16 +8,17 @@ import numpy as np
 import polars as pl
 
 from regelwerk.language import formatted, joined, say, say_count, sentences
+from regelwerk.language.options import option
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Status, Table
 from regelwerk.results.output import check_target
 from regelwerk.results.result import Value
 from regelwerk.rulebooks import CH_SIGNALS, SignalRules
 from regelwerk.signals._readings import readings
-from regelwerk.signals.log._coverage import Coverage, broken_line
+from regelwerk.signals.log._coverage import Coverage, broken_line, unused_input
 from regelwerk.signals.log.columns import PRODUCTS, SIDES, SWISS
 from regelwerk.signals.log.read import UnitLog
 from regelwerk.signals.log.slab import Floats
-from regelwerk.signals.swiss.signals import SIGNALS, SwissSignals, products_of
+from regelwerk.signals.swiss.signals import SIGNALS, SwissSignals, products_of, unformed
 from regelwerk.signals.swiss.subjects import Channel, Subjects, channels
 from regelwerk.tables.fields import FilePath, Progress, ReadOptions, no_progress, quoted
 from regelwerk.tables.series.read import Data
@@ -199,8 +200,8 @@ def ch(
     if not run.width:
         raise InputError(
             say(
-                "the log gives no signal at this level; voltage signals need a node and "
-                "--level group"
+                "the log gives no signal at this level; voltage signals need a node and {option}",
+                option=option("level", "group"),
             ),
             log.name,
         )
@@ -209,8 +210,9 @@ def ch(
     elif run.width > _MOST_COLUMNS:
         raise InputError(
             say(
-                "{width:,} signals are more than the limit of {most_columns:,} columns; choose "
-                "a higher --level, or use `signals export`",
+                "{width:,} signals are more than the limit of {most_columns:,} columns; choose a "
+                "higher {option}, or use `signals export`",
+                option=option("level"),
                 width=run.width,
                 most_columns=_MOST_COLUMNS,
             ),
@@ -250,6 +252,7 @@ def _result(
         checks=(
             run.coverage.completeness(rules.online_s.clause),
             *run.coverage.resolution(rules.online_s),
+            *unused_input([*log.doubts, *unformed(log)], rules.held_clause),
             _not_judged(run, rules),
         ),
         figures=figures | {"units": len(log.units), "instants": instants},
@@ -319,9 +322,10 @@ def _warnings(run: SwissRun) -> Iterator[str]:
             )
     for product in (p for p in ("afrr", "mfrr") if p in run.products):
         column = f"{product}_activated_mw"
-        if "operating_point_mw" in run.log.present and column not in run.log.present:
+        is_expected = "operating_point_mw" in run.log.present or not run.log.is_snapshot
+        if is_expected and column not in run.log.present:
             yield say(
-                "The operating points count no {product}: the log has no {column}.",
+                "The signals count no activation of {product}: the log has no {column}.",
                 product=PRODUCTS[product],
                 column=column,
             )
@@ -334,7 +338,11 @@ def _plots(run: SwissRun, pool: dict[str, Floats]) -> tuple[Plot, ...]:
     panels = tuple(
         Panel(
             say("{name} (MW)", name=label),
-            tuple(broken_line(s.name, x, pool[s.name]) for s in _FIGURES if s.product == product),
+            tuple(
+                broken_line(joined([s.name]), x, pool[s.name])
+                for s in _FIGURES
+                if s.product == product
+            ),
         )
         for product, label in PRODUCTS.items()
         if product in run.products

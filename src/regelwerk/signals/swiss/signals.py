@@ -180,6 +180,27 @@ def products_of(log: UnitLog) -> list[str]:
     return found
 
 
+def unformed(log: UnitLog) -> list[str]:
+    """A product is formed from its column `P_active`. Its other columns say that it was meant."""
+    return [
+        say(
+            "The log has {column}, but no column {flag}, so no signal of {product} is formed.",
+            column=own[0],
+            flag=f"{product}_active",
+            product=label,
+        )
+        for product, label in PRODUCTS.items()
+        if f"{product}_active" not in log.present
+        and (
+            own := sorted(
+                name
+                for name in log.present
+                if name.startswith((f"{product}_awarded", f"{product}_activated"))
+            )
+        )
+    ]
+
+
 class SwissSignals:
     """The signals of one slab, each formed when it is first asked for."""
 
@@ -221,6 +242,14 @@ class SwissSignals:
         """What other products still lay claim to (Table 16)."""
         parts = [self.awarded(p, side) - SIDES[side] * self.activated(p) for p in products]
         return parts[0] + parts[1]
+
+    def afrr_room(self, side: str) -> Floats:
+        """Each unit's, from where it would stand without aFRR. Eq. 24-27 measure from 0 MW."""
+        slab, limit = self.slab, "max_mw" if side == "pos" else "min_mw"
+        resting = slab.get("actual_mw") - self.activated("afrr")
+        room = SIDES[side] * (slab.get(limit) - resting) - self._held_for(("fcr", "mfrr"), side)
+        prequalified = slab.get(slab.either(f"afrr_pq_{side}_mw", "afrr_pq_mw"))
+        return only(self.flags["afrr"], np.minimum(room, prequalified))
 
     def _part(self, signal: Signal, flag: Floats) -> Floats:
         slab, is_active = self.slab, flag != 0
