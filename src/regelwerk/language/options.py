@@ -22,6 +22,7 @@ _FLAGS = {
     "units": "--unit",
     "constants": "--constant",
     "scales": "--scale",
+    "align_s": "--align",
     "start": "--from",
     "end": "--to",
 }

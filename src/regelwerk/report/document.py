@@ -205,7 +205,11 @@ def document(
         checks=[_row(check, zone) for check in result.checks],
         warnings=[printable(warning) for warning in result.warnings],
         figures=[(printable(name), shown(value, zone)) for name, value in labelled_figures(result)],
-        tables=[_grid(table, zone, most_rows) for table in result.tables if table.rows],
+        tables=[
+            _grid(table, zone, most_rows)
+            for table in result.tables
+            if table.rows and not table.repeats_checks
+        ],
         settings=[
             (printable(name), shown(value, zone))
             for name, value in result.settings.items()

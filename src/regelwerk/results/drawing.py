@@ -129,6 +129,21 @@ def _is_dated(panel: Panel) -> bool:
     )
 
 
+def _name_the_mark(axes: Axes, label: str, point: tuple[Any, Any], colour: str) -> None:
+    """Each name stands a line above the last, so that marks close together can be told apart."""
+    axes.annotate(
+        printable(label),
+        point,
+        xytext=(6, 7 + 10 * len(axes.texts)),
+        textcoords="offset points",
+        color=colour,
+        fontsize=7.5,
+        bbox={"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1},
+        in_layout=False,
+        zorder=6,
+    )
+
+
 def _draw_panel(axes: Axes, panel: Panel) -> None:
     lines, spans, corridors = cycle(_LINES), cycle(_SPANS), cycle(_CORRIDORS)
     legend: dict[str, Any] = {}
@@ -149,6 +164,8 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             case Marks(_, x, y, status) if len(x):
                 colour, shape = _MARKS[status]
                 drawn = axes.scatter(x, y, s=30, color=colour, marker=shape, lw=0, zorder=5)
+                if len(x) == 1 and layer.label:
+                    _name_the_mark(axes, layer.label, (x[0], y[0]), colour)
             case Span(_, starts, ends):
                 colour = next(spans)
                 for start, end in np.column_stack((starts, ends)):

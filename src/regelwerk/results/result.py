@@ -53,12 +53,16 @@ class Override:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows that go with a result. `columns` maps each row's keys to their headings."""
+    """Rows that go with a result. `columns` maps each row's keys to their headings.
+
+    One that `repeats_checks` is for programs and workbooks, and a report leaves it out.
+    """
 
     name: str
     title: str
     columns: Mapping[str, str]
     rows: tuple[Mapping[str, Value], ...]
+    repeats_checks: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
