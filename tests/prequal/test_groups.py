@@ -101,3 +101,10 @@ def test_a_copy_of_a_file_does_not_double_the_power(tmp_path):
 def test_a_unit_column_that_holds_kw_is_not_taken_for_a_name():
     with pytest.raises(InputError, match="not a technical unit's name"):
         de_operating(unit("kW", 10), "afrr")
+
+
+def test_a_table_in_memory_can_be_added_to_another_but_not_to_itself():
+    first, second = (cycles("afrr", noise=0.02, seed=seed) for seed in (0, 1))
+    result = de_operating(first, "afrr", add=[second])
+    assert (result.verdict, result.figures["pq_pos_mw"]) == ("pass", pytest.approx(20, abs=0.05))
+    assert de_operating(first, "afrr", add=[first]).check("measured-values").status == "review"

@@ -1,24 +1,24 @@
 import numpy as np
 import polars as pl
 import pytest
-from recordings import bump, follow, ramp, statuses, step, through, unmet, without
+from recordings import (
+    bump,
+    emptied,
+    events,
+    ramp,
+    ramps,
+    staircase,
+    statuses,
+    through,
+    unmet,
+    without,
+)
 
-from regelwerk.prequal import ch_deadband, ch_energy, ch_events, ch_fcr
+from regelwerk.prequal import ch_deadband, ch_energy, ch_events, ch_fcr, profile
 from regelwerk.results import InputError
 
 BAND = pl.DataFrame({"time": [0, 2, 30, 100], "low_pct": [-10, -10, 90, 90], "high_pct": [120] * 4})
 BRISK = ramp(1, 12)
-
-
-def ramps(shape=BRISK, mw=(5, -4), mhz=200, ramp_s=10, step_s=0.1, hold_s=200, noise=0.0, seed=0):
-    starts = np.cumsum([0, 100, hold_s, 200, hold_s])[: 2 * len(mw) + 1]
-    t = np.round(np.arange(0, starts[-1] + 100, step_s), 3)
-    levels = [0, *(level for change in mw for level in (change, 0))]
-    hertz = 50 - follow(t, starts, np.sign(levels) * mhz / 1000, ramp(0, ramp_s))
-    power = (
-        60 + follow(t, starts, levels, shape) + np.random.default_rng(seed).normal(0, noise, len(t))
-    )
-    return pl.DataFrame({"time": t, "frequency_hz": hertz, "actual_mw": power})
 
 
 def test_power_and_droop():
@@ -119,14 +119,6 @@ def test_a_ramp_that_ends_too_soon_is_refused():
         ch_fcr(ramps(hold_s=25), 100)
 
 
-def emptied(up_s=3600, down_s=4320, mw=(2, -2)):
-    frame = ramps(ramp(0, 10), mw, step_s=1, hold_s=5000)
-    ran_out = pl.col("time").is_between(110 + up_s, 5200) | (pl.col("time") >= 5310 + down_s)
-    return frame.with_columns(
-        actual_mw=pl.when(ran_out).then(0).otherwise(pl.col("actual_mw") - 60)
-    )
-
-
 def test_usable_energy_is_the_mean_of_both_directions():
     result = ch_energy(emptied(), 2.5)
     names = ("energy_pos_mwh", "energy_neg_mwh", "usable_energy_mwh")
@@ -135,22 +127,6 @@ def test_usable_energy_is_the_mean_of_both_directions():
     assert unmet(ch_energy(emptied(1805, 1805), 2.5)) == {}
     assert unmet(ch_energy(emptied(1795, 1795), 2.5)) == {"usable-energy": "fail"}
     assert unmet(ch_energy(emptied(mw=[2]), 2.5)) == {"directions": "fail"}
-
-
-def staircase(deadband=0.0, backlash=0.0, size=2, top=30, turns=True, noise=0.0, seed=0):
-    levels = [*np.arange(0, top, size), *np.arange(top, -top, -size), *np.arange(-top, 1, size)]
-    levels = levels if turns else list(np.arange(-top, top + 1, size))
-    seen, powers = 0.0, []
-    for mhz in levels:
-        seen = min(max(seen, mhz - backlash), mhz + backlash)
-        powers.append(0 if abs(seen) <= deadband else -seen / 20)
-    t, starts = np.arange(60.0 * len(levels)), 60 * np.arange(len(levels))
-    power = follow(t, starts, powers, ramp(0, 10)) + np.random.default_rng(seed).normal(
-        0, noise, len(t)
-    )
-    return pl.DataFrame(
-        {"time": t, "frequency_hz": 50 + follow(t, starts, levels, step) / 1000, "actual_mw": power}
-    )
 
 
 @pytest.mark.parametrize(
@@ -192,21 +168,6 @@ def test_a_line_that_starts_at_the_deadbands_edge_shows_that_edge(edge_mhz, size
     assert ch_deadband(recording).verdict == status
 
 
-def events(mhz=-120, step_s=1.0):
-    t = np.arange(0, 3000, step_s)
-
-    def deviation(when):
-        return np.interp(when, (1000, 1015, 1100, 1500), (0, mhz, mhz / 2, 0))
-
-    return pl.DataFrame(
-        {
-            "time": t,
-            "frequency_hz": 50 + deviation(t) / 1000,
-            "actual_mw": 70 - deviation(t - 4) / 40,
-        }
-    )
-
-
 def test_real_events_give_an_estimate_and_never_a_pass():
     result = ch_events(events(), 100)
     assert unmet(result) == {"tracking": "review"}
@@ -217,3 +178,41 @@ def test_real_events_give_an_estimate_and_never_a_pass():
     assert ch_events(events(step_s=3), 100).check("resolution").status == "fail"
     assert ch_events(events(-50), 100).check("events").status == "pass"
     assert ch_events(events(-49), 100).check("events").status == "review"
+
+
+@pytest.mark.parametrize(
+    ("start_s", "end_s", "mw", "status"),
+    [
+        (300, 900, 4, "review"),  # it sticks, and the second ramp only undoes the first
+        (300, 500, 4, "review"),  # it sticks, and the second ramp seems twice as large
+        (300, 490, 2, "review"),  # it comes back only just before the second ramp
+        (300, 900, 0.35, "pass"),  # it stops short within a loop of ±10 mHz
+        (400, 900, 20, "pass"),  # it comes back, and then gets another schedule
+    ],
+)
+def test_a_ramp_earns_nothing_from_the_one_before(start_s, end_s, mw, status):
+    log = ramps(noise=0.01)
+    during = pl.col("time").is_between(start_s, end_s)
+    assert (
+        ch_fcr(log.with_columns(pl.col("actual_mw") + during * mw), 100).check("at-rest").status
+        == status
+    )
+
+
+def test_an_overshoot_at_30_s_is_named():
+    result = ch_fcr(ramps(through((0, 0), (12, 1), (25, 1.1), (35, 1.1), (45, 1))), 100)
+    assert any("4.4 MW read at 30 s" in text and "only 4 MW" in text for text in result.warnings)
+
+
+def test_one_direction_may_not_make_up_for_the_other():
+    assert unmet(ch_energy(emptied(600, 3600), 2.5)) == {"power-held": "review"}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_noise_does_not_widen_a_deadband_on_the_limit(seed):
+    log = profile("ch-deadband", 10).drop("setpoint_mw")
+    mhz = (50 - log["frequency_hz"].to_numpy()) * 1000
+    power = np.sign(mhz) * np.maximum(abs(mhz) - 10, 0) / 20
+    power += np.random.default_rng(seed).normal(0, 0.005, len(log))
+    check = ch_deadband(log.with_columns(actual_mw=power)).check("deadband")
+    assert (check.status, check.value) == ("pass", pytest.approx(10, abs=0.1))

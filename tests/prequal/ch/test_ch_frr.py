@@ -1,19 +1,23 @@
 import numpy as np
 import polars as pl
 import pytest
-from recordings import bump, cycles, follow, ramp, statuses, step, unmet, without
+from recordings import (
+    activation,
+    answered,
+    bump,
+    follow,
+    ramp,
+    rate_limited,
+    statuses,
+    step,
+    unmet,
+    without,
+)
 
 from regelwerk.prequal import ch_afrr, ch_mfrr
 from regelwerk.results import InputError
 
-LEVELS = [0, 10, -10, 5, -5, 0]
 SHORT = {"power-shown": "review"}
-
-
-def answered(levels=LEVELS, shape=None, **changes):
-    return cycles(
-        "afrr", levels, shape=shape or ramp(5, 30), **{"phase_s": 400, "step_s": 2} | changes
-    )
 
 
 def plain_exceedance(frame, nominal, amplitude):
@@ -78,13 +82,6 @@ def offset(share):
 )
 def test_each_side_of_a_limit(recording, options, expected):
     assert unmet(ch_afrr(recording, **{"nominal_mw": 80} | options)) == expected
-
-
-def rate_limited(mw_per_s, noise=0.0):
-    recording, power = answered(shape=step, noise=noise), [0.0]
-    for asked in recording["setpoint_mw"][:-1]:
-        power.append(power[-1] + np.clip(asked - power[-1], -2 * mw_per_s, 2 * mw_per_s))
-    return recording.with_columns(pl.col("actual_mw") - pl.col("setpoint_mw") + np.array(power))
 
 
 @pytest.mark.parametrize(
@@ -174,15 +171,6 @@ def test_time_operating_point_scale_and_direction_change_nothing(seed):
 def test_a_nominal_power_too_small_for_the_signal_is_refused():
     with pytest.raises(InputError, match="nominal_mw"):
         ch_afrr(answered(), 0.08)
-
-
-def activation(ramped_setpoint=False, late_s=0):
-    """12 MW for a quarter-hour, with ramps from five minutes before each edge."""
-    plant = cycles(
-        "mfrr", [0, 12, 0], phase_s=[600 + late_s, 900, 1200 - late_s], shape=ramp(0, 600)
-    )
-    block = cycles("mfrr", [0, 12, 0], phase_s=900)["setpoint_mw"]
-    return plant.with_columns(setpoint_mw=plant["actual_mw"] - 50 if ramped_setpoint else block)
 
 
 @pytest.mark.parametrize("ramped_setpoint", [False, True])

@@ -1,7 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from recordings import UP, bump, cycles, follow, ramp, step, unmet, without
+from recordings import UP, bump, cycles, follow, ramp, step, trial, unmet, wind, without
 
 from regelwerk.prequal import de_control_system, de_energy, de_trial, de_trigger, de_wind
 from regelwerk.prequal.de._afrr_channels import channels
@@ -42,15 +42,6 @@ def test_only_energy_at_the_marketable_power_and_without_recharge_counts():
     assert hidden.figures["usable_energy_mwh"] == pytest.approx(19.5, abs=0.01)
 
 
-def wind(before_s=8000, bias=0.0):
-    test = cycles(
-        "afrr", [0, -10, 0, -10, 0], phase_s=[before_s, 900, 900, 900, 900], shape=ramp(0, 20)
-    )
-    possible = 40 + 8 * np.sin(test["time"].to_numpy() / 700)
-    actual = pl.col("actual_mw") - 50 + possible - bias
-    return test.with_columns(actual, available_mw=possible).drop("operating_point_mw")
-
-
 @pytest.mark.parametrize(
     ("recording", "expected"),
     [
@@ -75,16 +66,6 @@ def test_wind_leaves_out_curtailment_and_calm():
     result = de_wind(recording, "afrr", 60)
     assert (result.verdict, result.figures["values"]) == ("pass", 11_600 - 800)
     assert unmet(de_wind(recording, "afrr", 60, pq_mw=10.1)) == {"wind-power": "fail"}
-
-
-def trial(seconds=14_400):
-    t = np.arange(float(seconds))
-    due = -2 * 0.06 * np.sin(t / 200) / 0.2
-    late = -2 * 0.06 * np.sin((t - 3) / 200) / 0.2
-    columns = {"frequency_hz": 50 + 0.06 * np.sin(t / 200), "setpoint_mw": due}
-    return pl.DataFrame(
-        {"time": t, "actual_mw": 1 + 0.9 * late, "operating_point_mw": 1.0} | columns
-    )
 
 
 def test_a_trial_shows_the_tracking_and_never_passes():
@@ -195,3 +176,21 @@ POOL = {"levels": [0, 27, -27, 10, 0], "phase_s": 720, "shape": ramp(25, 265)}
 )
 def test_the_control_system_test(recording, expected):
     assert unmet(de_control_system(recording)) == expected
+
+
+@pytest.mark.parametrize(("gain", "mhz"), [(1, pytest.approx(77, abs=2)), (0, None)])
+def test_the_trigger_on_a_ramped_profile(gain, mhz):
+    """The plant starts at 70 mHz, and has a twentieth of its power 6.5 mHz later."""
+    t = np.arange(1200.0)
+    deviation = np.interp(t, [200, 500, 700, 1000], [0, 200, 200, 0])
+    profile = pl.DataFrame({"time": t, "frequency_hz": 50 - deviation / 1000})
+    power = gain * (deviation - 70).clip(0) / 13 + np.random.default_rng(0).normal(0, 0.03, len(t))
+    log = profile.with_columns(actual_mw=power, operating_point_mw=0.0)
+    assert de_trigger(log, profile).figures["trigger_pos_mhz"] == mhz
+
+
+def test_a_pool_that_keeps_its_channel_by_brief_reversals_does_not_pass():
+    log = cycles("afrr", [0, 20, -10, 5, -20, 10, 0], phase_s=600, shape=ramp(5, 40), noise=0.05)
+    reversal = (pl.col("time") % 310 < 13) * -3 * (pl.col("actual_mw") - 50)
+    result = de_control_system(log.with_columns(pl.col("actual_mw") + reversal))
+    assert result.check("share-delivered").status == "review"

@@ -260,3 +260,23 @@ def test_a_degenerate_log_is_judged_or_refused(seed):
         except InputError:
             verdicts.add("refused")
     assert "pass" not in verdicts
+
+
+def sent_on_change(log, mw=0.05, renewed_s=30):
+    values, last = [], 0
+    for row, value in enumerate(log["actual_mw"]):
+        is_sent = not values or abs(value - values[-1]) > mw or row - last >= renewed_s
+        values.append(value if is_sent else values[-1])
+        last = row if is_sent else last
+    return log.with_columns(actual_mw=pl.Series(values))
+
+
+def test_values_sent_on_change_are_held_and_pass_once_the_user_says_so():
+    log = sent_on_change(cycles("afrr", noise=0.015))
+    check = de_operating(log, "afrr").check("measured-values")
+    assert (check.status, "is held" in check.message, "on_change" in check.remedy) == (
+        "review",
+        True,
+        True,
+    )
+    assert de_operating(log, "afrr", options=prequal.LogOptions(on_change=True)).verdict == "pass"

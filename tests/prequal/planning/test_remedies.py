@@ -63,3 +63,12 @@ def test_the_staircase_that_is_planned_settles_a_deadband_on_the_limit():
         rehearse("ch-deadband", PlantModel(deadband_mhz=mhz), 10).verdict for mhz in (10, 11)
     ]
     assert verdicts == ["pass", "fail"]
+
+
+@pytest.mark.parametrize("lag_s", [1, 2, 3, 5])
+@pytest.mark.parametrize("rate", [0.2, 0.3])
+def test_a_power_that_is_advised_allows_for_the_lag_behind_the_ramp(rate, lag_s):
+    plant = PlantModel(dead_time_s=0.5, ramp_mw_per_s=rate, lag_s=lag_s, noise_mw=0.01)
+    mw = advised_mw(rehearse("de-fcr", plant, 10, direction="up").check("power-reached"))
+    assert mw or lag_s > 3
+    assert not mw or rehearse("de-fcr", plant, mw, direction="up").verdict == "pass"

@@ -1,5 +1,6 @@
 """The Swiss test of usable energy (CH-PQ §7.1.3.3)."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +35,7 @@ _HELD_S = 10
 _LONGEST_DIP_S = 30
 _AUXILIARY = 0.05  # of the power: a store's own load is no greater
 _SAG = 0.05  # how far the energy delivered may fall short of eq. 12 and 13
+_NOTABLE = 0.02  # such a shortfall gives a warning
 
 
 def ch_energy(
@@ -88,11 +90,6 @@ def ch_energy(
         not_assessed("full-range", say("Full range"), _CLAUSE, declared),
     ]
     runs.sort(key=lambda ramp: -ramp.sign)
-    cut_short = [
-        say("The signal of {name} ends before the store does; there may be more.", name=ramp.name)
-        for ramp in runs
-        if ramp.ends_s >= ramp.held_s - 1
-    ]
     return formal.result(
         "ch-energy",
         say("Swiss test of usable energy"),
@@ -104,10 +101,25 @@ def ch_energy(
         figures=_figures(runs, usable),
         readings=[readings.EVIDENCE, readings.energy(rules), readings.GAPS],
         plots=[_plot(ramp, checks) for ramp in runs],
-        warnings=evidence.warnings + cut_short,
+        warnings=evidence.warnings + [text for ramp in answering for text in _warnings(ramp)],
         settings={"nominal_mw": nominal_mw},
         logs=tests,
     )
+
+
+def _warnings(ramp: Ramp) -> Iterator[str]:
+    if ramp.ends_s >= ramp.held_s - 1:
+        yield say(
+            "The signal of {name} ends before the store does; there may be more.", name=ramp.name
+        )
+    if _integral_mwh(ramp) < (1 - _NOTABLE) * _energy_mwh(ramp):
+        yield say(
+            "In {name} eq. 12 and 13 count {counted_mwh:.4g} MWh, but only {flowed_mwh:.4g} MWh "
+            "flowed.",
+            name=ramp.name,
+            counted_mwh=_energy_mwh(ramp),
+            flowed_mwh=_integral_mwh(ramp),
+        )
 
 
 def _at_its_end(ramp: Ramp, check: Check) -> Check:
@@ -225,6 +237,18 @@ def _held(ramp: Ramp) -> Check:
         remedy=say("Repeat the test with a power that the store holds to its limit."),
         otherwise=Status.REVIEW,
     )
+    least_h = ramp.rules.alert_period_h
+    if _hours(ramp) < least_h:
+        message = say(
+            "In {name} the store lasts {minutes:.1f} minutes, and an alert asks for {least:g}.",
+            name=ramp.name,
+            minutes=60 * _hours(ramp),
+            least=60 * least_h,
+        )
+        remedy = say("Start the run from the store's far limit, or test with less power.")
+        return replace(
+            check, status=Status.REVIEW, clause="CH-PQ §6.5.2", message=message, remedy=remedy
+        )
     if break_s <= _LONGEST_DIP_S:
         return check
     message = say(

@@ -255,6 +255,13 @@ def _window_check(pool: _Seconds, flags: Flags, is_short: bool = True) -> Check:
             seconds=seconds,
             window_s=rules.window_s,
         )
+    remedy: str = say(
+        "React within {reaction_s:g} s, and reach each setpoint {ramp_s:g} s later.",
+        reaction_s=rules.reaction_s - 1,
+        ramp_s=rules.ramp_s,
+    )
+    if not is_short:
+        remedy = sentences(say("Give no more than the setpoint."), remedy)
     first_s = float(pool.t[broken.argmax()]) if broken.any() else None
     if first_s is not None:
         message = sentences(
@@ -270,11 +277,7 @@ def _window_check(pool: _Seconds, flags: Flags, is_short: bool = True) -> Check:
         limit=rules.window_short_pct,
         unit="%",
         message=message,
-        remedy=say(
-            "React within {reaction_s:g} s, and reach each setpoint {ramp_s:g} s later.",
-            reaction_s=rules.reaction_s - 1,
-            ramp_s=rules.ramp_s,
-        ),
+        remedy=remedy,
         otherwise=otherwise,
     )
     return placed(check, pool.recording, first_s)
@@ -287,7 +290,7 @@ def _share(tracking: Tracking) -> Check:
         "share-delivered",
         say("Share of the setpoint"),
         _CLAUSE,
-        measured=Estimate(percent.value, percent.high, percent.high),
+        measured=Estimate(percent.value, percent.value, percent.high),
         bound="min",
         limit=_LEAST_SHARE_PCT,
         unit="%",

@@ -63,8 +63,8 @@ def de_energy(
     recording = read_recording(data, operating_fields(rules), options)
     phases, from_frequency = setpoint_phases(recording, full_mhz(rules))
     required = required_mwh or least_energy_mwh(rules, marketable_mw, one_direction)
-    calls = [[phase for phase in phases if phase.sign == sign] for sign in (1, -1)]
-    proofs = [Proof.of(recording, own, marketable_mw, rules) for own in calls if own]
+    signs = [sign for sign in (1, -1) if any(phase.sign == sign for phase in phases)]
+    proofs = [Proof.of(recording, phases, sign, marketable_mw, rules) for sign in signs]
     fcr, powers = rules.fcr, [marketable_mw] * (1 if one_direction else 2)
     evidence = examine(recording, options, formal.german_demands(rules, powers))
     checks = [

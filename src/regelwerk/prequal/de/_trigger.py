@@ -28,6 +28,7 @@ from regelwerk.tables.series.read import Data
 
 _CLAUSE = "DE-PQ §3.1.3"
 _RESPONDS = 0.05  # of the largest reserve
+_IDLE = 0.1  # of the largest deviation: until then the profile has not begun
 
 
 def de_trigger(
@@ -111,13 +112,17 @@ def de_trigger(
 def _trigger_mhz(
     recording: Recording, steps: list[Step], sign: int, largest_mw: float
 ) -> float | None:
-    """The least deviation that the plant answers in this direction."""
-    least_mw, mhz = _RESPONDS * largest_mw, recording.deviation_mhz
-    active = (sign * recording.reserve > least_mw) & (sign * mhz < 0)
+    """The least deviation that the plant is seen to answer in this direction, beyond its noise."""
+    mhz, reserve = recording.deviation_mhz, recording.reserve
+    idle = reserve[: max(3, int((abs(mhz) > _IDLE * abs(mhz).max()).argmax()))]
+    least_mw = max(_RESPONDS * largest_mw, sign * float(np.median(idle)) + 6 * spread(idle))
+    active = (sign * reserve > least_mw) & (sign * mhz < 0)
     answered = [
         abs(step.mhz) for step in steps if sign * step.mw > least_mw and sign * step.mhz < 0
     ]
-    return min(answered, default=float(abs(mhz[active.argmax()])) if active.any() else None)
+    # On a ramp the first answer lies between the steady steps.
+    answered += [float(abs(mhz[active.argmax()]))] if active.any() else []
+    return min(answered, default=None)
 
 
 def _qualitative(largest_mw: float) -> Check:

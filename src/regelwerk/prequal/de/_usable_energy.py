@@ -21,6 +21,25 @@ from regelwerk.rulebooks import DE_FRR_STORAGE, DE_STORAGE, GermanTestRules
 
 _CLAUSE = "DE-PQ §2.7.4"
 _AUXILIARY = 0.05  # of the power: a constant operating point up to this may be the plant's own load
+_MOST_FED = 0.1  # of the energy: so much may that load have added, if it was recharge
+_SETTLED_S = 600  # a shorter reservation may still hold the end of the call before it
+
+
+def resting_mw(recording: Recording, phases: list[Phase], sign: int, mw: float) -> float:
+    """The strongest reservation beside this direction's calls, from which DE-PQ §2.3.3 counts the
+    power. A level further against the call than a plant's own load earns no credit."""
+    beside = [
+        phase
+        for n, phase in enumerate(phases)
+        if not phase.sign and any(other.sign == sign for other in phases[max(0, n - 1) : n + 2])
+    ]
+    late = [
+        recording.reserve[phase.rows][(phase.rows.stop - phase.rows.start) // 2 :]
+        for phase in beside
+        if phase.end_s - phase.start_s >= _SETTLED_S or not phase.rows.start
+    ]
+    level = max((sign * float(np.median(values)) for values in late), default=0.0)
+    return sign * max(level, -_AUXILIARY * mw)
 
 
 def least_energy_mwh(rules: GermanTestRules, mw: float, one_direction: bool) -> float:
@@ -39,7 +58,8 @@ def least_energy_mwh(rules: GermanTestRules, mw: float, one_direction: bool) -> 
 class Proof:
     """One direction's energy at `mw`. A move of the operating point may be recharge, so the count
     begins anew there. `rows` is the stretch that proves most, `means_mw` each activation's power,
-    and `managed_mwh` what the log would prove if recharge were allowed."""
+    and `managed_mwh` what the log would prove if recharge were allowed. The power counts from
+    `rest_mw`."""
 
     recording: Recording
     rules: GermanTestRules
@@ -49,13 +69,17 @@ class Proof:
     curve_mwh: Floats
     rows: slice
     managed_mwh: float
+    rest_mw: float
 
     @classmethod
     def of(
-        cls, recording: Recording, activations: list[Phase], mw: float, rules: GermanTestRules
+        cls, recording: Recording, phases: list[Phase], sign: int, mw: float, rules: GermanTestRules
     ) -> Self:
-        counted, means = _at_power(recording, activations, mw, rules)
-        steps = activations[0].sign * recording.reserve * recording.weights_s / 3600
+        activations = [phase for phase in phases if phase.sign == sign]
+        rest_mw = resting_mw(recording, phases, sign, mw)
+        reserve = recording.reserve - rest_mw
+        counted, means = _at_power(recording, reserve, activations, mw, rules)
+        steps = sign * reserve * recording.weights_s / 3600
         # What flows back between the activations is taken off; what flows out there is not added.
         edges = np.flatnonzero(np.diff(counted, prepend=~counted[0]))
         for start, end in pairwise([*edges, len(steps)]):
@@ -71,7 +95,7 @@ class Proof:
                 last = start + int(curve[start:end].argmax())
                 best = slice(min(start + int(counted[start:end].argmax()), last), last + 1)
         managed = float(_running(steps).max())
-        return cls(recording, rules, activations, mw, means, curve, best, managed)
+        return cls(recording, rules, activations, mw, means, curve, best, managed, rest_mw)
 
     @property
     def sign(self) -> int:
@@ -104,10 +128,11 @@ class Proof:
     def recharge(self, required_mwh: float) -> Check:
         """Recharge is banned only while the energy is being proved."""
         recording, rounding = self.recording, self.mw * self.rules.rounding_pct / 100
-        point = recording["operating_point_mw"][self.rows]
+        point = recording["operating_point_mw"][self.rows] + self.rest_mw
         feed = -self.sign * float(point.mean())
         fed_mwh = feed * float(recording.weights_s[self.rows].sum()) / 3600
         is_covered = self.mwh - fed_mwh >= required_mwh or required_mwh >= self.mwh
+        is_covered &= fed_mwh <= _MOST_FED * self.mwh
         status = Status.REVIEW
         if not within(self.mwh, required_mwh, "min") and self.managed_mwh > 1.01 * self.mwh:
             status = Status.FAIL
@@ -119,8 +144,10 @@ class Proof:
             )
         elif feed > rounding and not (feed <= _AUXILIARY * self.mw and is_covered):
             message = say(
-                "An operating point of {mw:.4g} MW may have fed the store throughout.",
+                "A power of {mw:.4g} MW at rest may have fed the store throughout. The store "
+                "would then have given {mwh:.4g} MWh.",
                 mw=point.mean(),
+                mwh=max(0.0, self.mwh - fed_mwh),
             )
         elif point.std() > rounding:
             message = say("The operating point flickers by {mw:.4g} MW.", mw=np.ptp(point))
@@ -143,12 +170,16 @@ def _running(steps: Floats) -> Floats:
 
 
 def _at_power(
-    recording: Recording, activations: list[Phase], mw: float, rules: GermanTestRules
+    recording: Recording,
+    reserve: Floats,
+    activations: list[Phase],
+    mw: float,
+    rules: GermanTestRules,
 ) -> tuple[Flags, list[float]]:
     """Each activation counts for as long as its mean is the power and it has not run out."""
     counted, means = np.zeros(len(recording.t), bool), []
     for phase in activations:
-        t, own = recording.t[phase.rows], phase.sign * recording.reserve[phase.rows]
+        t, own = recording.t[phase.rows], phase.sign * reserve[phase.rows]
         settled = t >= phase.start_s + rules.change_s
         if not settled.any():
             continue
@@ -178,7 +209,7 @@ def energy_checks(proofs: list[Proof], required_mwh: float) -> list[Check]:
 
 def _energy(proof: Proof, required_mwh: float) -> Check:
     remedy = say("Start from the far end of the store, and deliver for longer.")
-    if proof.mwh:
+    if proof.mwh > required_mwh / 100:
         remedy = sentences(
             remedy,
             say(
@@ -196,7 +227,7 @@ def _energy(proof: Proof, required_mwh: float) -> Check:
         unit="MWh",
         message=say(
             "{mwh:.4g} MWh are delivered at {power}.",
-            mwh=proof.mwh,
+            mwh=round(proof.mwh, 4),
             power=directed(proof.mw, proof.sign),
         ),
         remedy=remedy,

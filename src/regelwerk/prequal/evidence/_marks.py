@@ -8,6 +8,7 @@ from regelwerk.prequal.recording._recording import Floats
 from regelwerk.tables.series.quality import runs
 
 _MOST_SAMPLES = 20_000
+_MANY = 20  # jumps, which no calm plant makes unasked
 _SHARP = 8  # tolerances by which a corner leaves its neighbours' line; a smooth curve has 4
 
 
@@ -76,7 +77,18 @@ def held(t: Floats, values: Floats, allowed_s: float, requests: int) -> Mark | N
     is_often = len(rows) > 1.5 * requests or (len(rows) >= 30 and np.median(dwells) <= 120)
     if np.mean(repeats & (dwells > allowed_s)) >= 0.9 and jumps.sum() >= 2 and is_often:
         return Mark(float(t[rows[0]]), float(np.quantile(dwells, 0.25)))
+    # Sent on change, a value is renewed at every sample of a ramp, and stands only in between.
+    long = repeats & (dwells > allowed_s)
+    if dwells[long].sum() > 0.5 * dwells.sum() and _lone_jumps(values) > max(_MANY, 1.5 * requests):
+        return Mark(float(t[rows[:-1][long][0]]), float(np.median(dwells[long])))
     return None
+
+
+def _lone_jumps(values: Floats) -> int:
+    """How often the value jumps from one flat stretch to another, by more than rounding would."""
+    steps = abs(np.diff(values))
+    least = 2.5 * max(lattice(values), last_digit(values))
+    return int(((steps[1:-1] > least) & (steps[:-2] == 0) & (steps[2:] == 0)).sum())
 
 
 def _straight(t: Floats, values: Floats, tolerance: float) -> np.ndarray:
@@ -122,6 +134,7 @@ def joined(t: Floats, values: Floats, allowed_s: float) -> Mark | None:
     tolerance, step_s = last_digit(values), float(np.median(np.diff(t)))
     moving = np.diff(values) != 0
     is_staircase = (moving[1:] & moving[:-1]).sum() < 0.2 * moving.sum()
+    is_staircase |= moving.mean() < 0.5 and _lone_jumps(values) > _MANY
     if is_staircase or _straight(t, values, tolerance).mean() < 0.6:
         return None
     rows = _line_ends(t, values, 1.01 * tolerance)

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from regelwerk.language import say, sentences
+from regelwerk.language.options import option
 from regelwerk.prequal._findings import placed
 from regelwerk.prequal.evidence import _marks as marks
 from regelwerk.prequal.evidence._requests import request_count
 from regelwerk.prequal.recording._recording import Recording
 from regelwerk.results import Check, Status
+from regelwerk.rulebooks.prequal_de import RENEWED_S
 from regelwerk.tables.fields import quoted
 
 _NEGLIGIBLE = 0.01  # of the power: a unit that moves less cannot change the result
@@ -99,7 +101,17 @@ def _held(log: Recording, allowed_s: float, power_mw: float) -> tuple[float, str
             "That can hide a breach.",
             length_s=mark.length_s,
         )
-        return mark.start_s, message, _RAW
+        on_change = say(
+            "If they were sent on change, say so with {on_change}.",
+            on_change=option("on_change", True),
+        )
+        return (
+            mark.start_s,
+            message,
+            sentences(
+                _RAW, on_change if mark.length_s <= RENEWED_S and allowed_s < RENEWED_S else None
+            ),
+        )
     point = log.columns.get("operating_point_mw", np.zeros(len(t)))
     for first, last in marks.still_stretches(t, mw, allowed_s):
         row = (first + last) // 2

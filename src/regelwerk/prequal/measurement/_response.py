@@ -15,7 +15,6 @@ from regelwerk.tables.series.quality import runs
 # A fitted start is no surer than this, since no plant has exactly one of the shapes.
 _START_RESOLUTION_S = 0.4
 _LASTING_S = 3
-_SPARE = 0.9  # a remedy aims at this share of the time allowed
 
 
 def fcr_start(course: Course, name: str, clause: str, limit_s: float, room_s: float) -> Check:
@@ -78,26 +77,3 @@ def curve_miss(
     firsts, ends = runs(beyond > 0)
     lasts = (ends - firsts > 1) & (t[ends - 1] - t[firsts] + noise.step_s >= _LASTING_S)
     return Miss(row, Status.REVIEW) if lasts.any() else Miss(row, Status.PASS, is_noise=True)
-
-
-def faster(
-    course: Course, curve: tuple[float, float, float] | None = None, signal_s: float = 0
-) -> str:
-    """The remedy for a change that is too slow. Less power helps only under a ramp limit: behind
-    a lag, a smaller change takes just as long. `curve` holds the minimum curve's three times, and
-    `signal_s` is how long the signal itself ramps, which makes any plant look like a line."""
-    rate, arrival_s = course.steady_rate(), course.crossing_s(0.99)
-    mw = 0.0
-    if rate is not None and arrival_s is not None and course.size_mw > 2 * signal_s * rate.value:
-        mw = course.size_mw - rate.high * max(0, arrival_s - _SPARE * course.period_s)
-    if mw > 0 and curve:
-        rows = (course.since >= curve[1]) & (course.since <= curve[2])
-        shares = minimum_curve(course.since[rows], *curve)
-        mw = min(mw, _SPARE * float((course.moved[rows] / shares).min(initial=np.inf)))
-    if mw < 0.2 * course.size_mw:
-        return say("Shorten the plant's dead time and lag. A smaller power would be as late.")
-    return say(
-        "Raise the ramp rate. If the plant ramps at a fixed rate in MW a second, a test "
-        "with {mw:.3g} MW is in time.",
-        mw=mw,
-    )

@@ -148,13 +148,15 @@ def _widths(rows: Floats, mhz: Floats) -> Floats:
     return np.asarray(np.where(jumps, np.minimum(deadband, furthest), deadband) + rows[:, 2])
 
 
-def _widest_still(mhz: Floats, mw: Floats, visible_mw: float) -> float:
+def _widest_still(mhz: Floats, mw: Floats, mw_per_mhz: float) -> float:
     """Half the widest span of frequency over which the power stays the same. A plant that sticks
     and slips has no shape of the model, but shows here."""
-    widest = 0.0
+    widest, visible_mw = 0.0, mw_per_mhz * float(np.median(abs(np.diff(mhz)))) / 2
     for first in range(len(mhz)):
         same = np.maximum.accumulate(mw[first:]) - np.minimum.accumulate(mw[first:]) <= visible_mw
-        widest = max(widest, float(np.ptp(mhz[first:][same])))
+        # What little the power did move is its answer to a part of that span.
+        answered = np.ptp(mw[first:][same]) / mw_per_mhz if mw_per_mhz else 0
+        widest = max(widest, float(np.ptp(mhz[first:][same]) - answered))
     return widest / 2
 
 
@@ -182,7 +184,7 @@ def fit_loop(steps: list[Step]) -> Loop:
     answer = _answers(mhz - centre, np.array([deadband]), np.array([backlash]), _KINDS[int(kind)])[
         :, 0
     ]
-    still = _widest_still(mhz, mw, abs(gain) * float(np.median(abs(np.diff(mhz)))) / 2)
+    still = _widest_still(mhz, mw, abs(gain))
     half = Estimate(
         *(round(max(float(w), still), 1) for w in (widths[best], widths.min(), widths.max()))
     )

@@ -12,10 +12,10 @@ from regelwerk.prequal.ch.fcr._ramps import Ramp
 from regelwerk.prequal.evidence._signal import sign_remedy
 from regelwerk.prequal.measurement._estimate import Estimate, against
 from regelwerk.prequal.measurement._noise import Noise
+from regelwerk.prequal.measurement._remedy import faster
 from regelwerk.prequal.measurement._response import (
     Miss,
     curve_miss,
-    faster,
     fcr_start,
     minimum_curve,
 )
@@ -29,6 +29,7 @@ NOISE_BAND = 0.1  # of the power: no noise excuses more
 _MEAN_S = 10
 _RAMP_ROOM = 0.2
 _STILL_RISING = 0.05  # of the power
+_MATTERS = 0.02  # of the power
 
 
 class RampChecks:
@@ -114,11 +115,58 @@ class RampChecks:
         room_s = ramp.recording.jitter_s + (0.5 if ramp.wander_mhz else 0)
         start = fcr_start(waited, ramp.name, _SPEED, self.rules.start_s, room_s)
         yield self._placed(start, None if start.status is Status.PASS else self._start_due_s)
+        yield self._from_rest()
+        yield self._back_to_rest()
         yield self._half_power()
         yield self._linear_rise()
         yield self._full_power()
         yield self._held()
         yield self._tolerance_band()
+
+    def _rest_check(self, fault: str) -> Check:
+        return Check(
+            id="at-rest",
+            title=say("At rest between the ramps"),
+            clause="CH-PQ §7.1.3.2",
+            status=Status.REVIEW if fault else Status.PASS,
+            message=fault
+            or say("Each ramp starts from a steady power, and the power comes back to it."),
+            remedy=say("Stay at 50 Hz until the power is back at its old level, and steady.")
+            if fault
+            else "",
+        )
+
+    def _from_rest(self) -> Check:
+        """The power counts from its mean before the ramp, so an earlier move adds to it."""
+        ramp = self.ramp
+        ahead = float(ramp.means(np.array([-1.5]), 3)[0])
+        if ahead <= _MATTERS * ramp.power + 3.5 * ramp.held_noise.of_mean(3):
+            return self._rest_check("")
+        fault = say(
+            "The power is already moving when {name} begins, which adds {mw:.3g} MW to it.",
+            name=ramp.name,
+            mw=ahead,
+        )
+        return self._placed(self._rest_check(fault), 0)
+
+    def _back_to_rest(self) -> Check:
+        """A plant that stays where the last ramp left it would earn that power twice."""
+        ramp, rules = self.ramp, self.rules
+        rest_s = ramp.rest_until_s - ramp.held_s
+        if rest_s <= 0 or (not ramp.is_followed and rest_s < 2 * rules.full_power_s):
+            return self._rest_check("")
+        when = np.arange(ramp.held_s, ramp.rest_until_s)
+        left = float(ramp.means(when, 3).min())
+        # A loop within the limit may stop short by its whole width.
+        share = 2 * rules.max_deadband_mhz / rules.full_activation_mhz
+        if left <= ramp.power * (FLOOR if ramp.wander_mhz else share) + 3 * ramp.noise.size:
+            return self._rest_check("")
+        fault = say(
+            "After {name} the plant still gives {mw:.4g} MW of FCR at 50 Hz.",
+            name=ramp.name,
+            mw=left,
+        )
+        return self._placed(self._rest_check(fault), when[-1])
 
     def _half_power(self) -> Check:
         ramp, half_s = self.ramp, self.rules.half_power_s
@@ -140,10 +188,11 @@ class RampChecks:
                 half_s=half_s,
                 due_mw=ramp.power / 2,
             ),
-            remedy=faster(
-                ramp.course, (self._start_due_s, half_s, self.rules.full_power_s), ramp.length_s
-            ),
+            remedy="",
         )
+        if check.status is not Status.PASS:
+            curve = (self._start_due_s, half_s, self.rules.full_power_s)
+            check = replace(check, remedy=faster(ramp.course, curve, ramp.length_s))
         return self._placed(check, half_s)
 
     def _miss(self, when: Floats, short: Floats, rounding_mw: float, otherwise: Status) -> Miss:
@@ -192,6 +241,17 @@ class RampChecks:
         rising, the two disagree."""
         ramp, full_s = self.ramp, self.rules.full_power_s
         level = ramp.level(full_s)
+        if ramp.stationary_mw < level.low - _MATTERS * ramp.power:
+            self.warnings.append(
+                say(
+                    "In {name} the {power_mw:.4g} MW read at {seconds:g} s are an overshoot. The "
+                    "plant holds only {held_mw:.4g} MW, so offer no more.",
+                    name=ramp.name,
+                    power_mw=ramp.power,
+                    seconds=full_s,
+                    held_mw=ramp.stationary_mw,
+                )
+            )
         check = against(
             "full-power",
             say("Full power at {full_s:g} s", full_s=full_s),

@@ -35,7 +35,8 @@ _ROUNDING = 0.05  # of the power. The transducers' class alone would allow more 
 @dataclass(frozen=True, eq=False)
 class Ramp:
     """`sign` is the direction of the reserve that it calls. The signal rests from `rest_from_s`
-    and holds until `held_s`, both counted from the ramp's start."""
+    and holds until `held_s`. It rests again until `rest_until_s`, where with `is_followed` the next
+    ramp begins. All count from this ramp's start."""
 
     recording: Recording
     sign: int
@@ -45,6 +46,8 @@ class Ramp:
     held_s: float
     rest_from_s: float
     rules: SwissFcrRules
+    rest_until_s: float = 0
+    is_followed: bool = False
 
     @property
     def name(self) -> str:
@@ -126,14 +129,25 @@ class Ramp:
 
     @cached_property
     def noise(self) -> Noise:
-        """At rest, and at full power once that has settled, less any steady drift there."""
-        parts = [self.moved[self._between(max(-_SETTLED_S, self.rest_from_s), 0)]]
-        held = self.moved[self._between(_SETTLED_S, min(self.held_s, 10 * _SETTLED_S))]
+        """At rest, and at full power once that has settled."""
+        rest = self.moved[self._between(max(-_SETTLED_S, self.rest_from_s), 0)]
+        return Noise.of([rest, *self._held_parts], self.recording.step_s)
+
+    @property
+    def held_noise(self) -> Noise:
+        """Without the time at rest, in which a power that still moves would look like noise."""
+        parts = self._held_parts
+        return Noise.of(parts, self.recording.step_s) if parts else self.noise
+
+    @cached_property
+    def _held_parts(self) -> list[Floats]:
+        """Minutes at full power, each less its steady drift."""
+        held, parts = self.moved[self._between(_SETTLED_S, min(self.held_s, 10 * _SETTLED_S))], []
         for part in np.array_split(held, max(1, round(len(held) * self.recording.step_s / 60))):
             if len(part) > 5:
                 rows = np.arange(len(part))
                 parts.append(part - np.polyval(np.polyfit(rows, part, 1), rows))
-        return Noise.of(parts, self.recording.step_s)
+        return parts
 
     def level(self, at_s: float) -> Estimate:
         """The 1 s mean at that time, or a longer one as far as the noise hides any difference."""
@@ -234,6 +248,12 @@ def _ramp(recording: Recording, rest: Phase, phase: Phase, rules: SwissFcrRules)
     )
 
 
+def _with_rest(ramp: Ramp, later: list[Phase]) -> Ramp:
+    if not later or later[0].sign:
+        return ramp
+    return replace(ramp, rest_until_s=later[0].end_s - ramp.start_s, is_followed=len(later) > 1)
+
+
 def find_ramps(tests: list[Recording], rules: SwissFcrRules) -> list[Ramp]:
     ramps = []
     for recording in tests:
@@ -243,7 +263,11 @@ def find_ramps(tests: list[Recording], rules: SwissFcrRules) -> list[Ramp]:
             and abs(phases[0].level) > rules.max_deadband_mhz
         ):
             phases = phases[1:]  # the log begins within a ramp, whose start it cannot show
-        own = [_ramp(recording, a, b, rules) for a, b in pairwise(phases) if b.sign and not a.sign]
+        own = [
+            _with_rest(_ramp(recording, rest, phase, rules), phases[n + 2 :])
+            for n, (rest, phase) in enumerate(pairwise(phases))
+            if phase.sign and not rest.sign
+        ]
         if not 0 < len(own) <= _MOST_RAMPS:
             raise InputError(
                 say(

@@ -12,8 +12,9 @@ from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._directions import by_direction, directed, each_way
 from regelwerk.prequal._findings import placed
 from regelwerk.prequal.de import _readings as readings
-from regelwerk.prequal.de._usable_energy import Proof, energy_checks, least_energy_mwh
+from regelwerk.prequal.de._usable_energy import Proof, energy_checks, least_energy_mwh, resting_mw
 from regelwerk.prequal.de.operating._checks import DirectionChecks, delivers
+from regelwerk.prequal.de.operating._energy_cycle import EnergyCycle
 from regelwerk.prequal.de.operating._measurement import (
     Direction,
     directions,
@@ -23,7 +24,7 @@ from regelwerk.prequal.de.operating._measurement import (
 from regelwerk.prequal.de.operating._plots import each_change, whole_test
 from regelwerk.prequal.de.operating._synthetic_test import with_added
 from regelwerk.prequal.de.operating._tables import phase_table, unit_table
-from regelwerk.prequal.de.operating._timing import TimingChecks, energy_cycle
+from regelwerk.prequal.de.operating._timing import TimingChecks
 from regelwerk.prequal.evidence import examine
 from regelwerk.prequal.evidence._operating_point import Role
 from regelwerk.prequal.evidence._signal import setpoint_agrees
@@ -128,7 +129,7 @@ def de_operating(
     units = without(read_units(data, operating_fields(rules), options), remove)
     added = [read_units(test, operating_fields(rules), options) for test in add]
     recording, lost_s = with_added(units, added, full_mhz(rules)) if add else (summed(units), 0.0)
-    judged = judge_operating(recording, rules, options)
+    judged = judge_operating(recording, rules, options, is_store=marketable_mw is not None)
     parts = [summed(test) for test in (units, *added)] if add else [recording]
     parts.sort(key=lambda part: part.start_ms)
     checks = judged.checks + worst_of_each(formal.age(part, rules, as_of) for part in parts)
@@ -196,11 +197,16 @@ def _proofs(
         own = [phase for phase in judged.phases if phase.sign == sign]
         since = recording.t[own[-1].rows] - own[-1].start_s
         early = (since >= min(rules.change_s, since[-1])) & (since <= rules.change_s + 120)
-        shown = float(np.median(sign * recording.reserve[own[-1].rows][early]))
         mw = judged.powers[sign]
+        level = float(np.median(recording.reserve[own[-1].rows][early]))
+        shown = sign * (level - resting_mw(recording, judged.phases, sign, mw))
         proofs.append(
             Proof.of(
-                recording, own, marketable_mw or (min(mw, shown) if shown > mw / 20 else mw), rules
+                recording,
+                judged.phases,
+                sign,
+                marketable_mw or (min(mw, shown) if shown > mw / 20 else mw),
+                rules,
             )
         )
     return proofs
@@ -250,6 +256,7 @@ def judge_operating(
     rules: GermanTestRules,
     options: ReadOptions | None,
     operating_point: Role = "plan",
+    is_store: bool = False,
 ) -> Judged:
     phases, from_frequency = _phases(recording, rules)
     all_stages, aside = stages(recording, phases, rules), energy_cycles(phases, recording.step_s)
@@ -269,7 +276,8 @@ def judge_operating(
         if delivers(direction):
             own[sign] += evidence.weigh([*timing.all(earliest.get(sign)), *judge.bands()])
             proving = [s for s in all_stages if s.phase in aside and s.phase.sign == sign]
-            own[sign] += [energy_cycle(stage, direction, recording) for stage in proving]
+            cycles = (EnergyCycle(s, all_stages, direction, recording) for s in proving)
+            own[sign] += [cycle.check(is_store) for cycle in cycles]
             is_late = any(check.id == "power-reached" for check in not_passed(own[sign]))
             in_time[sign] = round(timing.in_time_mw(), 9) if is_late else powers[sign]
         warnings += timing.warnings + _setpoint_warnings(direction, recording)

@@ -26,6 +26,13 @@ def _cut(recording: Recording, phases: list[Phase], lengths: list[float]) -> Rec
     return whole.where(kept)
 
 
+def _named(unit: Recording, number: int) -> Recording:
+    """Tables in memory all bear one name, so each added one gets a number."""
+    if any(source.name == unit.name and not source.sha256 for source in unit.inputs):
+        return replace(unit, name=f"{unit.name} {number}")
+    return unit
+
+
 def with_added(
     units: list[Recording], added: list[list[Recording]], full_mhz: float | None
 ) -> tuple[Recording, float]:
@@ -33,7 +40,7 @@ def with_added(
 
     Each list in `added` was recorded at one time.
     """
-    tests = [units, *added]
+    tests = [units, *([_named(unit, n) for unit in test] for n, test in enumerate(added, 2))]
     phases = [setpoint_phases(summed(test), full_mhz)[0] for test in tests]
     for test, own in zip(tests, phases, strict=True):
         if [phase.sign for phase in own] != [phase.sign for phase in phases[0]]:

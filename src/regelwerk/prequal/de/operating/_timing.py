@@ -10,16 +10,16 @@ from regelwerk.prequal._findings import placed
 from regelwerk.prequal.de._response_time import response_check, response_time
 from regelwerk.prequal.de.operating._checks import delivers, place
 from regelwerk.prequal.de.operating._measurement import Direction, Stage
+from regelwerk.prequal.measurement._remedy import faster
 from regelwerk.prequal.measurement._response import (
     curve_miss,
-    faster,
     fcr_start,
     minimum_curve,
 )
 from regelwerk.prequal.recording._doubts import EARLIER
 from regelwerk.prequal.recording._recording import Flags, Floats, Recording
 from regelwerk.results import Check, Status
-from regelwerk.results.checks import against_limit, not_passed
+from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks.prequal_de import FcrNumbers
 
 _START_CHECKS = ("fcr-start", "fcr-early-rise")
@@ -102,6 +102,9 @@ class TimingChecks:
             status, message = self._seen_in_time(stage, seconds)
         else:
             status, message = self._seen_late(stage, seconds)
+        remedy = self._faster(stage) if status is Status.FAIL else ""
+        if status is Status.REVIEW:
+            remedy = say("Repeat the test with a finer or calmer log, or reach the power sooner.")
         check = Check(
             id="power-reached",
             title=say("Power reached in time"),
@@ -111,7 +114,7 @@ class TimingChecks:
             value=None if seconds is None else round(seconds, 3),
             limit=limit,
             unit="s",
-            remedy="" if status is Status.PASS else self._faster(stage),
+            remedy=remedy,
         )
         decided_s = limit if seconds is None else min(seconds, limit)
         return placed(check, self.recording, start_s + decided_s)
@@ -152,6 +155,11 @@ class TimingChecks:
             power_mw=direction.power,
             limit=limit,
         )
+        seen_s = stage.since[stage.since <= limit + direction.jitter_s].max(initial=0)
+        if not stage.logged and limit - seen_s > 1:
+            message = sentences(
+                message, say("The last value by then is from {seconds:.4g} s.", seconds=seen_s)
+            )
         if seconds is not None:
             message = sentences(
                 message, say("It gets there after {seconds:.4g} s.", seconds=seconds)
@@ -255,35 +263,3 @@ class TimingChecks:
             remedy="" if miss.status is Status.PASS else remedy,
         )
         return placed(check, self.recording, stage.phase.start_s + since[miss.row])
-
-
-def energy_cycle(stage: Stage, direction: Direction, recording: Recording) -> Check:
-    """It may end with an empty store, but it is a call like any other and must begin in time."""
-    rules, before = direction.rules, stage.previous or stage
-    early = (stage.since >= rules.change_s) & (stage.since <= rules.change_s + 120)
-    level = float(np.median(stage.values[early] if early.any() else stage.values))
-    begun = replace(stage, mean=level)
-    alone = replace(direction, stages=[before, begun])
-    alone.noise = direction.noise
-    status = Status.REVIEW
-    message: str = say("The plant does not answer {name}.", name=stage.phase.name)
-    if alone.power > direction.power / 20:
-        faults = not_passed(TimingChecks(alone, recording).of(begun))
-        if faults and faults[0].status is Status.FAIL:
-            message = faults[0].message
-        else:
-            status = Status.PASS
-            message = say(
-                "{name} proves energy at {power:.4g} MW. It does not set the prequalifiable power.",
-                name=stage.phase.title,
-                power=alone.power,
-            )
-    check = Check(
-        id="energy-cycle",
-        title=say("The cycle that proves energy"),
-        clause="DE-PQ §2.7.4",
-        status=status,
-        message=message,
-        remedy="" if status is Status.PASS else say("Answer this call as quickly as the others."),
-    )
-    return placed(check, recording, stage.phase.start_s)

@@ -1,0 +1,93 @@
+"""What every test's result gives to a report."""
+
+import json
+import re
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from recordings import START, cycles, dated, ramp, ramps
+
+from benchmarks.verdicts import runner
+from benchmarks.verdicts.scenarios import SCENARIOS
+from regelwerk.prequal import ch_fcr, de_operating
+from regelwerk.results import Line, Marks
+from regelwerk.results.checks import not_passed
+
+STORIES = [name for name in SCENARIOS if name.endswith(("/sound", "/dead", "/late", "/held"))]
+
+
+def layers(plot, kind):
+    return [layer for panel in plot.panels for layer in panel.layers if isinstance(layer, kind)]
+
+
+@pytest.fixture(scope="module", params=STORIES)
+def judged(request):
+    """The book that must not be cited, the log, and its result."""
+    scenario = SCENARIOS[request.param]
+    run = scenario.make(0)
+    log = run.log.with_columns(pl.col("time") - pl.col("time").min())
+    today = {"as_of": START.date()} if request.param.startswith("de-") else {}
+    run = replace(run, log=dated(log), arguments={**run.arguments, **today})
+    return "CH-|Swiss|Switzerland" if today else "DE-|German", log, runner.judge(scenario, run)
+
+
+def test_every_command_is_among_the_stories():
+    assert {SCENARIOS[name].command for name in STORIES} == {s.command for s in SCENARIOS.values()}
+
+
+def test_a_report_cites_one_country(judged):
+    other, _, result = judged
+    assert re.findall(other, json.dumps(result.to_dict())) == []
+
+
+def test_a_report_has_the_date_of_its_test(judged):
+    assert judged[2].settings["recorded"] == START
+
+
+def test_the_last_plot_shows_the_logs_own_columns(judged):
+    _, log, result = judged
+    lines = {line.label: line.y for line in layers(result.plots[-1], Line)}
+    labels = {
+        "actual_mw": "Measured power",
+        "operating_point_mw": "Operating point",
+        "frequency_hz": "Frequency",
+    }
+    for column in labels.keys() & log.columns:
+        assert np.nanmax(lines[labels[column]]) == pytest.approx(log[column].max())
+
+
+def test_what_does_not_pass_is_marked_or_named_below_the_plot(judged):
+    result = judged[2]
+    marked = {m.label.partition(":")[0]: m.status for m in layers(result.plots[-1], Marks)}
+    for check in not_passed(result.checks):
+        if check.at:
+            assert marked[check.title] == check.status
+        else:
+            assert check.title.lower() in result.plots[-1].caption.lower()
+
+
+def test_percent_is_written_one_way_and_no_number_has_an_exponent(judged):
+    result = judged[2]
+    texts = [result.headline, *result.warnings, *(c.message + c.remedy for c in result.checks)]
+    assert [text for text in texts if re.search(r"\d%|\de[-+]\d", text)] == []
+    assert all("(%" in label for name, label in result.labels.items() if "_pct" in name)
+
+
+@pytest.mark.parametrize("has_dates", [False, True])
+def test_a_late_response_is_marked_where_it_happens(has_dates):
+    log = cycles("afrr", shape=ramp(46, 1))
+    whole, changes, raw = de_operating(dated(log) if has_dates else log, "afrr").plots
+    instant = np.datetime64(START.replace(tzinfo=None) + timedelta(seconds=947))
+    for plot, x in ((changes, 47), *((p, instant if has_dates else 947) for p in (whole, raw))):
+        (mark,) = (m for m in layers(plot, Marks) if m.label == "Response time: 47 s")
+        assert (mark.x[0], mark.status) == (x, "fail")
+
+
+def test_a_mark_stays_with_its_file_though_both_count_from_zero():
+    result = ch_fcr([ramps(mw=(4,)), ramps(ramp(12, 10), mw=(-4,))], 100)
+    assert "recorded" not in result.settings
+    upward, downward = ([m.label for m in layers(plot, Marks)] for plot in result.plots[-2:])
+    assert (upward, any("Half the power" in label for label in downward)) == ([], True)
