@@ -85,6 +85,9 @@ def as_group(*frames):
 LEVELS = [0, 10, -10, 5, -5, 0]
 
 
+BRISK = ramp(1, 12)
+
+
 def ramps(shape=BRISK, mw=(5, -4), mhz=200, ramp_s=10, step_s=0.1, hold_s=200, noise=0.0, seed=0):
     starts = np.cumsum([0, 100, hold_s, 200, hold_s])[: 2 * len(mw) + 1]
     t = np.round(np.arange(0, starts[-1] + 100, step_s), 3)

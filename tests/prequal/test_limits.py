@@ -140,7 +140,7 @@ on(DE_AFRR_TEST, renewed(change=lambda log: bump(log, 4769, 1, 1.1)), renewal_le
 on(DE_AFRR_TEST, renewed(levels=(0, 10, 6), phase_s=[7200, 204, 7200]), renewal_follow_up_s=91)
 on(DE_AFRR_TEST, renewed(phase_s=[7200, 714, 7200]), renewal_constant_s=601)
 on(DE_AFRR_TEST, renewed(shape=through((0, 0), (300, 0.95), (310, 1))), renewal_channel_pct=4.99)
-on(DE_AFRR_TEST, renewed(0, (0, 10, 5), [7200, 204, 7200]), renewal_level_pct=50.1)
+on(DE_AFRR_TEST, renewed(10, (0, 10, 5), [7200, 204, 7200]), renewal_level_pct=49.9)
 on(DE_AFRR_TEST, renewed(levels=(0, 9.8, 0)), renewal_confirms_pct=98.01)
 
 
@@ -217,7 +217,7 @@ def stairs(rules, **course):
     return prequal.ch_deadband(staircase(**course), rules=rules)
 
 
-def events(check, **course):
+def from_events(check, **course):
     return lambda rules: passes(prequal.ch_events(events(**course), 100, rules=rules), check)
 
 
@@ -251,8 +251,8 @@ on(CH_FCR_TEST, swiss_fcr("fcr-limit", mw=(150, -150)), max_fcr_mw=149.9)
 on(CH_FCR_TEST, lambda r: not warns(ramped(r, mw=(1, -1)), "pool needs"), min_pool_mw=1.01)
 on(CH_FCR_TEST, lambda r: passes(stairs(r, deadband=10, size=1), "deadband"), max_deadband_mhz=9.6)
 on(CH_FCR_TEST, lambda r: not warns(stairs(r), "advises"), staircase_dwell_s=60.1)
-on(CH_FCR_TEST, events("resolution", step_s=2), event_resolution_s=1.99)
-on(CH_FCR_TEST, events("events", mhz=-50), event_mhz=50.1)
+on(CH_FCR_TEST, from_events("resolution", step_s=2), event_resolution_s=1.99)
+on(CH_FCR_TEST, from_events("events", mhz=-50), event_mhz=50.1)
 on(CH_FCR_TEST, half_an_hour, alert_period_h=0.2502)
 
 

@@ -18,7 +18,6 @@ from regelwerk.prequal import ch_deadband, ch_energy, ch_events, ch_fcr, profile
 from regelwerk.results import InputError
 
 BAND = pl.DataFrame({"time": [0, 2, 30, 100], "low_pct": [-10, -10, 90, 90], "high_pct": [120] * 4})
-BRISK = ramp(1, 12)
 
 
 def test_power_and_droop():

@@ -7,10 +7,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from regelwerk import prequal
 from regelwerk.language import say
 from regelwerk.language.options import option
 from regelwerk.prequal._formal import GERMAN
+from regelwerk.prequal.ch._energy import ch_energy
+from regelwerk.prequal.ch._mfrr import ch_mfrr
+from regelwerk.prequal.ch.afrr._judge import ch_afrr
+from regelwerk.prequal.ch.deadband._judge import ch_deadband
+from regelwerk.prequal.ch.fcr._judge import ch_fcr
+from regelwerk.prequal.de.operating._judge import de_operating
 from regelwerk.prequal.planning._profile import profile
 from regelwerk.prequal.recording._log import read_units
 from regelwerk.prequal.recording._recording import Floats, held_at
@@ -197,16 +202,16 @@ def rehearse(
 def _judged(test: str, log: pl.DataFrame, nominal_mw: float) -> Result:
     match test:
         case "ch-fcr":
-            return prequal.ch_fcr(log, nominal_mw)
+            return ch_fcr(log, nominal_mw)
         case "ch-energy":
-            return prequal.ch_energy(log, nominal_mw)
+            return ch_energy(log, nominal_mw)
         case "ch-afrr":
-            return prequal.ch_afrr(log, nominal_mw)
+            return ch_afrr(log, nominal_mw)
         case "ch-deadband":
-            return prequal.ch_deadband(log)
+            return ch_deadband(log)
         case "ch-mfrr":
-            return prequal.ch_mfrr(log)
-    return prequal.de_operating(log, GERMAN[test.removeprefix("de-")])
+            return ch_mfrr(log)
+    return de_operating(log, GERMAN[test.removeprefix("de-")])
 
 
 def _at_each_second(signal: Data) -> pl.DataFrame:

@@ -205,7 +205,7 @@ class ChangeFinder:
         index = own if with_own else own + way
         while 0 <= index < len(self.plateaus) and self._sequences[index] == self._sequences[own]:
             block = np.arange(index, min(max(index + 256 * way, -1), len(self.plateaus)), way)
-            near = abs(self._levels[block] - self._levels[own]) <= reach * (1 - 1e-9)
+            near = abs(self._levels[block] - self._levels[own]) <= reach * (1 + 1e-9)
             yield from block[near & (self._sequences[block] == self._sequences[own])].tolist()
             index += 256 * way
 
