@@ -238,7 +238,7 @@ on(CH_FCR_TEST, swiss_fcr("fcr-start", shape=ramp(2.5, 10)), start_s=1.5)
 on(CH_FCR_TEST, swiss_fcr("half-power", shape=ramp(5, 20)), half_power_s=14.9)
 on(
     CH_FCR_TEST,
-    lambda r: ramped(r, shape=ramp(0, 40)).figures["pq_pos_mw"] == pytest.approx(3),
+    lambda r: ramped(r, shape=ramp(0, 40)).figures["pq_pos_mw"] == pytest.approx(5 * 30 / 40),
     full_power_s=29.9,
 )
 on(CH_FCR_TEST, swiss_fcr("resolution", step_s=0.1), resolution_s=0.099)

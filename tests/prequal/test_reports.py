@@ -86,8 +86,10 @@ def test_a_late_response_is_marked_where_it_happens(has_dates):
         assert (mark.x[0], mark.status) == (x, "fail")
 
 
-def test_a_mark_stays_with_its_file_though_both_count_from_zero():
-    result = ch_fcr([ramps(mw=(4,)), ramps(ramp(12, 10), mw=(-4,))], 100)
+def test_a_mark_stays_with_its_file_though_both_count_from_zero(tmp_path):
+    ramps(mw=(4,)).write_csv(tmp_path / "up.csv")
+    ramps(ramp(12, 10), mw=(-4,)).write_csv(tmp_path / "down.csv")
+    result = ch_fcr([tmp_path / "up.csv", tmp_path / "down.csv"], 100)
     assert "recorded" not in result.settings
     upward, downward = ([m.label for m in layers(plot, Marks)] for plot in result.plots[-2:])
     assert (upward, any("Half the power" in label for label in downward)) == ([], True)

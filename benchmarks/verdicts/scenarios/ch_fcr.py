@@ -20,8 +20,11 @@ def build(story: str, rng: Rng) -> Run:
     nominal = max(nominal, abs(plant.base_mw) / plant.mw + 1.2)
     logger, findings = loggers.honest(rng, plant.mw, (DT,)), []
     match story:
-        case "no-band" | "live-frequency" | "one-direction":
+        case "no-band" | "live-frequency" | "one-direction" | "stuck":
             pass
+        case "hurried":
+            plant = replace(plant, ramp_s=u(20, 26))
+            findings.append(truth.breach("the second ramp begins before the plant is back"))
         case "slow-lag":
             plant = replace(plant, lag_s=u(2, 35), damping=None)
         case "slow-ramp":
@@ -45,14 +48,19 @@ def build(story: str, rng: Rng) -> Run:
         case _:
             plant = faults.spoil(rng, plant, story, 30)
     hold_s, sign = float(rng.choice([150, 180, 300])), float(rng.choice([1, -1]))
-    steps = [(LEAD_S, 0), (hold_s, sign), (150, 0), (hold_s, -sign), (90, 0)]
-    starts = {sign: LEAD_S, -sign: LEAD_S + hold_s + 150}
+    rest_s = round(u(14, 20)) if story == "hurried" else 150
+    steps = [(LEAD_S, 0), (hold_s, sign), (rest_s, 0), (hold_s, -sign), (90, 0)]
+    starts = {sign: LEAD_S, -sign: LEAD_S + hold_s + rest_s}
     if story == "one-direction":
         steps, starts = steps[:3], {sign: LEAD_S}
         findings.append(truth.breach("directions", 1))
     time, level = signals.held(steps, DT)
     frequency = 50 - 0.2 * signals.ramped(level, round(10 / DT))
     course = plant.respond(plant.droop(frequency), DT)
+    if story == "stuck":
+        share = u(0.3, 1)
+        course = course + share * sign * np.clip((time - LEAD_S - hold_s) / 10, 0, 1)
+        findings.append(truth.breach("share of FCR that stays on at 50 Hz", share))
     noise = plant.fluctuation(rng, time) + plant.drifting(rng, time)
     banded, figures, stationary = story not in ("no-band", "live-frequency"), {}, []
     for direction, start in starts.items():
@@ -83,5 +91,5 @@ SCENARIOS = family(
     "ch-fcr", build,
     sound=7, no_band=1, live_frequency=2, live_and_late=1, slow_ramp=3, slow_lag=3, late=3,
     insensitive=1, overshooting=2, collapsing=2, interrupted=1, dead=1, wrong_way=1,
-    one_direction=1, interpolated=1, held=1,
+    one_direction=1, hurried=1, stuck=1, interpolated=1, held=1,
 )  # fmt: skip

@@ -30,6 +30,8 @@ def build(story: str, rng: Rng) -> Run:
             plant, hours = faults.spoil(rng, plant, story, 30), 1.6 * hours
         case "collapsing":
             plant = replace(plant, gives_up_s=u(0.3, 0.9) * required_h * 3600, remnant=u(0, 0.8))
+        case "offset":
+            plant = replace(plant, gain=u(0.5, 0.85))
         case "mirrored":
             plant = replace(plant, gain=float(rng.choice([0, u(0.3, 0.8)])))
     if story in ("many-cycles", "recharge-between"):
@@ -73,6 +75,10 @@ def build(story: str, rng: Rng) -> Run:
     )
     if story == "mirrored":
         point = loggers.mirrored(rng, asked, 1 - plant.gain, 30)
+    if story == "offset":  # it flows whether or not the plant is called
+        power = power + sign * (1 - plant.gain)
+    if story == "own-load":
+        power = power - u(0.012, 0.03)
     logger = loggers.honest(rng, plant.mw, (1, 1, 2, 4))
     log = logger.write(
         rng,
@@ -90,4 +96,5 @@ SCENARIOS = family(
     "de-energy", build,
     sound=2, runs_empty=3, stopped_early=2, many_cycles=2, sagging=1, dip=1, recharge_after=1,
     recharge_left_on=1, recharge_between=1, weak=1, collapsing=1, dead=1, wrong_way=1, mirrored=1,
+    offset=1, own_load=1,
 )  # fmt: skip

@@ -191,6 +191,29 @@ def battery_story(product: Product, story: str, rng: Rng) -> Run:
     return trial.logged(rng, *trial.run(rng))
 
 
+def last_cycle_story(product: Product, story: str, rng: Rng) -> Run:
+    """Two sound cycles, and a fault in a third that is long enough to pass for the energy's."""
+    trial, u = Trial.draw(rng, product), rng.uniform
+    length_s, start_s = 60 * round(u(1.1, 2) * product.phase_s / 60), 5 * product.phase_s
+    trial.steps += [(length_s, trial.sign), (product.phase_s, 0.0)]
+    time, columns, _ = trial.run(rng)
+    since, mw = time - start_s, trial.sign * trial.plant.mw
+    reserve = columns["actual_mw"] - trial.plant.base_mw
+    settled = (since > product.settled_s) & (since < length_s)
+    match story:
+        case "last-cycle-weak":
+            reserve = np.where(since > 0, u(0.3, 0.75) * reserve, reserve)
+        case "last-cycle-hunting":
+            reserve = reserve + settled * u(0.3, 0.5) * mw * np.sin(since / (product.change_s / 8))
+        case "last-cycle-stuck":
+            reserve = reserve + (since >= length_s) * u(0.4, 1) * mw
+        case _:
+            trips_s = product.settled_s + u(0.2, 0.8) * product.stationary_s
+            reserve = np.where(since > trips_s, 0, reserve)
+    trial.findings.append(truth.breach("a fault in the last cycle"))
+    return trial.logged(rng, time, columns | {"actual_mw": trial.plant.base_mw + reserve}, {})
+
+
 SCENARIOS = []
 for _product in (FCR, AFRR, MFRR):
     _command = f"de-operating:{_product.name}"
@@ -213,6 +236,10 @@ for _product in (FCR, AFRR, MFRR):
             _command, partial(battery_story, _product),
             third_cycle=1, third_cycle_marketable=1, third_cycle_until_empty=1,
             third_cycle_slow=1, empty_in_second_cycle=1,
+        ),
+        *family(
+            _command, partial(last_cycle_story, _product),
+            last_cycle_weak=1, last_cycle_hunting=1, last_cycle_stuck=1, last_cycle_tripping=1,
         ),
     ]  # fmt: skip
 SCENARIOS += family("de-operating:afrr", partial(plant_story, AFRR), copied_forward=1)

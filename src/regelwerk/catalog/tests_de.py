@@ -45,6 +45,10 @@ def operating(
         ),
     ] = None,
     one_direction: OneDirection = False,
+    limited_energy: Annotated[
+        bool,
+        Ask(say("It is a store with limited energy"), say("It may run out in the last cycle.")),
+    ] = False,
     as_of: AsOf = None,
     only: Only = (),
 ) -> Result:
@@ -55,6 +59,7 @@ def operating(
         remove=remove,
         marketable_mw=marketable_mw,
         one_direction=one_direction,
+        limited_energy=limited_energy,
         as_of=as_of,
         options=call.options,
     )

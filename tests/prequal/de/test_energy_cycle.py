@@ -1,5 +1,7 @@
 """The cycle that proves energy hides no fault, and the energy counts from the power at rest."""
 
+import re
+
 import polars as pl
 import pytest
 from recordings import UP, cycles, unmet
@@ -42,7 +44,9 @@ def test_a_fault_in_the_longer_cycle_does_not_pass(product, start_s, end_s, mw, 
 def test_a_store_may_fade_at_its_limit_and_early_if_it_is_declared():
     fading = changed(store(), 1800, 2400, POWER * (THIRD_S + 2400 - T) / 600)
     assert de_operating(fading, "fcr").verdict == "pass"
-    assert de_operating(changed(store(), 500, 3300, 0.0), "fcr", marketable_mw=5).verdict == "pass"
+    assert (
+        de_operating(changed(store(), 500, 3300, 0.0), "fcr", limited_energy=True).verdict == "pass"
+    )
 
 
 def test_the_plants_own_load_costs_no_energy():
@@ -60,4 +64,5 @@ def test_a_trickle_over_long_pauses_may_have_refilled_the_store():
     log = cycles("fcr", [0, 10] * 4 + [0], phase_s=[7200, 900] * 4 + [900], step_s=2)
     result = de_energy(log.with_columns(POWER - 50.2, operating_point_mw=-0.2), "fcr", 10)
     assert unmet(result) == {"no-recharge": "review"}
-    assert "8.6 MWh" in result.check("no-recharge").message  # 10 MWh less 0.2 MW for 7 h
+    given = re.search(r"([\d.]+) MWh", result.check("no-recharge").message)[1]
+    assert float(given) == pytest.approx(10 - 0.2 * 7, abs=0.01)

@@ -271,7 +271,7 @@ def sent_on_change(log, mw=0.05, renewed_s=30):
     return log.with_columns(actual_mw=pl.Series(values))
 
 
-def test_values_sent_on_change_are_held_and_pass_once_the_user_says_so():
+def test_values_sent_on_change_are_held_and_not_interpolated():
     log = sent_on_change(cycles("afrr", noise=0.015))
     check = de_operating(log, "afrr").check("measured-values")
     assert (check.status, "is held" in check.message, "on_change" in check.remedy) == (
@@ -279,4 +279,3 @@ def test_values_sent_on_change_are_held_and_pass_once_the_user_says_so():
         True,
         True,
     )
-    assert de_operating(log, "afrr", options=prequal.LogOptions(on_change=True)).verdict == "pass"

@@ -54,7 +54,7 @@ def _fitted(course: Course) -> Floats:
         dead, ramp, lag = (axis.reshape(-1, 1) for axis in np.meshgrid(*axes))
         row = ((course.size_mw * _share(t, dead, ramp, lag) - mw) ** 2).sum(axis=1).argmin()
         best, reach = np.concatenate((dead[row], ramp[row], lag[row])), reach / 2
-    return best
+    return np.asarray(best)
 
 
 def _in_time_mw(course: Course, curve: tuple[float, float, float] | None, signal_s: float) -> float:

@@ -183,7 +183,7 @@ def rehearse(
     recording = model_recording(
         plant, course, energy_mwh if test.startswith(("de-", "ch-energy")) else None
     )
-    result = _judged(test, recording, nominal_mw or 0)
+    result = _judged(test, recording, nominal_mw or 0, is_store=bool(energy_mwh))
     if save is not None:
         with replacing(Path(save)) as draft:
             recording.write_csv(draft)
@@ -199,7 +199,7 @@ def rehearse(
     )
 
 
-def _judged(test: str, log: pl.DataFrame, nominal_mw: float) -> Result:
+def _judged(test: str, log: pl.DataFrame, nominal_mw: float, is_store: bool) -> Result:
     match test:
         case "ch-fcr":
             return ch_fcr(log, nominal_mw)
@@ -211,7 +211,7 @@ def _judged(test: str, log: pl.DataFrame, nominal_mw: float) -> Result:
             return ch_deadband(log)
         case "ch-mfrr":
             return ch_mfrr(log)
-    return de_operating(log, GERMAN[test.removeprefix("de-")])
+    return de_operating(log, GERMAN[test.removeprefix("de-")], limited_energy=is_store)
 
 
 def _at_each_second(signal: Data) -> pl.DataFrame:

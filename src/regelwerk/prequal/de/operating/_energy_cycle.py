@@ -78,8 +78,8 @@ class EnergyCycle:
             seconds=seconds,
         )
         remedy = say(
-            "If the plant is such a store, have its energy judged with {marketable}.",
-            marketable=option("marketable_mw"),
+            "If the plant is such a store, say so with {limited}.",
+            limited=option("limited_energy", True),
         )
         return _Fault(message, remedy, seconds)
 

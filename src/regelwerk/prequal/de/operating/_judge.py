@@ -81,6 +81,7 @@ def de_operating(
     remove: Sequence[str] = (),
     marketable_mw: float | None = None,
     one_direction: bool = False,
+    limited_energy: bool = False,
     as_of: date | None = None,
     options: ReadOptions | None = None,
 ) -> Result:
@@ -103,6 +104,9 @@ def de_operating(
         The power to be marketed, in MW. The usable energy is held against the least for it.
     one_direction
         Whether that power is marketed in one direction only.
+    limited_energy
+        Whether the plant is a store, which may run out early in that last cycle. `marketable_mw`
+        implies it.
     as_of
         The date of the application, by default today.
     options
@@ -129,7 +133,9 @@ def de_operating(
     units = without(read_units(data, operating_fields(rules), options), remove)
     added = [read_units(test, operating_fields(rules), options) for test in add]
     recording, lost_s = with_added(units, added, full_mhz(rules)) if add else (summed(units), 0.0)
-    judged = judge_operating(recording, rules, options, is_store=marketable_mw is not None)
+    judged = judge_operating(
+        recording, rules, options, is_store=limited_energy or bool(marketable_mw)
+    )
     parts = [summed(test) for test in (units, *added)] if add else [recording]
     parts.sort(key=lambda part: part.start_ms)
     checks = judged.checks + worst_of_each(formal.age(part, rules, as_of) for part in parts)
@@ -170,6 +176,7 @@ def de_operating(
             "removed": ", ".join(remove),
             "marketable_mw": marketable_mw,
             "one_direction": one_direction or None,
+            "limited_energy": limited_energy or None,
             "as_of": str(as_of or ""),
         },
         parts=parts,
