@@ -21,8 +21,8 @@ from live import (
 )
 
 from regelwerk.gateway.control._dispatch import MeritOrder, split
-from regelwerk.gateway.control._tertiary import Tertiary
 from regelwerk.gateway.control.by_hand import ByHand
+from regelwerk.gateway.orders.tertiary import Tertiary
 from regelwerk.mail.memory import MemoryPost
 from regelwerk.market.entsoe import parse
 from regelwerk.results import InputError

@@ -19,9 +19,9 @@ from live import (
 
 from regelwerk.archive.reader import frames
 from regelwerk.archive.writer import Writer
-from regelwerk.gateway._forming import forming
 from regelwerk.gateway.control import by_hand
 from regelwerk.gateway.control.by_hand import ByHand
+from regelwerk.gateway.forming.german import forming
 from regelwerk.results import InputError
 
 PLANT = {"name": "plant", "protocol": "modbus", "host": "127.0.0.1"}

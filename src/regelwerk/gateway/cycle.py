@@ -12,13 +12,13 @@ import polars as pl
 
 from regelwerk.archive.writer import Cycle, Writer
 from regelwerk.gateway._faults import Faults
-from regelwerk.gateway._forming import Forming, Moment, forming
-from regelwerk.gateway._plant import Plants, SimulatedPlants
 from regelwerk.gateway.control._delivery import Delivery
-from regelwerk.gateway.control._set_points import Controller, Situation
-from regelwerk.gateway.control._sources import Selector
-from regelwerk.gateway.control._tertiary import NOT_WRITING, Tertiary, ordered_mw
 from regelwerk.gateway.control.by_hand import ByHand
+from regelwerk.gateway.control.set_points import Controller, Situation
+from regelwerk.gateway.control.sources import Selector
+from regelwerk.gateway.forming.german import Forming, Moment, forming
+from regelwerk.gateway.orders.tertiary import NOT_WRITING, Tertiary, ordered_mw
+from regelwerk.gateway.plants.plants import Plants, SimulatedPlants
 from regelwerk.gateway.setup.addresses import assign
 from regelwerk.gateway.setup.config import Config
 from regelwerk.gateway.setup.units import Pool, load_pool

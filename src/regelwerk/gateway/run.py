@@ -16,11 +16,11 @@ from regelwerk.archive import reader
 from regelwerk.archive.fault_report import STARTED, STOPPED
 from regelwerk.archive.lock import sole_writer
 from regelwerk.archive.writer import Writer
-from regelwerk.gateway._forming import forming
 from regelwerk.gateway._health import Health
 from regelwerk.gateway.control import by_hand
-from regelwerk.gateway.control._tertiary import NOT_WRITING, Tertiary
 from regelwerk.gateway.cycle import Gateway
+from regelwerk.gateway.forming.german import forming
+from regelwerk.gateway.orders.tertiary import NOT_WRITING, Tertiary
 from regelwerk.gateway.setup.config import Config
 from regelwerk.gateway.setup.units import load_pool
 from regelwerk.mail.post import ServerPost

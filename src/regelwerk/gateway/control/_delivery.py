@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from regelwerk.gateway.control._set_points import Situation
+from regelwerk.gateway.control.set_points import Situation
 from regelwerk.signals.log.slab import Floats
 
 _ACTIVATION_S = 300  # aFRR's time to full activation, DE-PQ §3.2.1

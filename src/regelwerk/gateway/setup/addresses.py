@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from regelwerk.gateway._forming import Offered
+from regelwerk.gateway.forming.german import Offered
 from regelwerk.results import InputError
 from regelwerk.signals.log.columns import column
 from regelwerk.tables.fields import ReadLog

@@ -15,8 +15,8 @@ from hat.drivers import iec104, net
 
 from regelwerk import prequal
 from regelwerk.archive.reader import frames
-from regelwerk.gateway.control._set_points import first_of
 from regelwerk.gateway.control.by_hand import ByHand
+from regelwerk.gateway.control.set_points import first_of
 from regelwerk.gateway.cycle import Clock, Gateway
 from regelwerk.gateway.run import connected
 from regelwerk.gateway.setup.config import Config

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 import polars as pl
 
-from regelwerk.gateway.control._set_points import first_of
+from regelwerk.gateway.control.set_points import first_of
 from regelwerk.gateway.setup.config import Config
 from regelwerk.gateway.setup.units import DISPATCH, Pool
 from regelwerk.results import InputError

@@ -1,0 +1,1 @@
+"""Tertiary orders, from a folder or a mailbox."""

@@ -1,0 +1,1 @@
+"""What the plants report, and what they are told."""
