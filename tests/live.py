@@ -1,10 +1,13 @@
 """A gateway on a clock of the test's own, and one that really runs."""
 
 import asyncio
+import math
 import socket
 import struct
 import threading
 import time
+import urllib.error
+import urllib.request
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
@@ -12,14 +15,19 @@ import polars as pl
 from exchange import toml
 from servers import wait_until
 
-from regelwerk.gateway.cycle import Clock, Gateway
+from regelwerk.gateway.control.loop import Clock
+from regelwerk.gateway.cycle import Gateway
 from regelwerk.gateway.run import serve
 from regelwerk.gateway.setup.config import Config
+from regelwerk.telecontrol.wiring import Answer, Outcome
 
 START = datetime(2026, 3, 2, 9, tzinfo=UTC).timestamp()
 STARTDT = bytes.fromhex("680407000000")
 SIGNAL, TEST, WATCHDOG = 901, 902, 903
 COMMANDED = {"name": "TSO", "protocol": "station", "signal": SIGNAL, "test_signal": TEST}
+CALLED = {"name": "A", "protocol": "104", "host": "127.0.0.1", "signal": SIGNAL}
+PLANT = {"name": "plant", "protocol": "modbus", "host": "127.0.0.1"}
+GERMAN = {"rules": "de", "pools": {"afrr": "7"}}
 
 
 def unit(name, **changes):
@@ -29,6 +37,9 @@ def unit(name, **changes):
         "operating_point_mw": 0.0, "afrr_active": 1, "mfrr_active": 1, "afrr_pq_mw": 10.0,
         "mfrr_pq_mw": 10.0, "afrr_awarded_mw": 0.0, "mfrr_awarded_mw": 0.0,
     } | changes  # fmt: skip
+
+
+THREE = [unit("a", merit=2), unit("b", merit=1), unit("c", merit=3)]
 
 
 def configure(folder, units, tables=(), **settings):
@@ -54,13 +65,80 @@ class Stepped(Gateway):
         super().__init__(Config.load(file), file.parent, Clock(lambda: self.now, lambda: self.now))
 
     def command(self, mw, address=SIGNAL):
-        self._on_command(address, mw, lambda: True)
+        self.take_command(address, mw, lambda: True)
 
     def run(self, seconds=1):
         for _ in range(seconds):
             self.now += 1
             self.cycle(round(1000 * self.now))
-        return self.controller.reserve.tolist()
+        return self.loop.controller.reserve.tolist()
+
+
+def at(seconds):
+    return datetime.fromtimestamp(START + seconds, UTC)
+
+
+def award(product, mw, pool="7"):
+    day = {"start": "2026-03-02 00:00", "end": "2026-03-03 00:00"}
+    return {"product": product, "pool": pool, "pos_mw": mw, "neg_mw": mw} | day
+
+
+def point(name, signal, address, **more):
+    return {"unit": name, "signal": signal, "device": "plant", "address": address} | more
+
+
+class Wired:
+    """Units behind one device, with a point for their reserve. Each gives what `gives` makes of its
+    set point and its last power, unless `values` says what it reports. `takes` answers a write."""
+
+    def __init__(self, pool, extra=(), tables=(), units=None, **settings):
+        units = units or [unit("a", merit=1), unit("b", merit=2)]
+        signals = ("actual_mw", "setpoint_mw", *extra)
+        pairs = [(own["unit"], signal) for own in units for signal in signals]
+        points = [point(*pair, 2 * number) for number, pair in enumerate(pairs)]
+        self.gateway = gateway = pool(
+            units,
+            {"points": points, **dict(tables)},
+            devices=[PLANT],
+            **{"write_to_plants": True} | settings,
+        )
+        self.wiring = gateway.loop.plants.wiring("plant", gateway.pool.points["plant"])
+        self.values = {(n, s): mw for n in range(len(units)) for s, mw in dict(extra).items()}
+        self.taken, self.actual = [0] * len(units), [0] * len(units)
+        self.takes = lambda number, mw: True
+        self.gives = lambda number, mw, before: mw
+
+    def run(self, seconds=1):
+        """Returns the set points that the plants have."""
+        for _ in range(seconds):
+            self.actual = [self.gives(n, mw, self.actual[n]) for n, mw in enumerate(self.taken)]
+            for own in self.wiring.reads:
+                self.wiring.on_value(
+                    own, self.values.get((own.unit, own.signal), self.actual[own.unit])
+                )
+            self.gateway.run()
+            for own in self.wiring.writes:
+                if not math.isnan(mw := self.wiring.wanted(own)):
+                    is_taken = self.takes(own.unit, mw)
+                    self.taken[own.unit] = mw if is_taken else self.taken[own.unit]
+                    outcome = Outcome.TAKEN if is_taken else Outcome.REFUSED
+                    self.wiring.on_written(own, Answer(outcome, mw, "exception 3" * (not is_taken)))
+        return list(self.taken)
+
+
+def fault_text(gateway, cause):
+    return next((e["text"] for e in gateway.faults.standing if e["cause"] == cause), "")
+
+
+def health(port, path):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with opener.open(f"http://127.0.0.1:{port}{path}") as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+    except OSError:
+        return None, ""
 
 
 def signals_of(gateway):
@@ -72,7 +150,7 @@ def causes(gateway):
 
 
 @contextmanager
-def running(file, on_cycle=None):
+def running(file, on_cycle=lambda seconds: None):
     gateway, stop = Gateway(Config.load(file), file.parent), threading.Event()
     thread = threading.Thread(target=lambda: asyncio.run(serve(gateway, file, stop, on_cycle)))
     thread.start()

@@ -62,7 +62,7 @@ def in_background(work):
 
 
 def follows(gateway, mw):
-    wait_until(lambda: gateway.controller.reserve.sum() == mw)
+    wait_until(lambda: gateway.loop.controller.reserve.sum() == mw)
 
 
 def test_two_sources_fail_in_turn_and_come_back(tmp_path):
@@ -77,8 +77,8 @@ def test_two_sources_fail_in_turn_and_come_back(tmp_path):
             with rtu(ports[1], {SIGNAL: 2.0}):
                 first[SIGNAL].quality = c104.Quality.Invalid
                 follows(gateway, 2)
-            wait_until(lambda: gateway.selector.current is None)
-            assert gateway.controller.reserve.sum() == 2
+            wait_until(lambda: gateway.loop.selectors[""].current is None)
+            assert gateway.loop.controller.reserve.sum() == 2
         with rtu(ports[1], {SIGNAL: 3.0}):
             follows(gateway, 3)
 
@@ -155,7 +155,7 @@ def test_iec_101_with_noise_and_a_stalled_watchdog(tmp_path, balanced):
             sent[SIGNAL] = -3.0
             follows(gateway, -3)
             sent["barks"] = False
-            wait_until(lambda: gateway.selector.feeds[0].fault == "its watchdog has stalled")
+            wait_until(lambda: gateway.loop.feeds[0].fault == "its watchdog has stalled")
 
 
 def point(signal, address, **more):
@@ -194,7 +194,14 @@ def test_a_modbus_plant(tmp_path, is_writing):
         "poll_s": 0.1,
     }
     file = configure(
-        tmp_path, [unit("a")], {"points": points}, devices=[device], write_to_plants=is_writing
+        tmp_path,
+        [unit("a")],
+        {"points": points},
+        devices=[device],
+        write_to_plants=is_writing,
+        monitoring_only=not is_writing,
+        stale_s=0.6,
+        cycle_s=0.1,
     )
     (tmp_path / "link.manual.json").write_text('{"afrr_mw": 4}')
     with running(file) as gateway:
@@ -206,7 +213,7 @@ def test_a_modbus_plant(tmp_path, is_writing):
             if is_writing:
                 wait_until(lambda: (20, [0, 3000]) in written)
                 registers[13] = 0
-                follows(gateway, 0)
+                wait_until(lambda: gateway.loop.has_failed[0])
         wait_until(
             lambda: signals_of(gateway)["Psek_ist_S"] is None and "device plant" in causes(gateway)
         )
@@ -244,7 +251,8 @@ def test_writing_stops_as_soon_as_the_file_says_so(tmp_path):
         configure(tmp_path, [unit("a")], **settings, write_to_plants=False)
         wait_until(lambda: gateway.state["mode"] == "reading only")
         (tmp_path / "link.manual.json").write_text('{"afrr_mw": 4}')
-        wait_until(lambda: gateway.targets["afrr"] == 4)
+        wait_until(lambda: gateway.loop.targets["afrr"] == 4)
         count = len(taken)
-        time.sleep(2.5)
+        cycled = gateway.state["time"]
+        wait_until(lambda: gateway.state["time"] >= cycled + 3000)  # past the next rewrite
         assert taken == [0] * count and "configuration" in causes(gateway)

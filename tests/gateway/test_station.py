@@ -8,8 +8,6 @@ import ssl
 import struct
 import subprocess
 import sys
-import urllib.error
-import urllib.request
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from itertools import islice
@@ -19,7 +17,7 @@ import c104
 import polars as pl
 import pytest
 import trustme
-from live import SIGNAL, RawPeer, configure, running, unit
+from live import SIGNAL, RawPeer, configure, health, running, unit
 from servers import free_port, require, wait_until
 from unit_logs import swiss
 
@@ -100,12 +98,12 @@ def test_c104_sends_set_points_and_sees_a_stale_value_as_invalid(tmp_path, kind)
         command = station.add_point(SIGNAL, kind, command_mode=c104.CommandMode.SELECT_AND_EXECUTE)
         command.value = 4.25
         assert command.transmit(c104.Cot.ACTIVATION)
-        assert gateway.controller.reserve.tolist() == [4.25]
+        assert gateway.loop.controller.reserve.tolist() == [4.25]
         assert not station.add_point(SIGNAL + 50, kind).transmit(c104.Cot.ACTIVATION)
         assert connection.interrogation(1)
         actual = wait_until(lambda: station.get_point(1))
         wait_until(lambda: actual.value > 1 and actual.quality.is_good())
-        gateway.plants.is_down[:] = True
+        gateway.loop.plants.is_down[:] = True
         wait_until(lambda: c104.Quality.Invalid in actual.quality)
 
 
@@ -120,17 +118,6 @@ def test_c104_sends_set_points_and_sees_a_stale_value_as_invalid(tmp_path, kind)
 def test_time_tags(utc, zone, tag):
     seconds = datetime.fromisoformat(utc).replace(tzinfo=UTC).timestamp()
     assert time_tag(seconds, ZoneInfo(zone)).hex() == tag
-
-
-def health(port, path):
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
-        with opener.open(f"http://127.0.0.1:{port}{path}") as response:
-            return response.status, response.read().decode()
-    except urllib.error.HTTPError as error:
-        return error.code, error.read().decode()
-    except OSError:
-        return None, ""
 
 
 def test_a_host_in_another_zone_then_a_kill(tmp_path, cli):
@@ -166,7 +153,7 @@ def test_a_host_in_another_zone_then_a_kill(tmp_path, cli):
     assert tagged.astimezone(UTC) in times.to_list() and bool(tagged.dst()) == (hour >= 128)
     assert times.dt.epoch("ms").max() >= last
     with running(file) as gateway:
-        assert gateway.controller.reserve.tolist() == [-2]
+        assert gateway.loop.controller.reserve.tolist() == [-2]
     assert "stopped" in [
         row["cause"] for row in cli("link", "faults", tmp_path / "archive", "--json").json["faults"]
     ]
@@ -213,7 +200,7 @@ def test_a_peer_that_is_not_listed_gets_nothing(station):
 def test_what_is_no_set_point_moves_nothing(station, request_, cause):
     with RawPeer(station.station.port) as peer:
         peer.send(*request_)
-        assert (peer.first(request_[0])[2], station.targets["afrr"]) == (cause, 0)
+        assert (peer.first(request_[0])[2], station.loop.targets["afrr"]) == (cause, 0)
 
 
 def test_malformed_frames_end_their_connection_alone(station):
@@ -230,7 +217,7 @@ def test_malformed_frames_end_their_connection_alone(station):
         with RawPeer(station.station.port) as peer:
             peer.socket.sendall(frame)
             assert len(list(islice(peer.asdus(), 500))) < 500
-    assert is_served(station) and station.targets["afrr"] == 0
+    assert is_served(station) and station.loop.targets["afrr"] == 0
 
 
 def test_tls_with_a_client_certificate(tmp_path):

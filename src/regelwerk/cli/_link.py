@@ -3,7 +3,8 @@
 import asyncio
 import json
 import logging
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
@@ -15,6 +16,7 @@ from regelwerk.catalog.declaring.values import moment, number, pairs
 from regelwerk.cli._common import AsJson, Country, CountryOption, End, Out, Start, emit
 from regelwerk.cli._help import example
 from regelwerk.cli._service import start_logging, stop_signal
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.results.output import check_target, protect
 from regelwerk.timegrid import CENTRAL_EUROPE, aware
@@ -70,11 +72,16 @@ def init(
     rules: CountryOption = Country.CH,
     as_json: AsJson = False,
 ) -> None:
-    """Write a configuration with a synthetic, simulated pool."""
-    from regelwerk.gateway.setup.example import write_example
+    """Write a configuration with a synthetic, simulated pool, and a systemd unit for it."""
+    from regelwerk.gateway.setup.example import SERVICE, write_example
 
     file = write_example(folder, rules.value)
-    emit(json.dumps({"file": str(file)}) if as_json else f"Run it with: regelwerk link run {file}")
+    sentence = say(
+        "Run it with `regelwerk link run {file}`, or as a service with {unit}.",
+        file=file,
+        unit=folder / SERVICE,
+    )
+    emit(json.dumps({"file": str(file)}) if as_json else sentence)
 
 
 @app.command(epilog=example("link run link/link.toml"))
@@ -105,7 +112,7 @@ def addresses(config: Config, out: Out = None, as_json: AsJson = False) -> None:
     own.check_tls(config.parent)
     gateway = cycle.Gateway(own, config.parent)
     for note in gateway.pool.notes:
-        typer.echo(f"Warning: {note}", err=True)
+        typer.echo(say("Warning: {note}", note=note), err=True)
     _show_points(
         address_list.address_list(
             gateway.forming.offered, gateway.addresses, own.station, own.sources
@@ -171,15 +178,15 @@ def commission(
     asyncio.run(commissioning.commission(points, settings, stop_signal(), on_ready))
 
 
-def _set_by_hand(config: Path, as_json: bool, **settings: Any) -> None:
+def _set_by_hand(config: Path, as_json: bool, change: Callable[[Any, Any], Any]) -> None:
+    """`change` makes the new setting from the configuration and the old one."""
     from regelwerk.gateway.control import by_hand
     from regelwerk.gateway.setup import config as configuration
-    from regelwerk.gateway.setup import units as pool_tables
 
-    own, tested = configuration.Config.load(config), settings.get("under_test")
-    if tested is not None:
-        pool_tables.load_pool(own, config.parent).members(tested)
-    now = asdict(by_hand.change(by_hand.file_of(config), **settings))
+    own = configuration.Config.load(config)
+    file = by_hand.file_of(config)
+    by_hand.write(file, changed := change(own, by_hand.read(file)))
+    now = changed.as_dict()
     lines = (f"{key}: {'off' if value is None else value}" for key, value in now.items())
     emit(json.dumps(now) if as_json else "\n".join(lines))
 
@@ -193,11 +200,19 @@ def manual(
     product: Annotated[Reserve, typer.Option(case_sensitive=False)] = Reserve.AFRR,
     off: Off = False,
     as_json: AsJson = False,
+    pool: Annotated[
+        str | None, typer.Option(metavar="ID", help="If the product has several pools.")
+    ] = None,
 ) -> None:
     """Replace the TSO's set point by hand, until --off."""
     if (mw is None) != off:
-        raise InputError("give either --mw or --off")
-    _set_by_hand(config, as_json, **{f"{product}_mw": None if mw is None else number("--mw", mw)})
+        raise InputError(say("give either --mw or --off"))
+    value = None if mw is None else number("--mw", mw)
+    _set_by_hand(
+        config,
+        as_json,
+        lambda own, old: old.with_set_point(product.value, own.pool_ids(product), pool, value),
+    )
 
 
 @app.command("under-test", epilog=example("link under-test link/link.toml UNIT"))
@@ -209,8 +224,16 @@ def under_test(
 ) -> None:
     """Take a unit out of the pool, and give it the test signal."""
     if (name is None) != off:
-        raise InputError("give either a name or --off")
-    _set_by_hand(config, as_json, under_test=name)
+        raise InputError(say("give either a name or --off"))
+
+    def change(own: Any, old: Any) -> Any:
+        from regelwerk.gateway.setup.units import load_pool
+
+        if name is not None:
+            load_pool(own, config.parent).members(name)
+        return replace(old, under_test=name)
+
+    _set_by_hand(config, as_json, change)
 
 
 @app.command(epilog=example("link export link/archive --out day.csv"))
@@ -235,4 +258,4 @@ def export(
     protect([out], archive)
     first, last = _period(start, end)
     reader.export(archive, "signals" if signals else "units", out, first, last, only or ())
-    emit(json.dumps({"file": str(out)}) if as_json else f"{out} is written.")
+    emit(json.dumps({"file": str(out)}) if as_json else say("{file} is written.", file=out))

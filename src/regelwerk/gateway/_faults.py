@@ -3,18 +3,37 @@
 import logging
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import TypedDict
 
 from regelwerk.report.text import printable
 
 log = logging.getLogger("regelwerk.link")
 
+UNIT = "unit "
+SCHEDULE = "schedule"
+
+
+class Entry(TypedDict):
+    """`at` is in milliseconds since 1970. The text None ends a fault."""
+
+    at: int
+    cause: str
+    text: str | None
+
+
+def is_grave(entry: Entry) -> bool:
+    """The pool stays healthy beside a single failed unit, or a schedule whose values hold."""
+    return not entry["cause"].startswith(UNIT) and entry["cause"] != SCHEDULE
+
 
 class Faults:
+    """`note` gets every entry, for the archive. `push` gets those that a person should hear of."""
+
     def __init__(self, seconds: Callable[[], float]) -> None:
         self._seconds, self._lock = seconds, threading.Lock()
-        self._standing: dict[str, dict[str, Any]] = {}
-        self.note: Callable[[dict[str, Any]], None] = lambda entry: None
+        self._standing: dict[str, Entry] = {}
+        self.note: Callable[[Entry], None] = lambda entry: None
+        self.push: Callable[[str, str | None], None] = lambda cause, text: None
 
     def set(self, cause: str, text: str | None, is_quiet: bool = False, ago_s: float = 0) -> None:
         """None ends it. `ago_s` dates it back to when it began."""
@@ -22,22 +41,29 @@ class Faults:
             if (text is None) != (cause in self._standing):
                 return
             at = round(1000 * (self._seconds() - ago_s))
-            entry = {"at": at, "cause": cause, "text": text}
+            entry = Entry(at=at, cause=cause, text=text)
             if text is None:
                 del self._standing[cause]
             else:
                 self._standing[cause] = entry
         self.note(entry)
         if not is_quiet:
+            self.push(cause, text)
             log.log(
                 logging.ERROR if text else logging.INFO, "%s", printable(text or f"Over: {cause}.")
             )
+
+    def restate(self, cause: str, text: str | None) -> None:
+        """As `set`, but another text is another fault."""
+        if text and (entry := self._standing.get(cause)) and entry["text"] != text:
+            self.set(cause, None, is_quiet=True)
+        self.set(cause, text)
 
     def event(self, cause: str, text: str) -> None:
         self.set(cause, text)
         self.set(cause, None, is_quiet=True)
 
     @property
-    def standing(self) -> list[dict[str, Any]]:
+    def standing(self) -> list[Entry]:
         with self._lock:
             return list(self._standing.values())

@@ -15,7 +15,9 @@ from prometheus_client import (
     generate_latest,
 )
 
+from regelwerk.gateway._faults import is_grave
 from regelwerk.gateway.cycle import Gateway
+from regelwerk.language import say
 from regelwerk.results import InputError
 
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1)
@@ -69,12 +71,9 @@ class Health:
             return 200, CONTENT_TYPE_LATEST, generate_latest(self._registry)
         if path != "/healthz":
             return 404, "text/plain", b"There are /healthz and /metrics.\n"
-        faults = [
-            entry["text"]
-            for entry in self._gateway.faults.standing
-            if not entry["cause"].startswith("unit ")
-        ]
-        faults += ["The cycle is not running."] * (time.monotonic() - self._cycled > _STUCK_S)
+        faults = [entry["text"] for entry in self._gateway.faults.standing if is_grave(entry)]
+        if time.monotonic() - self._cycled > _STUCK_S:
+            faults.append(say("The cycle is not running."))
         body = {
             "healthy": not faults,
             "faults": faults,
@@ -103,7 +102,12 @@ class Health:
             return ThreadingHTTPServer((settings.host, settings.port), Handler)
         except OSError as error:
             raise InputError(
-                f"cannot listen on {settings.host}, port {settings.port}: {error.strerror}"
+                say(
+                    "cannot listen on {host}, port {port}: {why}",
+                    host=settings.host,
+                    port=str(settings.port),
+                    why=error.strerror,
+                )
             ) from None
 
     def close(self) -> None:

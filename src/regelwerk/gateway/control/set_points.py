@@ -1,105 +1,139 @@
-"""The pool's set points: mFRR first, then aFRR in what room is left, and the test apart."""
+"""The units' shares: mFRR first, then aFRR in what room is left, and the test signal apart."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from regelwerk.gateway.control._dispatch import MeritOrder, split
+from regelwerk.gateway._values import Flags, Values, first_of, known, within
+from regelwerk.gateway.control._dispatch import MeritOrder, Range, by_merit, split
+from regelwerk.gateway.control.following import Following
+from regelwerk.gateway.control.situation import Situation
+from regelwerk.gateway.setup.pool import Allocation
 from regelwerk.signals.log.columns import SIDES
 from regelwerk.signals.log.slab import Floats
 
-_LONGEST_STEP_S = 2.0
+TARGETS = ("afrr", "mfrr", "test")
 _EXACT_MW = 1e-6
+Shares = dict[str, Floats]
 
 
-@dataclass(frozen=True)
-class Situation:
-    """`claims` is the power kept for each product and side. A unit in `can_follow` is sound."""
-
-    values: Mapping[str, Floats]
-    claims: Mapping[tuple[str, str], Floats]
-    can_follow: np.ndarray
-    is_tested: np.ndarray
-
-    def is_member(self, name: str) -> np.ndarray:
-        if name == "test":
-            return self.is_tested
-        return np.asarray((first_of(self.values, f"{name}_active") == 1) & ~self.is_tested)
-
-
-def first_of(values: Mapping[str, Floats], *names: str, otherwise: float = np.nan) -> Floats:
-    found = next((values[name] for name in names if name in values), None)
-    return np.full(len(values["actual_mw"]), otherwise) if found is None else found
+def product_of(target: str) -> str:
+    return "mfrr" if target == "mfrr" else "afrr"
 
 
 class Controller:
-    def __init__(self, count: int, now_s: float) -> None:
-        self.shares = {name: np.zeros(count) for name in ("afrr", "mfrr", "test")}
-        self._then = now_s
-        self._merit: tuple[Floats, Floats, MeritOrder] | None = None
+    """`shares` is what each unit is asked for, and `counted` what it is taken to give."""
+
+    def __init__(self, allocations: Mapping[str, Allocation], count: int) -> None:
+        self.shares = {name: np.zeros(count) for name in TARGETS}
+        self.counted = dict(self.shares)
+        self._allocations = allocations
+        self._merit: tuple[Floats, Floats, dict[str, MeritOrder]] | None = None
 
     @property
     def reserve(self) -> Floats:
-        return np.asarray(sum(self.shares.values()))
+        return self.shares["afrr"] + self.shares["mfrr"] + self.shares["test"]
 
-    def _order(self, values: Mapping[str, Floats]) -> MeritOrder:
+    def _orders(self, values: Values) -> dict[str, MeritOrder]:
         up, down = (
-            np.nan_to_num(first_of(values, *names), nan=np.inf)
+            known(first_of(values, *names), np.inf)
             for names in (["merit"], ["merit_down", "merit"])
         )
-        if self._merit is None or not (
-            np.array_equal(up, self._merit[0]) and np.array_equal(down, self._merit[1])
-        ):
-            self._merit = (
-                up,
-                down,
-                MeritOrder(*(np.argsort(own, kind="stable") for own in (up, down))),
-            )
-        return self._merit[2]
+        kept = self._merit
+        if kept is None or not (np.array_equal(up, kept[0]) and np.array_equal(down, kept[1])):
+            rising, falling = (np.argsort(own, kind="stable") for own in (up, down))
+            orders = {
+                product: MeritOrder(rising, falling, own.codes, len(own.ids))
+                for product, own in self._allocations.items()
+            }
+            kept = self._merit = up, down, orders
+        return kept[2]
 
-    def _band(self, situation: Situation, name: str, gives_way: np.ndarray | bool) -> list[Floats]:
-        """As magnitudes, up and down. With `gives_way`, a unit keeps only its claim for aFRR."""
-        values, product, band = situation.values, "mfrr" if name == "mfrr" else "afrr", []
-        # The test signal is aFRR too, so the two share one band.
-        twin = {"afrr": self.shares["test"], "test": self.shares["afrr"]}.get(name, 0)
-        afrr = np.where(gives_way, 0, self.shares["afrr"]) + self.shares["test"]
-        others = {"fcr": 0, "afrr": afrr, "mfrr": self.shares["mfrr"]}
-        del others[product]
-        for side, sign in SIDES.items():
-            limit = "max_mw" if side == "pos" else "min_mw"
-            edge = first_of(values, f"{product}_{limit}", limit)
-            room = sign * (edge - values["operating_point_mw"])
-            for other, share in others.items():
-                claim = np.nan_to_num(situation.claims.get((other, side), 0))
-                room = room - np.maximum(claim, sign * np.asarray(share))
-            pq = first_of(values, f"{product}_pq_{side}_mw", f"{product}_pq_mw", otherwise=np.inf)
-            band.append(np.nan_to_num(np.minimum(room, pq) - np.maximum(0, sign * twin)).clip(0))
-        return band
+    def _attributed(self, error: Floats, members: Mapping[str, Flags]) -> Shares:
+        """A unit's error is aFRR's (DE-PQ §2.12), except for mFRR that it fails to give."""
+        owed = self.shares["mfrr"]
+        lacking = within(error, np.minimum(0, -owed), np.maximum(0, -owed))
+        mfrr = np.where(members["afrr"], lacking, error) * members["mfrr"]
+        return {"mfrr": mfrr, "afrr": (error - mfrr) * members["afrr"]}
 
-    def dispatch(self, situation: Situation, targets: Mapping[str, float], now_s: float) -> None:
-        values, merit = situation.values, self._order(situation.values)
-        elapsed, self._then = min(now_s - self._then, _LONGEST_STEP_S), now_s
-        ramp = first_of(values, "ramp_mw_per_s")
-        step, before = np.where(np.isnan(ramp), np.inf, ramp * elapsed), self.reserve
-        members = {
-            name: situation.is_member(name) & situation.can_follow
-            for name in ("mfrr", "afrr", "test")
-        }
-        for name, is_in in members.items():
-            # A sound unit that has left the product ramps out of it.
-            is_leaving = situation.can_follow & ~is_in & (self.shares[name] != 0)
-            if not is_in.any() and not is_leaving.any():
-                self.shares[name] = np.zeros(len(before))
+    def hold(self, situation: Situation, hanging: Floats, is_writable: Flags) -> None:
+        """A unit that takes no set point has the share that it gives, by its measurement or else
+        by the last set point that it took. So the others work around it, and it resumes without
+        a step. Only a flag of 0 takes it out of the count."""
+        is_loose = is_writable & ~situation.is_in_hand
+        if not is_loose.any():
+            return
+        members = dict(situation.members)
+        for name in ("afrr", "mfrr"):
+            is_unknown = np.isnan(first_of(situation.values, f"{name}_active", otherwise=0))
+            members[name] = members[name] | (is_unknown & (self.shares[name] != 0))
+        for name in TARGETS:
+            self.shares[name] = np.where(is_loose & ~members[name], 0, self.shares[name])
+        asked = self.reserve
+        error = np.where(
+            is_loose, known(situation.given_mw(asked), known(hanging, asked)) - asked, 0
+        )
+        parts = self._attributed(error, members) | {"test": error * members["test"]}
+        self.shares = {name: (self.shares[name] + parts[name]).round(9) for name in TARGETS}
+
+    def dispatch(
+        self,
+        situation: Situation,
+        following: Following,
+        targets: Mapping[str, Floats],
+        elapsed_s: float,
+    ) -> None:
+        """`targets` has a set point for each pool. A test judges the unit, so its loop is open."""
+        before, ramps = self.reserve, situation.ramps
+        step = np.where(np.isinf(ramps), np.inf, np.minimum(ramps, 1e9) * elapsed_s)
+        is_astray = following.is_astray & ~situation.is_tested
+        error = np.where(is_astray, situation.given_mw(before) - before, following.trim)
+        errors = self._attributed(np.where(situation.can_follow, error, 0), situation.members)
+        orders = self._orders(situation.values)
+        for name in ("mfrr", "afrr", "test"):
+            own, is_in = self.shares[name], situation.members[name] & situation.can_follow
+            if not is_in.any() and not own.any():
+                self.counted[name] = own
                 continue
-            centre = self.shares[name] - (self.reserve - before)
-            nearest = np.clip(0, centre - step, centre + step)
-            own = self.shares[name]
-            remaining = np.where(is_leaving, nearest.clip(own.clip(max=0), own.clip(0)), 0)
+            centre, merit = own - (self.reserve - before), orders[product_of(name)]
+            reach, error = (centre - step, centre + step), errors.get(name, np.zeros(len(own)))
+            # A unit that has left the product or has failed ramps out of it, if it can be told to.
+            leaving = within(within(0 * own, *reach), np.minimum(own, 0), np.maximum(own, 0))
+            remaining = np.where(situation.is_in_hand, leaving, own) * ~is_in
             # What is left of one unit's test is no reason to move the next.
-            target = targets[name] - (0 if name == "test" else remaining.sum())
-            high, low = (edge * is_in for edge in self._band(situation, name, False))
-            if name == "mfrr" and not -low.sum() - _EXACT_MW <= target <= high.sum() + _EXACT_MW:
-                high, low = (edge * is_in for edge in self._band(situation, name, members["afrr"]))
-            shares = split(target, (-low, high), (centre - step, centre + step), merit)
-            self.shares[name] = (shares + remaining).round(9)
+            target = targets[name] - (0 if name == "test" else merit.sums(remaining))
+            is_out = is_in & is_astray
+            target = target - merit.sums(error * ~is_out)
+            low, high = self._band(situation, name, is_in, target, merit)
+            shares, given = remaining, (own + error) * is_out
+            if is_out.any():  # they keep their own share, so that it shows when they follow again
+                shares = shares + by_merit(target, (low, high), reach, merit) * is_out
+                target, low, high = target - merit.sums(given), low * ~is_out, high * ~is_out
+            self.shares[name] = (shares + split(target, (low, high), reach, merit)).round(9)
+            self.counted[name] = np.where(is_out, given, self.shares[name] + error).round(9)
+
+    def _band(
+        self, situation: Situation, name: str, is_in: Flags, target: Floats, merit: MeritOrder
+    ) -> Range:
+        shares = self.shares
+        if name != "mfrr":  # the test signal is aFRR too, so the two share one band
+            twin = shares["afrr" if name == "test" else "test"]
+            others: dict[str, Floats | float] = {"fcr": 0.0, "mfrr": shares["mfrr"]}
+            high, low = (
+                np.maximum(situation.band("afrr", side, others) - used, 0) * is_in
+                for side, used in (("pos", np.maximum(twin, 0)), ("neg", np.maximum(-twin, 0)))
+            )
+            return -low, high
+
+        def beside(afrr: Floats) -> Range:
+            others: dict[str, Floats | float] = {"fcr": 0.0, "afrr": afrr + shares["test"]}
+            high, low = (situation.band("mfrr", side, others) * is_in for side in SIDES)
+            return -low, high
+
+        low, high = beside(shares["afrr"])
+        is_tight = (target < merit.sums(low) - _EXACT_MW) | (target > merit.sums(high) + _EXACT_MW)
+        if not is_tight.any():
+            return low, high
+        # aFRR beyond its claim moves aside.
+        gives_way = is_tight[merit.codes] & situation.members["afrr"] & situation.can_follow
+        return beside(np.where(gives_way, 0, shares["afrr"]))

@@ -1,257 +1,150 @@
-"""The signals that go to the TSO, formed each cycle by the rules of `signals`."""
+"""The German data points: DE-PQ §5.1."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import polars as pl
 
-from regelwerk.gateway.control.set_points import first_of
+from regelwerk.gateway._values import Claims, Flags, Values, first_of, known
+from regelwerk.gateway.forming._german_points import Channel, channels, groups_of
+from regelwerk.gateway.forming.base import Columns, Moment, log_of, slab_of
 from regelwerk.gateway.setup.config import Config
-from regelwerk.gateway.setup.units import DISPATCH, Pool
+from regelwerk.gateway.setup.pool import DISPATCH, Pool
+from regelwerk.language import say
 from regelwerk.results import InputError
-from regelwerk.signals.german import values as de_values
-from regelwerk.signals.german.points import POINTS
-from regelwerk.signals.log.columns import GERMAN, PRODUCTS, SIDES, SWISS
-from regelwerk.signals.log.read import UnitLog
-from regelwerk.signals.log.slab import Floats, Slab
-from regelwerk.signals.swiss import signals as ch_signals
-from regelwerk.signals.swiss.subjects import Subjects, channels
+from regelwerk.signals.german.values import GermanValues, products_of
+from regelwerk.signals.log.columns import GERMAN
+from regelwerk.signals.log.slab import NONE, Codes, Combination, Floats, combined
+from regelwerk.timegrid import QUARTER_MS
 
-Claims = dict[tuple[str, str], Floats]
 _DECIMALS = 6
 _BANDS = ("point_mw", "min_mw", "max_mw", "pq_mw", "pos_mw", "neg_mw")
 
 
-@dataclass(frozen=True)
-class Offered:
-    name: str
-    unit: str
-    meaning: str
-    is_single: bool = False
-
-
-@dataclass(frozen=True)
-class Moment:
-    """`is_dropped` marks the units that have failed for so long that they no longer count."""
-
-    ms: int
-    values: Mapping[str, Floats]
-    shares: Mapping[str, Floats]
-    is_dropped: np.ndarray
-    is_tested: np.ndarray
-    received_mw: float
-
-
-class Forming(Protocol):
-    offered: list[Offered]
-
-    def claims(self, ms: int, values: Mapping[str, Floats], is_tested: np.ndarray) -> Claims: ...
-
-    def form(self, moment: Moment) -> tuple[Floats, dict[str, Floats | pl.Series]]:
-        """The signals, and the columns of the log of units from which `signals` forms the same."""
-
-
-def _log(pool: Pool, config: Config, columns: Mapping[str, object]) -> UnitLog:
-    """`signals` says which columns are lacking."""
-    frame = pool.names.with_columns(
-        **{name: pl.lit(value) for name, value in columns.items() if name not in DISPATCH}
-    )
-    try:
-        log = UnitLog(
-            frame, SWISS if config.rules == "ch" else GERMAN, None, None, config.signal_rules.zone
-        )
-        (ch_signals if config.rules == "ch" else de_values).products_of(log)
-    except InputError as error:
-        raise InputError(error.cause.partition(";")[0], pool.file) from None
-    return log
-
-
-def _slab(ms: int, values: Mapping[str, Floats], codes: Mapping[str, np.ndarray]) -> Slab:
-    return Slab(np.array([ms]), 1, {name: own[None, :] for name, own in values.items()}, codes)
-
-
-def _taking_part(moment: Moment, product: str) -> Floats:
-    is_out = moment.is_dropped | (moment.is_tested & (product != "fcr"))
-    return np.where(is_out, 0, first_of(moment.values, f"{product}_active", otherwise=1))
-
-
-class Swiss:
-    def __init__(self, pool: Pool, config: Config) -> None:
-        own = {f"{product}_activated_mw": 0 for product in ("afrr", "mfrr")}
-        log = _log(pool, config, dict.fromkeys(pool.given, 0) | own)
-        self._products, self._rules = ch_signals.products_of(log), config.signal_rules
-        self._subjects, example = Subjects(log, config.provider), next(log.slabs())
-        online = [
-            channel for channel in channels(log, self._products, "group") if channel.is_online
-        ]
-        self._channels, self._codes = sorted(online, key=lambda c: c.level != "pool"), example.codes
-        every = [
-            Offered(name, c.signal.unit, c.signal.meaning, not c.signal.unit)
-            for c in self._channels
-            for name in self._subjects.official(c, example)
-        ]
-        # An optional signal, such as a semi-active node's reactive limit, exists where it has a
-        # value.
-        known = {name: own.copy() for name, own in pool.given.items()}
-        for point in (point for own in pool.points.values() for point in own):
-            if point.signal in known:
-                known[point.signal][point.unit] = 0
-        is_optional = np.repeat(
-            [c.signal.optional for c in self._channels],
-            [len(self._subjects.names(c.level)) for c in self._channels],
-        )
-        self._is_sent = ~is_optional | ~np.isnan(
-            self._all(0, known | {"synchronised": np.ones(len(pool))})
-        )
-        self.offered = [
-            signal for signal, is_sent in zip(every, self._is_sent, strict=True) if is_sent
-        ]
-
-    def _all(self, ms: int, values: Mapping[str, Floats]) -> Floats:
-        formed = ch_signals.SwissSignals(_slab(ms, values, self._codes), self._rules)
-        return np.concatenate(
-            [self._subjects.values(formed, channel)[0] for channel in self._channels]
-        )
-
-    def claims(self, ms: int, values: Mapping[str, Floats], is_tested: np.ndarray) -> Claims:
-        return {
-            (p, side): first_of(values, f"{p}_awarded_{side}_mw", f"{p}_awarded_mw")
-            for p in PRODUCTS
-            for side in SIDES
-        }
-
-    def form(self, moment: Moment) -> tuple[Floats, dict[str, Floats | pl.Series]]:
-        values = {name: own for name, own in moment.values.items() if name not in DISPATCH}
-        values |= {f"{p}_active": _taking_part(moment, p) for p in self._products if p in PRODUCTS}
-        values |= {f"{p}_activated_mw": moment.shares[p] for p in ("afrr", "mfrr")}
-        return self._all(moment.ms, values)[self._is_sent], dict(values)
-
-
 class German:
-    """One pool for each product. Only the pools' points are sent."""
-
     def __init__(self, pool: Pool, config: Config) -> None:
-        self._pool, self._config, self._rules = pool, config, config.signal_rules
-        self._ids = {
-            product: config.pools[product] for product in PRODUCTS if product in config.pools
+        self._pool, self._rules = pool, config.signal_rules
+        self._pools = {p: own for p, own in pool.allocations.items() if p in config.pools}
+        if "fcr" in self._pools and "fcr_target_mw" not in pool.given:
+            cause = say("FCR needs fcr_target_mw, as a point from the plant's own controller")
+            raise InputError(cause, pool.file)
+        numbers = [name for name in pool.given if not name.endswith("_active")]
+        numbers += ["afrr_target_mw", "mfrr_target_mw", "tso_target_mw"]
+        columns: dict[str, float | pl.Series] = dict.fromkeys(numbers, 0)
+        columns |= {
+            f"{p}_pool": pl.Series(own.ids).gather(own.codes) for p, own in self._pools.items()
         }
-        if "fcr" in self._ids and "fcr_target_mw" not in pool.given:
-            raise InputError(
-                "FCR needs fcr_target_mw, as a point from the plant's own controller", pool.file
-            )
-        columns: dict[str, object] = {
-            name: 0 for name in pool.given if not name.endswith("_active")
-        }
-        columns |= {f"{p}_pool": id for p, id in self._ids.items()} | {
-            "afrr_target_mw": 0,
-            "mfrr_target_mw": 0,
-        }
-        self._log = _log(pool, config, columns | {"tso_target_mw": 0})
-        self._codes = next(self._log.slabs()).codes
+        self._log = log_of(pool, config, GERMAN, columns, products_of)
+        self._codes, self._groups = next(self._log.slabs()).codes, groups_of(self._log)
         self._is_read = {name: pool.is_read(name) for name in ("anticipated_mw", "afrr_active")}
-        self._points = [
-            (product, point)
-            for product in self._ids
-            for point in POINTS
-            if product in point.products
-            and point.realtime[2] != "-"
-            and (point.passes or "unit") in self._log.present
-        ]
-        self.offered = [
-            Offered(
-                f"{product}_{self._ids[product]}_{point.name}",
-                point.unit,
-                f"{PRODUCTS[product]}: {point.title}",
-                point.name == "status",
-            )
-            for product, point in self._points
-        ]
-        self._claimed: tuple[bytes, Claims] = b"", {}
+        self._channels = channels(pool, config, self._log)
+        self.offered = [signal for channel in self._channels for signal in channel.offered()]
+        self._claimed: tuple[tuple[int, bytes], Claims] = (0, b""), {}
 
-    def _formed(
-        self, ms: int, values: Mapping[str, Floats], is_in: Mapping[str, np.ndarray]
-    ) -> de_values.GermanValues:
+    def _formed(self, ms: int, values: Values, is_in: Mapping[str, Flags]) -> GermanValues:
         assert self._pool.awards is not None
-        codes = {**self._codes, **{name: own[None, :] - 1 for name, own in is_in.items()}}
-        return de_values.GermanValues(
-            _slab(ms, values, codes), self._log, self._pool.awards, self._rules
-        )
+        codes = dict(self._codes)
+        for product, own in is_in.items():
+            codes[f"{product}_pool"] = np.where(own, codes[f"{product}_pool"], NONE)
+        return GermanValues(slab_of(ms, values, codes), self._log, self._pool.awards, self._rules)
 
-    def claims(self, ms: int, values: Mapping[str, Floats], is_tested: np.ndarray) -> Claims:
+    def claims(self, ms: int, values: Values, is_tested: Flags) -> Claims:
         """The awards lie on the units whose band is known, or one gap would free them all."""
-        assert self._pool.awards is not None
         is_in = {}
-        for p in self._ids:
+        for p in self._pools:
             total = values["actual_mw"] + values["operating_point_mw"]
             for side, limit in (("pos", "max_mw"), ("neg", "min_mw")):
                 total = total + first_of(values, f"{p}_{limit}", limit)
                 total = total + first_of(values, f"{p}_pq_{side}_mw", f"{p}_pq_mw")
                 total = total + first_of(values, f"{p}_reserved_{side}_mw", otherwise=0)
             is_out = np.isnan(total) | (is_tested & (p != "fcr"))
-            is_in[f"{p}_pool"] = (values[f"{p}_active"] == 1) & ~is_out
+            is_in[p] = (values[f"{p}_active"] == 1) & ~is_out
         # They seldom change, and forming them is a third of the cycle.
         basis = [own for name, own in values.items() if name.endswith(_BANDS)]
-        basis += [
-            self._pool.awards.of(p, id).power(side, np.array([ms]))
-            for p, id in self._ids.items()
-            for side in SIDES
-        ]
-        key = b"".join(own.tobytes() for own in (*basis, *is_in.values()))
+        key = ms // QUARTER_MS, b"".join(own.tobytes() for own in (*basis, *is_in.values()))
         if key != self._claimed[0]:
             reservations = self._formed(ms, values, is_in).reservations
             self._claimed = key, {name: own[0] for name, own in reservations.items()}
         return self._claimed[1]
 
-    def _anticipated(self, moment: Moment) -> tuple[Floats, Floats]:
+    def _anticipated(self, moment: Moment) -> tuple[Floats, Flags]:
         """Each unit's operating point after the lead time, and whether it will be in the pool."""
         later = self._pool.planned(moment.ms + int(1000 * (self._rules.anticipation_s or 0)))
         stated = first_of(moment.values, "anticipated_mw")
         is_stated = self._is_read["anticipated_mw"] | ~np.isnan(stated)
         point = np.where(is_stated, stated, later["operating_point_mw"])
         present, planned = (first_of(own, "afrr_active") for own in (moment.values, later))
-        is_in = np.where(self._is_read["afrr_active"], present, planned)
-        return point, np.where(moment.is_dropped | moment.is_tested, 0, is_in)
+        is_in = np.where(self._is_read["afrr_active"], present, planned) != 0
+        return point, is_in & ~moment.is_absent("afrr")
 
-    def form(self, moment: Moment) -> tuple[Floats, dict[str, Floats | pl.Series]]:
+    def form(self, moment: Moment) -> tuple[Floats, Columns]:
         values = {
-            n: own
-            for n, own in moment.values.items()
-            if n not in DISPATCH and not n.endswith("_active")
+            name: own
+            for name, own in moment.values.items()
+            if name not in DISPATCH and not name.endswith("_active")
         }
         values |= {
             "afrr_target_mw": moment.shares["afrr"] + moment.shares["test"],
             "mfrr_target_mw": moment.shares["mfrr"],
-        }
-        values |= {
-            "fault": moment.is_dropped * 1.0,
-            "tso_target_mw": np.full(len(self._pool), moment.received_mw),
+            "fault": (moment.is_dropped | moment.is_stuck).astype(float),
+            "tso_target_mw": moment.received_mw[self._pool.allocations["afrr"].codes],
         }
         values["anticipated_mw"], will_be_in = self._anticipated(moment)
-        parts = {f"{product}_pool": _taking_part(moment, product) for product in self._ids}
-        is_in = {name: part != 0 for name, part in parts.items()}
+        parts = {product: moment.taking_part(product) for product in self._pools}
+        is_in = {product: part != 0 for product, part in parts.items()}
         # While it is unknown whether a unit takes part, so are the pool's sums.
         is_unknown = np.isnan(sum(parts.values()))
         for name in ("actual_mw", "operating_point_mw", "anticipated_mw"):
             values[name] = np.where(is_unknown, np.nan, values[name])
         formed = self._formed(moment.ms, values, is_in)
-        is_live, signals = {product: formed.is_live(product)[0, 0] for product in self._ids}, []
-        for product, point in self._points:
-            if point.name == "status":
-                signals.append(formed.status[product][0, 0])
-            elif point.name == "target_echo_mw":
+        places = {
+            p: [formed.pools[p].index(id) for id in own.ids] for p, own in self._pools.items()
+        }
+        is_live = {p: formed.is_live(p)[0, places[p]] for p in self._pools}
+        signals: list[Floats | Flags] = []
+        for channel in self._channels:
+            product, name = channel.product, channel.point.name
+            if name == "status":
+                signals.append(formed.status[product][0, places[product]])
+            elif name == "target_echo_mw":
                 signals.append(moment.received_mw)
-            elif not is_live[product]:
-                signals.append(0)
-            elif point.name == "anticipated_mw":
-                signals.append(np.where(will_be_in == 0, 0, values["anticipated_mw"]).sum())
             else:
-                signals.append(formed.of_pools(point, product)[0, 0])
-        labels = {f"{p}_pool": pl.Series([self._rules.no_pool, id]) for p, id in self._ids.items()}
-        pools = {name: labels[name].gather(own.astype(np.int64)) for name, own in is_in.items()}
-        return np.array(signals, float).round(_DECIMALS) + 0.0, {**values, **pools}
+                counted = will_be_in if name == "anticipated_mw" else is_in[product]
+                signals.append(self._values(channel, formed, counted, is_live[product]))
+        columns: Columns = dict(values)
+        for product, own in self._pools.items():
+            labels = pl.Series([self._rules.no_pool, *own.ids])
+            columns[f"{product}_pool"] = labels.gather((own.codes + 1) * is_in[product])
+        return np.concatenate(signals).astype(float).round(_DECIMALS) + 0.0, columns
 
+    def _subjects(self, channel: Channel) -> tuple[Codes, int]:
+        """Each unit's place among the pools, groups or units, and how many of these there are."""
+        if channel.level == "pool":
+            own = self._pools[channel.product]
+            return own.codes, len(own.ids)
+        if channel.level == "group":
+            return self._groups[1], len(self._groups[0])
+        return np.arange(len(self._pool)), len(self._pool)
 
-def forming(pool: Pool, config: Config) -> Forming:
-    return Swiss(pool, config) if config.rules == "ch" else German(pool, config)
+    def _values(
+        self, channel: Channel, formed: GermanValues, is_in: Flags, is_live: Flags
+    ) -> Floats:
+        """Of the units in the pool alone, so that a pool is its groups' sum. Away from an award,
+        and outside every pool, zeros are sent."""
+        pools, point = self._pools[channel.product], channel.point
+        subjects, count = self._subjects(channel)
+
+        def over_units(how: Combination, own: Floats, is_counted: Flags) -> Floats:
+            codes = np.where(is_counted, subjects, NONE)[None, :]
+            return np.asarray(combined(how, np.atleast_2d(own), codes, count)[0, channel.places])
+
+        if point.name == "pool":
+            ids = over_units("first", np.array(pools.ids, float)[pools.codes], is_in)
+            return known(ids, float(self._rules.no_pool))
+        is_counted = is_in & is_live[pools.codes]
+        found = over_units(point.how, formed.of_units(point, channel.product), is_counted)
+        if point.how == "sum":
+            return found
+        if channel.level == "pool":
+            return np.where(is_live, found, 0)
+        return np.where(over_units("sum", np.ones(len(is_in)), is_counted) > 0, found, 0)

@@ -1,59 +1,139 @@
-"""What the plants report and are told, and a simulated plant in their place."""
+"""The plants as control sees them, and the one way by which set points reach them."""
 
 import asyncio
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from regelwerk.gateway.setup.units import WRITTEN, Pool
+from regelwerk.gateway._values import Flags, Values, first_of, known, limits
+from regelwerk.gateway.plants.guard import Guard
+from regelwerk.gateway.plants.readings import Readings
+from regelwerk.gateway.setup.config import Config
+from regelwerk.gateway.setup.pool import POWER, RESERVE, WRITTEN, Pool
+from regelwerk.language import say, sentences
 from regelwerk.signals.log.slab import Floats
-from regelwerk.telecontrol.devices import Point, Wiring
+from regelwerk.telecontrol.points import Point
+from regelwerk.telecontrol.wiring import Answer, Outcome, Wiring
 
 # Or a plant that takes zero, and nothing else, would get its share back every other second.
 _REST_S = 60.0
 _COMMAND_HOLDS_S = 5.0
-_CONTROLLING = ("_active", "min_mw", "max_mw", "_pq_", "_awarded_", "_reserved_", "ramp_")
-_MAGNITUDES = ("_pq_", "_awarded_", "_reserved_", "ramp_", "nominal_")
+_REWRITTEN_WITHIN_S = 3.0
+_POINT, _RAMP = "operating_point_mw", "ramp_mw_per_s"
+
+
+class _Command(NamedTuple):
+    """What `Guard.release` needs, for every unit."""
+
+    wanted: Floats
+    low: Floats
+    high: Floats
+    ramp: Floats
+    measured: Floats
 
 
 class Plants:
-    """`ticks` is a clock in seconds that never jumps."""
+    """`ticks` is a clock in seconds that never jumps. `down` has each device that cannot be
+    reached, since when, and why."""
 
-    def __init__(self, pool: Pool, stale_s: float, ticks: Callable[[], float]) -> None:
-        self._stale_s, self._ticks, count = stale_s, ticks, len(pool)
-        self._values = {name: np.full(count, np.nan) for name in {*pool.measured, "actual_mw"}}
-        self._read_at = {name: np.full(count, -np.inf) for name in self._values}
-        self._is_read = {name: np.full(count, name == "actual_mw") for name in self._values}
-        self.is_writable = np.zeros(count, bool)
-        for point in (point for own in pool.points.values() for point in own):
-            self._is_read.get(point.signal, self.is_writable)[point.unit] = True
-        self._flags = pool.flags
-        self._magnitudes = {n for n in self._values if any(word in n for word in _MAGNITUDES)}
-        self._refusing: set[Point] = set()
-        self._refused_at, self._commanded_at = np.full(count, -np.inf), -math.inf
-        self._wanted = {name: np.full(count, np.nan) for name in WRITTEN}
+    def __init__(self, pool: Pool, config: Config, ticks: Callable[[], float]) -> None:
+        self._config, self._ticks, count = config, ticks, len(pool)
+        self.readings = Readings(pool, config.stale_s, ticks)
+        self._takes_power = pool.is_read(POWER)
+        self.is_writable = self._takes_power | pool.is_read(RESERVE)
+        self.down: dict[str, tuple[float, str]] = {}
+        self._memory_s, self._started = config.stale_s + _REWRITTEN_WITHIN_S, ticks()
+        self._taken_mw, self._taken_reserve = np.full(count, np.nan), np.full(count, np.nan)
+        self._taken_at, self._rests_from = np.full(count, -np.inf), np.full(count, -np.inf)
+        self._troubled: dict[Point, tuple[float, Answer]] = {}
+        self._answers: dict[tuple[int, str], str] = {}
+        self._last_known: dict[str, Floats] = {}
+        self._commands: dict[str, _Command] = {}
+        self._commanded_at, self._point = -math.inf, np.full(count, np.nan)
         self._wakers: list[asyncio.Event] = []
+        self._behind: dict[str, list[int]] = {}
 
-    def overlay(self, planned: Mapping[str, Floats]) -> dict[str, Floats]:
-        """A value that is read from a plant is the latest, or unknown; never the table's."""
-        values, oldest = dict(planned), self._ticks() - self._stale_s
-        for name, own in self._values.items():
-            fresh = np.where(self._read_at[name] >= oldest, own, np.nan)
-            values[name] = np.where(self._is_read[name], fresh, planned[name])
-        return values
+    def in_hand(self, values: Values) -> Flags:
+        """The units that take their set points. Trouble is ridden through for `stale_s`."""
+        now, stale_s = self._ticks(), self._config.stale_s
+        flags = now - self._taken_at <= self._memory_s
+        for point, (since, answer) in self._troubled.items():
+            if now - since > stale_s:
+                flags[point.unit] = False
+                if answer.outcome is Outcome.REFUSED:
+                    self._rests_from[point.unit] = now
+        for device, (since, _) in self.down.items():
+            units = self._behind[device]
+            flags[units] &= ~np.isnan(values["actual_mw"][units]) & (now - since <= stale_s)
+        return np.asarray(flags & ~(self._takes_power & np.isnan(values[_POINT])))
 
-    def have_failed(self, values: Mapping[str, Floats]) -> np.ndarray:
-        """A value on which control rests is unknown, or the set point is not taken."""
-        flags = np.isnan(values["actual_mw"] + values["operating_point_mw"])
-        for name, is_read in self._is_read.items():
-            if any(word in name for word in _CONTROLLING):
-                flags |= is_read & np.isnan(values[name])
-        flags[[point.unit for point in self._refusing]] = True
-        return np.asarray(flags | (self._ticks() - self._refused_at < _REST_S))
+    @property
+    def are_resting(self) -> Flags:
+        return np.asarray(self._ticks() - self._rests_from < _REST_S)
 
-    def command(self, reserve: Floats, operating_point: Floats) -> None:
-        self._wanted = dict(zip(WRITTEN, (reserve, operating_point + reserve), strict=True))
+    def expected_mw(self, values: Values) -> Floats:
+        """The power that each unit was last told to give."""
+        return np.asarray(self._taken_mw + np.where(self._takes_power, 0, values[_POINT]))
+
+    def hanging_mw(self, values: Values) -> Floats:
+        """The reserve on which each unit stays without new set points, until it falls back."""
+        silent_s = self._ticks() - np.maximum(self._taken_at, self._started)
+        return np.where(silent_s > first_of(values, "fallback_s"), 0, self._taken_reserve)
+
+    def why_failed(self, unit: int, values: Values) -> str:
+        signal, sentence = self.readings.why_lacking(unit, values) or (
+            "",
+            say("It takes no set point."),
+        )
+        answer = self._answers.get((unit, signal))
+        return sentences(sentence, answer and say("The last answer: {answer}.", answer=answer))
+
+    def ramps(self, values: Values) -> Floats:
+        """In MW a second. One that is read and stale stays as it was; it is never no limit."""
+        ramp = first_of(values, _RAMP)
+        return known(self._kept(_RAMP, ramp), np.where(self._is_read(_RAMP), 0, np.inf))
+
+    def _is_read(self, *names: str) -> Flags:
+        flags = np.zeros(len(self._point), bool)
+        for name, own in self.readings.is_read.items():
+            if name.endswith(names):
+                flags |= own
+        return flags
+
+    def _kept(self, name: str, own: Floats) -> Floats:
+        """A bound that is read holds its last good value while it is unknown."""
+        before = np.where(self._is_read(name), self._last_known.get(name, np.nan), np.nan)
+        self._last_known[name] = known(own, before)
+        return self._last_known[name]
+
+    def command(self, reserve: Floats, values: Values) -> None:
+        point, actual, ramp = values[_POINT], values["actual_mw"], self.ramps(values)
+        low, high = (
+            known(self._kept(name, own), np.where(self._is_read(name), np.nan, unlimited))
+            for name, own, unlimited in zip(
+                ("min_mw", "max_mw"), limits(values), (-np.inf, np.inf), strict=True
+            )
+        )
+        # Zero is always allowed: as a reserve, and as the power of a unit that is to stand still.
+        self._point, is_still = self._kept(_POINT, point), point == 0
+        self._commands = {
+            RESERVE: _Command(
+                reserve,
+                np.fmin(low - self._point, 0),
+                np.fmax(high - self._point, 0),
+                ramp,
+                actual - point,
+            ),
+            POWER: _Command(
+                point + reserve,
+                np.where(is_still, np.minimum(low, 0), low),
+                np.where(is_still, np.maximum(high, 0), high),
+                ramp,
+                actual,
+            ),
+        }
         self._commanded_at = self._ticks()
         for waker in self._wakers:
             waker.set()
@@ -62,68 +142,66 @@ class Plants:
         """Nothing more is written."""
         self._commanded_at = -math.inf
 
-    def _is_possible(self, signal: str, value: float) -> bool:
-        """A flag of 2 would count a unit's power twice."""
-        if signal in self._flags:
-            return value in (0, 1)
-        return abs(value) < 1e9 and (value >= 0 or signal not in self._magnitudes)
-
-    def wiring(
-        self, points: list[Point], is_writing: bool, on_state: Callable[[str | None], None]
-    ) -> Wiring:
+    def wiring(self, device: str, points: list[Point]) -> Wiring:
         reads = [point for point in points if point.signal not in WRITTEN]
-        writes = [point for point in points if point.signal in WRITTEN and is_writing]
+        writes = [p for p in points if p.signal in WRITTEN and self._config.write_to_plants]
+        self._behind[device] = [point.unit for point in writes]
+        guards = {
+            (p.unit, p.signal): Guard(self._memory_s, self._config.longest_step_s, p.step)
+            for p in writes
+        }
+        latest, read_at, ticks = self.readings.latest, self.readings.read_at, self._ticks
 
         def on_value(point: Point, value: float) -> None:
-            is_possible = self._is_possible(point.signal, value)
-            self._values[point.signal][point.unit] = value if is_possible else math.nan
-            self._read_at[point.signal][point.unit] = self._ticks()
+            latest[point.signal][point.unit], read_at[point.signal][point.unit] = value, ticks()
 
-        def on_written(point: Point, is_taken: bool) -> None:
-            (self._refusing.discard if is_taken else self._refusing.add)(point)
-            if not is_taken:
-                self._refused_at[point.unit] = self._ticks()
+        def on_unread(point: Point, why: str) -> None:
+            self._answers[point.unit, point.signal] = why
 
         def wanted(point: Point) -> float:
             """Nothing once control has stopped, so that the plant's watchdog can act."""
-            is_fresh = self._ticks() - self._commanded_at < _COMMAND_HOLDS_S
-            return float(self._wanted[point.signal][point.unit]) if is_fresh else math.nan
+            if (now := ticks()) - self._commanded_at >= _COMMAND_HOLDS_S:
+                return math.nan
+            unit, (mw, low, high, ramp, measured) = point.unit, self._commands[point.signal]
+            return guards[unit, point.signal].release(
+                mw.item(unit),
+                low.item(unit),
+                high.item(unit),
+                ramp.item(unit),
+                measured.item(unit),
+                now,
+            )
 
-        def on_change(why_down: str | None) -> None:
-            if why_down is not None:
-                self._refusing.update(writes)
-                for point in reads:
-                    on_value(point, math.nan)
-            on_state(why_down)
+        def on_written(point: Point, answer: Answer) -> None:
+            self._note(point, answer, guards[point.unit, point.signal])
 
-        self._refusing.update(writes)  # until the plant has taken one
+        def on_state(why_down: str | None) -> None:
+            if why_down is None:
+                self.down.pop(device, None)
+                return
+            self.down[device] = self.down.get(device, (ticks(),))[0], why_down
+            self._answers |= {(point.unit, point.signal): why_down for point in reads}
+
         self._wakers.append(waker := asyncio.Event())
-        return Wiring(reads, writes, on_value, wanted, on_written, on_change, waker)
+        return Wiring(reads, writes, on_value, wanted, on_written, on_state, waker, on_unread)
 
-    def advance(self, planned: Mapping[str, Floats]) -> None:
+    def _note(self, point: Point, answer: Answer, guard: Guard) -> None:
+        unit, now = point.unit, self._ticks()
+        if answer.outcome is not Outcome.TAKEN:
+            if answer.outcome is Outcome.UNSETTLED:
+                guard.unsettled()
+            self._troubled[point] = self._troubled.get(point, (now,))[0], answer
+            self._answers[unit, ""] = answer.why
+            return
+        guard.taken()
+        if self._troubled:
+            self._troubled.pop(point, None)
+        self._taken_at[unit] = now
+        if point.signal == POWER:
+            self._taken_mw[unit] = answer.value
+            self._taken_reserve[unit] = answer.value - self._point[unit]
+        elif not self._takes_power[unit]:
+            self._taken_mw[unit] = self._taken_reserve[unit] = answer.value
+
+    def advance(self, planned: Values) -> None:
         """Real plants move by themselves."""
-
-
-class SimulatedPlants(Plants):
-    """Each unit follows its set point with a lag and a little noise. `is_down` silences one."""
-
-    LAG_S, NOISE = 2.0, 0.0005
-
-    def __init__(self, pool: Pool, stale_s: float, ticks: Callable[[], float]) -> None:
-        super().__init__(pool, stale_s, ticks)
-        self.is_writable[:], self.is_down = True, np.zeros(len(pool), bool)
-        self._reserve, self._then, self._rng = (
-            np.zeros(len(pool)),
-            ticks(),
-            np.random.default_rng(0),
-        )
-
-    def advance(self, planned: Mapping[str, Floats]) -> None:
-        now, is_up = self._ticks(), ~self.is_down
-        closing, self._then = 1 - math.exp((self._then - now) / self.LAG_S), now
-        self._reserve += closing * (np.nan_to_num(self._wanted["setpoint_mw"]) - self._reserve)
-        noise = self._rng.normal(0, self.NOISE, len(is_up)) * abs(self._reserve)
-        self._values["actual_mw"][is_up] = (
-            planned["operating_point_mw"] + self._reserve + noise
-        ).round(6)[is_up]
-        self._read_at["actual_mw"][is_up] = now

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
+from regelwerk.language import joined, say
 from regelwerk.results import InputError
+from regelwerk.signals.log.columns import flag_impossible
 from regelwerk.tables.fields import Field, ReadLog, quoted
 from regelwerk.tables.registers.register import Register, one_table, read_register
 from regelwerk.tables.sources.sheet import ROW
@@ -15,9 +17,11 @@ from regelwerk.tables.sources.sheet import ROW
 _RAMP = "ramp_mw_per_s"
 # The reader's advice names options that `link` does not have.
 _ADVICE = {
-    "; name the right one with --": "; rename the right one",
-    "; choose with --": "; rename one",
-    "; settle it with --": "; write a decimal point, no thousands mark, and commas between cells",
+    "; name the right one with --": say("rename the right one"),
+    "; choose with --": say("rename one"),
+    "; settle it with --": say(
+        "write a decimal point, no thousands mark, and commas between cells"
+    ),
 }
 
 
@@ -28,19 +32,36 @@ def read_table(path: Path, fields: Sequence[Field], log: ReadLog) -> Register:
     except InputError as error:
         for theirs, ours in _ADVICE.items():
             if theirs in error.cause:
-                cause = error.cause.partition(theirs)[0] + ours
+                cause = joined([error.cause.partition(theirs)[0], ours], "; ")
                 raise InputError(cause, error.file, error.row, error.column) from None
         raise
     # The reader converts no rates, and a ramp that it passed over would be no limit at all.
     ramps = [h.text for h in found.headings if h.name.startswith("ramp")]
     if ramps and _RAMP in (f.name for f in fields) and _RAMP not in map(str.casefold, ramps):
-        raise InputError(f"give {quoted(ramps[0])} in MW a second, as {_RAMP}", table.name)
+        raise InputError(
+            say(
+                "give {heading} in MW a second, as {column}", heading=quoted(ramps[0]), column=_RAMP
+            ),
+            table.name,
+        )
     absent = [f.name for f in fields if f.name not in table.present]
     for text in found.unused:
         if meant := get_close_matches(text.casefold(), absent, 1, 0.9):
-            raise InputError(f"there is no column {quoted(text)}; is it {meant[0]}?", table.name)
-        log.note(table.name, f"the column {quoted(text)} is not used.")
-    # A broken formula would count as empty: a scale of 1, no ramp limit, or no change of plan.
+            raise InputError(
+                say(
+                    "there is no column {heading}; is it {column}?",
+                    heading=quoted(text),
+                    column=meant[0],
+                ),
+                table.name,
+            )
+        log.note(table.name, say("the column {heading} is not used.", heading=quoted(text)))
+    _flag_broken_cells(path, fields, table)
+    return table
+
+
+def _flag_broken_cells(path: Path, fields: Sequence[Field], table: Register) -> None:
+    """A broken formula would count as empty: a scale of 1, no ramp limit, or no change of plan."""
     gapped = [
         f.name
         for f in fields
@@ -53,5 +74,26 @@ def read_table(path: Path, fields: Sequence[Field], log: ReadLog) -> Register:
             is_filled = pl.col(ROW).is_in(
                 texts.filter(pl.col(name).str.contains(r"[\w?]"))[ROW].implode()
             )
-            table.flag(is_filled & pl.col(name).is_null(), name, "give a value, or leave it empty")
-    return table
+            table.flag(
+                is_filled & pl.col(name).is_null(), name, say("give a value, or leave it empty")
+            )
+
+
+def numbered(table: Register, units: pl.Series) -> pl.DataFrame:
+    """The rows, with each unit's place for its name."""
+    table.require("unit")
+    is_unknown = ~pl.col("unit").is_in(units.implode())
+    table.flag(is_unknown, "unit", say("the table of units has no such unit"))
+    table.refuse_faults()
+    return table.frame.with_columns(
+        pl.col("unit").cast(pl.Enum(units)).to_physical().cast(pl.Int64)
+    )
+
+
+def flag_unusable(table: Register) -> None:
+    """Values that neither the table of units nor the schedule may hold."""
+    for name in {"response_s", "tolerance_mw", "fallback_s"} & table.present:
+        table.flag(pl.col(name) <= 0, name, say("it must be above zero, or left empty"))
+    if _RAMP in table.present:
+        table.flag(pl.col(_RAMP) < 0, _RAMP, say("give a magnitude, without a sign"))
+    flag_impossible(table)

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import polars as pl
 
-from regelwerk.gateway.forming.german import Offered
+from regelwerk.gateway.forming.base import Offered
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.signals.log.columns import column
 from regelwerk.tables.fields import ReadLog
@@ -37,21 +38,23 @@ def assign(
         table.flag(
             ~address.is_between(1, LAST_ADDRESS) | (address % 1 != 0),
             "address",
-            f"give 1 to {LAST_ADDRESS:,}",
+            say("give 1 to {last:,}", last=LAST_ADDRESS),
         )
         table.flag(
             ~address.is_first_distinct() | address.is_in(list(map(float, commands.values()))),
             "address",
-            "it is taken",
+            say("it is taken"),
         )
-        table.flag(~pl.col("signal").is_first_distinct(), "signal", "it is listed twice")
+        table.flag(~pl.col("signal").is_first_distinct(), "signal", say("it is listed twice"))
         table.refuse_faults()
         known = {
             name: int(address) for name, address in table.frame.select("signal", "address").rows()
         }
-        if known.keys().isdisjoint(signal.name for signal in offered):
-            example = f", such as {offered[0].name}" if offered else ""
-            raise InputError(f"it names none of the station's signals{example}", table.name)
+        if offered and known.keys().isdisjoint(signal.name for signal in offered):
+            cause = say(
+                "it names none of the station's signals, such as {name}", name=offered[0].name
+            )
+            raise InputError(cause, table.name)
     free = (
         address
         for address in count(max(known.values(), default=0) + 1)
@@ -59,7 +62,7 @@ def assign(
     )
     addresses = [known.get(signal.name) or next(free) for signal in offered]
     if max(addresses, default=0) > LAST_ADDRESS:
-        raise InputError("no address is left for a new signal; list it there", str(agreed))
+        raise InputError(say("no address is left for a new signal; list it there"), str(agreed))
     return addresses
 
 
@@ -83,7 +86,7 @@ def address_list(
         for s, address in zip(offered, addresses, strict=True)
     ]
     rows += [
-        (name, address, "from the TSO", 50, 63, unit, "Set-point command")
+        (name, address, "from the TSO", 50, 63, unit, say("Set-point command"))
         for name, address, unit in _commands(sources)
     ]
     names = ["signal", "address", "direction", "type", "spontaneous_type", "unit", "meaning"]

@@ -2,9 +2,14 @@
 
 from pathlib import Path
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.results.output import make_folder, replacing
+from regelwerk.rulebooks.link import LINK_RULES
+from regelwerk.telecontrol.systemd import write_unit
 
+SERVICE = "regelwerk-link.service"
+_WATCHDOG_S = 30
 _UNITS = {
     "ch": """\
 unit,provider_unit,nominal_mw,min_mw,max_mw,operating_point_mw,afrr_active,mfrr_active,afrr_pq_mw,\
@@ -49,6 +54,9 @@ name = "TSO"
 protocol = "station"       # or "104" with a host, or "101" with a serial port
 signal = 90001
 test_signal = 90002
+
+# [alerts]                 # faults are pushed here
+# webhook = "https://alerts.example/regelwerk"
 """
 
 
@@ -57,11 +65,13 @@ def write_example(folder: Path, rules: str) -> Path:
         "link.toml": _CONFIG.format(rules=rules, country=_COUNTRY[rules]),
         "units.csv": _UNITS[rules],
     }
-    texts |= {"awards.csv": _AWARDS} if rules == "de" else {}
-    if taken := [folder / name for name in texts if (folder / name).exists()]:
-        raise InputError("this file exists, and is left as it is", str(taken[0]))
+    texts |= {"awards.csv": _AWARDS} if LINK_RULES[rules].has_pools else {}
+    if taken := [folder / name for name in (*texts, SERVICE) if (folder / name).exists()]:
+        raise InputError(say("this file exists, and is left as it is"), str(taken[0]))
     make_folder(folder)
     for name, text in texts.items():
         with replacing(folder / name) as draft:
             draft.write_text(text, "utf-8")
-    return folder / "link.toml"
+    file = folder / "link.toml"
+    write_unit(folder / SERVICE, "regelwerk link", ["link", "run", file.resolve()], _WATCHDOG_S)
+    return file

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from regelwerk import signals
-from regelwerk.gateway.forming.german import Offered
+from regelwerk.gateway.forming.base import Offered
 from regelwerk.gateway.setup.addresses import address_list, assign
 from regelwerk.tables.fields import ReadOptions
 from regelwerk.telecontrol.settings import StationSettings

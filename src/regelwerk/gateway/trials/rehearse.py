@@ -15,27 +15,31 @@ from hat.drivers import iec104, net
 
 from regelwerk import prequal
 from regelwerk.archive.reader import frames
+from regelwerk.gateway._values import first_of
 from regelwerk.gateway.control.by_hand import ByHand
-from regelwerk.gateway.control.set_points import first_of
-from regelwerk.gateway.cycle import Clock, Gateway
+from regelwerk.gateway.control.loop import Clock
+from regelwerk.gateway.cycle import Gateway
 from regelwerk.gateway.run import connected
 from regelwerk.gateway.setup.config import Config
 from regelwerk.gateway.setup.example import write_example
+from regelwerk.gateway.setup.units import load_pool
+from regelwerk.language import say
 from regelwerk.results import InputError, Result
 from regelwerk.signals.log.slab import Floats
 from regelwerk.tables.fields import Progress, no_progress, quoted
 
 _SIGNAL, _TEST_SIGNAL = 0xFFFFFE, 0xFFFFFF
-_MODELLED = "This is a rehearsal with a simulated plant. It proves nothing about the real one."
+_MODELLED = say("This is a rehearsal with a simulated plant. It proves nothing about the real one.")
 
 
-def _offline(config: Config, archive: Path) -> Config:
+def _offline(config: Config, archive: Path, pool: str | None = None) -> Config:
     """Nothing in it can reach a plant, the TSO or the real archive."""
     source = {
         "name": "stand-in",
         "protocol": "station",
         "signal": _SIGNAL,
         "test_signal": _TEST_SIGNAL,
+        "pool": pool or config.pool_ids("afrr")[0],
     }
     own: dict[str, object] = {
         "simulate": True,
@@ -43,6 +47,9 @@ def _offline(config: Config, archive: Path) -> Config:
         "points": None,
         "devices": [],
         "activations": None,
+        "alerts": None,
+        "hold_s": None,
+        "cycle_s": 1,
     }
     return config.replace(**own, archive=str(archive), station={"port": 0}, sources=[source])
 
@@ -62,10 +69,10 @@ def _room(gateway: Gateway, is_tested: np.ndarray, ms: int) -> float:
     return min(rooms)
 
 
-def _signal(rules: str, mw: float) -> Floats:
+def _signal(profile: str | None, mw: float) -> Floats:
     """Swissgrid's own signal is not in the text, so the Swiss one is a plain staircase."""
-    if rules == "de":
-        return prequal.profile("de-afrr", mw, direction="up")["setpoint_mw"].to_numpy()
+    if profile:
+        return prequal.profile(profile, mw, direction="up")["setpoint_mw"].to_numpy()
     return np.repeat(mw * np.array([0, 1, 0, -1, 0.5, 0]), [60, 300, 240, 300, 300, 180])
 
 
@@ -107,8 +114,17 @@ async def _play(gateway: Gateway, signal: Floats, now: list[float], progress: Pr
             now[0] = round(now[0])
             gateway.cycle(round(1000 * now[0]))
             if now[0] % 60 == 59:
-                progress("Playing", second / len(signal))
+                progress(say("Playing"), second / len(signal))
                 await asyncio.to_thread(gateway.archive.flush)
+
+
+def _judged(recording: pl.DataFrame, gateway: Gateway, is_tested: np.ndarray) -> Result:
+    recording = recording.select("time", "unit", "actual_mw", "operating_point_mw", "setpoint_mw")
+    if gateway.config.link_rules.test_profile:
+        return prequal.de_operating(recording, "afrr")
+    values = gateway.pool.given
+    nominal = values.get("nominal_mw", np.maximum(values["max_mw"], -values["min_mw"]))
+    return prequal.ch_afrr(recording, float(nominal[is_tested].sum()))
 
 
 def rehearse(
@@ -120,7 +136,7 @@ def rehearse(
     progress: Progress = no_progress,
 ) -> Result:
     if keep is not None and keep.exists():
-        raise InputError("the rehearsal's archive needs a new folder", str(keep))
+        raise InputError(say("the rehearsal's archive needs a new folder"), str(keep))
     with tempfile.TemporaryDirectory() as scratch:
         config_file, now = (
             config_file or write_example(Path(scratch), rules),
@@ -128,32 +144,29 @@ def rehearse(
         )
         archive = (keep or Path(scratch, "archive")).resolve()
         config = _offline(Config.load(config_file), archive)
+        pool = load_pool(config, config_file.parent)
+        unit = unit or pool.names["unit"][0]
+        is_tested, allocation = pool.members(unit), pool.allocations["afrr"]
+        config = _offline(config, archive, allocation.ids[allocation.codes[is_tested][0]])
         gateway = Gateway(config, config_file.parent, Clock(lambda: now[0], lambda: now[0]))
-        unit = unit or gateway.pool.names["unit"][0]
-        is_tested = gateway.pool.members(unit)
         mw = _room(gateway, is_tested, round(1000 * now[0])) if mw is None else mw
         if not 0 < mw < 10_000:
             raise InputError(
-                f"{quoted(unit)} has no room for aFRR in both directions; give --mw above zero"
+                say(
+                    "{unit} has no room for aFRR in both directions; give --mw above zero",
+                    unit=quoted(unit),
+                )
             )
         gateway.set_by_hand(ByHand(under_test=unit))
-        asyncio.run(_play(gateway, _signal(config.rules, mw), now, progress))
+        asyncio.run(_play(gateway, _signal(config.link_rules.test_profile, mw), now, progress))
         recording = pl.concat(frames(archive, "units", None, None, [unit]))
-    recording = recording.select("time", "unit", "actual_mw", "operating_point_mw", "setpoint_mw")
-    if config.rules == "de":
-        result = prequal.de_operating(recording, "afrr")
-    else:
-        values = gateway.pool.given
-        nominal = (
-            first_of(values, "nominal_mw")
-            if "nominal_mw" in values
-            else np.maximum(values["max_mw"], -values["min_mw"])
-        )
-        result = prequal.ch_afrr(recording, float(nominal[is_tested].sum()))
+    result = _judged(recording, gateway, is_tested)
     return replace(
         result,
-        title=f"Rehearsal of {unit} through the gateway: {result.title}",
-        headline=f"Simulated: {result.headline}",
+        title=say(
+            "Rehearsal of {unit} through the gateway: {title}", unit=unit, title=result.title
+        ),
+        headline=say("Simulated: {headline}", headline=result.headline),
         warnings=(_MODELLED, *result.warnings),
         inputs=(),
         kind="",

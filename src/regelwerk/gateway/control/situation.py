@@ -1,0 +1,85 @@
+"""What control rests on at one moment, and the room that it leaves each unit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from regelwerk.gateway._values import Claims, Flags, Values, first_of, known, within
+from regelwerk.signals.log.columns import SIDES
+from regelwerk.signals.log.slab import Floats
+
+_LIMIT = {"pos": "max_mw", "neg": "min_mw"}
+
+
+@dataclass(frozen=True)
+class Situation:
+    """A unit that `is_in_hand` takes set points, and one that `can_follow` is sound as well.
+    Stored energy must keep a unit's power up for `lasting_s`."""
+
+    values: Values
+    claims: Claims
+    ramps: Floats
+    is_in_hand: Flags
+    can_follow: Flags
+    is_tested: Flags
+    lasting_s: float
+
+    @cached_property
+    def members(self) -> dict[str, Flags]:
+        found = {
+            name: (first_of(self.values, f"{name}_active") == 1) & ~self.is_tested
+            for name in ("mfrr", "afrr")
+        }
+        return found | {"test": self.is_tested}
+
+    def claim(self, product: str, side: str) -> Floats | float:
+        return known(self.claims[product, side]) if (product, side) in self.claims else 0.0
+
+    @cached_property
+    def given_range(self) -> tuple[Floats, Floats]:
+        """The least and the most aFRR and mFRR that each unit may be giving. The rest of its
+        measured power is its operating point and its own FCR, which no other unit may undo."""
+        given = self.values["actual_mw"] - self.values["operating_point_mw"]
+        fcr = first_of(self.values, "fcr_target_mw")
+        is_on = first_of(self.values, "fcr_active", otherwise=0) != 0
+        up, down = (is_on * self.claim("fcr", side) for side in SIDES)
+        return given - known(fcr, up), given - known(fcr, -down)
+
+    def given_mw(self, asked: Floats) -> Floats:
+        return within(asked, *self.given_range)
+
+    @cached_property
+    def _stored_mwh(self) -> dict[str, Floats]:
+        """What each unit can still give and take; NaN if nothing says so."""
+        values, found = self.values, {}
+        if "soc_pct" in values:
+            charge, capacity = values["soc_pct"] / 100, first_of(values, "energy_mwh")
+            for side, part in (("pos", charge), ("neg", 1 - charge)):
+                found[side] = np.where(part <= 0, 0, part * capacity)
+        for side in SIDES:
+            if (name := f"energy_{side}_mwh") in values:
+                found[side] = np.maximum(values[name], 0) if side == "pos" else abs(values[name])
+        return found
+
+    def _reach_mw(self, product: str, side: str) -> Floats:
+        """How far from its operating point a unit can go, by its limits and its stored energy."""
+        sign, limit = SIDES[side], _LIMIT[side]
+        edge = sign * first_of(self.values, f"{product}_{limit}", limit)
+        cap = sign * first_of(self.values, limit)
+        if (stored := self._stored_mwh.get(side)) is not None:
+            # A slow unit must also be able to ramp down before it is empty.
+            stopping = np.sqrt(stored * 3600 * np.minimum(self.ramps, 1e9))
+            cap = np.fmin(cap, np.minimum(stored * 3600 / self.lasting_s, stopping))
+        return np.where(cap < edge, cap, edge) - sign * self.values["operating_point_mw"]
+
+    def band(self, product: str, side: str, others: Mapping[str, Floats | float]) -> Floats:
+        """As a magnitude. Each of the other products keeps its claim, or its share if larger."""
+        room = self._reach_mw(product, side)
+        for other, share in others.items():
+            room = room - np.maximum(self.claim(other, side), SIDES[side] * share)
+        names = f"{product}_pq_{side}_mw", f"{product}_pq_mw"
+        return np.asarray(
+            np.fmax(np.minimum(room, first_of(self.values, *names, otherwise=np.inf)), 0)
+        )
