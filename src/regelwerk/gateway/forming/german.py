@@ -9,7 +9,7 @@ from regelwerk.gateway._values import Claims, Flags, Values, first_of, known
 from regelwerk.gateway.forming._german_points import Channel, channels, groups_of
 from regelwerk.gateway.forming.base import Columns, Moment, log_of, slab_of
 from regelwerk.gateway.setup.config import Config
-from regelwerk.gateway.setup.pool import DISPATCH, Pool
+from regelwerk.gateway.setup.pool import DISPATCH, Allocation, Pool
 from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.signals.german.values import GermanValues, products_of
@@ -24,7 +24,9 @@ _BANDS = ("point_mw", "min_mw", "max_mw", "pq_mw", "pos_mw", "neg_mw")
 class German:
     def __init__(self, pool: Pool, config: Config) -> None:
         self._pool, self._rules = pool, config.signal_rules
-        self._pools = {p: own for p, own in pool.allocations.items() if p in config.pools}
+        self._pools: dict[str, Allocation] = {
+            p: own for p, own in pool.allocations.items() if p in config.pools
+        }
         if "fcr" in self._pools and "fcr_target_mw" not in pool.given:
             cause = say("FCR needs fcr_target_mw, as a point from the plant's own controller")
             raise InputError(cause, pool.file)
