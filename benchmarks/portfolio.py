@@ -1,6 +1,7 @@
 """A synthetic Swiss portfolio of pooled units, with every field that CH-PQ §4.1 asks of them."""
 
 import sys
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import fastexcel
@@ -8,8 +9,9 @@ import numpy as np
 import polars as pl
 import xlsxwriter
 
-from benchmarks.measure import REGELWERK, best_time, process, ratio
+from benchmarks.measure import REGELWERK, best_time, line, process, ratio
 from regelwerk import portfolio
+from regelwerk.portfolio.offering.limits import Limits, Offered
 from regelwerk.portfolio.register.eic import with_check_character
 
 UNITS, UNITS_A_GROUP = 50_000, 100
@@ -44,6 +46,24 @@ def run(scratch: Path) -> None:
     ratio(
         "The command / a process that reads the CSV", process(*command)[0], process(*bare)[0], "5x"
     )
+    offers_against_limits(scratch)
+
+
+def offers_against_limits(scratch: Path) -> None:
+    portfolio.write_template(file := scratch / "example.toml")
+    random, start = (
+        np.random.default_rng(0),
+        datetime.now(UTC).replace(minute=0, second=0, microsecond=0),
+    )
+    edges = [start + timedelta(minutes=15 * n) for n in range(30 * 96 + 1)]
+    offers = [
+        Offered("afrr" if n % 3 else "mfrr", "pos" if n % 2 else "neg", *edges[at : at + 2], mw)
+        for n, (at, mw) in enumerate(
+            zip(random.integers(0, 30 * 96, 100_000), random.random(100_000).round(1), strict=True)
+        )
+    ]
+    seconds = best_time(lambda: Limits(file, "ch").excesses(offers), 2)
+    line("A month of 100,000 offers against a portfolio", f"{seconds:.2f} s", "about 1 s")
 
 
 def units(count: int) -> pl.DataFrame:

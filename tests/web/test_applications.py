@@ -1,6 +1,7 @@
 from datetime import timedelta
 
 import pytest
+from portfolios import toml, unit
 from sqlalchemy import update
 from team import bid, upload
 
@@ -16,7 +17,8 @@ def finish(team, **values):
 @pytest.fixture
 def case(team):
     team.hydro = hydro = team.join("Hydro")
-    hydro.put("/api/portfolio", json={"file": upload(hydro, "p.csv", b"x"), "rules": "ch"})
+    plant = toml("ch", [unit(nominal_output_mw=50, mfrr_pos_mw=30, mfrr_neg_mw=20)]).encode()
+    hydro.put("/api/portfolio", json={"file": upload(hydro, "p.toml", plant), "rules": "ch"})
     finish(
         team, view={"groups": {"G": {"powers_mw": {"mfrr": [30, 20]}, "range_mw": 50, "rpus": []}}}
     )

@@ -44,7 +44,7 @@ def test_all_products_share_a_groups_range(team):
     assert status(hydro, tender, "either", ("SRL+", 40), ("SRL-", 30)) == 200  # binds 40
     assert [status(hydro, tender, "b", ("TRL+", mw)) for mw in (21, 20)] == [409, 200]
     refused = hydro.post(f"{tender}/bids", json=bid("c", ("TRL-", 5, 1))).json()["detail"]
-    assert "65 MW of SRL+ and TRL+ and TRL- together, and your groups can hold 60" in refused
+    assert "65 MW of SRL+, TRL+ and TRL- together, and your groups can hold 60" in refused
     assert offer(hydro, energy_bid("a", "SRE+", 50)).status_code == 200
     assert [offer(hydro, energy_bid("b", "mFRR_da+", mw)).status_code for mw in (11, 10)] == [
         409,
