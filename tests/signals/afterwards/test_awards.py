@@ -39,6 +39,9 @@ def test_a_tender_of_several_providers_needs_ones_own_name():
     with pytest.raises(InputError, match="'North' and 'South'"):
         signals.audit(LOG, tender, "ch")
     assert short(signals.audit(LOG, tender, "ch", provider="NORTH")) == [("afrr", "up", 2)]
+    slip = won(("1", "North", "SRL+", 1), ("2", "North.", "SRL+", 50))
+    with pytest.raises(InputError, match="misspelt"):
+        signals.audit(LOG, slip, "ch", provider="North")
 
 
 @pytest.mark.parametrize(

@@ -79,4 +79,4 @@ def missing_table(checks: Sequence[Check], commands: Sequence[str | None]) -> Ta
         "why": say("Why"),
         "command": say("Command that proves it"),
     }
-    return Table("missing", say("Still missing"), columns, rows)
+    return Table("missing", say("Still missing"), columns, rows, repeats_checks=True)

@@ -7,6 +7,7 @@ import polars as pl
 
 from regelwerk.language import all_of, say
 from regelwerk.language.options import option
+from regelwerk.portfolio.register.misspelt import meant
 from regelwerk.results import InputError
 from regelwerk.signals.log.columns import PRODUCT_CHOICES, column, tidy_pools
 from regelwerk.signals.log.slab import Codes, Floats
@@ -155,6 +156,15 @@ def _of_provider(rows: pl.DataFrame, provider: str | None, log: ReadLog) -> pl.D
             providers=all_of(map(quoted, named["provider"].head(10))),
         )
         raise InputError(cause, named["file"][0])
+    others = named.filter(key != provider.lower())
+    if alike := meant(provider, others["provider"]):
+        cause = say(
+            "{other} may be {provider} misspelt; mend it, or take out that provider's rows",
+            other=quoted(alike),
+            provider=quoted(provider),
+        )
+        first = others.filter(provider=alike).row(0, named=True)
+        raise InputError(cause, first["file"], first[ROW], "provider")
     log.note(
         named["file"][0], say("only the awards of {provider} count.", provider=quoted(provider))
     )

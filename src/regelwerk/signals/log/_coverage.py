@@ -112,7 +112,7 @@ class Coverage:
             remedy=say(
                 "Give every unit a row at every instant; if their clocks differ slightly, give "
                 "the step with {option}. `signals audit` says what the gaps cost.",
-                option=option("align"),
+                option=option("align_s"),
             ),
             otherwise=Status.REVIEW,
             at=instant(min(at)) if at else None,

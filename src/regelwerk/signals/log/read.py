@@ -52,7 +52,7 @@ class UnitLog:
             raise InputError(
                 say(
                     "{option} takes 0.001 to {longest_align_s} s, not {align_s:g}",
-                    option=option("align"),
+                    option=option("align_s"),
                     longest_align_s=_LONGEST_ALIGN_S,
                     align_s=align_s,
                 )
@@ -308,7 +308,7 @@ class UnitLog:
                 say(
                     "at most instants only a few of the {width:,} units have a row; log all units "
                     "at the same instants, or give the log's step with {option}",
-                    option=option("align"),
+                    option=option("align_s"),
                     width=width,
                 ),
                 self.name,
