@@ -118,7 +118,11 @@ def test_a_lost_connection_is_named_and_made_again(why):
         wait_until(lambda: why in own.states)
         assert own.values == {"power": 15}
         line.is_mute, count = False, len(own.answers)
-        wait_until(lambda: own.states[-1] is None and any(own.answers[count:]))
+        wait_until(
+            lambda: (
+                own.states[-1] is None and Outcome.TAKEN in (a.outcome for a in own.answers[count:])
+            )
+        )
     assert {words[0] for _, words in plant.written} == {2500}
 
 

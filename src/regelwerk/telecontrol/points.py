@@ -51,10 +51,6 @@ class Point:
     is_swapped: bool = False
     scale: float = 1
 
-    def __post_init__(self) -> None:
-        if self.register in (False, True):  # type: ignore[comparison-overlap]
-            object.__setattr__(self, "register", REGISTERS[bool(self.register)])
-
     @property
     def is_bit(self) -> bool:
         return self.register in ("coil", "discrete")

@@ -32,9 +32,6 @@ class Answer:
     value: float
     why: str = ""
 
-    def __bool__(self) -> bool:
-        return self.outcome is Outcome.TAKEN
-
 
 @dataclass(frozen=True)
 class Wiring:
