@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.storage.model._jit import compiled
+from regelwerk.storage.model._jit import compiled, part
 from regelwerk.tables.series.record import MISSING, Counts
 
 Floats = NDArray[np.float64]
 QUARTER_H = 0.25
 NEVER = -1
-_ANTICIPATION = 0.7  # of the way from the target to the edge of the range
+ANTICIPATION = 0.7  # of the way from the target to the edge of the range
 
 
 class Plant(NamedTuple):
@@ -38,6 +38,10 @@ class Plant(NamedTuple):
     range_high: float
     slack: float  # energy this small is rounding error
     target: float
+    # No trade is made for a charge within the corridor.
+    corridor_low: float
+    corridor_high: float
+    full_trades: bool
     gain: float
     trade_step: float
     most_sold: float
@@ -114,19 +118,19 @@ def initial_state(stored: float) -> NDArray[np.void]:
     return state
 
 
-@compiled
+@part
 def _droop(plant: Plant, signal: float) -> float:
     if abs(signal) <= plant.deadband:
         return 0.0
     return min(max(signal * plant.mw_per_count, -plant.down), plant.up)
 
 
-@compiled
+@part
 def _has_options(plant: Plant) -> bool:
     return plant.run_on or plant.deadband_use or plant.overfulfilment != 1
 
 
-@compiled
+@part
 def _with_options(plant: Plant, signal: float, stored: float, trade: float) -> float:
     """The droop, with the freedoms that the rulebooks leave. None exceeds the inverter."""
     due, line = _droop(plant, signal), signal * plant.mw_per_count
@@ -140,12 +144,12 @@ def _with_options(plant: Plant, signal: float, stored: float, trade: float) -> f
     return math.copysign(max(abs(due), min(size, room)), due)
 
 
-@compiled
+@part
 def _known(signal: Counts, tick: int) -> int:
     return 0 if tick < 0 or signal[tick] == MISSING else signal[tick]
 
 
-@compiled
+@part
 def _reserve_step(plant: Plant, s: Any, signal: Counts, tick: int, stored: float) -> float:
     """Move reserve mode on by a tick, and return the weight T for it (CH-PQ §6.6.3, eq. 8-9)."""
     was_idle = not s.in_reserve and s.ramp == 0
@@ -169,7 +173,7 @@ def _reserve_step(plant: Plant, s: Any, signal: Counts, tick: int, stored: float
     return weight
 
 
-@compiled
+@part
 def _pay_alert(plant: Plant, s: Any, tick: int, due: float, trade: float, power: float) -> None:
     """Count off the energy that an alert is owed, and note what was not delivered."""
     owed_now = min(abs(due) * plant.tick_h, s.owed)
@@ -188,50 +192,73 @@ def _pay_alert(plant: Plant, s: Any, tick: int, due: float, trade: float, power:
         s.first_unexplained_short = tick
 
 
-@compiled
-def _is_excused(plant: Plant, s: Any, tick: int, alert: bool) -> bool:
-    """Book a tick outside the operating range."""
-    if alert:
-        s.excuse = tick
-    if s.excuse != NEVER:
-        s.longest_recovery = max(s.longest_recovery, tick - s.excuse)
-        if tick - s.excuse <= plant.recovery_ticks:
-            s.excused_ticks += 1
-            return True
-        if s.first_late == NEVER:
-            s.first_late = tick
-    s.breach_ticks += 1
-    if s.first_breach == NEVER:
-        s.first_breach = tick
+@part
+def _book_charge(plant: Plant, s: Any, tick: int, stored: float, alert: bool) -> bool:
+    """Hold a tick against the operating range, and return whether an alert excuses it."""
+    if plant.range_low <= stored <= plant.range_high:
+        s.excuse = NEVER
+    else:
+        if alert:
+            s.excuse = tick
+        if s.excuse != NEVER:
+            s.longest_recovery = max(s.longest_recovery, tick - s.excuse)
+            if tick - s.excuse <= plant.recovery_ticks:
+                s.excused_ticks += 1
+                return True
+            if s.first_late == NEVER:
+                s.first_late = tick
+        s.breach_ticks += 1
+        if s.first_breach == NEVER:
+            s.first_breach = tick
+    if stored < s.lowest:
+        s.lowest, s.lowest_tick = stored, tick
+    if stored > s.highest:
+        s.highest, s.highest_tick = stored, tick
     return False
 
 
-@compiled
-def _run_calm(plant: Plant, s: Any, signal: Counts, quarter: Any) -> None:
+@part
+def _begin_alert(plant: Plant, s: Any, tick: int) -> None:
+    s.owed, s.lossless, s.alert_short = plant.owed_in_alert, s.stored, 0.0
+    s.began_excused = s.excuse != NEVER and tick - s.excuse <= plant.recovery_ticks
+
+
+@part
+def _run_calm(plant: Plant, s: Any, signal: Counts, quarter: Any, drains: Floats) -> None:
     """The usual case, at speed: stop before the first tick that has anything to book."""
-    floor = max(plant.range_low, plant.enter_low, s.lowest, 0.0)
-    ceiling = min(plant.range_high, plant.enter_high, s.highest, plant.energy)
+    floor = max(max(plant.range_low, plant.enter_low), max(s.lowest, 0.0))
+    ceiling = min(min(plant.range_high, plant.enter_high), min(s.highest, plant.energy))
     is_busy = s.in_reserve or s.ramp or s.owed > 0 or s.excuse != NEVER or _has_options(plant)
-    stored, trade = s.stored, quarter.trade
+    stored, trade, kept = s.stored, quarter.trade, plant.kept_per_tick
     if is_busy or not floor < stored < ceiling:
         return
     drain_out = plant.tick_h / plant.discharge_efficiency
     drain_in, idle = plant.tick_h * plant.charge_efficiency, plant.auxiliary * plant.tick_h
     low, high, throughput, done = quarter.low, quarter.high, 0.0, 0
+    # Each charge must wait for the one before. The drains need not, so they run in vector lanes.
     for index in range(len(signal)):
         power = _droop(plant, 0.0 if signal[index] == MISSING else float(signal[index])) + trade
-        drain = max(power * drain_out, power * drain_in)
-        after = stored * plant.kept_per_tick - (idle + drain)
-        if not (floor < after < ceiling and abs(power) <= plant.power):
-            break
-        stored, done = after, index + 1
-        throughput += abs(drain)
-        low, high = min(low, stored), max(high, stored)
+        drain = power * (drain_out if power > 0 else drain_in)
+        drains[index] = drain if abs(power) <= plant.power else math.inf
+    if kept == 1:  # without the product, the wait is half as long
+        for index in range(len(signal)):
+            after = stored - (idle + drains[index])
+            if not floor < after < ceiling:
+                break
+            stored, done, throughput = after, index + 1, throughput + abs(drains[index])
+            low, high = stored if stored < low else low, stored if stored > high else high
+    else:
+        for index in range(len(signal)):
+            after = stored * kept - (idle + drains[index])
+            if not floor < after < ceiling:
+                break
+            stored, done, throughput = after, index + 1, throughput + abs(drains[index])
+            low, high = stored if stored < low else low, stored if stored > high else high
     s.tick, s.stored, quarter.low, quarter.high = s.tick + done, stored, low, high
     s.throughput += throughput
 
 
-@compiled
+@part
 def _run_stretch(
     plant: Plant, s: Any, signal: Counts, end: int, quarter: Any, alert: bool, trace: Any
 ) -> None:
@@ -242,7 +269,7 @@ def _run_stretch(
     drain_in, idle = plant.tick_h * plant.charge_efficiency, plant.auxiliary * plant.tick_h
     for tick in range(start, end):
         measured = reaction = float(_known(signal, tick))
-        weight = 0.0
+        weight, breaches = 0.0, s.breach_ticks
         if s.in_reserve or s.ramp or stored <= plant.enter_low or stored >= plant.enter_high:
             weight = _reserve_step(plant, s, signal, tick, stored)
             if signal[tick] != MISSING:
@@ -268,73 +295,36 @@ def _run_stretch(
         if s.owed > 0:
             _pay_alert(plant, s, tick, _droop(plant, measured), trade, power)
 
-        outside = not plant.range_low <= stored <= plant.range_high
-        excused = outside and _is_excused(plant, s, tick, alert)
-        if not outside:
-            s.excuse = NEVER
+        excused = _book_charge(plant, s, tick, stored, alert)
         missed = abs(request + trade - power) * plant.tick_h
-        if excused and not alert and missed > plant.slack:
-            s.undelivered_excused += missed
-        if not excused:
-            if stored < s.lowest:
-                s.lowest, s.lowest_tick = stored, tick
-            if stored > s.highest:
-                s.highest, s.highest_tick = stored, tick
-            if missed > plant.slack and not alert:
+        if missed > plant.slack and not alert:
+            if excused:
+                s.undelivered_excused += missed
+            else:
                 s.undelivered += missed
                 if s.first_undelivered == NEVER:
                     s.first_undelivered = tick
         if len(trace):
             row = trace[tick - start]
             row.request, row.trade, row.power, row.stored = request, trade, power, stored
-            row.weight, row.alert, row.breach = weight, alert, outside and not excused
+            row.weight, row.alert, row.breach = weight, alert, s.breach_ticks > breaches
     s.tick, s.stored, quarter.low, quarter.high = end, stored, low, high
     s.throughput += throughput
     quarter.breach_ticks += s.breach_ticks - breaches_before
 
 
-@compiled
-def advance(
-    plant: Plant,
-    state: Any,
-    signal: Counts,
-    alerts: NDArray[np.int64],
-    quarters: Any,
-    end: int,
-    trace: Any,
-) -> None:
-    """Step to `end` on the trades in `quarters`. A `trace` that is not empty gets each tick."""
-    s = state[0]
-    start = s.tick
-    while s.tick < end:
-        index = (s.tick + plant.first_tick) // plant.quarter_ticks
-        stop = min(end, (index + 1) * plant.quarter_ticks - plant.first_tick)
-        alert = False
-        if s.alert < len(alerts):
-            alert = s.tick >= alerts[s.alert, 0]
-            stop = min(stop, alerts[s.alert, 1 if alert else 0])
-            if s.tick == alerts[s.alert, 0]:
-                s.owed, s.lossless, s.alert_short = plant.owed_in_alert, s.stored, 0.0
-                s.began_excused = s.excuse != NEVER and s.tick - s.excuse <= plant.recovery_ticks
-        if not len(trace):
-            _run_calm(plant, s, signal[s.tick : stop], quarters[index])
-        _run_stretch(plant, s, signal, stop, quarters[index], alert, trace[s.tick - start :])
-        if alert and s.tick == alerts[s.alert, 1]:
-            s.alert, s.owed = s.alert + 1, 0.0
-
-
-@compiled
+@part
 def pending_energy(plant: Plant, quarters: Any, tick: int, index: int) -> float:
     """What the trades from `tick` until quarter-hour `index` will add to the store."""
     total, now = 0.0, tick + plant.first_tick
     for earlier in range(now // plant.quarter_ticks, index):
         hours = min((earlier + 1) * plant.quarter_ticks - now, plant.quarter_ticks) * plant.tick_h
-        sold = quarters[earlier].trade * hours
+        sold = quarters[earlier]["trade"] * hours
         total -= sold / plant.discharge_efficiency if sold > 0 else sold * plant.charge_efficiency
     return total
 
 
-@compiled
+@part
 def tradable(plant: Plant, wish: float, most_bought: float, most_sold: float) -> float:
     """The nearest trade that is a whole number of steps and keeps the limits."""
     if plant.trade_step == 0:
@@ -344,28 +334,50 @@ def tradable(plant: Plant, wish: float, most_bought: float, most_sold: float) ->
     return float(min(max(np.rint(wish / plant.trade_step), least), most) * plant.trade_step + 0.0)
 
 
-@compiled
-def _decide(plant: Plant, stored: float, pending: float, expected_drain: float) -> float:
-    """Trade toward the target, from where the store is expected when the quarter-hour ends."""
-    horizon_ticks = plant.lead_ticks + plant.quarter_ticks
-    idle = horizon_ticks * (plant.auxiliary * plant.tick_h + stored * (1 - plant.kept_per_tick))
+class Decision(NamedTuple):
+    """A trade with the steps that lead to it, in MWh and MW."""
+
+    idle: float
+    predicted: float
+    wish: float
+    most_bought: float
+    most_sold: float
+    trade: float
+
+
+@part
+def decide(plant: Plant, stored: float, pending: float, expected_drain: float) -> Decision:
+    """Trade toward the corridor, from where the store is expected when the quarter-hour ends."""
     unused = stored + pending  # were no reserve called
-    surplus = plant.gain * (unused - expected_drain - idle - plant.target)
-    wish = (
-        surplus * plant.discharge_efficiency if surplus > 0 else surplus / plant.charge_efficiency
-    )
-    # The expected calls may never come, as when an alert ends, and the store must stay in range.
-    ceiling = plant.target + _ANTICIPATION * max(0.0, plant.range_high - plant.target)
-    floor = plant.target - _ANTICIPATION * max(0.0, plant.target - plant.range_low)
-    fits = max(0.0, ceiling - (unused - idle)) / plant.charge_efficiency / QUARTER_H
-    held = max(0.0, unused - idle - floor) * plant.discharge_efficiency / QUARTER_H
-    return tradable(
-        plant, wish / QUARTER_H, min(plant.most_bought, fits), min(plant.most_sold, held)
-    )
+    most_bought, most_sold = plant.most_bought, plant.most_sold
+    if plant.full_trades:
+        idle, predicted, wish = 0.0, unused, 0.0
+        if predicted < plant.corridor_low - plant.slack:
+            wish = -most_bought
+        elif predicted > plant.corridor_high + plant.slack:
+            wish = most_sold
+    else:
+        lost_per_tick = plant.auxiliary * plant.tick_h + stored * (1 - plant.kept_per_tick)
+        idle = (plant.lead_ticks + plant.quarter_ticks) * lost_per_tick
+        predicted = unused - expected_drain - idle
+        aim = min(max(predicted, plant.corridor_low), plant.corridor_high)
+        surplus = plant.gain * (predicted - aim)
+        if surplus > 0:
+            wish = surplus * plant.discharge_efficiency / QUARTER_H
+        else:
+            wish = surplus / plant.charge_efficiency / QUARTER_H
+        # The expected calls may never come, as when an alert ends, and the range must hold.
+        ceiling = plant.target + ANTICIPATION * max(0.0, plant.range_high - plant.target)
+        floor = plant.target - ANTICIPATION * max(0.0, plant.target - plant.range_low)
+        fits = max(0.0, ceiling - (unused - idle)) / plant.charge_efficiency / QUARTER_H
+        held = max(0.0, unused - idle - floor) * plant.discharge_efficiency / QUARTER_H
+        most_bought, most_sold = min(most_bought, fits), min(most_sold, held)
+    trade = tradable(plant, wish, most_bought, most_sold)
+    return Decision(idle, predicted, wish, most_bought, most_sold, trade)
 
 
 @compiled
-def trade_and_advance(
+def advance(
     plant: Plant,
     state: Any,
     signal: Counts,
@@ -373,12 +385,72 @@ def trade_and_advance(
     quarters: Any,
     expected_drain: Floats,
     first: int,
-    last: int,
-    no_trace: Any,
+    end: int,
+    trace: Any,
+    scratch: Floats,
 ) -> None:
-    """Step to each decision for quarter-hours `first` to `last`, exclusive, and fix its trade."""
-    for index in range(first, last):
-        tick = index * plant.quarter_ticks - plant.first_tick - plant.lead_ticks
-        advance(plant, state, signal, alerts, quarters, tick, no_trace)
-        pending = pending_energy(plant, quarters, tick, index)
-        quarters[index].trade = _decide(plant, state[0].stored, pending, expected_drain[index])
+    """Step to `end`. A `trace` that is not empty gets each tick.
+
+    On the way, it fixes the trade of one quarter-hour for each `expected_drain`, from `first` on.
+    `scratch` has room for a quarter-hour of ticks.
+    """
+    s = state[0]
+    start, decided = s.tick, 0
+    while True:
+        stop = end
+        if decided < len(expected_drain):
+            due = first + decided
+            stop = due * plant.quarter_ticks - plant.first_tick - plant.lead_ticks
+            if s.tick >= stop:
+                pending = pending_energy(plant, quarters, stop, due)
+                quarters[due].trade = decide(
+                    plant, s.stored, pending, expected_drain[decided]
+                ).trade
+                decided += 1
+                continue
+        if s.tick >= stop:
+            return
+        index = (s.tick + plant.first_tick) // plant.quarter_ticks
+        stop = min(stop, (index + 1) * plant.quarter_ticks - plant.first_tick)
+        alert = False
+        if s.alert < len(alerts):
+            alert = s.tick >= alerts[s.alert, 0]
+            stop = min(stop, alerts[s.alert, 1 if alert else 0])
+            if s.tick == alerts[s.alert, 0]:
+                _begin_alert(plant, s, s.tick)
+        if not len(trace):
+            _run_calm(plant, s, signal[s.tick : stop], quarters[index], scratch)
+        _run_stretch(plant, s, signal, stop, quarters[index], alert, trace[s.tick - start :])
+        if alert and s.tick == alerts[s.alert, 1]:
+            s.alert, s.owed = s.alert + 1, 0.0
+
+
+@compiled
+def book_measured(
+    plant: Plant, state: Any, signal: Counts, quarters: Any, first: int, trace: Any
+) -> None:
+    """Keep the same books for a measured charge. `trace` gives it and the alerts from `first` on.
+
+    An alert counts as delivered unless the store is empty or full in the direction that it calls.
+    """
+    s = state[0]
+    for index in range(len(trace)):
+        row, tick = trace[index], first + index
+        if row.alert and not s.alert:
+            _begin_alert(plant, s, tick)
+        s.alert, s.owed = row.alert, s.owed if row.alert else 0.0
+        row.request = _droop(plant, float(_known(signal, tick)))
+        if not math.isnan(row.stored):
+            s.stored, breaches = row.stored, s.breach_ticks
+            _book_charge(plant, s, tick, row.stored, row.alert)
+            row.breach = s.breach_ticks > breaches
+            quarter = quarters[(tick + plant.first_tick) // plant.quarter_ticks]
+            quarter.low, quarter.high = min(quarter.low, row.stored), max(quarter.high, row.stored)
+            quarter.breach_ticks += row.breach
+        if s.owed > 0:
+            # A tick's charge may be the one after its step, so the tick before must agree.
+            before = trace[max(0, index - 1)].stored
+            is_empty = row.stored <= 0 and before <= 0
+            is_full = row.stored >= plant.energy and before >= plant.energy
+            is_spent = is_empty if row.request > 0 else is_full
+            _pay_alert(plant, s, tick, row.request, 0.0, 0.0 if is_spent else row.request)

@@ -26,6 +26,7 @@ def following_plant(
     # Reserve in one direction only ever moves the store one way, so it rests near the other end.
     share = 0.5 if up_mw and down_mw else 0.8 if up_mw else 0.2
     target = min(max(allowed.low + share * (allowed.high - allowed.low), 0), 1)
+    target = energy * (target if trading.target_soc is None else trading.target_soc)
     return Plant(
         tick_h=tick_ms / HOUR_MS,
         quarter_ticks=QUARTER_MS // tick_ms,
@@ -43,7 +44,10 @@ def following_plant(
         range_low=allowed.low * energy - slack,
         range_high=allowed.high * energy + slack,
         slack=slack,
-        target=energy * (target if trading.target_soc is None else trading.target_soc),
+        target=target,
+        corridor_low=target,
+        corridor_high=target,
+        full_trades=False,
         gain=1.0,
         trade_step=float(trading.trade_step_mw),
         most_sold=max(0.0, float(store.power_mw - up_mw)),

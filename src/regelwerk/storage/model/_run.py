@@ -22,6 +22,7 @@ from regelwerk.tables.series.record import Record
 from regelwerk.timegrid import instant
 
 NO_ALERTS = np.zeros((0, 2), np.int64)
+_NO_DECISIONS = np.zeros(0)
 _TICKS_AT_ONCE = 900_000
 
 
@@ -37,6 +38,7 @@ class Run:
         self.limited_trades = 0
         self.initial = plant.target if initial_soc is None else initial_soc * plant.energy
         self._state = kernel.initial_state(self.initial)
+        self._scratch = np.empty(plant.quarter_ticks)
         self._saved = [self._state.copy()]
 
     def __getitem__(self, name: str) -> Any:
@@ -60,21 +62,24 @@ class Run:
         return float(abs(sold[sold < 0].sum())), float(sold[sold > 0].sum())
 
     def advance(self, tick: int) -> None:
-        signal = self.record.values
-        kernel.advance(self.plant, self._state, signal, self.alerts, self.quarters, tick, NO_TRACE)
+        self._step(self._state, self.quarters, tick)
 
     def trade_on_forecast(self, expected_drain: Floats, first: int, last: int) -> None:
-        kernel.trade_and_advance(
-            self.plant,
-            self._state,
-            self.record.values,
-            self.alerts,
-            self.quarters,
-            expected_drain,
-            first,
-            last,
-            NO_TRACE,
-        )
+        self._step(self._state, self.quarters, 0, expected_drain[first:last], first)
+
+    def _step(
+        self,
+        state: NDArray[np.void],
+        quarters: NDArray[np.void],
+        end: int,
+        expected_drain: Floats = _NO_DECISIONS,
+        first: int = 0,
+        trace: NDArray[np.void] = NO_TRACE,
+    ) -> None:
+        course = (self.record.values, self.alerts, quarters)
+        # Other integer types would each be compiled anew.
+        span = (int(first), int(end))
+        kernel.advance(self.plant, state, *course, expected_drain, *span, trace, self._scratch)
 
     def play(
         self,
@@ -104,12 +109,10 @@ class Run:
         """Each tick from `start` to `end`, in blocks with their first tick."""
         saved = bisect_right(self._saved, start, key=lambda state: state["tick"].item())
         state, quarters = self._saved[saved - 1].copy(), self.quarters.copy()
-        signal = self.record.values
-        kernel.advance(self.plant, state, signal, self.alerts, quarters, start, NO_TRACE)
+        self._step(state, quarters, start)
         for first in range(start, end, _TICKS_AT_ONCE):
             trace = np.zeros(min(_TICKS_AT_ONCE, end - first), kernel.TRACE)
-            last = first + len(trace)
-            kernel.advance(self.plant, state, signal, self.alerts, quarters, last, trace)
+            self._step(state, quarters, first + len(trace), trace=trace)
             yield first, trace
 
     def trace(self, start: int = 0, end: int | None = None) -> NDArray[np.void]:

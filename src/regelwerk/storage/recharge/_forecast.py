@@ -4,10 +4,14 @@ The forecast is a daily profile, learnt from the record as it goes, plus a weigh
 terms. It has no constant, so a record without FCR activity forecasts exactly zero.
 """
 
+import math
+from functools import cache
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.storage.model._jit import compiled
+from regelwerk.storage.model._jit import compiled, part
 from regelwerk.storage.recharge._forecast_parameters import WEIGHTS
 
 GAIN: float = 0.8
@@ -26,11 +30,33 @@ TERMS = (
 )
 """What each weight multiplies. All are mean drains in MWh per minute, so weights are minutes."""
 
-_DAY_MINUTES = 1440
-_SURPRISE_MINUTES = (1.0, 15.0, 60.0, 720.0)
-_PROFILE_DAYS = 15.0
+DAY_MINUTES = 1440
+SURPRISE_MINUTES = (1.0, 15.0, 60.0, 720.0)
+PROFILE_DAYS = 15.0
 # 0.3 MW per MW of FCR. Beyond it lies an incident, which must not be expected again tomorrow.
-_ROUTINE_DRAIN = 0.3 / 60
+ROUTINE_DRAIN = 0.3 / 60
+
+
+class Memory(NamedTuple):
+    """All that the forecast has learnt, in MWh per MW and minute."""
+
+    profile: NDArray[np.float64]  # by minute of the local day
+    days_seen: NDArray[np.float64]
+    surprises: NDArray[np.float64]
+    level: NDArray[np.float64]  # one value: the profile's mean
+
+
+def blank_memory() -> Memory:
+    # One imagined flat day keeps the first real day from counting as the rule.
+    days_seen = np.ones(DAY_MINUTES)
+    return Memory(np.zeros(DAY_MINUTES), days_seen, np.zeros(len(SURPRISE_MINUTES)), np.zeros(1))
+
+
+@cache
+def weights(lead_minutes: int) -> tuple[float, ...]:
+    """The weight of each of `TERMS`."""
+    by_term = zip(*WEIGHTS.values(), strict=True)
+    return tuple(float(np.interp(lead_minutes, list(WEIGHTS), by_lead)) for by_lead in by_term)
 
 
 def expected_drain(
@@ -43,9 +69,15 @@ def expected_drain(
     quarter-hour, in minutes since 1970. `sign` is 0 for symmetric FCR, +1 for upward only and -1
     for downward only. Quarter-hour `q` sees only `drain[: 15 * q - lead_minutes]`.
     """
-    expected, terms = forecast_terms(drain, local_minute, lead_minutes)
-    for term, weight_by_lead in zip(terms, zip(*WEIGHTS.values(), strict=True), strict=True):
-        expected += np.interp(lead_minutes, list(WEIGHTS), weight_by_lead) * term
+    return weighted(*forecast_terms(drain, local_minute, lead_minutes), lead_minutes, sign)
+
+
+def weighted(
+    baseline: NDArray[np.float64], terms: NDArray[np.float64], lead_minutes: int, sign: int
+) -> NDArray[np.float64]:
+    expected = baseline.copy()
+    for term, weight in zip(terms, weights(lead_minutes), strict=True):
+        expected += weight * term
     if sign:
         expected[sign * expected < 0] = 0.0
     return expected
@@ -60,53 +92,66 @@ def forecast_terms(
         raise ValueError("drain must hold 15 minutes for each quarter-hour of local_minute")
     if lead_minutes < 0:
         raise ValueError("lead_minutes must not be negative")
-    return _scan(drain, local_minute % _DAY_MINUTES, lead_minutes)
+    rows = np.zeros((1 + len(TERMS), len(local_minute)))
+    _scan(blank_memory(), drain, local_minute % DAY_MINUTES, lead_minutes, rows)
+    return rows[0], rows[1:]
 
 
 @compiled
 def _scan(
-    drain: NDArray[np.float64], minute_of_day: NDArray[np.int64], lead: int
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    baseline = np.zeros(len(minute_of_day))
-    terms = np.zeros((len(TERMS), len(minute_of_day)))
-    profile = np.zeros(_DAY_MINUTES)
-    # One imagined flat day keeps the first real day from counting as the rule.
-    days_seen = np.ones(_DAY_MINUTES)
-    surprises = np.zeros(len(_SURPRISE_MINUTES))
-    level = 0.0  # mean of the profile
+    memory: Memory,
+    drain: NDArray[np.float64],
+    minute_of_day: NDArray[np.int64],
+    lead: int,
+    rows: NDArray[np.float64],
+) -> None:
     known = 0
-    for quarter, start in enumerate(minute_of_day):
+    for quarter in range(len(minute_of_day)):
         while known < 15 * quarter - lead:
-            surprise = 0.0
-            if np.isfinite(drain[known]):
-                minute = (minute_of_day[known // 15] + known % 15) % _DAY_MINUTES
-                surprise = drain[known] - profile[minute]
-                routine = min(max(drain[known], -_ROUTINE_DRAIN), _ROUTINE_DRAIN)
-                days_seen[minute] = min(days_seen[minute] + 1, _PROFILE_DAYS)
-                step = (routine - profile[minute]) / days_seen[minute]
-                profile[minute] += step
-                level += step / _DAY_MINUTES
-            for scale, minutes in enumerate(_SURPRISE_MINUTES):
-                surprises[scale] += (surprise - surprises[scale]) / minutes
+            learn(memory, drain[known], (minute_of_day[known // 15] + known % 15) % DAY_MINUTES)
             known += 1
-        # A steady drain needs a standing error of 15 / GAIN minutes of it to be traded back.
-        baseline[quarter] = _profile_sum(profile, start - lead, lead) + level * 15 / GAIN
-        terms[0, quarter] = _profile_sum(profile, start, 15) / 15 - level
-        terms[1, quarter] = _profile_sum(profile, start + 15, 60) / 60 - level
-        terms[2, quarter] = _profile_sum(profile, start - lead - 60, 60) / 60 - level
-        for scale, recent in enumerate(surprises):
-            terms[3 + scale, quarter] = recent
-        for scale, recent in enumerate(surprises[:2]):
+        write_terms(memory, minute_of_day[quarter], lead, rows, quarter)
+
+
+@part
+def learn(memory: Memory, drain: float, minute_of_day: int) -> None:
+    """Take in one minute's drain, or NaN for a minute without frequency."""
+    profile, days_seen, surprises, level = memory
+    surprise = 0.0
+    if not math.isnan(drain):
+        surprise = drain - profile[minute_of_day]
+        routine = min(max(drain, -ROUTINE_DRAIN), ROUTINE_DRAIN)
+        days_seen[minute_of_day] = min(days_seen[minute_of_day] + 1, PROFILE_DAYS)
+        step = (routine - profile[minute_of_day]) / days_seen[minute_of_day]
+        profile[minute_of_day] += step
+        level[0] += step / DAY_MINUTES
+    for scale in range(len(surprises)):
+        surprises[scale] += (surprise - surprises[scale]) / SURPRISE_MINUTES[scale]
+
+
+@part
+def write_terms(
+    memory: Memory, start: int, lead: int, rows: NDArray[np.float64], column: int
+) -> None:
+    """The baseline and then `TERMS`, for the quarter-hour from minute `start` of the local day."""
+    profile, level = memory.profile, memory.level[0]
+    # A steady drain needs a standing error of 15 / GAIN minutes of it to be traded back.
+    rows[0, column] = _profile_sum(profile, start - lead, lead) + level * 15 / GAIN
+    for term, (offset, minutes) in enumerate(((0, 15), (15, 60), (-lead - 60, 60))):
+        rows[1 + term, column] = _profile_sum(profile, start + offset, minutes) / minutes - level
+    for scale in range(len(memory.surprises)):
+        recent = memory.surprises[scale]
+        rows[4 + scale, column] = recent
+        if scale < 2:
             # Large surprises decide the capacity; chasing small ones only adds trades.
-            terms[7 + scale, quarter] = recent * min(abs(recent) / _ROUTINE_DRAIN, 1.0)
-    return baseline, terms
+            rows[8 + scale, column] = recent * min(abs(recent) / ROUTINE_DRAIN, 1.0)
 
 
-@compiled
+@part
 def _profile_sum(profile: NDArray[np.float64], start: int, minutes: int) -> float:
     total = 0.0
-    minute = start % _DAY_MINUTES
+    minute = start % DAY_MINUTES
     for _ in range(minutes):
         total += profile[minute]
-        minute = minute + 1 if minute + 1 < _DAY_MINUTES else 0
+        minute = minute + 1 if minute + 1 < DAY_MINUTES else 0
     return total
