@@ -1,9 +1,12 @@
+import json
+import re
+
 import numpy as np
 import pytest
 from batteries import START, battery, frame, held, ideal, wander
 
 from regelwerk.results import InputError
-from regelwerk.rulebooks import DE_STORAGE
+from regelwerk.rulebooks import CH_STORAGE, DE_STORAGE
 from regelwerk.storage import simulate
 
 
@@ -235,3 +238,19 @@ def test_an_override_changes_the_rule_and_is_listed():
     assert [(o.name, o.default, o.value) for o in result.overrides] == [
         ("alert_period_h", 0.25, 0.5)
     ]
+
+
+@pytest.mark.parametrize("rules", [CH_STORAGE, DE_STORAGE])
+def test_an_override_changes_every_sentence_that_names_the_number(rules):
+    record = frame(held((600, -200), (600, 0)))
+    result = simulate(battery(energy_mwh=2.0), record, rules.override(alert_period_h=0.5))
+    report = json.dumps(result.to_dict())
+    assert "owed 30 minutes" in report
+    assert "15 minutes" not in report
+
+
+@pytest.mark.parametrize(("rules", "other"), [("ch", "DE-PQ|German"), ("de", "CH-PQ|Swiss")])
+def test_a_report_cites_only_its_own_rulebook(rules, other):
+    result = simulate(battery(), frame(held((600, -210), (600, 0))), rules)
+    titles = [plot.title for plot in result.plots]
+    assert not re.search(other, json.dumps([result.to_dict(), titles]))

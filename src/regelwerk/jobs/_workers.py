@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
+from regelwerk.language import joined, say
 from regelwerk.results import InputError
 from regelwerk.results.errors import needs_extra
 
@@ -13,6 +14,7 @@ Work = Callable[[Any, Any], Any]
 # Takes the function, what every call shares, the items, and a callback for the share done.
 RunAll = Callable[[Work, Any, Sequence[Any], Callable[[float], None]], list[Any]]
 _CONNECT_S = 10
+_MOST_WORKERS = 1024
 
 
 def _cores() -> int:
@@ -22,8 +24,10 @@ def _cores() -> int:
 @contextmanager
 def on_threads(workers: int | None) -> Iterator[RunAll]:
     """The compiled loop releases the interpreter's lock, so threads share one copy of the data."""
-    if workers is not None and not 1 <= workers <= 1024:
-        raise InputError(f"--workers takes 1 to 1,024, not {workers}")
+    if workers is not None and not 1 <= workers <= _MOST_WORKERS:
+        raise InputError(
+            say("--workers takes 1 to {most:,}, not {workers}", most=_MOST_WORKERS, workers=workers)
+        )
     pool = ThreadPoolExecutor(workers or _cores())
 
     def run_all(
@@ -48,7 +52,9 @@ def on_cluster(address: str) -> Iterator[RunAll]:
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+        raise InputError(
+            say("no Dask scheduler answers at {address}: {cause}", address=address, cause=error)
+        ) from None
 
     def run_all(
         work: Work, shared: Any, items: Sequence[Any], done: Callable[[float], None]
@@ -72,11 +78,16 @@ def _check_workers(client: Any, address: str) -> None:
         client.wait_for_workers(1, timeout=_CONNECT_S)
         versions = set(client.run(version, "regelwerk").values())
     except TimeoutError:
-        raise InputError(f"the Dask scheduler at {address} has no workers") from None
+        raise InputError(
+            say("the Dask scheduler at {address} has no workers", address=address)
+        ) from None
     except ImportError:
-        versions = {"none"}
+        versions = {say("none")}
     if versions != {version("regelwerk")}:
         raise InputError(
-            f"every Dask worker needs regelwerk {version('regelwerk')}; they have "
-            f"{', '.join(sorted(versions))}"
+            say(
+                "every Dask worker needs regelwerk {needed}; they have {found}",
+                needed=version("regelwerk"),
+                found=joined(sorted(versions)),
+            )
         )

@@ -3,15 +3,23 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from regelwerk.language import say
 from regelwerk.rulebooks.cited import Cited, Rules
 from regelwerk.rulebooks.editions import CH_PQ, DE_PQ
 
 
 @dataclass(frozen=True, kw_only=True)
 class StorageRules(Rules):
-    """FCR from a limited reservoir. A number that a country does not have is None."""
+    """FCR from a limited reservoir. A number that a rulebook does not have is None.
+
+    Examples
+    --------
+    >>> float(DE_STORAGE.override(recovery_h=3).recovery_h)
+    3.0
+    """
 
     country: Literal["ch", "de"]
+    label: str
     full_activation_mhz: Cited
     max_deadband_mhz: Cited
     alert_slow_mhz: Cited
@@ -22,14 +30,19 @@ class StorageRules(Rules):
     # Whether a deviation of exactly alert_slow_mhz counts, and whether exactly the duration does.
     alert_slow_edge_counts: bool
     alert_duration_edge_counts: bool
+    # What the prose says against the rulebook's own formulas and examples.
+    prose_joins_alert_criteria: bool = False
+    prose_alert_minutes: int | None = None
     alert_period_h: Cited
     recovery_h: Cited
     reserve_transition_s: Cited
     reserve_ends_in: Literal["thresholds", "operating range"]
     groups_need_reserve_mode: bool
+    transition_may_exhaust: bool
     power_ratio: Cited
     power_ratio_waivable: bool
     max_fcr_mw: Cited
+    max_fcr_binds_groups: bool
     min_pool_mw: Cited | None = None
     min_record_days: Cited | None = None
     max_overfulfilment: Cited | None = None
@@ -40,17 +53,19 @@ class StorageRules(Rules):
     prior_activation_mhz: Cited | None = None
     prior_activation_h: Cited | None = None
     lag_activation_mhz: Cited | None = None
+    # The share of full FCR that the sizing allows for during the transition to reserve mode.
+    reserve_sizing_share: Cited | None = None
+    run_on_clause: str | None = None
     range_clause: str
     management_clause: str
     availability_clause: str
 
 
-_WORST_CASE_APPROACH_S = Cited(1800, "CH-PQ §6.6.1")
-
 CH_STORAGE = StorageRules(
     edition=CH_PQ,
     zone="Europe/Zurich",
     country="ch",
+    label=say("Swiss rules"),
     full_activation_mhz=Cited(200, "CH-PQ §6.3.4"),
     max_deadband_mhz=Cited(10, "CH-PQ §6.3.4"),
     alert_slow_mhz=Cited(50, "CH-PQ §6.5.2"),
@@ -65,14 +80,16 @@ CH_STORAGE = StorageRules(
     reserve_transition_s=Cited(200, "CH-PQ §6.6.3"),
     reserve_ends_in="thresholds",
     groups_need_reserve_mode=True,
+    transition_may_exhaust=True,
     power_ratio=Cited(1.25, "CH-PQ §6.6.2"),
     power_ratio_waivable=True,
     max_fcr_mw=Cited(150, "CH-PQ §3.2.2"),
+    max_fcr_binds_groups=True,
     min_pool_mw=Cited(1, "CH-PQ §6.7"),
     min_record_days=Cited(365, "CH-PQ §6.6.1"),
     deadband_use_allowed=True,
     worst_cases_bind=True,
-    worst_case_approach_s=_WORST_CASE_APPROACH_S,
+    worst_case_approach_s=Cited(1800, "CH-PQ §6.6.1"),
     range_clause="CH-PQ §6.6.1",
     management_clause="CH-PQ §6.6.1",
     availability_clause="CH-PQ §6.5.2",
@@ -82,6 +99,7 @@ DE_STORAGE = StorageRules(
     edition=DE_PQ,
     zone="Europe/Berlin",
     country="de",
+    label=say("German rules"),
     full_activation_mhz=Cited(200, "DE-PQ §3.1.1"),
     max_deadband_mhz=Cited(10, "DE-PQ §3.1.4"),
     alert_slow_mhz=Cited(50, "DE-PQ §3.1.5"),
@@ -91,20 +109,27 @@ DE_STORAGE = StorageRules(
     alert_instant_mhz=Cited(200, "DE-PQ §3.1.5"),
     alert_slow_edge_counts=False,
     alert_duration_edge_counts=True,
+    prose_joins_alert_criteria=True,
+    prose_alert_minutes=30,
     alert_period_h=Cited(0.25, "DE-PQ §3.1.5"),
     recovery_h=Cited(2, "DE-PQ §3.1.5"),
     reserve_transition_s=Cited(300, "DE-PQ §3.1.5"),
     reserve_ends_in="operating range",
     groups_need_reserve_mode=False,
+    transition_may_exhaust=False,
     power_ratio=Cited(1.25, "DE-PQ §3.1.5"),
     power_ratio_waivable=False,
     # The clause says 5 % of Continental Europe's FCR; CH-PQ §3.2.2 puts that share at 150 MW.
     max_fcr_mw=Cited(150, "DE-PQ §3.1.7"),
+    max_fcr_binds_groups=False,
     max_overfulfilment=Cited(1.2, "DE-PQ §2.7.3"),
-    worst_case_approach_s=_WORST_CASE_APPROACH_S,
+    # The lag in the clause's example of sizing.
+    worst_case_approach_s=Cited(1800, "DE-PQ §3.1.5"),
     prior_activation_mhz=Cited(100, "DE-PQ §3.1.5"),
     prior_activation_h=Cited(0.25, "DE-PQ §3.1.5"),
     lag_activation_mhz=Cited(50, "DE-PQ §3.1.5"),
+    reserve_sizing_share=Cited(0.5, "DE-PQ §3.1.5"),
+    run_on_clause="DE-PQ §3.1.2",
     range_clause="DE-PQ §3.1.5",
     management_clause="DE-PQ §2.7.3",
     availability_clause="DE-PQ §2.7.3",
@@ -113,17 +138,29 @@ DE_STORAGE = StorageRules(
 
 @dataclass(frozen=True, kw_only=True)
 class FrrStorageRules(Rules):
-    """aFRR and mFRR from a limited reservoir."""
+    """aFRR and mFRR from a limited reservoir.
 
+    Examples
+    --------
+    >>> DE_FRR_STORAGE.delivery_h.clause
+    'DE-PQ §2.7.3'
+    """
+
+    label: str
     marketable_energy_h: Cited
     prequalified_energy_h: Cited
     delivery_h: Cited
+    limited_clause: str
+    range_clause: str
 
 
 DE_FRR_STORAGE = FrrStorageRules(
     edition=DE_PQ,
     zone="Europe/Berlin",
+    label=say("German rules"),
     marketable_energy_h=Cited(1, "DE-PQ §2.7.1"),
     prequalified_energy_h=Cited(0.25, "DE-PQ §2.7.1"),
     delivery_h=Cited(4, "DE-PQ §2.7.3"),
+    limited_clause="DE-PQ §2.7",
+    range_clause="DE-PQ §2.7.2",
 )

@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from regelwerk.language import say
 from regelwerk.results import Band, Limit, Line, Marks, Panel, Plot, Span
 from regelwerk.results.thin import POINTS, thin_line, thin_points
 from regelwerk.storage.fcr._record_checks import closest_approach
-from regelwerk.storage.fcr._scenarios import Scenario
+from regelwerk.storage.fcr._scenarios import WORST_CASE_TITLES, Scenario
 from regelwerk.storage.model._kernel import Plant
 from regelwerk.storage.model._run import Run
 from regelwerk.storage.model._scans import PER_MHZ, extremes
 from regelwerk.tables.series.record import MISSING
 from regelwerk.timegrid import DAY_MS, HOUR_MS
 
-SOC_LABEL = "State of charge (%)"
-_DEVIATION_LABEL = "Deviation (mHz)"
+SOC_LABEL = say("State of charge (%)")
+_DEVIATION_LABEL = say("Deviation (mHz)")
 _DETAIL_MS = 3 * HOUR_MS
 
 
@@ -31,8 +32,8 @@ def _limits(plant: Plant) -> list[Limit]:
         return tuple(100 * edge / plant.energy for edge, mw in edges if mw and np.isfinite(edge))
 
     limits = [
-        Limit("Operating range", sold(plant.range_low, plant.range_high)),
-        Limit("Reserve mode begins", sold(plant.enter_low, plant.enter_high), minor=True),
+        Limit(say("Operating range"), sold(plant.range_low, plant.range_high)),
+        Limit(say("Reserve mode begins"), sold(plant.enter_low, plant.enter_high), minor=True),
     ]
     return [limit for limit in limits if limit.values]
 
@@ -40,14 +41,14 @@ def _limits(plant: Plant) -> list[Limit]:
 def record_plots(run: Run) -> list[Plot]:
     """The whole record, and the hours around its worst moment."""
     count, tick_ms = len(run.record.values), run.record.tick_ms
-    title = "The whole record"
+    title = say("The whole record")
     is_long = count * tick_ms > 2 * DAY_MS
     plots = [_overview(run, title) if is_long else _in_detail(run, 0, count, title)]
     if count * tick_ms > 4 * _DETAIL_MS:
         breached = run["breach_ticks"] > 0
         tick = run["first_breach"] if breached else closest_approach(run)[3]
         start, end = max(0, tick - _DETAIL_MS // tick_ms), min(count, tick + _DETAIL_MS // tick_ms)
-        title = "Around the first breach" if breached else "Around the narrowest margin"
+        title = say("Around the first breach") if breached else say("Around the narrowest margin")
         plots.append(_in_detail(run, start, end, title))
     return plots
 
@@ -59,16 +60,16 @@ def _overview(run: Run, title: str) -> Plot:
     width = per_point * plant.quarter_ticks
     low_mhz, high_mhz = extremes(run.record.values, width) / PER_MHZ
     frequency: list[Band | Marks] = [
-        Band("Frequency", times(run, np.arange(len(low_mhz)) * width), low_mhz, high_mhz)
+        Band(say("Frequency"), times(run, np.arange(len(low_mhz)) * width), low_mhz, high_mhz)
     ]
     if len(run.alerts):
         starts = run.alerts[:: -(-len(run.alerts) // POINTS), 0]
         sizes = run.record.values[starts] / PER_MHZ
-        frequency.append(Marks("Alert begins", times(run, starts), sizes, "review"))
+        frequency.append(Marks(say("Alert begins"), times(run, starts), sizes, "review"))
     low = 100 * np.minimum.reduceat(quarters["low"], firsts) / plant.energy
     high = 100 * np.maximum.reduceat(quarters["high"], firsts) / plant.energy
     x = times(run, firsts * plant.quarter_ticks - plant.first_tick)
-    charge: list[Band | Limit | Marks] = [Band("Charge", x, low, high), *_limits(plant)]
+    charge: list[Band | Limit | Marks] = [Band(say("Charge"), x, low, high), *_limits(plant)]
     breached = np.flatnonzero(quarters["breach_ticks"])
     if len(breached):
         below = plant.range_low - quarters["low"][breached]
@@ -78,12 +79,15 @@ def _overview(run: Run, title: str) -> Plot:
         points = breached[deepest_first] // (4 * per_point)
         shown = deepest_first[np.unique(points, return_index=True)[1]]
         at = times(run, breached[shown] * plant.quarter_ticks - plant.first_tick)
-        charge.append(Marks("Breach", at, 100 * stored[shown] / plant.energy))
+        charge.append(Marks(say("Breach"), at, 100 * stored[shown] / plant.energy))
     return Plot(
         title,
-        "Time",
+        say("Time"),
         (Panel(_DEVIATION_LABEL, tuple(frequency)), Panel(SOC_LABEL, tuple(charge))),
-        f"Each band runs from the lowest to the highest value of {per_point / 4:g} h.",
+        say(
+            "Each band runs from the lowest to the highest value of {hours:g} h.",
+            hours=per_point / 4,
+        ),
     )
 
 
@@ -97,20 +101,23 @@ def _in_detail(run: Run, start: int, end: int, title: str, origin: int | None = 
     values = run.record.values[start:end]
     alerts = np.clip(run.alerts, start, end)
     alerts = alerts[alerts[:, 0] < alerts[:, 1]][:POINTS]
-    shading = [Span("Alert", axis(alerts[:, 0]), axis(alerts[:, 1]))] if len(alerts) else []
+    shading = [Span(say("Alert"), axis(alerts[:, 0]), axis(alerts[:, 1]))] if len(alerts) else []
     soc, breaches = 100 * trace["stored"] / run.plant.energy, thin_points(trace["breach"])
-    marks = [Marks("Breach", x[breaches], soc[breaches])] if len(breaches) else []
+    marks = [Marks(say("Breach"), x[breaches], soc[breaches])] if len(breaches) else []
     mhz = np.where(values == MISSING, np.nan, values / PER_MHZ)
-    power = (thin_line("FCR", x, trace["request"]), thin_line("Trade", x, trace["trade"], True))
+    power = (
+        thin_line(say("FCR"), x, trace["request"]),
+        thin_line(say("Trade"), x, trace["trade"], True),
+    )
     panels = [
-        Panel(_DEVIATION_LABEL, (*shading, thin_line("Frequency", x, mhz))),
-        Panel("Power (MW)", (*shading, *power)),
-        Panel(SOC_LABEL, (*shading, thin_line("Charge", x, soc), *_limits(run.plant), *marks)),
+        Panel(_DEVIATION_LABEL, (*shading, thin_line(say("Frequency"), x, mhz))),
+        Panel(say("Power (MW)"), (*shading, *power)),
+        Panel(SOC_LABEL, (*shading, thin_line(say("Charge"), x, soc), *_limits(run.plant), *marks)),
     ]
     if trace["weight"].any():
-        weight = thin_line("Reserve mode", x, trace["weight"])
-        panels.append(Panel("Weight T", (*shading, weight)))
-    return Plot(title, "Time" if origin is None else "Minutes", tuple(panels))
+        weight = thin_line(say("Reserve mode"), x, trace["weight"])
+        panels.append(Panel(say("Weight T"), (*shading, weight)))
+    return Plot(title, say("Time") if origin is None else say("Minutes"), tuple(panels))
 
 
 def worst_case_plot(scenarios: Sequence[Scenario]) -> Plot:
@@ -121,16 +128,20 @@ def worst_case_plot(scenarios: Sequence[Scenario]) -> Plot:
             run, alert_end = scenario.run, scenario.run.alerts[0, 1]
             trace = run.trace(scenario.begins, min(len(run.record.values), alert_end + 7200))
             x, soc = np.arange(len(trace)) / 60, 100 * trace["stored"] / run.plant.energy
-            layers.append(thin_line(scenario.direction.capitalize(), x, soc))
+            label = say("Upward") if scenario.direction == "upward" else say("Downward")
+            layers.append(thin_line(label, x, soc))
             breaches = thin_points(trace["breach"])
-            layers += [Marks("Breach", x[breaches], soc[breaches])] if len(breaches) else []
+            layers += [Marks(say("Breach"), x[breaches], soc[breaches])] if len(breaches) else []
         alert = (run.alerts[:1] - scenario.begins) / 60
-        layers = [Span("Alert", alert[:, 0], alert[:, 1]), *layers, *_limits(run.plant)]
-        panels.append(Panel(f"{name.capitalize()}: charge (%)", tuple(layers)))
-    return Plot("The worst cases of CH-PQ §6.6.1", "Minutes", tuple(panels))
+        layers = [Span(say("Alert"), alert[:, 0], alert[:, 1]), *layers, *_limits(run.plant)]
+        heading = say("{case}: charge (%)", case=WORST_CASE_TITLES[name])
+        panels.append(Panel(heading, tuple(layers)))
+    return Plot(say("The worst cases before an alert"), say("Minutes"), tuple(panels))
 
 
 def long_alert_plot(scenario: Scenario) -> Plot:
     run = scenario.run
-    title = f"Reserve mode in a long {scenario.direction} alert"
+    title = say("Reserve mode in a long downward alert")
+    if scenario.direction == "upward":
+        title = say("Reserve mode in a long upward alert")
     return _in_detail(run, 0, min(len(run.record.values), int(run.alerts[0, 1]) + 9000), title, 0)

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from regelwerk.language import say, sentences
 from regelwerk.results import Check, Status, Table
 from regelwerk.results.checks import worst_of
 from regelwerk.results.result import Value
 from regelwerk.rulebooks import StorageRules
 from regelwerk.storage.fcr._record_checks import alert_shortfall
-from regelwerk.storage.fcr._scenarios import Scenario
+from regelwerk.storage.fcr._scenarios import DIRECTIONS, NAMES, WORST_CASE_TITLES, Scenario
 from regelwerk.storage.model._kernel import NEVER
 from regelwerk.storage.model._run import Run
 
@@ -31,42 +32,61 @@ def _overshoots(run: Run) -> bool:
     )
 
 
-def _worst_case(scenario: Scenario, rules: StorageRules) -> Check:
-    run, minutes = scenario.run, rules.alert_period_h * 60
+def _worst_case_outcome(run: Run, rules: StorageRules) -> tuple[Status, str]:
+    minutes, alert_begins = rules.alert_period_h * 60, int(run.alerts[0, 0])
     status, cause = alert_shortfall(run)
-    if NEVER < run["first_breach"] < run.alerts[0, 0]:
-        early_s = run.alerts[0, 0] - run["first_breach"]
-        status, outcome = Status.FAIL, f"the range is left {early_s:,} s before the alert begins"
-    elif status is not Status.PASS:
-        outcome = f"the alert's {minutes:g} minutes fall {run['shortfall']:.3g} MWh short, {cause}"
-    elif _overshoots(run):
-        status, outcome = Status.REVIEW, "the recharge after the alert leaves the range again"
-    else:
-        outcome = f"the range holds until the alert, whose {minutes:g} minutes are delivered"
+    if NEVER < run["first_breach"] < alert_begins:
+        return Status.FAIL, say(
+            "The range is left {time_s:,} s before the alert begins.",
+            time_s=alert_begins - run["first_breach"],
+        )
+    if status is not Status.PASS:
+        short = say(
+            "The alert's {minutes:g} minutes fall {short_mwh:.3g} MWh short.",
+            minutes=minutes,
+            short_mwh=run["shortfall"],
+        )
+        return status, sentences(short, cause)
+    if _overshoots(run):
+        return Status.REVIEW, say("The recharge after the alert leaves the range again.")
+    return status, say(
+        "The range holds until the alert, whose {minutes:g} minutes are delivered.", minutes=minutes
+    )
+
+
+def _worst_case(scenario: Scenario, rules: StorageRules) -> Check:
+    status, outcome = _worst_case_outcome(scenario.run, rules)
     soc, edge = _before_alert(scenario)
+    is_upward = scenario.direction == "upward"
+    side = say("The frequency is low.") if is_upward else say("The frequency is high.")
     return Check(
         id=scenario.name.replace(" ", "-"),
-        title=scenario.name.capitalize(),
+        title=WORST_CASE_TITLES[scenario.name],
         clause=rules.worst_case_approach_s.clause,
         status=status,
-        message=f"{_approach(scenario, rules)}, {scenario.direction}: {outcome}.",
+        message=sentences(side, _approach(scenario, rules), outcome),
         value=round(100 * float(soc), 6),
         limit=round(100 * edge, 6),
-        bound="min" if scenario.direction == "upward" else "max",
+        bound="min" if is_upward else "max",
         unit="%",
-        remedy="" if status is Status.PASS else "Add usable energy or sell less FCR.",
+        remedy="" if status is Status.PASS else say("Add usable energy or sell less FCR."),
     )
 
 
 def _approach(scenario: Scenario, rules: StorageRules) -> str:
     if scenario.name == "worst case 1":
-        return (
-            f"Just under {rules.alert_fast_mhz:g} mHz for "
-            f"{max(0, rules.alert_slow_s - rules.alert_fast_s) / 60:g} minutes and under "
-            f"{rules.alert_instant_mhz:g} mHz for {rules.alert_fast_s / 60:g} more"
+        return say(
+            "It deviates by just under {first_mhz:g} mHz for {first_minutes:g} minutes, and by "
+            "just under {second_mhz:g} mHz for {second_minutes:g} more.",
+            first_mhz=rules.alert_fast_mhz,
+            first_minutes=max(0, rules.alert_slow_s - rules.alert_fast_s) / 60,
+            second_mhz=rules.alert_instant_mhz,
+            second_minutes=rules.alert_fast_s / 60,
         )
-    return (
-        f"Just under {rules.alert_slow_mhz:g} mHz for {rules.worst_case_approach_s / 60:g} minutes"
+    return say(
+        "It deviates by just under {size_mhz:g} mHz for {minutes:g} minutes.",
+        size_mhz=rules.alert_slow_mhz,
+        minutes=rules.worst_case_approach_s / 60,
     )
 
 
@@ -76,42 +96,58 @@ def worst_case_checks(scenarios: Sequence[Scenario], rules: StorageRules) -> lis
     for name in dict.fromkeys(scenario.name for scenario in scenarios):
         check = worst_of([_worst_case(s, rules) for s in scenarios if s.name == name])
         if not rules.worst_cases_bind:
-            message = f"For information, as Germany does not ask for it. {check.message}"
+            aside = say("This is for information, as the rulebook does not ask for it.")
+            message = sentences(aside, check.message)
             check = replace(check, status=Status.SKIPPED, message=message, remedy="")
         checks.append(check)
     return checks
 
 
+def _long_alert_fault(run: Run, rules: StorageRules) -> tuple[str, str] | None:
+    """What went wrong, and its remedy."""
+    faster = say("Leave more power for recharge, or shorten the lead time.")
+    if run["first_full_reserve"] == NEVER:
+        return say("Reserve mode is never fully entered."), say("Check the power and the losses.")
+    if not rules.transition_may_exhaust and run["first_exhausted_transition"] != NEVER:
+        return say("The store is exhausted during the transition."), say("Add usable energy.")
+    if run["first_late"] != NEVER:
+        hours = rules.recovery_h
+        return say("The charge is not back in range within {hours:g} h.", hours=hours), faster
+    if _overshoots(run):
+        return (
+            say("The recharge after the alert leaves the range again."),
+            say("Trade less at a time."),
+        )
+    if run["ramp"] or run["in_reserve"]:
+        return say("Reserve mode is not left again."), faster
+    return None
+
+
 def _long_alert(scenario: Scenario, rules: StorageRules) -> Check:
     run = scenario.run
     minutes = run.seconds(run["longest_recovery"]) / 60
-    fault, remedy = "", "Leave more power for recharge, or shorten the lead time."
-    if run["first_full_reserve"] == NEVER:
-        fault, remedy = "reserve mode is never fully entered", "Check the power and the losses."
-    elif rules.country == "de" and run["first_exhausted_transition"] != NEVER:
-        fault, remedy = "the store is exhausted during the transition", "Add usable energy."
-    elif run["first_late"] != NEVER:
-        fault = f"the charge is not back in range within {rules.recovery_h:g} h"
-    elif _overshoots(run):
-        fault, remedy = "the recharge after it leaves the range again", "Trade less at a time."
-    elif run["ramp"] or run["in_reserve"]:
-        fault = "reserve mode is not left again"
-    outcome = fault or (
-        f"reserve mode is fully on after {run['first_full_reserve'] / 60:.0f} minutes and is left "
-        f"again; the charge is back in range {minutes:.0f} minutes after the alert"
+    sound = say(
+        "Reserve mode is fully on after {on_minutes:.0f} minutes and is left again; the charge is "
+        "back in range {back_minutes:.0f} minutes after the alert.",
+        on_minutes=run["first_full_reserve"] / 60,
+        back_minutes=minutes,
     )
-    withheld = " with recharge withheld" if scenario.trades_withheld else ""
+    outcome, remedy = _long_alert_fault(run, rules) or (sound, "")
+    played = say("A long downward alert was played.")
+    if scenario.direction == "upward":
+        played = say("A long upward alert was played.")
+    withheld = say("Recharge was withheld, or it would have outrun the alert.")
     return Check(
         id="reserve-mode",
-        title="Reserve mode and recovery",
+        title=say("Reserve mode and recovery"),
         clause=rules.reserve_transition_s.clause,
         # The TSO chooses the record for this proof, so a fault on ours is not the last word.
-        status=Status.REVIEW if fault else Status.PASS,
-        message=f"In a long {scenario.direction} alert{withheld}, {outcome}.",
+        status=Status.REVIEW if remedy else Status.PASS,
+        message=sentences(played, withheld if scenario.trades_withheld else None, outcome),
         value=None if run["excuse"] != NEVER else minutes,
         limit=rules.recovery_h * 60,
         unit="min",
-        remedy=remedy if fault else "",
+        remedy=remedy,
     )
 
 
@@ -120,10 +156,10 @@ def reserve_mode_check(scenarios: Sequence[Scenario], rules: StorageRules) -> Ch
         return worst_of([_long_alert(scenario, rules) for scenario in scenarios])
     return Check(
         id="reserve-mode",
-        title="Reserve mode and recovery",
+        title=say("Reserve mode and recovery"),
         clause=rules.reserve_transition_s.clause,
         status=Status.SKIPPED,
-        message="A group is exempt from reserve mode.",
+        message=say("A group is exempt from reserve mode."),
     )
 
 
@@ -134,8 +170,8 @@ def scenario_table(
         run = scenario.run
         recovered = run["excuse"] == NEVER
         return {
-            "scenario": scenario.name,
-            "direction": scenario.direction,
+            "scenario": NAMES[scenario.name],
+            "direction": DIRECTIONS[scenario.direction],
             "outcome": check.status,
             "soc_min": float(run.quarters["low"].min()) / run.plant.energy,
             "soc_max": float(run.quarters["high"].max()) / run.plant.energy,
@@ -146,16 +182,16 @@ def scenario_table(
         }
 
     columns = {
-        "scenario": "Scenario",
-        "direction": "Direction",
-        "outcome": "Outcome",
-        "soc_min": "Lowest charge",
-        "soc_max": "Highest charge",
-        "out_of_range_s": "Out of range (s)",
-        "shortfall_mwh": "Shortfall (MWh)",
-        "reserve_mode_s": "Reserve mode (s)",
-        "recovery_s": "Recovery (s)",
+        "scenario": say("Scenario"),
+        "direction": say("Direction"),
+        "outcome": say("Outcome"),
+        "soc_min": say("Lowest charge"),
+        "soc_max": say("Highest charge"),
+        "out_of_range_s": say("Out of range (s)"),
+        "shortfall_mwh": say("Shortfall (MWh)"),
+        "reserve_mode_s": say("Reserve mode (s)"),
+        "recovery_s": say("Recovery (s)"),
     }
     rows = [row(s, _worst_case(s, rules)) for s in cases]
     rows += [row(s, _long_alert(s, rules)) for s in alerts]
-    return Table("scenarios", "Artificial records", columns, tuple(rows))
+    return Table("scenarios", say("Artificial records"), columns, tuple(rows))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.rulebooks import StorageRules
 from regelwerk.storage.model._kernel import NEVER
 from regelwerk.storage.model._plant import fcr_plant
@@ -18,9 +19,17 @@ from regelwerk.tables.series.quality import Quality
 from regelwerk.tables.series.record import Record
 
 _START_MS = 1_736_928_000_000  # a Wednesday morning, 2025-01-15 08:00 UTC
-_SETTLING_S = 4 * 3600  # of calm, in which a strategy finds its own resting point
+SETTLING_S = 4 * 3600  # of calm, in which a strategy finds its own resting point
 _LONGEST_ALERT_S = 6 * 3600
 _IN_RESERVE_S = 300
+
+NAMES = {
+    "worst case 1": say("worst case 1"),
+    "worst case 2": say("worst case 2"),
+    "long alert": say("long alert"),
+}
+WORST_CASE_TITLES = {"worst case 1": say("Worst case 1"), "worst case 2": say("Worst case 2")}
+DIRECTIONS = {"upward": say("upward"), "downward": say("downward")}
 
 # Seconds, and the size of the deviation in counts.
 Steps = Sequence[tuple[float, int]]
@@ -28,17 +37,13 @@ Steps = Sequence[tuple[float, int]]
 
 @dataclass(frozen=True)
 class Scenario:
-    """A run, and the tick at which its disturbance begins."""
+    """A run, and the tick at which its disturbance begins. `name` is a key of `NAMES`."""
 
     name: str
     direction: str
     run: Run
     begins: int
     trades_withheld: bool = False
-
-    @property
-    def label(self) -> str:
-        return f"{self.name}, {self.direction}"
 
 
 def _record(steps: Steps, direction: str, battery: Battery) -> Record:
@@ -80,7 +85,7 @@ def worst_cases(battery: Battery, rules: StorageRules, strategy: Strategy | None
         "worst case 2": [(rules.worst_case_approach_s, slow)],
     }
     alert = (rules.alert_period_h * 3600, _alert_size(rules))
-    settling = _SETTLING_S if is_managed(battery, strategy) else 0
+    settling = SETTLING_S if is_managed(battery, strategy) else 0
     scenarios = []
     for name, approach in approaches.items():
         for direction in _directions(battery):

@@ -16,20 +16,18 @@ from regelwerk.storage.fcr._scenarios import Scenario, long_alerts, worst_cases
 from regelwerk.storage.fcr._static_checks import static_checks
 from regelwerk.storage.model._run import Run, is_managed, run_fcr
 from regelwerk.storage.model.battery import Battery
-from regelwerk.storage.model.prepared_record import Course
+from regelwerk.storage.model.prepared_record import POSSIBLE_HZ, Course
 from regelwerk.storage.recharge._strategy import Strategy
 from regelwerk.tables.fields import FREQUENCY, Progress, ReadOptions, no_progress
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.series.record import Record, read_record
-
-_POSSIBLE_HZ = (45, 55)
 
 
 def read_frequency(
     data: Data, options: ReadOptions | None = None, progress: Progress = no_progress
 ) -> Record:
     """Read files, folders or a data frame once, to pass the result to several calls."""
-    return read_record(data, FREQUENCY, _POSSIBLE_HZ, options or ReadOptions(), progress)
+    return read_record(data, FREQUENCY, POSSIBLE_HZ, options or ReadOptions(), progress)
 
 
 def rules_for(battery: Battery, rules: Country | StorageRules) -> StorageRules:

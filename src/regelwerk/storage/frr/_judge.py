@@ -13,7 +13,7 @@ from regelwerk.storage.fcr.simulate import LABELS
 from regelwerk.storage.frr._run import FrrRun, full_call, held_hours, play_frr
 from regelwerk.storage.model._scans import extremes
 from regelwerk.storage.model.battery import FrrBattery
-from regelwerk.storage.readings import FRR_READINGS
+from regelwerk.storage.readings import frr_readings
 from regelwerk.tables.fields import SETPOINT, Progress, ReadOptions, no_progress
 from regelwerk.tables.registers.settings import sources
 from regelwerk.tables.series.read import Data
@@ -100,7 +100,7 @@ def check_frr(
         settings=describe.settings(battery) | ({"full_at_mw": full_at_mw} if full_at_mw else {}),
         method=(_method(battery),),
         rulebook=rules.book,
-        readings=FRR_READINGS,
+        readings=frr_readings(rules, hours * 60),
         overrides=rules.overrides,
         inputs=inputs,
         zone=rules.zone,

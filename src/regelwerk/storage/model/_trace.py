@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from regelwerk.language import say
 from regelwerk.storage.model._run import Run
 from regelwerk.tables.fields import Progress
 from regelwerk.tables.series.record import MISSING, PER_UNIT
@@ -40,6 +41,6 @@ def write_trace(run: Run, path: Path, progress: Progress) -> None:
     def frames() -> Iterator[pl.DataFrame]:
         for first, trace in run.replay(0, ticks):
             yield _frame(run, first, trace)
-            progress("Writing the trace", (first + len(trace)) / ticks)
+            progress(say("Writing the trace"), (first + len(trace)) / ticks)
 
     write_frames(frames(), path, fractions=run.record.tick_ms < 1000)

@@ -53,14 +53,12 @@ def energy_sizing(
     """The static minimum. The lag defaults to the one stated, or else to the lead time."""
     sold_mw = battery.fcr_mw * (2 if battery.direction == "both" else 1)
     alert = sold_mw * rules.alert_period_h
-    if not (rules.prior_activation_mhz and rules.prior_activation_h and rules.lag_activation_mhz):
-        return EnergySizing(alert)
     if lag_minutes is None:
         lag_minutes = battery.management.lag_minutes or battery.management.lead_minutes
     per_mhz = sold_mw / rules.full_activation_mhz
     return EnergySizing(
         alert,
-        previous_activation=per_mhz * rules.prior_activation_mhz * rules.prior_activation_h,
-        lag=per_mhz * rules.lag_activation_mhz * lag_minutes / 60,
-        reserve_mode=sold_mw / 2 * rules.reserve_transition_s / 3600,
+        per_mhz * (rules.prior_activation_mhz or 0) * (rules.prior_activation_h or 0),
+        per_mhz * (rules.lag_activation_mhz or 0) * lag_minutes / 60,
+        sold_mw * (rules.reserve_sizing_share or 0) * rules.reserve_transition_s / 3600,
     )

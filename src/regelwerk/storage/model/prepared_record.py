@@ -12,6 +12,8 @@ from regelwerk.storage.recharge._forecast import expected_drain
 from regelwerk.tables.series.record import Record
 from regelwerk.timegrid import QUARTER_MS, to_wall_clock
 
+POSSIBLE_HZ = (45, 55)
+
 
 def quarter_count(record: Record) -> int:
     """How many quarter-hours the record touches."""
