@@ -8,46 +8,52 @@ from itertools import product
 import numpy as np
 
 from regelwerk.jobs._workers import on_cluster, on_threads
+from regelwerk.language import joined, say, sentences
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status, Table
 from regelwerk.results.checks import not_passed, worst
 from regelwerk.results.result import Value
 from regelwerk.rulebooks import StorageRules
 from regelwerk.rulebooks.cited import Country
 from regelwerk.storage import describe
+from regelwerk.storage.describe import LABELS
 from regelwerk.storage.fcr.assess import (
-    assess_on_paper,
-    assess_on_record,
+    assess,
     course_for,
+    edition_warnings,
     evidence_checks,
     rules_for,
 )
-from regelwerk.storage.fcr.simulate import LABELS, run_figures
-from regelwerk.storage.model.battery import Battery
+from regelwerk.storage.fcr.editions import as_reported
+from regelwerk.storage.fcr.simulate import run_figures
+from regelwerk.storage.model.battery import Battery, Management
+from regelwerk.storage.model.jit import announcing_compilation
 from regelwerk.storage.model.prepared_record import Course
 from regelwerk.storage.readings import fcr_readings
+from regelwerk.storage.recharge.strategy import Strategy
 from regelwerk.tables.fields import Progress, ReadOptions, no_progress
-from regelwerk.tables.registers.settings import sources
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.series.record import Record
 
 MOST_DESIGNS = 10_000
-_OF_BATTERY = {
-    "energy_mwh": "Energy (MWh)",
-    "fcr_mw": "FCR (MW)",
-    "power_mw": "Power (MW)",
-    "charge_efficiency": "Charge efficiency",
-    "discharge_efficiency": "Discharge efficiency",
-    "deadband_mhz": "Deadband (mHz)",
-    "auxiliary_mw": "Auxiliary load (MW)",
+_OF_BATTERY = (
+    *("energy_mwh", "fcr_mw", "power_mw", "charge_efficiency", "discharge_efficiency"),
+    *("deadband_mhz", "auxiliary_mw"),
+)
+_OF_MANAGEMENT = ("lead_minutes", "trade_step_mw", "target_soc", "low_soc", "high_soc")
+_PARAMETERS = {
+    name: str(model.model_fields[name].title)
+    for model, names in ((Battery, _OF_BATTERY), (Management, _OF_MANAGEMENT))
+    for name in names
 }
-_OF_MANAGEMENT = {
-    "lead_minutes": "Lead time (min)",
-    "trade_step_mw": "Trade step (MW)",
-    "target_soc": "Target charge",
+_FIGURES = (
+    *("traded_mwh", "full_cycles", "soc_min", "soc_max", "out_of_range_s"),
+    *("bought_mwh", "sold_mwh"),
+)
+_BEST_FIRST = {
+    Status.PASS: say("Pass"),
+    Status.REVIEW: say("Review"),
+    Status.FAIL: say("Fail"),
 }
-_PARAMETERS = _OF_BATTERY | _OF_MANAGEMENT
-_FIGURES = ("soc_min", "soc_max", "out_of_range_s", "bought_mwh", "sold_mwh")
-_BEST_FIRST = (Status.PASS, Status.REVIEW, Status.FAIL)
 Row = dict[str, Value]
 
 
@@ -57,6 +63,7 @@ def sweep(
     rules: Country | StorageRules,
     vary: Mapping[str, Sequence[float]],
     *,
+    strategy: Strategy | None = None,
     workers: int | None = None,
     cluster: str | None = None,
     options: ReadOptions | None = None,
@@ -64,70 +71,112 @@ def sweep(
 ) -> Result:
     """Judge every combination of the values in `vary`, as `storage.simulate` would.
 
-    It runs on `workers` threads, by default one a core, or on the Dask scheduler at `cluster`.
-    The verdict is that of the best design, and the table `designs` holds them all.
+    The verdict is that of the best design. The table `designs` holds them all, each with its
+    traded energy and cycles.
+
+    Parameters
+    ----------
+    battery, frequency, rules, strategy, options, progress
+        As in `storage.simulate`. With a `strategy`, the designs are run one after another.
+    vary : mapping
+        The values to try for each key of the battery's file, in that key's unit.
+    workers : int, optional
+        The number of threads. The default is one for each core.
+    cluster : str, optional
+        The address of a Dask scheduler to run on instead.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> calm = pl.DataFrame({"time": range(60), "frequency_hz": 50.0})
+    >>> battery = Battery(energy_mwh=1.2, power_mw=1.25, fcr_mw=1)
+    >>> sweep(battery, calm, "de", {"energy_mwh": [0.6, 0.7, 1.2]}).figures["fail"]
+    2
     """
-    rules = rules_for(battery, rules)
-    points = _grid(vary)
+    rules, points = rules_for(battery, rules), _grid(vary)
     designs = [_design(battery, point) for point in points]
-    runner = on_cluster(cluster) if cluster else on_threads(workers)
-    with runner as run_all:
+    if strategy is not None and (cluster or (workers or 1) > 1):
+        raise InputError(say("a strategy of your own may keep a memory, so it runs on one thread"))
+    runner = on_cluster(cluster) if cluster else on_threads(1 if strategy else workers)
+    with runner as run_all, announcing_compilation(progress):
         course = course_for(frequency, rules, options, progress)
-        outcomes = run_all(_judge, course, designs, partial(progress, "Sweeping"))
+        judge = partial(_judge, strategy=strategy)
+        outcomes = run_all(judge, course, designs, partial(progress, say("Sweeping")))
     rows = [point | outcome for point, outcome in zip(points, outcomes, strict=True)]
     count = {status: sum(row["verdict"] == status for row in rows) for status in _BEST_FIRST}
     best = next(status for status in _BEST_FIRST if count[status])
-    headline = (
-        f"Of {len(rows):,} designs, {count[Status.PASS]:,} pass, {count[Status.REVIEW]:,} are "
-        f"for the TSO to decide and {count[Status.FAIL]:,} fail."
+    leanest = min(
+        (index for index, row in enumerate(rows) if row["verdict"] == best),
+        key=lambda index: designs[index].energy_mwh / designs[index].fcr_mw,
     )
-    if best is not Status.FAIL:
-        chosen = min(
-            (d for d, row in zip(designs, rows, strict=True) if row["verdict"] == best),
-            key=lambda design: design.energy_mwh / design.fcr_mw,
-        )
-        point = ", ".join(
-            f"{name} = {value:g}" for name, value in points[designs.index(chosen)].items()
-        )
-        headline += f" The leanest of the best sells {chosen.fcr_mw:g} MW from "
-        headline += f"{chosen.energy_mwh:g} MWh ({point})."
-    some_pass = Check(
-        id="designs",
-        title="Best design",
-        clause=rules.range_clause,
-        status=best,
-        message=headline,
-        remedy="Try more energy or less FCR." if best is Status.FAIL else "",
-    )
-    columns = {name: _PARAMETERS[name] for name in vary} | {"verdict": "Verdict"}
-    columns |= {name: LABELS[name] for name in _FIGURES} | {"unmet": "Not passed"}
-    fixed = describe.settings(battery).items()
+    chosen, check = designs[leanest], _best(count, designs[leanest], points[leanest], rules)
+    later = edition_warnings(chosen, course, strategy, [check])
+    columns = {name: _PARAMETERS[name] for name in vary} | {"verdict": say("Verdict")}
+    columns |= {name: LABELS[name] for name in _FIGURES} | {"unmet": say("Not passed")}
+    fixed = describe.settings(battery, strategy).items()
     return Result(
-        title=describe.title(f"Sweep for FCR, {describe.COUNTRY[rules.country]} rules", battery),
-        headline=headline,
-        checks=(some_pass, *evidence_checks(course)),
+        title=describe.title(say("Sweep for FCR, {rules}", rules=rules.label), battery),
+        headline=check.message,
+        checks=tuple(as_reported([check, *evidence_checks(course)], rules)),
         figures={"designs": len(rows), **{str(status): n for status, n in count.items()}},
-        labels={"designs": "Designs", "pass": "Pass", "review": "Review", "fail": "Fail"},
-        warnings=tuple(describe.record_warnings(course.record, rules.zone)),
-        tables=(Table("designs", "Designs", columns, tuple(rows)),),
+        labels={"designs": say("Designs"), **{str(s): label for s, label in _BEST_FIRST.items()}},
+        warnings=(
+            *(say("For the leanest design: {finding}", finding=line) for line in later),
+            *describe.record_warnings(course.record, rules.zone),
+        ),
+        tables=(Table("designs", say("Designs"), columns, tuple(rows)),),
         plots=(_plot(list(vary), rows),),
         settings={name: value for name, value in fixed if name.rpartition(".")[2] not in vary},
-        method=("Each design gets every check of a single simulation, on the whole record.",),
+        method=(say("Each design gets every check of a single simulation, on the whole record."),),
         rulebook=rules.book,
         readings=fcr_readings(battery, rules),
         overrides=rules.overrides,
-        inputs=(*sources(battery), *course.record.inputs),
+        inputs=(*describe.inputs(battery, strategy), *course.record.inputs),
         zone=rules.zone,
+    )
+
+
+def _best(count: Mapping[Status, int], leanest: Battery, point: Row, rules: StorageRules) -> Check:
+    status = next(status for status in _BEST_FIRST if count[status])
+    tally = say(
+        "Of {designs:,} designs, {passed:,} pass, {open:,} are for the TSO to decide and "
+        "{failed:,} fail.",
+        designs=sum(count.values()),
+        passed=count[Status.PASS],
+        open=count[Status.REVIEW],
+        failed=count[Status.FAIL],
+    )
+    choice = say(
+        "The leanest of the best sells {fcr_mw:g} MW from {energy_mwh:g} MWh ({values}).",
+        fcr_mw=leanest.fcr_mw,
+        energy_mwh=leanest.energy_mwh,
+        values=joined(say("{key} = {value:g}", key=key, value=n) for key, n in point.items()),
+    )
+    return Check(
+        id="designs",
+        title=say("Best design"),
+        clause=rules.range_clause,
+        status=status,
+        message=sentences(tally, None if status is Status.FAIL else choice),
+        remedy=say("Try more energy or less FCR.") if status is Status.FAIL else "",
     )
 
 
 def _grid(vary: Mapping[str, Sequence[float]]) -> list[Row]:
     for name in vary:
         if name not in _PARAMETERS:
-            raise InputError(f"cannot vary {name!r}; choose from {', '.join(_PARAMETERS)}")
+            raise InputError(
+                say("cannot vary {name!r}; choose from {keys}", name=name, keys=joined(_PARAMETERS))
+            )
     count = math.prod(map(len, vary.values())) if vary else 0
     if not 0 < count <= MOST_DESIGNS:
-        raise InputError(f"the grid has {count:,} designs; it needs 1 to {MOST_DESIGNS:,}")
+        raise InputError(
+            say(
+                "the grid has {designs:,} designs; it needs 1 to {most:,}",
+                designs=count,
+                most=MOST_DESIGNS,
+            )
+        )
     return [dict(zip(vary, map(float, values), strict=True)) for values in product(*vary.values())]
 
 
@@ -137,29 +186,34 @@ def _design(battery: Battery, point: Row) -> Battery:
     return battery.replace(**own, management=battery.management.replace(**managed))
 
 
-def _judge(course: Course, battery: Battery) -> Row:
-    run, checks = assess_on_record(battery, course, None)
-    checks += assess_on_paper(battery, course.rules, None).checks + evidence_checks(course)
-    figures = run_figures(battery, course.rules, run)
+def _judge(course: Course, battery: Battery, strategy: Strategy | None) -> Row:
+    found = assess(battery, course, strategy)
+    checks = as_reported(found.checks, course.rules)
+    figures = run_figures(battery, course.rules, found.run)
     return {
         "verdict": worst(check.status for check in checks),
         **{name: figures[name] for name in _FIGURES},
-        "unmet": ", ".join(check.id for check in not_passed(checks)),
+        "unmet": joined(check.id for check in not_passed(checks)),
     }
 
 
 def _plot(names: list[str], rows: list[Row]) -> Plot:
     x_name, y_name = (*names, "out_of_range_s")[:2]
+    panels = [_panel(x_name, name, rows) for name in (y_name, "traded_mwh", "full_cycles")]
+    caption = say("Each point shows the best verdict over {keys}.", keys=joined(names[2:]))
+    return Plot(
+        say("What passes, and what it costs"),
+        _PARAMETERS[x_name],
+        tuple(panels),
+        caption if names[2:] else "",
+    )
+
+
+def _panel(x_name: str, y_name: str, rows: list[Row]) -> Panel:
     marks, taken = [], set[tuple[Value, Value]]()
     for status in ("pass", "review", "fail"):
         points = {(row[x_name], row[y_name]) for row in rows if row["verdict"] == status} - taken
         taken |= points
         x, y = np.array(sorted(points), float).reshape(-1, 2).T
-        marks.append(Marks(status.capitalize(), x, y, status))
-    hidden = ", ".join(names[2:])
-    return Plot(
-        "What passes",
-        _PARAMETERS[x_name],
-        (Panel((LABELS | _PARAMETERS)[y_name], tuple(marks)),),
-        f"Each point shows the best verdict over {hidden}." if hidden else "",
-    )
+        marks.append(Marks(_BEST_FIRST[Status(status)], x, y, status))
+    return Panel((LABELS | _PARAMETERS)[y_name], tuple(marks))

@@ -12,6 +12,7 @@ from regelwerk.rulebooks._storage import (
     CH_STORAGE,
     DE_FRR_STORAGE,
     DE_STORAGE,
+    DE_STORAGE_1_06,
     FrrStorageRules,
     StorageRules,
 )
@@ -46,6 +47,7 @@ __all__ = [
     "DE_PORTFOLIO",
     "DE_SIGNALS",
     "DE_STORAGE",
+    "DE_STORAGE_1_06",
     "ChannelRules",
     "Cited",
     "FrrStorageRules",

@@ -1,11 +1,11 @@
 """The rules for limited energy reservoirs."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 from regelwerk.language import say
 from regelwerk.rulebooks.cited import Cited, Rules
-from regelwerk.rulebooks.editions import CH_PQ, DE_PQ
+from regelwerk.rulebooks.editions import CH_PQ, DE_PQ, DE_PQ_1_06
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +34,12 @@ class StorageRules(Rules):
     prose_joins_alert_criteria: bool = False
     prose_alert_minutes: int | None = None
     alert_period_h: Cited
+    # The hours of full FCR between the operating range and each end of the store.
+    range_margin_h: Cited
+    range_follows_alert_period: bool = True
+    range_has_one_sided_form: bool
+    # A store that lasts this long without recharge is not limited.
+    unlimited_h: Cited | None = None
     recovery_h: Cited
     reserve_transition_s: Cited
     reserve_ends_in: Literal["thresholds", "operating range"]
@@ -44,7 +50,8 @@ class StorageRules(Rules):
     max_fcr_mw: Cited
     max_fcr_binds_groups: bool
     min_pool_mw: Cited | None = None
-    min_record_days: Cited | None = None
+    min_record_days: Cited
+    record_advice: str
     max_overfulfilment: Cited | None = None
     deadband_use_allowed: bool = False
     worst_cases_bind: bool = False
@@ -59,6 +66,25 @@ class StorageRules(Rules):
     range_clause: str
     management_clause: str
     availability_clause: str
+
+    @property
+    def range_hours(self) -> float:
+        """The range's margin. Unless it was overridden itself, it moves with the alert period."""
+        if not self.range_follows_alert_period:
+            return self.range_margin_h
+        return self.alert_period_h + (self.range_margin_h - self.alert_period_h.default)
+
+    def override(self, /, **values: float) -> Self:
+        """A copy with other numbers. Every result made with it lists them."""
+        changed = super().override(**values)
+        if "range_margin_h" in values:
+            return replace(changed, range_follows_alert_period=False)
+        return changed
+
+    def in_newest_edition(self) -> "StorageRules | None":
+        """The rule set of the newest edition known, if that is another, with the same overrides."""
+        later = _NEWEST.get(self.edition)
+        return later and later.override(**{own.name: own.value for own in self.overrides})
 
 
 CH_STORAGE = StorageRules(
@@ -76,6 +102,8 @@ CH_STORAGE = StorageRules(
     alert_slow_edge_counts=True,
     alert_duration_edge_counts=False,
     alert_period_h=Cited(0.25, "CH-PQ §6.5.2"),
+    range_margin_h=Cited(0.25, "CH-PQ §6.6.1"),
+    range_has_one_sided_form=False,
     recovery_h=Cited(2, "CH-PQ §6.5.2"),
     reserve_transition_s=Cited(200, "CH-PQ §6.6.3"),
     reserve_ends_in="thresholds",
@@ -87,6 +115,7 @@ CH_STORAGE = StorageRules(
     max_fcr_binds_groups=True,
     min_pool_mw=Cited(1, "CH-PQ §6.7"),
     min_record_days=Cited(365, "CH-PQ §6.6.1"),
+    record_advice=say("Simulate one to two years of measured frequency."),
     deadband_use_allowed=True,
     worst_cases_bind=True,
     worst_case_approach_s=Cited(1800, "CH-PQ §6.6.1"),
@@ -112,6 +141,9 @@ DE_STORAGE = StorageRules(
     prose_joins_alert_criteria=True,
     prose_alert_minutes=30,
     alert_period_h=Cited(0.25, "DE-PQ §3.1.5"),
+    range_margin_h=Cited(0.25, "DE-PQ §3.1.5"),
+    range_has_one_sided_form=True,
+    unlimited_h=Cited(2, "DE-PQ §2.7"),
     recovery_h=Cited(2, "DE-PQ §3.1.5"),
     reserve_transition_s=Cited(300, "DE-PQ §3.1.5"),
     reserve_ends_in="operating range",
@@ -122,6 +154,9 @@ DE_STORAGE = StorageRules(
     # The clause says 5 % of Continental Europe's FCR; CH-PQ §3.2.2 puts that share at 150 MW.
     max_fcr_mw=Cited(150, "DE-PQ §3.1.7"),
     max_fcr_binds_groups=False,
+    # The TSOs supply one month, and the shortest month has this many days.
+    min_record_days=Cited(28, "DE-PQ §3.1.5"),
+    record_advice=say("Simulate at least the month that the TSOs supply, January 2019."),
     max_overfulfilment=Cited(1.2, "DE-PQ §2.7.3"),
     # The lag in the clause's example of sizing.
     worst_case_approach_s=Cited(1800, "DE-PQ §3.1.5"),
@@ -134,6 +169,18 @@ DE_STORAGE = StorageRules(
     management_clause="DE-PQ §2.7.3",
     availability_clause="DE-PQ §2.7.3",
 )
+
+# As reported: (1/2 + 1/4 + 1/6) h for each MW, and a range 1/3 h from each end.
+_REPORTED_CLAUSE = "DE-PQ 1.06 §3.1.6"
+DE_STORAGE_1_06 = replace(
+    DE_STORAGE,
+    edition=DE_PQ_1_06,
+    label=say("German rules, edition 1.06 as reported"),
+    range_margin_h=Cited(1 / 3, _REPORTED_CLAUSE),
+    reserve_sizing_share=Cited(1, _REPORTED_CLAUSE),
+    range_clause=_REPORTED_CLAUSE,
+)
+_NEWEST = {DE_PQ: DE_STORAGE_1_06}
 
 
 @dataclass(frozen=True, kw_only=True)

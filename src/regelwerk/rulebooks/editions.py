@@ -8,12 +8,16 @@ from regelwerk.language import say
 
 @dataclass(frozen=True)
 class Edition:
-    """One edition of a rulebook. `name` and `issued` are None where the book bears none."""
+    """One edition of a rulebook. `name` and `issued` are None where the book bears none.
+
+    The numbers of one that `is_second_hand` were reported by others, and give no `pass`.
+    """
 
     book: str
     name: str | None
     issued: date | None
     citation: str
+    is_second_hand: bool = False
 
 
 CH_PQ = Edition("CH-PQ", None, None, say("CH-PQ: Swissgrid, Präqualifikationsbedingungen"))
@@ -40,4 +44,15 @@ DE_PQ = Edition(
         "DE-PQ: 50Hertz, Amprion, TenneT and TransnetBW, PQ Conditions for FCR, aFRR and mFRR "
         "in Germany, version 1.04 of 3 June 2022. Later editions exist."
     ),
+)
+DE_PQ_1_06 = Edition(
+    "DE-PQ",
+    "1.06",
+    date(2026, 10, 7),
+    say(
+        "DE-PQ: 50Hertz, Amprion, TenneT and TransnetBW, PQ Conditions for FCR, aFRR and mFRR "
+        "in Germany, version 1.06 of 7 October 2026. Its limits for storage are second-hand, and "
+        "all else is taken from version 1.04 of 3 June 2022. Later editions may exist."
+    ),
+    is_second_hand=True,
 )

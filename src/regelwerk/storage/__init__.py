@@ -4,8 +4,9 @@ from regelwerk.storage.fcr._size import size
 from regelwerk.storage.fcr.assess import read_frequency
 from regelwerk.storage.fcr.simulate import simulate
 from regelwerk.storage.frr._judge import check_frr
+from regelwerk.storage.frr._size import size_frr
 from regelwerk.storage.model.battery import Battery, FrrBattery, FrrManagement, Management
-from regelwerk.storage.recharge._strategy import RechargeState
+from regelwerk.storage.recharge.strategy import RechargeState
 from regelwerk.tables.fields import ReadOptions
 
 __all__ = [
@@ -19,4 +20,5 @@ __all__ = [
     "read_frequency",
     "simulate",
     "size",
+    "size_frr",
 ]

@@ -1,40 +1,94 @@
-"""What a storage result says besides its checks: warnings, settings and method."""
+"""What a storage result says besides its checks: titles, warnings, settings and method."""
 
+from regelwerk.language import say, say_count
+from regelwerk.results import Input
 from regelwerk.results.result import Value
 from regelwerk.rulebooks import StorageRules
+from regelwerk.storage.fcr._scenarios import SETTLING_S
 from regelwerk.storage.model._run import Run
 from regelwerk.storage.model._scans import counts, extremes
 from regelwerk.storage.model.battery import Battery, Store, Trading
-from regelwerk.storage.recharge._strategy import Strategy
+from regelwerk.storage.recharge.strategy import Strategy
+from regelwerk.storage.recharge.strategy_file import FileStrategy
+from regelwerk.tables.registers.settings import sources
 from regelwerk.tables.series.record import Record
 
-COUNTRY = {"ch": "Swiss", "de": "German"}
+LABELS = {
+    "fcr_mw": say("FCR (MW)"),
+    "required_energy_mwh": say("Static minimum energy (MWh)"),
+    "limited_energy": say("Counts as limited energy storage"),
+    "record_start": say("Record begins"),
+    "record_end": say("Record ends"),
+    "samples": say("Samples"),
+    "missing_s": say("Missing (s)"),
+    "range_low": say("Operating range from"),
+    "range_high": say("Operating range to"),
+    "soc_min": say("Lowest state of charge"),
+    "soc_max": say("Highest state of charge"),
+    "soc_final": say("Final state of charge"),
+    "out_of_range_s": say("Out of range, not excused (s)"),
+    "excused_s": say("Out of range, excused (s)"),
+    "alert_count": say("Alerts"),
+    "alert_s": say("In alert (s)"),
+    "reserve_mode_s": say("In reserve mode (s)"),
+    "bought_mwh": say("Bought (MWh)"),
+    "sold_mwh": say("Sold (MWh)"),
+    "traded_mwh": say("Traded (MWh)"),
+    "full_cycles": say("Full cycles"),
+}
 
 
 def title(subject: str, store: Store) -> str:
-    return f"{subject}: {store.name}" if store.name else subject
+    return say("{subject}: {name}", subject=subject, name=store.name) if store.name else subject
 
 
 def product(battery: Battery) -> str:
-    return {"both": "FCR", "up": "upward FCR", "down": "downward FCR"}[battery.direction]
+    names = {"both": say("FCR"), "up": say("upward FCR"), "down": say("downward FCR")}
+    return names[battery.direction]
 
 
-def settings(store: Store) -> dict[str, Value]:
+def design(battery: Battery) -> str:
+    return say(
+        "{fcr_mw:g} MW of {product} from {energy_mwh:g} MWh",
+        fcr_mw=battery.fcr_mw,
+        product=product(battery),
+        energy_mwh=battery.energy_mwh,
+    )
+
+
+def settings(store: Store, strategy: Strategy | None = None) -> dict[str, Value]:
     values = store.model_dump()
     values |= {f"management.{name}": value for name, value in values.pop("management").items()}
+    if strategy is not None:
+        values["management.strategy"] = say("the provider's own")
     return {name: value for name, value in values.items() if value not in (None, "")}
 
 
+def inputs(store: Store, strategy: Strategy | None) -> tuple[Input, ...]:
+    return (*sources(store), *([strategy.source] if isinstance(strategy, FileStrategy) else []))
+
+
 def store_warnings(store: Store, trading: Trading, run: Run) -> list[str]:
-    lines = [
-        f"{name} is not stated; {getattr(store, name):g} was assumed."
-        for name in ("charge_efficiency", "discharge_efficiency")
-        if name not in store.model_fields_set
+    lines: list[str] = [
+        say("{key} is not stated; {assumed:g} was assumed.", key=key, assumed=getattr(store, key))
+        for key in ("charge_efficiency", "discharge_efficiency")
+        if key not in store.model_fields_set
     ]
     if trading.trade_step_mw > min(run.plant.most_sold, run.plant.most_bought) + 1e-9:
         lines.append(
-            f"One trade step of {trading.trade_step_mw:g} MW is more than the power that the "
-            "reserve leaves, so the battery cannot trade in both directions."
+            say(
+                "One trade step of {step_mw:g} MW is more than the power that the reserve leaves, "
+                "so the battery cannot trade in both directions.",
+                step_mw=trading.trade_step_mw,
+            )
+        )
+    if run.limited_trades:
+        lines.append(
+            say_count(
+                "One trade of the strategy was cut to leave room for full reserve.",
+                "{count:,} trades of the strategy were cut to leave room for full reserve.",
+                run.limited_trades,
+            )
         )
     return lines
 
@@ -42,61 +96,57 @@ def store_warnings(store: Store, trading: Trading, run: Run) -> list[str]:
 def record_warnings(record: Record, zone: str, *, frozen: bool = True) -> list[str]:
     lines = [*record.notes, *record.quality.findings(zone, frozen=frozen)]
     if not record.dated:
-        lines.append("The record has no dates. Its times are shown from 1970-01-01 00:00 UTC.")
+        lines.append(say("The record has no dates. Its times are shown from 1970-01-01 00:00 UTC."))
     return lines
 
 
 def fcr_warnings(battery: Battery, rules: StorageRules, run: Run) -> list[str]:
-    record = run.record
+    record, plant = run.record, run.plant
     lines = record_warnings(record, rules.zone) + store_warnings(battery, battery.management, run)
-    if battery.fcr_mw < (rules.min_pool_mw or 0) and rules.min_pool_mw:
+    if rules.min_pool_mw and battery.fcr_mw < rules.min_pool_mw:
         lines.append(
-            f"A pool needs at least {rules.min_pool_mw:g} MW ({rules.min_pool_mw.clause}), so "
-            f"{battery.fcr_mw:g} MW can be sold only together with other units."
+            say(
+                "A pool needs at least {least_mw:g} MW ({clause}), so {fcr_mw:g} MW can be sold "
+                "only together with other units.",
+                least_mw=rules.min_pool_mw,
+                clause=rules.min_pool_mw.clause,
+                fcr_mw=battery.fcr_mw,
+            )
         )
-    if rules.country == "de" and record.duration_s < 28 * 86_400:
-        lines.append("The record is shorter than the month that the German TSOs supply.")
-    if rules.country == "de" and not battery.run_on and len(run.alerts):
+    if rules.run_on_clause and not battery.run_on and len(run.alerts):
         largest = abs(extremes(record.values, len(record.values))).max()
         if largest > counts(rules.full_activation_mhz):
             lines.append(
-                f"The record goes beyond {rules.full_activation_mhz:g} mHz, where DE-PQ §3.1.2 "
-                "asks FCR to rise on to the inverter's limit. Set run_on = true to simulate that."
+                say(
+                    "The record goes beyond {full_mhz:g} mHz, where {clause} asks FCR to rise on "
+                    "to the inverter's limit. Set run_on = true to simulate that.",
+                    full_mhz=rules.full_activation_mhz,
+                    clause=rules.run_on_clause,
+                )
             )
-    if run.limited_trades:
+    if battery.management.strategy == "lean" and plant.corridor_low == plant.corridor_high:
         lines.append(
-            f"{run.limited_trades:,} trades of the strategy were cut to leave room for full FCR."
+            say(
+                "The operating range is too narrow for the margin of 'lean', so it trades as "
+                "much as 'schedule'."
+            )
         )
     return lines
 
 
-def trade_terms(trading: Trading) -> str:
-    step = f"in steps of {trading.trade_step_mw:g} MW" if trading.trade_step_mw else "of any size"
-    return (
-        f"Trades are {step}, are fixed {trading.lead_minutes} minutes before their quarter-hour, "
-        "and are taken to be always filled."
+def fcr_method(run: Run, recharge: tuple[str, ...]) -> tuple[str, ...]:
+    steps = say(
+        "The battery is stepped through the record every {step_s:g} s. FCR and the trade are "
+        "summed, and the efficiencies apply to that sum. Auxiliary load and self-discharge draw "
+        "on the store. Ageing and temperature are not modelled.",
+        step_s=run.record.tick_ms / 1000,
     )
-
-
-def fcr_method(battery: Battery, run: Run, strategy: Strategy | None) -> tuple[str, ...]:
-    target = f"{100 * run.plant.target / run.plant.energy:.3g} %"
-    if strategy is not None:
-        name = getattr(strategy, "__name__", type(strategy).__name__)
-        recharge = f"The provider's function {name} sets each trade. "
-    else:
-        recharge = (
-            f"Each trade steers the charge toward {target}. It allows for the trades already "
-            "fixed, the standing losses and a forecast of FCR, which uses only the clock and the "
-            "frequency up to the moment of decision. The result holds for a battery that is run "
-            "this way. "
-        )
-    is_idle = strategy is None and battery.management.strategy == "none"
-    return (
-        f"The battery is stepped through the record every {run.record.tick_ms / 1000:g} s. FCR "
-        "and the trade are summed, and the efficiencies apply to that sum. Auxiliary load and "
-        "self-discharge draw on the store. Ageing and temperature are not modelled.",
-        "There is no recharge." if is_idle else recharge + trade_terms(battery.management),
-        f"The artificial records start from {target} charge, without over-fulfilment. Their "
-        "disturbance begins just after a trade was fixed, and in the worst cases after four calm "
+    artificial = say(
+        "The artificial records are played without over-fulfilment, and their disturbance begins "
+        "just after a trade was fixed. A worst case starts from the worse edge of the strategy's "
+        "corridor, or, where that has no width, from {target_pct:.3g} % charge and {calm_h:g} calm "
         "hours. The long alert starts at most an hour of full activation from the range's edge.",
+        target_pct=100 * run.plant.target / run.plant.energy,
+        calm_h=SETTLING_S / 3600,
     )
+    return (steps, *recharge, artificial)

@@ -3,10 +3,14 @@
 import numpy as np
 import pytest
 
-from regelwerk.storage.recharge._forecast import GAIN, expected_drain
+from regelwerk.storage.recharge._forecast import GAIN, forecast_terms, weighted
 
 DAY = 1440
 LEADS = [0, 1, 15, 22, 30, 60, 100, 240]
+
+
+def expected_drain(drain, clock, lead, sign=0):
+    return weighted(*forecast_terms(drain, clock, lead), lead, sign)
 
 
 def forecast(drain, lead=30, sign=0, first_minute=0):

@@ -103,7 +103,8 @@ def alert_delivery_check(run: Run, rules: StorageRules) -> Check:
     minutes = rules.alert_period_h * 60
     if status is not Status.PASS:
         short = say(
-            "An alert gets {short_mwh:.3g} MWh less than its {minutes:g} minutes of full activation.",
+            "An alert gets {short_mwh:.3g} MWh less than its {minutes:g} minutes of full "
+            "activation.",
             short_mwh=run["shortfall"],
             minutes=minutes,
         )
@@ -211,15 +212,6 @@ def without_overfulfilment(run: Run, rules: StorageRules) -> Check:
 
 def record_length(record: Record, rules: StorageRules) -> Check:
     days = record.duration_s / 86_400
-    if rules.min_record_days is None:
-        return Check(
-            id="record-length",
-            title=say("Length of the record"),
-            clause=rules.range_clause,
-            status=Status.SKIPPED,
-            message=f"The record spans {days:.4g} days. The German TSOs set no length: they "
-            "supply the record, January 2019. Run that one for the application.",
-        )
     return against_limit(
         "record-length",
         say("Length of the record"),
@@ -229,9 +221,7 @@ def record_length(record: Record, rules: StorageRules) -> Check:
         limit=rules.min_record_days,
         unit="days",
         message=say("The record spans {days:.6g} days.", days=days),
-        remedy=say(
-            "Simulate at least {days:g} days of measured frequency.", days=rules.min_record_days
-        ),
+        remedy=rules.record_advice,
         otherwise=Status.REVIEW,
     )
 

@@ -14,7 +14,8 @@ from regelwerk.storage.model._scans import counts
 from regelwerk.storage.model.battery import Battery
 from regelwerk.storage.model.formulas import needs_reserve_mode, operating_range
 from regelwerk.storage.model.prepared_record import Course
-from regelwerk.storage.recharge._strategy import Strategy
+from regelwerk.storage.recharge._corridor import worst_rest
+from regelwerk.storage.recharge.strategy import Strategy
 from regelwerk.tables.series.quality import Quality
 from regelwerk.tables.series.record import Record
 
@@ -85,13 +86,15 @@ def worst_cases(battery: Battery, rules: StorageRules, strategy: Strategy | None
         "worst case 2": [(rules.worst_case_approach_s, slow)],
     }
     alert = (rules.alert_period_h * 3600, _alert_size(rules))
-    settling = SETTLING_S if is_managed(battery, strategy) else 0
+    plant = fcr_plant(battery, rules, _record([(1, 0)], "upward", battery))
     scenarios = []
     for name, approach in approaches.items():
         for direction in _directions(battery):
+            rest = None if strategy else worst_rest(plant, direction == "upward")
+            settling = SETTLING_S if rest is None and is_managed(battery, strategy) else 0
             steps = [(settling, 0), *approach, alert, _calm_after(battery, rules)]
             course = Course(_record(steps, direction, battery), rules)
-            run = run_fcr(_plain(battery, None), course, strategy, f"{name}, {direction}")
+            run = run_fcr(_plain(battery, rest), course, strategy, f"{name}, {direction}")
             scenarios.append(Scenario(name, direction, run, settling))
     return scenarios
 

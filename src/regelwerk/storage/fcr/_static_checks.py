@@ -17,7 +17,25 @@ def static_checks(battery: Battery, rules: StorageRules, managed: bool) -> list[
         _deadband(battery, rules),
         _fcr_limit(battery, rules),
         _management(battery, rules, managed),
+        *one_sided_checks(battery, rules),
     ]
+
+
+def one_sided_checks(battery: Battery, rules: StorageRules) -> list[Check]:
+    if battery.direction == "both" or rules.range_has_one_sided_form:
+        return []
+    check = Check(
+        id="one-sided",
+        title=say("FCR in one direction"),
+        clause=rules.range_clause,
+        status=Status.REVIEW,
+        message=say(
+            "The rulebook gives the operating range for symmetric FCR only. Here its limit was "
+            "applied on the side that is sold, and none on the other."
+        ),
+        remedy=say("Agree the range with the TSO, or sell symmetric FCR."),
+    )
+    return [check]
 
 
 def _sizing_parts(battery: Battery, sizing: EnergySizing) -> str:

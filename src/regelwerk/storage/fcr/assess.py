@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
-from regelwerk.results import Check, InputError
+from regelwerk.language import say
+from regelwerk.results import Check, InputError, Status
+from regelwerk.results.checks import worst
 from regelwerk.rulebooks import CH_STORAGE, DE_STORAGE, StorageRules
 from regelwerk.rulebooks.cited import Country, by_country
+from regelwerk.storage._unlimited import confirmation, exempted, lasting_range
 from regelwerk.storage.fcr._record_checks import (
     record_length,
     record_quality,
@@ -14,19 +17,42 @@ from regelwerk.storage.fcr._record_checks import (
 from regelwerk.storage.fcr._scenario_checks import reserve_mode_check, worst_case_checks
 from regelwerk.storage.fcr._scenarios import Scenario, long_alerts, worst_cases
 from regelwerk.storage.fcr._static_checks import static_checks
+from regelwerk.storage.fcr.editions import later_warning
 from regelwerk.storage.model._run import Run, is_managed, run_fcr
 from regelwerk.storage.model.battery import Battery
+from regelwerk.storage.model.formulas import SocRange
 from regelwerk.storage.model.prepared_record import POSSIBLE_HZ, Course
-from regelwerk.storage.recharge._strategy import Strategy
+from regelwerk.storage.recharge.strategy import Strategy
 from regelwerk.tables.fields import FREQUENCY, Progress, ReadOptions, no_progress
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.series.record import Record, read_record
+
+_FOR_LIMITED_STORES = (
+    *("operating-range", "recovery", "overfulfilment", "reserve-mode"),
+    *("energy-sizing", "power-ratio", "management", "record-length"),
+)
 
 
 def read_frequency(
     data: Data, options: ReadOptions | None = None, progress: Progress = no_progress
 ) -> Record:
-    """Read files, folders or a data frame once, to pass the result to several calls."""
+    """Read files, folders or a data frame once, to pass the result to several calls.
+
+    Parameters
+    ----------
+    data : path, list of paths or data frame
+        With the columns `time` and `frequency_hz`, in Hz.
+    options : ReadOptions, optional
+        Settles what the files leave open.
+    progress : callable, optional
+        Is told the present task and the share of it that is done.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> read_frequency(pl.DataFrame({"time": [0, 1, 2], "frequency_hz": 49.98})).duration_s
+    3.0
+    """
     return read_record(data, FREQUENCY, POSSIBLE_HZ, options or ReadOptions(), progress)
 
 
@@ -34,11 +60,17 @@ def rules_for(battery: Battery, rules: Country | StorageRules) -> StorageRules:
     """The rulebook, which must allow the battery's options."""
     rules = by_country(rules, CH_STORAGE, DE_STORAGE)
     if not rules.alert_slow_mhz < rules.alert_fast_mhz < rules.alert_instant_mhz:
-        raise InputError("alert_slow_mhz, alert_fast_mhz and alert_instant_mhz must rise in turn")
+        raise InputError(
+            say("alert_slow_mhz, alert_fast_mhz and alert_instant_mhz must rise in turn")
+        )
     if battery.management.overfulfilment and rules.max_overfulfilment is None:
-        raise InputError("management.overfulfilment is a German option (DE-PQ §2.7.3); turn it off")
+        raise InputError(
+            say("these rules do not allow {key}; turn it off", key="management.overfulfilment")
+        )
     if battery.management.deadband_use and not rules.deadband_use_allowed:
-        raise InputError("management.deadband_use is a Swiss option (CH-PQ §6.3.4); turn it off")
+        raise InputError(
+            say("these rules do not allow {key}; turn it off", key="management.deadband_use")
+        )
     return rules
 
 
@@ -79,14 +111,15 @@ def assess_on_record(
     course: Course,
     strategy: Strategy | None,
     *,
+    name: str = "record",
     until_breach: bool = False,
     progress: Progress = no_progress,
 ) -> tuple[Run, list[Check]]:
-    run = run_fcr(battery, course, strategy, until_breach=until_breach, progress=progress)
+    run = run_fcr(battery, course, strategy, name, until_breach=until_breach, progress=progress)
     checks = run_checks(run, course.rules)
     if battery.management.overfulfilment:
         plain = battery.replace(management=battery.management.replace(overfulfilment=False))
-        name = "record without over-fulfilment"
+        name = f"{name} without over-fulfilment"
         other = run_fcr(plain, course, strategy, name, until_breach=until_breach)
         checks.append(without_overfulfilment(other, course.rules))
     return run, checks
@@ -95,3 +128,55 @@ def assess_on_record(
 def evidence_checks(course: Course) -> list[Check]:
     record, rules = course.record, course.rules
     return [record_length(record, rules), record_quality(record, rules.range_clause)]
+
+
+def lasting(battery: Battery, rules: StorageRules) -> SocRange | None:
+    """The charge from which the battery lasts so long that it is not limited, if any."""
+    if rules.unlimited_h is None:
+        return None
+    up_mw, down_mw = (0 if battery.direction == way else battery.fcr_mw for way in ("down", "up"))
+    return lasting_range(battery, up_mw, down_mw, rules.unlimited_h)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    run: Run
+    paper: OnPaper
+    checks: list[Check]
+
+    @property
+    def verdict(self) -> Status:
+        return worst(check.status for check in self.checks)
+
+
+def assess(
+    battery: Battery,
+    course: Course,
+    strategy: Strategy | None,
+    *,
+    name: str = "record",
+    progress: Progress = no_progress,
+) -> Assessment:
+    """Every check, as if the rule set's numbers were all first-hand."""
+    rules = course.rules
+    run, checks = assess_on_record(battery, course, strategy, name=name, progress=progress)
+    paper = assess_on_paper(battery, rules, strategy)
+    checks += paper.checks + evidence_checks(course)
+    if rules.unlimited_h and (span := lasting(battery, rules)):
+        checks = [
+            confirmation(battery, span, rules.unlimited_h, rules.unlimited_h.clause),
+            *exempted(checks, _FOR_LIMITED_STORES, ("delivery", "alert-delivery")),
+        ]
+    return Assessment(run, paper, checks)
+
+
+def edition_warnings(
+    battery: Battery, course: Course, strategy: Strategy | None, checks: list[Check]
+) -> list[str]:
+    """Says so if a newer edition would give a worse verdict than `checks`."""
+    later = course.rules.in_newest_edition()
+    if later is None or worst(check.status for check in checks) is Status.FAIL:
+        return []
+    name = f"record under edition {later.edition.name}"
+    then = assess(battery, course.under(later), strategy, name=name).checks
+    return later_warning(checks, then, later)

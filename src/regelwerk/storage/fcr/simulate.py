@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from regelwerk.language import say
 from regelwerk.results import Result, Table
 from regelwerk.results.checks import outcome
 from regelwerk.results.output import check_target
@@ -13,48 +14,29 @@ from regelwerk.storage import describe
 from regelwerk.storage._plots import long_alert_plot, record_plots, worst_case_plot
 from regelwerk.storage.fcr._scenario_checks import scenario_table
 from regelwerk.storage.fcr.assess import (
-    assess_on_paper,
-    assess_on_record,
+    assess,
     course_for,
-    evidence_checks,
+    edition_warnings,
+    lasting,
     rules_for,
 )
+from regelwerk.storage.fcr.editions import as_reported
 from regelwerk.storage.model._run import Run
 from regelwerk.storage.model._scans import PER_MHZ
 from regelwerk.storage.model._trace import write_trace
 from regelwerk.storage.model.battery import Battery
 from regelwerk.storage.model.formulas import energy_sizing, operating_range
+from regelwerk.storage.model.jit import announcing_compilation
 from regelwerk.storage.model.prepared_record import Course
 from regelwerk.storage.readings import fcr_readings
-from regelwerk.storage.recharge._strategy import Strategy
+from regelwerk.storage.recharge._explain import explain_fcr
+from regelwerk.storage.recharge.strategy import Strategy
 from regelwerk.tables.fields import FilePath, Progress, ReadOptions, no_progress
-from regelwerk.tables.registers.settings import sources
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.series.record import Record
 from regelwerk.tables.write import TABLE_SUFFIXES
 
 _ALERTS_LISTED = 200
-LABELS = {
-    "fcr_mw": "FCR (MW)",
-    "required_energy_mwh": "Static minimum energy (MWh)",
-    "record_start": "Record begins",
-    "record_end": "Record ends",
-    "samples": "Samples",
-    "missing_s": "Missing (s)",
-    "range_low": "Operating range from",
-    "range_high": "Operating range to",
-    "soc_min": "Lowest state of charge",
-    "soc_max": "Highest state of charge",
-    "soc_final": "Final state of charge",
-    "out_of_range_s": "Out of range, not excused (s)",
-    "excused_s": "Out of range, excused (s)",
-    "alert_count": "Alerts",
-    "alert_s": "In alert (s)",
-    "reserve_mode_s": "In reserve mode (s)",
-    "bought_mwh": "Bought (MWh)",
-    "sold_mwh": "Sold (MWh)",
-    "full_cycles": "Full cycles",
-}
 
 
 def simulate(
@@ -69,16 +51,35 @@ def simulate(
 ) -> Result:
     """Hold a battery against CH-PQ §6, or DE-PQ §2.7 and §3.1, on a frequency record.
 
-    `frequency` is a file, a folder, a list of them, a data frame, or what `read_frequency`
-    returned. A `strategy` replaces the built-in recharge. `trace` names a .csv or .parquet file
-    that gets every step.
+    Parameters
+    ----------
+    battery : Battery
+    frequency : path, list of paths, data frame, or what `read_frequency` returned
+        With the columns `time` and `frequency_hz`, in Hz.
+    rules : "ch", "de" or StorageRules
+    strategy : callable, optional
+        Replaces the battery's strategy. It takes a `RechargeState` and returns the trade in MW.
+    trace : path, optional
+        A .csv or .parquet file that gets every step.
+    options : ReadOptions, optional
+        Settles what the files leave open.
+    progress : callable, optional
+        Is told the present task and the share of it that is done.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> hour = pl.DataFrame({"time": range(3600), "frequency_hz": 49.98})
+    >>> result = simulate(Battery(energy_mwh=1.2, power_mw=1.25, fcr_mw=1), hour, "de")
+    >>> result.figures["out_of_range_s"], result.check("record-length").status.value
+    (0, 'review')
     """
     rules = rules_for(battery, rules)
     if trace is not None:
         check_target(Path(trace), TABLE_SUFFIXES)
-    result, run = judge(
-        battery, course_for(frequency, rules, options, progress), strategy, progress
-    )
+    with announcing_compilation(progress):
+        course = course_for(frequency, rules, options, progress)
+        result, run = judge(battery, course, strategy, progress)
     if trace is not None:
         write_trace(run, Path(trace), progress)
     return replace(result, kind=f"{rules.country}-storage")
@@ -87,33 +88,35 @@ def simulate(
 def judge(
     battery: Battery, course: Course, strategy: Strategy | None, progress: Progress
 ) -> tuple[Result, Run]:
-    rules = course.rules
-    run, on_record = assess_on_record(battery, course, strategy, progress=progress)
-    paper = assess_on_paper(battery, rules, strategy)
-    checks = (*on_record, *paper.checks, *evidence_checks(course))
-    tables = [_alert_table(run)] if len(run.alerts) else []
-    design = f"{battery.fcr_mw:g} MW of {describe.product(battery)} from {battery.energy_mwh:g} MWh"
+    rules, found = course.rules, assess(battery, course, strategy, progress=progress)
+    run, paper, checks = found.run, found.paper, as_reported(found.checks, rules)
+    recharge = explain_fcr(battery, course, run, strategy)
     result = Result(
-        title=describe.title(
-            f"FCR from a battery, {describe.COUNTRY[rules.country]} rules", battery
-        ),
-        headline=outcome(design, checks),
-        checks=checks,
+        title=describe.title(say("FCR from a battery, {rules}", rules=rules.label), battery),
+        headline=outcome(describe.design(battery), checks),
+        checks=tuple(checks),
         figures=run_figures(battery, rules, run),
-        labels=LABELS,
-        warnings=tuple(describe.fcr_warnings(battery, rules, run)),
-        tables=(scenario_table(paper.cases, paper.alerts, rules), *tables),
+        labels=describe.LABELS,
+        warnings=(
+            *edition_warnings(battery, course, strategy, checks),
+            *describe.fcr_warnings(battery, rules, run),
+        ),
+        tables=(
+            scenario_table(paper.cases, paper.alerts, rules),
+            *alert_tables(run),
+            *recharge.tables,
+        ),
         plots=(
             *record_plots(run),
             worst_case_plot(paper.cases),
             *map(long_alert_plot, paper.alerts),
         ),
-        settings=describe.settings(battery),
-        method=describe.fcr_method(battery, run, strategy),
+        settings=describe.settings(battery, strategy),
+        method=describe.fcr_method(run, recharge.method),
         rulebook=rules.book,
         readings=fcr_readings(battery, rules),
         overrides=rules.overrides,
-        inputs=(*sources(battery), *course.record.inputs),
+        inputs=(*describe.inputs(battery, strategy), *course.record.inputs),
         zone=rules.zone,
     )
     return result, run
@@ -121,10 +124,11 @@ def judge(
 
 def run_figures(battery: Battery, rules: StorageRules, run: Run) -> dict[str, Value]:
     record, energy = run.record, run.plant.energy
-    allowed, (bought, sold) = operating_range(battery, rules), run.traded_mwh()
+    allowed = operating_range(battery, rules)
     return {
         "fcr_mw": battery.fcr_mw,
         "required_energy_mwh": energy_sizing(battery, rules).total,
+        "limited_energy": lasting(battery, rules) is None,
         "record_start": run.moment(0),
         "record_end": run.moment(len(record.values)),
         "samples": record.quality.samples,
@@ -139,13 +143,11 @@ def run_figures(battery: Battery, rules: StorageRules, run: Run) -> dict[str, Va
         "alert_count": len(run.alerts),
         "alert_s": run.seconds(int((run.alerts[:, 1] - run.alerts[:, 0]).sum())),
         "reserve_mode_s": run.seconds(run["reserve_ticks"]),
-        "bought_mwh": bought,
-        "sold_mwh": sold,
-        "full_cycles": run["throughput"] / (2 * energy),
+        **run.wear(),
     }
 
 
-def _alert_table(run: Run) -> Table:
+def alert_tables(run: Run) -> list[Table]:
     rows = []
     for start, end in run.alerts[:_ALERTS_LISTED].tolist():
         values = run.record.values[start:end]
@@ -156,6 +158,12 @@ def _alert_table(run: Run) -> Table:
                 "extreme_mhz": int(values[abs(values).argmax()]) / PER_MHZ,
             }
         )
-    cut = f" (the first {_ALERTS_LISTED})" if len(run.alerts) > _ALERTS_LISTED else ""
-    columns = {"start": "Begins", "duration_s": "Lasts (s)", "extreme_mhz": "Extreme (mHz)"}
-    return Table("alerts", f"Alerts in the record{cut}", columns, tuple(rows))
+    title = say("Alerts in the record")
+    if len(run.alerts) > _ALERTS_LISTED:
+        title = say("The first {listed} alerts in the record", listed=_ALERTS_LISTED)
+    columns = {
+        "start": say("Begins"),
+        "duration_s": say("Lasts (s)"),
+        "extreme_mhz": say("Extreme (mHz)"),
+    }
+    return [Table("alerts", title, columns, tuple(rows))] if rows else []

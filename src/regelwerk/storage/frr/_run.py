@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from regelwerk.language import say
 from regelwerk.results import Band, Line, Marks, Panel, Plot
 from regelwerk.results.thin import thin_line, thin_points
 from regelwerk.rulebooks import FrrStorageRules
 from regelwerk.storage._plots import SOC_LABEL, times
-from regelwerk.storage.model._kernel import NEVER, Floats
+from regelwerk.storage.model._kernel import NEVER, Floats, Plant
 from regelwerk.storage.model._plant import following_plant
-from regelwerk.storage.model._run import NO_ALERTS, Run
+from regelwerk.storage.model._run import NO_ALERTS, Run, asking, is_managed
 from regelwerk.storage.model.battery import FrrBattery
 from regelwerk.storage.model.formulas import SocRange
+from regelwerk.storage.recharge._corridor import with_corridor, worst_rest
+from regelwerk.storage.recharge.strategy import Strategy
 from regelwerk.tables.series.quality import Quality
 from regelwerk.tables.series.record import MISSING, PER_UNIT, Record
 from regelwerk.timegrid import QUARTER_MS
@@ -28,7 +31,7 @@ def held_hours(battery: FrrBattery, rules: FrrStorageRules) -> float:
     return battery.energy_market_minutes / 60
 
 
-def full_call(sign: int, mw: float, battery: FrrBattery, rules: FrrStorageRules) -> Record:
+def _full_call(sign: int, mw: float, battery: FrrBattery, rules: FrrStorageRules) -> Record:
     """Full activation that begins just after a trade was fixed."""
     size = min(math.ceil(mw * PER_UNIT), 2**31 - 1)
     values = np.full(round(rules.delivery_h * 3600), sign * size, np.int32)
@@ -98,7 +101,8 @@ class FrrRun:
         def axis(ticks: NDArray[Any]) -> NDArray[Any]:
             return times(run, ticks) if self.name == "record" else ticks / 60
 
-        parts: dict[str, list[Line]] = {"Call": [], "Trade": [], "Charge": [], "Short": []}
+        parts: dict[str, list[Line]] = {name: [] for name in ("Call", "Trade", "Charge", "Short")}
+        labels = {"Call": say("Call"), "Trade": say("Trade"), "Charge": say("Charge"), "Short": ""}
         for first, trace in run.replay(0, len(run.record.values)):
             ticks, soc = first + np.arange(len(trace)), trace["stored"] * percent
             for label, y in (
@@ -111,7 +115,7 @@ class FrrRun:
             parts["Short"].append(Line("", ticks[short], soc[short]))
         call, trade, charge, few = (
             thin_line(
-                label,
+                labels[label],
                 axis(np.concatenate([part.x for part in pieces])),
                 np.concatenate([part.y for part in pieces]),
             )
@@ -121,7 +125,7 @@ class FrrRun:
         low, high = self.required(ticks)
         layers: list[Band | Line | Marks] = [
             Band(
-                "Operating range",
+                say("Operating range"),
                 axis(ticks),
                 low * percent,
                 np.maximum(low, high) * percent,
@@ -130,20 +134,51 @@ class FrrRun:
             charge,
         ]
         if len(few.x):
-            layers.append(Marks("Too little in hand", few.x, few.y, "review"))
+            layers.append(Marks(say("Too little in hand"), few.x, few.y, "review"))
         if run["first_undelivered"] != NEVER:
             tick = run["first_undelivered"]
             soc = run.trace(tick, tick + 1)["stored"] * percent
-            layers.append(Marks("Delivery fails", axis(np.array([tick])), soc))
-        panels = (Panel("Power (MW)", (call, trade)), Panel(SOC_LABEL, tuple(layers)))
-        return Plot(title, "Time" if self.name == "record" else "Minutes", panels)
+            layers.append(Marks(say("Delivery fails"), axis(np.array([tick])), soc))
+        panels = (Panel(say("Power (MW)"), (call, trade)), Panel(SOC_LABEL, tuple(layers)))
+        return Plot(title, say("Time") if self.name == "record" else say("Minutes"), panels)
 
 
-def _as_share(record: Record, battery: FrrBattery, full_at_mw: float) -> Record:
+def as_share(record: Record, battery: FrrBattery, full_at_mw: float) -> Record:
     values = record.values
     own = np.where(values > 0, battery.marketable_pos_mw, battery.marketable_neg_mw)
     share = np.rint(np.clip(values / full_at_mw, -PER_UNIT, PER_UNIT) * own).astype(np.int32)
     return replace(record, values=np.where(values == MISSING, values, share))
+
+
+def _plant(battery: FrrBattery, rules: FrrStorageRules, record: Record) -> Plant:
+    hours, trading = held_hours(battery, rules), battery.management
+    up, down = battery.marketable_pos_mw, battery.marketable_neg_mw
+    allowed = SocRange(up * hours / battery.energy_mwh, 1 - down * hours / battery.energy_mwh)
+    plant = following_plant(battery, trading, up, down, allowed, record)
+    # `lean` keeps what a full call takes until a trade answers it.
+    lag_h = (trading.lead_minutes + 15) / 60
+    margins = ((up / battery.discharge_efficiency + battery.auxiliary_mw) * lag_h, down * lag_h)
+    return with_corridor(plant, trading, margins, math.inf)
+
+
+def play_calls(
+    battery: FrrBattery, rules: FrrStorageRules, strategy: Strategy | None
+) -> list[FrrRun]:
+    """A full call in each direction sold, from the worst charge at which the store may rest."""
+    calls = []
+    for name, sign, mw in (
+        ("upward", 1, battery.marketable_pos_mw),
+        ("downward", -1, battery.marketable_neg_mw),
+    ):
+        if mw:
+            record = _full_call(sign, mw, battery, rules)
+            plant = _plant(battery, rules, record)
+            rest = None if strategy else worst_rest(plant, sign > 0)
+            stated = battery.initial_soc
+            resting = plant.target / plant.energy if rest is None else rest
+            start = stated if stated is not None and sign * (stated - resting) < 0 else rest
+            calls.append(play_frr(battery, rules, record, name, strategy, start))
+    return calls
 
 
 def play_frr(
@@ -151,22 +186,16 @@ def play_frr(
     rules: FrrStorageRules,
     record: Record,
     name: str,
-    full_at_mw: float | None,
-    initial_soc: float | None = None,
+    strategy: Strategy | None,
+    initial_soc: float | None,
 ) -> FrrRun:
-    if full_at_mw:
-        record = _as_share(record, battery, full_at_mw)
-    hours, up, down = (
-        held_hours(battery, rules),
-        battery.marketable_pos_mw,
-        battery.marketable_neg_mw,
-    )
-    allowed = SocRange(up * hours / battery.energy_mwh, 1 - down * hours / battery.energy_mwh)
-    plant = following_plant(battery, battery.management, up, down, allowed, record)
-    run = Run(plant, record, NO_ALERTS, initial_soc)
-    trade = partial(run.trade_on_forecast, np.zeros(len(run.quarters)))
-    run.play(trade if battery.management.strategy == "schedule" else None)
-    played = FrrRun(name, run, hours, battery.management.errp_proof)
+    run = Run(_plant(battery, rules, record), record, NO_ALERTS, initial_soc)
+    if strategy is not None:
+        run.play(asking(strategy, run, battery, name))
+    else:
+        trade = partial(run.trade_on_forecast, np.zeros(len(run.quarters)))
+        run.play(trade if is_managed(battery, None) else None)
+    played = FrrRun(name, run, held_hours(battery, rules), battery.management.errp_proof)
     for first, trace in run.replay(0, len(record.values)):
         ticks = first + np.arange(len(trace))
         played.physical.add(first, played.spare(ticks, trace["stored"], credit=False))

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.storage.model._jit import compiled, part
+from regelwerk.storage.model.jit import compiled, part
 from regelwerk.tables.series.record import MISSING, Counts
 
 Floats = NDArray[np.float64]
 QUARTER_H = 0.25
 NEVER = -1
-ANTICIPATION = 0.7  # of the way from the target to the edge of the range
+_ANTICIPATION = 0.7  # of the way from the target to the edge of the range
 
 
 class Plant(NamedTuple):
@@ -334,6 +334,16 @@ def tradable(plant: Plant, wish: float, most_bought: float, most_sold: float) ->
     return float(min(max(np.rint(wish / plant.trade_step), least), most) * plant.trade_step + 0.0)
 
 
+@part
+def trade_bounds(plant: Plant) -> tuple[float, float]:
+    """How far a trade may take the store. The expected calls may never come, as when an alert
+    ends, and the range must hold then too."""
+    return (
+        plant.target - _ANTICIPATION * max(0.0, plant.target - plant.range_low),
+        plant.target + _ANTICIPATION * max(0.0, plant.range_high - plant.target),
+    )
+
+
 class Decision(NamedTuple):
     """A trade with the steps that lead to it, in MWh and MW."""
 
@@ -366,9 +376,7 @@ def decide(plant: Plant, stored: float, pending: float, expected_drain: float) -
             wish = surplus * plant.discharge_efficiency / QUARTER_H
         else:
             wish = surplus / plant.charge_efficiency / QUARTER_H
-        # The expected calls may never come, as when an alert ends, and the range must hold.
-        ceiling = plant.target + ANTICIPATION * max(0.0, plant.range_high - plant.target)
-        floor = plant.target - ANTICIPATION * max(0.0, plant.target - plant.range_low)
+        floor, ceiling = trade_bounds(plant)
         fits = max(0.0, ceiling - (unused - idle)) / plant.charge_efficiency / QUARTER_H
         held = max(0.0, unused - idle - floor) * plant.discharge_efficiency / QUARTER_H
         most_bought, most_sold = min(most_bought, fits), min(most_sold, held)

@@ -12,6 +12,7 @@ from regelwerk.storage.model.formulas import (
     operating_range,
     reserve_thresholds,
 )
+from regelwerk.storage.recharge._corridor import LEAN_REACH_H, lean_margin_h, with_corridor
 from regelwerk.storage.recharge._forecast import GAIN
 from regelwerk.tables.series.record import PER_UNIT, Record
 from regelwerk.timegrid import DAY_MS, HOUR_MS, QUARTER_MS
@@ -71,6 +72,8 @@ def fcr_plant(battery: Battery, rules: StorageRules, record: Record) -> Plant:
         recovery_ticks=round(rules.recovery_h * HOUR_MS) // record.tick_ms,
         transition_ticks=round(rules.reserve_transition_s * 1000 / record.tick_ms),
     )
+    margin = battery.fcr_mw * lean_margin_h(management.lead_minutes)
+    plant = with_corridor(plant, management, (margin, margin), battery.fcr_mw * LEAN_REACH_H)
     if not needs_reserve_mode(battery, rules):
         return plant
     low, high = (soc * plant.energy for soc in reserve_thresholds(battery, rules))

@@ -4,19 +4,18 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from datetime import datetime
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.results import InputError
+from regelwerk.language import say
 from regelwerk.storage.model import _kernel as kernel
 from regelwerk.storage.model._kernel import NEVER, NO_TRACE, Floats, Plant
 from regelwerk.storage.model._plant import fcr_plant
-from regelwerk.storage.model.battery import Battery
+from regelwerk.storage.model.battery import Battery, FrrBattery
 from regelwerk.storage.model.prepared_record import Course, quarter_count
-from regelwerk.storage.recharge._strategy import RechargeState, Strategy
+from regelwerk.storage.recharge.strategy import RechargeState, Strategy, ask
 from regelwerk.tables.fields import Progress, no_progress
 from regelwerk.tables.series.record import Record
 from regelwerk.timegrid import instant
@@ -61,6 +60,16 @@ class Run:
         sold = self.quarters["trade"] * ticks * self.plant.tick_h
         return float(abs(sold[sold < 0].sum())), float(sold[sold > 0].sum())
 
+    def wear(self) -> dict[str, float]:
+        """The figures that tell what a design costs in operation."""
+        bought, sold = self.traded_mwh()
+        return {
+            "bought_mwh": bought,
+            "sold_mwh": sold,
+            "traded_mwh": bought + sold,
+            "full_cycles": self["throughput"] / (2 * self.plant.energy),
+        }
+
     def advance(self, tick: int) -> None:
         self._step(self._state, self.quarters, tick)
 
@@ -100,7 +109,7 @@ class Run:
             else:
                 self.advance(self.quarter_start(last - 1))
             self._saved.append(self._state.copy())
-            progress("Simulating", last / count)
+            progress(say("Simulating"), last / count)
             if until_breach and self["breach_ticks"]:
                 return
         self.advance(len(self.record.values))
@@ -120,8 +129,8 @@ class Run:
         return np.concatenate([trace for _, trace in blocks])
 
 
-def is_managed(battery: Battery, strategy: Strategy | None) -> bool:
-    return strategy is not None or battery.management.strategy == "schedule"
+def is_managed(battery: Battery | FrrBattery, strategy: Strategy | None) -> bool:
+    return strategy is not None or battery.management.strategy != "none"
 
 
 def run_fcr(
@@ -138,9 +147,11 @@ def run_fcr(
     run = Run(plant, course.record, course.alerts, battery.initial_soc)
     trade = None
     if strategy is not None:
-        trade = _asking(strategy, run, battery, name)
+        trade = asking(strategy, run, battery, name)
     elif is_managed(battery, None):
-        expected = course.expected_drain(battery)
+        expected = (
+            np.zeros(len(run.quarters)) if plant.full_trades else course.expected_drain(battery)
+        )
 
         def trade(first: int, last: int) -> None:
             run.trade_on_forecast(expected, first, last)
@@ -149,8 +160,8 @@ def run_fcr(
     return run
 
 
-def _asking(
-    strategy: Strategy, run: Run, battery: Battery, name: str
+def asking(
+    strategy: Strategy, run: Run, battery: Battery | FrrBattery, name: str
 ) -> Callable[[int, int], None]:
     plant, record = run.plant, run.record
     decisions = 0
@@ -168,23 +179,14 @@ def _asking(
                 start=instant(record.time_ms(start)),
                 battery=battery,
                 soc=run["stored"] / plant.energy,
-                pending_mwh=kernel.pending_energy(plant, run.quarters, now, index),
+                pending_mwh=float(kernel.pending_energy(plant, run.quarters, now, index)),
                 max_sell_mw=plant.most_sold,
                 max_buy_mw=plant.most_bought,
                 _past=record.values[:now],
                 _tick_ms=record.tick_ms,
             )
-            wish: object = strategy(state)
-            if not isinstance(wish, Real) or not math.isfinite(wish):
-                raise InputError(
-                    f"the recharge strategy returned {wish!r:.60} for the quarter-hour from "
-                    f"{state.start:%Y-%m-%d %H:%M} UTC ({name}); it must return a number of MW"
-                )
-            mw = float(wish)
-            run.limited_trades += not -plant.most_bought - 1e-9 <= mw <= plant.most_sold + 1e-9
-            run.quarters["trade"][index] = kernel.tradable(
-                plant, mw, plant.most_bought, plant.most_sold
-            )
+            run.quarters["trade"][index], is_cut = ask(strategy, state, plant)
+            run.limited_trades += is_cut
             decisions += 1
 
     return trade

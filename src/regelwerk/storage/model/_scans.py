@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regelwerk.rulebooks import StorageRules
-from regelwerk.storage.model._jit import compiled
+from regelwerk.storage.model.jit import compiled
 from regelwerk.tables.series.record import MISSING, PER_UNIT, Counts
 
 PER_MHZ = PER_UNIT // 1000

@@ -22,7 +22,7 @@ def _leaving(hours: float, battery: Battery) -> SocRange:
 
 def operating_range(battery: Battery, rules: StorageRules) -> SocRange:
     """CH-PQ §6.6.1, eq. 2-3; DE-PQ §3.1.5, eq. 3.7-3.8."""
-    return _leaving(rules.alert_period_h, battery)
+    return _leaving(rules.range_hours, battery)
 
 
 def reserve_thresholds(battery: Battery, rules: StorageRules) -> SocRange:

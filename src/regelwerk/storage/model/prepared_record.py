@@ -1,6 +1,8 @@
 """A frequency record made ready for any number of batteries."""
 
 from collections.abc import Hashable
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -8,16 +10,35 @@ from regelwerk.rulebooks import StorageRules
 from regelwerk.storage.model._kernel import Floats
 from regelwerk.storage.model._scans import activation_by_minute, counts, find_alerts
 from regelwerk.storage.model.battery import Battery
-from regelwerk.storage.recharge._forecast import expected_drain
+from regelwerk.storage.recharge._forecast import forecast_terms, weighted
 from regelwerk.tables.series.record import Record
 from regelwerk.timegrid import QUARTER_MS, to_wall_clock
 
 POSSIBLE_HZ = (45, 55)
+SIGNS = {"both": 0, "up": 1, "down": -1}
 
 
 def quarter_count(record: Record) -> int:
     """How many quarter-hours the record touches."""
     return -(-record.time_ms(len(record.values)) // QUARTER_MS) - record.start_ms // QUARTER_MS
+
+
+def drain_by_minute(
+    battery: Battery, rules: StorageRules, record: Record, first_ms: int, minutes: int
+) -> Floats:
+    """What FCR takes from the store in each minute from `first_ms`, in MWh per MW; NaN in a gap."""
+    up, down = activation_by_minute(
+        record.values,
+        (record.start_ms - first_ms) // record.tick_ms,
+        60_000 // record.tick_ms,
+        minutes,
+        counts(battery.deadband_mhz),
+        counts(rules.full_activation_mhz),
+    )
+    sign = SIGNS[battery.direction]
+    drain: Floats = (sign >= 0) * up / battery.discharge_efficiency
+    drain -= (sign <= 0) * down * battery.charge_efficiency
+    return drain / 60
 
 
 class Course:
@@ -27,6 +48,12 @@ class Course:
         self.record, self.rules = record, rules
         self.alerts = find_alerts(record.values, record.tick_ms, rules)
         self._forecasts: dict[Hashable, Floats] = {}
+
+    def under(self, rules: StorageRules) -> Self:
+        """For a rule set with the same alerts and droop, so that the work is shared."""
+        other = copy(self)
+        other.rules = rules
+        return other
 
     def expected_drain(self, battery: Battery) -> Floats:
         """For each quarter-hour, the MWh that FCR is expected to take from its decision on."""
@@ -38,22 +65,15 @@ class Course:
             battery.management.lead_minutes,
         )
         if key not in self._forecasts:
-            self._forecasts[key] = self._forecast_per_mw(battery)
+            terms = self.forecast_terms(battery, quarter_count(self.record))
+            lead, sign = battery.management.lead_minutes, SIGNS[battery.direction]
+            self._forecasts[key] = weighted(*terms, lead, sign)
         return self._forecasts[key] * battery.fcr_mw
 
-    def _forecast_per_mw(self, battery: Battery) -> Floats:
-        record, quarters = self.record, quarter_count(self.record)
-        up, down = activation_by_minute(
-            record.values,
-            record.start_ms % QUARTER_MS // record.tick_ms,
-            60_000 // record.tick_ms,
-            15 * quarters,
-            counts(battery.deadband_mhz),
-            counts(self.rules.full_activation_mhz),
-        )
-        sign = {"both": 0, "up": 1, "down": -1}[battery.direction]
-        drain = (sign >= 0) * up / battery.discharge_efficiency
-        drain -= (sign <= 0) * down * battery.charge_efficiency
-        starts = (record.start_ms // QUARTER_MS + np.arange(quarters, dtype=np.int64)) * QUARTER_MS
+    def forecast_terms(self, battery: Battery, quarters: int) -> tuple[Floats, Floats]:
+        """The baseline and the terms for the record's first quarter-hours."""
+        first = self.record.start_ms // QUARTER_MS
+        drain = drain_by_minute(battery, self.rules, self.record, first * QUARTER_MS, 15 * quarters)
+        starts = (first + np.arange(quarters, dtype=np.int64)) * QUARTER_MS
         local_minute = to_wall_clock(starts, self.rules.zone) // 60_000
-        return expected_drain(drain / 60, local_minute, battery.management.lead_minutes, sign)
+        return forecast_terms(drain, local_minute, battery.management.lead_minutes)

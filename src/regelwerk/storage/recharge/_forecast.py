@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.storage.model._jit import compiled, part
+from regelwerk.storage.model.jit import compiled, part
 from regelwerk.storage.recharge._forecast_parameters import WEIGHTS
 
 GAIN: float = 0.8
@@ -59,22 +59,13 @@ def weights(lead_minutes: int) -> tuple[float, ...]:
     return tuple(float(np.interp(lead_minutes, list(WEIGHTS), by_lead)) for by_lead in by_term)
 
 
-def expected_drain(
-    drain: NDArray[np.float64], local_minute: NDArray[np.int64], lead_minutes: int, sign: int = 0
-) -> NDArray[np.float64]:
-    """MWh per MW of FCR to plan for in each quarter-hour's trade, from its decision time on.
-
-    `drain` is the energy taken from the store in each minute, in MWh per MW and NaN in gaps; its
-    first minute starts a quarter-hour. `local_minute` is the wall clock at the start of each
-    quarter-hour, in minutes since 1970. `sign` is 0 for symmetric FCR, +1 for upward only and -1
-    for downward only. Quarter-hour `q` sees only `drain[: 15 * q - lead_minutes]`.
-    """
-    return weighted(*forecast_terms(drain, local_minute, lead_minutes), lead_minutes, sign)
-
-
 def weighted(
     baseline: NDArray[np.float64], terms: NDArray[np.float64], lead_minutes: int, sign: int
 ) -> NDArray[np.float64]:
+    """MWh per MW of FCR to plan for in each quarter-hour's trade, from its decision time on.
+
+    `sign` is 0 for symmetric FCR, +1 for upward only and -1 for downward only.
+    """
     expected = baseline.copy()
     for term, weight in zip(terms, weights(lead_minutes), strict=True):
         expected += weight * term
@@ -86,7 +77,12 @@ def weighted(
 def forecast_terms(
     drain: NDArray[np.float64], local_minute: NDArray[np.int64], lead_minutes: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The part of the forecast that needs no weight, and one row for each of `TERMS`."""
+    """The part of the forecast that needs no weight, and one row for each of `TERMS`.
+
+    `drain` is the energy taken from the store in each minute, in MWh per MW and NaN in gaps; its
+    first minute starts a quarter-hour. `local_minute` is the wall clock at the start of each
+    quarter-hour, in minutes since 1970. Quarter-hour `q` sees only `drain[: 15 * q - lead_minutes]`.
+    """
     # The compiled loop does not check its bounds.
     if len(drain) != 15 * len(local_minute):
         raise ValueError("drain must hold 15 minutes for each quarter-hour of local_minute")
