@@ -1,23 +1,38 @@
 """`regelwerk storage`."""
 
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from regelwerk.catalog import reading
 from regelwerk.catalog._shared import Country
 from regelwerk.catalog.declaring.command import Call, command
 from regelwerk.catalog.declaring.parameter import Ask
-from regelwerk.catalog.declaring.values import number
+from regelwerk.catalog.declaring.values import moment, number
 from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.results import InputError, Result
-from regelwerk.rulebooks import CH_STORAGE, DE_FRR_STORAGE, DE_STORAGE
+from regelwerk.rulebooks import (
+    CH_STORAGE,
+    DE_FRR_STORAGE,
+    DE_STORAGE,
+    DE_STORAGE_1_06,
+    StorageRules,
+)
 
 if TYPE_CHECKING:
+    from regelwerk.storage.recharge.strategy import Strategy
     from regelwerk.tables.fields import Field
 
-_RULES = {"ch": CH_STORAGE, "de": DE_STORAGE}
+# By country and edition. Without an edition, it is the one whose text we have.
+_RULES = {
+    ("ch", None): CH_STORAGE,
+    ("de", None): DE_STORAGE,
+    ("de", "1.04"): DE_STORAGE,
+    ("de", "1.06"): DE_STORAGE_1_06,
+}
 
 BatteryFile = Annotated[
     Path, Ask(say("Battery"), shown_as="BATTERY.toml", is_argument=True, typed_as="battery.toml")
@@ -32,6 +47,52 @@ FrequencyFiles = Annotated[
         is_evidence=True,
     ),
 ]
+Edition = Annotated[
+    Literal["1.04", "1.06"] | None,
+    Ask(
+        say("Edition of the German rules"),
+        say("The default is 1.04. The limits of 1.06 are second-hand, and give no pass."),
+    ),
+]
+OwnStrategy = Annotated[
+    str | None,
+    Ask(
+        say("Recharge strategy of your own"),
+        say("A Python function, which is run in place of the battery's strategy."),
+        shown_as="FILE.py:FUNCTION",
+        is_local=True,
+    ),
+]
+SetpointFiles = Annotated[
+    Sequence[Path],
+    Ask(say("Setpoint record"), shown_as="SETPOINT", is_argument=True, is_evidence=True),
+]
+FullAt = Annotated[
+    float | None,
+    Ask(
+        say("Setpoint that calls this battery fully"),
+        say("For a whole control area's setpoint."),
+        unit="MW",
+    ),
+]
+
+
+def _rules(call: Call, country: str, edition: str | None) -> StorageRules:
+    if (country, edition) not in _RULES:
+        raise InputError(say("{option} is for the German rules only", option=option("edition")))
+    return call.rules(_RULES[country, edition])
+
+
+def _strategy(reference: str | None) -> "Strategy | None":
+    from regelwerk.storage.recharge.strategy_file import FileStrategy
+
+    return None if reference is None else FileStrategy(reference)
+
+
+def _log() -> "Sequence[Field]":
+    from regelwerk.storage.operation.columns import LOG
+
+    return LOG
 
 
 def _frequency() -> "list[Field]":
@@ -64,13 +125,16 @@ def simulate(
         Path | None,
         Ask(say("Trace of every step"), say("A .csv or .parquet file."), writes="trace.parquet"),
     ] = None,
+    edition: Edition = None,
+    strategy: OwnStrategy = None,
 ) -> Result:
     from regelwerk import storage
 
     return storage.simulate(
         storage.Battery.load(battery),
         frequency,
-        call.rules(_RULES[rules]),
+        _rules(call, rules, edition),
+        strategy=_strategy(strategy),
         trace=trace,
         options=call.options,
         progress=call.progress,
@@ -87,11 +151,26 @@ def simulate(
     reading=reading.table,
     columns=_frequency,
 )
-def size(call: Call, /, battery: BatteryFile, frequency: FrequencyFiles, rules: Country) -> Result:
+def size(
+    call: Call,
+    /,
+    battery: BatteryFile,
+    frequency: FrequencyFiles,
+    rules: Country,
+    edition: Edition = None,
+    strategy: OwnStrategy = None,
+) -> Result:
     from regelwerk import storage
 
-    design, book = storage.Battery.load(battery), call.rules(_RULES[rules])
-    return storage.size(design, frequency, book, options=call.options, progress=call.progress)
+    design, book = storage.Battery.load(battery), _rules(call, rules, edition)
+    return storage.size(
+        design,
+        frequency,
+        book,
+        strategy=_strategy(strategy),
+        options=call.options,
+        progress=call.progress,
+    )
 
 
 def _values(text: str) -> list[float]:
@@ -145,14 +224,17 @@ def sweep(
     cluster: Annotated[
         str | None, Ask(say("Dask scheduler to run on"), shown_as="ADDRESS", is_local=True)
     ] = None,
+    edition: Edition = None,
+    strategy: OwnStrategy = None,
 ) -> Result:
     from regelwerk import jobs, storage
 
     return jobs.sweep(
         storage.Battery.load(battery),
         frequency,
-        call.rules(_RULES[rules]),
+        _rules(call, rules, edition),
         {name: _values(text) for name, text in vary.items()},
+        strategy=_strategy(strategy),
         workers=workers,
         cluster=cluster,
         options=call.options,
@@ -172,18 +254,9 @@ def frr(
     call: Call,
     /,
     battery: BatteryFile,
-    setpoint: Annotated[
-        Sequence[Path],
-        Ask(say("Setpoint record"), shown_as="SETPOINT", is_argument=True, is_evidence=True),
-    ] = (),
-    full_at_mw: Annotated[
-        float | None,
-        Ask(
-            say("Setpoint that calls this battery fully"),
-            say("For a whole control area's setpoint."),
-            unit="MW",
-        ),
-    ] = None,
+    setpoint: SetpointFiles = (),
+    full_at_mw: FullAt = None,
+    strategy: OwnStrategy = None,
 ) -> Result:
     from regelwerk import storage
 
@@ -192,6 +265,128 @@ def frr(
         setpoint or None,
         call.rules(DE_FRR_STORAGE),
         full_at_mw=full_at_mw,
+        strategy=_strategy(strategy),
         options=call.options,
         progress=call.progress,
+    )
+
+
+@command(
+    "storage frr-size",
+    title=say("Battery: the most aFRR or mFRR and the least MWh"),
+    summary=say("Find the most FRR for this battery, and the least MWh for its FRR."),
+    example="battery.toml setpoint.csv --full-at-mw 2000",
+    reading=reading.table,
+    columns=_setpoint,
+)
+def frr_size(
+    call: Call,
+    /,
+    battery: BatteryFile,
+    setpoint: SetpointFiles = (),
+    full_at_mw: FullAt = None,
+    strategy: OwnStrategy = None,
+) -> Result:
+    from regelwerk import storage
+
+    return storage.size_frr(
+        storage.FrrBattery.load(battery),
+        setpoint or None,
+        call.rules(DE_FRR_STORAGE),
+        full_at_mw=full_at_mw,
+        strategy=_strategy(strategy),
+        options=call.options,
+        progress=call.progress,
+    )
+
+
+@command(
+    "storage audit",
+    title=say("Battery: the measured charge in operation"),
+    summary=say("Hold a plant's measured charge against the range, the alerts and the recovery."),
+    example="battery.toml log.csv --rules de --column soc_pct=SOC",
+    reading=reading.table,
+    columns=_log,
+)
+def audit(
+    call: Call,
+    /,
+    battery: BatteryFile,
+    log: Annotated[
+        Sequence[Path],
+        Ask(
+            say("The plant's log"),
+            say("Files or folders with the frequency, the charge and, if logged, the power."),
+            shown_as="LOG",
+            is_argument=True,
+            is_evidence=True,
+        ),
+    ],
+    rules: Country,
+    edition: Edition = None,
+) -> Result:
+    from regelwerk import storage
+
+    design, book = storage.Battery.load(battery), _rules(call, rules, edition)
+    return storage.audit(design, log, book, options=call.options, progress=call.progress)
+
+
+@command(
+    "storage next",
+    title=say("Battery: the next trade"),
+    summary=say("Fix the coming quarter-hour's trade, as the simulation would."),
+    example="battery.toml recent.csv --rules de --soc-pct 47.5 --state state.json",
+    reading=reading.table,
+    columns=_frequency,
+    is_local=True,
+)
+def next_trade(
+    call: Call,
+    /,
+    battery: BatteryFile,
+    rules: Country,
+    soc_pct: Annotated[float, Ask(say("Measured charge"), unit="%")],
+    state: Annotated[
+        Path,
+        Ask(
+            say("State between calls"),
+            say("A .json file, which the first call makes."),
+            writes="state.json",
+        ),
+    ],
+    frequency: FrequencyFiles = (),
+    now: Annotated[datetime | None, Ask(say("Time"), say("The default is the clock's."))] = None,
+    pending: Annotated[
+        Mapping[str, str] | None,
+        Ask(
+            say("Trade that differs from the state"),
+            say("Such as 2026-03-02T10:15=-0.2, for an order that was filled in part."),
+            shown_as="TIME=MW",
+        ),
+    ] = None,
+    schedule: Annotated[
+        Path | None, Ask(say("The gateway's schedule"), say("A .csv file."), writes="schedule.csv")
+    ] = None,
+    schedule_unit: Annotated[
+        str | None, Ask(say("The battery's name in that schedule"), shown_as="NAME")
+    ] = None,
+    edition: Edition = None,
+    strategy: OwnStrategy = None,
+) -> Result:
+    from regelwerk import storage
+
+    name = option("pending")
+    traded = {moment(name, time): number(name, mw) for time, mw in (pending or {}).items()}
+    return storage.next_trade(
+        storage.Battery.load(battery),
+        frequency or None,
+        _rules(call, rules, edition),
+        now=now or datetime.now(UTC),
+        soc_pct=soc_pct,
+        state=state,
+        pending={start: mw for start, mw in traded.items() if start},
+        strategy=_strategy(strategy),
+        schedule=schedule,
+        schedule_unit=schedule_unit,
+        options=call.options,
     )

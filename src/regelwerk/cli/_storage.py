@@ -2,4 +2,4 @@
 
 import typer
 
-app = typer.Typer(help="Batteries: the state-of-charge proof, sizing and FRR.")
+app = typer.Typer(help="Batteries: the state-of-charge proof, sizing, FRR and operation.")

@@ -6,6 +6,8 @@ from regelwerk.storage.fcr.simulate import simulate
 from regelwerk.storage.frr._judge import check_frr
 from regelwerk.storage.frr._size import size_frr
 from regelwerk.storage.model.battery import Battery, FrrBattery, FrrManagement, Management
+from regelwerk.storage.operation._audit import audit
+from regelwerk.storage.operation._next import next_trade
 from regelwerk.storage.recharge.strategy import RechargeState
 from regelwerk.tables.fields import ReadOptions
 
@@ -16,7 +18,9 @@ __all__ = [
     "Management",
     "ReadOptions",
     "RechargeState",
+    "audit",
     "check_frr",
+    "next_trade",
     "read_frequency",
     "simulate",
     "size",

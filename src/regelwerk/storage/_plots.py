@@ -68,6 +68,7 @@ def _overview(run: Run, title: str) -> Plot:
         frequency.append(Marks(say("Alert begins"), times(run, starts), sizes, "review"))
     low = 100 * np.minimum.reduceat(quarters["low"], firsts) / plant.energy
     high = 100 * np.maximum.reduceat(quarters["high"], firsts) / plant.energy
+    low[np.isinf(low)] = high[np.isinf(high)] = np.nan  # a log's gaps
     x = times(run, firsts * plant.quarter_ticks - plant.first_tick)
     charge: list[Band | Limit | Marks] = [Band(say("Charge"), x, low, high), *_limits(plant)]
     breached = np.flatnonzero(quarters["breach_ticks"])
@@ -105,10 +106,11 @@ def _in_detail(run: Run, start: int, end: int, title: str, origin: int | None = 
     soc, breaches = 100 * trace["stored"] / run.plant.energy, thin_points(trace["breach"])
     marks = [Marks(say("Breach"), x[breaches], soc[breaches])] if len(breaches) else []
     mhz = np.where(values == MISSING, np.nan, values / PER_MHZ)
-    power = (
-        thin_line(say("FCR"), x, trace["request"]),
-        thin_line(say("Trade"), x, trace["trade"], True),
-    )
+    power = [thin_line(say("FCR"), x, trace["request"])]
+    if not run.is_measured:
+        power.append(thin_line(say("Trade"), x, trace["trade"], True))
+    elif not np.isnan(trace["power"]).all():
+        power.insert(0, thin_line(say("Measured power"), x, trace["power"]))
     panels = [
         Panel(_DEVIATION_LABEL, (*shading, thin_line(say("Frequency"), x, mhz))),
         Panel(say("Power (MW)"), (*shading, *power)),

@@ -144,10 +144,6 @@ class Assessment:
     paper: OnPaper
     checks: list[Check]
 
-    @property
-    def verdict(self) -> Status:
-        return worst(check.status for check in self.checks)
-
 
 def assess(
     battery: Battery,
@@ -162,12 +158,16 @@ def assess(
     run, checks = assess_on_record(battery, course, strategy, name=name, progress=progress)
     paper = assess_on_paper(battery, rules, strategy)
     checks += paper.checks + evidence_checks(course)
-    if rules.unlimited_h and (span := lasting(battery, rules)):
-        checks = [
-            confirmation(battery, span, rules.unlimited_h, rules.unlimited_h.clause),
-            *exempted(checks, _FOR_LIMITED_STORES, ("delivery", "alert-delivery")),
-        ]
-    return Assessment(run, paper, checks)
+    return Assessment(run, paper, unless_unlimited(battery, rules, checks))
+
+
+def unless_unlimited(battery: Battery, rules: StorageRules, checks: list[Check]) -> list[Check]:
+    if not (rules.unlimited_h and (span := lasting(battery, rules))):
+        return checks
+    return [
+        confirmation(battery, span, rules.unlimited_h, rules.unlimited_h.clause),
+        *exempted(checks, _FOR_LIMITED_STORES, ("delivery", "alert-delivery")),
+    ]
 
 
 def edition_warnings(

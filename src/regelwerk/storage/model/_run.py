@@ -28,6 +28,8 @@ _TICKS_AT_ONCE = 900_000
 class Run:
     """The state, each quarter-hour's trade, and enough saved states to replay any stretch."""
 
+    is_measured = False
+
     def __init__(
         self, plant: Plant, record: Record, alerts: NDArray[np.int64], initial_soc: float | None
     ) -> None:

@@ -81,7 +81,8 @@ def forecast_terms(
 
     `drain` is the energy taken from the store in each minute, in MWh per MW and NaN in gaps; its
     first minute starts a quarter-hour. `local_minute` is the wall clock at the start of each
-    quarter-hour, in minutes since 1970. Quarter-hour `q` sees only `drain[: 15 * q - lead_minutes]`.
+    quarter-hour, in minutes since 1970. Quarter-hour `q` sees only
+    `drain[: 15 * q - lead_minutes]`.
     """
     # The compiled loop does not check its bounds.
     if len(drain) != 15 * len(local_minute):
