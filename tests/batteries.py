@@ -50,6 +50,17 @@ def frame(mhz, step_ms=1000, start=START):
     return pl.DataFrame({"time": times(len(hertz), step_ms, start), "frequency_hz": hertz})
 
 
+def month(seed=1, size=10):
+    """The 28 days that a German proof needs, in rows 10 s apart."""
+    return frame(wander(seed, 28 * 8640, size), 10_000)
+
+
+def unmet(result):
+    """The checks that are not passed, but for the length of a test's short record."""
+    open_ids = {check.id for check in result.checks if check.status in ("fail", "review")}
+    return open_ids - {"record-length"}
+
+
 def wander(seed, seconds, size=40):
     """A restless frequency in whole mHz."""
     random = np.random.default_rng(seed)

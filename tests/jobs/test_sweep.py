@@ -1,10 +1,11 @@
 import socket
 
 import pytest
-from batteries import battery, frame, held, ideal
+from batteries import battery, frame, held, ideal, month
 
 from regelwerk.jobs import _workers, sweep
 from regelwerk.results import InputError
+from regelwerk.storage import read_frequency, simulate
 
 # Two hours at 0.2 MW a MW need 1.3 MWh a MW.
 RECORD = frame(held((7200, -40)))
@@ -22,7 +23,7 @@ def test_each_design_is_judged():
 
 
 def test_the_verdict_is_the_best_designs():
-    assert sweep(battery(), RECORD, "de", {"energy_mwh": [0.5, 2]}).verdict == "pass"
+    assert sweep(battery(), month(), "de", {"energy_mwh": [0.5, 2]}).verdict == "pass"
     assert sweep(battery(), RECORD, "de", {"energy_mwh": [0.5, 0.6]}).verdict == "fail"
 
 
@@ -58,3 +59,18 @@ def test_a_silent_address_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
         with pytest.raises(InputError, match="no Dask scheduler answers"):
             sweep(battery(), RECORD, "de", GRID, cluster=address)
+
+
+def test_each_design_shows_what_it_costs_in_operation():
+    design = battery(strategy="band", low_soc=0.45, high_soc=0.6)
+    rows = sweep(design, RECORD, "de", {"low_soc": [0.3, 0.45]}).to_dict()["designs"]
+    alone = simulate(design, read_frequency(RECORD), "de").figures
+    assert rows[1]["traded_mwh"] == alone["bought_mwh"] + alone["sold_mwh"] > rows[0]["traded_mwh"]
+    assert rows[1]["full_cycles"] == alone["full_cycles"]
+
+
+def test_a_users_strategy_is_swept_on_one_thread():
+    result = sweep(ideal(), RECORD, "de", {"energy_mwh": [2]}, strategy=lambda state: -0.1)
+    assert result.to_dict()["designs"][0]["traded_mwh"] == pytest.approx(0.15)
+    with pytest.raises(InputError, match="one thread"):
+        sweep(ideal(), RECORD, "de", GRID, strategy=lambda state: 0, workers=2)

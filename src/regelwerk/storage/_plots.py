@@ -1,6 +1,7 @@
 """What a storage report draws."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from regelwerk.language import say
 from regelwerk.results import Band, Limit, Line, Marks, Panel, Plot, Span
-from regelwerk.results.thin import POINTS, thin_line, thin_points
+from regelwerk.results.thin import POINTS, standing_for, thin_line, thin_points
 from regelwerk.storage.fcr._record_checks import closest_approach
 from regelwerk.storage.fcr._scenarios import WORST_CASE_TITLES, Scenario
 from regelwerk.storage.model._kernel import Plant
@@ -20,10 +21,25 @@ from regelwerk.timegrid import DAY_MS, HOUR_MS
 SOC_LABEL = say("State of charge (%)")
 _DEVIATION_LABEL = say("Deviation (mHz)")
 _DETAIL_MS = 3 * HOUR_MS
+_SAMPLES_AT_ONCE = 1_000_000
 
 
 def times(run: Run, ticks: NDArray[Any]) -> NDArray[np.datetime64]:
     return np.asarray(run.record.start_ms + ticks * run.record.tick_ms, "datetime64[ms]")
+
+
+def traced_samples(
+    run: Run, name: str, scale: float
+) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
+    for first, trace in run.replay(0, len(run.record.values)):
+        yield times(run, first + np.arange(len(trace))), trace[name] * scale
+
+
+def _frequency_samples(run: Run) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
+    for first in range(0, len(run.record.values), _SAMPLES_AT_ONCE):
+        values = run.record.values[first : first + _SAMPLES_AT_ONCE]
+        mhz = np.where(values == MISSING, np.nan, values / PER_MHZ)
+        yield times(run, first + np.arange(len(values))), mhz
 
 
 def _limits(plant: Plant) -> list[Limit]:
@@ -58,9 +74,16 @@ def _overview(run: Run, title: str) -> Plot:
     per_point = -(-len(quarters) // POINTS)
     firsts = np.arange(0, len(quarters), per_point)
     width = per_point * plant.quarter_ticks
+
+    def middles(ticks: NDArray[Any]) -> NDArray[np.datetime64]:
+        return times(run, np.minimum(ticks + width // 2, len(run.record.values) - 1))
+
     low_mhz, high_mhz = extremes(run.record.values, width) / PER_MHZ
     frequency: list[Band | Marks] = [
-        Band(say("Frequency"), times(run, np.arange(len(low_mhz)) * width), low_mhz, high_mhz)
+        standing_for(
+            Band(say("Frequency"), middles(np.arange(len(low_mhz)) * width), low_mhz, high_mhz),
+            partial(_frequency_samples, run),
+        )
     ]
     if len(run.alerts):
         starts = run.alerts[:: -(-len(run.alerts) // POINTS), 0]
@@ -69,8 +92,10 @@ def _overview(run: Run, title: str) -> Plot:
     low = 100 * np.minimum.reduceat(quarters["low"], firsts) / plant.energy
     high = 100 * np.maximum.reduceat(quarters["high"], firsts) / plant.energy
     low[np.isinf(low)] = high[np.isinf(high)] = np.nan  # a log's gaps
-    x = times(run, firsts * plant.quarter_ticks - plant.first_tick)
-    charge: list[Band | Limit | Marks] = [Band(say("Charge"), x, low, high), *_limits(plant)]
+    x = middles(firsts * plant.quarter_ticks - plant.first_tick)
+    samples = partial(traced_samples, run, "stored", 100 / plant.energy)
+    band = standing_for(Band(say("Charge"), x, low, high), samples)
+    charge: list[Band | Limit | Marks] = [band, *_limits(plant)]
     breached = np.flatnonzero(quarters["breach_ticks"])
     if len(breached):
         below = plant.range_low - quarters["low"][breached]

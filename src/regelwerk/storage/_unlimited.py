@@ -45,7 +45,7 @@ def confirmation(store: Store, lasting: SocRange, hours: float, clause: str) -> 
 def exempted(
     checks: Iterable[Check], void: Collection[str], doubted: Collection[str]
 ) -> list[Check]:
-    """An unmet check in `void` binds no more. One in `doubted` shows that the store ran out on
+    """An unmet check in `void` binds no more. One in `doubted` shows that the store ran low on
     the user's own record, which the TSO should weigh against the confirmation."""
     aside = say("This is for information, as the store is not limited.")
     doubt = say("The store does not count as limited, so the TSO decides.")

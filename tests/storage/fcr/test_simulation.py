@@ -228,7 +228,7 @@ def test_a_strategy_must_return_a_number(answer):
     ],
 )
 def test_a_weak_record_cannot_pass(mhz, step_ms, status):
-    assert simulate(battery(), frame(mhz, step_ms), "de").verdict == status
+    assert simulate(battery(), frame(mhz, step_ms), "de").check("record-quality").status == status
 
 
 def test_an_override_changes_the_rule_and_is_listed():

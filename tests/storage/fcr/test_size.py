@@ -1,5 +1,5 @@
 import pytest
-from batteries import battery, frame, held, ideal, wander
+from batteries import battery, frame, held, ideal, unmet, wander
 
 from regelwerk.storage import read_frequency, simulate, size
 
@@ -41,8 +41,8 @@ def test_what_size_finds_passes_and_one_step_further_does_not(seed):
         ("fcr_mw", figures["max_fcr_mw"], 0.001),
         ("energy_mwh", figures["min_energy_mwh"], -0.001),
     ):
-        assert simulate(design.replace(**{name: found}), record, "de").verdict == "pass"
-        assert simulate(design.replace(**{name: found + step}), record, "de").verdict != "pass"
+        assert not unmet(simulate(design.replace(**{name: found}), record, "de"))
+        assert unmet(simulate(design.replace(**{name: found + step}), record, "de"))
 
 
 def test_no_size_mends_a_wide_deadband():
@@ -72,3 +72,12 @@ def test_no_energy_is_named_that_would_leave_a_review_which_less_fcr_mends(rules
         None,
         0.75 if rules == "de" else 0.88,
     )
+
+
+def test_each_size_shows_its_trades_and_cycles():
+    design, record = battery(), read_frequency(frame(wander(2, 20_000, 25)))
+    result = size(design, record, "de")
+    stated, _, least, _ = result.to_dict()["sizes"]
+    alone = simulate(design.replace(energy_mwh=result.figures["min_energy_mwh"]), record, "de")
+    assert least["traded_mwh"] == alone.figures["bought_mwh"] + alone.figures["sold_mwh"]
+    assert least["full_cycles"] == alone.figures["full_cycles"] > stated["full_cycles"]

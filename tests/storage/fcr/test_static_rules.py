@@ -1,9 +1,17 @@
 import pytest
-from batteries import battery, frame, wander
+from batteries import battery, frame, held, ideal, wander
 
+from regelwerk.language import Text
 from regelwerk.results import InputError
 from regelwerk.rulebooks import DE_STORAGE
-from regelwerk.storage import Battery, read_frequency, simulate
+from regelwerk.storage import (
+    Battery,
+    FrrBattery,
+    FrrManagement,
+    Management,
+    read_frequency,
+    simulate,
+)
 
 CALM = read_frequency(frame(wander(1, 600, 3)))
 
@@ -52,7 +60,9 @@ def test_required_energy(rules, changes, mwh):
         ("management", "ch", {"trade_step_mw": 0.25}, "pass"),
         ("management", "ch", {"trade_step_mw": 0.26}, "review"),
         ("record-length", "ch", {}, "review"),
-        ("record-length", "de", {}, "skipped"),
+        ("record-length", "de", {}, "review"),
+        ("one-sided", "ch", {"direction": "up"}, "review"),
+        ("one-sided", "ch", {"direction": "down"}, "review"),
         # Worst case 1 takes 1/6 MWh before its alert: 0.1754 with losses, so 0.851 are needed.
         ("worst-case-1", "ch", {"energy_mwh": 0.85}, "fail"),
         ("worst-case-1", "ch", {"energy_mwh": 0.852}, "review"),
@@ -76,10 +86,35 @@ def test_each_side_of_a_limit(check, rules, changes, status):
     assert judged(rules, **changes).check(check).status == status
 
 
-@pytest.mark.parametrize(("days", "status"), [(365, "pass"), (364, "review")])
-def test_switzerland_asks_for_a_year(days, status):
+@pytest.mark.parametrize(
+    ("rules", "days", "status"),
+    [("ch", 365, "pass"), ("ch", 364, "review"), ("de", 28, "pass"), ("de", 27, "review")],
+)
+def test_the_length_of_record_that_each_rulebook_asks_for(rules, days, status):
     record = frame(wander(1, days * 96, 1), 900_000)
-    assert simulate(battery(), record, "ch").check("record-length").status == status
+    assert simulate(battery(), record, rules).check("record-length").status == status
+
+
+def test_a_german_store_that_lasts_two_hours_each_way_is_not_limited():
+    # 2 / 0.95 + 2 * 0.95 is 4.005 MWh.
+    large, small = (judged("de", energy_mwh=mwh, power_mw=1.0) for mwh in (4.01, 4.0))
+    assert (large.figures["limited_energy"], large.verdict) == (False, "pass")
+    assert (small.figures["limited_energy"], small.check("power-ratio").status) == (True, "fail")
+    assert judged("de", energy_mwh=9.0, power_mw=0.9).verdict == "fail"
+    assert judged("ch", energy_mwh=9.0, power_mw=1.0).check("power-ratio").status == "review"
+
+
+def test_an_unlimited_store_that_runs_empty_does_not_pass():
+    result = simulate(ideal(energy_mwh=4.0), frame(held((4000, -45)), 10_000), "de")
+    assert (result.check("operating-range").status, result.verdict) == ("review", "review")
+
+
+@pytest.mark.parametrize("model", [Battery, Management, FrrBattery, FrrManagement])
+def test_every_field_can_be_shown_in_a_form(model):
+    units = {"mwh": "(MWh)", "mw": "(MW)", "mhz": "(mHz)", "minutes": "(min)", "soc": "(0 to 1)"}
+    for name, field in model.model_fields.items():
+        assert isinstance(field.title, Text) and isinstance(field.description, Text)
+        assert field.title.endswith(units.get(name.rpartition("_")[2], ""))
 
 
 def test_the_pools_minimum_is_only_a_warning():

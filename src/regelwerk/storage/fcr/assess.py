@@ -28,9 +28,10 @@ from regelwerk.tables.series.read import Data
 from regelwerk.tables.series.record import Record, read_record
 
 _FOR_LIMITED_STORES = (
-    *("operating-range", "recovery", "overfulfilment", "reserve-mode"),
+    *("overfulfilment", "reserve-mode"),
     *("energy-sizing", "power-ratio", "management", "record-length"),
 )
+_OF_RUNNING_OUT = ("operating-range", "recovery", "delivery", "alert-delivery")
 
 
 def read_frequency(
@@ -166,7 +167,7 @@ def unless_unlimited(battery: Battery, rules: StorageRules, checks: list[Check])
         return checks
     return [
         confirmation(battery, span, rules.unlimited_h, rules.unlimited_h.clause),
-        *exempted(checks, _FOR_LIMITED_STORES, ("delivery", "alert-delivery")),
+        *exempted(checks, _FOR_LIMITED_STORES, _OF_RUNNING_OUT),
     ]
 
 

@@ -10,6 +10,7 @@ from regelwerk.results.result import Value
 from regelwerk.rulebooks import DE_FRR_STORAGE, FrrStorageRules
 from regelwerk.storage import describe
 from regelwerk.storage.frr._checks import Trial, assess_frr, required_energy, subject
+from regelwerk.storage.frr._plot import frr_plot
 from regelwerk.storage.frr._run import FrrRun, held_hours
 from regelwerk.storage.model._scans import extremes
 from regelwerk.storage.model.battery import FrrBattery
@@ -96,13 +97,13 @@ def judge_frr(battery: FrrBattery, trial: Trial) -> Result:
         "limited_energy": found.is_limited,
     }
     plots = [
-        call.plot(say("Full activation, {subject}", subject=subject(call, rules)))
+        frr_plot(call, say("Full activation, {subject}", subject=subject(call, rules)))
         for call in found.calls
     ]
     warnings = describe.store_warnings(battery, battery.management, main)
     if record and found.played:
         figures |= _record_figures(found.played)
-        plots.insert(0, found.played.plot(say("The setpoint record")))
+        plots.insert(0, frr_plot(found.played, say("The setpoint record")))
         warnings += describe.record_warnings(record, rules.zone, frozen=False)
         warnings += _scale_warning(battery, trial)
     recharge = explain(battery.management, main, trial.strategy, rules.zone)

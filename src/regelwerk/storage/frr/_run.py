@@ -8,11 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.language import say
-from regelwerk.results import Band, Line, Marks, Panel, Plot
-from regelwerk.results.thin import thin_line, thin_points
 from regelwerk.rulebooks import FrrStorageRules
-from regelwerk.storage._plots import SOC_LABEL, times
 from regelwerk.storage.model._kernel import NEVER, Floats, Plant
 from regelwerk.storage.model._plant import following_plant
 from regelwerk.storage.model._run import NO_ALERTS, Run, asking, is_managed
@@ -94,53 +90,6 @@ class FrrRun:
         until = np.minimum(edges[np.minimum(fixed, len(trades))], now + self.hours / plant.tick_h)
         until = np.minimum(until, len(self.run.record.values))
         return np.asarray(np.interp(until, edges, sold) - np.interp(now, edges, sold))
-
-    def plot(self, title: str) -> Plot:
-        run, percent = self.run, 100 / self.run.plant.energy
-
-        def axis(ticks: NDArray[Any]) -> NDArray[Any]:
-            return times(run, ticks) if self.name == "record" else ticks / 60
-
-        parts: dict[str, list[Line]] = {name: [] for name in ("Call", "Trade", "Charge", "Short")}
-        labels = {"Call": say("Call"), "Trade": say("Trade"), "Charge": say("Charge"), "Short": ""}
-        for first, trace in run.replay(0, len(run.record.values)):
-            ticks, soc = first + np.arange(len(trace)), trace["stored"] * percent
-            for label, y in (
-                ("Call", trace["request"]),
-                ("Trade", trace["trade"]),
-                ("Charge", soc),
-            ):
-                parts[label].append(thin_line(label, ticks, y))
-            short = thin_points(self.spare(ticks, trace["stored"], self.errp_proof) < 0)
-            parts["Short"].append(Line("", ticks[short], soc[short]))
-        call, trade, charge, few = (
-            thin_line(
-                labels[label],
-                axis(np.concatenate([part.x for part in pieces])),
-                np.concatenate([part.y for part in pieces]),
-            )
-            for label, pieces in parts.items()
-        )
-        ticks = np.linspace(0, len(run.record.values) - 1, 500).astype(np.int64)
-        low, high = self.required(ticks)
-        layers: list[Band | Line | Marks] = [
-            Band(
-                say("Operating range"),
-                axis(ticks),
-                low * percent,
-                np.maximum(low, high) * percent,
-                "allowed",
-            ),
-            charge,
-        ]
-        if len(few.x):
-            layers.append(Marks(say("Too little in hand"), few.x, few.y, "review"))
-        if run["first_undelivered"] != NEVER:
-            tick = run["first_undelivered"]
-            soc = run.trace(tick, tick + 1)["stored"] * percent
-            layers.append(Marks(say("Delivery fails"), axis(np.array([tick])), soc))
-        panels = (Panel(say("Power (MW)"), (call, trade)), Panel(SOC_LABEL, tuple(layers)))
-        return Plot(title, say("Time") if self.name == "record" else say("Minutes"), panels)
 
 
 def as_share(record: Record, battery: FrrBattery, full_at_mw: float) -> Record:

@@ -30,7 +30,7 @@ class Trading(Settings):
     """Recharge by quarter-hour trades."""
 
     strategy: StrategyName = Field(
-        "schedule",
+        default="schedule",
         title=say("Recharge strategy"),
         description=say(
             "'schedule' steers to the target all the time, 'lean' trades only as much as the "
@@ -38,27 +38,27 @@ class Trading(Settings):
         ),
     )
     lead_minutes: Annotated[int, Field(ge=0, le=240), BeforeValidator(_whole)] = Field(
-        30,
+        default=30,
         title=say("Lead time (min)"),
         description=say("The time from fixing a trade to the start of its quarter-hour."),
     )
     trade_step_mw: Amount = Field(
-        0,
+        default=0,
         title=say("Trade step (MW)"),
         description=say("Trades are multiples of it. Zero allows any amount."),
     )
     target_soc: Fraction | None = Field(
-        None,
+        default=None,
         title=say("Target charge (0 to 1)"),
         description=say("The default is the middle of the operating range, or of the band."),
     )
     low_soc: Fraction | None = Field(
-        None,
+        default=None,
         title=say("Lower edge of the band (0 to 1)"),
         description=say("Below it, the strategy 'band' buys all that it can."),
     )
     high_soc: Fraction | None = Field(
-        None,
+        default=None,
         title=say("Upper edge of the band (0 to 1)"),
         description=say("Above it, the strategy 'band' sells all that it can."),
     )
@@ -99,17 +99,17 @@ class Management(Trading):
     """
 
     lag_minutes: Annotated[float, Field(le=1440)] | None = Field(
-        None,
+        default=None,
         title=say("Recharge lag (min)"),
         description=say("The lag for the German sizing, if it was agreed with the TSO."),
     )
     overfulfilment: bool = Field(
-        False,
+        default=False,
         title=say("Over-fulfilment"),
         description=say("Gives more FCR than asked when that helps. Allowed in Germany only."),
     )
     deadband_use: bool = Field(
-        False,
+        default=False,
         title=say("Use of the deadband"),
         description=say(
             "Follows the droop inside the deadband when that helps. Allowed in Switzerland only."
@@ -127,7 +127,7 @@ class Store(Settings):
     """What every reservoir has."""
 
     name: Annotated[str, Field(max_length=200)] = Field(
-        "", title=say("Name"), description=say("It is shown in the report.")
+        default="", title=say("Name"), description=say("It is shown in the report.")
     )
     energy_mwh: Size = Field(
         title=say("Usable energy (MWh)"),
@@ -138,27 +138,27 @@ class Store(Settings):
         description=say("The most that the inverter gives or takes, for reserve and trades."),
     )
     charge_efficiency: Efficiency = Field(
-        0.95,
+        default=0.95,
         title=say("Charge efficiency (0 to 1)"),
         description=say("The share of the energy drawn that reaches the store."),
     )
     discharge_efficiency: Efficiency = Field(
-        0.95,
+        default=0.95,
         title=say("Discharge efficiency (0 to 1)"),
         description=say("The share of the energy taken from the store that reaches the grid."),
     )
     initial_soc: Fraction | None = Field(
-        None,
+        default=None,
         title=say("Charge at the start (0 to 1)"),
         description=say("The default is the target charge."),
     )
     auxiliary_mw: Amount = Field(
-        0,
+        default=0,
         title=say("Auxiliary load (MW)"),
         description=say("A constant load that draws on the store."),
     )
     self_discharge_per_day: Annotated[float, Field(ge=0, lt=1)] = Field(
-        0,
+        default=0,
         title=say("Self-discharge a day (0 to 1)"),
         description=say("The share of the stored energy that is lost in a day."),
     )
@@ -194,27 +194,27 @@ class Battery(Store):
 
     fcr_mw: Size = Field(title=say("FCR (MW)"), description=say("The FCR that is sold."))
     deadband_mhz: Annotated[float, Field(ge=0, lt=200)] = Field(
-        10,
+        default=10,
         title=say("Deadband (mHz)"),
         description=say("The deviation up to which no FCR is given, insensitivity included."),
     )
     direction: Annotated[Literal["both", "up", "down"], BeforeValidator(_lower)] = Field(
-        "both",
+        default="both",
         title=say("Direction"),
         description=say("Whether FCR is sold both ways, only upward or only downward."),
     )
     run_on: bool = Field(
-        False,
+        default=False,
         title=say("FCR beyond full activation"),
         description=say("FCR rises on to the inverter's limit in a very large deviation."),
     )
     group: bool = Field(
-        False,
+        default=False,
         title=say("Group"),
         description=say("The battery is a reserve providing group, and not a single unit."),
     )
     management: Management = Field(
-        Management(),
+        default=Management(),
         title=say("Recharge management"),
         description=say("How trades keep the charge in its range."),
     )
@@ -237,7 +237,7 @@ class FrrManagement(Trading):
     """
 
     errp_proof: bool = Field(
-        False,
+        default=False,
         title=say("Trades proved by ERRP messages"),
         description=say("Trades that are already fixed then count toward the energy in hand."),
     )
@@ -268,32 +268,34 @@ class FrrBattery(Store):
     """
 
     marketable_pos_mw: Amount = Field(
-        0, title=say("Marketable, upward (MW)"), description=say("The upward reserve that is sold.")
+        default=0,
+        title=say("Marketable, upward (MW)"),
+        description=say("The upward reserve that is sold."),
     )
     marketable_neg_mw: Amount = Field(
-        0,
+        default=0,
         title=say("Marketable, downward (MW)"),
         description=say("The downward reserve that is sold, as a positive number."),
     )
     pq_pos_mw: Amount | None = Field(
-        None,
+        default=None,
         title=say("Prequalified, upward (MW)"),
         description=say("The default is the marketable power."),
     )
     pq_neg_mw: Amount | None = Field(
-        None,
+        default=None,
         title=say("Prequalified, downward (MW)"),
         description=say("The default is the marketable power."),
     )
     energy_market_minutes: Annotated[float, Field(ge=15, le=1440)] | None = Field(
-        None,
+        default=None,
         title=say("Period marketed as balancing energy (min)"),
         description=say(
             "Only for a battery that sells no capacity. It includes start-up and shut-down."
         ),
     )
     management: FrrManagement = Field(
-        FrrManagement(),
+        default=FrrManagement(),
         title=say("Recharge management"),
         description=say("How trades keep the charge in its range."),
     )

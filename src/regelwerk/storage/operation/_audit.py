@@ -163,7 +163,14 @@ def _differences(battery: Battery, found: Estimate) -> list[str]:
             )
         )
     stated = battery.charge_efficiency * battery.discharge_efficiency
-    if not trip.low - _NOTABLE_SHARE <= stated <= trip.high + _NOTABLE_SHARE:
+    if found.standing_mw is None:
+        lines.append(
+            say(
+                "The log cannot tell the standing losses apart, so the estimated efficiency "
+                "includes them. A longer log may."
+            )
+        )
+    elif not trip.low - _NOTABLE_SHARE <= stated <= trip.high + _NOTABLE_SHARE:
         lines.append(
             say(
                 "The log implies a round-trip efficiency of {low_pct:.0f} to {high_pct:.0f} %, but "

@@ -66,7 +66,7 @@ class Moment:
         return float(kernel.pending_energy(self.plant, quarters, 0, len(quarters)))
 
     def told(self, decision: int, pending_mwh: float) -> RechargeState:
-        """What a user's strategy is told. The frequency ends now, in a gap if the record does not."""
+        """What a user's strategy is told. A record that ends before now is followed by a gap."""
         record, plant = self.record, self.plant
         ticks = max(0, (epoch_ms(self.now) - record.start_ms) // record.tick_ms)
         lacking = min(max(0, ticks - len(record.values)), 96 * plant.quarter_ticks)

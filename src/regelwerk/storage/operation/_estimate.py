@@ -29,24 +29,34 @@ class Estimated(NamedTuple):
 
 
 class Estimate(NamedTuple):
+    """Without `standing_mw`, the round trip's efficiency includes the standing losses."""
+
     round_trip: Estimated
     energy_mwh: Estimated
-    standing_mw: float
+    standing_mw: float | None
 
 
 def estimate(log: PlantLog) -> Estimate | str:
     """The estimate, or a sentence that says why there is none."""
     flows, changes = _by_quarter_hour(log)
+    found = _fit(flows, changes)
+    # A short log cannot tell standing losses from those of charging, but may give their sum.
+    return found if isinstance(found, Estimate) else _fit(flows[:, :2], changes)
+
+
+def _fit(flows: Floats, changes: Floats) -> Estimate | str:
+    unknowns = flows.shape[1]
     too_little = say(
         "The log holds too little charging and discharging to estimate the efficiency and the "
         "usable energy."
     )
-    if len(changes) < _FEWEST_QUARTERS or np.linalg.matrix_rank(flows) < 3:
+    if len(changes) < _FEWEST_QUARTERS or np.linalg.matrix_rank(flows) < unknowns:
         return too_little
     inverse = np.linalg.pinv(flows)
-    (a, b, c) = fitted = inverse @ changes
+    fitted = inverse @ changes
+    a, b, *c = fitted.tolist()
     residuals = changes - flows @ fitted
-    spread = inverse @ inverse.T * (residuals @ residuals) / (len(changes) - 3)
+    spread = inverse @ inverse.T * (residuals @ residuals) / (len(changes) - unknowns)
     if a < 0 and b < 0:
         return say(
             "The charge rises while the power is positive, so nothing was estimated. Injection "
@@ -57,11 +67,11 @@ def estimate(log: PlantLog) -> Estimate | str:
         return too_little
 
     def with_range(value: float, powers: tuple[float, float]) -> Estimated:
-        slope = np.array([powers[0] / a, powers[1] / b, 0])
+        slope = np.array([powers[0] / a, powers[1] / b, 0][:unknowns])
         factor = math.exp(min(1, _DEVIATIONS * math.sqrt(max(0, slope @ spread @ slope))))
         return Estimated(value, value / factor, value * factor)
 
-    round_trip = with_range(float(a / b), (1, -1))
+    round_trip = with_range(a / b, (1, -1))
     energy = with_range(1 / math.sqrt(a * b), (-0.5, -0.5))
     if any(found.high > found.value * (1 + _WIDEST_SHARE) for found in (round_trip, energy)):
         return too_little
@@ -70,7 +80,7 @@ def estimate(log: PlantLog) -> Estimate | str:
             "The power and the charge imply an efficiency above 100 %, so one of them is off, and "
             "nothing was estimated."
         )
-    return Estimate(round_trip, energy, float(c) * energy.value)
+    return Estimate(round_trip, energy, c[0] * energy.value if c else None)
 
 
 def _by_quarter_hour(log: PlantLog) -> tuple[Floats, Floats]:

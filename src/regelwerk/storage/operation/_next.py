@@ -192,7 +192,7 @@ def _recalled(path: Path, moment: Moment, found: _Findings) -> State:
         found.warnings.append(
             say(
                 "{file} did not exist, so this call starts afresh and knows of no earlier trade.",
-                file=str(path),
+                file=path,
             )
         )
         return State(format=1, battery=digest, decisions=0, trades={}, forecast=None)
