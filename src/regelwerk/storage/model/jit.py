@@ -32,7 +32,7 @@ def part(function: F) -> F:
     return cast(F, register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-class _FirstRun(event.Listener):
+class _FirstRun(event.Listener):  # type: ignore[misc]
     """Compiling makes millions of objects, and collecting among them takes a quarter of it."""
 
     def __init__(self, progress: Progress) -> None:
