@@ -104,7 +104,10 @@ def _mark(check: Check, line: Line, x: NDArray[Any]) -> list[Marks]:
 
 
 def _label(check: Check) -> str:
+    """A title alone, such as "A valid change of power", would read as if it were met."""
     if check.value is None or not check.unit or not np.isfinite(check.value):
-        return check.title
-    value = round(check.value, 4)
+        if check.status is Status.FAIL:
+            return say("{title}: not met", title=check.title)
+        return say("{title}: open", title=check.title)
+    value = round(check.value, 2 if check.unit == "%" else 4)
     return say("{title}: {value:.4g} {unit}", title=check.title, value=value, unit=check.unit)
