@@ -6,7 +6,7 @@ from regelwerk.language import say
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal.de import _readings as readings
 from regelwerk.prequal.de._usable_energy import Proof, energy_checks, least_energy_mwh
-from regelwerk.prequal.de.operating._judge import full_mhz, operating_fields
+from regelwerk.prequal.de.operating._cycles import full_mhz, operating_fields
 from regelwerk.prequal.evidence import examine
 from regelwerk.prequal.evidence._signal import setpoint_agrees
 from regelwerk.prequal.measurement._phases import setpoint_phases

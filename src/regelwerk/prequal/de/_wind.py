@@ -12,7 +12,7 @@ from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._directions import by_direction
 from regelwerk.prequal._findings import placed
 from regelwerk.prequal.de import _readings as readings
-from regelwerk.prequal.de.operating._judge import Judged, judge_operating
+from regelwerk.prequal.de.operating._cycles import Judged, judge_operating
 from regelwerk.prequal.evidence import examine
 from regelwerk.prequal.measurement._phases import Phase, setpoint_phases
 from regelwerk.prequal.recording._gaps import gaps
