@@ -25,7 +25,8 @@ def fcr(rules: SwissFcrRules) -> Reading:
         "{full_power_s:g} s. The {start_s:g} s run from when the deviation leaves the deadband. "
         "The rise is judged on 1 s means until the power is reached; the line may be missed by 1 "
         "% of it. A later 10 s mean that is short by more than {transducer_pct:g} % of nominal "
-        "is for the TSO to decide, and one under half fails. Droop is the stationary value.",
+        "is for the TSO to decide, and one under half fails. Droop is the stationary value. The "
+        "TSO decides if the power is not back at rest between the ramps.",
         full_power_s=rules.full_power_s,
         start_s=rules.start_s,
         transducer_pct=rules.transducer_pct,
@@ -38,7 +39,7 @@ def energy(rules: SwissFcrRules) -> Reading:
         "The time of delivery runs from when the power read at {full_power_s:g} s is reached "
         "until the store's limit, where the power falls under half for good. A dip or a sag does "
         "not end it. Power that flows before the ramp, beyond the store's own load, suggests "
-        "that recharge is on.",
+        "that recharge is on. The TSO decides on a direction that does not last through an alert.",
         full_power_s=rules.full_power_s,
     )
     return Reading("ch-energy", "CH-PQ §7.1.3.3", text)

@@ -26,7 +26,8 @@ ENERGY = Reading(
         "The energy of all activations in one direction adds up, each as far as it holds the "
         "marketable power. What flows back in between is taken off, and the count begins anew "
         "where the operating point moves. A last cycle that is longer or smaller than the others "
-        "proves energy only, and may end with an empty store."
+        "proves energy only, and may end with an empty store. Until then it must keep the "
+        "acceptable band. The power counts from the reservations' level."
     ),
 )
 WIND = Reading(
