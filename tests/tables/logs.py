@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import openpyxl
 import pytest
 
+from regelwerk.language.options import with_flags
 from regelwerk.results import InputError
 from regelwerk.tables import FREQUENCY, MISSING, SETPOINT, ReadOptions, read_record
 
@@ -57,7 +58,7 @@ def read_mw(data, **options):
 def refusal(data, reader=read, **options):
     with pytest.raises(InputError) as caught:
         reader(data, **options)
-    return str(caught.value)
+    return with_flags(str(caught.value))
 
 
 def millihertz(record):

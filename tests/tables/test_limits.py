@@ -84,7 +84,7 @@ def test_rows_of_a_frame(monkeypatch):
 
 def test_length_of_the_record(save, monkeypatch):
     monkeypatch.setattr(limits, "STEPS", 20)
-    assert "29 steps of 1 s; the limit is 20" in refusal(save(USUAL))
+    assert "29 steps of 1 s. The limit is 20" in refusal(save(USUAL))
 
 
 def test_mistyped_year_names_its_row(save):
@@ -92,7 +92,7 @@ def test_mistyped_year_names_its_row(save):
     log[7] = log[7].replace("2025", "2005")
     message = refusal(save(text(*log)))
     assert "row 8: the record runs from 2005-01-14" in message
-    assert "only 30 have a row" in message
+    assert "Only 30 have a row" in message
 
 
 def test_step(save):

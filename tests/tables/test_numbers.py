@@ -38,15 +38,23 @@ def test_mark_that_could_be_for_thousands_is_refused(column):
 
 @pytest.mark.parametrize("unit", ["MWh", "%", "MW/s"])
 def test_unit_of_another_quantity_is_refused(column, unit):
-    assert "is not a unit of power" in refusal(column(f"Setpoint [{unit}]", 1, 2), read_mw)
+    assert "is not a unit of setpoint_mw" in refusal(column(f"Setpoint [{unit}]", 1, 2), read_mw)
 
 
 def test_unit_option_counts_before_the_heading(column):
     assert read_mw(column("Soll MW", 500, 250), units={"setpoint_mw": "kW"}) == [0.5, 0.25]
 
 
-def test_mixed_units_are_refused(column, save):
-    assert "mix the units" in refusal(column("Soll", "1 MW", "500 kW"), read_mw)
+def test_each_cell_has_its_own_unit(column):
+    cells = ["1 MW", "500 kW", "-250000 W", "500 mW", "0"]
+    assert read_mw(column("Soll", *cells)) == [1, 0.5, -0.25, 0, 0]
+
+
+def test_mixed_units_are_refused_where_they_cannot_be_converted(column, save):
+    assert "row 4, column 'Soll': the cells mix" in refusal(
+        column("Soll", "1 MW", "5 kW", 7), read_mw
+    )
+    assert "mix the units" in refusal(column("Soll", "1 MW", "50 %"), read_mw)
     joined = text("t;Soll MW", "0;1", "1;2", "t;Soll kW", "2;3000", "3;4000")
     assert "row 4, column 'Soll MW': a second header" in refusal(save(joined), read_mw)
 

@@ -91,7 +91,7 @@ def test_all_bad_cells_are_found_at_once(register):
     [
         ("a,b\n1,2\n", "no column was recognised as name"),
         ("name,Leistung,leistung\nA,1,2\n", "could each be power_mw"),
-        ("name,since\nA,01/02/2026\n", "--date-order"),
+        ("name,since\nA,01/02/2026\n", "date_order"),
         ('name,power_mw\nA,1\n"B,2\nC,3\n', "row 3.*quotation mark"),
     ],
 )
@@ -127,7 +127,7 @@ def test_a_workbook_needs_the_table_on_one_sheet(register, tmp_path):
     ]
     book.copy_worksheet(sheet)
     book.save(tmp_path / "t.xlsx")
-    with pytest.raises(InputError, match="--sheet"):
+    with pytest.raises(InputError, match="choose a sheet"):
         register(None, "t.xlsx")
 
 

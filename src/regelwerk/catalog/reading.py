@@ -1,11 +1,17 @@
 """The options with which a user settles what a file leaves open."""
 
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from regelwerk.catalog.declaring.parameter import Ask
-from regelwerk.language import say
+from regelwerk.catalog.declaring.values import number
+from regelwerk.language import joined, say
+from regelwerk.language.options import option
+from regelwerk.results import InputError
 
 if TYPE_CHECKING:
     from regelwerk.prequal import LogOptions
@@ -33,33 +39,109 @@ Zone = Annotated[
 Sheet = Annotated[str | None, Ask(say("Sheet of the workbook"), shown_as="NAME")]
 
 
+Constants = Annotated[
+    Mapping[str, str] | None,
+    Ask(
+        say("Column that is not logged"),
+        say("Such as operating_point_mw=0."),
+        flag="--constant",
+        shown_as="NAME=VALUE",
+    ),
+]
+Scales = Annotated[
+    Mapping[str, str] | None,
+    Ask(
+        say("Factor of a column"),
+        say("From percent, counts or rpm to the unit in its name."),
+        flag="--scale",
+        shown_as="NAME=FACTOR",
+    ),
+]
+Subtract = Annotated[
+    Mapping[str, str] | None, Ask(say("Column to take off another"), shown_as="NAME=HEADER")
+]
+Select = Annotated[
+    Mapping[str, str] | None,
+    Ask(say("Rows to read"), say("Such as those of one device."), shown_as="HEADER=VALUE"),
+]
+OnChange = Annotated[
+    bool, Ask(say("Values were written on change"), say("They hold until the next."))
+]
+TimeFormat = Annotated[
+    str | None,
+    Ask(say("Pattern of the time stamps"), say("As for strptime."), shown_as="FORMAT"),
+]
+ForFiles = Annotated[
+    Sequence[str],
+    Ask(
+        say("Option for one file or kind of file"),
+        say("Such as bids:timezone=UTC or bids:column:price=Preis."),
+        flag="--for",
+        shown_as="FILE:OPTION",
+    ),
+]
+MappingFile = Annotated[
+    Path | None,
+    Ask(
+        say("Saved reading options"),
+        say("`regelwerk inspect` writes them."),
+        shown_as="FILE.toml",
+        is_local=True,
+    ),
+]
+_PAIRED = {
+    "column": "columns",
+    "unit": "units",
+    "constant": "constants",
+    "scale": "scales",
+    "subtract": "subtract",
+    "select": "select",
+}
+_SINGLE = ("time-format", "date-order", "decimal", "timezone", "sheet")
+_AIMED = re.compile(
+    rf"(?P<file>.+?):(?:(?P<paired>{'|'.join(_PAIRED)}):(?P<key>[^=]+)=(?P<entry>.+)"
+    rf"|(?P<single>{'|'.join(_SINGLE)})=(?P<value>.+)|on-change)"
+)
+Options = TypeVar("Options", bound="ReadOptions")
+
+
 def table(
     columns: Columns = None,
     units: Units = None,
+    constants: Constants = None,
+    scales: Scales = None,
+    subtract: Subtract = None,
+    select: Select = None,
+    on_change: OnChange = False,
+    time_format: TimeFormat = None,
     date_order: DateOrder = None,
     decimal: DecimalMark = None,
     timezone: Zone = None,
     sheet: Sheet = None,
+    for_files: ForFiles = (),
+    mapping: MappingFile = None,
 ) -> "ReadOptions":
+    given = dict(locals())
     from regelwerk.tables.fields import ReadOptions
 
-    return ReadOptions(
-        columns=columns or {},
-        units=units or {},
-        date_order=date_order,
-        decimal=decimal,
-        timezone=timezone,
-        sheet=sheet,
-    )
+    return _options(ReadOptions, given)
 
 
 def recording(
     columns: Columns = None,
     units: Units = None,
+    constants: Constants = None,
+    scales: Scales = None,
+    subtract: Subtract = None,
+    select: Select = None,
+    on_change: OnChange = False,
+    time_format: TimeFormat = None,
     date_order: DateOrder = None,
     decimal: DecimalMark = None,
     timezone: Zone = None,
     sheet: Sheet = None,
+    for_files: ForFiles = (),
+    mapping: MappingFile = None,
     consumption_positive: Annotated[
         bool,
         Ask(say("Consumption counts positive"), say("In the power and the operating point.")),
@@ -73,12 +155,62 @@ def recording(
         datetime | float | None, Ask(say("End"), say("What comes after is left out."), flag="--to")
     ] = None,
 ) -> "LogOptions":
+    given = dict(locals())
     from regelwerk.prequal import LogOptions
 
-    inverted = ["actual_mw", "operating_point_mw"] if consumption_positive else []
-    return LogOptions(
-        **vars(table(columns, units, date_order, decimal, timezone, sheet)),
-        invert=tuple(dict.fromkeys([*inverted, *invert])),
-        start=start,
-        end=end,
-    )
+    return _options(LogOptions, given)
+
+
+def _options(kind: type[Options], given: dict[str, Any]) -> Options:
+    mapping, aimed = given.pop("mapping"), _for_files(given.pop("for_files"))
+    values = {**_typed(given), "for_files": {file: _typed(own) for file, own in aimed.items()}}
+    return kind(**values) if mapping is None else kind.load(mapping, **values)
+
+
+def _typed(given: Mapping[str, Any]) -> dict[str, Any]:
+    values = {name: value for name, value in given.items() if value is not None}
+    for name in values.keys() & {"constants", "scales"}:
+        values[name] = {key: number(option(name), text) for key, text in values[name].items()}
+    return values
+
+
+def _for_files(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
+    aimed: dict[str, dict[str, Any]] = {}
+    for text in texts:
+        if not (found := _AIMED.fullmatch(text)):
+            cause = say(
+                "{option} takes a file and a reading option, as in bids:timezone=UTC or "
+                "bids:column:price=Preis, not {text!r}",
+                option=option("for_files"),
+                text=text,
+            )
+            raise InputError(cause)
+        own = aimed.setdefault(found["file"], {})
+        if found["paired"]:
+            own.setdefault(_PAIRED[found["paired"]], {})[found["key"]] = found["entry"]
+        else:
+            own[(found["single"] or "on-change").replace("-", "_")] = found["value"] or True
+    return aimed
+
+
+def aimed(options: Options, files: Mapping[str, Sequence[Path]]) -> Options:
+    """A kind of file, which is the name of a command's parameter, stands for the files given."""
+    from regelwerk.tables.options import is_named
+
+    by_file: dict[str, ReadOptions] = {}
+    for key, own in options.for_files.items():
+        paths = [path for given in files.values() for path in given]
+        if of_kind := files.get(key.replace("-", "_")):
+            by_file |= {str(path): own for path in of_kind}
+        elif any(is_named(str(path), key) or (path / key).exists() for path in paths):
+            by_file[key] = own
+        elif key not in options.spare_names:
+            cause = say(
+                "{option} names {key!r}, which is neither one of the files nor one of their "
+                "kinds: {kinds}",
+                option=option("for_files"),
+                key=key,
+                kinds=joined(kind for kind, given in files.items() if given),
+            )
+            raise InputError(cause)
+    return replace(options, for_files=by_file)

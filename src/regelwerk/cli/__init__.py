@@ -28,7 +28,7 @@ from regelwerk.results import InputError
 UNUSABLE = 2
 OWN_FAULT = 70  # apart from the verdicts, so that a crash is never read as `fail`
 _GROUPS = ("storage", "test", "portfolio", "signals", "market", "voltage", "link")
-_JUDGING: tuple[str, ...] = ()  # the catalog's commands of one word
+_JUDGING = ("inspect",)  # the catalog's commands of one word
 _COMMANDS = ("demo", "rules", "serve", "invite", "backup", "restore")
 
 

@@ -23,6 +23,7 @@ _FLAGS = {
     "constants": "--constant",
     "scales": "--scale",
     "align_s": "--align",
+    "for_files": "--for",
     "start": "--from",
     "end": "--to",
 }

@@ -311,9 +311,9 @@ def test_consumption_logged_as_positive_is_named_and_never_guessed():
     ("change", "cause"),
     [
         (pl.col("setpoint_mw") * 0, "never calls for an activation"),
-        (pl.col("setpoint_mw") + 50, "without the operating point"),
-        (pl.col("time") // 60 * 60, "repeat a time with other values"),
-        (pl.col("actual_mw") * 1000, "--unit"),
+        (pl.col("setpoint_mw") + 20, "without the operating point"),
+        (pl.col("time") // 60 * 60, "repeat a time with another value"),
+        (pl.col("actual_mw") * 1000, "units"),
     ],
 )
 def test_what_is_no_operating_test_is_refused(change, cause):

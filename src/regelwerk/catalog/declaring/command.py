@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from regelwerk.catalog.declaring.overrides import Overrides
 from regelwerk.catalog.declaring.parameter import Parameter, Takes, parameters_of
+from regelwerk.catalog.reading import aimed
 from regelwerk.language.translation import ENGLISH, Language
 from regelwerk.results import Result
 from regelwerk.results.output import protect
@@ -66,12 +67,21 @@ class Command:
         """The parameter that takes the files to judge."""
         return next((own for own in self.parameters if own.ask.is_evidence), None)
 
+    def _files(self, values: Mapping[str, Any]) -> dict[str, list[Path]]:
+        return {
+            own.name: [values[own.name]] if own.takes is Takes.FILE else list(values[own.name])
+            for own in self.parameters
+            if own.takes in (Takes.FILE, Takes.FILES) and values.get(own.name)
+        }
+
     def run(self, call: Call, values: Mapping[str, Any], report: Path | None = None) -> Result:
         """`report` is a further file that the caller will write."""
         paths: dict[Takes, list[Any]] = {takes: [] for takes in Takes}
         for parameter in self.parameters:
             paths[parameter.takes].append(values.get(parameter.name))
         protect([*paths[Takes.OUTPUT], report], *paths[Takes.FILE], *paths[Takes.FILES])
+        if call.options and call.options.for_files:
+            call = replace(call, options=aimed(call.options, self._files(values)))
         result = self.function(call, **values)
         if call.overrides.notes:
             return replace(result, warnings=(*result.warnings, *call.overrides.notes))

@@ -59,7 +59,7 @@ class Overrides:
 def _read(path: Path) -> dict[str, Numbers]:
     """Every section is checked, also those that this command does not use."""
     from regelwerk.tables import limits
-    from regelwerk.tables.registers._toml import read_toml
+    from regelwerk.tables.registers.toml import read_toml
 
     sections, known = read_toml(path, limits.SETTINGS_BYTES)[0], rule_sets()
     for name, numbers in sections.items():

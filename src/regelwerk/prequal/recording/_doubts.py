@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from regelwerk.language import say
 from regelwerk.results import Check, Status
 
 
@@ -15,7 +16,12 @@ class Doubt:
         """`strict` is the same check without the benefit of this doubt."""
         if check.status is not Status.PASS or strict.status is Status.PASS:
             return check
-        message = f"{check.message} {self.condition}, it does not pass: {strict.message}"
+        message = say(
+            "{message} {condition}, it does not pass: {strict}",
+            message=check.message,
+            condition=self.condition,
+            strict=strict.message,
+        )
         return replace(check, status=Status.REVIEW, message=message, remedy=self.remedy)
 
     def weigh_all(self, checks: Iterable[Check], strict: Iterable[Check]) -> list[Check]:
@@ -24,6 +30,6 @@ class Doubt:
 
 
 EARLIER = Doubt(
-    "If the request came at the earliest time that the log allows",
-    "Hand in a log that shows exactly when the request changes.",
+    say("If the request came at the earliest time that the log allows"),
+    say("Hand in a log that shows exactly when the request changes."),
 )

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from regelwerk.prequal.recording._recording import Recording
+from regelwerk.language import say, sentences
+from regelwerk.prequal._findings import placed
+from regelwerk.prequal.recording._recording import Floats, Recording
 from regelwerk.results import Check, Status
 from regelwerk.tables.fields import quoted
 
@@ -45,30 +47,44 @@ def _gaps(log: Recording, whole: Recording, resolution_s: float, clause: str) ->
     covered = max(resolution_s, log.step_s) + log.jitter_s
     uncovered = float(np.maximum(steps - covered, 0).sum() / steps.sum())
     lost = int(np.maximum(np.round(steps / log.step_s) - 1, 0).sum())
-    where = "" if log is whole else f" in unit {quoted(log.name)}"
     fault = ""
     if count:
-        fault = f"Gaps{where}: {count:,}. The longest lasts {seconds:,.10g} s from "
-        fault += f"{log.second(start)}."
-        if longest >= len(steps):
-            fault += " It lies at an end of the log, while reserve is asked for."
-        elif pauses[longest] > steps[longest]:
-            fault += " The signal or the operating point is blank there."
+        fault = sentences(
+            say(
+                "Gaps: {count:,}. The longest lasts {seconds:,.10g} s from {start}.",
+                count=count,
+                seconds=seconds,
+                start=log.second(start),
+            ),
+            _whereabouts(longest, pauses, steps),
+        )
     elif uncovered > _MOST_UNCOVERED:
-        fault = f"Lost samples{where} leave {uncovered:.0%} of the time unseen."
+        fault = say("Lost samples leave {share:.1f} % of the time unseen.", share=100 * uncovered)
     elif whole.conflicts:
-        fault = f"{whole.conflicts:,} times are given twice, with different values."
-    return Check(
+        fault = say(
+            "{count:,} times are given twice, with different values.", count=whole.conflicts
+        )
+    message = fault or say("{count:,} samples; {lost:,} are missing.", count=len(log.t), lost=lost)
+    if log is not whole:
+        message = say("In unit {name}: {finding}", name=quoted(log.name), finding=message)
+    remedy = say("A gap may hide a breach. Export the log whole, or repeat the test.")
+    check = Check(
         id="gaps",
-        title="No gaps",
+        title=say("No gaps"),
         clause=clause,
         status=Status.REVIEW if fault else Status.PASS,
-        message=fault or f"{len(log.t):,} samples{where}; {lost:,} are missing.",
+        message=message,
         value=seconds if count else round(min(seconds, limit), 3),
         limit=limit,
         unit="s",
-        at=log.at(start) if count else None,
-        remedy="A gap may hide a breach. Export the log whole, or repeat the test."
-        if fault
-        else "",
+        remedy=remedy if fault else "",
     )
+    return placed(check, log, start if count else None)
+
+
+def _whereabouts(longest: int, pauses: Floats, steps: Floats) -> str:
+    if longest >= len(steps):
+        return say("It lies at an end of the log, while reserve is asked for.")
+    if pauses[longest] > steps[longest]:
+        return say("The signal or the operating point is blank there.")
+    return ""

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from regelwerk.language import joined, say
+from regelwerk.language.options import option
 from regelwerk.prequal.measurement._noise import spread
 from regelwerk.prequal.recording._gaps import longest_pause_s
 from regelwerk.prequal.recording._log import MOST_ROWS, read_units
@@ -45,12 +47,20 @@ def summed(units: Sequence[Recording]) -> Recording:
     span = max(t[-1] for t in times)
     if last - first < span / 2:
         raise InputError(
-            "the units were not recorded at the same time. A unit that was tested on its own "
-            "joins a German operating test with --add",
+            say(
+                "the units were not recorded at the same time. A unit that was tested on its "
+                "own joins a German operating test with {option}",
+                option=option("add"),
+            ),
             units[int(np.argmax([t[0] for t in times]))].name,
         )
     if (last - first) / min(steps) * len(units) > 4 * MOST_ROWS:
-        raise InputError(f"at its finest step the group has more than {4 * MOST_ROWS:,} values")
+        raise InputError(
+            say(
+                "at its finest step the group has more than {most_rows:,} values",
+                most_rows=4 * MOST_ROWS,
+            )
+        )
     grid = times[0] if is_aligned else _grid(times[int(np.argmin(steps))], min(steps), first, last)
     names = [name for name in units[0].columns if all(name in u.columns for u in units)]
     sums = {name: np.zeros(len(grid)) for name in names}
@@ -79,24 +89,30 @@ def summed(units: Sequence[Recording]) -> Recording:
             unseen[changed] = np.minimum(unseen, unit.doubt_s[rows])[changed]
     known &= anchors | ~stale
     if known.sum() < 3:
-        raise InputError("the units have no times in common", units[0].name)
+        raise InputError(say("the units have no times in common"), units[0].name)
     notes = [note for unit in units for note in unit.notes]
     if span - (last - first) > 2 * max(CARRIED_S, *steps):
-        notes.append(f"{span - (last - first):,.0f} s that not every unit recorded are left out.")
+        notes.append(
+            say(
+                "{seconds:,.0f} s that not every unit recorded are left out.",
+                seconds=span - (last - first),
+            )
+        )
     group = Recording(
-        f"{len(units):,} units",
+        say("{count:,} units", count=len(units)),
         origin,
         units[0].dated,
         grid,
         sums,
         reserves,
-        max(steps),
+        max(*steps, *(unit.coarsest_s for unit in units)),
         sum(unit.conflicts for unit in units),
         tuple(notes),
         tuple(source for unit in units for source in unit.inputs),
         unseen_s=np.where(np.isinf(unseen), 0, unseen) if has_doubt else None,
         members=tuple(members),
         sources=tuple(units),
+        on_change=all(unit.on_change for unit in units),
     )
     return group if known.all() else group.where(known)
 
@@ -129,14 +145,18 @@ def _check_units(units: Sequence[Recording]) -> None:
     """A unit that counts twice would double its MW."""
     name, count = Counter(unit.name for unit in units).most_common(1)[0]
     if count > 1:
-        raise InputError(f"the unit {quoted(name)} is given {count} times")
+        raise InputError(
+            say("the unit {name} is given {count} times", name=quoted(name), count=count)
+        )
     sources = [source for unit in units for source in unit.inputs if source.sha256]
     by_digest = {source.sha256: source for source in sources}
     for source in sources:
         if by_digest[source.sha256] is not source:
-            raise InputError(f"it is a copy of {by_digest[source.sha256].name}", source.name)
+            raise InputError(
+                say("it is a copy of {name}", name=by_digest[source.sha256].name), source.name
+            )
     if len({unit.dated for unit in units}) > 1:
-        raise InputError("some units have dates and others elapsed seconds", units[0].name)
+        raise InputError(say("some units have dates and others elapsed seconds"), units[0].name)
 
 
 def without(units: Sequence[Recording], names: Sequence[str]) -> list[Recording]:
@@ -148,9 +168,15 @@ def without(units: Sequence[Recording], names: Sequence[str]) -> list[Recording]
 
     for name in names:
         if not any(name in aliases(unit) for unit in units):
-            listed = ", ".join(quoted(unit.name) for unit in units[:8])
-            raise InputError(f"there is no unit {quoted(name)} to remove; there are {listed}")
+            listed = joined(quoted(unit.name) for unit in units[:8])
+            raise InputError(
+                say(
+                    "there is no unit {name} to remove; there are {listed}",
+                    name=quoted(name),
+                    listed=listed,
+                )
+            )
     kept = [unit for unit in units if not aliases(unit) & set(names)]
     if not kept:
-        raise InputError("--remove leaves no unit")
+        raise InputError(say("{option} leaves no unit", option=option("remove")))
     return [replace(kept[0], notes=units[0].notes, inputs=units[0].inputs), *kept[1:]]

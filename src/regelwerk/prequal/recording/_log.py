@@ -1,124 +1,135 @@
 """From a logger's files to recordings, one for each unit."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 from itertools import groupby
 
 import numpy as np
 import polars as pl
 
-from regelwerk.prequal.recording._missing import lost_ends, unseen_s
-from regelwerk.prequal.recording._recording import Floats, Recording
-from regelwerk.prequal.recording.columns import UNIT
+from regelwerk.language import say
+from regelwerk.language.options import option
+from regelwerk.prequal.recording import _reserve
+from regelwerk.prequal.recording._options import LogOptions as LogOptions
+from regelwerk.prequal.recording._options import inverted
+from regelwerk.prequal.recording._recording import Floats, Recording, signal_column
+from regelwerk.prequal.recording._tidy import LARGEST_MW, Rows, refuse_if_on_change, tidied
+from regelwerk.prequal.recording.columns import DELIVERED, UNIT
 from regelwerk.results import InputError
-from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
-from regelwerk.tables.series.read import Block, Data, read_blocks
+from regelwerk.tables.fields import Field, ReadLog, ReadOptions
+from regelwerk.tables.layout.matching import UnclearColumnError
+from regelwerk.tables.series.read import Block, Data, is_frame, paths_of, read_blocks
+from regelwerk.tables.series.record import nothing_possible
+from regelwerk.tables.values.lost import LOST, Losses
 from regelwerk.tables.values.stamps import Ints
 from regelwerk.timegrid import CENTRAL_EUROPE, find_zone
 
 MOST_ROWS = 50_000_000
-_POSSIBLE = {"frequency": (45, 55), "power": (-2e4, 2e4)}
-_COMMANDS = ("setpoint_mw", "operating_point_mw", "limit_mw", "received_mw")
-_INVERTIBLE = ("actual_mw", "operating_point_mw", "setpoint_mw", "received_mw")
-
-
-@dataclass(frozen=True, kw_only=True)
-class LogOptions(ReadOptions):
-    """The reader's options, and those for a test log.
-
-    `invert` names columns that are logged with consumption positive. `start` and `end` keep a part
-    of the log: each is a time, or a number of seconds as the log counts them (from its first row,
-    if it has dates).
-    """
-
-    invert: Sequence[str] = ()
-    start: datetime | float | None = None
-    end: datetime | float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in self.invert:
-            if name not in _INVERTIBLE:
-                raise InputError(f"--invert knows {', '.join(_INVERTIBLE)}, not {quoted(name)}")
+_POSSIBLE = {"frequency": (45, 55), "power": (-LARGEST_MW, LARGEST_MW)}
 
 
 def read_units(data: Data, fields: Sequence[Field], options: ReadOptions | None) -> list[Recording]:
     """A recording for each table, or for each name in its `unit` column."""
-    options, log = options or LogOptions(), ReadLog()
+    data, options = data if is_frame(data) else paths_of(data), options or LogOptions()
+    if not _reserve.asks_for_reserve(fields):
+        return _units(data, fields, options)
+    try:
+        return _units(data, [*fields, DELIVERED], options)
+    except UnclearColumnError as error:
+        try:
+            return _units(data, _reserve.through_reserve(fields), options)
+        except UnclearColumnError:
+            raise error from None
+
+
+def _units(data: Data, fields: Sequence[Field], options: ReadOptions) -> list[Recording]:
+    log, rows = ReadLog(), 0
     units: list[Recording] = []
-    rows = 0
-    for _, group in groupby(read_blocks(data, [*fields, UNIT], options, log), lambda b: b.table):
+    for table, group in groupby(
+        read_blocks(data, [*fields, UNIT], options, log), lambda b: b.table
+    ):
         blocks = []
         for block in group:
             rows += len(block.time_ms)
             if rows > MOST_ROWS:
-                raise InputError(f"there are more rows than the limit of {MOST_ROWS:,}", block.name)
+                cause = say("there are more rows than the limit of {most:,}", most=MOST_ROWS)
+                raise InputError(cause, block.name)
             blocks.append(block)
-        units += [replace(u, table=blocks[0].table) for u in _table(blocks, fields, options, log)]
-    return [
-        replace(u, notes=tuple(log.notes), inputs=tuple(log.inputs)) for u in units[:1]
-    ] + units[1:]
+        own = options.for_file(blocks[0].name)
+        units += [replace(unit, table=table) for unit in _table(blocks, fields, own, log)]
+    return [replace(units[0], notes=tuple(log.notes), inputs=tuple(log.inputs)), *units[1:]]
 
 
 def _table(
     blocks: list[Block], fields: Sequence[Field], options: ReadOptions, log: ReadLog
 ) -> list[Recording]:
     file, dated = blocks[0].name, blocks[0].dated
-    ms = np.concatenate([block.time_ms for block in blocks])
-    columns: dict[str, Floats] = {}
+    columns = _columns(blocks, fields, options, log)
+    with np.errstate(invalid="ignore"):
+        _reserve.complete_powers(columns, file, log)
+    signal = signal_column({name: np.nan_to_num(v, posinf=0) for name, v in columns.items()})
+    earlier = [b.earlier_ms.get(signal or "", np.zeros(len(b.time_ms))) / 1000 for b in blocks]
+    rows = Rows(file, np.concatenate([b.time_ms for b in blocks]), columns, np.concatenate(earlier))
+    needed = {"actual_mw", *(wanted.name for wanted in fields if wanted.required)}
+    coarsest_s, units = max(block.coarsest_ms for block in blocks) / 1000, []
+    for name, own in _rows_by_unit(blocks, _window(rows.ms, dated, options, file)):
+        unit = tidied(
+            name or file, rows if len(own) == len(rows.ms) else rows.take(own), needed, dated, log
+        )
+        if not options.on_change:
+            refuse_if_on_change(unit, file)
+        unit = _reserve.with_relative_setpoint(unit, options, file, log)
+        units.append(replace(unit, coarsest_s=coarsest_s, on_change=options.on_change))
+    return units
+
+
+def _columns(
+    blocks: list[Block], fields: Sequence[Field], options: ReadOptions, log: ReadLog
+) -> dict[str, Floats]:
+    """With injection positive, and without impossible values."""
+    file, columns = blocks[0].name, {}
     for wanted in (f for f in fields if f.name in blocks[0].values):
         values = np.concatenate([block.values[wanted.name] for block in blocks])
         low, high = _POSSIBLE.get(wanted.quantity, (-1e9, 1e9))
-        impossible = (values < low) | (values > high)
-        values[impossible] = np.nan
-        if np.isnan(values).all():
+        possible = (values >= low) & (values <= high)
+        if not possible.any():
             if wanted.required:
-                raise InputError(
-                    f"{wanted.name} has no value from {low:g} to {high:g}; check the column and "
-                    "its unit (--column, --unit)",
-                    file,
-                )
+                raise nothing_possible(wanted.name, (low, high), file)
             continue
-        if impossible.any():
-            log.note(file, f"{impossible.sum():,} values of {wanted.name} are impossible.")
-        columns[wanted.name] = -values if wanted.name in getattr(options, "invert", ()) else values
-    needed = {wanted.name for wanted in fields if wanted.required}
-    kept = _window(ms, dated, options, file)
-    return [
-        _tidy(
-            name or file,
-            ms[rows],
-            {n: v[rows] for n, v in columns.items()},
-            needed,
-            dated,
-            file,
-            log,
-        )
-        for name, rows in _rows_by_unit(blocks, kept, options)
-    ]
+        if (impossible := np.isfinite(values) & ~possible).any():
+            losses, rows = Losses(file, wanted.name), pl.concat([block.rows for block in blocks])
+            losses.add("impossible", rows.filter(impossible), f"{values[impossible][0]:.10g}")
+            losses.tell(log)
+            values[impossible] = LOST
+        is_inverted = wanted.name in inverted(options)
+        columns[wanted.name] = np.where(np.isinf(values), LOST, -values) if is_inverted else values
+    return columns
 
 
 def _window(ms: Ints, dated: bool, options: ReadOptions, file: str) -> Ints:
+    edges = {"start": option("start"), "end": option("end")}
+
     def edge(value: datetime | float | None, default: int) -> float:
         if value is None:
             return default
         if not isinstance(value, datetime):
             return value * 1000 + (int(ms.min()) if dated else 0)
         if not dated:
-            raise InputError("the log has no dates; give --from and --to in seconds", file)
+            raise InputError(
+                say("the log has no dates; give {start} and {end} in seconds", **edges), file
+            )
         zone = value.tzinfo or find_zone(options.timezone or CENTRAL_EUROPE)
         return value.replace(tzinfo=zone).timestamp() * 1000
 
     start, end = getattr(options, "start", None), getattr(options, "end", None)
     rows = np.flatnonzero((ms >= edge(start, int(ms.min()))) & (ms <= edge(end, int(ms.max()))))
     if not len(rows):
-        raise InputError("no row lies between --from and --to", file)
+        raise InputError(say("no row lies between {start} and {end}", **edges), file)
     return rows
 
 
-def _rows_by_unit(blocks: list[Block], kept: Ints, options: ReadOptions) -> list[tuple[str, Ints]]:
+def _rows_by_unit(blocks: list[Block], kept: Ints) -> list[tuple[str, Ints]]:
     if "unit" not in blocks[0].texts:
         return [("", kept)]
     names, file = pl.concat([block.texts["unit"] for block in blocks]).gather(kept), blocks[0].name
@@ -126,96 +137,8 @@ def _rows_by_unit(blocks: list[Block], kept: Ints, options: ReadOptions) -> list
         return [("", kept)]
     if names.has_nulls():
         row = pl.concat([block.rows for block in blocks])[int(kept[names.is_null().arg_true()[0]])]
-        raise InputError("the unit's name is missing", file, row, "'unit'")
+        raise InputError(say("the unit's name is missing"), file, row, "'unit'")
     groups = pl.DataFrame({"name": names, "row": kept}).group_by("name", maintain_order=True).all()
-    if all(re.fullmatch("(?i)[kmg]?w", name) for name in groups["name"]):
-        if groups["name"].str.to_lowercase().to_list() != ["mw"] and not options.units:
-            raise InputError(
-                f"the unit column holds {quoted(groups[0, 'name'])}, not a technical unit's name; "
-                "put the unit of power into the headings, or give --unit for each column",
-                file,
-            )
-        return [("", kept)]
     return [
         (name, rows.to_numpy()) for name, rows in zip(groups["name"], groups["row"], strict=True)
     ]
-
-
-def _tidy(
-    name: str,
-    ms: Ints,
-    columns: dict[str, Floats],
-    needed: set[str],
-    dated: bool,
-    file: str,
-    log: ReadLog,
-) -> Recording:
-    """Sort, and drop repeated and empty rows. All of it is counted, and nothing is interpolated."""
-    names, matrix = list(columns), np.array(list(columns.values()))
-    if len(ms) > 1 and np.diff(ms).min() < 0:
-        order = np.argsort(ms, kind="stable")
-        ms, matrix = ms[order], matrix[:, order]
-        log.note(file, "the rows were not in order, and were sorted by time.")
-    unseen, ends = None, []
-    if np.isnan(matrix).any():
-        t = ms / 1000
-        unseen = _unseen(ms, dict(zip(names, matrix, strict=True)))
-        for row, column in enumerate(names):
-            # A blank beside a measured power must not take that power out of the test.
-            if column in _COMMANDS or column not in needed:
-                _fill_forward(matrix[row], column, file, log)
-        complete = ~np.isnan(matrix).any(axis=0)
-        if not complete.all():
-            log.note(file, f"{(~complete).sum():,} rows lack a value, and count as missing.")
-        rows = np.flatnonzero(complete)
-        if len(rows):
-            ends = lost_ends(t, dict(zip(names, matrix, strict=True)), rows[0], rows[-1])
-            # A dropped row hands its doubt on to the next that is kept.
-            unseen = np.maximum.reduceat(unseen[: rows[-1] + 1], np.append(0, rows[:-1] + 1))
-        ms, matrix = ms[complete], matrix[:, complete]
-    repeated = np.flatnonzero(np.diff(ms) == 0) + 1
-    conflicts = int((matrix[:, repeated] != matrix[:, repeated - 1]).any(axis=0).sum())
-    if 4 * conflicts > len(ms):
-        raise InputError(
-            f"{conflicts:,} of {len(ms):,} rows repeat a time with other values. The times may "
-            "have lost their seconds in a spreadsheet, or several units may lack a column 'unit'",
-            file,
-        )
-    if len(repeated):
-        log.note(file, f"{len(repeated):,} rows repeat a time; the first of each is used.")
-        ms, matrix = np.delete(ms, repeated), np.delete(matrix, repeated, axis=1)
-        unseen = None if unseen is None else np.delete(unseen, repeated)
-    if len(ms) < 3:
-        whose = "" if name == file else f" for unit {quoted(name)}"
-        raise InputError(f"there are fewer than three complete rows{whose}", file)
-    zero_s = int(ms[0]) / 1000
-    return Recording(
-        name,
-        int(ms[0]),
-        dated,
-        (ms - ms[0]) / 1000,
-        dict(zip(names, matrix, strict=True)),
-        conflicts=conflicts,
-        unseen_s=unseen if unseen is not None and unseen.any() else None,
-        lost_ends=tuple((start - zero_s, end - zero_s) for start, end in ends),
-    )
-
-
-def _unseen(ms: Ints, columns: dict[str, Floats]) -> Floats:
-    """Of the rows that share a time, the first is used."""
-    unseen, firsts = np.zeros(len(ms)), np.diff(ms, prepend=ms[0] - 1) > 0
-    own = {name: values[firsts] for name, values in columns.items()}
-    unseen[firsts] = unseen_s((ms[firsts] - ms[0]) / 1000, own)
-    return unseen
-
-
-def _fill_forward(values: Floats, column: str, file: str, log: ReadLog) -> None:
-    blank = np.isnan(values)
-    if column == "limit_mw":  # blank means that nothing is curtailed
-        values[blank] = _POSSIBLE["power"][1]
-    elif blank.any():
-        last = np.maximum.accumulate(np.where(blank, 0, np.arange(len(values))))
-        values[:] = values[last]
-        if column not in _COMMANDS:
-            values[np.isnan(values)] = values[np.isnan(values).argmin()]
-        log.note(file, f"{blank.sum():,} blank cells of {column} were taken as unchanged.")

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from regelwerk.language import say
 from regelwerk.results import Input, Line
 from regelwerk.results.thin import thin_line
 from regelwerk.tables.values.numbers import NOMINAL_HZ
@@ -57,7 +58,8 @@ class Recording:
     the longest step among them. `sources` are their logs as read, and `members` the parts of those
     that may have gaps of their own. `conflicts` counts times given twice with different values.
     `unseen_s` is, for each sample, how much earlier its request may have come in blank cells.
-    `lost_ends` are spans at the ends with a request but no values.
+    `lost_ends` are spans at the ends with a request but no values. With `on_change`, the values
+    were logged on change, as the user says, and carried forward onto an even clock.
     """
 
     name: str
@@ -75,6 +77,7 @@ class Recording:
     lost_ends: tuple[tuple[float, float], ...] = ()
     members: tuple["Recording", ...] = ()
     sources: tuple["Recording", ...] = ()
+    on_change: bool = False
 
     def __getitem__(self, column: str) -> Floats:
         return self.columns[column]
@@ -109,7 +112,8 @@ class Recording:
     def doubt_s(self) -> Floats:
         """For each sample, how much earlier a whole log might have shown its request."""
         lost = np.append(0, self.pauses_s - self.step_s)
-        return np.where(lost > self.step_s / 2, lost, 0)
+        doubt = np.where(lost > self.step_s / 2, lost, 0)
+        return doubt if self.unseen_s is None else np.maximum(doubt, self.unseen_s)
 
     @property
     def earliest_t(self) -> Floats:
@@ -154,7 +158,9 @@ class Recording:
 
     def second(self, seconds: float) -> str:
         """For a message. A log without dates keeps its own count."""
-        return f"second {seconds + (0 if self.dated else self.start_ms / 1000):,.10g}"
+        return say(
+            "second {seconds:,.10g}", seconds=seconds + (0 if self.dated else self.start_ms / 1000)
+        )
 
     def axis(self, seconds: Any) -> NDArray[Any]:
         ms = self.start_ms + np.asarray(seconds) * 1000
@@ -162,7 +168,7 @@ class Recording:
 
     @property
     def axis_label(self) -> str:
-        return "Time" if self.dated else "Seconds"
+        return say("Time") if self.dated else say("Seconds")
 
     def line(self, label: str, values: Floats, steps: bool = False) -> Line:
         """Broken at gaps, so that a plot never bridges one."""

@@ -10,9 +10,30 @@ ACTUAL = Field(
     (
         *("actual", "actualpower", "activepower", "power", "measured", "injection", "p", "pist"),
         *("ist", "istwert", "istleistung", "leistung", "wirkleistung", "einspeisung"),
+        *(
+            "isteinspeisung",
+            "einspeisungbzwentnahme",
+            "einspeisungbzwbezug",
+            "einspeisungoderentnahme",
+        ),
+        *("injectionorwithdrawal", "istleistungaktiv", "pactual", "potenzaattiva"),
         *("puissance", "puissanceactive", "puissancereelle", "puissancemesuree", "mesure"),
     ),
-    ("actual", "measured", "istwert", "istleist", "wirkleist", "wirkeinspeis", "mesure", "reel"),
+    (
+        *("actual", "measured", "istwert", "istleist", "wirkleist", "wirkeinspeis", "isteinspeis"),
+        *("activepower", "mesure", "reel"),
+    ),
+)
+# The reserve as the control system works it out: the power less the operating point.
+DELIVERED = Field(
+    "reserve_mw",
+    "power",
+    (
+        *("regelleistungsistwert", "regelleistungist", "istregelleistung", "regelleistung"),
+        *("actualbalancingreservevalue", "actualreserve", "rlist", "rlistwert"),
+    ),
+    ("regelleistungsist", "regelreserveist", "actualbalancing"),
+    required=False,
 )
 OPERATING_POINT = Field(
     "operating_point_mw",

@@ -11,7 +11,7 @@ from regelwerk.service.judging.kinds import kind_named
 from regelwerk.service.team.files import on_disk
 from regelwerk.tables.fields import TIME, Field, ReadLog, ReadOptions
 from regelwerk.tables.layout.headings import UNITS
-from regelwerk.tables.series.read import _open
+from regelwerk.tables.series.read import Request, open_sheet
 from regelwerk.tables.sources.files import unpack
 from regelwerk.tables.sources.sheet import as_text
 
@@ -34,7 +34,7 @@ def preview(
     try:
         with on_disk(service, user, ids[:1]) as paths, ExitStack() as held:
             log = ReadLog()
-            sheet = _open(unpack(paths, log, held)[0], [*fields, UNIT], options, log)
+            sheet = open_sheet(unpack(paths, log, held)[0], Request([*fields, UNIT], options), log)
             block, _ = next(sheet.blocks, (None, 0))
             for name, column in sheet.layout.columns.items():
                 samples = (

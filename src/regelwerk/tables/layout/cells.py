@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from contextlib import suppress
+from datetime import datetime
 from typing import Literal
 
 Kind = Literal["blank", "number", "date", "clock", "stamp", "text"]
@@ -13,17 +15,33 @@ NO_VALUE = (
     *("#num!", "#zahl!", "#ref!", "#bezug!", "#name?", "#null!", "#valeur!"),
 )
 
+# What historians write in place of a value that they did not get.
+STATUS_WORD = (
+    r"(?i)^\W*(?:bad|i/?o |time ?out|undefined|undef$|invalid|err(?:or)?\b|fail|fault|comm\b|"
+    r"calc failed|no (?:data|value|sample|result|good)|not connect|pt created|shutdown|"
+    r"intf shut|scan off|configure|arc off|out of serv|(?:over|under) ?(?:range|flow)|uncertain|"
+    r"questionable|substitut|stale|offline|disconnected|missing|unknown|fehl|st(?:ö|oe)rung|"
+    r"gest(?:ö|oe)rt|ung(?:ü|ue)ltig|schlecht|unsicher|ersatz|kein|ausfall|erreur|d[ée]faut|"
+    r"mauvais|non valid|0xf{4,8}$|inf(?:inity)?$)|^(?:#{2,}|\*+|\?{2,})$"
+)
+WEEKDAY = r"(?i:(?:mo|di|mi|do|fr|sa|so|tu|we|th|su|lu|ma|me|je|ve|gi)[^\W\d]{0,8})"
+
 # These patterns serve both Python's and polars' regular expressions.
-DATE = r"[0-9]{1,4}[-./ ]+(?:[0-9]{1,2}|[^\W\d]{3,10})[-./ ]+[0-9]{1,4}"
+DATE = r"[0-9]{1,4}(?:er)?[-./ ]+(?:[0-9]{1,2}|[^\W\d]{3,10})[-./ ]+[0-9]{1,4}"
 DATE += r"|[^\W\d]{3,10}\.? [0-9]{1,2},? [0-9]{4}|[12][09][0-9]{2}[01][0-9][0-3][0-9]"
-CLOCK = r"(?:[0-9]{1,2}|0?2[ABab]):[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?"
+DATE = rf"(?:{WEEKDAY}\.?,? +)??(?:{DATE})"
+CLOCK = r"(?:[0-9]{1,2}|0?2[ABab]):[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+|:[0-9]{3})?)?"
+ZONE_NAME = r"[A-Z][a-z]+/[A-Za-z_/]+|[A-Z][^0-9:;]{4,30}(?:Time|zeit)"
 ZONE = r"\s*(?:[AaPp][Mm])?\s*(?:[A-Za-z]{1,4})?\s*(?:[+-][0-9]{1,2}:?(?:[0-9]{2})?)?"
-STAMP = rf"^(?P<date>{DATE})(?:[Tt_;, ]+(?P<clock>{CLOCK})(?P<zone>{ZONE}))?$"
-TIME_OF_DAY = rf"^(?P<clock>{CLOCK})(?P<zone>{ZONE})$"
+ZONE += rf"\s*(?:[\[(]?(?:{ZONE_NAME}|[A-Z]{{3,4}})[\])]?)?"
+# A period counts from its start.
+_UNTIL = rf"(?:(?: +- +| *\u2013 *| bis )(?:(?:{DATE})[T, ]+)?{CLOCK})?"
+STAMP = rf"^(?P<date>{DATE})(?:[Tt_;, ]+(?P<clock>{CLOCK}){_UNTIL}(?P<zone>{ZONE}))?$"
+TIME_OF_DAY = rf"^(?P<clock>{CLOCK}){_UNTIL}(?P<zone>{ZONE})$"
 COMPACT_CLOCK = r"^([01][0-9]|2[0-3])([0-5][0-9])([0-5][0-9])$"
 COMPACT_STAMP = r"^((?:19|20)[0-9]{2}[01][0-9][0-3][0-9])[T_ ]?([0-2][0-9])([0-5][0-9])([0-5][0-9])"
-COMPACT_STAMP += r"(Z|[+-][0-9]{2,4})?$"
-UNIT_SUFFIX = r"(?i)\s*(m?hz|[kmg]?w|m?s)$"
+COMPACT_STAMP += r"((?:[.,][0-9]+)?(?:Z|[+-][0-9]{2}:?(?:[0-9]{2})?)?)$"
+UNIT_SUFFIX = r"(?i)\s*(m?hz|[kmg]?wh?|[km]va|[km]var|kv|m?s|%|rpm)$"
 
 _NUMBER = re.compile(r"[-+\u2212(]?(?:\d|[.,]\d)[\d.,'\u2019 ]*(?:[eE][-+]?\d+)?[-)]?")
 _SPACED = re.compile(r" (?!\d{3}(?!\d))")
@@ -53,6 +71,30 @@ def _is_list(cell: str) -> bool:
     """`1,50.015` is two cells that another separator would part."""
     mark = "," if cell.count(",") > 1 or 0 <= cell.find(",") < cell.find(".") else None
     return mark is not None and not re.fullmatch(r"\D?\d{1,3}(,\d{3})+(\.\d*)?\D?", cell)
+
+
+def is_status_word(cell: str) -> bool:
+    return bool(re.search(STATUS_WORD, cell))
+
+
+def format_pieces(pattern: str | None) -> dict[Kind, str]:
+    """What a `strptime` pattern reads. Its halves also read a date and a time that stand apart."""
+    pieces: dict[Kind, str] = {}
+    for piece in (*pattern.split(" ", 1), pattern) if pattern else ():
+        has_date, has_clock = re.search("%[djx]", piece), re.search("%[HIX]", piece)
+        if has_date or has_clock or "%c" in piece:
+            pieces[
+                "stamp" if bool(has_date) == bool(has_clock) else "date" if has_date else "clock"
+            ] = piece
+    return pieces
+
+
+def kind_by_format(cell: str, pieces: dict[Kind, str]) -> Kind:
+    for found, piece in reversed(pieces.items()):
+        with suppress(ValueError):
+            datetime.strptime(cell, piece)  # noqa: DTZ007
+            return found
+    return kind(cell)
 
 
 def rough_number(cell: str) -> float | None:

@@ -5,8 +5,6 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from regelwerk.tables.fields import Field
-
 # Each unit in the canonical one: milliseconds, hertz, megawatts.
 UNITS: dict[str, dict[str, float]] = {
     "time": {"ms": 1, "s": 1e3, "sec": 1e3, "min": 6e4, "h": 3.6e6, "excel": 8.64e7},
@@ -18,8 +16,11 @@ UNITS: dict[str, dict[str, float]] = {
     "share": {"pct": 1, "percent": 1},
     "power": {"w": 1e-6, "kw": 1e-3, "mw": 1, "gw": 1e3},
 }
-# Units that no column here may be in. Read as MW, they would give a wrong result in silence.
-_FOREIGN_UNITS = ("pu",)
+# Units that need a factor. Read as MW, they would give a wrong result in silence.
+_FOREIGN_UNITS = ("pu", "rpm")
+SPELLED = {
+    unit.lower(): unit for unit in ("Hz mHz Wh kWh MWh kVA MVA kvar Mvar kV W kW MW GW").split()
+} | {"pct": "%", "percent": "%"}
 _UNIT_WORDS = {unit for units in UNITS.values() for unit in units} | set(_FOREIGN_UNITS)
 _SPELLED_OUT = {"hertz": "hz", "millihertz": "mhz", "watt": "w", "kilowatt": "kw", "megawatt": "mw"}
 _ZONE_WORDS = {"utc", "gmt", "cet", "cest", "mez", "mesz"}
@@ -37,6 +38,8 @@ class Heading:
 def heading(text: str) -> Heading:
     """`Fréquence (en Hz)` has the name `frequence` and the unit `hz`."""
     spaced = re.sub(r"(?<=[a-z]{3})(?=mHz$|Hz$|[kM]W$|UTC$)", " ", text)
+    spaced = re.sub(r"(?i)\b(?:(?:1|u|tr)/min|min-1|upm)\b", "rpm", spaced)
+    spaced = re.sub(r"(?i)\bp\.u\b", "pu", spaced)
     spaced = re.sub(r"(?i)\bh{1,2}:m{1,2}(:ss?)?|h{1,2}:mm(:ss)?", " ", spaced)
     plain = unicodedata.normalize("NFKD", spaced.replace("%", " pct ").replace("Δ", "delta"))
     words = re.findall(r"[a-z0-9]+", plain.encode("ascii", "ignore").decode().lower())
@@ -53,18 +56,13 @@ def heading(text: str) -> Heading:
     return Heading(text, name, units[-1] if units else None, zone and (zone[1] or "UTC"))
 
 
-def candidates(field: Field, headings: list[Heading], keywords: bool = True) -> list[int]:
-    """The columns that fit a field best: by its canonical name, a usual one, or a keyword."""
-    canonical = heading(field.name)
-    by_name = [i for i, h in enumerate(headings) if h.name in field.names]
-    by_keyword = [i for i, h in enumerate(headings) if any(k in h.name for k in field.keywords)]
-    if field.quantity == "time":  # a date and a time of day come as a pair
-        return sorted({*by_name, *by_keyword, *(i for i, h in enumerate(headings) if h.zone)})
-    exact = [
-        i
-        for i in by_name
-        if (headings[i].name, headings[i].unit) == (canonical.name, canonical.unit)
-    ]
-    own_units = (None, *UNITS.get(field.quantity, ()))
-    fitting = [i for i in by_keyword if headings[i].unit in own_units]
-    return exact or by_name or (fitting or by_keyword * field.required) * keywords
+def spelled(unit: str | None) -> str | None:
+    """A unit as people write it."""
+    return SPELLED.get(unit or "", unit)
+
+
+def is_called(own: Heading, chosen: str) -> bool:
+    """Whether a user means this heading. The unit in brackets may be left out, as of a channel."""
+    wanted = " ".join(unicodedata.normalize("NFKC", chosen).strip().strip('"').casefold().split())
+    text = " ".join(own.text.casefold().split())
+    return wanted in (text, re.sub(r"\s*[\[(][^\[(]*[\])]$| valuey?$", "", text))

@@ -7,19 +7,35 @@ from typing import NamedTuple
 
 import polars as pl
 
+from regelwerk.language import joined, say, sentences
+from regelwerk.language.options import option
 from regelwerk.results import InputError
 from regelwerk.tables import limits
-from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
+from regelwerk.tables.fields import (
+    LAYOUT_NAMES,
+    Field,
+    ReadLog,
+    ReadOptions,
+    checked_options,
+    quoted,
+)
 from regelwerk.tables.layout._header import Column, Layout
-from regelwerk.tables.layout.cells import tidy
-from regelwerk.tables.layout.headings import Heading, heading
-from regelwerk.tables.series.read import Data
+from regelwerk.tables.layout.matching import (
+    UnclearColumnError,
+    UnclearSignalError,
+    offer_constant,
+    with_parts,
+)
+from regelwerk.tables.registers._columns import RegisterColumns, find_top
+from regelwerk.tables.registers._columns import matches as matches
+from regelwerk.tables.registers._reshaped import reshaped
+from regelwerk.tables.series.block import combined
+from regelwerk.tables.series.read import Data, is_frame, paths_of
 from regelwerk.tables.sources.frames import BLOCK_ROWS, decoding
-from regelwerk.tables.sources.sheet import ROW, Sheet
+from regelwerk.tables.sources.sheet import ROW, Sheet, nothing_selected, selected
 from regelwerk.tables.sources.whole import Cells, open_cells
 from regelwerk.tables.values.typed import TYPES, Converter
 
-_HEAD_ROWS = 40
 _FAULTS_SHOWN = 20
 
 
@@ -46,15 +62,26 @@ class Register:
     def require(self, *columns: str) -> None:
         for column in columns:
             known = [fault.row for fault in self.faults if fault.column == column]
-            self.flag(pl.col(column).is_null() & ~pl.col(ROW).is_in(known), column, "it is empty")
+            self.flag(
+                pl.col(column).is_null() & ~pl.col(ROW).is_in(known), column, say("it is empty")
+            )
 
     def refuse_faults(self) -> None:
         if not self.faults:
             return
         first, *others = sorted(self.faults)
-        lines = [f"row {f.row}, column {f.column}: {f.cause}" for f in others[: _FAULTS_SHOWN - 1]]
-        lines += [f"and {len(others) - len(lines):,} more"] * (len(others) > len(lines))
-        raise InputError("\n  ".join([first.cause, *lines]), self.name, first.row, first.column)
+        lines = [
+            say(
+                "row {row}, column {column}: {cause}",
+                row=str(f.row),
+                column=f.column,
+                cause=f.cause,
+            )
+            for f in others[: _FAULTS_SHOWN - 1]
+        ]
+        if len(others) > len(lines):
+            lines.append(say("and {count:,} more", count=len(others) - len(lines)))
+        raise InputError(joined([first.cause, *lines], "\n  "), self.name, first.row, first.column)
 
 
 def empty_register(name: str, fields: Sequence[Field]) -> Register:
@@ -62,93 +89,52 @@ def empty_register(name: str, fields: Sequence[Field]) -> Register:
     return Register(name, pl.DataFrame(schema=schema))
 
 
-def _matches(
-    headings: list[Heading], fields: Sequence[Field], options: ReadOptions
-) -> dict[str, list[int]]:
-    found: dict[str, list[int]] = {}
-    for wanted in fields:
-        chosen = tidy(options.columns.get(wanted.name, "")).casefold()
-        canonical = heading(wanted.name).name
-        tests = (
-            [
-                i
-                for i, h in enumerate(headings)
-                if h.text.casefold() == chosen or str(i + 1) == chosen
-            ]
-            if chosen
-            else [i for i, h in enumerate(headings) if h.text.casefold() == wanted.name.casefold()]
-            or [i for i, h in enumerate(headings) if h.name and h.name == canonical]
-            or [i for i, h in enumerate(headings) if h.name in wanted.names]
-            or [i for i, h in enumerate(headings) if h.name.startswith(wanted.keywords or ("\0",))]
-        )
-        if tests:
-            found[wanted.name] = tests
-    # A column that is plainly one field is not also another.
-    plain = {
-        i: name
-        for name, own in found.items()
-        for i in own
-        if headings[i].text.casefold() == name.casefold()
-    }
-    plain |= {i: name for name in options.columns for i in found.get(name, ())}
-    kept = {name: [i for i in own if plain.get(i, name) == name] for name, own in found.items()}
-    return {name: own for name, own in kept.items() if own}
-
-
 class RegisterTable:
     """One table with its headings found. `missing` names the required fields that it lacks."""
 
     def __init__(self, cells: Cells, fields: Sequence[Field], options: ReadOptions) -> None:
-        self.cells, self._fields, self._options = cells, fields, options
-        with decoding(cells.name):
-            head = cells.table.head(_HEAD_ROWS).collect()
-        rows = [head.columns] if cells.is_headed else head.select(pl.all().fill_null("")).rows()
-        tries = [[heading(tidy(cell[:200])) for cell in row] for row in rows[: self._depth(rows)]]
-        scores = [len(_matches(headings, fields, options)) for headings in tries]
-        at = scores.index(max(scores)) if scores else 0
-        self.headings, self._first = (tries[at] if tries else []), 0 if cells.is_headed else at + 1
-        below = [heading(tidy(cell)) for cell in rows[at + 1]] if at + 1 < len(rows) else []
-        units: list[str | None] = [None] * len(self.headings)
-        if any(h.unit or h.text in ("-", "[-]") for h in below) and not any(h.name for h in below):
-            units, self._first = [h.unit for h in below], at + 2
-        self._found = _matches(self.headings, fields, options)
-        self._columns = {
-            name: Column(
-                i,
-                quoted(self.headings[i].text),
-                units[i] or self.headings[i].unit,
-                self.headings[i].zone,
-            )
-            for name, (i, *_) in self._found.items()
-        }
-        self.present = set(self._found)
+        own = options.for_file(cells.name)
+        self.cells, self._fields = cells, fields
+        self._options = own.only([*LAYOUT_NAMES, *(wanted.name for wanted in fields)])
+        top = find_top(cells, fields, self._options)
+        self.headings, self._first = top.headings, top.first
+        self._layout = RegisterColumns(cells.name, top, fields, self._options)
+        self.present = {*self._layout.found, *self._options.constants}
         self.missing = [f.name for f in fields if f.required and f.name not in self.present]
 
-    def _depth(self, rows: Sequence[Sequence[str]]) -> int:
-        """Headings stand no lower than just below the first well-filled rows."""
-        filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-        return next((n + 3 for n, count in enumerate(filled) if 2 * count > max(filled)), 0)
+    @cached_property
+    def _columns(self) -> dict[str, Column]:
+        return self._layout.columns()
+
+    def column(self, name: str) -> Column:
+        """Where a field stands, and under which heading."""
+        return self._columns[name]
 
     @property
     def unused(self) -> list[str]:
         used = {column.index for column in self._columns.values()}
         return [h.text for i, h in enumerate(self.headings) if h.text and i not in used]
 
+    @property
+    def needs_reshaping(self) -> bool:
+        """Whether it may be a log in another shape than a row for each time."""
+        is_unclear = self.missing or any(len(own) > 1 for own in self._layout.found.values())
+        is_other = is_unclear or self._layout.has_many_clocks or self._options.on_change
+        return self._layout.is_log and bool(is_other)
+
     def _check_columns(self) -> None:
-        found = ", ".join(quoted(h.text) for h in self.headings[:20] if h.text) or "none"
+        matcher, by_name = self._layout.matcher, {wanted.name: wanted for wanted in self._fields}
+        matcher.free = [i for i, own in enumerate(self.headings) if own.text]
         if self.missing:
-            raise InputError(
-                f"no column was recognised as {', '.join(self.missing)}. The headings are {found}; "
-                f"name the right one with --column {self.missing[0]}=HEADER",
-                self.cells.name,
-            )
-        for name, columns in self._found.items():
-            if len(columns) > 1:
-                labels = " and ".join(quoted(self.headings[i].text) for i in columns[:3])
-                raise InputError(
-                    f"columns {labels} could each be {name}; choose with --column {name}=NUMBER",
-                    self.cells.name,
-                )
+            wanted = by_name[self.missing[0]]
+            cause = say("no column was recognised as {name}.", name=joined(self.missing))
+            error = matcher.error(cause, wanted)
+            raise UnclearColumnError(sentences(error.cause, offer_constant(wanted)), error.file)
+        for name, columns in self._layout.found.items():
+            matcher.only(columns, by_name[name])
+        if self._options.on_change:
+            cause = say("{option} is for logs, and this table is none", option=option("on_change"))
+            raise InputError(cause, self.cells.name)
 
     @cached_property
     def rows(self) -> int:
@@ -160,33 +146,54 @@ class RegisterTable:
     ) -> Iterator[Register]:
         """Absent columns are left out of the blocks, and so are those not in `only`."""
         self._check_columns()
-        cells = self.cells
-        sheet = Sheet(cells.name, Layout(0, 0, self._columns), iter(()), cells.separator)
-        wanted = self.present if only is None else self.present.intersection(only)
+        cells, options = self.cells, self._options
+        layout = Layout(0, 0, self._columns, every=self._layout.every)
+        sheet = Sheet(cells.name, layout, iter(()), cells.separator)
+        wanted = [
+            f for f in self._fields if f.name in self.present and (only is None or f.name in only)
+        ]
+        own_log, kept = log if cells.rows is None else ReadLog(), 0
+        own_log.apply(cells.name, options)
         converters = [
-            Converter(sheet, f, self._options, log) for f in self._fields if f.name in wanted
+            Converter(sheet, f, options, own_log) for f in with_parts(wanted, self._columns)
         ]
+        for raw in self._raw_blocks(size, {f.name for f in wanted}):
+            block = Register(cells.name, selected(raw, options), self.present)
+            if cells.separator:
+                cause = say(
+                    "the row has a cell too many; a comma may have split a number or a name"
+                )
+                block.flag(pl.col("surplus").is_not_null(), str(self._width + 1), cause)
+            converted = [converter.convert(block.frame) for converter in converters]
+            block.faults += [Fault(*fault) for _, faults in converted for fault in faults]
+            frame = pl.DataFrame([block.frame[ROW], *(column for column, _ in converted)])
+            block.frame, kept = _derived(frame, wanted, options), kept + len(frame)
+            yield block
+        if options.select and not kept:
+            raise nothing_selected(cells.name, options)
+        for converter in converters:
+            converter.finish()
+        log.describe_inputs()
+
+    @property
+    def _width(self) -> int:
+        return max(i for i, h in enumerate(self.headings) if h.text) + 1
+
+    def _raw_blocks(self, size: int, names: set[str]) -> Iterator[pl.DataFrame]:
+        cells = self.cells
         picked = [
-            pl.nth(column.index).alias(name)
-            for name, column in self._columns.items()
-            if name in wanted or not cells.is_headed
+            pl.nth(column.index).alias(key)
+            for key, column in self._columns.items()
+            if key.partition(":")[0] in {*names, "select"} or not cells.is_headed
         ]
-        width = max(i for i, h in enumerate(self.headings) if h.text) + 1
-        picked += [pl.nth(width).alias("surplus")] if cells.separator else []
+        picked += [pl.nth(self._width).alias("surplus")] if cells.separator else []
         for first in range(self._first, max(self.rows, self._first + 1), size):
             with decoding(cells.name):
                 raw = cells.table.slice(first, size).select(picked).collect()
             raw = raw.with_row_index(ROW, first + 1)
-            block = Register(
-                cells.name, raw if cells.is_headed else self._without_blanks(raw), self.present
-            )
-            if cells.separator:
-                cause = "the row has a cell too many; a comma may have split a number or a name"
-                block.flag(pl.col("surplus").is_not_null(), str(width + 1), cause)
-            converted = [converter.convert(block.frame) for converter in converters]
-            block.faults += [Fault(*fault) for _, faults in converted for fault in faults]
-            block.frame = pl.DataFrame([block.frame[ROW], *(column for column, _ in converted)])
-            yield block
+            if cells.rows is not None:
+                raw = raw.with_columns(cells.rows.slice(first, size).alias(ROW))
+            yield raw if cells.is_headed else self._without_blanks(raw)
 
     def _without_blanks(self, raw: pl.DataFrame) -> pl.DataFrame:
         """Also without repeated headings."""
@@ -206,7 +213,11 @@ class RegisterTable:
     def read(self, log: ReadLog) -> Register:
         if self.rows > limits.REGISTER_ROWS:
             raise InputError(
-                f"there are {self.rows:,} rows; the limit is {limits.REGISTER_ROWS:,}",
+                say(
+                    "there are {count:,} rows; the limit is {most:,}",
+                    count=self.rows,
+                    most=limits.REGISTER_ROWS,
+                ),
                 self.cells.name,
             )
         (register,) = self.blocks(log, limits.REGISTER_ROWS + 1)
@@ -217,27 +228,61 @@ class RegisterTable:
         return register
 
 
+def _derived(frame: pl.DataFrame, fields: Sequence[Field], options: ReadOptions) -> pl.DataFrame:
+    """With the constants, and with what is to be subtracted taken off."""
+    fields = [f for f in fields if f.name in {*options.constants, *options.subtract}]
+    names = {wanted.name for wanted in fields}
+    amounts = {c.name: c.to_numpy() for c in frame if c.name.partition(":")[0] in names}
+    values = combined(amounts, len(frame), fields, options)
+    return frame.drop(amounts).with_columns(
+        pl.Series(f.name, values[f.name]).fill_nan(None).cast(TYPES.get(f.quantity, pl.Float64))
+        for f in fields
+    )
+
+
 def check_option_names(fields: Sequence[Field], options: ReadOptions) -> None:
-    known = dict.fromkeys(wanted.name for wanted in fields)
-    for option, names in (("--column", options.columns), ("--unit", options.units)):
-        for name in names:
-            if name not in known:
-                raise InputError(f"{option} knows {', '.join(known)}, not {quoted(name)}")
+    checked_options(fields, options)
 
 
 def find_tables(
     data: Data, fields: Sequence[Field], options: ReadOptions, log: ReadLog
 ) -> list[RegisterTable]:
     """Every file must hold the table. In a workbook, one sheet is enough."""
-    check_option_names(fields, options)
-    tables = [RegisterTable(cells, fields, options) for cells in open_cells(data, options, log)]
+    data = data if is_frame(data) else paths_of(data)
+    tables = _tables(data, fields, options, log)
+    if not any(table.needs_reshaping for table in tables):
+        return tables
+    try:
+        return [
+            RegisterTable(cells, fields, ReadOptions())
+            for cells in reshaped(data, fields, options, log)
+        ]
+    except InputError as error:
+        # A table that is no log at all is better described by what it lacks as a register.
+        if all(table.missing for table in tables) and not _is_about_a_log(error):
+            return tables
+        raise
+
+
+def _is_about_a_log(error: InputError) -> bool:
+    return error.column is not None or isinstance(error, UnclearSignalError)
+
+
+def _tables(
+    data: Data, fields: Sequence[Field], options: ReadOptions, log: ReadLog
+) -> list[RegisterTable]:
+    checked_options(fields, options)
+    found = open_cells(data, options, log)
+    for cells in found if options.for_files else ():
+        checked_options(fields, options.for_file(cells.name))
+    tables = [RegisterTable(cells, fields, options) for cells in found]
     by_file: dict[str, list[RegisterTable]] = {}
     for table in tables:
         by_file.setdefault(
             table.cells.name.removesuffix(f", sheet {quoted(table.cells.title)}"), []
         ).append(table)
     if not by_file:
-        raise InputError("no table was found")
+        raise InputError(say("no table was found"))
     return [
         table
         for own in by_file.values()
@@ -251,8 +296,12 @@ def one_table(
     first, *others = find_tables(data, fields, options or ReadOptions(), log)
     if others:
         raise InputError(
-            f"one table is expected, but {others[0].cells.name} holds another; give one file, or "
-            "choose a sheet with --sheet",
+            say(
+                "one table is expected, but {name} holds another; give one file, or choose a "
+                "sheet with the option {option}",
+                name=others[0].cells.name,
+                option=option("sheet"),
+            ),
             first.cells.name,
         )
     return first

@@ -9,10 +9,11 @@ from typing import Any, ClassVar, Self
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 from pydantic_core import ErrorDetails
 
+from regelwerk.language import joined, say
 from regelwerk.results import Input, InputError
 from regelwerk.tables import limits
 from regelwerk.tables.fields import FilePath
-from regelwerk.tables.registers._toml import read_toml
+from regelwerk.tables.registers.toml import read_toml
 from regelwerk.tables.sources.files import shown
 
 
@@ -44,7 +45,7 @@ class Settings(BaseModel):
         except ValidationError as error:
             faults = [_describe(cls, fault, text) for fault in error.errors()]
             raise InputError(
-                "\n  ".join(["", *faults]) if faults[1:] else faults[0], name
+                joined(["", *faults], "\n  ") if faults[1:] else faults[0], name
             ) from None
 
 
@@ -66,12 +67,47 @@ def _describe(model: type[BaseModel], fault: ErrorDetails, text: str) -> str:
     key = ".".join(map(str, fault["loc"]))
     last = key.rpartition(".")[2]
     found = re.search(rf"(?m)^[ \t]*{re.escape(last)}\s*=", text) if key else None
-    place = f"line {text.count(chr(10), 0, found.start()) + 1}, {key}" if found else key
+    place = (
+        say("line {line}, {key}", line=str(text.count("\n", 0, found.start()) + 1), key=key)
+        if found
+        else key
+    )
     if fault["type"] == "missing":
-        return f"{key} is missing"
+        return say("{key} is missing", key=key)
     if fault["type"] == "extra_forbidden":
         known = {known.rpartition(".")[2]: known for known in _keys(model)}
         close = difflib.get_close_matches(last.lower(), known, 1)
-        return f"{place}: no such key" + (f"; did you mean {known[close[0]]}?" if close else "")
-    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
-    return f"{place}: {message}, not {fault['input']!r:.60}" if key else message
+        if not close:
+            return say("{place}: no such key", place=place)
+        return say("{place}: no such key; did you mean {key}?", place=place, key=known[close[0]])
+    demand = _demand(fault)
+    if not key:
+        return demand
+    return say(
+        "{place}: {demand}, not {value}",
+        place=place,
+        demand=demand,
+        value=repr(fault["input"])[:60],
+    )
+
+
+def _demand(fault: ErrorDetails) -> str:
+    """pydantic's commonest complaints in our words, so that they can be translated."""
+    context = fault.get("ctx", {})
+    if fault["type"] == "value_error" and context["error"].args:
+        return joined([context["error"].args[0]])
+    bound = next((context[name] for name in ("gt", "ge", "lt", "le") if name in context), 0)
+    bound = int(bound) if isinstance(bound, float) and bound.is_integer() else bound
+    demands = {
+        "greater_than": say("must be greater than {bound}", bound=bound),
+        "greater_than_equal": say("must be greater than or equal to {bound}", bound=bound),
+        "less_than": say("must be less than {bound}", bound=bound),
+        "less_than_equal": say("must be less than or equal to {bound}", bound=bound),
+        "float_type": say("must be a valid number"),
+        "finite_number": say("must be a finite number"),
+        "int_type": say("must be a valid integer"),
+        "string_type": say("must be a valid string"),
+        "bool_type": say("must be a valid boolean"),
+        "literal_error": say("must be {choices}", choices=context.get("expected")),
+    }
+    return demands.get(fault["type"]) or joined([fault["msg"].replace("Input should", "must")])

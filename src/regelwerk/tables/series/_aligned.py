@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from regelwerk.tables.layout._header import TIMES, Layout
+from regelwerk.tables.layout._header import Layout
 from regelwerk.tables.values import stamps
 
 _CLOCK = re.compile(rb"(?P<date>.+[ T])?\d\d:\d\d:\d\d")
@@ -34,7 +34,7 @@ def decode_aligned(
     if not clock or bool(clock["date"]) == ("date" in places):
         return None
     scales = {}
-    for name in places.keys() - TIMES:
+    for name in places.keys() - {"time", "date"}:
         if not (number := _DECIMAL.fullmatch(cells[layout.columns[name].index])):
             return None
         scales[name] = 10 ** len(number["decimals"])

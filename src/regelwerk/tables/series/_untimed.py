@@ -3,9 +3,11 @@
 import numpy as np
 import polars as pl
 
+from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.results import InputError
 from regelwerk.tables.fields import quoted
-from regelwerk.tables.layout._header import TIMES
+from regelwerk.tables.layout.clocks import CLOCK_KEYS
 from regelwerk.tables.layout.headings import heading
 from regelwerk.tables.sources.sheet import ROW, Sheet, as_text
 from regelwerk.tables.values._times import Times
@@ -37,8 +39,13 @@ def timed_rows(
             broken = broken.filter(pl.col(ROW) <= last_timed)
     if len(broken):
         raise InputError(
-            f"{quoted(broken[0, 'time'])} is not a valid time. Write it like 2025-03-31 23:59:58 "
-            "or 31.03.2025 23:59:58, or give --date-order",
+            say(
+                "{cell} is not a valid time. Write it like 2025-03-31 23:59:58 or 31.03.2025 "
+                "23:59:58, or give {date_order} or {time_format}",
+                cell=quoted(broken[0, "time"]),
+                date_order=option("date_order"),
+                time_format=option("time_format"),
+            ),
             sheet.name,
             broken[0, ROW],
             sheet.layout.columns["time"].label,
@@ -51,14 +58,17 @@ def timed_rows(
 def _refuse_other_units(untimed: pl.DataFrame, sheet: Sheet) -> None:
     """Files joined end to end repeat their header, and need not agree on the unit."""
     for name, column in sheet.layout.columns.items():
-        if name in TIMES or column.unit is None:
+        if name in CLOCK_KEYS or column.unit is None:
             continue
         worded = untimed.filter(~pl.col(name).str.contains(r"^[-+.,0-9 ]*$"))
         for row, text in worded.unique(name, keep="first").head(100).select(ROW, name).rows():
             if heading(text).unit not in (None, column.unit):
                 raise InputError(
-                    f"a second header, {quoted(text)}, has another unit; save each table as a "
-                    "file of its own",
+                    say(
+                        "a second header, {text}, has another unit; save each table as a file "
+                        "of its own",
+                        text=quoted(text),
+                    ),
                     sheet.name,
                     row,
                     column.label,

@@ -1,15 +1,18 @@
-"""Read any number of tables into blocks of instants and values."""
+"""Read any number of tables, of any shape, into blocks of instants and values."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.results import Input, InputError
 from regelwerk.tables.fields import (
     Field,
@@ -17,19 +20,22 @@ from regelwerk.tables.fields import (
     Progress,
     ReadLog,
     ReadOptions,
+    checked_options,
     no_progress,
-    quoted,
 )
-from regelwerk.tables.series._untimed import timed_rows
+from regelwerk.tables.layout._header import Request as Request
+from regelwerk.tables.layout.matching import UnclearColumnError, with_parts
+from regelwerk.tables.series._choice import chosen_samples, fields_served
+from regelwerk.tables.series._join import Samples, joined_blocks
+from regelwerk.tables.series._signals import Signal, SignalReader, check_rows
+from regelwerk.tables.series._track import Track, one_ahead
+from regelwerk.tables.series.block import Block as Block
+from regelwerk.tables.series.block import combined
 from regelwerk.tables.sources._delimited import open_text
 from regelwerk.tables.sources.files import Source, fingerprint, list_files, unpack
 from regelwerk.tables.sources.frames import FRAME_NAME, open_frame, open_parquet
-from regelwerk.tables.sources.sheet import ROW, Sheet, trimmed
-from regelwerk.tables.values._times import OpenDateOrderError, TimeReader
-from regelwerk.tables.values.numbers import Floats, NumberReader
-from regelwerk.tables.values.stamps import Ints
-
-T = TypeVar("T")
+from regelwerk.tables.sources.loggers import logger_frame
+from regelwerk.tables.sources.sheet import Sheet
 
 
 class PandasFrame(Protocol):
@@ -40,16 +46,54 @@ Data = FilePath | Iterable[FilePath] | pl.DataFrame | pl.LazyFrame | PandasFrame
 
 
 @dataclass(frozen=True)
-class Block:
-    """Rows of one table, in the file's order. Undated times count from 1970-01-01 00:00 UTC."""
+class Table:
+    """A table that is yet to be opened, which may happen more than once."""
 
-    table: int
     name: str
-    rows: pl.Series
-    time_ms: Ints
-    values: dict[str, Floats]
-    dated: bool
-    texts: dict[str, pl.Series]
+    size: int
+    open: Callable[[Request, ReadLog], Sheet]
+
+
+def is_frame(data: Data) -> bool:
+    return isinstance(data, pl.DataFrame | pl.LazyFrame) or hasattr(data, "reset_index")
+
+
+def paths_of(data: Any) -> list[Path]:
+    paths = list(data) if isinstance(data, Iterable) and not isinstance(data, str) else [data]
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            kind = type(path).__name__
+            raise InputError(say("paths or one data frame are expected, not {type}", type=kind))
+    return [Path(path) for path in paths]
+
+
+@contextmanager
+def tables_in(data: Data, log: ReadLog) -> Iterator[list[Table]]:
+    """The files are hashed meanwhile, and stand in `log` afterwards."""
+    if is_frame(data):
+        log.add_inputs([Input(FRAME_NAME, None)])
+        yield [Table(FRAME_NAME, 1, lambda request, _: open_frame(data, request))]
+        return
+    files = list_files(paths_of(data), log)
+    with ExitStack() as held:
+        sources = unpack(files, log, held)
+        hasher = ThreadPoolExecutor(1)
+        held.callback(hasher.shutdown, cancel_futures=True)
+        fingerprints = hasher.map(fingerprint, files)
+        yield [Table(source.name, source.size, partial(open_sheet, source)) for source in sources]
+        log.add_inputs(fingerprints)
+
+
+def open_sheet(source: Source, request: Request, log: ReadLog) -> Sheet:
+    if source.kind == "workbook":
+        from regelwerk.tables.sources._workbook import open_workbook
+
+        return open_workbook(source, request)
+    if source.kind == "parquet":
+        return open_parquet(source, request)
+    if source.kind != "text":
+        return open_frame(logger_frame(source, log), request, source.name)
+    return open_text(source, request, log)
 
 
 def read_blocks(
@@ -60,117 +104,118 @@ def read_blocks(
     progress: Progress = no_progress,
 ) -> Iterator[Block]:
     """The time column and `fields` of every table in `data`. `log` is complete at the end."""
-    _check_names(fields, options)
-    if isinstance(data, pl.DataFrame | pl.LazyFrame) or hasattr(data, "reset_index"):
-        log.inputs.append(Input(FRAME_NAME, None))
-        for block, _ in _convert(0, open_frame(data, fields, options), fields, options, log):
-            yield block
-        return
-    paths = list(data) if isinstance(data, Iterable) and not isinstance(data, str) else [data]
-    for path in paths:
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"paths or one data frame are expected, not {type(path).__name__}")
-    files = list_files([Path(path) for path in paths], log)
-    with ExitStack() as held:
-        sources = unpack(files, log, held)
-        hasher = ThreadPoolExecutor(1)
-        held.callback(hasher.shutdown, cancel_futures=True)
-        fingerprints = hasher.map(fingerprint, files)
-        done, total = 0, max(1, sum(source.size for source in sources))
-        for number, source in enumerate(sources):
-            sheet = _open(source, fields, options, log)
-            for block, share in _convert(number, sheet, fields, options, log):
-                progress("Reading", (done + share * source.size) / total)
-                yield block
-            done += source.size
-        log.inputs.extend(fingerprints)
+    checked_options(fields, options)
+    with tables_in(data, log) as tables:
+        yield from _Run(tables, fields, options, progress).blocks(log)
 
 
-def _check_names(fields: Sequence[Field], options: ReadOptions) -> None:
-    known = ["time", "date", *(field.name for field in fields)]
-    for option, names in (("--column", options.columns), ("--unit", options.units)):
-        for name in names:
-            if name not in known:
-                raise InputError(f"{option} knows {', '.join(known)}, not {quoted(name)}")
+class _Run:
+    def __init__(
+        self, tables: list[Table], fields: Sequence[Field], options: ReadOptions, progress: Progress
+    ) -> None:
+        self._tables, self._fields, self._options = tables, fields, options
+        self._texts = [f for f in fields if f.quantity == "text"]
+        self._progress, self._total = progress, max(1, sum(table.size for table in tables))
+        self._done = 0
 
-
-def _open(source: Source, fields: Sequence[Field], options: ReadOptions, log: ReadLog) -> Sheet:
-    if source.kind == "workbook":
-        from regelwerk.tables.sources._workbook import open_workbook
-
-        return open_workbook(source, fields, options)
-    if source.kind == "parquet":
-        return open_parquet(source, fields, options)
-    return open_text(source, fields, options, log)
-
-
-def _one_ahead(items: Iterator[T]) -> Iterator[tuple[T, bool]]:
-    """Each item and whether it is the last, while a thread fetches the next ones."""
-    with ThreadPoolExecutor(1) as fetcher:
-        current, coming = next(items, None), fetcher.submit(next, items, None)
-        while current is not None:
-            following = coming.result()
-            coming = fetcher.submit(next, items, None)
-            yield current, following is None
-            current = following
-
-
-def _convert(
-    number: int, sheet: Sheet, fields: Sequence[Field], options: ReadOptions, log: ReadLog
-) -> Iterator[tuple[Block, float]]:
-    for note in sheet.layout.notes:
-        log.note(sheet.name, note)
-    clock = TimeReader(sheet, options, log)
-    present = [field for field in fields if field.name in sheet.layout.columns]
-    worded = [field.name for field in present if field.quantity == "text"]
-    readers = {
-        f.name: NumberReader(sheet, f, options, log) for f in present if f.name not in worded
-    }
-    waiting: pl.DataFrame | None = None  # rows that only later ones can settle
-    passed_over: list[int] = []
-    is_empty = True
-    for (frame, share), is_last in _one_ahead(sheet.blocks):
-        if waiting is not None:
-            frame, waiting = _joined(waiting, frame), None
-        if frame.is_empty():
-            continue
+    def blocks(self, log: ReadLog) -> Iterator[Block]:
+        """Each table stands alone, unless one lacks a signal that another may hold."""
+        signals = len(self._fields) - len(self._texts) + len(self._options.subtract)
+        if len(self._tables) == 1 or signals == 1:
+            tried = 0
+        else:
+            tried = len(self._tables) if len(self._tables) <= signals else 1
         try:
-            times = clock.parse(frame)
-        except OpenDateOrderError:
-            if is_last:
-                raise
-            waiting = frame
-            continue
-        frame, times = timed_rows(frame, times, sheet, is_last, passed_over)
-        ready = len(frame) if is_last else clock.rows_before_repeated_hour(times)
-        if ready < len(frame):
-            frame, times, waiting = frame[:ready], times.take(slice(ready)), frame[ready:]
-        if ready:
-            is_empty = False
-            values = {name: reader.read(frame) for name, reader in readers.items()}
-            instants = clock.instants(times, frame)
-            texts = {name: trimmed(frame[name]) for name in worded}
-            yield Block(number, sheet.name, frame[ROW], instants, values, clock.dated, texts), share
-    if is_empty:
-        raise InputError("no row has a time that can be read", sheet.name)
-    if passed_over:
-        log.note(
-            sheet.name,
-            f"rows without a time were passed over: {len(passed_over):,}, the first being row "
-            f"{passed_over[0]}.",
+            trial = ReadLog()
+            first = [block for n in range(tried) for block in self._alone(n, trial)]
+        except UnclearColumnError as error:
+            yield from self._together(error, log)
+            return
+        log.take(trial)
+        yield from first
+        for number in range(tried, len(self._tables)):
+            yield from self._alone(number, log)
+
+    def _opened(self, table: Table, log: ReadLog, loose: bool = False) -> tuple[Sheet, ReadOptions]:
+        options = checked_options(self._fields, self._options.for_file(table.name))
+        sheet = table.open(Request(self._fields, options, loose), log)
+        log.apply(sheet.name, options)
+        for note in sheet.layout.notes:
+            log.note(sheet.name, note)
+        return sheet, options
+
+    def _report(self, table: Table, share: float) -> None:
+        self._progress(say("Reading"), min(1, (self._done + share * table.size) / self._total))
+
+    def _alone(self, number: int, log: ReadLog) -> Iterator[Block]:
+        table = self._tables[number]
+        sheet, options = self._opened(table, log)
+        if sheet.layout.signals:
+            samples = chosen_samples(
+                self._signals(table, sheet, options), self._fields, options, log
+            )
+            blocks = joined_blocks(samples, options.on_change, log)
+        elif options.on_change:
+            blocks = joined_blocks(self._sparse(self._rows(table, sheet, options, log)), True, log)
+        else:
+            blocks = self._rows(table, sheet, options, log)
+        for block in blocks:
+            yield self._finished(block, number, options)
+        self._done += table.size
+
+    def _finished(self, block: Block, number: int, options: ReadOptions) -> Block:
+        values = combined(block.values, len(block.time_ms), self._fields, options)
+        return replace(block, table=number, values=values)
+
+    def _rows(
+        self, table: Table, sheet: Sheet, options: ReadOptions, log: ReadLog
+    ) -> Iterator[Block]:
+        track = Track(sheet, self._fields, options, log)
+        for (frame, share), is_last in one_ahead(sheet.blocks):
+            if block := track.feed(frame, is_last):
+                self._report(table, share)
+                yield block
+        track.finish()
+
+    def _sparse(self, blocks: Iterator[Block]) -> list[Samples]:
+        """Where values are written on change, each column keeps its own time."""
+        held, rows = [], 0
+        for block in blocks:
+            held.append(block)
+            check_rows(rows := rows + len(block.time_ms), block.name)
+        if not held[0].values:
+            raise InputError(say("every column is given as a constant, so nothing is read"))
+        return [Samples.of(f, f.name, held) for f in with_parts(self._fields, held[0].values)]
+
+    def _signals(self, table: Table, sheet: Sheet, options: ReadOptions) -> list[Signal]:
+        def serves(signal: Signal) -> list[Field]:
+            return fields_served(signal, self._fields, options, is_first=not reader.signals)
+
+        reader: SignalReader = SignalReader(
+            sheet, self._texts, options, serves, by_file=len(self._tables) > 1
         )
+        for share in reader.read():
+            self._report(table, share)
+        if not reader.signals:
+            raise InputError(say("no rows of data were found"), sheet.name)
+        return reader.signals
 
-
-def _joined(first: pl.DataFrame, second: pl.DataFrame) -> pl.DataFrame:
-    """Blocks of one file may be decoded in different ways. As text, they all fit together."""
-    if "date" in {*first.columns, *second.columns}:
-        first, second = map(_with_date_apart, (first, second))
-    unlike = [name for name, dtype in first.schema.items() if second.schema[name] != dtype]
-    parts = (part.cast(dict.fromkeys(unlike, pl.String)) for part in (first, second))
-    return pl.concat(parts, how="diagonal")
-
-
-def _with_date_apart(frame: pl.DataFrame) -> pl.DataFrame:
-    if "date" in frame.columns:
-        return frame
-    return frame.with_columns(date=pl.col("time").dt.date(), time=pl.col("time").dt.time())
+    def _together(self, error: InputError, log: ReadLog) -> Iterator[Block]:
+        """One file for each signal. If the files are not such, `error` stands."""
+        signals: list[Signal] = []
+        contents: set[frozenset[str]] = set()
+        served: set[frozenset[str]] = set()
+        options, self._done = self._options, 0
+        for table in self._tables:
+            sheet, own = self._opened(table, log, loose=True)
+            signals += (found := self._signals(table, sheet, own))
+            contents.add(frozenset(signal.heading.name for signal in found))
+            served.add(frozenset(signal.heading.name for signal in found if signal.readings))
+            options = replace(options, on_change=options.on_change or own.on_change)
+            self._done += table.size
+        if len(contents) == 1 or any(one & other for one, other in combinations(served, 2)):
+            raise error
+        samples = chosen_samples(signals, self._fields, options, log)
+        log.note(samples[0].file, say("the files hold different signals, and were joined by time."))
+        for block in joined_blocks(samples, options.on_change, log):
+            yield self._finished(block, 0, options)

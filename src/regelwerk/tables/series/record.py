@@ -1,5 +1,6 @@
 """Lay a long series on an even grid, and count what is wrong with it."""
 
+import mmap
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,11 +10,20 @@ from math import gcd
 import numpy as np
 from numpy.typing import NDArray
 
+from regelwerk.language import say, sentences
+from regelwerk.language.options import option
 from regelwerk.results import Input, InputError
 from regelwerk.tables import limits
 from regelwerk.tables.fields import Field, Progress, ReadLog, ReadOptions, no_progress
-from regelwerk.tables.series.quality import Quality, find_gaps_and_freezes
+from regelwerk.tables.series.quality import (
+    Quality,
+    find_gaps_and_freezes,
+    is_uneven,
+    on_change_note,
+    repeated_times,
+)
 from regelwerk.tables.series.read import Block, Data, read_blocks
+from regelwerk.tables.values.lost import Losses
 from regelwerk.timegrid import instant
 
 Counts = NDArray[np.int32]
@@ -24,6 +34,7 @@ MISSING = -(2**31)
 _UNUSABLE = MISSING + 1  # a row that is there, but without a value that can be used
 _USUAL_STEPS_MS = (10, 20, 50, 100, 200, 250, 500, 1000, 2000, 4000, 5000, 10_000, 60_000)
 _LONGEST_STEP_MS = 900_000
+_PAGE = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +50,7 @@ class Record:
     dated: bool = True
     inputs: tuple[Input, ...] = ()
     notes: tuple[str, ...] = ()
+    reading: ReadLog = field(default_factory=ReadLog, repr=False)
 
     @property
     def duration_s(self) -> float:
@@ -68,6 +80,7 @@ class _Piece:
 class _Table:
     name: str
     dated: bool
+    losses: Losses
     pieces: list[_Piece] = field(default_factory=list)
     steps: Counter[int] = field(default_factory=Counter)
     earliest: tuple[int, int] = (2**62, 0)  # the instant and its row
@@ -99,7 +112,7 @@ def read_record(
     log, quality = ReadLog(), Quality()
     blocks = read_blocks(data, [wanted], options, log, progress)
     tables = [
-        _collect(group, wanted.name, possible, quality)
+        _collect(group, wanted.name, possible, quality, log)
         for _, group in groupby(blocks, lambda block: block.table)
     ]
     _check_tables(tables)
@@ -111,89 +124,139 @@ def read_record(
     # Where files overlap, the finer one counts, and then the earlier; never the order given.
     tables.sort(key=lambda table: (table.step_ms, table.earliest[0], table.name))
     places = [_Place.of(table, tick) for table in tables]
+    values = _laid(tables, places, quality)
+    start = min(place.first for place in places) * tick
+    _check_values(quality, wanted.name, possible, first.name)
+    find_gaps_and_freezes(values, MISSING, start, tick, max(steps), quality)
+    inputs, notes = tuple(log.inputs), tuple(log.notes)
+    return Record(start, tick, max(steps), values, quality, first.dated, inputs, notes, log)
+
+
+def _laid(tables: list[_Table], places: list["_Place"], quality: Quality) -> Counts:
+    """Memory is taken as it is written to, so the grid is cleared only as far as it is needed."""
     start = min(place.first for place in places)
-    values = np.full(max(place.end for place in places) - start, MISSING, np.int32)
+    values = np.empty(max(place.end for place in places) - start, np.int32)
+    is_cleared = np.zeros(-(-len(values) // _PAGE), bool)
+
+    def clear(first: int, end: int) -> None:
+        for page in range(first // _PAGE, -(-end // _PAGE)):
+            if not is_cleared[page]:
+                values[page * _PAGE : (page + 1) * _PAGE], is_cleared[page] = MISSING, True
+
     for table, place in zip(tables, places, strict=True):
+        clear(place.first - start, place.end - start)
         _lay(table, place, values[place.first - start : place.end - start], quality)
+    clear(0, len(values))
+    return values
+
+
+def _check_values(quality: Quality, name: str, possible: tuple[float, float], file: str) -> None:
     if not quality.samples and not quality.impossible:
-        raise InputError(f"the column for {wanted.name} holds no value", first.name)
+        raise InputError(say("the column for {name} holds no value", name=name), file)
     if not quality.samples:
-        raise InputError(
-            f"no value of {wanted.name} lies from {possible[0]:g} to {possible[1]:g}; check the "
-            "column and its unit (--column, --unit)",
-            first.name,
-        )
-    find_gaps_and_freezes(values, MISSING, start * tick, tick, max(steps), quality)
-    return Record(
-        start * tick,
-        tick,
-        max(steps),
-        values,
-        quality,
-        first.dated,
-        tuple(log.inputs),
-        tuple(log.notes),
+        raise nothing_possible(name, possible, file)
+
+
+def nothing_possible(name: str, possible: tuple[float, float], file: str) -> InputError:
+    cause = say(
+        "no value of {name} lies from {low:g} to {high:g}; check the column and its unit "
+        "({columns}, {units})",
+        name=name,
+        low=possible[0],
+        high=possible[1],
+        columns=option("columns"),
+        units=option("units"),
     )
+    return InputError(cause, file)
 
 
 def _collect(
-    blocks: Iterator[Block], name: str, possible: tuple[float, float], quality: Quality
+    blocks: Iterator[Block],
+    name: str,
+    possible: tuple[float, float],
+    quality: Quality,
+    log: ReadLog,
 ) -> _Table:
-    table, previous_ms = None, None
+    table, previous_ms, blank_before = None, None, quality.blank
     for block in blocks:
-        table = table or _Table(block.name, block.dated)
-        times, values = block.time_ms, _to_counts(block.values[name], possible, quality)
+        table = table or _Table(block.name, block.dated, Losses(block.name, name))
+        times = block.time_ms
         if previous_ms is not None and times[0] < previous_ms:
             quality.out_of_order += 1
         elif previous_ms is not None and times[0] > previous_ms:
             table.steps[int(times[0] - previous_ms)] += 1
         previous_ms = times[-1]
-        table.rows += len(times)
-        steps = np.diff(times)
-        is_even = len(steps) > 0 and 0 < steps[0] == steps.min() == steps.max()
-        low, high = (0, len(times) - 1) if is_even else (int(times.argmin()), int(times.argmax()))
-        table.earliest = min(table.earliest, (int(times[low]), block.rows[low]))
-        table.latest = max(table.latest, (int(times[high]), block.rows[high]))
-        if is_even:
-            table.steps[int(steps[0])] += len(steps)
-        else:
-            backwards = int(np.count_nonzero(steps < 0))
-            quality.out_of_order += backwards
-            steps = np.diff(np.sort(times)) if backwards else steps
-            lengths, counts = np.unique(steps[steps > 0], return_counts=True)
-            table.steps.update(dict(zip(lengths.tolist(), counts.tolist(), strict=True)))
-        first, last = int(times[low]), int(times[high])
-        offsets = None if is_even else (times - first).astype(np.min_scalar_type(last - first))
-        table.pieces.append(_Piece(first, last, offsets, values))
+        _add(table, block, _to_counts(block, name, possible, quality, table.losses), quality)
     assert table is not None
+    table.losses.tell(log)
+    is_sparse = 3 * (quality.blank - blank_before) > table.rows
+    if not log.options[table.name].get("on_change") and (is_sparse or is_uneven(table.steps)):
+        log.note(table.name, on_change_note())
     return table
 
 
+def _add(table: _Table, block: Block, values: Counts, quality: Quality) -> None:
+    times = block.time_ms
+    table.rows += len(times)
+    steps = np.diff(times)
+    is_even = len(steps) > 0 and 0 < steps[0] == steps.min() == steps.max()
+    low, high = (0, len(times) - 1) if is_even else (int(times.argmin()), int(times.argmax()))
+    table.earliest = min(table.earliest, (int(times[low]), block.rows[low]))
+    table.latest = max(table.latest, (int(times[high]), block.rows[high]))
+    if is_even:
+        table.steps[int(steps[0])] += len(steps)
+    else:
+        backwards = int(np.count_nonzero(steps < 0))
+        quality.out_of_order += backwards
+        steps = np.diff(np.sort(times)) if backwards else steps
+        lengths, counts = np.unique(steps[steps > 0], return_counts=True)
+        table.steps.update(dict(zip(lengths.tolist(), counts.tolist(), strict=True)))
+    first, last = int(times[low]), int(times[high])
+    offsets = None if is_even else (times - first).astype(np.min_scalar_type(last - first))
+    table.pieces.append(_Piece(first, last, offsets, values))
+
+
 def _to_counts(
-    values: NDArray[np.float64], possible: tuple[float, float], quality: Quality
+    block: Block, name: str, possible: tuple[float, float], quality: Quality, losses: Losses
 ) -> Counts:
-    low, high = possible
+    (low, high), values = possible, block.values[name]
     scaled = values - (low + high) / 2
     if not low <= values.min() <= values.max() <= high:
         unusable = ~((values >= low) & (values <= high))
-        blank = int(np.count_nonzero(np.isnan(values)))
-        quality.blank += blank
-        quality.impossible += int(np.count_nonzero(unusable)) - blank
+        impossible = unusable & np.isfinite(values)
+        quality.impossible += int(np.count_nonzero(impossible))
+        quality.blank += int(np.count_nonzero(unusable & ~impossible))
+        if impossible.any():
+            losses.add("impossible", block.rows.filter(impossible), f"{values[impossible][0]:.10g}")
         scaled[unusable] = _UNUSABLE / PER_UNIT
     scaled *= PER_UNIT
-    return np.rint(scaled, out=scaled).astype(np.int32)
+    # A map of its own goes back to the system once it is laid, which the heap would not.
+    is_large = len(values) >= _PAGE // 2
+    counts = (
+        np.frombuffer(mmap.mmap(-1, 4 * len(values)), np.int32)
+        if is_large
+        else np.empty(len(values), np.int32)
+    )
+    counts[:] = np.rint(scaled, out=scaled)
+    return counts
 
 
 def _check_tables(tables: list[_Table]) -> None:
     for table in tables:
         if not table.dated and len(tables) > 1:
             raise InputError(
-                "its times have no date, so it cannot be joined with others", table.name
+                say("its times have no date, so it cannot be joined with others"), table.name
             )
         if table.step_ms > _LONGEST_STEP_MS:
             raise InputError(
-                f"the rows are {table.step_ms / 1000:g} s apart; the limit is 900 s. Check the "
-                "time column and its unit (--column, --unit)",
+                say(
+                    "the rows are {step_s:g} s apart; the limit is {most_s:g} s. Check the time "
+                    "column and its unit ({columns}, {units})",
+                    step_s=table.step_ms / 1000,
+                    most_s=_LONGEST_STEP_MS / 1000,
+                    columns=option("columns"),
+                    units=option("units"),
+                ),
                 table.name,
             )
 
@@ -202,14 +265,22 @@ def _check_span(first: _Table, last: _Table, tick: int, covered: int) -> None:
     steps = (last.latest[0] - first.earliest[0]) // tick
     is_sparse = steps > max(limits.SPARSE_FREE_STEPS, limits.SPARSENESS * covered)
     if is_sparse or steps > limits.STEPS:
-        cause = f"only {covered:,} have a row" if is_sparse else f"the limit is {limits.STEPS:,}"
-        raise InputError(
-            f"the record runs from {instant(first.earliest[0]):%Y-%m-%d} here to "
-            f"{instant(last.latest[0]):%Y-%m-%d} in {last.name}, row {last.latest[1]}. That is "
-            f"{steps:,} steps of {tick / 1000:g} s; {cause}",
-            first.name,
-            first.earliest[1],
+        span = say(
+            "the record runs from {earliest:%Y-%m-%d} here to {latest:%Y-%m-%d} in {file}, row "
+            "{row}. That is {steps:,} steps of {tick_s:g} s.",
+            earliest=instant(first.earliest[0]),
+            latest=instant(last.latest[0]),
+            file=last.name,
+            row=str(last.latest[1]),
+            steps=steps,
+            tick_s=tick / 1000,
         )
+        fault = (
+            say("Only {covered:,} have a row.", covered=covered)
+            if is_sparse
+            else say("The limit is {most:,}.", most=limits.STEPS)
+        )
+        raise InputError(sentences(span, fault), first.name, first.earliest[1])
 
 
 @dataclass(frozen=True)
@@ -243,11 +314,7 @@ def _lay(table: _Table, place: _Place, target: Counts, quality: Quality) -> None
     while table.pieces:
         conflicts += _lay_piece(table.pieces.pop(0), place, own, quality)
     if 4 * conflicts > table.rows:
-        raise InputError(
-            f"{conflicts:,} of {table.rows:,} rows repeat a time with another value. The times may "
-            "have lost their seconds in a spreadsheet, or the file may hold several series",
-            table.name,
-        )
+        raise repeated_times(conflicts, table.rows, table.name)
     quality.conflicting_s += conflicts * table.step_ms / 1000
     is_new = own > _UNUSABLE
     if overlaps:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from regelwerk.language import say
 from regelwerk.tables.fields import ReadLog, quoted
 
 _ROWS_COMPARED = 100
@@ -18,7 +19,13 @@ def without_cut_row(blocks: Iterator[bytes], name: str, log: ReadLog) -> Iterato
             tail = (tail + block[-_TAIL_BYTES:])[-_TAIL_BYTES:]
             yield block
         elif _is_cut(block, tail.split(b"\n")[:-1]):
-            log.note(name, f"the last row, {quoted(block.decode())}, is cut off and was not used.")
+            log.note(
+                name,
+                say(
+                    "the last row, {row}, is cut off and was not used.",
+                    row=quoted(block.decode()),
+                ),
+            )
         else:
             yield block + b"\n"
 

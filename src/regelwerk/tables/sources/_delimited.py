@@ -2,15 +2,17 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.results import InputError
-from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
-from regelwerk.tables.layout._header import HEAD_ROWS, Head, Layout, find_layout
+from regelwerk.tables.fields import ReadLog, quoted
+from regelwerk.tables.layout._header import Layout, Request, find_layout
+from regelwerk.tables.layout.head import HEAD_ROWS
 from regelwerk.tables.series._aligned import decode_aligned
 from regelwerk.tables.sources._cut_off import without_cut_row
 from regelwerk.tables.sources.encoding import whole_lines
@@ -39,7 +41,7 @@ _DIALECTS = (
 )
 
 
-def open_text(source: Source, fields: Sequence[Field], options: ReadOptions, log: ReadLog) -> Sheet:
+def open_text(source: Source, request: Request, log: ReadLog) -> Sheet:
     blocks = without_cut_row(whole_lines(source.blocks(BLOCK_BYTES), source.name), source.name, log)
     start = b""
     for block in blocks:
@@ -47,17 +49,22 @@ def open_text(source: Source, fields: Sequence[Field], options: ReadOptions, log
         if len(start) > _HEAD_BYTES or start.count(b"\n") > HEAD_ROWS:
             break
     lines = [line + b"\n" for line in start[:_HEAD_BYTES].split(b"\n", HEAD_ROWS)[:-1]]
-    dialect, layout, lines_above = _sniff(source.name, lines, fields, options)
+    dialect, layout, lines_above = _sniff(source.name, lines, request)
     body = chain([start[sum(map(len, lines[:lines_above])) :]], blocks)
-    present = [f for f in fields if f.name in layout.columns]
-    floats = [layout.columns[f.name].index for f in present if f.quantity == "frequency"]
+    options, columns = request.options, layout.columns
+    floats = [
+        columns[f.name].index
+        for f in request.fields
+        if f.quantity == "frequency" and f.name in columns
+    ]
+    is_plain = len(floats) == len(columns.keys() - {"time", "date"}) and not options.time_format
 
     def frames() -> Iterator[tuple[pl.DataFrame, float]]:
         done, row_number = 0, lines_above + 1
         for block in filter(None, body):
             done += len(block)
             text, frame = dialect.prepare(block), None
-            if len(floats) == len(fields):
+            if is_plain:
                 frame = decode_aligned(text, dialect.separator, layout, options.date_order)
             if frame is None:
                 cells = _parse(text, dialect.separator, layout.width + 1, floats)
@@ -69,9 +76,7 @@ def open_text(source: Source, fields: Sequence[Field], options: ReadOptions, log
     return Sheet(source.name, layout, frames(), dialect.separator)
 
 
-def _sniff(
-    name: str, lines: list[bytes], fields: Sequence[Field], options: ReadOptions
-) -> tuple[_Dialect, Layout, int]:
+def _sniff(name: str, lines: list[bytes], request: Request) -> tuple[_Dialect, Layout, int]:
     """Take the separator that parts the rows into the most numbers and times."""
     tries = []
     for dialect in _DIALECTS:
@@ -86,10 +91,12 @@ def _sniff(
         except csv.Error:
             continue
         tries.append(
-            (Head(name, [row for row, _ in parsed]), dialect, [0, *(n for _, n in parsed)])
+            (request.head(name, [row for row, _ in parsed]), dialect, [0, *(n for _, n in parsed)])
         )
     if not tries:
-        raise InputError("no table was found: a time column and a value column are needed", name)
+        raise InputError(
+            say("no table was found: a time column and a value column are needed"), name
+        )
     # Blanks also stand inside time stamps, so they are the last resort.
     tries.sort(key=lambda t: (t[0].typed_columns < 2, t[1].blanks is not None, -t[0].typed_columns))
     errors: list[InputError] = []
@@ -97,7 +104,7 @@ def _sniff(
         if errors and not (dialect.blanks and tries[0][1].blanks):
             break
         try:
-            layout = find_layout(head, fields, options)
+            layout = find_layout(head, request)
         except InputError as error:
             errors.append(error)
             continue
@@ -156,12 +163,12 @@ def _refuse_surplus(
         ~pl.col("0").cast(pl.String).fill_null("").str.starts_with("#"),
     )
     if len(rows):
-        hint = (
-            ". If a decimal comma split a number, save the file with semicolons between the cells"
-        )
-        raise InputError(
-            f"the row has a cell too many, {quoted(rows[0, str(layout.width)])}"
-            + (hint if separator == "," else ""),
-            name,
-            rows[0, ROW],
-        )
+        cell = quoted(rows[0, str(layout.width)])
+        cause = say("the row has a cell too many, {cell}", cell=cell)
+        if separator == ",":
+            cause = say(
+                "the row has a cell too many, {cell}. If a decimal comma split a number, save the "
+                "file with semicolons between the cells",
+                cell=cell,
+            )
+        raise InputError(cause, name, rows[0, ROW])

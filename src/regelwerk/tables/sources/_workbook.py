@@ -3,16 +3,19 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import IO
 
 import fastexcel
 import polars as pl
 
+from regelwerk.language import all_of, joined, say
+from regelwerk.language.options import option
 from regelwerk.results import InputError
 from regelwerk.tables import limits
-from regelwerk.tables.fields import Field, ReadOptions, quoted
-from regelwerk.tables.layout._header import HEAD_ROWS, Head, find_layout
+from regelwerk.tables.fields import ReadOptions, quoted
+from regelwerk.tables.layout._header import Request, find_layout
+from regelwerk.tables.layout.head import HEAD_ROWS
 from regelwerk.tables.sources.files import Source, reading
 from regelwerk.tables.sources.sheet import ROW, Sheet, picked
 
@@ -34,9 +37,14 @@ def sheet_cells(source: Source, options: ReadOptions) -> Iterator[tuple[str, pl.
         wanted = options.sheet and options.sheet.casefold()
         names = [name for name in book.sheet_names if wanted in (None, name.casefold())]
         if not names:
-            found = ", ".join(map(quoted, book.sheet_names))
+            found = joined(map(quoted, book.sheet_names))
             raise InputError(
-                f"there is no sheet {quoted(options.sheet)}, only {found}", source.name
+                say(
+                    "there is no sheet {sheet}, only {found}",
+                    sheet=quoted(options.sheet),
+                    found=found,
+                ),
+                source.name,
             )
         for name in names:
             frame = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
@@ -45,20 +53,34 @@ def sheet_cells(source: Source, options: ReadOptions) -> Iterator[tuple[str, pl.
             yield name, frame.with_columns(pl.col(timed).str.replace(_DAY_ZERO, ""))
     except fastexcel.FastExcelError as error:
         cause = str(error).partition("\n")[0]
-        raise InputError(f"the workbook cannot be read: {cause}", source.name) from error
+        raise InputError(
+            say("the workbook cannot be read: {cause}", cause=cause), source.name
+        ) from error
 
 
-def open_workbook(source: Source, fields: Sequence[Field], options: ReadOptions) -> Sheet:
+def sheet_name(source: Source, sheet: str) -> str:
+    return say("{file}, sheet {sheet}", file=source.name, sheet=quoted(sheet))
+
+
+def open_workbook(source: Source, request: Request) -> Sheet:
     sheets, errors = {}, []
-    for name, frame in sheet_cells(source, options):
+    for name, frame in sheet_cells(source, request.options):
         try:
-            sheets[name] = _sheet(f"{source.name}, sheet {quoted(name)}", frame, fields, options)
+            sheets[name] = _sheet(
+                sheet_name(source, name),
+                frame,
+                request,
+            )
         except InputError as error:
             errors.append((len(frame), error))
     if len(sheets) > 1:
         raise InputError(
-            f"sheets {' and '.join(map(quoted, sheets))} each hold such a table; choose one with "
-            "--sheet, or save each as a file and pass them all",
+            say(
+                "sheets {sheets} each hold such a table; choose one with {option}, or save each "
+                "as a file and pass them all",
+                sheets=all_of(map(quoted, sheets)),
+                option=option("sheet"),
+            ),
             source.name,
         )
     if not sheets:
@@ -66,9 +88,9 @@ def open_workbook(source: Source, fields: Sequence[Field], options: ReadOptions)
     return next(iter(sheets.values()))
 
 
-def _sheet(name: str, frame: pl.DataFrame, fields: Sequence[Field], options: ReadOptions) -> Sheet:
-    head = Head(name, frame.head(HEAD_ROWS).fill_null("").rows())
-    layout = find_layout(head, fields, options)
+def _sheet(name: str, frame: pl.DataFrame, request: Request) -> Sheet:
+    head = request.head(name, frame.head(HEAD_ROWS).fill_null("").rows())
+    layout = find_layout(head, request)
     rows = picked(frame, layout).with_row_index(ROW, 1).slice(layout.first_row)
     return Sheet(name, layout, iter([(rows, 1.0)]))
 
@@ -87,8 +109,13 @@ def _check_extent(content: bytes, name: str) -> None:
                     columns = sum((c - 64) * 26**i for i, c in enumerate(reversed(letters)))
                     if max(1, columns) * row > limits.SHEET_CELLS:
                         raise InputError(
-                            f"a sheet reaches to cell {letters.decode()}{row}, past the limit of "
-                            f"{limits.SHEET_CELLS:,} cells; delete the stray cells",
+                            say(
+                                "a sheet reaches to cell {letters}{row}, past the limit of "
+                                "{sheet_cells:,} cells; delete the stray cells",
+                                letters=letters.decode(),
+                                row=row,
+                                sheet_cells=limits.SHEET_CELLS,
+                            ),
                             name,
                         )
 

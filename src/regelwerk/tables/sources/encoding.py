@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.tables import limits
 
@@ -63,7 +64,7 @@ def whole_lines(blocks: Iterable[bytes], name: str) -> Iterator[bytes]:
     first = next(remaining, b"")
     encoding = _wide_encoding(first)
     if encoding is None and sum(byte < 9 or 13 < byte < 26 for byte in first[:2000]) > 20:
-        raise InputError("the file is not text, nor of any other kind that is read here", name)
+        raise InputError(say("the file is not text, nor of any other kind that is read here"), name)
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
     rest = b""
     for block in chain([first], remaining):
@@ -73,7 +74,13 @@ def whole_lines(blocks: Iterable[bytes], name: str) -> Iterator[bytes]:
             end = _before_open_quote(text, end)
         rest = text[end:]
         if len(rest) > limits.LINE_BYTES:
-            raise InputError("a row is longer than the limit of 1 MB", name)
+            raise InputError(
+                say(
+                    "a row is longer than the limit of {most:g} MB",
+                    most=limits.LINE_BYTES / limits.MB,
+                ),
+                name,
+            )
         if end:
             yield _tidy(text[:end])
     if rest := _tidy(rest.rstrip(b"\x1a\0")):

@@ -5,21 +5,38 @@ import hashlib
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Literal, cast
 
+from regelwerk.language import joined, say
 from regelwerk.results import Input, InputError
 from regelwerk.tables import limits
 from regelwerk.tables.fields import ReadLog
+from regelwerk.tables.sources._foreign import refuse_foreign
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".zip", ".gz")
+SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".xlsx",
+    ".xlsm",
+    ".parquet",
+    ".zip",
+    ".gz",
+    ".cfg",
+    ".cff",
+    ".tdms",
+)
 _PROSE = ("readme", "liesmich", "lisezmoi", "license", "licence", "lizenz")
+_COMTRADE = re.compile(rb"(?i)[^\n]*\n *\d+, *\d+A, *\d+D\s")
 _USUAL_LINE_BYTES = 4096
 _DAMAGE = (
     OSError,
@@ -34,14 +51,16 @@ _DAMAGE = (
 
 @dataclass(frozen=True)
 class Source:
-    """One file, which may lie in an archive. `packed` is then its size there."""
+    """One file, which may lie in an archive. `packed` is then its size there. `samples` is the
+    .dat of a COMTRADE .cfg."""
 
     name: str
     size: int
     open: Callable[[], IO[bytes]]
     path: Path | None = None
     packed: int | None = None
-    kind: Literal["text", "workbook", "parquet"] = "text"
+    kind: Literal["text", "workbook", "parquet", "comtrade", "tdms"] = "text"
+    samples: "Source | None" = None
 
     def blocks(self, size: int) -> Iterator[bytes]:
         """The bytes in order. They are counted, since an archive may misstate its size."""
@@ -69,12 +88,14 @@ def reading(name: str) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:
-        raise InputError("there is no such file or folder", name) from None
+        raise InputError(say("there is no such file or folder"), name) from None
     except InputError:
         raise
     except _DAMAGE as error:
-        cause = getattr(error, "strerror", None) or f"it is damaged or cut off ({error})"
-        raise InputError(f"cannot be read: {cause}", name) from error
+        cause = getattr(error, "strerror", None) or say(
+            "it is damaged or cut off ({error})", error=error
+        )
+        raise InputError(say("cannot be read: {cause}", cause=cause), name) from error
 
 
 def shown(path: str | Path) -> str:
@@ -95,13 +116,19 @@ def list_files(paths: Sequence[Path], log: ReadLog) -> list[Path]:
             path.stat()
             found = list(_walk(path, log)) if path.is_dir() else [path]
             if not found:
-                raise InputError(f"the folder holds no {', '.join(SUFFIXES)} file", shown(path))
+                raise InputError(
+                    say("the folder holds no {suffixes} file", suffixes=joined(SUFFIXES)),
+                    shown(path),
+                )
             if not path.is_dir() and not path.is_file():
-                raise InputError("this is a pipe or a device; save it as a file", shown(path))
+                raise InputError(say("this is a pipe or a device; save it as a file"), shown(path))
         files += found
     if not files:
-        raise InputError("no file was given")
-    return files
+        raise InputError(say("no file was given"))
+    named = set(files)
+    return files + [
+        other for file in files for other in _comtrade_partner(file) if other not in named
+    ]
 
 
 def _walk(folder: Path, log: ReadLog) -> Iterator[Path]:
@@ -126,16 +153,20 @@ def _is_litter(name: str) -> bool:
 def _is_table(name: str, full_name: str, log: ReadLog) -> bool:
     if any(_is_litter(part) for part in PurePosixPath(name).parts):
         return False
+    if name.lower().endswith(".tdms_index"):
+        return False
     is_prose = PurePosixPath(name).name.lower().startswith(_PROSE)
     if name.lower().endswith(SUFFIXES) and not is_prose:
         return True
-    log.note(full_name, "passed over, since the name is not a table's.")
+    log.note(full_name, say("passed over, since the name is not a table's."))
     return False
 
 
 def _check_count(count: int, name: str) -> None:
     if count > limits.FILES:
-        raise InputError(f"there are more files than the limit of {limits.FILES:,}", name)
+        raise InputError(
+            say("there are more files than the limit of {files:,}", files=limits.FILES), name
+        )
 
 
 def unpack(files: Sequence[Path], log: ReadLog, held: ExitStack) -> list[Source]:
@@ -149,8 +180,8 @@ def unpack(files: Sequence[Path], log: ReadLog, held: ExitStack) -> list[Source]
             sources.append(source)
             total += source.size
             _check_count(len(sources), source.name)
-            limits.check_size(source.name, total, limits.TOTAL_BYTES, "with this file, the input")
-    return sources
+            limits.check_total(source.name, total)
+    return _paired(sources)
 
 
 def _open_path(path: Path) -> IO[bytes]:
@@ -164,14 +195,11 @@ def _contents(source: Source, depth: int, log: ReadLog, held: ExitStack) -> Iter
         limits.check_unpacked(source.name, source.size, source.packed, limits.FILE_BYTES)
     with reading(source.name):
         with source.open() as stream:
-            magic = stream.read(4)
+            start = stream.read(1000)
+        magic = start[:4]
         if not magic:
-            raise InputError("the file is empty", source.name)
-        if magic == b"\xd0\xcf\x11\xe0":
-            raise InputError(
-                "this is an old .xls or a password-protected workbook; save it as .xlsx",
-                source.name,
-            )
+            raise InputError(say("the file is empty"), source.name)
+        refuse_foreign(source.name, start)
         if magic.startswith(b"\x1f\x8b"):
             inner = [_gunzipped(source)]
         elif magic in (b"PK\x03\x04", b"PK\x05\x06"):
@@ -180,20 +208,61 @@ def _contents(source: Source, depth: int, log: ReadLog, held: ExitStack) -> Iter
             if any(member.filename == "xl/workbook.xml" for member in members):
                 size = sum(member.file_size for member in members)
                 limits.check_unpacked(source.name, size, source.size, limits.IN_MEMORY_BYTES)
-                yield _as(source, "workbook")
+                yield replace(source, kind="workbook")
                 return
             inner = _members(source, members, log, held)
         else:
-            yield _as(source, "parquet" if magic == b"PAR1" else "text")
+            yield _plain_kind(source, start)
             return
     if depth == limits.ARCHIVE_DEPTH:
-        raise InputError(f"archives may be nested {limits.ARCHIVE_DEPTH} deep at most", source.name)
+        raise InputError(
+            say(
+                "archives may be nested {archive_depth} deep at most",
+                archive_depth=limits.ARCHIVE_DEPTH,
+            ),
+            source.name,
+        )
     for member_source in inner:
         yield from _contents(member_source, depth + 1, log, held)
 
 
-def _as(source: Source, kind: Literal["text", "workbook", "parquet"]) -> Source:
-    return Source(source.name, source.size, source.open, source.path, source.packed, kind)
+def _plain_kind(source: Source, start: bytes) -> Source:
+    if start.startswith(b"PAR1"):
+        return replace(source, kind="parquet")
+    if start.startswith(b"TDSm"):
+        return replace(source, kind="tdms")
+    if start.lstrip(b"\xef\xbb\xbf").upper().startswith(b"--- FILE TYPE: CFG"):
+        return _combined_comtrade(source)
+    return replace(source, kind="comtrade") if _COMTRADE.match(start) else source
+
+
+def _combined_comtrade(source: Source) -> Source:
+    """A .cff holds the .cfg first and the .dat last, each below a line that says so."""
+    parts = re.split(rb"(?i)--- file type: [^\n]*---\r?\n", source.whole(), maxsplit=4)
+
+    def part(content: bytes) -> Source:
+        return Source(source.name, len(content), partial(io.BytesIO, content))
+
+    return replace(part(parts[min(1, len(parts) - 1)]), kind="comtrade", samples=part(parts[-1]))
+
+
+def _paired(sources: list[Source]) -> list[Source]:
+    """A COMTRADE .dat is no table of its own."""
+    dats = {s.name[:-4].lower(): s for s in sources if s.name.lower().endswith(".dat")}
+    whole = [
+        replace(s, samples=s.samples or dats.get(s.name[:-4].lower()))
+        if s.kind == "comtrade"
+        else s
+        for s in sources
+    ]
+    taken = {s.samples.name for s in whole if s.samples and s.samples.name != s.name}
+    return [s for s in whole if s.name not in taken]
+
+
+def _comtrade_partner(path: Path) -> list[Path]:
+    """Either file of the pair may be named."""
+    endings = {".cfg": (".dat", ".DAT"), ".dat": (".cfg", ".CFG")}.get(path.suffix.lower(), ())
+    return [other for other in map(path.with_suffix, endings) if other.is_file()][:1]
 
 
 def _open_zip(source: Source) -> zipfile.ZipFile:
@@ -219,12 +288,14 @@ def _members(
         if member.is_dir() or not _is_table(member.filename, name, log):
             continue
         if member.flag_bits & 1:
-            raise InputError("the file is protected by a password; unpack it first", name)
+            raise InputError(say("the file is protected by a password; unpack it first"), name)
         found.append(
             Source(name, member.file_size, partial(open_member, member), None, member.compress_size)
         )
     if not found:
-        raise InputError(f"the archive holds no {', '.join(SUFFIXES)} file", source.name)
+        raise InputError(
+            say("the archive holds no {suffixes} file", suffixes=joined(SUFFIXES)), source.name
+        )
     return found
 
 

@@ -1,20 +1,21 @@
 """Tables whose columns have names and types: Parquet files, and polars or pandas frames."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.tables import limits
-from regelwerk.tables.fields import Field, ReadOptions
-from regelwerk.tables.layout._header import HEAD_ROWS, Head, find_layout
+from regelwerk.tables.layout._header import Request, find_layout
+from regelwerk.tables.layout.head import HEAD_ROWS
 from regelwerk.tables.sources.files import Source
 from regelwerk.tables.sources.sheet import ROW, Sheet, as_text, picked
 
 BLOCK_ROWS = 1_000_000
-FRAME_NAME = "data frame"
+FRAME_NAME = say("data frame")
 
 
 @contextmanager
@@ -23,19 +24,21 @@ def decoding(name: str) -> Iterator[None]:
         yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         cause = str(error).partition("\n")[0]
-        raise InputError(f"the table is damaged or cut off: {cause}", name) from error
+        raise InputError(
+            say("the table is damaged or cut off: {cause}", cause=cause), name
+        ) from error
 
 
-def open_parquet(source: Source, fields: Sequence[Field], options: ReadOptions) -> Sheet:
+def open_parquet(source: Source, request: Request) -> Sheet:
     content = source.path or source.whole()
     with decoding(source.name):
         table = pl.scan_parquet(content, glob=False, hive_partitioning=False)
-    return _sheet(source.name, table, fields, options)
+    return _sheet(source.name, table, request)
 
 
-def open_frame(frame: Any, fields: Sequence[Field], options: ReadOptions) -> Sheet:
+def open_frame(frame: Any, request: Request, name: str = FRAME_NAME) -> Sheet:
     table = frame if isinstance(frame, pl.DataFrame | pl.LazyFrame) else from_pandas(frame)
-    return _sheet(FRAME_NAME, table.lazy(), fields, options)
+    return _sheet(name, table.lazy(), request)
 
 
 def from_pandas(frame: Any) -> pl.DataFrame:
@@ -66,14 +69,21 @@ def from_pandas(frame: Any) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def _sheet(name: str, table: pl.LazyFrame, fields: Sequence[Field], options: ReadOptions) -> Sheet:
+def _sheet(name: str, table: pl.LazyFrame, request: Request) -> Sheet:
     with decoding(name):
         count: int = table.select(pl.len()).collect().item()
         if count > limits.STEPS:
-            raise InputError(f"there are {count:,} rows; the limit is {limits.STEPS:,}", name)
+            raise InputError(
+                say(
+                    "there are {count:,} rows; the limit is {steps:,}",
+                    count=count,
+                    steps=limits.STEPS,
+                ),
+                name,
+            )
         start = table.head(HEAD_ROWS).collect()
         rows = list(zip(*(as_text(c).to_list() for c in start.iter_columns()), strict=True))
-    layout = find_layout(Head(name, [start.columns, *rows]), fields, options)
+    layout = find_layout(request.head(name, [start.columns, *rows]), request)
 
     def blocks() -> Iterator[tuple[pl.DataFrame, float]]:
         for first in range(0, count, BLOCK_ROWS):

@@ -6,6 +6,10 @@ from typing import TypeVar
 
 import polars as pl
 
+from regelwerk.language import all_of, say
+from regelwerk.language.options import option
+from regelwerk.results import InputError
+from regelwerk.tables.fields import ReadOptions
 from regelwerk.tables.layout._header import Layout
 from regelwerk.timegrid import DAY_MS
 
@@ -65,3 +69,16 @@ def trimmed(column: pl.Series) -> pl.Series:
 def picked(frame: Table, layout: Layout) -> Table:
     columns = (pl.nth(column.index).alias(name) for name, column in layout.columns.items())
     return frame.select(columns)
+
+
+def selected(frame: pl.DataFrame, options: ReadOptions) -> pl.DataFrame:
+    """The rows that the option `select` keeps."""
+    for heading, value in options.select.items():
+        cells = trimmed(frame[f"select:{heading}"]).str.to_lowercase()
+        frame = frame.filter(cells == value.strip().lower())
+    return frame
+
+
+def nothing_selected(name: str, options: ReadOptions) -> InputError:
+    asked = all_of(option("select", value, key=key) for key, value in options.select.items())
+    return InputError(say("no row fits {option}", option=asked), name)

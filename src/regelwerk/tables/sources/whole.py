@@ -2,8 +2,7 @@
 
 import csv
 import io
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -13,14 +12,16 @@ from typing import Any
 
 import polars as pl
 
+from regelwerk.language import say
 from regelwerk.results import Input, InputError
 from regelwerk.tables import limits
 from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
-from regelwerk.tables.registers._toml import read_toml
-from regelwerk.tables.series.read import Data
+from regelwerk.tables.registers.toml import read_toml
+from regelwerk.tables.series.read import Data, is_frame, paths_of
 from regelwerk.tables.sources.encoding import whole_lines
 from regelwerk.tables.sources.files import Source, fingerprint, list_files, shown, unpack
 from regelwerk.tables.sources.frames import FRAME_NAME, decoding, from_pandas
+from regelwerk.tables.sources.loggers import logger_frame
 
 _SNIFFED_LINES = 60
 
@@ -28,41 +29,46 @@ _SNIFFED_LINES = 60
 @dataclass(frozen=True)
 class Cells:
     """`title` is the sheet's, file's or TOML array's own name. With `is_headed` the columns bear
-    their headings already; else the headings stand in some row. `separator` is a text file's."""
+    their headings already; else the headings stand in some row. `separator` is a text file's.
+    A log that was brought into this shape has `rows`, the numbers of its rows in the file."""
 
     name: str
     title: str
     table: pl.LazyFrame
     is_headed: bool
     separator: str | None = None
+    rows: pl.Series | None = None
 
 
 def open_cells(data: Data, options: ReadOptions, log: ReadLog) -> list[Cells]:
-    if isinstance(data, pl.DataFrame | pl.LazyFrame) or hasattr(data, "reset_index"):
-        log.inputs.append(Input(FRAME_NAME, None))
+    if is_frame(data):
+        log.add_inputs([Input(FRAME_NAME, None)])
         frame = data if isinstance(data, pl.DataFrame | pl.LazyFrame) else from_pandas(data)
         return [Cells(FRAME_NAME, "", frame.lazy(), True)]
-    named = list(data) if isinstance(data, Iterable) and not isinstance(data, str) else [data]
-    if not all(isinstance(path, str | os.PathLike) for path in named):
-        raise InputError("paths or one data frame are expected")
-    paths = [Path(path) for path in named]
+    paths = paths_of(data)
     if len(paths) == 1 and paths[0].suffix.lower() == ".toml":
         return _toml_arrays(paths[0], log)
     files = list_files(paths, log)
     with ExitStack() as held, ThreadPoolExecutor(1) as beside:
         digests = beside.map(fingerprint, files)
-        tables = [cells for source in unpack(files, log, held) for cells in _open(source, options)]
+        tables = [
+            cells
+            for source in unpack(files, log, held)
+            for cells in _open(source, options.for_file(source.name), log)
+        ]
         log.inputs.extend(digests)
     return tables
 
 
-def _open(source: Source, options: ReadOptions) -> Iterator[Cells]:
+def _open(source: Source, options: ReadOptions, log: ReadLog) -> Iterator[Cells]:
     title = PurePath(source.name).name.partition(".")[0]
     if source.kind == "workbook":
-        from regelwerk.tables.sources._workbook import sheet_cells
+        from regelwerk.tables.sources._workbook import sheet_cells, sheet_name
 
         for sheet, frame in sheet_cells(source, options):
-            yield Cells(f"{source.name}, sheet {quoted(sheet)}", sheet, frame.lazy(), False)
+            yield Cells(sheet_name(source, sheet), sheet, frame.lazy(), False)
+    elif source.kind in ("comtrade", "tdms"):
+        yield Cells(source.name, title, logger_frame(source, log).lazy(), True)
     elif source.kind == "parquet":
         content = source.path or source.whole()
         with decoding(source.name):
@@ -95,8 +101,7 @@ def _delimited(text: bytes, name: str) -> tuple[pl.DataFrame, str]:
 
     separator = max(";\t,|", key=words)
     width = max(map(len, rows(separator)), default=0) + 1  # one more, to see a cell too many
-    if width > limits.COLUMNS:
-        raise InputError(f"there are more columns than the limit of {limits.COLUMNS:,}", name)
+    limits.check_columns(name, width)
     names = [str(i) for i in range(width)]
     if b'"' in text:
         text = text.replace(separator.encode() + b' "', separator.encode() + b'"')
@@ -113,7 +118,7 @@ def _delimited(text: bytes, name: str) -> tuple[pl.DataFrame, str]:
     except pl.exceptions.PolarsError:
         odd = next((n for n, line in enumerate(text.split(b"\n"), 1) if line.count(b'"') % 2), None)
         raise InputError(
-            "a quotation mark is not closed, or stands inside a cell", name, odd
+            say("a quotation mark is not closed, or stands inside a cell"), name, odd
         ) from None
     return frame, separator
 
@@ -131,7 +136,12 @@ def _toml_arrays(path: Path, log: ReadLog) -> list[Cells]:
     for title, entries in values.items():
         if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
             raise InputError(
-                f"{quoted(title)} must be a list of tables, as in [[{title:.40}]]", shown(path)
+                say(
+                    "{title} must be a list of tables, as in [[{key:.40}]]",
+                    title=quoted(title),
+                    key=title,
+                ),
+                shown(path),
             )
         keys = dict.fromkeys(key for entry in entries for key in entry)
         columns = {key: [text(entry.get(key)) for entry in entries] for key in keys}

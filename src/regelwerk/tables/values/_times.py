@@ -7,12 +7,15 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.results import InputError
 from regelwerk.tables.fields import TIME, ReadLog, ReadOptions, quoted
-from regelwerk.tables.layout.cells import COMPACT_CLOCK, kind, tidy
+from regelwerk.tables.layout.cells import COMPACT_CLOCK, format_pieces, kind, tidy
 from regelwerk.tables.layout.headings import UNITS
-from regelwerk.tables.sources.sheet import ROW, Sheet, is_plain, within_calendar
+from regelwerk.tables.sources.sheet import ROW, Sheet, as_text, is_plain, within_calendar
 from regelwerk.tables.values import stamps
+from regelwerk.tables.values._patterns import by_pattern
 from regelwerk.tables.values.numbers import NumberReader
 from regelwerk.tables.values.stamps import BAD, NO_ZONE, Ints
 from regelwerk.timegrid import (
@@ -38,8 +41,12 @@ def shown_date_order(dates: pl.Series, frame: pl.DataFrame, file: str, column: s
     order, doubtful = stamps.date_order(dates)
     if doubtful:
         raise OpenDateOrderError(
-            f"the date {quoted(doubtful)} could have the day or the month first; settle it with "
-            "--date-order dmy, mdy or ymd",
+            say(
+                "the date {date} could have the day or the month first; settle it with "
+                "{option}: dmy, mdy or ymd",
+                date=quoted(doubtful),
+                option=option("date_order"),
+            ),
             file,
             frame[ROW].filter(dates.str.contains(doubtful, literal=True))[0],
             column,
@@ -70,11 +77,9 @@ class TimeReader:
         self._numbers = NumberReader(sheet, TIME, options, log)
         self._date_column = sheet.layout.columns.get("date", self._column)
         stated_zone = options.timezone or self._column.zone or self._date_column.zone
-        self._zone_name = stated_zone or CENTRAL_EUROPE
-        try:
-            self._resolver = Resolver(find_zone(self._zone_name))
-        except InputError as error:
-            raise InputError(error.cause, sheet.name, None, self._column.label) from None
+        self._set_zone(stated_zone or CENTRAL_EUROPE)
+        self._patterns = format_pieces(options.time_format)
+        self._cells_zone: str | None = None
         self._form: str | None = None
         self._unit_ms: float | None = None
         self._last_clock_ms: int | None = None
@@ -82,6 +87,54 @@ class TimeReader:
 
     def parse(self, frame: pl.DataFrame) -> Times:
         """Rows that hold no time come out far below zero."""
+        frame = by_pattern(frame, self._patterns)
+        times = self._own(frame)
+        if "date" in frame.columns:
+            times.ms = times.ms + self._midnights(self._dates(frame["date"]), frame)
+        elif self._form == "clock" and self._date_column is self._column:
+            self.dated, times.offset_ms = False, 0
+        if "millis" in frame.columns:
+            millis = as_text(frame["millis"]).str.strip_chars().cast(pl.Float64, strict=False)
+            millis = millis.set(~millis.is_between(0, 999).fill_null(False), None)
+            times.ms = times.ms + millis.cast(pl.Int64).fill_null(BAD).to_numpy()
+        if "zone" in frame.columns and self.dated:
+            offsets = self._offsets(as_text(frame["zone"]))
+            self._refuse_unknown_zone((offsets == BAD) & (times.ms > BAD // 2), frame)
+            times.offset_ms = np.where(times.offset_ms == NO_ZONE, offsets, times.offset_ms)
+        earliest = 0 if self.dated else -_LATEST_MS
+        if not earliest <= times.ms.min() <= times.ms.max() <= _LATEST_MS:
+            times.ms = np.where((times.ms < earliest) | (times.ms > _LATEST_MS), BAD, times.ms)
+        return times
+
+    def _refuse_unknown_zone(self, unknown: NDArray[np.bool_], frame: pl.DataFrame) -> None:
+        if unknown.any():
+            row = frame.row(int(unknown.argmax()), named=True)
+            cause = say("{cell} is no time zone that is known here", cell=quoted(row["zone"]))
+            raise InputError(
+                cause, self._sheet.name, row[ROW], self._sheet.layout.columns["zone"].label
+            )
+
+    def _offsets(self, zones: pl.Series) -> Ints:
+        """The first zone that a cell names becomes the table's. Another such zone is BAD."""
+
+        def offset(text: str) -> int:
+            if name := stamps.named_zone(text):
+                if self._cells_zone is None:
+                    self._set_zone(name)
+                self._cells_zone = self._cells_zone or name
+                return NO_ZONE if name == self._cells_zone else BAD
+            return stamps.zone_offset_ms(text)
+
+        return stamps.each_distinct(zones, offset)
+
+    def _set_zone(self, name: str) -> None:
+        try:
+            self._zone_name, self._resolver = name, Resolver(find_zone(name))
+        except InputError as error:
+            raise InputError(error.cause, self._sheet.name, None, self._column.label) from None
+
+    def _own(self, frame: pl.DataFrame) -> Times:
+        """The time column alone."""
         cells = frame["time"]
         if isinstance(cells.dtype, pl.Datetime):
             counts = cells.to_physical() if cells.dtype.time_unit == "ms" else cells.dt.epoch("ms")
@@ -96,7 +149,7 @@ class TimeReader:
             self._form = "clock"
         elif not is_plain(cells.dtype):
             raise InputError(
-                f"the column holds {cells.dtype}, not times",
+                say("the column holds {dtype}, not times", dtype=cells.dtype),
                 self._sheet.name,
                 None,
                 self._column.label,
@@ -105,13 +158,6 @@ class TimeReader:
             times = self._from_numbers(frame)
         else:
             times = self._from_text(frame)
-        if "date" in frame.columns:
-            times.ms = times.ms + self._midnights(self._dates(frame["date"]), frame)
-        elif self._form == "clock" and self._date_column is self._column:
-            self.dated, times.offset_ms = False, 0
-        earliest = 0 if self.dated else -_LATEST_MS
-        if not earliest <= times.ms.min() <= times.ms.max() <= _LATEST_MS:
-            times.ms = np.where((times.ms < earliest) | (times.ms > _LATEST_MS), BAD, times.ms)
         return times
 
     def _dates(self, cells: pl.Series) -> pl.Series:
@@ -121,7 +167,7 @@ class TimeReader:
             cells = cells.cast(pl.Int64, strict=False)
         elif not is_plain(cells.dtype):
             raise InputError(
-                f"the column holds {cells.dtype}, not dates",
+                say("the column holds {dtype}, not dates", dtype=cells.dtype),
                 self._sheet.name,
                 None,
                 self._date_column.label,
@@ -143,7 +189,7 @@ class TimeReader:
             ms += self._midnights(parts.date, frame)
         if parts.zone is None:
             return Times(ms, NO_ZONE, passes)
-        offsets = stamps.each_distinct(parts.zone, stamps.zone_offset_ms)
+        offsets = self._offsets(parts.zone)
         ms[offsets == BAD] = BAD
         return Times(ms, offsets, passes)
 
@@ -153,13 +199,13 @@ class TimeReader:
         return stamps.each_distinct(dates, lambda text: stamps.midnight_ms(text, self._order))
 
     def _from_numbers(self, frame: pl.DataFrame) -> Times:
-        values = self._numbers.parse(frame, lenient=True)
+        values = self._numbers.parse(frame)
         usable = np.isfinite(values)
         if not usable.any():
             return Times(np.full(len(values), BAD), 0)
         if self._unit_ms is None:
             self._unit_ms = (
-                UNITS["time"][self._numbers.stated_unit() or "excel"]
+                UNITS["time"][self._numbers.scaler.stated_unit() or "excel"]
                 if "date" in frame.columns
                 else self._find_unit(values[usable])
             )
@@ -177,7 +223,7 @@ class TimeReader:
         return Times(ms, NO_ZONE if self._unit_ms == DAY_MS or "date" in frame.columns else 0)
 
     def _find_unit(self, values: NDArray[np.float64]) -> float:
-        stated = self._numbers.stated_unit()
+        stated = self._numbers.scaler.stated_unit()
         middle = float(np.median(values))
         if stated is None and 20_000 < middle < 80_000:
             step = float(np.median(np.abs(np.diff(values)))) if len(values) > 1 else 0.0
@@ -192,7 +238,10 @@ class TimeReader:
         if stated is None and self._column.label != "'time'":
             self._log.note(
                 self._sheet.name,
-                f"column {self._column.label} has no unit and was taken as elapsed seconds.",
+                say(
+                    "column {label} has no unit and was taken as elapsed seconds.",
+                    label=self._column.label,
+                ),
             )
         return UNITS["time"][stated or "s"]
 
@@ -235,9 +284,14 @@ class TimeReader:
             result = self._resolver.instants(times.ms, times.passes)
         except SkippedTimeError as error:
             raise InputError(
-                f"{instant(times.ms[error.index]):%Y-%m-%d %H:%M:%S} does not exist in "
-                f"{self._zone_name}, where the clocks skip that hour. Give the file's zone, such "
-                "as --timezone UTC or --timezone +01:00",
+                say(
+                    "{time:%Y-%m-%d %H:%M:%S} does not exist in {zone}, where the clocks skip "
+                    "that hour. Give the file's zone, such as {utc} or {winter}",
+                    time=instant(times.ms[error.index]),
+                    zone=self._zone_name,
+                    utc=option("timezone", "UTC"),
+                    winter=option("timezone", "+01:00"),
+                ),
                 self._sheet.name,
                 frame[error.index, ROW],
                 self._column.label,
@@ -245,8 +299,12 @@ class TimeReader:
         for change in self._resolver.guessed:
             self._log.note(
                 self._sheet.name,
-                f"the hour that repeats on {instant(change):%Y-%m-%d} does not stand twice in "
-                "order, so its rows may lie an hour off. If the times are not local, give "
-                "--timezone.",
+                say(
+                    "the hour that repeats on {change:%Y-%m-%d} does not stand twice in order, "
+                    "so its rows may lie an hour off. If the times are not local, give "
+                    "{option}.",
+                    change=instant(change),
+                    option=option("timezone"),
+                ),
             )
         return result

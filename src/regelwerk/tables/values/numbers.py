@@ -1,32 +1,41 @@
-"""A table's number columns, in the canonical unit."""
+"""A table's number columns: from cells to numbers in the canonical unit."""
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.results import InputError
 from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
-from regelwerk.tables.layout.cells import NO_VALUE, UNIT_SUFFIX
-from regelwerk.tables.layout.headings import UNITS
-from regelwerk.tables.sources.sheet import ROW, Sheet
+from regelwerk.tables.layout.cells import NO_VALUE, STATUS_WORD, UNIT_SUFFIX
+from regelwerk.tables.layout.companions import QUALITY, UNIT
+from regelwerk.tables.layout.headings import spelled
+from regelwerk.tables.sources.sheet import ROW, Sheet, as_text, trimmed
+from regelwerk.tables.values.lost import LOST, Flags, Losses, QualityReader, sentinels
+from regelwerk.tables.values.units import NOMINAL_HZ as NOMINAL_HZ
+from regelwerk.tables.values.units import Floats as Floats
+from regelwerk.tables.values.units import Scaler
 
-Floats = NDArray[np.float64]
-
-NOMINAL_HZ = 50.0
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, then the one for thousands
-_SPELLED = {
-    "frequency": "Hz or mHz",
-    "power": "MW or kW",
-    "energy": "MWh or kWh",
-    "apparent": "MVA or kVA",
-    "reactive": "Mvar or kvar",
-    "voltage": "kV",
-    "share": "percent",
-}
+_YES = "1 1.0 1,0 true yes y ja j oui wahr vrai x on aktiv active"
+_NO = "0 0.0 0,0 false no n nein non falsch faux off inaktiv inactive"
+_FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+# A frequency has its own narrow range, and a price may well be -9999.
+_WITH_SENTINELS = ("power", "energy", "apparent", "reactive", "voltage", "share")
 
 
 def _grouped(mark: str) -> str:
     return rf"^[-+]?[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{3}})+"
+
+
+def as_flags(cells: pl.Series) -> pl.Series:
+    """Null where a cell says neither yes nor no."""
+    if cells.dtype == pl.Boolean:
+        return cells
+    if cells.dtype.is_integer() and cells.is_between(0, 1).all():
+        return cells != 0
+    words = as_text(cells).str.strip_chars().str.to_lowercase()
+    return words.replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
 
 
 class NumberReader:
@@ -36,88 +45,128 @@ class NumberReader:
         self._sheet, self._field, self._log = sheet, field, log
         self._column = sheet.layout.columns[field.name]
         self._decimal = options.decimal
-        self._chosen_unit = options.units.get(field.name, "").lower() or None
-        self._cell_unit: str | None = None
-        self._scale: tuple[float, float] | None = None
+        self.scaler = Scaler(sheet, field, options, log)
+        self.losses = Losses(sheet.name, self._column.label)
+        self._qualities = {
+            key: QualityReader(column, sheet.name, log)
+            for key, column in sheet.layout.columns.items()
+            if key.startswith(f"{field.name}:{QUALITY}")
+        }
 
     def _error(self, cause: str, row: int | None = None) -> InputError:
         return InputError(cause, self._sheet.name, row, self._column.label)
 
-    def read(self, frame: pl.DataFrame) -> Floats:
-        """NaN stands for a cell without a value."""
-        return self.scaled(self.parse(frame))
+    def read(self, frame: pl.DataFrame, lenient: bool = False) -> Floats:
+        """NaN stands for a cell without a value. In a log, LOST stands for a bad sample."""
+        if "time" not in self._sheet.layout.columns:
+            return self.scaler.scaled(self._with_units(self._numbers(frame, lenient), frame))
+        values, units = self._numbers(frame, lenient=True)
+        lost = self._bad_quality(frame)
+        lost = _either(lost, self._status_words(frame, values, lost, lenient))
+        if lost is not None:
+            values = np.where(lost, np.nan, values)
+        if self._field.quantity in _WITH_SENTINELS and (marks := sentinels(values)) is not None:
+            self.losses.add("sentinel", frame[ROW].filter(marks), f"{values[marks][0]:.10g}")
+            values, lost = np.where(marks, np.nan, values), _either(lost, marks)
+        values = self.scaler.scaled(self._with_units((values, units), frame))
+        return values if lost is None else np.where(lost, LOST, values)
 
-    def scaled(self, values: Floats) -> Floats:
-        if self._field.quantity == "number":
-            return values
-        self._scale = self._scale or self._find_scale(values)
-        if self._scale in (None, (1, 0)):
-            return values
-        factor, offset = self._scale or (1, 0)
-        return values * factor + offset
+    def parse(self, frame: pl.DataFrame) -> Floats:
+        """The numbers as they stand, and NaN for any other cell."""
+        return self._with_units(self._numbers(frame, lenient=True), frame)
 
-    def parse(self, frame: pl.DataFrame, lenient: bool = False) -> Floats:
+    def finish(self) -> None:
+        """Tell the log what was read and lost."""
+        self.losses.tell(self._log)
+        heading = self._column.heading.text or self._column.label
+        self._log.use(self._sheet.name, self._field.name, heading, spelled(self.scaler.unit))
+
+    def _with_units(self, found: tuple[Floats, pl.Series | None], frame: pl.DataFrame) -> Floats:
+        values, units = found
+        if units is None and (key := f"{self._field.name}:{UNIT}") in frame.columns:
+            own = frame[key]
+            own = trimmed(own[:1] if not own.has_nulls() and (own == own[:1]).all() else own)
+            if self.scaler.takes_unit_column(own):
+                units = own if len(own) == len(values) else own.new_from_index(0, len(values))
+        return values if units is None else self.scaler.in_one_unit(values, units, frame)
+
+    def _bad_quality(self, frame: pl.DataFrame) -> Flags | None:
+        lost = None
+        for key, reader in self._qualities.items():
+            if (bad := reader.bad(frame[key])) is not None:
+                new = np.array(bad) if lost is None else bad & ~lost
+                self.losses.add("quality", frame[ROW].filter(new), frame[int(bad.argmax()), key])
+                lost = _either(lost, new)
+        return lost
+
+    def _status_words(
+        self, frame: pl.DataFrame, values: Floats, lost: Flags | None, lenient: bool
+    ) -> Flags | None:
+        """Any other text where a number belongs is refused, since it may be a mistyped one."""
         cells = frame[self._field.name]
-        if cells.dtype.is_numeric() or cells.dtype == pl.Null:
-            return cells.cast(pl.Float64).to_numpy()
-        if cells.dtype not in (pl.String, pl.Categorical, pl.Enum):
-            raise self._error(f"the column holds {cells.dtype}, not numbers")
-        cells = cells.cast(pl.String)
-        if self._field.quantity == "frequency":
-            return self._parse_frequency(cells, frame)
-        numbers = cells.cast(pl.Float64, strict=False)
-        points_are_decimal = self._decimal == "point" or (
-            self._decimal is None and self._sheet.separator in (",", None)
-        )
-        if points_are_decimal and numbers.null_count() == cells.null_count():
-            return numbers.to_numpy()
-        bare = self._bare(cells)
-        numbers = self._with_decimal_points(bare, frame).cast(pl.Float64, strict=False)
+        if cells.dtype.is_numeric() or (unread := ~np.isfinite(values)).sum() == cells.null_count():
+            return None
+        places = np.flatnonzero(unread if lost is None else unread & ~lost)
+        texts = _tidied(as_text(cells.gather(places)))
+        is_word = texts.str.contains(STATUS_WORD).fill_null(False)
         if not lenient:
-            self._refuse_unread(cells, numbers.is_null() & bare.is_not_null(), frame[ROW])
-        return numbers.to_numpy()
-
-    def _parse_frequency(self, cells: pl.Series, frame: pl.DataFrame) -> Floats:
-        """Hertz are never in the thousands, so either mark is decimal."""
-
-        def as_numbers(text: pl.Series) -> pl.Series:
-            return text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-
-        numbers = as_numbers(cells.str.strip_chars())
-        odd = (numbers.is_null() & cells.is_not_null()).arg_true()
-        if len(odd):
-            bare = self._bare(cells[odd])
-            found = as_numbers(bare)
-            self._refuse_unread(cells[odd], found.is_null() & bare.is_not_null(), frame[ROW][odd])
-            numbers = numbers.scatter(odd, found)
-        return numbers.to_numpy()
+            self._refuse_unread(texts, texts.is_not_null() & ~is_word, frame[ROW].gather(places))
+        if not is_word.any():
+            return None
+        words = np.zeros(len(values), bool)
+        words[places[is_word.to_numpy()]] = True
+        self.losses.add("word", frame[ROW].filter(words), texts.filter(is_word)[0])
+        return words
 
     def _refuse_unread(self, cells: pl.Series, unread: pl.Series, rows: pl.Series) -> None:
-        if unread.any():
-            index = unread.arg_true()[0]
-            mark = f" with a decimal {self._decimal}" if self._decimal else ""
-            raise self._error(f"{quoted(cells[index])} is not a number{mark}", rows[index])
+        if not unread.any():
+            return
+        index = unread.arg_true()[0]
+        cell = quoted(cells[index])
+        causes = {
+            None: say("{cell} is not a number", cell=cell),
+            "point": say("{cell} is not a number with a decimal point", cell=cell),
+            "comma": say("{cell} is not a number with a decimal comma", cell=cell),
+        }
+        raise self._error(causes[self._decimal], rows[index])
 
-    def _bare(self, cells: pl.Series) -> pl.Series:
-        """Only the sign, digits, points and commas. Null where there is no value."""
-        text = cells.str.normalize("NFKC").str.strip_chars(' \t"')
-        text = text.set(text.str.to_lowercase().is_in(NO_VALUE).fill_null(False), None)
-        numeric = text.filter(text.str.contains(r"[0-9]\s*[A-Za-z]+$"))
-        units = set(numeric.str.extract(UNIT_SUFFIX).drop_nulls().str.to_lowercase())
-        units |= {self._cell_unit} if self._cell_unit else set()
-        if len(units) > 1:
-            raise self._error(f"the cells mix the units {' and '.join(sorted(units))}")
-        if units:
-            self._cell_unit = units.pop()
-            text = text.str.replace(UNIT_SUFFIX, "")
-        return (
-            text.str.replace("[\u2212\u2013]", "-")
-            .str.replace_all("([0-9])['\u2019 ]([0-9]{3})\\b", "${1}${2}")
-            .str.replace_all("([0-9])['\u2019 ]([0-9]{3})\\b", "${1}${2}")
-            .str.replace(r"^\(([0-9.,]+)\)$|^([0-9.,]+)-$", "-${1}${2}")
+    def _numbers(self, frame: pl.DataFrame, lenient: bool) -> tuple[Floats, pl.Series | None]:
+        """The numbers, and each cell's unit if some have one."""
+        cells = frame[self._field.name]
+        if self._field.quantity == "flag":
+            return as_flags(cells).cast(pl.Float64).to_numpy(), None
+        if cells.dtype.is_numeric() or cells.dtype == pl.Null:
+            return cells.cast(pl.Float64).to_numpy(), None
+        if cells.dtype not in (pl.String, pl.Categorical, pl.Enum):
+            raise self._error(say("the column holds {type}, not numbers", type=cells.dtype))
+        cells = cells.cast(pl.String)
+        if (numbers := self._plain(cells)) is not None:
+            return numbers.to_numpy(), None
+        bare, units = _bare(cells)
+        if self._field.quantity == "frequency":  # never in the thousands, so either mark is decimal
+            pointed = bare.str.replace(",", ".", literal=True)
+        else:
+            pointed = self._with_decimal_points(bare, frame)
+        numbers = pointed.cast(pl.Float64, strict=False)
+        if not lenient:
+            self._refuse_unread(cells, numbers.is_null() & bare.is_not_null(), frame[ROW])
+        return numbers.to_numpy(), units
+
+    def _plain(self, cells: pl.Series) -> pl.Series | None:
+        """The quick way, for cells that are all bare numbers with a mark that is beyond doubt."""
+        is_frequency = self._field.quantity == "frequency"
+        trusts_points = self._decimal == "point" or (
+            self._decimal is None and self._sheet.separator in (",", None)
         )
+        if not (is_frequency or trusts_points) and cells.str.contains(".", literal=True).any():
+            return None
+        if is_frequency or self._decimal == "comma":
+            cells = cells.str.replace(",", ".", literal=True)
+        numbers = cells.cast(pl.Float64, strict=False)
+        return numbers if numbers.null_count() == cells.null_count() else None
 
     def _with_decimal_points(self, bare: pl.Series, frame: pl.DataFrame) -> pl.Series:
+        bare = bare.set(bare.str.contains("[A-DF-Za-df-z]").fill_null(False), "?")
         self._decimal = self._decimal or self._find_decimal(bare, frame)
         if self._decimal == "comma" and self._sheet.separator is None:
             bare = self._with_stored_numbers(bare, frame)
@@ -131,21 +180,19 @@ class NumberReader:
         """A workbook's true numbers arrive with a point, even among texts with a comma."""
         doubtful = bare.str.contains(r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$").arg_true()
         if len(doubtful):
-            raise self._error(
-                f"the point in {quoted(bare[doubtful[0]])} could mark decimals or thousands; "
-                "store the column as numbers, and leave out --decimal",
-                frame[doubtful[0], ROW],
+            cause = say(
+                "the point in {cell} could mark decimals or thousands; store the column as "
+                "numbers, and leave out {option}",
+                cell=quoted(bare[doubtful[0]]),
+                option=option("decimal"),
             )
+            raise self._error(cause, frame[doubtful[0], ROW])
         return bare.str.replace(r"^([^.,]*)\.([^.,]*)$", "${1},${2}")
 
     def _find_decimal(self, bare: pl.Series, frame: pl.DataFrame) -> str | None:
         """A mark is decimal if some cell could not have it between thousands."""
-        proofs = {}
-        for name, (mark, _) in _MARKS.items():
-            last = bare.str.contains(rf"\{mark}[0-9]*(?:[eE][-+]?[0-9]+)?$")
-            proofs[name] = (last & ~bare.str.contains(_grouped(mark) + "$")).sum()
-        if any(proofs.values()):
-            return max(proofs, key=lambda name: proofs[name])
+        if proven := _proven_mark(bare):
+            return proven
         marked = bare.str.contains("[.,]").arg_true()
         if not len(marked):
             return None
@@ -156,75 +203,64 @@ class NumberReader:
         custom = "comma" if self._sheet.separator == ";" else "point"
         # Were the mark for thousands, some value would hardly be above 999 in every single row.
         if own == custom or (own == "point" and len(marked) == bare.count() > 20):
-            self._log.note(
-                self._sheet.name,
-                f"the {own} in column {self._column.label} was taken to mark decimals. If it "
-                "marks thousands, give --decimal.",
-            )
+            if not self._is_proven_beside(own):
+                note = say(
+                    "the {mark!r} in column {label} was taken to mark decimals. If it marks "
+                    "thousands, give {option}.",
+                    mark=_MARKS[own][0],
+                    label=self._column.label,
+                    option=option("decimal"),
+                )
+                self._log.note(self._sheet.name, note)
             return own
-        raise self._error(
-            f"the {own} in {quoted(cell)} could mark decimals or thousands; settle it with "
-            "--decimal point or --decimal comma",
-            frame[marked[0], ROW],
+        if self._is_proven_beside(own):
+            return own
+        cause = say(
+            "the {mark!r} in {cell} could mark decimals or thousands; settle it with {point} or "
+            "{comma}",
+            mark=_MARKS[own][0],
+            cell=quoted(cell),
+            point=option("decimal", "point"),
+            comma=option("decimal", "comma"),
         )
+        raise self._error(cause, frame[marked[0], ROW])
 
-    def stated_unit(self) -> str | None:
-        """The unit from the option, or else from the cells, the unit row or the heading."""
-        known = UNITS[self._field.quantity]
-        unit = self._chosen_unit or self._cell_unit or self._column.unit
-        if unit is not None and unit not in known:
-            quantity = self._field.quantity
-            raise self._error(f"{quoted(unit)} is not a unit of {quantity}; {self._how_to_state}")
-        return unit
+    def _is_proven_beside(self, mark: str) -> bool:
+        """One program wrote the whole file, so its other numbers show the mark."""
+        cells = [cell for column in self._sheet.layout.every for cell in column.first_cells]
+        numbers = pl.Series(cells, dtype=pl.String).str.extract(r"^([-+]?[0-9]+[.,][0-9]+)$")
+        return _proven_mark(numbers) == mark
 
-    @property
-    def _how_to_state(self) -> str:
-        units = {"time": "s, ms, min or excel", **_SPELLED}
-        return f"give it with --unit {self._field.name}={units[self._field.quantity]}"
 
-    def _find_scale(self, values: Floats) -> tuple[float, float] | None:
-        unit = self.stated_unit()
-        if self._field.quantity == "frequency":
-            return self._frequency_scale(values, unit)
-        usual = _SPELLED[self._field.quantity].partition(" ")[0]
-        if unit is None:
-            self._log.note(
-                self._sheet.name, f"column {self._column.label} has no unit; {usual} was assumed."
-            )
-        return UNITS[self._field.quantity][unit or usual.lower()], 0
+def _proven_mark(bare: pl.Series) -> str | None:
+    proofs = {}
+    for name, (mark, _) in _MARKS.items():
+        last = bare.str.contains(rf"\{mark}[0-9]*(?:[eE][-+]?[0-9]+)?$")
+        proofs[name] = (last & ~bare.str.contains(_grouped(mark) + "$")).sum()
+    return max(proofs, key=lambda name: proofs[name]) if any(proofs.values()) else None
 
-    def _frequency_scale(self, values: Floats, unit: str | None) -> tuple[float, float] | None:
-        """Frequency comes in Hz or mHz, and as itself or as its deviation from 50 Hz."""
-        sample = values[:: max(1, len(values) // 20_000)]
-        sample = sample[np.isfinite(sample) & (sample != 0)]  # a dead logger writes zeros
 
-        def share(low: float, high: float) -> float:
-            return float(np.mean((sample >= low) & (sample <= high))) if len(sample) else 0.0
+def _either(one: Flags | None, other: Flags | None) -> Flags | None:
+    return other if one is None else one if other is None else one | other
 
-        if not len(sample) and unit != "mhz":
-            return None
-        if unit != "hz" and share(45_000, 55_000) > 0.5:
-            return 1e-3, 0
-        if unit is None and share(49, 51) > 0.5:
-            return 1, 0
-        if unit == "hz" and share(-0.999, 0.999) < 0.9:
-            return 1, 0
-        if unit == "mhz" and not self._chosen_unit and share(49, 51) > 0.9 and (sample % 1).any():
-            raise self._error(
-                f"values such as {np.median(sample):g} look like Hz, but the file says mHz; "
-                f"{self._how_to_state}"
-            )
-        # Without a unit, only values on both sides of zero and too large for hertz are clear.
-        is_clearly_mhz = share(-500, 500) > 0.9 and min(share(-500, -5), share(5, 500)) > 0.02
-        if unit is None and not is_clearly_mhz:
-            raise self._error(
-                f"values such as {np.median(sample):g} are not near 50 Hz and have no unit; "
-                f"if they are deviations, {self._how_to_state}"
-            )
-        in_hertz = unit == "hz"
-        self._log.note(
-            self._sheet.name,
-            f"column {self._column.label} was read as the frequency minus 50 Hz, in "
-            f"{'Hz' if in_hertz else 'mHz'}.",
-        )
-        return 1 if in_hertz else 1e-3, NOMINAL_HZ
+
+def _tidied(cells: pl.Series) -> pl.Series:
+    """Null where there is no value."""
+    text = cells.str.normalize("NFKC").str.strip_chars(' \t"')
+    return text.set(text.str.to_lowercase().is_in(NO_VALUE).fill_null(False), None)
+
+
+def _bare(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
+    """Only the sign, digits, points and commas; and the units that stood behind them."""
+    text = _tidied(cells)
+    units = text.str.extract(f"[0-9]{UNIT_SUFFIX}")
+    has_units = units.null_count() < len(units)
+    if has_units:
+        text = text.str.replace(f"([0-9]){UNIT_SUFFIX}", "${1}")
+    bare = (
+        text.str.replace("[\u2212\u2013]", "-")
+        .str.replace_all("([0-9])['\u2019 ]([0-9]{3})\\b", "${1}${2}")
+        .str.replace_all("([0-9])['\u2019 ]([0-9]{3})\\b", "${1}${2}")
+        .str.replace(r"^\(([0-9.,]+)\)$|^([0-9.,]+)-$", "-${1}${2}")
+    )
+    return bare, units if has_units else None

@@ -15,7 +15,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from regelwerk.tables.layout.cells import COMPACT_CLOCK, COMPACT_STAMP, STAMP, TIME_OF_DAY
-from regelwerk.timegrid import DAY_MS, HOUR_MS
+from regelwerk.timegrid import CENTRAL_EUROPE, DAY_MS, HOUR_MS
 
 Ints = NDArray[np.int64]
 
@@ -25,10 +25,22 @@ NO_ZONE = 10 * DAY_MS
 EXCEL_EPOCH_DAYS = 25_569
 
 _MONTHS = (
-    *("jan", "feb fev", "mar mrz maer", "apr avr", "may mai", "jun juin", "jul juil"),
-    *("aug aou", "sep", "oct okt", "nov", "dec dez"),
+    *("jan gen", "feb fev", "mar mrz maer", "apr avr", "may mai mag", "jun juin giu"),
+    *("jul juil lug", "aug aou ago", "sep set", "oct okt ott", "nov", "dec dez dic"),
 )
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
+_ZONES_BY_HOURS = (
+    "z utc gmt wet wez coordinateduniversaltime koordinierteweltzeit greenwichmeantime",
+    "cet mez hnec west bst centraleuropeanstandardtime mitteleuropaischenormalzeit",
+    "cest mesz haec eet weuropedaylighttime centraleuropeansummertime mitteleuropaischesommerzeit",
+    "eest",
+)
+_ZONE_HOURS = {name: hours for hours, names in enumerate(_ZONES_BY_HOURS) for name in names.split()}
+# Windows calls the whole zone so, summer time included.
+_CENTRAL_EUROPEAN = (
+    *("weuropestandardtime", "centraleuropestandardtime", "romancestandardtime"),
+    *("mitteleuropaischezeit", "centraleuropeantime", "cetcest", "mezmesz"),
+)
+_REGION = r"[A-Z][a-z]+/[A-Za-z_/]+"
 
 
 @dataclass(frozen=True)
@@ -43,7 +55,8 @@ def split(cells: pl.Series, with_date: bool) -> Parts:
     pattern = STAMP if with_date else TIME_OF_DAY
     first, lengths = cells[0] or "", cells.str.len_bytes()
     match = re.match(pattern, first)
-    if match and match["clock"] and first.isascii() and _same(lengths):
+    is_period = match and match["clock"] and match.end("clock") < match.start("zone")
+    if match and match["clock"] and not is_period and first.isascii() and _same(lengths):
         start, end = match.span("clock")
         clock = cells.str.slice(start, end - start) if len(first) > end - start else cells
         # `9.1.2025 10:00` is as long as `10.1.2025 9:00`, but parts elsewhere.
@@ -84,14 +97,15 @@ def each_distinct(cells: pl.Series, parse: Callable[[str], int]) -> Ints:
 def _date_words(text: str) -> list[str]:
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
     plain = re.sub(r"(?<=\d)t$|[t ]0?0:00(:00(\.0+)?)?$", "", plain.strip(' \t"'))
-    return re.findall(r"\d+|[a-z]+|:", plain)
+    words = re.findall(r"\d+|[a-z]+|:", plain.replace("1er", "1"))
+    return words[1:] if len(words) == 4 and words[0].isalpha() else words  # without a weekday
 
 
 def is_open(text: str) -> bool:
     """Whether the order of day, month and year is a matter of custom. Dots mean day first."""
     words = _date_words(text)
     numeric = len(words) == 3 and all(word.isdigit() for word in words)
-    return numeric and len(words[0]) <= 2 and "." not in text
+    return numeric and len(words[0]) <= 2 and not re.search(r"\d\.", text)
 
 
 def date_order(dates: pl.Series) -> tuple[str | None, str | None]:
@@ -130,14 +144,30 @@ def midnight_ms(text: str, order: str | None) -> int:
     return (day - date(1970, 1, 1)).days * DAY_MS if 1970 <= year < 2200 else BAD
 
 
+def _letters(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text).lower()
+    return re.sub("[^a-z]", "", re.sub(r"^\s*[ap]m\b", "", plain))
+
+
+def named_zone(text: str) -> str | None:
+    """The zone with clock changes that a cell names, unless it gives the offset too."""
+    if re.search(r"[+-]\d", text):
+        return None
+    region = re.search(_REGION, text)
+    return region[0] if region else CENTRAL_EUROPE if _letters(text) in _CENTRAL_EUROPEAN else None
+
+
 def zone_offset_ms(text: str) -> int:
+    if named_zone(text):
+        return NO_ZONE
+    if not re.search(r"\d", text):
+        name = _letters(text)
+        return _ZONE_HOURS[name] * HOUR_MS if name in _ZONE_HOURS else BAD if name else NO_ZONE
     found = re.fullmatch(
-        r"(?:[ap]m)?\s*([a-z]*)\s*(?:([+-])(\d\d?):?([0-5]\d)?)?", text.strip().lower()
+        r"(?:[ap]m)?\s*([a-z]*)\s*([+-])(\d\d?):?([0-5]\d)?\s*\D*", text.strip().lower()
     )
     if not found or (found[1] and found[1] not in _ZONE_HOURS):
         return BAD
-    if not found[2]:
-        return _ZONE_HOURS[found[1]] * HOUR_MS if found[1] else NO_ZONE
     offset = int(found[3]) * HOUR_MS + int(found[4] or 0) * 60_000
     return BAD if offset > 14 * HOUR_MS else -offset if found[2] == "-" else offset
 
@@ -193,7 +223,8 @@ def _parse_clocks(clocks: pl.Series) -> tuple[Ints, NDArray[np.int8]]:
         r"^(?P<h>[0-9]{1,2})(?P<ab>[ABab])?:(?P<m>[0-5][0-9])"
         r"(?::(?P<s>(?:[0-5][0-9]|60)(?:[.,][0-9]+)?))?$"
     )
-    groups = _tidy(clocks).str.extract_groups(pattern).struct.unnest()
+    with_point = _tidy(clocks).str.replace(r"(:[0-9]{2}:[0-9]{2}):([0-9]{3})$", "${1}.${2}")
+    groups = with_point.str.extract_groups(pattern).struct.unnest()
     seconds = pl.col("s").str.replace(",", ".").cast(pl.Float64).fill_null(0)
     ms = pl.col("h").cast(pl.Int64) * HOUR_MS + pl.col("m").cast(pl.Int64) * 60_000
     ms += (seconds * 1000).round().cast(pl.Int64)

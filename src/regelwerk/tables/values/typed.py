@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from regelwerk.language import joined, say
 from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
 from regelwerk.tables.layout.cells import NO_VALUE
+from regelwerk.tables.layout.clocks import CLOCK_KEYS
 from regelwerk.tables.sources.sheet import ROW, Sheet, as_text, trimmed
 from regelwerk.tables.values import stamps
 from regelwerk.tables.values._times import TimeReader, Times, shown_date_order
-from regelwerk.tables.values.numbers import NumberReader
+from regelwerk.tables.values.lost import LOST
+from regelwerk.tables.values.numbers import NumberReader, as_flags
 from regelwerk.timegrid import DAY_MS, HOUR_MS
 
 INSTANT = pl.Datetime("ms", "UTC")
@@ -21,9 +24,6 @@ TYPES: dict[str, pl.DataType] = {
     "day": pl.Date(),
     "time": INSTANT,
 }
-_YES = "1 1.0 1,0 true yes y ja j oui wahr vrai x on aktiv active"
-_NO = "0 0.0 0,0 false no n nein non falsch faux off inaktiv inactive"
-_FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _LARGEST = 1e12
 _MOST_FAULTS = 100_000
 # Text that this program wrote into a CSV, with the apostrophe that keeps it from being a formula.
@@ -41,41 +41,52 @@ class Converter:
         self._sheet, self._field, self._options = sheet, field, options
         self._column = sheet.layout.columns[field.name]
         self._numbers = NumberReader(sheet, field, options, log)
-        layout = replace(sheet.layout, columns={"time": self._column})
+        self._log = log
+        keys = {key: f"{field.name}:{key}".removesuffix(":time") for key in CLOCK_KEYS}
+        self._timing = {key: own for key, own in keys.items() if own in sheet.layout.columns}
+        columns = {key: sheet.layout.columns[own] for key, own in self._timing.items()}
+        layout = replace(sheet.layout, columns=columns or {"time": self._column})
         self._clock = TimeReader(replace(sheet, layout=layout), options, log)
         self._earlier: list[pl.DataFrame] = []
+
+    def finish(self) -> None:
+        self._numbers.finish()
+        for own in self._timing.values():
+            self._log.use(self._sheet.name, own, self._sheet.layout.columns[own].heading.text)
 
     def convert(self, frame: pl.DataFrame) -> tuple[pl.Series, list[tuple[int, str, str]]]:
         cells, quantity = frame[self._field.name], self._field.quantity
         if cells.null_count() == len(cells):
-            return pl.Series(cells.name, [], TYPES.get(quantity, pl.Float64)).extend_constant(
-                None, len(cells)
-            ), []
+            empty = pl.Series(cells.name, [], TYPES.get(quantity, pl.Float64))
+            return empty.extend_constant(None, len(cells)), []
+        excused = None
         if quantity == "text":
             values, expected = self._text(cells)
         elif quantity == "flag":
-            values, expected = self._flags(cells), "yes or no"
+            values, expected = as_flags(cells), say("yes or no")
         elif quantity == "day":
-            values, expected = self._days(cells, frame), "a date like 2026-03-31"
+            values, expected = self._days(cells, frame), say("a date like 2026-03-31")
         elif quantity == "time":
-            values, expected = self._instants(cells, frame), "a time like 2026-03-31 14:15"
+            values, expected = self._instants(cells, frame), say("a time like 2026-03-31 14:15")
         else:
-            values, expected = self._amounts(cells, frame), "a number"
-        faults = []
-        if values.null_count() > cells.null_count():
-            lost = values.is_null() & cells.is_not_null()
-            texts = as_text(cells.filter(lost)).str.strip_chars()
-            is_bad = ~texts.str.to_lowercase().is_in(NO_VALUE)
-            # In a log it is a lost sample. Elsewhere, taking it for empty could lift a limit.
-            if "time" not in self._sheet.layout.columns:
-                is_bad |= texts.str.starts_with("#")
-            bad = zip(
-                frame[ROW].filter(lost).filter(is_bad),
-                texts.filter(is_bad).head(_MOST_FAULTS),
-                strict=False,
-            )
-            faults = [(row, cells.name, f"{quoted(text)} is not {expected}") for row, text in bad]
-        return values.alias(cells.name), faults
+            (values, excused), expected = self._amounts(cells, frame), say("a number")
+        if values.null_count() == cells.null_count():
+            return values.alias(cells.name), []
+        unread = values.is_null() & cells.is_not_null()
+        unread = unread if excused is None else unread & ~excused
+        return values.alias(cells.name), self._faults(frame.filter(unread), expected)
+
+    def _faults(self, unread: pl.DataFrame, expected: str) -> list[tuple[int, str, str]]:
+        texts = as_text(unread[self._field.name]).str.strip_chars()
+        is_bad = ~texts.str.to_lowercase().is_in(NO_VALUE)
+        # In a log it is a lost sample. Elsewhere, taking it for empty could lift a limit.
+        if "time" not in self._sheet.layout.columns:
+            is_bad |= texts.str.starts_with("#")
+        bad = zip(unread[ROW].filter(is_bad), texts.filter(is_bad).head(_MOST_FAULTS), strict=False)
+        return [
+            (row, texts.name, say("{cell} is not {expected}", cell=quoted(text), expected=expected))
+            for row, text in bad
+        ]
 
     def _text(self, cells: pl.Series) -> tuple[pl.Series, str]:
         is_stored = cells.dtype == pl.String and self._sheet.name.endswith(".parquet")
@@ -90,16 +101,8 @@ class Converter:
         options = [choice.split("|") for choice in self._field.choices]
         known = {_spelling(other): names[0] for names in options for other in names}
         found = {value: known.get(_spelling(value)) for value in text.drop_nulls().unique()}
-        listed = ", ".join(names[0] for names in options)
-        return text.replace_strict(found, default=None, return_dtype=pl.String), f"one of {listed}"
-
-    def _flags(self, cells: pl.Series) -> pl.Series:
-        if cells.dtype == pl.Boolean:
-            return cells
-        if cells.dtype.is_integer() and cells.is_between(0, 1).all():
-            return cells != 0
-        words = as_text(cells).str.strip_chars().str.to_lowercase()
-        return words.replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
+        expected = say("one of {choices}", choices=joined(names[0] for names in options))
+        return text.replace_strict(found, default=None, return_dtype=pl.String), expected
 
     def _days(self, cells: pl.Series, frame: pl.DataFrame) -> pl.Series:
         if cells.dtype == pl.Date:
@@ -113,9 +116,13 @@ class Converter:
         return days.set(days < 0, None).cast(pl.Date)
 
     def _instants(self, cells: pl.Series, frame: pl.DataFrame) -> pl.Series:
-        if isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_zone:
+        if (
+            isinstance(cells.dtype, pl.Datetime)
+            and cells.dtype.time_zone
+            and len(self._timing) == 1
+        ):
             return cells.dt.convert_time_zone("UTC").dt.cast_time_unit("ms")
-        own = frame.select(ROW, *(key for key in _SERIES if key in frame), time=cells.name)
+        own = frame.select(ROW, *(key for key in _SERIES if key in frame), **self._timing)
         times = self._clock.parse(own)
         timed = times.ms > stamps.BAD // 2
         ms = np.zeros(len(cells), np.int64)
@@ -137,7 +144,7 @@ class Converter:
         repeats = first != second
         if not repeats.any() or (times.passes is not None and times.passes[repeats].all()):
             return self._clock.instants(times, own) if repeats.any() else first
-        series = pl.struct(pl.exclude("time", ROW), pl.lit(0)).hash()
+        series = pl.struct(pl.exclude(ROW, *CLOCK_KEYS), pl.lit(0)).hash()
         self._earlier.append(own.select(ROW, series=series, wall=times.ms, repeats=repeats))
         rows = pl.concat(self._earlier).with_row_index("place")
         rows = rows.with_columns(run=pl.col("wall").rle_id())
@@ -157,22 +164,13 @@ class Converter:
     def _in_order(self, rows: pl.DataFrame) -> np.ndarray:
         return self._clock.instants(Times(rows["wall"].to_numpy(), stamps.NO_ZONE), rows)
 
-    def _amounts(self, cells: pl.Series, frame: pl.DataFrame) -> pl.Series:
-        unit = self._column.unit if self._field.quantity != "frequency" else None
-        is_canonical = unit and self._field.name.endswith(f"_{unit}") and not self._options.units
-        if cells.dtype.is_numeric() and is_canonical:
-            values = cells.cast(pl.Float64)
-            low, high = values.nan_min(), values.nan_max()
-            if (
-                isinstance(low, float)
-                and isinstance(high, float)
-                and -_LARGEST < low <= high < _LARGEST
-            ):
-                return values
-        if self._field.quantity == "share" and cells.dtype == pl.String:
-            frame = frame.with_columns(cells.str.replace(r"(\d)\s*%\s*$", "${1}"))
-        numbers = self._numbers.scaled(self._numbers.parse(frame, lenient=True))
-        # Scaling kW must not leave binary dust that would tip a comparison.
-        return pl.Series(np.where(abs(numbers) < _LARGEST, numbers.round(10), np.nan)).fill_nan(
-            None
-        )
+    def _amounts(self, cells: pl.Series, frame: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
+        """The numbers, and which samples the log itself marks as lost."""
+        numbers = self._numbers.read(frame, lenient=True)
+        if not (cells.dtype.is_numeric() and self._numbers.scaler.is_canonical):
+            numbers = numbers.round(10)  # scaling kW must leave no dust that would tip a comparison
+        values = pl.Series(numbers)
+        is_log = "time" in self._sheet.layout.columns
+        if -_LARGEST < numbers.min() <= numbers.max() < _LARGEST:
+            return values, pl.Series([False])
+        return values.set(pl.Series(~(abs(numbers) < _LARGEST)), None), (values == LOST) & is_log

@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from regelwerk.language import joined, say
 from regelwerk.results import Input, InputError
 from regelwerk.tables import limits
 from regelwerk.tables.fields import quoted
@@ -20,7 +21,9 @@ def read_toml(path: Path, most_bytes: int) -> tuple[dict[str, Any], str, Input]:
         content = stream.read(most_bytes + 1)
     if len(content) > most_bytes:
         limit = most_bytes // limits.MB
-        raise InputError(f"a TOML file is expected here, and its limit is {limit} MB", name)
+        raise InputError(
+            say("a TOML file is expected here, and its limit is {limit} MB", limit=limit), name
+        )
     text = b"".join(whole_lines([content], name)).decode().replace("\xa0", " ")
     try:
         values = tomllib.loads(text)
@@ -32,6 +35,11 @@ def read_toml(path: Path, most_bytes: int) -> tuple[dict[str, Any], str, Input]:
 def _syntax_error(error: Exception, text: str, name: str) -> InputError:
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else ""
-    hint = "; write numbers with a decimal point" if re.search(r"=\s*\d+,\d", line) else ""
-    cited = f": {quoted(line)}" if line else ""
-    return InputError(f"this is not valid TOML. {error}{cited}{hint}", name)
+    cause = say("this is not valid TOML. {error}", error=error)
+    if re.search(r"=\s*\d+,\d", line):
+        cause = say(
+            "{cause}: {line}; write numbers with a decimal point", cause=cause, line=quoted(line)
+        )
+    elif line:
+        cause = joined([cause, quoted(line)], ": ")
+    return InputError(cause, name)

@@ -99,7 +99,7 @@ def test_a_copy_of_a_file_does_not_double_the_power(tmp_path):
 
 
 def test_a_unit_column_that_holds_kw_is_not_taken_for_a_name():
-    with pytest.raises(InputError, match="not a technical unit's name"):
+    with pytest.raises(InputError, match="the column of units says kW"):
         de_operating(unit("kW", 10), "afrr")
 
 
