@@ -16,7 +16,7 @@ _MODULES = {
     "market": ("market_capacity", "market_energy", "market_documents"),
     "voltage": ("voltage",),
     "link": ("link",),
-    "inspect": ("inspection",),
+    "inspect": ("inspecting.command",),
 }
 
 
