@@ -175,7 +175,7 @@ def test_another_organisation_sees_and_changes_nothing(world, role):
 
 def test_the_owner_does_see_it_on_each_of_those_routes_and_as_text(world):
     """So that the test above can fail."""
-    blind = {"/api/tokens", "/api/voltage/plan", "/api/coverage"} | (
+    blind = {"/api/tokens", "/api/voltage/plan", "/api/coverage", "/api/live/delivery"} | (
         {"/api/awards"} if not world.is_cleared else set()
     )
     for method, path in routes(world):

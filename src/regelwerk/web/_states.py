@@ -31,6 +31,7 @@ STATES = {
     "in use": State(say("in use"), "good"),
     "ready": State(say("ready"), "plain"),
     "invalid": State(say("invalid"), "bad"),
+    "sent": State(say("sent"), "info"),
     "received": State(say("received"), "info"),
     "confirmed": State(say("confirmed"), "good"),
     "carried over": State(say("carried over"), "warn"),

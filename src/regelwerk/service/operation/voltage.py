@@ -4,17 +4,25 @@ An agent belongs to the organisation that bears its name. A sender's plans are a
 organisation that it has as a partner, with that partner's answers alone.
 """
 
+from collections.abc import Iterator
+from datetime import datetime
+from typing import cast
+
 from sqlalchemy import Connection, select
 
 from regelwerk.agents import records, status
 from regelwerk.database.voltage import deliveries, parties, plans
-from regelwerk.service.base import ZONE, Record, Service, User, not_found
+from regelwerk.language import joined, say
+from regelwerk.results.checks import not_passed
+from regelwerk.service.attention import Concern, Level, worst_first
+from regelwerk.service.base import ZONE, Change, Record, Service, User, not_found
 from regelwerk.timegrid import local_day
 from regelwerk.voltage.file_name import PlanName
 from regelwerk.voltage.in_force import name_in_force
 from regelwerk.voltage.plan import plan_text
 
 _DAYS = 7
+_PAGE = "/voltage"
 
 
 def _parties(db: Connection, user: User) -> list[str]:
@@ -30,48 +38,64 @@ def _parties(db: Connection, user: User) -> list[str]:
     )
 
 
-def overview(service: Service, user: User) -> list[Record]:
-    now, found = service.clock(), []
-    with service.store.read() as db:
-        for party in _parties(db, user):
-            own, agent = (
-                status.records(db, party, now, _DAYS),
-                db.execute(select(parties).filter_by(name=party)).one(),
-            )
-            if party != user.organisation:
-                own["answers"], own["alarms"] = (
-                    [row for row in own["answers"] if row["partner"] == user.organisation],
-                    [],
-                )
-                own["plans"] = [
-                    row
-                    for row in own["plans"]
-                    if row["plan"] in {answer["plan"] for answer in own["answers"]}
-                ]
-            held = {
-                plan._name: plan for plan in records.accepted_plans(db, party, local_day(now, ZONE))
+def _agent(db: Connection, user: User, party: str, now: datetime) -> Record:
+    own = status.records(db, party, now, _DAYS)
+    agent = db.execute(select(parties).filter_by(name=party)).one()
+    if party != user.organisation:
+        own["answers"] = [row for row in own["answers"] if row["partner"] == user.organisation]
+        answered = {answer["plan"] for answer in own["answers"]}
+        own["plans"], own["alarms"] = [row for row in own["plans"] if row["plan"] in answered], []
+    held = {plan._name: plan for plan in records.accepted_plans(db, party, local_day(now, ZONE))}
+    if (name := name_in_force(held, now)) and not own["setpoints"]:
+        own["setpoints"] = [
+            {
+                "node": node,
+                "kv": p and p.kv,
+                "plan": name.file,
+                "carried_over": p and p.carried_over,
             }
-            if (name := name_in_force(held, now)) and not own["setpoints"]:
-                points = records.points(db, party, list(held[name].kv), now)
-                own["setpoints"] = [
-                    {
-                        "node": node,
-                        "kv": p and p.kv,
-                        "plan": name.file,
-                        "carried_over": p and p.carried_over,
-                    }
-                    for node, p in points.items()
-                ]
-            found.append(
-                {
-                    "party": party,
-                    "role": agent.role,
-                    "seen_at": agent.seen_at,
-                    "in_force": name and name.file,
-                    **own,
-                }
-            )
-    return found
+            for node, p in records.points(db, party, list(held[name].kv), now).items()
+        ]
+    in_force = name and name.file
+    return {
+        "party": party,
+        "role": agent.role,
+        "seen_at": agent.seen_at,
+        "in_force": in_force,
+    } | own
+
+
+def overview(service: Service, user: User) -> list[Record]:
+    now = service.clock()
+    with service.store.read() as db:
+        return [_agent(db, user, party, now) for party in _parties(db, user)]
+
+
+def _concerns_of(db: Connection, user: User, party: str, now: datetime) -> Iterator[Concern]:
+    """The agent's own checks. Of a sender, its partners learn only whether it runs."""
+    found, is_own = status.status(db, party, now), party == user.organisation
+    for check in not_passed(found.checks):
+        if check.id == "running":
+            text = say("The voltage agent of {party} gives no sign of life.", party=party)
+            yield Concern("alarm", text, _PAGE, check.at)
+        elif is_own and check.id != "alarms":
+            yield Concern("alarm", joined([check.title, check.message], ": "), _PAGE)
+    rows = {table.name: table.rows for table in found.tables}
+    for alarm in rows["alarms"] if is_own else ():
+        level: Level = "alarm" if alarm["level"] == "alarm" else "warning"
+        yield Concern(level, str(alarm["text"]), _PAGE, cast(datetime, alarm["at"]))
+    if is_own and (carried := [p["node"] for p in rows["setpoints"] if p["carried_over"]]):
+        text = say("The set point is carried over for {nodes}.", nodes=joined(carried))
+        yield Concern("warning", text, _PAGE)
+
+
+def concerns(service: Service, user: User) -> list[Concern]:
+    """What stands now, and the alarms of the last day."""
+    now = service.clock()
+    with service.store.read() as db:
+        return worst_first(
+            own for party in _parties(db, user) for own in _concerns_of(db, user, party, now)
+        )
 
 
 def _plan(db: Connection, user: User, party: str, file: str) -> bytes:
@@ -100,7 +124,11 @@ def acknowledge(service: Service, user: User, party: str, file: str, partner: st
         service.log(
             db,
             user,
-            "acknowledged a voltage plan",
+            say("acknowledged a voltage plan"),
             f"{file} {partner or ''}".strip(),
             is_private=False,
+            changes=[
+                Change(say("Plan"), None, file),
+                Change(say("Partner"), None, partner or party),
+            ],
         )

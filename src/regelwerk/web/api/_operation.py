@@ -4,9 +4,11 @@ from typing import Literal
 
 from fastapi.responses import Response
 
+from regelwerk.service.base import ZONE
 from regelwerk.service.operation import live, voltage
+from regelwerk.timegrid import find_zone
 from regelwerk.voltage.file_name import PlanName
-from regelwerk.web._common import Body, Json, Name, TheService, TheUser, api, done, download
+from regelwerk.web._common import Body, Json, Moment, Name, TheService, TheUser, api, done, download
 
 router = api("Voltage and live")
 
@@ -47,3 +49,11 @@ def acknowledge_plan(service: TheService, user: TheUser, body: Acknowledgement) 
 def read_live(service: TheService, user: TheUser) -> Json:
     """Your gateway's `status`, and while it runs its `signals`, `sources` and `faults`."""
     return Json(live.read(service, user))
+
+
+@router.get("/live/delivery")
+def read_delivery(service: TheService, user: TheUser, since: Moment | None = None) -> Json:
+    """The pool's `setpoint_mw` and `delivered_mw` of the last minutes, by `time` in ms."""
+    if since and not since.tzinfo:
+        since = since.replace(tzinfo=find_zone(ZONE))
+    return Json(live.delivery(service, user, since))

@@ -1,173 +1,204 @@
-// A result's plot on canvases, with one x axis that zooms.
+// A plot: panels over one x axis, with values under the pointer, and zoom down to the samples.
 
-const COLOURS = {
-  Line: ["#2166ac", "#1c2430", "#c96a1b", "#6b4fa0", "#2a8a84"],
-  Span: ["#f9ebcb", "#e4ebf4", "#efe9f6", "#e8f2e7"],
-  allowed: ["#d3ebd8", "#9fd3ad"],
-};
-const MARKS = { pass: "#1d7a3e", review: "#b7791f", fail: "#c0262d" };
-const DEPTH = ["Span", "Band", "Line", "Limit", "Marks"];
-const MARGIN = { left: 64, right: 12, top: 8, bottom: 24 };
-const [MINUTE, HOUR, DAY] = [6e4, 36e5, 864e5];
-const TIME_STEPS = [1e3, 5e3, 15e3, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY, 91 * DAY, 365 * DAY];
-const clock = new Intl.DateTimeFormat("sv-SE", { timeZone: document.body.dataset.zone, dateStyle: "short", timeStyle: "medium" });
+import uPlot from "../vendor/uplot/uPlot.esm.js";
+import { coloured, extent, paint, sampleAt, valuesIn } from "./layers.js";
+import { element, text } from "./page.js";
+import { call } from "./server.js";
 
-function extent(values) {
-  return values.reduce(([low, high], v) => (v === null ? [low, high] : [Math.min(low, v), Math.max(high, v)]), [Infinity, -Infinity]);
+const [MINUTE, DAY] = [6e4, 864e5];
+const timeZone = document.body.dataset.zone;
+const { lang } = document.documentElement;
+const dates = lang === "en" ? "sv-SE" : lang; // our English writes 2026-03-02 14:05
+const formats = new Map();
+
+function format(Kind, locale, options) {
+  const key = JSON.stringify([Kind.name, options]);
+  if (!formats.has(key)) formats.set(key, new Kind(locale, options));
+  return formats.get(key).format;
 }
 
-function ticks(low, high, count, isDated) {
-  const rough = (high - low) / count;
-  const decade = 10 ** Math.floor(Math.log10(rough));
-  const step = (isDated ? TIME_STEPS : [1, 2, 5, 10].map((n) => n * decade)).find((s) => s >= rough) ?? rough;
-  const offset = isDated ? Date.parse(`${clock.format(low).replace(" ", "T")}Z`) - Math.floor(low / 1e3) * 1e3 : 0;
-  const found = [];
-  for (let at = Math.ceil((low + offset) / step) * step - offset; at <= high && found.length < 50; at += step) {
-    const stamp = isDated && clock.format(at);
-    const label = !isDated ? String(Number(at.toPrecision(10)) + 0) : step >= DAY ? stamp.slice(0, 10) : stamp.slice(step >= 3 * HOUR ? 5 : 11, step >= MINUTE ? 16 : 19);
-    found.push([at, Math.abs(at) < step / 1e6 && !isDated ? "0" : label]);
+const number = (value, digits = 6) => format(Intl.NumberFormat, lang, { maximumSignificantDigits: digits, useGrouping: "min2" })(value + 0 || 0);
+const clock = (ms, options) => format(Intl.DateTimeFormat, dates, { timeZone, hourCycle: "h23", ...options })(ms);
+const DATE = { year: "numeric", month: "2-digit", day: "2-digit" };
+const timeOfDay = (step) => ({ hour: "2-digit", minute: "2-digit", second: step < MINUTE ? "2-digit" : undefined, fractionalSecondDigits: step < 1e3 ? 3 : undefined });
+
+function timeTicks(_, ticks, axis, space, step) {
+  return ticks.map((at, n) => {
+    const day = clock(at, DATE);
+    return step >= DAY ? day : clock(at, timeOfDay(step)) + (n && day === clock(ticks[n - 1], DATE) ? "" : `\n${day}`);
+  });
+}
+
+export class Plot {
+  constructor(figure) {
+    this.figure = figure;
+    this.data = JSON.parse(figure.dataset.plot);
+    this.area = figure.querySelector(".panels");
+    this.markedAt = null;
+    this.panels = this.data.panels.map(({ y_label, layers }) => ({ label: y_label, layers: coloured(layers), samples: {} }));
+    this.measure();
+    this.view = this.whole;
+    const sync = uPlot.sync(String(Math.random())).key;
+    this.panels.forEach((panel, place) => this.addChart(panel, sync, place === this.panels.length - 1));
+    this.listen();
+    this.draw();
   }
-  return found;
-}
 
-function coloured(layers) {
-  const used = {};
-  const next = (kind) => COLOURS[kind][(used[kind] = (used[kind] ?? -1) + 1) % COLOURS[kind].length];
-  const colourOf = ({ type, kind, status, minor }) =>
-    type === "Marks" ? MARKS[status] : type === "Limit" ? (minor ? "#6b7280" : MARKS.fail) : next(kind === "allowed" ? kind : type === "Span" ? type : "Line");
-  return layers.map((layer) => ({ ...layer, colour: colourOf(layer) })).filter((layer) => (layer.x ?? layer.starts ?? layer.values).length);
-}
+  measure() {
+    const [first, last] = extent(this.panels.flatMap((panel) => panel.layers.flatMap((layer) => layer.x ?? [])));
+    this.whole = first < last ? [first, last] : Number.isFinite(first) ? [first - 1, first + 1] : [0, 1];
+  }
 
-// Of what is in view, with the point beyond each edge. Limits count only in the whole view.
-function valuesIn(layer, [from, to], isWhole) {
-  if (!layer.x) return isWhole ? (layer.values ?? []) : [];
-  const isJoined = layer.type !== "Marks";
-  const isSeen = (_, n) => ((isJoined && layer.x[n + 1]) || layer.x[n]) >= from && ((isJoined && layer.x[n - 1]) || layer.x[n]) <= to;
-  return [layer.y, layer.low, layer.high].flatMap((values) => values?.filter(isSeen) ?? []);
-}
+  // The samples stand in for a layer's summary for as long as they cover the view.
+  layersOf(panel) {
+    const isZoomed = this.view !== this.whole;
+    const isCovered = isZoomed && this.fetched?.[0] <= this.view[0] && this.fetched[1] >= this.view[1];
+    return panel.layers.map((layer, place) => ({ ...layer, isZoomed, ...(isCovered && panel.samples[place]) }));
+  }
 
-function paint(pen, layer, x, y, [top, bottom, left, right]) {
-  pen.strokeStyle = pen.fillStyle = layer.colour;
-  pen.setLineDash(layer.type === "Limit" ? (layer.minor ? [2, 3] : [6, 4]) : []);
-  pen.beginPath();
-  if (layer.type === "Span") layer.starts.forEach((start, n) => pen.fillRect(x(start), top, Math.max(1, x(layer.ends[n]) - x(start)), bottom - top));
-  if (layer.type === "Limit") for (const value of layer.values) pen.moveTo(left, y(value)), pen.lineTo(right, y(value));
-  layer.x?.forEach((at, n) => {
-    if (layer.type === "Marks") {
-      pen.moveTo(x(at), y(layer.y[n]));
-      pen.arc(x(at), y(layer.y[n]), 4, 0, 2 * Math.PI);
-    } else if (layer.type === "Band") {
-      if (!n || [layer.low[n - 1], layer.high[n - 1], layer.low[n], layer.high[n]].includes(null)) return;
-      pen.moveTo(x(layer.x[n - 1]), y(layer.low[n - 1]));
-      for (const [place, edge] of [[n, layer.low], [n, layer.high], [n - 1, layer.high]]) pen.lineTo(x(layer.x[place]), y(edge[place]));
-    } else {
-      const isJoined = n && layer.y[n - 1] !== null;
-      if (isJoined && layer.steps) pen.lineTo(x(at), y(layer.y[n - 1]));
-      if (layer.y[n] !== null) pen[isJoined ? "lineTo" : "moveTo"](x(at), y(layer.y[n]));
+  addChart(panel, sync, isLast) {
+    const isDated = this.data.is_dated;
+    const axis = { stroke: "#535e6c", font: "12px system-ui, sans-serif", grid: { stroke: "#18222f12", width: 1 }, ticks: { show: false } };
+    const numbers = (_, ticks) => ticks.map((tick) => number(tick, 10));
+    const height = (this.panels.length > 2 ? 130 : this.panels.length > 1 ? 180 : 280) + (isLast ? 36 : 0);
+    panel.legend = element("div", { className: "legend" });
+    this.area.append(panel.legend);
+    const options = {
+      width: this.area.clientWidth,
+      height,
+      ms: 1,
+      padding: [6, 30, isLast ? 0 : 8, 0],
+      tzDate: (ms) => uPlot.tzDate(new Date(ms), timeZone),
+      legend: { show: false },
+      series: [{}, { paths: () => null, points: { show: false } }],
+      scales: { x: { time: isDated, range: () => this.view }, y: { range: () => this.heightOf(panel) } },
+      axes: [
+        { ...axis, space: isDated ? 95 : 70, size: isLast ? 44 : 0, values: !isLast ? () => [] : isDated ? timeTicks : numbers },
+        { ...axis, space: 32, size: 54, values: numbers },
+      ],
+      cursor: { y: false, points: { show: false }, sync: { key: sync, scales: ["x", null] }, drag: { setScale: false, dist: 6 }, bind: { dblclick: () => () => this.zoom(Infinity) } },
+      hooks: {
+        draw: [(chart) => paint(chart, this.layersOf(panel), this.markedAt)],
+        setCursor: [(chart) => this.describe(panel, chart.cursor.left >= 0 ? chart.posToVal(chart.cursor.left, "x") : this.markedAt)],
+        setSelect: [(chart) => this.zoomToSelection(chart)],
+      },
+    };
+    panel.chart = new uPlot(options, [this.view, [0, 0]], this.area);
+  }
+
+  heightOf(panel) {
+    const [low, high] = extent(this.layersOf(panel).flatMap((layer) => valuesIn(layer, this.view, this.view === this.whole)));
+    const room = (high - low) * 0.08 || Math.abs(low) * 0.01 || 1;
+    return low <= high ? [low - room, high + room] : [0, 1];
+  }
+
+  place(x) {
+    return this.data.is_dated ? clock(x, { ...DATE, ...timeOfDay(this.view[1] - this.view[0] < MINUTE && x % 1e3 ? 1 : 1e3) }) : number(x);
+  }
+
+  // The legend, with each layer's value at `at`.
+  describe(panel, at) {
+    const layers = this.layersOf(panel).filter((layer) => layer.label && (layer.type === "Line" || (layer.x ?? layer.starts ?? layer.values).length));
+    const samples = new Map(layers.map((layer) => [layer.label, { layer, sample: at === null ? null : sampleAt(layer, at) }]));
+    const entries = [...samples.values()].map(({ layer, sample }) => {
+      const swatch = element("i", { className: layer.type });
+      swatch.style.background = layer.colour;
+      const value = ["Line", "Band"].includes(layer.type) ? [element("b", { className: layer.type }, sample?.values.map((own) => number(own, 5)).join(" … ") ?? "")] : [];
+      return element("span", {}, swatch, layer.label, ...value);
+    });
+    const nearest = [...samples.values()].map(({ sample }) => sample?.x).filter((x) => x !== undefined).sort((a, b) => Math.abs(a - at) - Math.abs(b - at))[0];
+    const when = element("span", { className: "at" }, nearest === undefined ? "" : this.place(nearest));
+    panel.legend.replaceChildren(element("strong", {}, panel.label), ...entries, when);
+  }
+
+  draw() {
+    for (const panel of this.panels) {
+      panel.chart.setData([this.view, [0, 0]]);
+      this.describe(panel, this.markedAt);
     }
-  });
-  if (layer.type === "Marks" || layer.type === "Band") pen.fill();
-  if (layer.type !== "Marks" && layer.kind !== "allowed") pen.stroke();
-}
-
-function drawPanel({ canvas, layers, label, height }, view, isWhole, isDated, choice) {
-  const width = canvas.clientWidth;
-  Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
-  const pen = canvas.getContext("2d");
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  const box = [MARGIN.top, height - MARGIN.bottom, MARGIN.left, width - MARGIN.right];
-  const [top, bottom, left, right] = box;
-  let [low, high] = extent(layers.flatMap((layer) => valuesIn(layer, view, isWhole)));
-  if (low > high) [low, high] = [0, 1];
-  const room = (high - low) * 0.06 || Math.abs(low) * 0.01 || 1;
-  const x = (at) => left + ((at - view[0]) / (view[1] - view[0])) * (right - left);
-  const y = (value) => bottom - ((value - low + room) / (high - low + 2 * room)) * (bottom - top);
-  Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle", lineWidth: 1.3 });
-  pen.save();
-  pen.beginPath();
-  pen.rect(left, top, right - left, bottom - top);
-  pen.clip();
-  for (const layer of layers.toSorted((a, b) => DEPTH.indexOf(a.type) - DEPTH.indexOf(b.type))) paint(pen, layer, x, y, box);
-  pen.fillStyle = "#2b7bd133";
-  if (choice) pen.fillRect(x(choice[0]), top, x(choice[1]) - x(choice[0]), bottom - top);
-  pen.restore();
-  const mark = (text, align, [textX, textY], line) => {
-    Object.assign(pen, { fillStyle: "#1c243014", textAlign: align }).fillRect(...line);
-    Object.assign(pen, { fillStyle: "#525c69" }).fillText(text, textX, textY);
-  };
-  for (const [value, text] of ticks(low - room, high + room, height / 45)) mark(text, "right", [left - 6, y(value)], [left, y(value), right - left, 1]);
-  for (const [at, text] of ticks(...view, width / 110, isDated)) mark(text, "center", [x(at), bottom + 13], [x(at), top, 1, bottom - top]);
-  pen.rotate(-Math.PI / 2);
-  pen.fillText(label, -(top + bottom) / 2, 8);
-}
-
-function legend(layers) {
-  const list = Object.assign(document.createElement("div"), { className: "legend" });
-  for (const [label, colour] of new Map(layers.filter((layer) => layer.label).map((layer) => [layer.label, layer.colour]))) {
-    const [entry, swatch] = ["span", "i"].map((tag) => document.createElement(tag));
-    swatch.style.background = colour;
-    entry.append(swatch, label);
-    list.append(entry);
-  }
-  return list;
-}
-
-export function drawPlot(figure) {
-  const plot = JSON.parse(figure.dataset.plot);
-  const area = figure.querySelector(".panels");
-  const panels = plot.panels.map(({ y_label, layers }) => (
-    { label: y_label, layers: coloured(layers), canvas: document.createElement("canvas"), height: plot.panels.length > 1 ? 200 : 360 }
-  ));
-  for (const panel of panels) area.append(legend(panel.layers), panel.canvas);
-  const whole = extent(panels.flatMap((panel) => panel.layers.flatMap((layer) => layer.x ?? [])));
-  if (!(whole[0] < whole[1])) whole[1] = whole[0] + 1;
-  let view = whole;
-  let anchor = null;
-
-  function draw(choice) {
-    for (const panel of panels) drawPanel(panel, view, view === whole, plot.is_dated, choice);
-    const [from, to] = view.map((at) => (plot.is_dated ? clock.format(at) : Number(at.toPrecision(5))));
-    figure.querySelector("output").value = `${plot.x_label}: ${from} to ${to}.`;
+    const [start, end] = this.view.map((x) => this.place(x));
+    const summaries = this.panels.flatMap((panel) => this.layersOf(panel)).filter((layer) => layer.is_summary);
+    const isZoomable = this.panels.some((panel) => panel.layers.some((layer) => layer.is_summary));
+    const detail = !isZoomable ? "" : text(summaries.length ? "extremes" : "allSamples");
+    this.figure.querySelector("output").value = `${text("range", { label: this.data.x_label, start, end })} ${detail}`;
+    this.figure.classList.toggle("zoomed", this.view !== this.whole);
   }
 
-  function show(from, length) {
-    const span = whole[1] - whole[0];
-    length = Math.max(length, span / 1e5);
-    from = Math.min(Math.max(from, whole[0]), whole[1] - length);
-    view = length < span ? [from, from + length] : whole;
-    draw();
+  show(from, length) {
+    const [first, last] = this.whole;
+    const least = Math.max(length, this.data.is_dated ? 100 : (last - first) / 1e7);
+    const start = Math.min(Math.max(from, first), last - least);
+    this.view = least < last - first ? [start, start + least] : this.whole;
+    this.draw();
+    this.fetchSamples();
   }
 
-  const length = () => view[1] - view[0];
-  const zoom = (factor) => show(view[0] + (length() * (1 - factor)) / 2, length() * factor);
-  const pointed = ({ clientX }) => {
-    const { left, width } = area.getBoundingClientRect();
-    return view[0] + ((clientX - left - MARGIN.left) / (width - MARGIN.left - MARGIN.right)) * length();
-  };
-  const keys = {
-    "+": () => zoom(0.5),
-    "-": () => zoom(2),
-    Home: () => zoom(Infinity),
-    ArrowLeft: () => show(view[0] - length() / 4, length()),
-    ArrowRight: () => show(view[0] + length() / 4, length()),
-  };
-  area.addEventListener("keydown", (event) => {
-    if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
-    event.preventDefault();
-    keys[event.key]();
-  });
-  area.addEventListener("pointerdown", (event) => {
-    anchor = pointed(event);
-    area.setPointerCapture(event.pointerId);
-  });
-  area.addEventListener("pointermove", (event) => anchor !== null && draw([anchor, pointed(event)]));
-  area.addEventListener("pointerup", (event) => {
-    const chosen = anchor === null ? 0 : Math.abs(pointed(event) - anchor);
-    chosen > length() / 200 ? show(Math.min(anchor, pointed(event)), chosen) : draw();
-    anchor = null;
-  });
-  for (const button of figure.querySelectorAll("[data-zoom]")) button.addEventListener("click", () => zoom(Number(button.dataset.zoom) || Infinity));
-  new ResizeObserver(() => requestAnimationFrame(() => draw())).observe(figure.querySelector("h2"));
+  async fetchSamples() {
+    const { view } = this;
+    if (view === this.whole || !this.panels.some((panel) => panel.layers.some((layer) => layer.is_summary))) return;
+    const found = await call("GET", `${this.figure.dataset.samples}?from=${view[0]}&to=${view[1]}`).catch(() => null);
+    if (!found || view !== this.view) return;
+    this.fetched = view;
+    this.panels.forEach((panel, place) => (panel.samples = Object.fromEntries(found.filter((own) => own.panel === place).map((own) => [own.layer, own]))));
+    this.draw();
+  }
+
+  zoom(factor) {
+    const [from, to] = this.view;
+    const middle = this.markedAt !== null && this.markedAt >= from && this.markedAt <= to ? this.markedAt : (from + to) / 2;
+    const length = Math.min((to - from) * factor, Number.MAX_VALUE);
+    this.show(middle - length / 2, length);
+  }
+
+  zoomToSelection(chart) {
+    const { left, width } = chart.select;
+    const [from, to] = [left, left + width].map((position) => chart.posToVal(position, "x"));
+    setTimeout(() => {
+      for (const panel of this.panels) panel.chart.setSelect({ left: 0, width: 0 }, false);
+      if (width > 0) this.show(from, to - from);
+    });
+  }
+
+  goTo(at) {
+    const length = Math.min((this.whole[1] - this.whole[0]) / 8, this.data.is_dated ? 360 * MINUTE : Infinity);
+    this.markedAt = at;
+    this.show(at - length / 2, length);
+    this.figure.scrollIntoView({ block: "nearest" });
+    this.area.focus({ preventScroll: true });
+  }
+
+  listen() {
+    const move = (share) => this.show(this.view[0] + share * (this.view[1] - this.view[0]), this.view[1] - this.view[0]);
+    const keys = { "+": () => this.zoom(0.5), "-": () => this.zoom(2), Home: () => this.zoom(Infinity), ArrowLeft: () => move(-0.25), ArrowRight: () => move(0.25) };
+    this.area.addEventListener("keydown", (event) => {
+      if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      keys[event.key]();
+    });
+    // uPlot knows only the mouse. A tap marks an instant, on which the buttons then zoom.
+    this.area.addEventListener("pointerdown", ({ pointerType, clientX }) => {
+      if (pointerType === "mouse") return;
+      const { chart } = this.panels[0];
+      this.markedAt = chart.posToVal(clientX - chart.over.getBoundingClientRect().left, "x");
+      this.draw();
+    });
+    for (const button of this.figure.querySelectorAll("[data-zoom]")) button.addEventListener("click", () => this.zoom(Number(button.dataset.zoom) || Infinity));
+    new ResizeObserver(() => {
+      for (const { chart } of this.panels) if (this.area.clientWidth && chart.width !== this.area.clientWidth) chart.setSize({ width: this.area.clientWidth, height: chart.height });
+    }).observe(this.figure.querySelector(".heading"));
+  }
 }
 
-export const wire = () => document.querySelectorAll("[data-plot]").forEach(drawPlot);
+export function drawPlots(within = document) {
+  return [...within.querySelectorAll("[data-plot]")].map((figure) => new Plot(figure));
+}
+
+export function wire() {
+  const plots = drawPlots();
+  document.addEventListener("click", ({ target }) => {
+    const at = target.closest(".checks li")?.querySelector("[data-at]")?.dataset.at;
+    if (!at || !getSelection().isCollapsed) return;
+    const [place, x] = JSON.parse(at);
+    plots[place].goTo(x);
+  });
+}
