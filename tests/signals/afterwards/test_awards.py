@@ -71,3 +71,9 @@ def test_room_above_the_prequalified_power_is_for_swissgrid_to_judge(max_mw, awa
     check = signals.audit(log, awards(("afrr", awarded_mw, 0)), "ch").check("held-afrr")
     assert (check.status, check.value) == (status, awarded_mw + 2)
     assert ("show -2 MW" in check.message and "have 8 MW" in check.message) == (status == "review")
+
+
+def test_signals_written_as_a_workbook_are_audited_like_their_log(tmp_path):
+    signals.ch(LOG, out=tmp_path / "signals.xlsx", signal_list=tmp_path / "list.xlsx")
+    result = signals.audit(tmp_path / "signals.xlsx", awards(("mfrr", 12, 0)), "ch")
+    assert (short(result), result.figures["availability_pct"]) == ([("mfrr", "up", 2)], 100)

@@ -52,7 +52,7 @@ def remedy_for(requirement: Requirement, command: str | None) -> str:
     if requirement.proofs[0].kind in _OF_THE_PORTFOLIO:
         return say("Mend the portfolio. This lists its faults: {command}", command=command)
     return say(
-        "Give a passing result with {option}. This makes it: {command}",
+        "Give a passing result as {option}. This makes it: {command}",
         option=option("evidence"),
         command=command,
     )
