@@ -1,9 +1,10 @@
 """`regelwerk signals`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from regelwerk.catalog import reading
 from regelwerk.catalog._archives import extracted
@@ -13,6 +14,9 @@ from regelwerk.catalog.declaring.parameter import Ask
 from regelwerk.language import say
 from regelwerk.results import Result
 from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS
+
+if TYPE_CHECKING:
+    from regelwerk.tables.fields import Field
 
 _RULES = {"ch": CH_SIGNALS, "de": DE_SIGNALS}
 _AWARDS = Ask(
@@ -53,12 +57,36 @@ Align = Annotated[
 ]
 
 
+def _swiss() -> "Sequence[Field]":
+    from regelwerk.signals.log.columns import SWISS
+
+    return [
+        replace(own, required=True) if own.name in ("min_mw", "max_mw") else own for own in SWISS
+    ]
+
+
+def _german() -> "Sequence[Field]":
+    from regelwerk.signals.log.columns import GERMAN
+
+    return [
+        replace(own, required=True) if own.name in ("time", "operating_point_mw") else own
+        for own in GERMAN
+    ]
+
+
+def _delivered() -> "Sequence[Field]":
+    from regelwerk.signals.log.columns import DELIVERED
+
+    return DELIVERED
+
+
 @command(
     "signals ch",
     title=say("Switzerland: monitoring signals"),
     summary=say("Form the Swiss monitoring signals of a snapshot or a time series."),
     example="snapshot.csv",
     reading=reading.table,
+    columns=_swiss,
 )
 def ch(
     call: Call,
@@ -94,6 +122,7 @@ def ch(
     summary=say("Form the German real-time data points, and check allocation and resolution."),
     example="units.csv --awards awards.csv",
     reading=reading.table,
+    columns=_german,
 )
 def de(
     call: Call,
@@ -215,6 +244,7 @@ def export(
     summary=say("Sum delivered energy by quarter-hour, balance group and supplier."),
     example="delivered.csv --portfolio portfolio.xlsx --out pooling.csv",
     reading=reading.table,
+    columns=_delivered,
 )
 def pooling(
     call: Call,

@@ -1,6 +1,6 @@
 """The energy that each unit delivered, by quarter-hour and direction."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import polars as pl
 
@@ -8,20 +8,17 @@ from regelwerk.language import say
 from regelwerk.portfolio.register.misspelt import misspelt_headings
 from regelwerk.results import InputError
 from regelwerk.signals.log._coverage import GAP
-from regelwerk.signals.log.columns import FIRST_DATED_MS, PRODUCT_CHOICES, TIME, UNDATED, column
+from regelwerk.signals.log.columns import (
+    DELIVERED,
+    FIRST_DATED_MS,
+    UNDATED,
+)
 from regelwerk.tables import limits
-from regelwerk.tables.fields import Field, ReadLog, ReadOptions
+from regelwerk.tables.fields import ReadLog, ReadOptions
 from regelwerk.tables.registers.register import Register, find_tables
 from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS
 
-_FIELDS = (
-    replace(TIME, required=True, names=(*TIME.names, "start", "von", "beginn")),
-    column("unit", "text", "te tu einheit technischeeinheit unite", required=True),
-    Field("product", "text", ("produkt", "produit"), required=False, choices=PRODUCT_CHOICES),
-    column("energy_mwh", "energy", "energie"),
-    column("activated_mw", "power", "aktiviert abruf"),
-)
 _SERIES = ("unit", "product")
 
 
@@ -38,7 +35,7 @@ class Delivered:
 def read_delivered(
     data: Data, known_units: pl.Series, options: ReadOptions | None, log: ReadLog
 ) -> Delivered:
-    tables = find_tables(data, _FIELDS, options or ReadOptions(), log)
+    tables = find_tables(data, DELIVERED, options or ReadOptions(), log)
     if (count := sum(table.rows for table in tables)) > limits.REGISTER_ROWS:
         cause = say(
             "there are {count:,} rows; the limit is {register_rows:,}",

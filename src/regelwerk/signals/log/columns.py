@@ -1,5 +1,7 @@
 """The columns of a log of units, and the values that they cannot take."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from regelwerk.language import say
@@ -77,6 +79,13 @@ GERMAN = (
     column("limit_mw", "power"),
     column("status_figure", "number"),
     column("curtailed", "flag", "abgeregelt"),
+)
+DELIVERED = (
+    replace(TIME, required=True, names=(*TIME.names, "start", "von", "beginn")),
+    column("unit", "text", "te tu einheit technischeeinheit unite", required=True),
+    Field("product", "text", ("produkt", "produit"), required=False, choices=PRODUCT_CHOICES),
+    column("energy_mwh", "energy", "energie"),
+    column("activated_mw", "power", "aktiviert abruf"),
 )
 KNOWN_NAMES = {field.name for field in (*SWISS, *GERMAN)}
 LOG_FIELDS = {"pool-signals": SWISS, "data-points": GERMAN}

@@ -115,6 +115,7 @@ class UnitLog:
             columns={k: v for k, v in given.columns.items() if k in names - {"unit"}},
             units={k: v for k, v in given.units.items() if k in names},
             decimal=given.decimal,
+            for_files=given.for_files,
         )
         if self._is_portfolio:
             static = portfolio_columns(data, self._usable(names), self.reading)
