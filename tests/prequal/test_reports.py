@@ -12,7 +12,7 @@ from recordings import START, cycles, dated, ramp, ramps
 
 from benchmarks.verdicts import runner
 from benchmarks.verdicts.scenarios import SCENARIOS
-from regelwerk.prequal import ch_fcr, de_operating
+from regelwerk.prequal import LogOptions, ch_fcr, de_operating
 from regelwerk.results import Line, Marks
 from regelwerk.results.checks import not_passed
 
@@ -93,3 +93,10 @@ def test_a_mark_stays_with_its_file_though_both_count_from_zero(tmp_path):
     assert "recorded" not in result.settings
     upward, downward = ([m.label for m in layers(plot, Marks)] for plot in result.plots[-2:])
     assert (upward, any("Half the power" in label for label in downward)) == ([], True)
+
+
+def test_a_report_says_that_consumption_was_counted_as_positive():
+    log = cycles("afrr").with_columns(-pl.col("actual_mw", "operating_point_mw"))
+    result = de_operating(log, "afrr", options=LogOptions(consumption_positive=True))
+    assert result.settings["inverted"] == "actual_mw, operating_point_mw"
+    assert any("Signs were turned" in warning for warning in result.warnings)

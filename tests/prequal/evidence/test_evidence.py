@@ -279,3 +279,8 @@ def test_values_sent_on_change_are_held_and_not_interpolated():
         True,
         True,
     )
+
+
+def test_they_pass_once_the_user_says_that_they_were_sent_on_change():
+    log = sent_on_change(cycles("afrr", noise=0.015))
+    assert de_operating(log, "afrr", options=prequal.LogOptions(on_change=True)).verdict == "pass"

@@ -23,7 +23,7 @@ from regelwerk.prequal.recording.columns import ACTUAL, OPERATING_POINT, optiona
 from regelwerk.results import Check, InputError, Panel, Plot, Result, Status, Table
 from regelwerk.results.checks import against_limit, not_assessed, outcome
 from regelwerk.rulebooks import DE_FCR_TEST, GermanTestRules
-from regelwerk.tables.fields import FREQUENCY, SETPOINT, ReadOptions
+from regelwerk.tables.fields import FREQUENCY, SETPOINT, ReadOptions, general
 from regelwerk.tables.series.read import Data
 
 _CLAUSE = "DE-PQ §3.1.3"
@@ -67,7 +67,7 @@ def de_trigger(
     100.0
     """
     recording = read_recording(data, (FREQUENCY, ACTUAL, OPERATING_POINT), options)
-    wanted = read_recording(profile, (FREQUENCY, optional(SETPOINT)), None)
+    wanted = read_recording(profile, (FREQUENCY, optional(SETPOINT)), general(options))
     shift = _first_departure(recording, rules) - _first_departure(wanted, rules)
     steps = steady_steps(recording, recording.reserve)
     largest = float(abs(recording.reserve).max())

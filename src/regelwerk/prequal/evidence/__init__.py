@@ -53,7 +53,7 @@ class Evidence:
 
 
 def examine(recording: Recording, options: ReadOptions | None, demands: Demands) -> Evidence:
-    held_s = max(demands.held_s, RENEWED_S if getattr(options, "on_change", False) else 0)
+    held_s = max(demands.held_s, RENEWED_S if options and options.on_change else 0)
     values = measured_values(recording, demands.power_mw, held_s, demands.joined_s, demands.clause)
     rounded, warnings = rounding(recording, demands.rounding_mw, demands.clause)
     checks = [values, rounded]

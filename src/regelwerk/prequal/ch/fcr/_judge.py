@@ -40,7 +40,7 @@ from regelwerk.results import (
 from regelwerk.results.checks import not_assessed, outcome, worst_of_each
 from regelwerk.results.thin import thin_line
 from regelwerk.rulebooks import CH_FCR_TEST, SwissFcrRules
-from regelwerk.tables.fields import ReadOptions
+from regelwerk.tables.fields import ReadOptions, general
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.values.numbers import NOMINAL_HZ
 
@@ -84,7 +84,7 @@ def ch_fcr(
     """
     formal.require_positive(nominal_mw=nominal_mw)
     tests = read_tests(data, options, group)
-    ramps, limits = find_ramps(tests, rules), None if band is None else _read_band(band)
+    ramps, limits = find_ramps(tests, rules), None if band is None else _read_band(band, options)
     evidence = ramp_evidence(ramps, nominal_mw, 1, options)
     judges = [RampChecks(ramp, nominal_mw, limits) for ramp in ramps]
     findings = [_ramp_checks(judge, evidence) for judge in judges]
@@ -166,8 +166,8 @@ def _figures(powers: dict[int, float], droops: dict[int, float]) -> formal.Figur
     }
 
 
-def _read_band(data: Data) -> Recording:
-    band = read_recording(data, (BAND_LOW, BAND_HIGH), None)
+def _read_band(data: Data, options: ReadOptions | None) -> Recording:
+    band = read_recording(data, (BAND_LOW, BAND_HIGH), general(options))
     if band.dated or (band["low_pct"] > band["high_pct"]).any():
         raise InputError(
             say("the band needs seconds from the ramp's start, and low_pct at most high_pct"),
