@@ -128,7 +128,7 @@ DE_STORAGE = StorageRules(
     edition=DE_PQ,
     zone="Europe/Berlin",
     country="de",
-    label=say("German rules"),
+    label=say("German rules, edition {edition}", edition=DE_PQ.name),
     full_activation_mhz=Cited(200, "DE-PQ §3.1.1"),
     max_deadband_mhz=Cited(10, "DE-PQ §3.1.4"),
     alert_slow_mhz=Cited(50, "DE-PQ §3.1.5"),
@@ -175,7 +175,7 @@ _REPORTED_CLAUSE = "DE-PQ 1.06 §3.1.6"
 DE_STORAGE_1_06 = replace(
     DE_STORAGE,
     edition=DE_PQ_1_06,
-    label=say("German rules, edition 1.06 as reported"),
+    label=say("German rules, edition {edition} as reported", edition=DE_PQ_1_06.name),
     range_margin_h=Cited(1 / 3, _REPORTED_CLAUSE),
     reserve_sizing_share=Cited(1, _REPORTED_CLAUSE),
     range_clause=_REPORTED_CLAUSE,
@@ -204,7 +204,7 @@ class FrrStorageRules(Rules):
 DE_FRR_STORAGE = FrrStorageRules(
     edition=DE_PQ,
     zone="Europe/Berlin",
-    label=say("German rules"),
+    label=say("German rules, edition {edition}", edition=DE_PQ.name),
     marketable_energy_h=Cited(1, "DE-PQ §2.7.1"),
     prequalified_energy_h=Cited(0.25, "DE-PQ §2.7.1"),
     delivery_h=Cited(4, "DE-PQ §2.7.3"),

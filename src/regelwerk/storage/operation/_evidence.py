@@ -56,7 +56,7 @@ def charge_evidence(run: MeasuredRun, rules: StorageRules) -> Check:
                 share_pct=100 * _LEAST_FOLLOWED,
             )
         )
-    message = say("Nothing suggests that the logged charge is held, or of an idle plant.")
+    message = say("Nothing suggests that the logged charge is frozen, or that the plant was idle.")
     if faults:
         weak = say("By this program's own limits, the logged charge is too weak as proof.")
         message = sentences(weak, *faults)

@@ -19,7 +19,7 @@ from regelwerk.storage.model._scans import find_alerts
 from regelwerk.storage.model.battery import Battery
 from regelwerk.storage.model.prepared_record import POSSIBLE_HZ
 from regelwerk.storage.operation.columns import LOG, POWER, SOC
-from regelwerk.tables.fields import FREQUENCY, Field, Progress, ReadLog, ReadOptions
+from regelwerk.tables.fields import FREQUENCY, LAYOUT_NAMES, Field, Progress, ReadLog, ReadOptions
 from regelwerk.tables.series.quality import runs
 from regelwerk.tables.series.read import Data, read_blocks
 from regelwerk.tables.series.record import MISSING, PER_UNIT, Counts, Record, read_record
@@ -56,12 +56,7 @@ def read_log(data: Data, options: ReadOptions, progress: Progress) -> PlantLog:
         data = [Path(path) for path in data]
 
     def read(wanted: Field, possible: tuple[float, float]) -> Record:
-        others = {field.name for field in LOG} - {wanted.name}
-        own = replace(
-            options,
-            columns={k: v for k, v in options.columns.items() if k not in others},
-            units={k: v for k, v in options.units.items() if k not in others},
-        )
+        own = options.only([*LAYOUT_NAMES, wanted.name])
         return read_record(data, replace(wanted, required=True), possible, own, progress)
 
     has_power = all(

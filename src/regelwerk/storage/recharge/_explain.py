@@ -176,7 +176,7 @@ def _parameters(plant: Plant, trading: Trading, *, is_own: bool) -> list[_Row]:
 
 
 def known_rows(stored: float, pending: float) -> list[_Row]:
-    fixed = say("What the trades already fixed add until the quarter-hour begins")
+    fixed = say("Added by fixed trades before the quarter-hour")
     return [
         ("E", say("Stored energy at the decision"), "", stored, "MWh"),
         ("P", fixed, say("ec * MWh bought - MWh sold / ed"), pending, "MWh"),
