@@ -104,3 +104,11 @@ def test_finer_and_coarser_samples_of_one_signal_give_one_result(traced):
     for other in results[1:]:
         assert other["soc_final"] == pytest.approx(results[0]["soc_final"], abs=1e-3)
         assert other["alert_s"] == pytest.approx(results[0]["alert_s"], abs=other["alert_count"])
+
+
+@pytest.mark.parametrize("country", ["ch", "de"])
+def test_alerts_are_found_across_the_blocks_of_a_long_record(traced, country):
+    mhz = wander(9, 130_000, 70)
+    mhz[59_000:61_000], mhz[119_990:120_000], mhz[-5:] = 70, -200, 200
+    alerts = traced(battery(), mhz, country)[1]["alert"].to_list()
+    assert alerts == plain_loop.alerts(mhz, country)

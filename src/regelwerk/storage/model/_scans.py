@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regelwerk.rulebooks import StorageRules
-from regelwerk.storage.model.jit import compiled
 from regelwerk.tables.series.record import MISSING, PER_UNIT, Counts
 
 PER_MHZ = PER_UNIT // 1000
+_TICKS_AT_ONCE = 60_000  # so few that they stay in the processor's cache
 
 
 def counts(mhz: float) -> int:
@@ -21,45 +21,31 @@ def find_alerts(deviation: Counts, tick_ms: int, rules: StorageRules) -> NDArray
         whole, rest = divmod(round(seconds * 1000), tick_ms)
         return whole + (0 if rules.alert_duration_edge_counts and not rest else 1)
 
-    thresholds = (
-        counts(rules.alert_slow_mhz) + (0 if rules.alert_slow_edge_counts else 1),
-        ticks(rules.alert_slow_s),
-        counts(rules.alert_fast_mhz),
-        ticks(rules.alert_fast_s),
-        counts(rules.alert_instant_mhz),
-    )
-    edges = np.empty(1024, np.int64)
-    while (found := _alert_edges(deviation, *thresholds, edges)) > len(edges):
-        edges = np.empty(found, np.int64)
-    return edges[:found].reshape(-1, 2)
+    slow = counts(rules.alert_slow_mhz) + (0 if rules.alert_slow_edge_counts else 1)
+    starts, ends = _beyond(deviation, slow)
+    # Every alert lies within such a stretch, and lasts until its end.
+    begins = starts + ticks(rules.alert_slow_s) - 1
+    for size_mhz, length in (
+        (rules.alert_fast_mhz, ticks(rules.alert_fast_s)),
+        (rules.alert_instant_mhz, 1),
+    ):
+        firsts, lasts = _beyond(deviation, max(slow, counts(size_mhz)))
+        reached = firsts[lasts - firsts >= length] + length - 1
+        np.minimum.at(begins, np.searchsorted(starts, reached, "right") - 1, reached)
+    return np.column_stack([begins, ends])[begins < ends]
 
 
-@compiled
-def _alert_edges(
-    deviation: Counts,
-    slow: int,
-    slow_ticks: int,
-    fast: int,
-    fast_ticks: int,
-    instant: int,
-    edges: NDArray[np.int64],
-) -> int:
-    """Write as many edges as fit, and return how many there are."""
-    found = slow_for = fast_for = 0
-    alert = False
-    for tick in range(len(deviation) + 1):
-        size = abs(deviation[tick]) if tick < len(deviation) and deviation[tick] != MISSING else 0
-        if size < slow and not slow_for and not alert:
-            continue
-        slow_for = slow_for + 1 if size >= slow else 0
-        fast_for = fast_for + 1 if size >= fast else 0
-        begins = slow_for >= slow_ticks or fast_for >= fast_ticks or size >= instant
-        if alert != (begins or (alert and size >= slow)):
-            alert = not alert
-            if found < len(edges):
-                edges[found] = tick
-            found += 1
-    return found
+def _beyond(deviation: Counts, size: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Where each stretch of at least this size starts, and the tick after its last."""
+    edges, is_open = [np.zeros(0, np.int64)], False
+    for first in range(0, len(deviation), _TICKS_AT_ONCE):
+        # MISSING is the one integer that stays negative.
+        flags = np.abs(deviation[first : first + _TICKS_AT_ONCE]) >= size
+        if is_open or flags.any():
+            edges.append(first + np.flatnonzero(np.diff(flags, prepend=is_open)))
+            is_open = bool(flags[-1])
+    found = np.concatenate([*edges, np.full(int(is_open), len(deviation))])
+    return found[::2], found[1::2]
 
 
 def activation_by_minute(
@@ -69,33 +55,25 @@ def activation_by_minute(
 
     The record begins `first_tick` ticks after the start of minute 0.
     """
-    shares = np.full((2, minutes), np.nan)
-    _activation(deviation, first_tick, per_minute, deadband, full, shares)
+    shares, stride = np.full((2, minutes), np.nan), max(1, _TICKS_AT_ONCE // per_minute)
+    for minute in range(0, minutes, stride):
+        count, start = min(stride, minutes - minute), minute * per_minute - first_tick
+        ticks = deviation[max(0, start) : max(0, start + count * per_minute)]
+        if len(ticks) < count * per_minute:
+            before = min(max(0, -start), count * per_minute)
+            ends = (before, count * per_minute - before - len(ticks))
+            ticks = np.pad(ticks, ends, constant_values=MISSING)
+        rows, known = ticks.reshape(count, per_minute), np.full(count, float(per_minute))
+        if ticks.min() == MISSING:
+            known = (rows != MISSING).sum(axis=1).astype(float)
+            known[known == 0] = np.nan
+        # Floats sum these whole numbers exactly, and einsum is the fastest on short rows.
+        called = (np.clip(rows, -full, full) * (np.abs(rows) > deadband)).astype(float)
+        net, gross = (np.einsum("ij->i", part) for part in (called, np.abs(called)))
+        shares[:, minute : minute + count] = (
+            np.array([gross - net, gross + net]) / 2 / (known * full)
+        )
     return shares
-
-
-@compiled
-def _activation(
-    deviation: Counts,
-    first_tick: int,
-    per_minute: int,
-    deadband: int,
-    full: int,
-    shares: NDArray[np.float64],
-) -> None:
-    for minute in range(shares.shape[1]):
-        start = max(0, minute * per_minute - first_tick)
-        end = max(0, (minute + 1) * per_minute - first_tick)
-        up = down = known = 0
-        ticks = deviation[start:end]
-        for index in range(len(ticks)):
-            value = int(ticks[index])
-            is_known = value != MISSING
-            up += min(-value, full) * (is_known & (value < -deadband))
-            down += min(value, full) * (value > deadband)
-            known += is_known
-        if known:
-            shares[0, minute], shares[1, minute] = up / (known * full), down / (known * full)
 
 
 def extremes(values: Counts, width: int) -> NDArray[np.float64]:

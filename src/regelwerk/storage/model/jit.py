@@ -4,6 +4,7 @@ The loops allocate nothing and have few entry points, since both are slow to com
 """
 
 import gc
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
@@ -17,6 +18,8 @@ from regelwerk.tables.fields import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_MOST_PLAIN_CALLS = 32  # enough for one simulation
+_plain_calls: Counter[object] = Counter()
 
 
 def compiled(function: F) -> F:
@@ -25,6 +28,14 @@ def compiled(function: F) -> F:
         return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the install folder nor the user's cache is writable
         return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def plain_at_first(loop: F) -> F:
+    """A compiled loop as plain Python, until it is loaded anyway or asked for often."""
+    dispatcher: Any = loop
+    _plain_calls[loop] += 1
+    is_rare = not dispatcher.signatures and _plain_calls[loop] <= _MOST_PLAIN_CALLS
+    return cast(F, dispatcher.py_func) if is_rare else loop
 
 
 def part(function: F) -> F:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from regelwerk.storage.model.jit import compiled, part
+from regelwerk.storage.model.jit import compiled, part, plain_at_first
 from regelwerk.storage.recharge._forecast_parameters import WEIGHTS
 
 GAIN: float = 0.8
@@ -31,6 +31,7 @@ TERMS = (
 """What each weight multiplies. All are mean drains in MWh per minute, so weights are minutes."""
 
 DAY_MINUTES = 1440
+_FEW_MINUTES = DAY_MINUTES
 SURPRISE_MINUTES = (1.0, 15.0, 60.0, 720.0)
 PROFILE_DAYS = 15.0
 # 0.3 MW per MW of FCR. Beyond it lies an incident, which must not be expected again tomorrow.
@@ -90,7 +91,9 @@ def forecast_terms(
     if lead_minutes < 0:
         raise ValueError("lead_minutes must not be negative")
     rows = np.zeros((1 + len(TERMS), len(local_minute)))
-    _scan(blank_memory(), drain, local_minute % DAY_MINUTES, lead_minutes, rows)
+    # A short record is through before the loop would be compiled.
+    scan = _scan if len(drain) > _FEW_MINUTES else plain_at_first(_scan)
+    scan(blank_memory(), drain, local_minute % DAY_MINUTES, lead_minutes, rows)
     return rows[0], rows[1:]
 
 
