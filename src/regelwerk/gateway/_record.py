@@ -11,6 +11,7 @@ from regelwerk.gateway._faults import Entry, is_grave
 from regelwerk.gateway.control.loop import Loop
 from regelwerk.gateway.control.set_points import TARGETS, product_of
 from regelwerk.gateway.forming.base import Columns, Offered
+from regelwerk.language.packing import packed
 from regelwerk.signals.log.slab import Floats
 from regelwerk.tables.values.typed import INSTANT
 
@@ -80,7 +81,10 @@ class Record:
             "failed_units": int((loop.has_failed | loop.following.is_astray).sum()),
             "invalid_signals": int(np.isnan(signals).sum()),
             "fault_count": len(faults),
-            "faults": sorted(faults, key=is_grave, reverse=True)[:_SHOWN],
+            "faults": [
+                {**entry, "message": packed(entry["text"])}
+                for entry in sorted(faults, key=is_grave, reverse=True)[:_SHOWN]
+            ],
             "signals": [
                 {
                     "name": signal.name,

@@ -89,8 +89,9 @@ def test_a_small_lasting_error_is_trimmed_and_noise_is_not_chased(pool):
     assert min(written) > 5.2 and max(written) < 5.33 and "unit a" not in causes(plant.gateway)
 
 
-def test_a_units_own_fcr_is_not_undone(pool):
-    fcr = {"fcr_active": 1, "fcr_awarded_mw": 3.0, "nominal_mw": 10.0, "droop_pct": 1.0}
+@pytest.mark.parametrize(("awarded_mw", "droop_pct"), [(3.0, 4.0), (1.0, 1.0)])
+def test_a_units_own_fcr_is_not_undone(pool, awarded_mw, droop_pct):
+    fcr = {"fcr_active": 1, "fcr_awarded_mw": awarded_mw, "nominal_mw": 10, "droop_pct": droop_pct}
     units = [RAMPED[0] | fcr, RAMPED[1] | {"fcr_active": 0}]
     plant = started(pool, lambda number, mw, before: mw - 3 * (not number), 4, units=units)
     assert (plant.run(90), "unit a" in causes(plant.gateway)) == ([4, 0], False)
@@ -112,3 +113,9 @@ def test_shares_respect_stored_energy(pool, stored, up, down):
     for mw, own in ((8, up), (-8, down)):
         gateway.command(mw)
         assert gateway.run() == pytest.approx([own, mw - own])
+
+
+def test_a_unit_outside_the_products_may_run_freely(pool):
+    units = [RAMPED[0] | {"afrr_active": 0, "mfrr_active": 0}, RAMPED[1]]
+    plant = started(pool, lambda number, mw, before: mw if number else 7, 4, units=units)
+    assert (plant.run(60), "unit a" in causes(plant.gateway)) == ([0, 4], False)

@@ -81,14 +81,14 @@ def test_an_order_is_acknowledged_followed_with_its_ramps_and_kept_over_a_restar
     assert followed == pytest.approx([0, -6, -12, -12, -3, 0])
 
 
-@pytest.mark.parametrize("why", ["party", "ended", "switched off", "garbled"])
+@pytest.mark.parametrize("why", ["party", "ended", "switched off", "garbled", "misshapen"])
 def test_an_order_that_cannot_be_followed_is_rejected(pool, tmp_path, why):
     gateway = pool(activations={"party": "other" if why == "party" else PARTY})
     gateway.now += 1800 * (why == "ended")
     gateway.set_writing(why != "switched off")
     tertiary = watching(gateway)
     (file := tmp_path / "activations/order.xml").write_text(
-        ORDER[:-9] if why == "garbled" else ORDER
+        {"garbled": "<Activation", "misshapen": ORDER.replace(">12<", ">many<")}.get(why, ORDER)
     )
     os.utime(file, (0, 0))
     tertiary.step()

@@ -12,6 +12,7 @@ from live import (
 )
 
 from regelwerk.gateway.plants.guard import Guard
+from regelwerk.telecontrol.wiring import Answer, Outcome
 
 
 def test_a_plant_gets_no_share_before_it_has_taken_a_set_point(pool):
@@ -120,3 +121,13 @@ def test_a_ramp_that_is_stale_is_not_lifted(pool):
     assert plant.run(10) == [4, 0]
     plant.values[0, "ramp_mw_per_s"] = NAN
     assert [plant.run()[0] for _ in range(3)] == [3, 2, 1]
+
+
+def test_a_command_that_is_confirmed_and_then_ends_badly_is_not_built_on(pool):
+    units = [unit(name, merit=place, ramp_mw_per_s=1.0) for place, name in enumerate("ab")]
+    (plant := Wired(pool, units=units)).gateway.command(4)
+    plant.gives = lambda number, mw, before: mw * number
+    for _ in range(12):
+        mw = plant.run()[0]
+        plant.wiring.on_written(plant.wiring.writes[0], Answer(Outcome.REFUSED, mw, "aborted"))
+    assert plant.taken == [0, 4] and "aborted" in fault_text(plant.gateway, "unit a")

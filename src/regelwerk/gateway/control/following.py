@@ -34,7 +34,9 @@ class Following:
 
     def observe(self, situation: Situation, expected: Floats, elapsed_s: float) -> None:
         """`expected` is the power that each unit was last told to give."""
-        values, is_seen = situation.values, situation.can_follow
+        values, members = situation.values, situation.members
+        is_member = members["afrr"] | members["mfrr"] | members["test"]
+        is_seen = situation.can_follow & is_member
         response = np.maximum(known(first_of(values, "response_s"), self._response_s), 0.1)
         point, (low, high) = values["operating_point_mw"], limits(values)
         usual = np.fmax(_OF_SPAN * (high - low), _LEAST_MW)
@@ -48,7 +50,7 @@ class Following:
         self._outside_s = np.where(abs(outside) > tolerance, self._outside_s + elapsed_s, 0)
         self._matched_s = np.where(missed <= tolerance / 2, self._matched_s + elapsed_s, 0)
         self._time_stillness(values["actual_mw"], least, missed > tolerance, response, elapsed_s)
-        self._judge(response)
+        self._judge(response, is_member)
 
         closing = 1 - np.exp(-elapsed_s / (_SMOOTHING * response))
         error = self._error + closing * (within(outside, -tolerance, tolerance) - self._error)
@@ -81,10 +83,10 @@ class Following:
         self._has_moved = self.is_astray & (self._has_moved | is_moving)
         self.is_stuck = (self.is_stuck & ~is_moving) | (self._still_s >= response)
 
-    def _judge(self, response: Floats) -> None:
+    def _judge(self, response: Floats, is_member: Flags) -> None:
         """A dead unit also matches a set point of zero, so a unit must move to be cleared."""
         needed = np.where(self._has_moved & ~self.is_stuck, _RECOVERING, _PARDONING)
-        is_cleared = self._matched_s >= needed * response
+        is_cleared = (self._matched_s >= needed * response) | ~is_member
         is_found = self.is_stuck | (self._outside_s >= _CONFIRMING * response)
         self.is_astray = (self.is_astray | is_found) & ~is_cleared
         self.is_stuck &= self.is_astray

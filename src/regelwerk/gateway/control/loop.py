@@ -19,6 +19,7 @@ from regelwerk.gateway.setup.config import Config
 from regelwerk.gateway.setup.pool import Pool
 from regelwerk.signals.log.slab import Floats
 
+_NOMINAL_MHZ = 50_000
 Claiming = Callable[[int, Values, Flags], Claims]
 
 
@@ -93,6 +94,7 @@ class Loop:
             is_in_hand & ~has_failed,
             self.is_tested,
             self.config.lasting_s,
+            100 * self.config.signal_rules.full_activation_mhz / _NOMINAL_MHZ,
         )
         return situation, has_failed
 
@@ -131,6 +133,8 @@ class Loop:
     def sums(self, target: str, values: Floats | Flags) -> Floats:
         """For each of that set point's pools."""
         own = self.pool.allocations[product_of(target)]
+        if len(own.ids) == 1:
+            return np.array([values.sum()], float)
         return np.asarray(np.bincount(own.codes, values, len(own.ids)), np.float64)
 
     def withheld(self, product: str) -> Flags:

@@ -16,7 +16,8 @@ _LIMIT = {"pos": "max_mw", "neg": "min_mw"}
 @dataclass(frozen=True)
 class Situation:
     """A unit that `is_in_hand` takes set points, and one that `can_follow` is sound as well.
-    Stored energy must keep a unit's power up for `lasting_s`."""
+    Stored energy must keep a unit's power up for `lasting_s`. `full_fcr_pct` is the deviation of
+    the frequency, in percent, that calls for all FCR."""
 
     values: Values
     claims: Claims
@@ -25,6 +26,7 @@ class Situation:
     can_follow: Flags
     is_tested: Flags
     lasting_s: float
+    full_fcr_pct: float
 
     @cached_property
     def members(self) -> dict[str, Flags]:
@@ -42,10 +44,17 @@ class Situation:
         """The least and the most aFRR and mFRR that each unit may be giving. The rest of its
         measured power is its operating point and its own FCR, which no other unit may undo."""
         given = self.values["actual_mw"] - self.values["operating_point_mw"]
+        if "fcr_active" not in self.values and "fcr_target_mw" not in self.values:
+            return given, given
         fcr = first_of(self.values, "fcr_target_mw")
         is_on = first_of(self.values, "fcr_active", otherwise=0) != 0
-        up, down = (is_on * self.claim("fcr", side) for side in SIDES)
-        return given - known(fcr, up), given - known(fcr, -down)
+        # A droop may call for more than was awarded.
+        droop = first_of(self.values, "droop_pct")
+        by_droop = first_of(self.values, "nominal_mw") * self.full_fcr_pct
+        by_droop = by_droop / np.where(droop > 0, droop, np.nan)
+        up, down = (is_on * np.fmax(self.claim("fcr", side), by_droop) for side in SIDES)
+        # A plant may lag behind its FCR target.
+        return given - known(np.maximum(fcr, 0), up), given - known(np.minimum(fcr, 0), -down)
 
     def given_mw(self, asked: Floats) -> Floats:
         return within(asked, *self.given_range)

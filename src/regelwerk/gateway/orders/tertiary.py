@@ -154,6 +154,7 @@ class Tertiary:
             if abs(time.time() - path.stat().st_mtime) < _SETTLING_S:
                 return
             objection = error.cause
+            self._answer(name, entsoe.refusal(content, error, self.now()))
         if document is not None and objection is None:
             self._unanswered.append(kept := path.replace(self.folder / "accepted" / name))
             self._follow(document)
@@ -168,6 +169,9 @@ class Tertiary:
 
     def _acknowledge(self, name: str, document: entsoe.Document, objection: str | None) -> None:
         with contextlib.suppress(InputError):  # such as an acknowledgement, which gets none
-            answer = entsoe.acknowledgement(document, self.now(), objection)
+            self._answer(name, entsoe.acknowledgement(document, self.now(), objection))
+
+    def _answer(self, name: str, answer: bytes | None) -> None:
+        if answer is not None:
             with durable(self.answer_file(name)) as stream:
                 stream.write(answer)

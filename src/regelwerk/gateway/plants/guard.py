@@ -16,7 +16,7 @@ class Guard:
         self._resolution_mw = resolution_mw
         self._taken, self._taken_at = math.nan, -math.inf
         self._released, self._released_at = math.nan, -math.inf
-        self._is_in_doubt = False
+        self._is_in_doubt = self.awaits_answer = False
 
     def release(
         self, wanted: float, low: float, high: float, ramp: float, measured: float, now: float
@@ -35,10 +35,16 @@ class Guard:
             return math.nan
         ramped = min(max(wanted, last - step), last + step)
         self._released, self._released_at = min(max(ramped, low), high), now
+        self.awaits_answer = True
         return self._released
 
     def taken(self) -> None:
         self._taken, self._taken_at, self._is_in_doubt = self._released, self._released_at, False
+        self.awaits_answer = False
+
+    def forget(self) -> None:
+        """The plant has not carried out what it took."""
+        self._taken_at = -math.inf
 
     def unsettled(self) -> None:
         """The plant may or may not have what was released."""

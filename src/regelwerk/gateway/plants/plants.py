@@ -48,7 +48,7 @@ class Plants:
         self._taken_mw, self._taken_reserve = np.full(count, np.nan), np.full(count, np.nan)
         self._taken_at, self._rests_from = np.full(count, -np.inf), np.full(count, -np.inf)
         self._troubled: dict[Point, tuple[float, Answer]] = {}
-        self._answers: dict[tuple[int, str], str] = {}
+        self._answers: dict[tuple[int, str], tuple[float, str]] = {}
         self._last_known: dict[str, Floats] = {}
         self._commands: dict[str, _Command] = {}
         self._commanded_at, self._point = -math.inf, np.full(count, np.nan)
@@ -87,7 +87,10 @@ class Plants:
             "",
             say("It takes no set point."),
         )
-        answer = self._answers.get((unit, signal))
+        at, answer = self._answers.get((unit, signal), (-math.inf, ""))
+        read_at = self.readings.read_at[signal][unit] if signal in self.readings.read_at else None
+        if at < (self._ticks() - _REST_S if read_at is None else read_at):
+            return sentence  # that answer belongs to an earlier trouble
         return sentences(sentence, answer and say("The last answer: {answer}.", answer=answer))
 
     def ramps(self, values: Values) -> Floats:
@@ -156,7 +159,7 @@ class Plants:
             latest[point.signal][point.unit], read_at[point.signal][point.unit] = value, ticks()
 
         def on_unread(point: Point, why: str) -> None:
-            self._answers[point.unit, point.signal] = why
+            self._answers[point.unit, point.signal] = ticks(), why
 
         def wanted(point: Point) -> float:
             """Nothing once control has stopped, so that the plant's watchdog can act."""
@@ -180,7 +183,7 @@ class Plants:
                 self.down.pop(device, None)
                 return
             self.down[device] = self.down.get(device, (ticks(),))[0], why_down
-            self._answers |= {(point.unit, point.signal): why_down for point in reads}
+            self._answers |= {(point.unit, point.signal): (ticks(), why_down) for point in reads}
 
         self._wakers.append(waker := asyncio.Event())
         return Wiring(reads, writes, on_value, wanted, on_written, on_state, waker, on_unread)
@@ -190,8 +193,11 @@ class Plants:
         if answer.outcome is not Outcome.TAKEN:
             if answer.outcome is Outcome.UNSETTLED:
                 guard.unsettled()
+            elif not guard.awaits_answer:  # IEC 104 may confirm a command, and then end it badly
+                guard.forget()
+                self._rests_from[unit] = now
             self._troubled[point] = self._troubled.get(point, (now,))[0], answer
-            self._answers[unit, ""] = answer.why
+            self._answers[unit, ""] = now, answer.why
             return
         guard.taken()
         if self._troubled:
