@@ -9,6 +9,7 @@ from live import (
     causes,
     fault_text,
     signals_of,
+    unit,
 )
 
 from regelwerk.gateway.plants.guard import Guard

@@ -1,6 +1,7 @@
 """The configuration and its tables."""
 
 import polars as pl
+import portfolios
 import pytest
 from live import (
     CALLED,
@@ -179,3 +180,14 @@ def test_init_writes_a_service_with_a_watchdog(cli, tmp_path):
     assert cli("link", "init", tmp_path / "new").code == 0
     text = (tmp_path / "new/regelwerk-link.service").read_text()
     assert "WatchdogSec=30" in text and str(tmp_path.resolve() / "new/link.toml") in text
+
+
+def test_a_portfolio_serves_as_the_table_of_units(tmp_path):
+    turbine = portfolios.unit("a", "G", min_output_mw=4, afrr_pos_mw=8)
+    portfolios.saved(tmp_path / "pool.toml", "ch", [turbine], groups=[portfolios.group("G")])
+    rows = plan({"operating_point_mw": 10, "afrr_active": 1, "afrr_awarded_mw": 5})
+    file = configure(tmp_path, [unit("unused")], rows)
+    file.write_text(file.read_text().replace("units.csv", "pool.toml"))
+    (gateway := Stepped(file)).command(9)
+    # Its gradient is 1 % of 20 MW a second, and it is prequalified for 8 MW.
+    assert (gateway.run(10), gateway.run(40)) == ([2], [8])
