@@ -113,7 +113,7 @@ def test_addresses_finds_a_faulty_configuration(cli, tmp_path, settings, words):
             {"schedule": [{"time": "2026-03-02 09:00", "unit": "a", "max_mw": "#DIV/0!"}]},
             "column max_mw: give a value",
         ),
-        ({}, {"schedule": [{"time": "2026-03-02 09:00", "max_mw": 1}]}, "rename the right one"),
+        ({}, {"schedule": [{"time": "2026-03-02 09:00", "max_mw": 1}]}, "so change the file"),
     ],
 )
 def test_a_gap_in_a_table_does_not_become_a_default(pool, changes, tables, words):

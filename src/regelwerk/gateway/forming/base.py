@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from regelwerk.gateway._values import Claims, Flags, Values, first_of
+from regelwerk.gateway.setup._table import without_options
 from regelwerk.gateway.setup.config import Config
 from regelwerk.gateway.setup.pool import DISPATCH, Pool
 from regelwerk.results import InputError
@@ -71,7 +72,7 @@ def log_of(
     try:
         check(log := UnitLog(frame, fields, None, None, config.signal_rules.zone))
     except InputError as error:
-        raise InputError(error.cause.partition(";")[0], pool.file) from None
+        raise InputError(without_options(error.cause), pool.file) from None
     return log
 
 

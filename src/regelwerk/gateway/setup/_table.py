@@ -7,7 +7,8 @@ from pathlib import Path
 
 import polars as pl
 
-from regelwerk.language import joined, say
+from regelwerk.language import say
+from regelwerk.language.options import respelled
 from regelwerk.results import InputError
 from regelwerk.signals.log.columns import flag_impossible
 from regelwerk.tables.fields import Field, ReadLog, quoted
@@ -15,14 +16,13 @@ from regelwerk.tables.registers.register import Register, one_table, read_regist
 from regelwerk.tables.sources.sheet import ROW
 
 _RAMP = "ramp_mw_per_s"
-# The reader's advice names options that `link` does not have.
-_ADVICE = {
-    "; name the right one with --": say("rename the right one"),
-    "; choose with --": say("rename one"),
-    "; settle it with --": say(
-        "write a decimal point, no thousands mark, and commas between cells"
-    ),
-}
+
+
+def without_options(cause: str) -> str:
+    """The reader's advice may name options, which the gateway does not have."""
+    if respelled(cause, lambda option: "") is cause:
+        return cause
+    return say("{cause} (the gateway takes no such option, so change the file)", cause=cause)
 
 
 def read_table(path: Path, fields: Sequence[Field], log: ReadLog) -> Register:
@@ -30,11 +30,9 @@ def read_table(path: Path, fields: Sequence[Field], log: ReadLog) -> Register:
         found = one_table(path, fields, None, log)
         table = found.read(log)
     except InputError as error:
-        for theirs, ours in _ADVICE.items():
-            if theirs in error.cause:
-                cause = joined([error.cause.partition(theirs)[0], ours], "; ")
-                raise InputError(cause, error.file, error.row, error.column) from None
-        raise
+        raise InputError(
+            without_options(error.cause), error.file, error.row, error.column
+        ) from None
     # The reader converts no rates, and a ramp that it passed over would be no limit at all.
     ramps = [h.text for h in found.headings if h.name.startswith("ramp")]
     if ramps and _RAMP in (f.name for f in fields) and _RAMP not in map(str.casefold, ramps):

@@ -51,6 +51,12 @@ def fields_of(config: Config) -> list[Field]:
 def _read_units(path: Path, config: Config, fields: list[Field], log: ReadLog) -> Register:
     if is_portfolio(path):
         table = units_of(path, config.signal_rules, log)
+        # A direction for which a portfolio states no power is not prequalified.
+        for product in PRODUCTS:
+            sides = {f"{product}_pq_{side}_mw" for side in SIDES}
+            if len(unstated := sides - table.present) == 1:
+                table.frame = table.frame.with_columns(**dict.fromkeys(unstated, 0.0))
+                table.present |= unstated
         table.frame = table.frame.with_columns(
             pl.lit(None, pl.String if f.quantity == "text" else pl.Float64).alias(f.name)
             for f in fields
