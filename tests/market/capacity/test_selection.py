@@ -51,7 +51,7 @@ def exhaustive(bids, demand):
 
 
 @pytest.mark.parametrize("pruned", [False, True])
-@pytest.mark.parametrize("prices", [(3,), (1, 2, 3), (0, 0, 1, 2), tuple(range(1, 50))])
+@pytest.mark.parametrize("prices", [(0,), (3,), (1, 2, 3), (0, 0, 1, 2), tuple(range(1, 50))])
 def test_against_exhaustive_search(prices, pruned, monkeypatch):
     if pruned:
         monkeypatch.setattr(_select, "_FEW_STEPS", 0)

@@ -1,6 +1,7 @@
 """Why a bid lost, and the price at which it would have won."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -19,6 +20,11 @@ COLUMNS = {
     "winning_price": say("Wins at or below"),
     "reason": say("Why it lost"),
 }
+_UNWANTED = say("No demand")
+_LATER = say("A selection of the same cost has earlier bids")
+_DEARER = say("Dearer than every award")
+_FITS_WORSE = say("Others fit the demand for less")
+_FITS_NO_BETTER = say("Others fit the demand for no more")
 
 
 class Losses:
@@ -60,28 +66,25 @@ class Losses:
         lost = frame.with_row_index("step").with_columns(is_priced=is_priced)
         lost = lost.filter(~np.isin(steps.bid, awarded.bid))
         found: list[Row] = []
+        price = cache(money)
         for step, bid, code, mw, cents, priced in lost.select(
             "step", "bid", "code", "mw", "cents", "is_priced"
         ).rows():
             winning, is_tie = self.winning_cents(step) if priced else (None, False)
             if not is_wanted[code]:
-                reason = say("No demand")
+                reason = _UNWANTED
             elif is_tie and cents:
-                reason = say("A selection of the same cost has earlier bids")
+                reason = _LATER
             elif cents > dearest[code]:
-                reason = say("Dearer than every award")
+                reason = _DEARER
             else:
-                reason = (
-                    say("Others fit the demand for less")
-                    if priced and cents
-                    else say("Others fit the demand for no more")
-                )
+                reason = _FITS_WORSE if priced and cents else _FITS_NO_BETTER
             found.append(
                 {
                     "bid": bid,
                     "product": PRODUCTS[code],
                     "mw": mw,
-                    "price": money(cents),
+                    "price": price(cents),
                     "winning_price": None if winning is None else money(winning),
                     "reason": reason,
                 }

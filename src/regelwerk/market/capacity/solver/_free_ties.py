@@ -10,21 +10,23 @@ from numpy.typing import NDArray
 from regelwerk.market.capacity.solver._linear_model import is_optimal, model
 from regelwerk.market.capacity.steps import COUNTS, NEEDS, Ints, Steps, deficit, droppable
 
-_MOST_SECONDS = 20.0
+_MOST_SECONDS = 3.0
 _BIDS_AT_ONCE = 16
 
 
 class _Search:
-    """The selections as good as a known one, with nothing to drop."""
+    """The selections of at most this cost and deficit, with nothing to drop."""
 
-    def __init__(self, steps: Steps, needs: Ints, known: Steps) -> None:
-        self._steps, self._deadline = steps, time.monotonic() + _MOST_SECONDS
+    def __init__(
+        self, steps: Steps, needs: Ints, cents: int, lacking_mw: int, seconds: float
+    ) -> None:
+        self._steps, self._deadline = steps, time.monotonic() + seconds
         self._solver, self._every = model(steps, needs, 0), np.arange(len(steps), dtype=np.int32)
         self._solver.setOptionValue("mip_rel_gap", 0.0)
         self._solver.setOptionValue("mip_feasibility_tolerance", 1e-8)
         self._whole(self._every)
-        self._row(-np.inf, known.cost.sum() + 0.5, self._every, steps.cost)
-        self._row(0, deficit(known, needs).sum(), len(steps) + np.arange(len(NEEDS)), 1)
+        self._row(-np.inf, cents + 0.5, self._every, steps.cost)
+        self._row(0, lacking_mw, len(steps) + np.arange(len(NEEDS)), 1)
         for product in np.unique(steps.product[steps.cost == 0]):
             self._forbid_surplus(product, needs)
 
@@ -105,10 +107,26 @@ def _earliest(search: _Search, owner: Ints) -> NDArray[np.bool_]:
     return taken
 
 
+def with_larger_steps(steps: Steps, needs: Ints) -> Steps | None:
+    """A step of each of these bids at no price, so that they meet the needs with nothing to
+    drop."""
+    if not len(steps):
+        return None
+    search, every = _Search(steps, needs, 0, 0, _MOST_SECONDS / 3), np.ones(len(steps), bool)
+    search.settle(every, np.diff(steps.bid, prepend=-1) != 0)
+    try:
+        found = steps[search.best(~every)]
+    except TimeoutError:
+        return None
+    is_exact = len(found) == len(steps.firsts) and not deficit(found, needs).any()
+    return found if is_exact and not droppable(found, needs).any() else None
+
+
 def earliest_without_surplus(steps: Steps, needs: Ints, cheapest: Steps) -> Steps | None:
     """Among selections as good as `cheapest` with nothing to drop. None if that is not proven."""
     try:
-        found = steps[_earliest(_Search(steps, needs, cheapest), steps.owner)]
+        best = cheapest.cost.sum(), deficit(cheapest, needs).sum()
+        found = steps[_earliest(_Search(steps, needs, *best, _MOST_SECONDS), steps.owner)]
     except TimeoutError:
         return None
     is_as_cheap = found.cost.sum() == cheapest.cost.sum()

@@ -5,15 +5,17 @@ choice whose regret alone exceeds a known selection's distance from the bound is
 or not. What remains is small, and is solved exactly.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from regelwerk.market.capacity.solver._free_packing import earliest_that_fit
 from regelwerk.market.capacity.solver._least_cost import cover
 from regelwerk.market.capacity.steps import COUNTS, Ints, Steps, deficit, droppable
 
 _FEW_STEPS = 40
 _FIRST_CHOICES = 48
+_MOST_SCALED = 10**10  # cents a step, which keeps all sums exact
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ def select(steps: Steps, needs: Ints, break_ties: bool = True) -> Selection:
     if not len(steps):
         return Selection(steps)
     needs = np.minimum(needs, steps.supply)
+    if break_ties and (free := _for_nothing(steps, needs, np.zeros(4, np.int64))) is not None:
+        return Selection(free)
     penalty = int((needs.sum() + 4 * steps.mw.max()) * np.ceil((steps.cost / steps.mw).max())) + 1
     if len(steps) <= _FEW_STEPS:
         core, ids = steps, cover(steps, set(), needs, penalty, break_ties)
@@ -51,10 +55,40 @@ def select(steps: Steps, needs: Ints, break_ties: bool = True) -> Selection:
     if not break_ties or not droppable(awarded, needs).any():
         return Selection(awarded)
     if len(parts := _independent(steps, needs)) == 1:
+        if (found := _around_the_paid(steps, needs, awarded)) is not None:
+            return Selection(found)
         return _without_surplus(_without_outnumbered(core, needs), needs, awarded)
     own = [select(steps[np.isin(steps.product, part)], needs) for part in parts]
     is_won = np.isin(steps.id, np.concatenate([selection.awarded.id for selection in own]))
     return Selection(steps[is_won], all(selection.is_tie_proven for selection in own))
+
+
+def _for_nothing(steps: Steps, needs: Ints, held: Ints) -> Steps | None:
+    """The earliest bids at no price that fit, if they meet the demand beside the MW `held`."""
+    free, left = steps[steps.cost == 0], needs - COUNTS @ held
+    if not len(free) or (free.supply < left).any():
+        return None
+    bids, awarded = earliest_that_fit(free, left)
+    if awarded is None:
+        from regelwerk.market.capacity.solver._free_ties import with_larger_steps
+
+        return with_larger_steps(free[np.isin(free.bid, bids)], left.clip(0))
+    return awarded
+
+
+def _around_the_paid(steps: Steps, needs: Ints, cheapest: Steps) -> Steps | None:
+    """If all cheapest selections pay for the same steps, only the free ones are left to choose."""
+    paid = cheapest[cheapest.cost > 0]
+    scale = len(paid) + 1
+    if not len(paid) or deficit(cheapest, needs).any() or scale * steps.cost.max() > _MOST_SCALED:
+        return None
+    # A trifle on each of them makes any other selection of the same cost the cheaper one.
+    is_paid = np.isin(steps.id, paid.id)
+    other = select(replace(steps, cost=scale * steps.cost + is_paid), needs, break_ties=False)
+    if not np.isin(paid.id, other.awarded.id).all():
+        return None
+    free = _for_nothing(steps[~np.isin(steps.bid, paid.bid)], needs, paid.covered[:4])
+    return None if free is None else steps[is_paid | np.isin(steps.id, free.id)]
 
 
 def _independent(steps: Steps, needs: Ints) -> list[list[int]]:

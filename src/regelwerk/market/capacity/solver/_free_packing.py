@@ -1,0 +1,73 @@
+"""The earliest bids that fit, where the whole demand can be met for nothing.
+
+An award can be dropped if the others meet the demand without it. Smaller steps never make that more
+likely, so a set of bids fits if it does with each bid's smallest step. Taking each bid that still
+fits, in the order of receipt, gives a set that no selection ranks before. If it also meets the
+demand, as it nearly always does among many bids, it is the answer.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from regelwerk.market.capacity.steps import COUNTS, Ints, Steps
+
+_NONE = 10**6  # the smallest award of a product that has none
+
+
+class _Packings(NamedTuple):
+    """Ways to place the bids taken, since an SRL bid may go either way. A row has, by product,
+    the MW `held` and the `smallest` award, and the ids of its `steps`."""
+
+    held: Ints
+    smallest: Ints
+    steps: Ints
+
+    def only(self, rows: np.ndarray) -> "_Packings":
+        return _Packings(*(part[rows] for part in self))
+
+    def adding(self, product: int, mw: int, step: int, needs: Ints) -> "_Packings":
+        """Those in which each award is still needed."""
+        held, smallest = self.held.copy(), self.smallest.copy()
+        held[:, product] += mw
+        smallest[:, product] = np.minimum(smallest[:, product], mw)
+        # Each product will hold its own need at least, and that counts toward the total.
+        surplus = np.maximum(held, needs[:4]) @ COUNTS.T - needs
+        slack = np.minimum(surplus[:, :4], surplus[:, [4, 5, 4, 5]])
+        fits = (slack < smallest).all(axis=1)
+        steps = np.column_stack([self.steps[fits], np.full(fits.sum(), step)])
+        return _Packings(held[fits], smallest[fits], steps)
+
+    def lightest(self) -> "_Packings":
+        """Of those with the same smallest awards, the ones that no other undercuts both ways."""
+        kind = self.smallest[:, 0] * (_NONE + 1) + self.smallest[:, 1]
+        order = np.lexsort((self.held[:, 1], self.held[:, 0], kind))
+        down = self.held[order, 1] - _NONE * np.cumsum(np.diff(kind[order], prepend=-1) != 0)
+        return self.only(order[np.append(True, down[1:] < np.minimum.accumulate(down)[:-1])])
+
+
+def earliest_that_fit(steps: Steps, needs: Ints) -> tuple[Ints, Steps | None]:
+    """The bids, and their awards if the smallest steps meet the demand. No step has a price."""
+    ordered = steps[np.lexsort((steps.mw, steps.product, steps.bid))]
+    least = ordered[np.diff(4 * ordered.bid + ordered.product, prepend=-1) != 0]
+    options: dict[int, list[tuple[int, int, int]]] = {}
+    for step, (bid, product, mw) in enumerate(
+        np.column_stack([least.bid, least.product, least.mw]).tolist()
+    ):
+        options.setdefault(bid, []).append((product, mw, step))
+    packings = _Packings(
+        np.zeros((1, 4), np.int64), np.full((1, 4), _NONE), np.zeros((1, 0), np.int64)
+    )
+    too_large, taken = [_NONE] * 4, []
+    for bid, own in options.items():
+        tried = []
+        for product, mw, step in (option for option in own if option[1] < too_large[option[0]]):
+            if len((more := packings.adding(product, mw, step, needs)).held):
+                tried.append(more)
+            else:
+                too_large[product] = mw
+        if tried:
+            packings = _Packings(*map(np.concatenate, zip(*tried, strict=True))).lightest()
+            taken.append(bid)
+    meeting = packings.steps[(packings.held @ COUNTS.T >= needs).all(axis=1)]
+    return np.array(taken, np.int64), least[meeting[0]] if len(meeting) else None
