@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from regelwerk.catalog import reading
 from regelwerk.catalog._shared import Out
@@ -14,7 +14,16 @@ from regelwerk.language import say
 from regelwerk.results import Result
 from regelwerk.rulebooks import CH_MARKET
 
+if TYPE_CHECKING:
+    from regelwerk.tables.fields import Field
+
 Closes = Annotated[datetime | None, Ask(say("Gate closure"))]
+
+
+def _capacity_bids() -> Sequence["Field"]:
+    from regelwerk.market.capacity.bids import FIELDS
+
+    return FIELDS
 
 
 @command(
@@ -22,6 +31,7 @@ Closes = Annotated[datetime | None, Ask(say("Gate closure"))]
     title=say("Market: clear a tender"),
     summary=say("Award SRL and TRL at least cost."),
     example="bids.csv --demand SRL+=400 --demand TRL-=250",
+    columns=_capacity_bids,
     reading=reading.table,
 )
 def clear(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from regelwerk.catalog import reading
 from regelwerk.catalog._shared import End, Out, Start
@@ -12,6 +12,9 @@ from regelwerk.catalog.declaring.parameter import Ask
 from regelwerk.language import say
 from regelwerk.results import Result
 from regelwerk.rulebooks import CH_MARKET
+
+if TYPE_CHECKING:
+    from regelwerk.tables.fields import Field
 
 _AWARDS = Ask(
     say("Awards"), say("As `market clear --tender --out` writes them, or a folder of such files.")
@@ -30,11 +33,18 @@ Platform = Annotated[
 ]
 
 
+def _energy_bids() -> Sequence["Field"]:
+    from regelwerk.market.energy.bids import FIELDS
+
+    return FIELDS
+
+
 @command(
     "market coverage",
     title=say("Market: energy bids against awards"),
     summary=say("Hold energy bids against capacity awards, for each quarter-hour."),
     example="energy-bids.csv --awards awards.csv",
+    columns=_energy_bids,
     reading=reading.table,
 )
 def coverage(
@@ -106,11 +116,18 @@ def activate(
     )
 
 
+def _settlement_afrr_signal() -> Sequence["Field"]:
+    from regelwerk.market.settlement.afrr_signal import FIELDS
+
+    return FIELDS
+
+
 @command(
     "market afrr",
     title=say("Market: settle aFRR energy"),
     summary=say("Split the aFRR signal among the bids, and settle its energy."),
     example="signal.csv --bids energy-bids.csv",
+    columns=_settlement_afrr_signal,
     reading=reading.table,
 )
 def afrr(
@@ -138,11 +155,18 @@ def afrr(
     )
 
 
+def _energy_activations() -> Sequence["Field"]:
+    from regelwerk.market.energy.activations import FIELDS
+
+    return FIELDS
+
+
 @command(
     "market settle",
     title=say("Market: settle tertiary energy"),
     summary=say("Settle tertiary activations by quarter-hour."),
     example="activations.csv",
+    columns=_energy_activations,
     reading=reading.table,
 )
 def settle(

@@ -1,6 +1,8 @@
 """`regelwerk market`."""
 
 import json
+import shlex
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,6 +10,7 @@ import typer
 from regelwerk.catalog.declaring.values import day
 from regelwerk.cli._common import AsJson, emit
 from regelwerk.cli._help import example
+from regelwerk.language import say
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.timegrid import local_text, today
 
@@ -47,3 +50,19 @@ def calendar(
         return
     for p in periods:
         emit(f"{p.name:<15}{local_text(p.start, CH_MARKET.zone):<26}{p.hours:>4} h")
+
+
+@app.command(epilog=example("market init october"))
+def init(
+    folder: Annotated[Path, typer.Argument(help="A new or empty folder.")] = Path("market-example"),
+    as_json: AsJson = False,
+) -> None:
+    """Write a synthetic month with every input, as workbooks to fill in."""
+    from regelwerk import market
+
+    market.write_example(folder)
+    text = say(
+        "Wrote a synthetic month. Close it with: {command}",
+        command=f"regelwerk market month {shlex.quote(str(folder))} --out month.xlsx",
+    )
+    emit(json.dumps({"folder": str(folder)}) if as_json else text)

@@ -3,6 +3,8 @@
 from regelwerk.market._check_bids import check_bids
 from regelwerk.market.capacity._clear import clear
 from regelwerk.market.capacity.calendar import Period, calendar
+from regelwerk.market.closing._example import write_example
+from regelwerk.market.closing.month import month
 from regelwerk.market.energy._activate import activate
 from regelwerk.market.energy._check_coverage import coverage
 from regelwerk.market.entsoe.reading._acknowledge import acknowledge_document
@@ -26,6 +28,7 @@ __all__ = [
     "check_bids",
     "clear",
     "coverage",
+    "month",
     "read_document",
     "replay",
     "settle",
@@ -33,6 +36,7 @@ __all__ = [
     "statement",
     "write_activation_documents",
     "write_bid_document",
+    "write_example",
     "write_planned_documents",
     "write_schedule_documents",
 ]

@@ -112,7 +112,36 @@ def check_bids(
     provider: str | None = None,
     options: ReadOptions | None = None,
 ) -> Result:
-    """List the faults of bid sheets by row. Their products say which are for capacity."""
+    """List the faults of bid sheets by row. Their products say which are for capacity.
+
+    Parameters
+    ----------
+    bids
+        Sheets, documents or folders of capacity bids (CHF/MW) and energy bids (EUR/MWh).
+    rules
+        The tenders' numbers, with any overrides.
+    at
+        When the bids without `received` are sent.
+    closes
+        A capacity tender's closure.
+    tender
+        The period of capacity bids that name none, like `2026-W13`.
+    portfolio
+        The bids are held against its marketable MW, all products at once.
+    awards
+        Awards that bind the portfolio already.
+    provider
+        Whose bids the portfolio must hold, if the sheets name several.
+    options
+        Settles what the files leave open, such as a heading or the time zone.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> bids = pl.DataFrame({"bid": ["a", "b"], "product": "TRL+", "mw": 10, "price": [4.5, 3.0]})
+    >>> check_bids(bids.with_columns(mw=4)).figures["faults"]
+    2
+    """
     log, (at, closes) = ReadLog(), (moment and aware(moment, rules.zone) for moment in (at, closes))
     delivery, found = None if tender is None else period(tender), _Findings(rules, at)
     if portfolio is None and (awards is not None or provider is not None):

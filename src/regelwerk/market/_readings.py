@@ -35,9 +35,18 @@ _TEXTS = {
         "CH-mFRR §4.1.1(c)",
         say(
             "The need is met at least cost. Downward energy is bought back, so the highest "
-            "price comes first. Where a price would pay the operator for activating more than "
-            "it needs, the surplus is valued at the best price on offer. What is left of a "
+            "price comes first. Energy beyond the need must be undone and is never a gain: where "
+            "a bid would cost the operator nothing or pay it, each surplus MW costs as much as "
+            "the best bid is worth, or the best that fits the need if that is more. What is left "
+            "of a "
             "divisible bid stays on offer, unless TERRE activated it."
+        ),
+    ),
+    "month": (
+        "CH-aFRR §2; CH-mFRR §2.2",
+        say(
+            "An award is paid whole in the month in which its week or block starts. Energy is paid "
+            "in the month of its quarter-hour, so a ramp may fall into the next."
         ),
     ),
     "pro-rata": (

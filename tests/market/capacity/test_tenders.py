@@ -217,3 +217,11 @@ def test_an_own_bid_for_a_block_or_a_week(tmp_path, block, tenders):
 def test_a_no_break_space_makes_no_other_tender(tmp_path):
     rows = (("SRL_24_02_05", f"SRL+ 00:00{gap}bis 04:00", 10, 10, 9) for gap in " \xa0")
     assert market.replay(recent(tmp_path, *rows)).figures["tenders"] == 1
+
+
+def test_a_reduction_ends_as_late_as_it_can():
+    bids = capacity(("a", "TRL+", 5, 100), ("b", "TRL+", 6, 101), ("c", "TRL+", 50, 102))
+    assert [row[0] for row in won(market.clear(bids, {"TRL+": 12}, reduce_up_to_mw=7))] == [
+        "a",
+        "b",
+    ]

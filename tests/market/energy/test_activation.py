@@ -193,3 +193,12 @@ def test_a_platform_must_agree_with_the_bid(other):
 def test_a_platforms_id_stands_once():
     with pytest.raises(InputError, match="row 2, column activation"):
         faults([energy("a"), energy("b")], call("a", activation="x"), call("b", activation="x"))
+
+
+@pytest.mark.parametrize(
+    ("sign", "big", "small"), [("-", 50, 49), ("-", 1, -20), ("-", 0, -5), ("+", -50, -49)]
+)
+def test_a_large_bid_is_passed_over_for_a_small_need(sign, big, small):
+    product = f"TRE_mFRR_sa{sign}"
+    bids = [energy("big", product, mw=100, price=big), energy("small", product, mw=5, price=small)]
+    assert national(bids, need(int(f"{sign}5"))) == [("small", 5)]

@@ -72,10 +72,41 @@ def clear(
 ) -> Result:
     """Award the steps that meet the demand at least cost, and pay them as bid.
 
-    `demand` is in MW, by product and optionally `total+` and `total-` for SRL and TRL together.
-    `tender` names the period, like `2026-W13` or `2026-03-29T04`. `shift` moves a product's deficit
-    to another. `explain` names the bids or providers whose winning prices are wanted; a small
-    tender gets them unasked. `out` gets the awards, and `publication` the anonymised result.
+    Parameters
+    ----------
+    bids
+        A row for each step, with its MW and its price in CHF/MW for the period.
+    demand
+        The least MW by product, and optionally `total+` and `total-` for SRL and TRL together.
+    rules
+        The tenders' numbers, with any overrides.
+    tender
+        The period, like `2026-W13` or `2026-03-29T04`. The default is the one that the bids name.
+    closes
+        Bids received later take no part.
+    second_round
+        Further bids, which are used after a deficit.
+    second_closes
+        The closure of the second round.
+    shift
+        Moves a product's deficit to another, as in `{'SRL+': 'TRL+'}`.
+    reduce_up_to_mw
+        How many MW less TRL may be bought rather than too much.
+    explain
+        The bids or providers whose winning prices are wanted. A small tender gets them unasked.
+    out
+        Gets the awards, as .xlsx, .csv or .parquet.
+    publication
+        Gets the anonymised result in Swissgrid's layout, as .csv.
+    options
+        Settles what the files leave open, such as a heading or the time zone.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> bids = pl.DataFrame({"bid": ["a", "b"], "product": "TRL+", "mw": 10, "price": [4.5, 3.0]})
+    >>> clear(bids, {"TRL+": 10}).figures["cost_chf"]
+    Decimal('30.00')
     """
     needs, log, notes = demands.needs_of(demand), ReadLog(), list[str]()
     check_outputs(out)

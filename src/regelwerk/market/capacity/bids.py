@@ -129,7 +129,7 @@ def _rank_within_ms(table: RegisterTable, sheet: Register) -> None:
     frame, timed = sheet.frame, sheet.frame.select("received", "bid").drop_nulls()
     within = pl.zeros(len(frame), eager=True)
     if timed["received"].n_unique() < timed.n_unique():
-        texts = raw_cells(table, table._columns["received"].index, frame[ROW])
+        texts = raw_cells(table, table.column("received").index, frame[ROW])
         digits = ("0." + texts.str.extract(r":\d\d[.,](\d+)")).cast(pl.Float64).fill_null(0)
         within = (digits - frame["received"].dt.millisecond() / 1000 + 0.5) % 1
     sheet.frame = frame.with_columns(within_ms=within)

@@ -16,7 +16,24 @@ _MOST_DAYS = 3660
 
 @dataclass(frozen=True)
 class Period:
-    """A week, named like `2026-W13`, or a block of a day, like `2026-03-29T04`. Times are UTC."""
+    """A tender's delivery period: a week, or a block of a day.
+
+    Parameters
+    ----------
+    name
+        Like `2026-W13` or `2026-03-29T04`.
+    start
+        Its start, in UTC.
+    end
+        Its end, in UTC.
+
+    Examples
+    --------
+    >>> from datetime import date
+    >>> week = calendar(date(2026, 3, 23), date(2026, 3, 23))[0]
+    >>> week.name, week.is_weekly, week.hours
+    ('2026-W13', True, 167)
+    """
 
     name: str
     start: datetime
@@ -75,7 +92,21 @@ def period_spanning(start: datetime, end: datetime | None) -> Period | None:
 
 
 def calendar(first: date, last: date) -> list[Period]:
-    """Every weekly and daily tender that delivers on these days."""
+    """Every weekly and daily tender that delivers on these days.
+
+    Parameters
+    ----------
+    first
+        The first local day.
+    last
+        The last local day.
+
+    Examples
+    --------
+    >>> from datetime import date
+    >>> [own.hours for own in calendar(date(2026, 3, 29), date(2026, 3, 29))]
+    [167, 3, 4, 4, 4, 4, 4]
+    """
     if not 0 <= (last - first).days < _MOST_DAYS:
         raise InputError(
             say(

@@ -116,10 +116,35 @@ def activate(
     out: FilePath | None = None,
     options: ReadOptions | None = None,
 ) -> Result:
-    """Meet the national `needs` from the bids that TERRE and MARI have left.
+    """Meet the national needs from the bids that TERRE and MARI have left.
 
-    `platforms` are those two's activations, which are held against the bids. The guaranteed volume
-    is kept for direct activation. `out` gets all activations, as `settle` reads them.
+    Parameters
+    ----------
+    bids
+        Energy bids.
+    needs
+        The MW needed at each start, negative for downward.
+    rules
+        The tenders' numbers, with any overrides.
+    platforms
+        What TERRE and MARI activated. It is held against the bids.
+    guaranteed_up_mw
+        Upward MW that are kept for direct activation.
+    guaranteed_down_mw
+        Downward MW that are kept for direct activation, as a magnitude.
+    out
+        Gets all activations for `settle`, as .xlsx, .csv or .parquet.
+    options
+        Settles what the files leave open, such as a heading or the time zone.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> bid = {"bid": "a", "product": "TRE_mFRR_sa+", "mw": 10, "price": 100}
+    >>> bids = pl.DataFrame([bid | {"start": "2026-03-23 10:00"}])
+    >>> needs = pl.DataFrame([{"start": "2026-03-23 10:00", "mw": 10}])
+    >>> activate(bids, needs).figures["activations"]
+    1
     """
     check_outputs(out)
     if needs is None and platforms is None:

@@ -45,7 +45,36 @@ def coverage(
 ) -> Result:
     """Find the quarter-hours in which a provider offers less energy than its awards oblige it to.
 
-    `missing_bids` gets bids that close the gaps, at `up_price` and `down_price` in EUR/MWh.
+    Parameters
+    ----------
+    bids
+        Energy bids.
+    awards
+        Capacity awards, as `clear` writes them: MW, and CHF/MW for the period.
+    rules
+        The tenders' numbers, with any overrides.
+    start
+        The period's start. A time without a zone is Swiss local time.
+    end
+        The period's end.
+    missing_bids
+        Gets bids that close the gaps, as .xlsx, .csv or .parquet.
+    up_price
+        The price of the upward ones, in EUR/MWh.
+    down_price
+        The price of the downward ones, in EUR/MWh.
+    options
+        Settles what the files leave open, such as a heading or the time zone.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> bid = {"bid": "a", "product": "TRE_mFRR_da+", "mw": 10, "price": 100}
+    >>> bids = pl.DataFrame([bid | {"start": "2026-03-23 10:00"}])
+    >>> block = {"start": "2026-03-23 08:00", "end": "2026-03-23 12:00"}
+    >>> awards = pl.DataFrame([block | {"product": "TRL+", "mw": 10, "price": 4.5}])
+    >>> coverage(bids, awards).headline
+    '1 of 16 quarter-hours are covered.'
     """
     check_outputs(missing_bids)
     for price in (up_price, down_price):

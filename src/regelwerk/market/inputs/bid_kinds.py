@@ -17,7 +17,7 @@ _EITHER = [replace(own, required=own.name in ("product", "mw")) for own in (*FIE
 def is_for_capacity(table: RegisterTable) -> bool:
     if "product" not in table.present:
         return False
-    cells = table.cells.table.select(pl.nth(table._columns["product"].index)).collect().to_series()
+    cells = table.cells.table.select(pl.nth(table.column("product").index)).collect().to_series()
     products = cells.cast(pl.String).str.strip_chars()
     return (
         products.str.contains("(?i)^[ST]RL").sum()

@@ -19,8 +19,11 @@ def paths_of(data: object) -> list[Path] | None:
     return paths if len(paths) == len(named) else None
 
 
-def files_in(paths: Iterable[Path]) -> list[Path]:
-    """Subfolders included, and each file once. Hidden files and Excel's lock files are not."""
+def files_in(paths: Iterable[Path], stop_at: str | None = None) -> list[Path]:
+    """Subfolders included, and each file once. Hidden files and Excel's lock files are not.
+
+    Of a folder that holds a file named `stop_at`, only that one is listed.
+    """
     found: dict[Path, Path] = {}
     for path in paths:
         with reading(shown(path)):
@@ -29,6 +32,8 @@ def files_in(paths: Iterable[Path]) -> list[Path]:
                 found.setdefault(path.resolve(), path)
                 continue
             for parent, folders, names in os.walk(path, onerror=_refuse):
+                if stop_at in names:
+                    folders[:], names = [], [stop_at]
                 folders[:] = sorted(name for name in folders if not name.startswith(_LITTER))
                 for name in sorted(name for name in names if not name.startswith(_LITTER)):
                     found.setdefault(Path(parent, name).resolve(), Path(parent, name))

@@ -96,7 +96,7 @@ def _with_units(
 
     Returns the headings of the unit columns that were used.
     """
-    columns = {name: column.index for name, column in table._columns.items()}
+    columns = {name: table.column(name).index for name in table.present}
     units = {
         index: raw_cells(table, index, sheet.frame[ROW]).str.strip_chars()
         for index, heading in enumerate(table.headings)
@@ -168,4 +168,7 @@ def read_sheet(
         frames.append(sheet.frame.with_columns(pl.col(ROW) + before))
         before += table.rows + 1
     whole.frame = _plain_names(pl.concat(frames, how="diagonal"), fields)
+    if "provider" in whole.present:
+        is_error = pl.col("provider").str.contains(r"^#[A-Z/0]+[!?]?$")
+        whole.flag(is_error, "provider", say("it holds a spreadsheet's error, and no name"))
     return whole

@@ -44,8 +44,28 @@ def replay(
 ) -> Result:
     """Clear each published SRL and TRL tender again at its awarded volume, and compare the cost.
 
-    `bids` are the user's own, as `clear` reads them. A bid enters every tender of its product,
-    unless the columns `tender` and `block` (week, or such as 04:00) narrow that.
+    Parameters
+    ----------
+    published
+        Swissgrid's published results.
+    rules
+        The tenders' numbers, with any overrides.
+    bids
+        The user's own, in CHF/MW for the period or in CHF/MWh. A bid enters every tender of its
+        product, unless the columns `tender` and `block` (week, or such as 04:00) narrow that.
+    options
+        Settles what the files leave open, such as a heading or the time zone.
+    progress
+        Is called with the task and the share of it that is done.
+
+    Examples
+    --------
+    >>> from regelwerk.market import clear
+    >>> import polars as pl
+    >>> bids = pl.DataFrame({"bid": ["a", "b"], "product": "TRL+", "mw": 10, "price": [4.5, 3.0]})
+    >>> _ = clear(bids, {"TRL+": 10}, tender="2026-W13", publication="published.csv")
+    >>> replay("published.csv").figures["reproduced"]
+    1
     """
     log = ReadLog()
     rows = read_published(published, options, log)

@@ -30,7 +30,27 @@ def settle(
     out: FilePath | None = None,
     options: ReadOptions | None = None,
 ) -> Result:
-    """Spread each activation over its quarter-hours, ramps included, and price it."""
+    """Spread each activation over its quarter-hours, ramps included, and price it.
+
+    Parameters
+    ----------
+    activations
+        Tables or documents of activations, in MW and EUR/MWh.
+    rules
+        The tenders' numbers, with any overrides.
+    out
+        Gets each quarter-hour's MWh and EUR, as .xlsx, .csv or .parquet.
+    options
+        Settles what the files leave open, such as a heading or the time zone.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> order = {"activation": "x", "product": "TRE_mFRR_sa+", "platform": "TRE", "mw": 12}
+    >>> order |= {"mode": "scheduled", "start": "2026-03-23 10:00", "bid_price": 100}
+    >>> settle(pl.DataFrame([order])).figures["amount_eur"]
+    Decimal('300.00')
+    """
     check_outputs(out)
     log = ReadLog()
     listed = read_activations(

@@ -118,7 +118,21 @@ class Account:
         is_named = any(own.bid for own in self.activations)
         if not (records.tertiary or is_named or records.orders.unjoined):
             return None
-        held = against_the_bids(self.activations, Book(records.tertiary, {}))
+        book, (low, high) = Book(records.tertiary, {}), self.span
+        # Another's activation of one of our bids may be ours, under a wrong name.
+        strays = [
+            own
+            for own in records.orders.activations
+            if not self._is_own(own.provider)
+            and low <= own.start_ms < high
+            and own.bid
+            and any(
+                bid.start_ms // QUARTER_MS == own.start_ms // QUARTER_MS
+                and self._is_own(bid.provider)
+                for bid in book.named(own.bid, own.start_ms, own.provider)
+            )
+        ]
+        held = against_the_bids([*self.activations, *strays], book)
         return [*records.orders.unjoined, *held]
 
     def unaccounted(self) -> set[int]:

@@ -28,8 +28,35 @@ def split_afrr(
     out: FilePath | None = None,
     options: ReadOptions | None = None,
 ) -> Result:
-    """Split the aFRR signal among the SRE bids by price, and settle it by provider and
-    direction."""
+    """Split the aFRR signal among the SRE bids by price, and settle it.
+
+    Parameters
+    ----------
+    signal
+        `time` and `setpoint_mw`, and optionally `clearing_price` in EUR/MWh, `as_bid` and `fault`.
+    bids
+        Energy bids.
+    rules
+        The tenders' numbers, with any overrides.
+    awards
+        The SRL awards. They share the signal during a fault, and it must cover their time.
+    prices
+        Clearing prices in EUR/MWh, by start, platform and direction.
+    out
+        Gets each quarter-hour's MWh and EUR, as .xlsx, .csv or .parquet.
+    options
+        Settles what the files leave open, such as a heading or the time zone.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> bid = {"bid": "a", "product": "SRE+", "mw": 10, "price": 100}
+    >>> bids = pl.DataFrame([bid | {"start": "2026-03-23 10:00"}])
+    >>> times = ["2026-03-23 10:00:00", "2026-03-23 10:07:30"]
+    >>> signal = pl.DataFrame({"time": times, "setpoint_mw": 4, "clearing_price": 150})
+    >>> split_afrr(signal, bids).figures["amount_eur"]
+    Decimal('150.00')
+    """
     check_outputs(out)
     log, others = ReadLog(), general(options)
     samples = read_signal(signal, options or ReadOptions(), log)

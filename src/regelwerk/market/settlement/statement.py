@@ -118,7 +118,47 @@ def statement(
     out: FilePath | None = None,
     options: ReadOptions | None = None,
 ) -> Result:
-    """What each provider is owed for capacity and energy, and what the files leave open."""
+    """What each provider is owed for capacity and energy, and what the files leave open.
+
+    A line counts if it starts in the period.
+
+    Parameters
+    ----------
+    rules
+        The tenders' numbers, with any overrides.
+    awards
+        Capacity awards, as `clear` writes them: MW, and CHF/MW for the period.
+    activations
+        Tables or documents of tertiary activations.
+    signal
+        The aFRR signal, in MW.
+    bids
+        Energy bids. They price the signal, and the activations are held against them.
+    prices
+        Clearing prices in EUR/MWh, by start, platform and direction.
+    provider
+        Whose rows count, in any case of letters. The default is everyone's.
+    platform
+        MARI or TRE, for orders that name no platform.
+    start
+        The period's start. A time without a zone is Swiss local time.
+    end
+        The period's end.
+    received
+        A statement to compare, line by line.
+    out
+        Gets the lines, as .xlsx, .csv or .parquet.
+    options
+        Settles what the files leave open, such as a heading or the time zone.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> block = {"start": "2026-03-23 08:00", "end": "2026-03-23 12:00"}
+    >>> awards = pl.DataFrame([block | {"product": "TRL+", "mw": 10, "price": 4.5}])
+    >>> statement(awards=awards).figures["capacity_chf"]
+    Decimal('45.00')
+    """
     check_outputs(out)
     given = Sources(awards=awards, bids=bids, activations=activations, signal=signal, prices=prices)
     _refuse_unusable(given, platform)

@@ -127,7 +127,42 @@ def acknowledge_document(
     unavailable: Mapping[str, str] | None = None,
     sender: str | None = None,
 ) -> Result:
-    """Write a document's acknowledgement. A fault or any reason rejects all of it."""
+    """Write a document's acknowledgement. A fault or any reason rejects all of it.
+
+    A file that breaks its schema is rejected too, if its sender can be read.
+
+    Parameters
+    ----------
+    file
+        A document, or a folder of them.
+    out
+        The acknowledgement's .xml file, or a folder for a folder.
+    now
+        The time of the answer.
+    reject
+        A reason to reject the whole.
+    reject_series
+        Reasons to reject it, by the mRID of a series.
+    response
+        Gets the response to an order that is accepted, as .xml.
+    unavailable
+        Why orders cannot be met, by mRID. It goes into the response.
+    sender
+        One's own EIC, for a broken file whose receiver cannot be read.
+
+    Examples
+    --------
+    >>> from regelwerk.market import Envelope, write_bid_document
+    >>> import polars as pl
+    >>> bid = {"bid": "a", "product": "SRE+", "mw": 10, "price": 100}
+    >>> bids = pl.DataFrame([bid | {"start": "2026-03-23 10:00"}])
+    >>> from datetime import datetime
+    >>> head = {"sender": "12XEXAMPLE-BSP-5", "receiver": "10XEXAMPLE-TSO-M"}
+    >>> envelope = Envelope(**head, created=datetime(2026, 3, 23, 8))
+    >>> _ = write_bid_document(bids, "bids.xml", envelope)
+    >>> acknowledge_document("bids.xml", "ack.xml", envelope.created).headline
+    'The document is accepted.'
+    """
     answers = _Answers(now, None if sender is None else coded(option("sender"), sender))
     reject_series, unavailable = reject_series or {}, unavailable or {}
     if Path(file).is_dir():

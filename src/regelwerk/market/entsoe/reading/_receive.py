@@ -136,7 +136,30 @@ def _read_folder(folder: Path, out: FilePath | None, log: ReadLog) -> Result:
 
 
 def read_document(file: FilePath, *, out: FilePath | None = None) -> Result:
-    """Show an ENTSO-E document. An acknowledgement or response that says no is a `fail`."""
+    """Show an ENTSO-E document. An acknowledgement or response that says no is a `fail`.
+
+    Parameters
+    ----------
+    file
+        A document, or a folder of them.
+    out
+        A name ending in .xml gets the document again. Otherwise it gets, as .xlsx, .csv or
+        .parquet, a bid sheet, a table of activations, or the reasons or points of any other
+        document.
+
+    Examples
+    --------
+    >>> from regelwerk.market import Envelope, write_bid_document
+    >>> import polars as pl
+    >>> bid = {"bid": "a", "product": "SRE+", "mw": 10, "price": 100}
+    >>> bids = pl.DataFrame([bid | {"start": "2026-03-23 10:00"}])
+    >>> from datetime import datetime
+    >>> head = {"sender": "12XEXAMPLE-BSP-5", "receiver": "10XEXAMPLE-TSO-M"}
+    >>> envelope = Envelope(**head, created=datetime(2026, 3, 23, 8))
+    >>> _ = write_bid_document(bids, "bids.xml", envelope)
+    >>> read_document("bids.xml").figures["series"]
+    1
+    """
     if out is not None:
         check_target(Path(out), (".xml", *TABLE_SUFFIXES))
     log, is_xml = ReadLog(), out is not None and Path(out).suffix.lower() == ".xml"

@@ -243,10 +243,39 @@ def write_bid_document(
     version: str = "7.4",
     options: ReadOptions | None = None,
 ) -> Result:
-    """Write a bid sheet as a reserve-bid document of `version` 7.2 or 7.4.
+    """Write a bid sheet as a reserve-bid document.
 
-    Capacity bids need their `tender`, named as `calendar` does. Nothing is written if a bid breaks
-    a rule, since the others' links and groups may rest on it.
+    Nothing is written if a bid breaks a rule, since the others' links and groups may rest on it.
+
+    Parameters
+    ----------
+    bids
+        Energy bids or capacity bids.
+    out
+        The .xml file.
+    envelope
+        Who sends the documents to whom, and when.
+    rules
+        The tenders' numbers, with any overrides.
+    provider
+        Whose rows count, in any case of letters. The default is everyone's.
+    tender
+        The period of capacity bids, named as `calendar` does.
+    version
+        The schema's version, 7.2 or 7.4.
+    options
+        Settles what the files leave open, such as a heading or the time zone.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> bid = {"bid": "a", "product": "SRE+", "mw": 10, "price": 100}
+    >>> bids = pl.DataFrame([bid | {"start": "2026-03-23 10:00"}])
+    >>> from datetime import datetime
+    >>> head = {"sender": "12XEXAMPLE-BSP-5", "receiver": "10XEXAMPLE-TSO-M"}
+    >>> envelope = Envelope(**head, created=datetime(2026, 3, 23, 8))
+    >>> write_bid_document(bids, "bids.xml", envelope).headline
+    'The document holds 1 bid.'
     """
     check_xml_targets(out)
     if version not in RESERVE_BIDS:

@@ -24,9 +24,28 @@ from regelwerk.timegrid import aware
 class Envelope:
     """The head of an ENTSO-E document.
 
-    Parties and `area` are EICs, or a coding scheme and an id like `A10:7600000000008`. `area`
-    defaults to Switzerland, and `id` to one derived from the content. A later `revision` needs the
-    `id` of the document that it replaces.
+    Parameters
+    ----------
+    sender
+        An EIC, or a coding scheme and an id like `A10:7600000000008`.
+    receiver
+        In the same form.
+    created
+        When the document is made. A time without a zone is Swiss local time.
+    area
+        The control area's EIC. The default is Switzerland.
+    id
+        The mRID. The default is derived from the content.
+    revision
+        From 1. A later one needs the `id` of the document that it replaces.
+
+    Examples
+    --------
+    >>> from datetime import datetime
+    >>> head = {"sender": "12XEXAMPLE-BSP-5", "receiver": "10XEXAMPLE-TSO-M"}
+    >>> envelope = Envelope(**head, created=datetime(2026, 3, 23, 8))
+    >>> envelope.revision
+    1
     """
 
     sender: str

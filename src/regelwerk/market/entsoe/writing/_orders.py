@@ -100,8 +100,33 @@ def write_activation_documents(
 ) -> Result:
     """Write one provider's activations as orders, a document for each start, platform and mode.
 
-    `out` is a folder, or an .xml file if there is one document. Nothing is written if an
-    activation breaks a rule.
+    Nothing is written if an activation breaks a rule.
+
+    Parameters
+    ----------
+    activations
+        Activations, as `activate` writes them.
+    out
+        A folder, or an .xml file if there is one document.
+    envelope
+        Who sends the documents to whom, and when.
+    rules
+        The tenders' numbers, with any overrides.
+    provider
+        Whose rows are written, if the table names several.
+    options
+        Settles what the files leave open, such as a heading or the time zone.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> order = {"activation": "x", "product": "TRE_mFRR_sa+", "platform": "TRE", "mw": 12}
+    >>> order |= {"mode": "scheduled", "start": "2026-03-23 10:00", "bid_price": 100}
+    >>> from datetime import datetime
+    >>> head = {"sender": "12XEXAMPLE-BSP-5", "receiver": "10XEXAMPLE-TSO-M"}
+    >>> envelope = Envelope(**head, created=datetime(2026, 3, 23, 8))
+    >>> write_activation_documents(pl.DataFrame([order]), "orders", envelope).headline
+    'Wrote 1 order in 1 document.'
     """
     head, log = Head(envelope), ReadLog()
     listed = read_activations(activations, options, log)

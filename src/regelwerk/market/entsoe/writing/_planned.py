@@ -105,10 +105,33 @@ def write_planned_documents(
     day: date | None = None,
     options: ReadOptions | None = None,
 ) -> Result:
-    """Write a storage trace, or a table of `start` and `mw`, as a planned-resource schedule a day.
+    """Write a unit's plan as a planned-resource schedule for each day.
 
-    Injection is positive. `resource` is the unit's EIC, and the envelope names its control area.
-    `out` is a folder, or an .xml file if there is one day.
+    Parameters
+    ----------
+    plan
+        A storage trace, or a table of `start` and `mw`. Injection is positive.
+    out
+        A folder, or an .xml file if there is one day.
+    envelope
+        Who sends the documents to whom, and when. It must name the unit's control area.
+    resource
+        The unit's EIC.
+    day
+        The one local day to write. The default is all.
+    options
+        Settles what the files leave open, such as a heading or the time zone.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> from datetime import datetime
+    >>> head = {"sender": "12XEXAMPLE-BSP-5", "receiver": "10XEXAMPLE-TSO-M"}
+    >>> envelope = Envelope(**head, created=datetime(2026, 3, 23, 8), area="10YDE-EON------1")
+    >>> plan = pl.DataFrame([{"start": "2026-03-24 10:00", "mw": 2}])
+    >>> unit = "11WEXAMPLE-BAT-K"
+    >>> write_planned_documents(plan, "day.xml", envelope, resource=unit).figures["production_mwh"]
+    0.5
     """
     if envelope.area is None:
         raise InputError(say("name the unit's control area with {area}", area=option("area")))

@@ -149,11 +149,36 @@ def write_schedule_documents(
     from_tso: bool = False,
     options: ReadOptions | None = None,
 ) -> Result:
-    """Write what `settle`, `split_afrr` or `signals.pooling` put out as a schedule for each day.
+    """Write delivered energy as a schedule for each day.
 
-    `out` is a folder, or an .xml file if there is one day. The provider is the sender, unless the
-    schedule is `from_tso`. Settled energy flows between the TSO and `balance_group`, which defaults
-    to the provider.
+    Parameters
+    ----------
+    energy
+        MWh by quarter-hour, as `settle`, `split_afrr` or `signals.pooling` write them.
+    out
+        A folder, or an .xml file if there is one day.
+    envelope
+        Who sends the documents to whom, and when.
+    provider
+        Whose rows are written, if the table names several.
+    balance_group
+        The EIC with which the TSO exchanges settled energy. The default is the provider's.
+    day
+        The one local day to write. The default is all.
+    from_tso
+        Whether the TSO is the sender, and not the provider.
+    options
+        Settles what the files leave open, such as a heading or the time zone.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> from datetime import datetime
+    >>> head = {"sender": "12XEXAMPLE-BSP-5", "receiver": "10XEXAMPLE-TSO-M"}
+    >>> envelope = Envelope(**head, created=datetime(2026, 3, 23, 8))
+    >>> energy = pl.DataFrame([{"start": "2026-03-22 10:00", "product": "SRE+", "mwh": 2}])
+    >>> write_schedule_documents(energy, "day.xml", envelope).figures["up_mwh"]
+    2.0
     """
     head, log = Head(envelope), ReadLog()
     rows, is_pooled, file = _read(energy, options, log)

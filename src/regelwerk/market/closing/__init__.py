@@ -1,0 +1,1 @@
+"""A month closed from one folder of a provider's files."""
