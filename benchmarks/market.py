@@ -1,12 +1,14 @@
-"""Clearing a synthetic tender, beside HiGHS on the plain model of the same one."""
+"""Clearing synthetic tenders, beside HiGHS on the plain model and with ties; closing a month."""
 
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import highspy
 import numpy as np
 import polars as pl
 
+from benchmarks import market_month
 from benchmarks.measure import best_time, line
 from regelwerk import market
 
@@ -51,6 +53,40 @@ def plain_model(steps: pl.DataFrame) -> tuple[float, float]:
     return time.perf_counter() - start, solver.getObjectiveValue()
 
 
+def tied_tenders() -> Iterator[tuple[str, pl.DataFrame, dict[str, int]]]:
+    steps, demand = tender(3000, 0), {name: mw + 3 for name, mw in DEMAND.items()}
+    totals, product = demand | {"total+": 1001, "total-": 1001}, pl.col("product")
+    every = pl.DataFrame({"product": ["SRL+", "SRL-"]}).join(
+        pl.DataFrame({"mw": range(5, 101)}), how="cross"
+    )
+    every = steps.select("bid", "received").unique().join(every, how="cross")
+    for name, price in (("one price", 7.0), ("no price", 0.0)):
+        yield name, steps.with_columns(price=price), demand
+        yield f"{name}, totals", steps.with_columns(price=price), totals
+        yield (
+            f"{name}, every step both ways",
+            every.with_columns(price=price),
+            {"SRL+": 403, "SRL-": 403},
+        )
+    for name, is_free in (
+        ("TRL", product.str.starts_with("T")),
+        ("upward", product.str.ends_with("+")),
+    ):
+        yield (
+            f"{name} free, totals",
+            steps.with_columns(price=pl.when(is_free).then(0.0).otherwise("price")),
+            totals,
+        )
+
+
+def ties() -> None:
+    for name, steps, demand in tied_tenders():
+        start = time.perf_counter()
+        is_proven = market.clear(steps, demand, explain=()).verdict == "pass"
+        measured = f"{time.perf_counter() - start:.2g} s{'' if is_proven else ', tie not proven'}"
+        line(f"3,000 tied bids: {name}", measured, "at most 5 s")
+
+
 def run(scratch: Path) -> None:
     for count in (300, 3000):
         pairs = []
@@ -63,3 +99,5 @@ def run(scratch: Path) -> None:
         plain_s, own_s = min(pairs, key=lambda pair: pair[0] / pair[1])
         measured = f"{plain_s / own_s:.1f}x ({plain_s:.3g} s / {own_s:.3g} s)"
         line(f"Plain model / clearing {count:,} bids, worst of {SEEDS}", measured, "at least 5x")
+    ties()
+    market_month.run(scratch)
