@@ -13,7 +13,7 @@ _MODULES = {
     "storage": ("storage",),
     "portfolio": ("portfolio",),
     "signals": ("signals",),
-    "market": ("market_capacity", "market_energy", "market_month", "market_documents"),
+    "market": ("market_capacity", "market_energy", "market_documents"),
     "voltage": ("voltage",),
     "link": ("link",),
     "inspect": ("inspecting.command",),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -10,7 +11,9 @@ from regelwerk.catalog._shared import End, Out, Start
 from regelwerk.catalog.declaring.command import Call, command
 from regelwerk.catalog.declaring.parameter import Ask
 from regelwerk.language import say
+from regelwerk.language.options import with_flags
 from regelwerk.results import Result
+from regelwerk.results.output import check_target
 from regelwerk.rulebooks import CH_MARKET
 
 if TYPE_CHECKING:
@@ -226,3 +229,67 @@ def statement(
         out=out,
         options=call.options,
     )
+
+
+@command(
+    "market month",
+    title=say("Market: close a month"),
+    summary=say("Close a month from a folder of your files, and compare Swissgrid's statement."),
+    example="october --out october.xlsx",
+    reading=reading.table,
+)
+def month(
+    call: Call,
+    /,
+    files: Annotated[
+        Sequence[Path],
+        Ask(
+            say("The month's folder or files"),
+            say(
+                "Awards, energy bids, activations, the aFRR signal or the gateway's archive, "
+                "prices and Swissgrid's statement, under any names."
+            ),
+            is_argument=True,
+            is_evidence=True,
+        ),
+    ],
+    month: Annotated[
+        str | None,
+        Ask(
+            say("Month"), say("The default is the one that most rows are for."), shown_as="YYYY-MM"
+        ),
+    ] = None,
+    provider: Provider = None,
+    platform: Platform = None,
+    units: Annotated[
+        Path | None,
+        Ask(say("Portfolio or table of units"), say("For what a log of the units does not hold.")),
+    ] = None,
+    out: Annotated[
+        Path | None, Ask(say("The month's workbook"), shown_as="FILE.xlsx", writes="month.xlsx")
+    ] = None,
+) -> Result:
+    import tempfile
+
+    from regelwerk.jobs.archived_month import extract_month
+    from regelwerk.market.closing.month import close_month
+
+    if out is not None:
+        check_target(out, (".xlsx",))
+    with tempfile.TemporaryDirectory(prefix="regelwerk-") as scratch:
+        result = close_month(
+            files,
+            call.rules(CH_MARKET),
+            name=month,
+            provider=provider,
+            platform=platform,
+            units=units,
+            options=call.options,
+            extracting=partial(extract_month, Path(scratch)),
+        )
+    if out is not None:
+        from regelwerk.report.document import NO_COVER
+        from regelwerk.report.write import save
+
+        save(with_flags(result), out, call.language, NO_COVER)
+    return result
