@@ -11,7 +11,7 @@ import polars as pl
 
 from regelwerk.language import joined, say
 from regelwerk.market.capacity import awards
-from regelwerk.market.energy import _needs, activations, bids
+from regelwerk.market.energy import activations, bids, needs
 from regelwerk.market.entsoe._files import load
 from regelwerk.market.entsoe.reading._describe import answer_checks
 from regelwerk.market.entsoe.reading.as_tables import as_tables, holding, in_force
@@ -98,7 +98,7 @@ def _role(cells: Cells, options: ReadOptions) -> tuple[Role, str | None]:
             return role, None
     if Role.PRICES in fitting and not {"product", "mw"} & trade.present:
         return Role.PRICES, None
-    if not (needs := RegisterTable(cells, _needs.FIELDS, others)).missing and not needs.unused:
+    if not (table := RegisterTable(cells, needs.FIELDS, others)).missing and not table.unused:
         return Role.UNNEEDED, None
     role, table = max(tried.items(), key=lambda own: len(own[1].present) - len(own[1].missing))
     if not table.missing or len(table.present) < 2:

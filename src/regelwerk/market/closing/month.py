@@ -75,10 +75,10 @@ def _with_archives(
     """A file with the signal counts before the archive's."""
     for place, archive in enumerate(archives):
         if place or extracting is None:
-            remark = say(
+            why = say(
                 "Only the command reads an archive, and only one. `link export` writes its tables."
             )
-            found.note(shown(archive), Role.UNKNOWN, remark)
+            found.note(shown(archive), Role.UNKNOWN, why)
             continue
         extract = extracting(archive, *map(instant, month.span))
         if extract.is_simulated:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 
 from regelwerk.language import say
-from regelwerk.market.energy._needs import Need, national, read_needs
 from regelwerk.market.energy.activations import FIELDS, Activation, breaches_of
 from regelwerk.market.energy.against_bids import (
     against_the_bid,
@@ -15,6 +14,7 @@ from regelwerk.market.energy.against_bids import (
 )
 from regelwerk.market.energy.bid_rules import sound_bids
 from regelwerk.market.energy.book import Book
+from regelwerk.market.energy.needs import Need, national, read_needs
 from regelwerk.market.entsoe.reading.as_tables import with_documents
 from regelwerk.market.sheets import (
     Breach,
