@@ -4,6 +4,7 @@ import re
 import unicodedata
 from contextlib import suppress
 from datetime import datetime
+from functools import lru_cache
 from typing import Literal
 
 Kind = Literal["blank", "number", "date", "clock", "stamp", "text"]
@@ -51,6 +52,7 @@ def tidy(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).strip().strip('"').strip()
 
 
+@lru_cache(maxsize=16_384)  # the files of a folder begin alike
 def kind(cell: str) -> Kind:
     """The kind of a tidied cell. Eight digits count as a number, though they may be a date."""
     if cell.lower() in NO_VALUE:

@@ -48,6 +48,24 @@ def decode_aligned(
     return pl.DataFrame({"time": pl.Series(ms).cast(pl.Datetime("ms")), **values})
 
 
+def decode_stamps(cells: pl.Series, date_order: str | None) -> pl.Series:
+    """A column of stamps that differ only in their digits, decoded. Any other stays as it is."""
+    if cells.dtype != pl.String or cells.has_nulls() or cells.is_empty():
+        return cells
+    first = cells[0].encode()
+    if not (clock := _CLOCK.fullmatch(first)) or not clock["date"]:
+        return cells
+    if (lengths := cells.str.len_bytes()).min() != lengths.max():
+        return cells
+    rows, place = _Rectangle(cells.str.join("").cast(pl.Binary)[0], first), range(len(first))
+    ms = (
+        _wall_clock(rows, place[:-8], place[-8:], date_order)
+        if rows.differ_only_in_digits()
+        else None
+    )
+    return cells if ms is None else pl.Series(cells.name, ms).cast(pl.Datetime("ms"))
+
+
 class _Rectangle:
     """Rows of one length. A place is a range of positions in the row."""
 

@@ -111,11 +111,13 @@ class SignalReader:
             cause = say("there are more tags than the limit of {most:,}", most=limits.TAGS)
             raise InputError(cause, self._sheet.name, None, columns[TAG].label)
         if new := [tag for tag in spellings if tag not in self._by_tag]:
-            tags = frame.select(tag=trimmed(frame[key]), cell=trimmed(frame[str(value.index)]))
-            firsts = dict(tags.drop_nulls().group_by("tag").agg(pl.col("cell").head(20)).rows())
+            tops = frame.select(key, str(value.index)).drop_nulls().group_by(key).head(20)
+            tags = pl.DataFrame({"tag": trimmed(tops[key]), "cell": trimmed(tops[:, 1])})
+            firsts = dict(tags.drop_nulls().group_by("tag").all().rows())
             for tag in new:
                 own = replace(heading(tag[:200]), unit=heading(tag[:200]).unit or value.unit)
                 self._by_tag[tag] = self._add(own, columns, tuple(firsts.get(tag, ())))
+        frame = frame.drop("time")  # it stands under its number too
         wanted = [tag for tag in spellings if self._by_tag[tag].readings]
         parts = {tag: frame.filter(_is_any(frame[key], spellings[tag])) for tag in wanted}
         return dict.fromkeys(self._by_tag if is_last else (), frame.clear()) | parts

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 
 import polars as pl
 
@@ -13,13 +13,14 @@ from regelwerk.results import InputError
 from regelwerk.tables.fields import ReadLog, quoted
 from regelwerk.tables.layout._header import Layout, Request, find_layout
 from regelwerk.tables.layout.head import HEAD_ROWS
-from regelwerk.tables.series._aligned import decode_aligned
+from regelwerk.tables.series._aligned import decode_aligned, decode_stamps
 from regelwerk.tables.sources._cut_off import without_cut_row
 from regelwerk.tables.sources.encoding import whole_lines
 from regelwerk.tables.sources.files import Source
 from regelwerk.tables.sources.sheet import ROW, Sheet, picked
 
 BLOCK_BYTES = 4_000_000
+_BLOCKS_OF_SIGNALS = 4
 _HEAD_BYTES = 2_000_000
 
 
@@ -59,9 +60,12 @@ def open_text(source: Source, request: Request, log: ReadLog) -> Sheet:
     ]
     is_plain = len(floats) == len(columns.keys() - {"time", "date"}) and not options.time_format
 
+    clocks = [] if options.time_format else layout.signals or [columns]
+    stamped = {clock["time"].index for clock in clocks if "date" not in clock}
+
     def frames() -> Iterator[tuple[pl.DataFrame, float]]:
         done, row_number = 0, lines_above + 1
-        for block in filter(None, body):
+        for block in _larger(body) if layout.signals else filter(None, body):
             done += len(block)
             text, frame = dialect.prepare(block), None
             if is_plain:
@@ -69,11 +73,18 @@ def open_text(source: Source, request: Request, log: ReadLog) -> Sheet:
             if frame is None:
                 cells = _parse(text, dialect.separator, layout.width + 1, floats)
                 _refuse_surplus(cells, source.name, row_number, layout, dialect.separator)
-                frame = picked(cells, layout)
+                decoded = (decode_stamps(cells.to_series(i), options.date_order) for i in stamped)
+                frame = picked(cells.with_columns(decoded), layout)
             yield frame.with_row_index(ROW, row_number), min(1.0, done / max(1, source.size))
             row_number += len(frame)
 
     return Sheet(source.name, layout, frames(), dialect.separator)
+
+
+def _larger(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """A block is parted among its signals, and each part has a fixed cost."""
+    while batch := list(islice(blocks, _BLOCKS_OF_SIGNALS)):
+        yield from filter(None, [b"".join(batch)])
 
 
 def _sniff(name: str, lines: list[bytes], request: Request) -> tuple[_Dialect, Layout, int]:

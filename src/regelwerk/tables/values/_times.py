@@ -138,7 +138,7 @@ class TimeReader:
         cells = frame["time"]
         if isinstance(cells.dtype, pl.Datetime):
             counts = cells.to_physical() if cells.dtype.time_unit == "ms" else cells.dt.epoch("ms")
-            ms = counts.fill_null(BAD).to_numpy()
+            ms = (counts.fill_null(BAD) if counts.has_nulls() else counts).to_numpy()
             times = Times(ms, 0 if cells.dtype.time_zone else NO_ZONE)
         elif cells.dtype == pl.Duration:
             self.dated = "date" in frame.columns

@@ -1,5 +1,7 @@
 """A table's number columns: from cells to numbers in the canonical unit."""
 
+from functools import cached_property
+
 import numpy as np
 import polars as pl
 
@@ -140,6 +142,12 @@ class NumberReader:
         if cells.dtype not in (pl.String, pl.Categorical, pl.Enum):
             raise self._error(say("the column holds {type}, not numbers", type=cells.dtype))
         cells = cells.cast(pl.String)
+        if (
+            self._decimal is None
+            and self._sheet.separator == ";"
+            and self._mark_of_the_file == "comma"
+        ):
+            self._decimal = None if cells.str.contains(".", literal=True).any() else "comma"
         if (numbers := self._plain(cells)) is not None:
             return numbers.to_numpy(), None
         bare, units = _bare(cells)
@@ -203,7 +211,7 @@ class NumberReader:
         custom = "comma" if self._sheet.separator == ";" else "point"
         # Were the mark for thousands, some value would hardly be above 999 in every single row.
         if own == custom or (own == "point" and len(marked) == bare.count() > 20):
-            if not self._is_proven_beside(own):
+            if self._mark_of_the_file != own:
                 note = say(
                     "the {mark!r} in column {label} was taken to mark decimals. If it marks "
                     "thousands, give {option}.",
@@ -213,7 +221,7 @@ class NumberReader:
                 )
                 self._log.note(self._sheet.name, note)
             return own
-        if self._is_proven_beside(own):
+        if self._mark_of_the_file == own:
             return own
         cause = say(
             "the {mark!r} in {cell} could mark decimals or thousands; settle it with {point} or "
@@ -225,11 +233,12 @@ class NumberReader:
         )
         raise self._error(cause, frame[marked[0], ROW])
 
-    def _is_proven_beside(self, mark: str) -> bool:
-        """One program wrote the whole file, so its other numbers show the mark."""
+    @cached_property
+    def _mark_of_the_file(self) -> str | None:
+        """One program wrote the whole file, so the numbers in its first rows show the mark."""
         cells = [cell for column in self._sheet.layout.every for cell in column.first_cells]
         numbers = pl.Series(cells, dtype=pl.String).str.extract(r"^([-+]?[0-9]+[.,][0-9]+)$")
-        return _proven_mark(numbers) == mark
+        return _proven_mark(numbers)
 
 
 def _proven_mark(bare: pl.Series) -> str | None:
