@@ -85,6 +85,22 @@ def sparse_cells(folder, t, actual, point, setpoint):
     return write(folder / "log.csv", ["Zeit", *NAMES], *rows), {"on_change": True}
 
 
+def interleaved(folder, t, actual, point, setpoint):
+    rows = []
+    for at, mw, *asked in zip(t, actual, point, setpoint, strict=True):
+        rows += [[stamp(at), mw, "undefined", "undefined"], [stamp(at), "undefined", *asked]]
+    return write(folder / "log.csv", ["Time", *NAMES], *rows), {}
+
+
+def names_above(folder, t, *signals):
+    rows = (
+        [cell for value in values for cell in (stamp(at), comma(value))]
+        for at, *values in zip(t, *signals, strict=True)
+    )
+    names = [cell for name in NAMES for cell in (name, "")]
+    return write(folder / "log.csv", names, ["Time", "Value"] * 3, *rows), {}
+
+
 def absolute_setpoint(folder, t, actual, point, setpoint):
     return plain(folder, t, actual, point, setpoint + point)
 
@@ -172,4 +188,5 @@ SHAPES = (
     *(clock_per_signal, tags, file_per_signal, devices, sparse_cells, absolute_setpoint),
     *(subtracted, percent_and_constant, two_directions, reserve_for_operating_point),
     *(reserve_for_power, units_in_cells, own_time_format, comtrade, tdms),
+    *(interleaved, names_above),
 )

@@ -69,6 +69,8 @@ LOGS = {
     "unknown code": ("Soll;QC", ["1;0", "1;8", "3;0"]),
     "status": ("Soll;Status", ["1;Betrieb", "1;Störung", "3;Halt"]),
     "own quality": ("Soll;Soll Quality;T;T Quality", ["1;ok;5;bad", "1;bad;5;ok", "3;ok;5;ok"]),
+    "quality by its words": ("Soll;Q", ["1;gut", "1;schlecht", "3;gut"]),
+    "quality of all": ("Soll;Sample quality", ["1;192", "1;0", "3;192"]),
     "status word": ("Soll", ["1", "I/O Timeout", "3"]),
     "undefined": ("Soll", ["1", "undefined", "3"]),
     "all bits": ("Soll", ["1", "6553,5", "3"]),

@@ -57,6 +57,8 @@ def judged(
     only: Sequence[str],
 ) -> Result:
     """Files are summed only on request, since a sum of separate tests would prove too many MW."""
+    from regelwerk.tables.layout.matching import UnclearColumnError
+
     log = call.options
     assert isinstance(log, prequal.LogOptions)
     with extracted(
@@ -64,4 +66,7 @@ def judged(
     ) as logs:
         if together or (len(logs) == 1 and not logs[0].is_dir()):
             return judge(logs)
-        return prequal.summary(logs, judge, progress=call.progress)
+        try:
+            return prequal.summary(logs, judge, progress=call.progress)
+        except UnclearColumnError:  # none is a test alone, so each may hold one of its signals
+            return judge(logs)

@@ -218,7 +218,11 @@ def _log(
         log.note(sheet.name, note)
     names = _names(reader.signals, numeric, options, log)
     signals = [_item(s, names.get(n), tallies, options, log) for n, s in enumerate(reader.signals)]
-    items = (*_other_columns(sheet.layout), *signals)
+    placed = _other_columns(sheet.layout)
+    is_tags = sheet.layout.shape == "tags"
+    for signal, item in zip(reader.signals, signals, strict=True):
+        placed.append((len(sheet.layout.every) if is_tags else signal.columns[VALUE].index, item))
+    items = tuple(item for _, item in sorted(placed, key=lambda pair: pair[0]))
     return TableSurvey(
         sheet.name, sheet.layout.shape, sheet.separator, sheet.layout.first_row + 1, items
     )
@@ -296,19 +300,22 @@ def _item(
     return item
 
 
-def _other_columns(layout: Layout) -> list[Item]:
-    """Those that are no signal, with the part that they play."""
+def _other_columns(layout: Layout) -> list[tuple[int, Item]]:
+    """Those that are no signal, with their place and the part that they play."""
     roles: dict[int, str] = {}
     for key, column in (pair for signal in layout.signals for pair in signal.items()):
         role = key.removeprefix(f"{VALUE}:").partition(":")[0].rstrip("0123456789")
         roles[column.index] = "units" if key.startswith(f"{VALUE}:unit") else role
     return [
-        Item(
-            c.heading.text,
-            c.heading.text or c.label,
-            _shown(c.first_cells),
-            spelled(c.unit),
-            roles.get(c.index),
+        (
+            c.index,
+            Item(
+                c.heading.text,
+                c.heading.text or c.label,
+                _shown(c.first_cells),
+                spelled(c.unit),
+                roles.get(c.index),
+            ),
         )
         for c in layout.every
         if (roles.get(c.index) != "value" or layout.shape == "tags")

@@ -165,3 +165,18 @@ def test_files_of_two_units_are_not_taken_for_files_of_signals(tmp_path):
     table(tmp_path, t, Ist=actual, AP=point, Soll=setpoint).rename(tmp_path / "a.csv")
     table(tmp_path, t + 9000, Ist=actual, Soll=setpoint)
     assert "log.csv: no column was recognised as operating_point_mw" in refusal(tmp_path)
+
+
+def test_a_small_plant_in_kilowatts_does_not_pass_for_megawatts(tmp_path):
+    t, actual, point, setpoint = signals()
+    columns = {"Ist": actual * 5, "AP [MW]": point / 200, "Soll [MW]": setpoint / 200}
+    assert "times as far as the setpoint" in refusal(table(tmp_path, t, **columns))
+
+
+def test_columns_that_contradict_each_other_do_not_pass(tmp_path):
+    t, actual, point, setpoint = signals()
+    path = table(tmp_path, t, Ist=actual, Soll=setpoint)
+    assert "50 MW off" in judge(path, constants={"operating_point_mw": 0}).check("gaps").message
+    half = (actual - point) / 2
+    path = table(tmp_path, t, Ist=actual, AP=point, Soll=setpoint, Regelleistungsistwert=half)
+    assert unmet(judge(path)) == {"gaps": "review"}

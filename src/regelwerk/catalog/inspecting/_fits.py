@@ -62,6 +62,8 @@ def list_names(table: TableSurvey, options: ReadOptions) -> TableSurvey:
     tries = [(fields, _in_register(table, fields, options)) for fields in registers]
     best = max((found for fields, found in tries if not _lacks(fields, found)), key=len, default={})
     names = {own[0]: name for name, own in best.items() if len(own) == 1}
+    if names and not any(item.series and item.taken_for for item in table.items):
+        table = replace(table, items=tuple(replace(item, taken_for=None) for item in table.items))
     items = (
         replace(item, taken_for=item.taken_for or names.get(i))
         for i, item in enumerate(table.items)

@@ -17,6 +17,7 @@ from regelwerk.tables.series.read import Data
 from regelwerk.tables.survey import Item, Series, TableSurvey
 
 _MOST_PLOTTED, _PANELS_OF_A_PLOT = 24, 4
+_VALUES_WIDTH = 36
 _SHAPES = {
     "wide": say("One time column for all signals"),
     "clocks": say("A time column for each signal"),
@@ -77,7 +78,7 @@ def inspect(
         labels={name: label for name, (label, _) in figures.items()},
         warnings=found.notes,
         tables=(_layouts(found.tables), _columns(found.tables), _commands(found)),
-        plots=tuple(_plots(found.tables)),
+        plots=tuple(plots(found)),
         inputs=found.inputs,
     )
 
@@ -103,11 +104,11 @@ def _figures(found: Survey, items: Sequence[Item]) -> dict[str, tuple[str, Value
 
 
 def _readable(found: Survey, items: Sequence[Item]) -> Check:
-    problems = dict.fromkeys(
-        say("Column {heading}: {problem}", heading=quoted(item.choice), problem=item.problem)
-        for item in items
-        if item.problem and (item.taken_for or not found.fits)
-    )
+    troubled: dict[str, list[str]] = {}
+    for item in items:
+        if item.problem and (item.taken_for or not found.fits):
+            troubled.setdefault(item.problem, []).append(quoted(item.choice))
+    problems = [joined([joined(own[:5]), problem], ": ") for problem, own in troubled.items()]
     count = len({fit.kind for fit in found.fits})
     message = say_count(
         "One command finds its columns.", "{count} commands find their columns.", count
@@ -115,7 +116,7 @@ def _readable(found: Survey, items: Sequence[Item]) -> Check:
     remedy = ""
     if problems:
         message, remedy = (
-            joined(list(problems)[:5], " "),
+            joined(problems[:5], "; "),
             say("Give the option that is named, and inspect the file again."),
         )
     elif not count:
@@ -167,7 +168,7 @@ def _columns(tables: Sequence[TableSurvey]) -> Table:
         {
             "file": PurePath(table.name).name,
             "heading": item.choice,
-            "first_values": joined(item.first_values, " | "),
+            "first_values": joined(_fitting(item.first_values), " | "),
             "unit": item.unit,
             "taken_for": item.taken_for,
             "problem": item.problem,
@@ -177,6 +178,11 @@ def _columns(tables: Sequence[TableSurvey]) -> Table:
         for item in table.items
     )
     return Table("columns", say("Columns and tags"), columns, tuple(rows))
+
+
+def _fitting(values: Sequence[str]) -> Sequence[str]:
+    """Fewer of long ones, so that the table fits a page."""
+    return values[: max(1, _VALUES_WIDTH // (3 + max(map(len, values), default=0)))]
 
 
 def _span(series: Series | None) -> dict[str, Value]:
@@ -198,9 +204,23 @@ def _commands(found: Survey) -> Table:
     return Table("commands", say("Commands that fit"), columns, tuple(rows))
 
 
-def _plots(tables: Sequence[TableSurvey]) -> Iterator[Plot]:
-    """A panel for each signal, the recognised ones first. One that goes on through files is one."""
-    items = [item for table in tables for item in table.items if item.series]
+def plots(found: Survey) -> Iterator[Plot]:
+    """Draw a panel for each signal, the recognised ones first.
+
+    Parameters
+    ----------
+    found
+        What `survey` returned. A signal that goes on through several files is drawn as one.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> from regelwerk.catalog.inspecting import survey
+    >>> log = pl.DataFrame({"Zeit [s]": [0, 1], "Frequenz [Hz]": [50.01, 49.99]})
+    >>> next(plots(survey(log))).panels[0].y_label
+    'Hz'
+    """
+    items = [item for table in found.tables for item in table.items if item.series]
     signals: dict[tuple[str, bool], list[Series]] = {}
     for item in sorted(items, key=lambda item: item.taken_for is None):
         assert item.series

@@ -1,6 +1,7 @@
 """Whether a recording is whole enough to pass."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,7 +26,11 @@ def gaps(recording: Recording, resolution_s: float, clause: str) -> Check:
     """What was not recorded may hold a breach, so a recording with a gap cannot pass. In a group,
     each unit's own log counts."""
     checks = (_gaps(log, recording, resolution_s, clause) for log in _logs(recording))
-    return max(checks, key=lambda check: (check.status is Status.REVIEW, check.value or 0))
+    worst = max(checks, key=lambda check: (check.status is Status.REVIEW, check.value or 0))
+    if worst.status is Status.REVIEW or not recording.contradiction:
+        return worst
+    remedy = say("Check the columns, their units and signs, and log the operating point.")
+    return replace(worst, status=Status.REVIEW, message=recording.contradiction, remedy=remedy)
 
 
 def _logs(recording: Recording) -> Iterator[Recording]:

@@ -112,6 +112,7 @@ def summed(units: Sequence[Recording]) -> Recording:
         unseen_s=np.where(np.isinf(unseen), 0, unseen) if has_doubt else None,
         members=tuple(members),
         sources=tuple(units),
+        contradiction=next((unit.contradiction for unit in units if unit.contradiction), ""),
         on_change=all(unit.on_change for unit in units),
     )
     return group if known.all() else group.where(known)

@@ -67,7 +67,7 @@ def _table(
     file, dated = blocks[0].name, blocks[0].dated
     columns = _columns(blocks, fields, options, log)
     with np.errstate(invalid="ignore"):
-        _reserve.complete_powers(columns, file, log)
+        contradiction = _reserve.complete_powers(columns, file, log)
     signal = signal_column({name: np.nan_to_num(v, posinf=0) for name, v in columns.items()})
     earlier = [b.earlier_ms.get(signal or "", np.zeros(len(b.time_ms))) / 1000 for b in blocks]
     rows = Rows(file, np.concatenate([b.time_ms for b in blocks]), columns, np.concatenate(earlier))
@@ -80,6 +80,8 @@ def _table(
         if not options.on_change:
             refuse_if_on_change(unit, file)
         unit = _reserve.with_relative_setpoint(unit, options, file, log)
+        _reserve.refuse_other_size(unit, file, log)
+        unit = replace(unit, contradiction=contradiction or _reserve.unlike_constant(unit, options))
         units.append(replace(unit, coarsest_s=coarsest_s, on_change=options.on_change))
     return units
 

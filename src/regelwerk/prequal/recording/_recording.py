@@ -60,6 +60,7 @@ class Recording:
     `unseen_s` is, for each sample, how much earlier its request may have come in blank cells.
     `lost_ends` are spans at the ends with a request but no values. With `on_change`, the values
     were logged on change, as the user says, and carried forward onto an even clock.
+    `contradiction` says where the columns cannot all be right.
     """
 
     name: str
@@ -78,6 +79,7 @@ class Recording:
     members: tuple["Recording", ...] = ()
     sources: tuple["Recording", ...] = ()
     on_change: bool = False
+    contradiction: str = ""
 
     def __getitem__(self, column: str) -> Floats:
         return self.columns[column]

@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.prequal.recording._options import inverted
 from regelwerk.prequal.recording._recording import Floats, Recording
 from regelwerk.prequal.recording.columns import ACTUAL, DELIVERED, OPERATING_POINT, optional
-from regelwerk.tables.fields import Field, ReadLog, ReadOptions
+from regelwerk.results import InputError
+from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
 
 _POWERS = (ACTUAL.name, OPERATING_POINT.name)
-_DISAGREEING = 0.05  # of the largest reserve
+_DISAGREEING, _OFF_AT_REST = 0.05, 0.25  # of the largest reserve
 
 
 def asks_for_reserve(fields: Sequence[Field]) -> bool:
@@ -26,15 +28,16 @@ def through_reserve(fields: Sequence[Field]) -> list[Field]:
     ]
 
 
-def complete_powers(columns: dict[str, Floats], file: str, log: ReadLog) -> None:
-    """Any two of power, operating point and reserve give the third."""
+def complete_powers(columns: dict[str, Floats], file: str, log: ReadLog) -> str:
+    """Any two of power, operating point and reserve give the third. Of all three, returns how
+    they contradict each other."""
     reserve = columns.pop(DELIVERED.name, None)
     if reserve is None:
-        return
+        return ""
     actual, point = (columns.get(name) for name in _POWERS)
     if actual is not None and point is not None:
-        _compare(actual - point, reserve, file, log)
-    elif actual is not None:
+        return _compared(actual - point, reserve)
+    if actual is not None:
         columns[OPERATING_POINT.name] = (actual - reserve).round(9)
         log.note(file, say("the operating point was taken as the power less the logged reserve."))
     elif point is not None:
@@ -47,18 +50,49 @@ def complete_powers(columns: dict[str, Floats], file: str, log: ReadLog) -> None
             "be checked."
         )
         log.note(file, note)
+    return ""
 
 
-def _compare(own: Floats, logged: Floats, file: str, log: ReadLog) -> None:
+def _compared(own: Floats, logged: Floats) -> str:
     both = np.isfinite(own) & np.isfinite(logged)
-    apart = float(np.quantile(abs(own - logged)[both], 0.9)) if both.any() else 0
-    if apart and apart > _DISAGREEING * abs(own[both]).max():
-        note = say(
-            "the logged reserve differs from the power less the operating point by {mw:.3g} MW. "
-            "It was not used.",
-            mw=apart,
+    apart = float(np.quantile(abs(own - logged)[both], 0.75)) if both.any() else 0
+    if not apart or apart <= _DISAGREEING * abs(own[both]).max():
+        return ""
+    return say(
+        "The logged reserve differs from the power less the operating point by {mw:.3g} MW.",
+        mw=apart,
+    )
+
+
+def unlike_constant(unit: Recording, options: ReadOptions) -> str:
+    """How the power at rest contradicts an operating point that the user stated."""
+    if OPERATING_POINT.name not in options.constants or "setpoint_mw" not in unit.columns:
+        return ""
+    asked = abs(unit["setpoint_mw"])
+    at_rest = asked <= _DISAGREEING * asked.max()
+    offset = float(np.median(unit.reserve[at_rest])) if at_rest.any() else 0
+    if not asked.max() or abs(offset) <= _OFF_AT_REST * asked.max():
+        return ""
+    return say("At rest, the power is {mw:.3g} MW off the stated operating point.", mw=offset)
+
+
+def refuse_other_size(unit: Recording, file: str, log: ReadLog) -> None:
+    """A power without a unit that moves a hundred times as far as asked is not in MW."""
+    uses = (use for use in log.columns if (use.file, use.name) == (file, ACTUAL.name))
+    unitless = next((use.heading for use in uses if use.unit is None), None)
+    if unitless is None or ACTUAL.name in log.options[file].get("scales", {}):
+        return
+    moved, asked = (
+        float(np.ptp(unit.columns.get(name, 0))) for name in ("actual_mw", "setpoint_mw")
+    )
+    if moved > 100 * asked > 0:
+        cause = say(
+            "the column has no unit, and moves {ratio:,.0f} times as far as the setpoint. If it is "
+            "in kW, give {option}",
+            ratio=moved / asked,
+            option=option("units", "kW", key=ACTUAL.name),
         )
-        log.note(file, note)
+        raise InputError(cause, file, None, quoted(unitless))
 
 
 def with_relative_setpoint(

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Literal
 
 from regelwerk.language import all_of, say
 from regelwerk.language.options import option
 from regelwerk.results import InputError
-from regelwerk.tables.fields import Field, ReadOptions
+from regelwerk.tables.fields import TIME, Field, ReadOptions
 from regelwerk.tables.layout import companions
-from regelwerk.tables.layout.cells import rough_number
+from regelwerk.tables.layout.cells import NO_VALUE, rough_number
 from regelwerk.tables.layout.clocks import Clock, ClockFinder
 from regelwerk.tables.layout.head import Head, Header, find_header, label
 from regelwerk.tables.layout.headings import UNITS, Heading, heading
@@ -17,6 +18,9 @@ from regelwerk.tables.layout.matching import NAMELESS, Matcher
 
 # One time column for all signals; a time column for each; or a row for each tag and time.
 Shape = Literal["wide", "clocks", "tags"]
+# What a table of joined series has in the rows that belong to other signals.
+UNDEFINED = "undefined"
+_TURNS = 10
 DEVICE, TAG, VALUE = "device:", "tag:", "value:"
 
 
@@ -38,6 +42,7 @@ class Layout:
 
     A table whose signals must be told apart first has `signals` instead, each with its clock and
     its `VALUE`. Its `columns` are then all those that the signals use, under their numbers.
+    In one that `is_interleaved`, the signals share a time column but not their rows.
     """
 
     first_row: int
@@ -47,6 +52,7 @@ class Layout:
     shape: Shape = "wide"
     signals: list[dict[str, Column]] = field(default_factory=list)
     every: list[Column] = field(default_factory=list)
+    is_interleaved: bool = False
 
 
 @dataclass(frozen=True)
@@ -111,6 +117,7 @@ class _Finder:
         self._take([companion.index for companion in self._companions])
         selecting = selecting_columns(matcher)
         if own_clocks:
+            self._name_from_above(own_clocks)
             note = say("each signal was read with its own time column.")
             matcher.notes.append(note)
             return self._of_signals("clocks", own_clocks, selecting)
@@ -125,7 +132,25 @@ class _Finder:
         for wanted in (f for f in self._fields if f.quantity != "text"):
             for key in (k for k in matcher.found if k.partition(":")[0] == wanted.name):
                 found |= self._companions_of(matcher.found[key], key)
-        return self._made(found)
+        return replace(self._made(found), is_interleaved=self._is_interleaved())
+
+    def _name_from_above(self, clocks: dict[int, Clock]) -> None:
+        """A signal's name may stand over its time, or over a row of `Time` and `Value`."""
+        above = self._head.rows[: self._header.first_row][::-1]
+        for i, clock in clocks.items():
+            found = (heading(row[n]) for row in above for n in (i, *clock.values()))
+            names = [h for h in found if h.name not in (*NAMELESS, *TIME.names, "timestamp")]
+            if self._headings[i].name in NAMELESS and names:
+                self._headings[i] = replace(names[0], unit=self._headings[i].unit or names[0].unit)
+
+    def _is_interleaved(self) -> bool:
+        """Whether a measurement is there in some rows and absent in others, time and again."""
+        found, rows = self._matcher.found, self._head.rows[self._head.first_data :]
+        for wanted in (f for f in self._fields if f.is_measured and f.name in found):
+            absent = [row[found[wanted.name]].lower() in (*NO_VALUE, UNDEFINED) for row in rows]
+            if sum(one != other for one, other in pairwise(absent)) >= _TURNS:
+                return len(found) > 1 and 4 * sum(absent) > len(rows)
+        return False
 
     def _companions_of(self, index: int, key: str) -> dict[str, int]:
         found = companions.companions_of(index, self._headings, self._companions)

@@ -5,17 +5,19 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from regelwerk.tables.fields import Field, ReadOptions
-from regelwerk.tables.layout.cells import WEEKDAY
-from regelwerk.tables.layout.head import Head
+from regelwerk.tables.layout.cells import WEEKDAY, Kind
+from regelwerk.tables.layout.head import TIME_KINDS, Head
 from regelwerk.tables.layout.headings import Heading, heading
 from regelwerk.tables.layout.matching import NAMELESS, Matcher, could_serve
 
 QUALITY, UNIT = "quality", "unit"
 _QUALITY = (
     r"(?:opc|data|daten|signal|mess)?(?:quality|qualitat|qualitaet|qualite|qualita|qual|qc|qds|"
+    r"gue?te|"
     r"(?:in)?valid(?:ity|ite)?|isvalid|isgood|(?:un)?gue?ltig(?:keit)?|questionable|substituted)"
     r"(?:code|flags?|bit|status|kennung)?"
 )
+_VERDICTS = r"(?i)(good|bad|gut$|schlecht|uncertain|(in)?valid$|(un)?g(ü|ue)ltig)"
 _STATUS = r"status(?:code)?|zustand|etat"
 _DOUBTFUL = r"interpol|estimated|ersatzwert|^flags?$|^status(code)?$"
 _VALUES = (*NAMELESS[2:], "varvalue", "realvalue", "tagvalue", "val", "numvalue", "floatvalue")
@@ -49,14 +51,27 @@ def find_companions(
     found = [] if chosen is None else [Companion(chosen, QUALITY, "")]
     for i in (i for i in among if i != chosen):
         own, cells = matcher.headings[i], head.cells(i)
-        pattern = _QUALITY if head.kinds[i] == "number" else f"{_QUALITY}|{_STATUS}"
-        parts = re.fullmatch(rf"(.*?)(?:{pattern})|(?:{pattern})(.*)", own.name)
         is_units = [not (cell := heading(text)).name and bool(cell.unit) for text in set(cells)]
         if head.kinds[i] == "text" and is_units and (all(is_units) or _has_units(own, is_units)):
             found.append(Companion(i, UNIT, re.sub("einheit|unite?s?", "", own.name)))
-        elif parts and own.name not in own_names and own.unit is None:
-            found.append(Companion(i, QUALITY, parts[1] or parts[2] or ""))
+        elif own.name not in own_names and own.unit is None and head.kinds[i] not in TIME_KINDS:
+            others = [h.name for n, h in enumerate(matcher.headings) if n != i]
+            if (stem := _quality_stem(own.name, head.kinds[i], cells, others)) is not None:
+                found.append(Companion(i, QUALITY, stem))
     return found
+
+
+def _quality_stem(name: str, usual: Kind, cells: list[str], others: list[str]) -> str | None:
+    """The signal that a column of quality names, or nothing if it names none of the others. None
+    if it is no such column."""
+    pattern = _QUALITY if usual == "number" else f"{_QUALITY}|{_STATUS}"
+    parts = re.fullmatch(rf"(.*?)(?:{pattern})|(?:{pattern})(.*)", name)
+    stem = (parts[1] or parts[2] or "") if parts else name.removesuffix("q")
+    is_named = bool(stem and _named_by(stem, [other for other in others if other != name]))
+    is_worded = bool(cells) and all(re.match(_VERDICTS, cell) for cell in cells)
+    if is_worded or (parts and (is_named or parts[1] is not None or stem.isdecimal())):
+        return stem if is_named else ""
+    return None
 
 
 def _has_units(own: Heading, is_units: list[bool]) -> bool:

@@ -4,16 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from regelwerk.language import say, sentences
-from regelwerk.language.options import option
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
-from regelwerk.tables.layout.headings import UNITS, is_called, spelled
+from regelwerk.tables.layout.headings import UNITS, is_called
 from regelwerk.tables.layout.matching import SUBTRACTED, Matcher, could_serve, with_parts
 from regelwerk.tables.series._join import Samples
 from regelwerk.tables.series._signals import Reading, Signal
 from regelwerk.tables.series.block import same_columns
-from regelwerk.tables.values.units import beside_other_unit
+from regelwerk.tables.values.units import refuse_missing_units
 
 
 def fields_served(
@@ -47,13 +46,14 @@ def chosen_samples(
         group.append(signal)
     numeric = [f for f in fields if f.quantity != "text"]
     found = _matched(groups, numeric, options, log)
-    same, samples = same_columns(found), []
+    same, samples, scalers = same_columns(found), [], []
     for wanted in with_parts(numeric, found):
         key = same.get(wanted.name, wanted.name)
         key = key if key.endswith(SUBTRACTED) else key.partition(":")[0]
         readings = [(signal, signal.readings[key]) for signal in groups[found[wanted.name]]]
         samples.append(_samples(wanted, key, readings, log))
-    _refuse_missing_unit(samples, options)
+        scalers += [reading.track.readers[key].scaler for _, reading in readings]
+    refuse_missing_units(scalers)
     return samples
 
 
@@ -97,23 +97,5 @@ def _samples(
                 other=one[2],
             )
             raise InputError(cause, other[2])
-    signal, first = readings[0]
     blocks = [block for _, reading in readings for block in reading.blocks]
-    samples = Samples.of(wanted, key, blocks)
-    unit = first.track.readers[key].scaler.unit
-    return replace(samples, label=quoted(signal.heading.text), unit=unit)
-
-
-def _refuse_missing_unit(samples: list[Samples], options: ReadOptions) -> None:
-    """As among the columns of one table."""
-    powers = [s for s in samples if s.field.quantity == "power"]
-    others = [s.unit for s in powers if s.unit in UNITS["power"] and s.unit != "mw"]
-    for own in powers:
-        name = own.field.name.partition(":")[0]
-        is_scaled = name in options.for_file(own.file).scales
-        if others and own.unit is None and not is_scaled and (abs(own.values) > 0).any():
-            how = option("units", spelled(others[0]), key=name)
-            remedy = say("Give its unit, as with {option}.", option=how)
-            raise InputError(
-                sentences(beside_other_unit(others[0]), remedy), own.file, None, own.label
-            )
+    return replace(Samples.of(wanted, key, blocks), label=quoted(readings[0][0].heading.text))

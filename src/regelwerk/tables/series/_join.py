@@ -36,7 +36,6 @@ class Samples:
     rows: pl.Series
     texts: dict[str, pl.Series]
     label: str = ""
-    unit: str | None = None
 
     @classmethod
     def of(cls, wanted: Field, key: str, blocks: Sequence[Block]) -> "Samples":

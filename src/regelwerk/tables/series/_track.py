@@ -19,6 +19,7 @@ from regelwerk.tables.sources.sheet import ROW, Sheet, nothing_selected, selecte
 from regelwerk.tables.values._times import OpenDateOrderError, TimeReader
 from regelwerk.tables.values.numbers import NumberReader
 from regelwerk.tables.values.stamps import Ints
+from regelwerk.tables.values.units import refuse_missing_units
 
 T = TypeVar("T")
 
@@ -118,6 +119,7 @@ class Track:
         for key, column in self._sheet.layout.columns.items():
             if key != DEVICE:
                 log.use(name, key, column.heading.text or column.label)
+        refuse_missing_units([reader.scaler for reader in self.readers.values()])
         for reader in self.readers.values():
             reader.finish()
 

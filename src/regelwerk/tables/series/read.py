@@ -23,6 +23,7 @@ from regelwerk.tables.fields import (
     checked_options,
     no_progress,
 )
+from regelwerk.tables.layout._header import UNDEFINED
 from regelwerk.tables.layout._header import Request as Request
 from regelwerk.tables.layout.matching import UnclearColumnError, with_parts
 from regelwerk.tables.series._choice import chosen_samples, fields_served
@@ -32,7 +33,7 @@ from regelwerk.tables.series._track import Track, one_ahead
 from regelwerk.tables.series.block import Block as Block
 from regelwerk.tables.series.block import combined
 from regelwerk.tables.sources._delimited import open_text
-from regelwerk.tables.sources.files import Source, fingerprint, list_files, unpack
+from regelwerk.tables.sources.files import Source, fingerprint, list_files, unpack, with_partners
 from regelwerk.tables.sources.frames import FRAME_NAME, open_frame, open_parquet
 from regelwerk.tables.sources.loggers import logger_frame
 from regelwerk.tables.sources.sheet import Sheet
@@ -74,7 +75,7 @@ def tables_in(data: Data, log: ReadLog) -> Iterator[list[Table]]:
         log.add_inputs([Input(FRAME_NAME, None)])
         yield [Table(FRAME_NAME, 1, lambda request, _: open_frame(data, request))]
         return
-    files = list_files(paths_of(data), log)
+    files = with_partners(list_files(paths_of(data), log))
     with ExitStack() as held:
         sources = unpack(files, log, held)
         hasher = ThreadPoolExecutor(1)
@@ -107,6 +108,15 @@ def read_blocks(
     checked_options(fields, options)
     with tables_in(data, log) as tables:
         yield from _Run(tables, fields, options, progress).blocks(log)
+
+
+def _without_undefined(sheet: Sheet) -> Sheet:
+    if not sheet.layout.is_interleaved:
+        return sheet
+    blanked = pl.col(pl.String).replace(UNDEFINED, None)
+    return replace(
+        sheet, blocks=((own.with_columns(blanked), share) for own, share in sheet.blocks)
+    )
 
 
 class _Run:
@@ -155,8 +165,9 @@ class _Run:
                 self._signals(table, sheet, options), self._fields, options, log
             )
             blocks = joined_blocks(samples, options.on_change, log)
-        elif options.on_change:
-            blocks = joined_blocks(self._sparse(self._rows(table, sheet, options, log)), True, log)
+        elif options.on_change or sheet.layout.is_interleaved:
+            rows = self._rows(table, _without_undefined(sheet), options, log)
+            blocks = joined_blocks(self._sparse(rows), options.on_change, log)
         else:
             blocks = self._rows(table, sheet, options, log)
         for block in blocks:
@@ -178,7 +189,7 @@ class _Run:
         track.finish()
 
     def _sparse(self, blocks: Iterator[Block]) -> list[Samples]:
-        """Where values are written on change, each column keeps its own time."""
+        """Each column with the times of its own filled cells."""
         held, rows = [], 0
         for block in blocks:
             held.append(block)

@@ -125,10 +125,13 @@ def list_files(paths: Sequence[Path], log: ReadLog) -> list[Path]:
         files += found
     if not files:
         raise InputError(say("no file was given"))
-    named = set(files)
-    return files + [
-        other for file in files for other in _comtrade_partner(file) if other not in named
-    ]
+    settings = {file for file in files if file.suffix.lower() == ".cfg"}
+    return [file for file in files if file in settings or not settings.intersection(_partner(file))]
+
+
+def with_partners(files: Sequence[Path]) -> list[Path]:
+    """A COMTRADE record is listed once, and is two files."""
+    return [path for file in files for path in (file, *_partner(file))]
 
 
 def _walk(folder: Path, log: ReadLog) -> Iterator[Path]:
@@ -259,10 +262,14 @@ def _paired(sources: list[Source]) -> list[Source]:
     return [s for s in whole if s.name not in taken]
 
 
-def _comtrade_partner(path: Path) -> list[Path]:
+def _partner(path: Path) -> list[Path]:
     """Either file of the pair may be named."""
     endings = {".cfg": (".dat", ".DAT"), ".dat": (".cfg", ".CFG")}.get(path.suffix.lower(), ())
-    return [other for other in map(path.with_suffix, endings) if other.is_file()][:1]
+    for other in (other for other in map(path.with_suffix, endings) if other.is_file()):
+        settings = other if other.suffix.lower() == ".cfg" else path
+        with reading(shown(settings)), settings.open("rb") as stream:
+            return [other] if _COMTRADE.match(stream.read(1000)) else []
+    return []
 
 
 def _open_zip(source: Source) -> zipfile.ZipFile:

@@ -19,7 +19,14 @@ from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
 from regelwerk.tables.registers.toml import read_toml
 from regelwerk.tables.series.read import Data, is_frame, paths_of
 from regelwerk.tables.sources.encoding import whole_lines
-from regelwerk.tables.sources.files import Source, fingerprint, list_files, shown, unpack
+from regelwerk.tables.sources.files import (
+    Source,
+    fingerprint,
+    list_files,
+    shown,
+    unpack,
+    with_partners,
+)
 from regelwerk.tables.sources.frames import FRAME_NAME, decoding, from_pandas
 from regelwerk.tables.sources.loggers import logger_frame
 
@@ -48,7 +55,7 @@ def open_cells(data: Data, options: ReadOptions, log: ReadLog) -> list[Cells]:
     paths = paths_of(data)
     if len(paths) == 1 and paths[0].suffix.lower() == ".toml":
         return _toml_arrays(paths[0], log)
-    files = list_files(paths, log)
+    files = with_partners(list_files(paths, log))
     with ExitStack() as held, ThreadPoolExecutor(1) as beside:
         digests = beside.map(fingerprint, files)
         tables = [

@@ -74,8 +74,9 @@ def sentinels(values: NDArray[np.float64]) -> Flags | None:
     if max(-low, high) < _BEYOND_ALL and not _is_sentinel(np.array([low, high])).any():
         return None
     suspect = _is_sentinel(values) | (abs(values) >= _BEYOND_ALL)
-    others = np.fmax.reduce(abs(values[~suspect]), initial=0)
-    found: Flags = suspect & (abs(values) > 2 * others)
+    others = values[~suspect]
+    above, below = 2 * np.fmax.reduce(others, initial=0), 2 * np.fmin.reduce(others, initial=0)
+    found: Flags = suspect & ((values > above) | (values < below))
     return found if found.any() else None
 
 

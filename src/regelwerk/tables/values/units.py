@@ -1,5 +1,7 @@
 """From a column's numbers to the canonical unit."""
 
+from collections.abc import Collection, Iterable
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -46,14 +48,16 @@ class Scaler:
         self._chosen = (options.units.get(self._name, "").lower() or None) if is_own else None
         self._factor = options.scales.get(self._name) if is_own else None
         self._cell_unit: str | None = None
+        self._shown_unit: str | None = None  # by the values themselves
         self._scale: Scale | None = None
+        self.is_assumed = False
 
     def _error(self, cause: str, row: int | None = None) -> InputError:
         return InputError(cause, self._sheet.name, row, self._column.label)
 
     @property
     def unit(self) -> str | None:
-        return self._chosen or self._cell_unit or self._column.unit
+        return self._chosen or self._cell_unit or self._column.unit or self._shown_unit
 
     @property
     def is_canonical(self) -> bool:
@@ -151,7 +155,7 @@ class Scaler:
         if unit is None:
             if not (abs(values) > 0).any():  # zero is the same in every unit
                 return None
-            self._refuse_other_neighbours(usual)
+            self._assume_unit()
             note = say(
                 "column {label} has no unit; {unit} was assumed.",
                 label=self._column.label,
@@ -160,13 +164,20 @@ class Scaler:
             self._log.note(self._sheet.name, note)
         return self._known[unit or usual], 0
 
-    def _refuse_other_neighbours(self, usual: str) -> None:
+    def _assume_unit(self) -> None:
         units = [column.unit for column in self._sheet.layout.every]
         units += [unit.lower() for unit in self._options.units.values()]
-        if others := [
-            u for u in units if u in self._known and self._known[u] != self._known[usual]
-        ]:
-            raise self._error(sentences(beside_other_unit(others[0]), self._how_to_state()))
+        self.is_assumed = True
+        self.refuse_beside(units)
+
+    def refuse_beside(self, units: Iterable[str | None]) -> None:
+        """A missing unit is not assumed where the neighbours have another."""
+        others = [u for u in units if u in self._known and self._known[u] != 1]
+        if others and self.is_assumed:
+            cause = say(
+                "the column has no unit, while others are in {unit}.", unit=spelled(others[0])
+            )
+            raise self._error(sentences(cause, self._how_to_state()))
 
     def _refuse_absurd(self, values: Floats) -> None:
         largest = np.fmax.reduce(abs(values), initial=0)
@@ -197,6 +208,7 @@ class Scaler:
         if not len(sample) and unit != "mhz":
             return None
         if unit != "hz" and _share(sample, 45_000, 55_000) > 0.5:
+            self._shown_unit = "mhz"
             return 1e-3, 0
         if unit is None and _share(sample, 49, 51) > 0.5:
             return 1, 0
@@ -243,8 +255,10 @@ class Scaler:
             raise self._error(sentences(cause, self._how_to_state(), self._how_to_scale()))
 
 
-def beside_other_unit(unit: str | None) -> str:
-    return say("the column has no unit, while others are in {unit}.", unit=spelled(unit))
+def refuse_missing_units(scalers: Collection[Scaler]) -> None:
+    """Units in cells, in columns of their own or in tags are known only once they are read."""
+    for scaler in scalers:
+        scaler.refuse_beside(other.unit for other in scalers)
 
 
 def _share(sample: Floats, low: float, high: float) -> float:

@@ -1,0 +1,101 @@
+import json
+import shlex
+
+import polars as pl
+import pytest
+from recordings import cycles, ramp
+from tables import exports
+
+from regelwerk.catalog.inspecting import inspect, survey
+from regelwerk.cli import main
+from regelwerk.tables import ReadOptions
+
+AFRR = ("--product", "afrr", "--as-of", "2026-04-01")
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*words):
+        with pytest.raises(SystemExit) as stop:
+            main([*map(str, words), "--json"])
+        said = capsys.readouterr()
+        return said.err if stop.value.code == 2 else json.loads(said.out)
+
+    return run
+
+
+def signals(seed=0):
+    frame = cycles("afrr", shape=ramp(8, 40), step_s=4, noise=0.02, seed=seed)
+    return [column.to_numpy() for column in frame.with_columns(pl.all().round(4))]
+
+
+def test_tags_are_listed_with_what_they_are_taken_for(tmp_path):
+    (table,) = survey(exports.tags(tmp_path, *signals())[0]).tables
+    assert table.shape == "tags"
+    assert {item.heading: item.taken_for for item in table.items} == {
+        **{"Tag": "tag", "Timestamp": "time", "Value": "value", "Unit": "units"},
+        **{"Quality": "quality", "Werk.Temperatur": None, "Werk.Sollwert": "setpoint_mw"},
+        **{"Werk.Istleistung": "actual_mw", "Werk.Arbeitspunkt": "operating_point_mw"},
+    }
+    power = next(item for item in table.items if item.taken_for == "actual_mw")
+    assert (power.unit, power.series.step_s, power.series.samples) == ("kW", 4, 1125)
+    assert power.series.values.max() == pytest.approx(60, abs=0.1)
+
+
+def test_the_fingerprint_is_the_layouts_alone(tmp_path):
+    prints = [
+        survey(shape(tmp_path, *signals(seed))[0]).fingerprint
+        for shape, seed in ((exports.plain, 0), (exports.plain, 1), (exports.tags, 0))
+    ]
+    assert prints[0] == prints[1] != prints[2]
+
+
+def test_from_an_unknown_export_to_the_verdict(tmp_path, run):
+    t, actual, point, setpoint = signals()
+    log = exports.table(tmp_path, t, K1=actual * 1000, AP=point, Soll=setpoint)
+    assert "--column actual_mw=HEADER" in run("test", "de-operating", log, *AFRR)
+    options = ("--column", "actual_mw=K1", "--scale", "actual_mw=0.001")
+    for saving in ((), ("--save", tmp_path / "plant.toml")):
+        lines = [row["line"] for row in run("inspect", log, *options, *saving)["commands"]]
+        line = next(line for line in lines if "de-operating" in line and "afrr" in line)
+        assert ("--mapping" in line) == bool(saving)
+        result = run(*shlex.split(line)[1:], "--as-of", "2026-04-01")
+        assert result["figures"]["pq_pos_mw"] == pytest.approx(10, 0.01)
+
+
+def test_files_of_signals_and_a_comtrade_pair_are_one_test_each(tmp_path, run):
+    for shape in (exports.file_per_signal, exports.comtrade):
+        (folder := tmp_path / shape.__name__).mkdir()
+        shape(folder, *signals())
+        result = run("test", "de-operating", *folder.iterdir(), *AFRR)
+        assert (result["verdict"], len(result.get("recordings", [0]))) == ("pass", 1)
+
+
+def test_what_is_lost_or_unsettled_is_shown(tmp_path):
+    rows = [[0, 1], [1, "Bad"], [2, 3], [3, 3], [9, 3]]
+    log = exports.write(tmp_path / "log.csv", ["t [s]", "Sollwert [%]"], *rows)
+    assert "scales={'setpoint_mw'" in inspect(log).check("readable").message
+    result = inspect(log, options=ReadOptions(scales={"setpoint_mw": 2}))
+    row = result.to_dict()["columns"][1]
+    assert (result.verdict, row["lost"], row["gap_s"], row["end"]) == ("pass", 1, 5, 9)
+    assert result.plots[0].panels[0].layers[0].y[-1] == 6
+
+
+def test_a_list_is_shown_too(tmp_path):
+    log = exports.write(tmp_path / "list.csv", ["Name", "Leistung [kW]"], ["A", 1], ["B", 2])
+    (table,) = survey(log).tables
+    assert (table.shape, table.items[1].first_values, table.items[1].unit) == (
+        "list",
+        ("1", "2"),
+        "kW",
+    )
+
+
+def test_an_option_is_aimed_at_a_kind_of_file(tmp_path, run):
+    rows = ([f"01.07.2026;08:{minute:02}:00", 4] for minute in range(15))
+    signal = exports.write(tmp_path / "s.csv", ["Datum;Zeit", "Soll [MW]"], *rows)
+    bid = ["b", "SRE+", "2026-07-01 06:00", 10, 100]
+    bids = exports.write(tmp_path / "b.csv", ["bid", "product", "start", "mw", "X"], bid)
+    words = ("market", "afrr", signal, "--bids", bids, "--for", "bids:column:price=X")
+    assert run(*words, "--for", "b.csv:timezone=UTC")["figures"]["amount_eur"] == 100
+    assert "--for names 'offers'" in run(*words, "--for", "offers:timezone=UTC")
