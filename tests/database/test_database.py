@@ -5,7 +5,8 @@ from pkgutil import iter_modules
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy import insert, select, text
+from servers import wait_until
+from sqlalchemy import event, insert, select, text
 
 import regelwerk.database
 from regelwerk.database._schema import metadata
@@ -28,6 +29,35 @@ def test_a_failed_transaction_leaves_nothing(database):
         raise KeyError
     with store.read() as db:
         assert db.execute(select(parties)).all() == []
+
+
+@pytest.mark.parametrize("disk_fails", [False, True])
+def test_waiting_writes_share_a_commit_and_each_stands_or_falls_alone(tmp_path, disk_fails):
+    store, commits = Store(tmp_path / "test.sqlite"), []
+
+    def add(name):
+        def work(db):
+            db.execute(insert(parties).values(name=name, role="partner", nodes=[]))
+            return {"a": 1, "c": 3}[name]
+
+        return store.write_together(work)
+
+    def commit(_):
+        commits.append([own.done() for own in answers])
+        if disk_fails:
+            raise OSError
+
+    with ThreadPoolExecutor(3) as pool, store._turn:
+        answers = [pool.submit(add, name) for name in "abc"]
+        wait_until(lambda: len(store._waiting) == 3)
+        event.listen(store.engine, "commit", commit)
+    with store.read() as db:
+        kept = sorted(db.scalars(select(parties.c.name)))
+    outcomes = [type(own.exception()) if own.exception() else own.result() for own in answers]
+    assert commits == [[False] * 3]
+    assert (outcomes, kept) == (
+        ([OSError] * 3, []) if disk_fails else ([1, KeyError, 3], ["a", "c"])
+    )
 
 
 def test_several_can_open_a_new_database_at_once(database):

@@ -7,8 +7,8 @@ from regelwerk.database.team import owner
 
 VOLUMES = {"SRL+": "srl_pos_mw", "SRL-": "srl_neg_mw", "TRL+": "trl_pos_mw", "TRL-": "trl_neg_mw"}
 
-# `state` is open, closed, deficit or cleared. Unless it is cleared by `lapses_at`, its bids are
-# free.
+# `state` is open, closed, deficit, cleared or cancelled. Unless it is cleared by `lapses_at`, its
+# bids are free. `changed_at` is when it was last mended or cancelled.
 tenders = Table(
     "tenders",
     metadata,
@@ -23,6 +23,8 @@ tenders = Table(
     needed("state", Words),
     Column("outcome", JSON(none_as_null=True)),
     Column("publication", Words),
+    Column("changed_at", Instant),
+    needed("version", Integer, server_default="1"),
 )
 # A changed bid is a new row. The volumes are the most that it binds: its largest steps, then its
 # award.
@@ -39,6 +41,7 @@ bids = Table(
     needed("received_at", Instant),
     Column("ended_at", Instant),
     needed("is_struck", Boolean, default=False),
+    Column("placed_by", Words),
     Index(None, "tender", "organisation", "reference"),
 )
 awards = Table(
@@ -59,6 +62,9 @@ energy_bids = Table(
     needed("cells", JSON),
     needed("received_at", Instant),
     Column("ended_at", Instant),
+    Column("placed_by", Words),
+    Index(None, "organisation", "start"),
+    Index(None, "organisation", "reference"),
 )
 afrr_energy = Table(
     "afrr_energy",
@@ -76,4 +82,5 @@ activations = Table(
     owner(),
     needed("start", Instant, index=True),
     needed("cells", JSON),
+    Index(None, "organisation", "start"),
 )

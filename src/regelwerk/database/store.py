@@ -3,10 +3,11 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from alembic import command
 from alembic.config import Config
@@ -19,6 +20,8 @@ from regelwerk.results.errors import needs_extra
 
 _WAIT_S = 30
 _MIGRATION_LOCK = 0x72_65_67_65
+_T = TypeVar("_T")
+_Waiting = tuple[Callable[[Connection], Any], Future[Any]]
 
 
 def _url(place: str | Path) -> URL:
@@ -54,6 +57,18 @@ def _begin(connection: Connection) -> None:
     connection.exec_driver_sql("BEGIN IMMEDIATE" if is_writing else "BEGIN")
 
 
+def _attempt(connection: Connection, work: Callable[[Connection], Any]) -> tuple[Any, Any]:
+    """Its value and its error. After an error, the transaction is as it was before."""
+    connection.exec_driver_sql("SAVEPOINT work")
+    try:
+        outcome = work(connection), None
+    except Exception as error:
+        connection.exec_driver_sql("ROLLBACK TO work")
+        outcome = None, error
+    connection.exec_driver_sql("RELEASE work")
+    return outcome
+
+
 def migrations(connection: Connection | None = None) -> Config:
     config = Config(attributes={"connection": connection})
     config.set_main_option(
@@ -80,6 +95,8 @@ class Store:
             )
         # SQLite lets waiting writers sleep and try again, which a lock here makes fair and quick.
         self._turn = threading.RLock() if self.is_sqlite else nullcontext()
+        self._waiting: list[_Waiting] = []
+        self._joining = threading.Lock()
         if self.is_sqlite:
             event.listen(self.engine, "connect", _prepare_sqlite)
             event.listen(self.engine, "begin", _begin)
@@ -113,6 +130,38 @@ class Store:
             connection.execution_options(writing=True).begin(),
         ):
             yield connection
+
+    def write_together(self, work: Callable[[Connection], _T]) -> _T:
+        """Like a `write` block. On SQLite, those that wait meanwhile share one wait for the disk.
+
+        The first to wait does everyone's work, in the order of their coming. Each stands or falls
+        alone, and none returns before all are on disk.
+        """
+        if not self.is_sqlite:
+            with self.write() as connection:
+                return work(connection)
+        own: Future[_T] = Future()
+        with self._joining:
+            self._waiting.append((work, own))
+            is_first = len(self._waiting) == 1
+        if is_first:
+            with self._turn:
+                with self._joining:
+                    batch, self._waiting = self._waiting, []
+                self._write_all(batch)
+        return own.result()
+
+    def _write_all(self, batch: list[_Waiting]) -> None:
+        try:
+            with self.write() as connection:
+                outcomes = [_attempt(connection, work) for work, _ in batch]
+        except BaseException as failure:
+            outcomes = [(None, failure)] * len(batch)
+        for (_, future), (value, error) in zip(batch, outcomes, strict=True):
+            if error is None:
+                future.set_result(value)
+            else:
+                future.set_exception(error)
 
     @contextmanager
     def read(self) -> Iterator[Connection]:

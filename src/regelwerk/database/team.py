@@ -135,6 +135,8 @@ portfolios = Table(
     needed("rules", Words),
     needed("check", Integer, ForeignKey("jobs.id")),
     needed("certificates", Integer, ForeignKey("jobs.id")),
+    Column("imported_at", Instant),
+    Column("imported_by", Words),
 )
 # `range_kw` runs from the group's greatest consumption to its greatest output; `rpus` lie in it.
 applications = Table(
@@ -155,6 +157,7 @@ applications = Table(
     needed("dossier", Integer, ForeignKey("jobs.id")),
     Column("valid_from", Date),
     Column("valid_until", Date),
+    needed("version", Integer, server_default="1"),
 )
 application_steps = Table(
     "application_steps",
