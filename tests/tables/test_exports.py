@@ -103,6 +103,7 @@ SHAPES = {
         {"subtract": {"setpoint_mw": "Basis kW"}},
     ),
     "tags": ("Name;Wert", ["Soll;2\n2025-01-15 10:00:00;Ist;9", "Soll;-3"], {}),
+    "tag spelt twice": ("Name;Wert", ["Soll A;2", "Soll\xa0A;-3"], {}),
     "chosen tag": (
         "Name;Wert",
         ["A;2\n2025-01-15 10:00:00;B;9", "A;-3"],

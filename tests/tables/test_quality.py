@@ -54,7 +54,7 @@ def test_impossible_values_count_as_missing(save):
 
 def test_record_without_a_possible_value_is_refused(save):
     log = (with_value(row, "60,0") for row in rows())
-    assert "no value of frequency_hz lies from 45 to 55" in refusal(save(text(HEADER, *log)))
+    assert "frequency_hz has no value from 45 to 55" in refusal(save(text(HEADER, *log)))
 
 
 def test_first_usable_duplicate_counts(save):

@@ -104,7 +104,7 @@ class SignalReader:
         key, value = str(columns[TAG].index), columns[VALUE]
         spellings: dict[str, list[object]] = {}
         distinct = frame[key].drop_nulls().unique(maintain_order=True)
-        for raw, tag in zip(distinct, trimmed(distinct), strict=True):
+        for raw, tag in zip(distinct, _as_tags(distinct), strict=True):
             if tag is not None and tag != columns[TAG].heading.text and not tag.startswith("#"):
                 spellings.setdefault(tag, []).append(raw)
         if len(self._by_tag.keys() | spellings.keys()) > limits.TAGS:
@@ -112,7 +112,7 @@ class SignalReader:
             raise InputError(cause, self._sheet.name, None, columns[TAG].label)
         if new := [tag for tag in spellings if tag not in self._by_tag]:
             tops = frame.select(key, str(value.index)).drop_nulls().group_by(key).head(20)
-            tags = pl.DataFrame({"tag": trimmed(tops[key]), "cell": trimmed(tops[:, 1])})
+            tags = pl.DataFrame({"tag": _as_tags(tops[key]), "cell": trimmed(tops[:, 1])})
             firsts = dict(tags.drop_nulls().group_by("tag").all().rows())
             for tag in new:
                 own = replace(heading(tag[:200]), unit=heading(tag[:200]).unit or value.unit)
@@ -140,6 +140,11 @@ class SignalReader:
                 reading.blocks.append(self._keep(signal, block))
                 self._held += len(reading.blocks[-1].time_ms)
                 check_rows(self._held, self._sheet.name)
+
+
+def _as_tags(cells: pl.Series) -> pl.Series:
+    """Spellings that look the same are one tag."""
+    return trimmed(cells).str.normalize("NFKC")
 
 
 def _is_any(cells: pl.Series, values: list[object]) -> pl.Series:

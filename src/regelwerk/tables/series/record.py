@@ -159,7 +159,7 @@ def _check_values(quality: Quality, name: str, possible: tuple[float, float], fi
 
 def nothing_possible(name: str, possible: tuple[float, float], file: str) -> InputError:
     cause = say(
-        "no value of {name} lies from {low:g} to {high:g}; check the column and its unit "
+        "{name} has no value from {low:g} to {high:g}; check the column and its unit "
         "({columns}, {units})",
         name=name,
         low=possible[0],

@@ -116,7 +116,7 @@ class QualityReader:
             cells, size = cells[:1], len(cells)
         else:
             size = len(cells)
-        codes = trimmed(cells)
+        codes = trimmed(cells).str.normalize("NFKC")
         counts = dict(codes.drop_nulls().alias("code").value_counts(sort=True).rows())
         verdicts = {code: self._is_good(code) for code in counts}
         self._has_good |= any(verdicts.values())
