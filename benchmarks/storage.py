@@ -124,14 +124,14 @@ def step_loop(battery: storage.Battery, record: Record) -> None:
     loop = best_time(lambda: run_fcr(battery, course, None))
     cumsum = best_time(lambda: np.cumsum(samples))
     ratio("Step loop with recharge / numpy.cumsum", loop, cumsum, "4x")
-    energies = np.linspace(0.9, 1.6, 32).tolist()
+    energies = np.linspace(0.9, 1.6, 64).tolist()
     one, every = (
         best_time(
             lambda n=n: jobs.sweep(battery, record, "de", {"energy_mwh": energies}, workers=n), 1
         )
         for n in (1, None)
     )
-    ratio("A design in a sweep on one core / numpy.cumsum", one / len(energies), cumsum, "0.5x")
+    ratio("One of 64 designs on one core / numpy.cumsum", one / len(energies), cumsum, "0.5x")
     ratio(f"Sweep on one core / on {cores()}", one, every)
 
 

@@ -105,3 +105,9 @@ def test_a_real_plant(shared):
     assert result.verdict == "pass"
     # From 15:00 to 19:00 it feeds in 0.41 MWh, and its charge falls by 10 points.
     assert result.figures["usable_energy_mwh"] == pytest.approx(4.1, rel=0.25)
+
+
+def test_an_empty_power_column_is_no_power():
+    log = steady(50, np.zeros(60)).with_columns(power_mw=pl.lit(None, float))
+    result = audit(battery(), log, "de")
+    assert (result.verdict, result.figures["usable_energy_mwh"]) == ("pass", None)

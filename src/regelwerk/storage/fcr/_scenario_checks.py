@@ -17,7 +17,7 @@ from regelwerk.storage.model._run import Run
 def _before_alert(scenario: Scenario) -> tuple[float, float]:
     """The state of charge that is furthest gone before the alert, and the edge that it nears."""
     run, plant = scenario.run, scenario.run.plant
-    stored = run.trace(0, int(run.alerts[0, 0]))["stored"][scenario.begins :]
+    stored = run.trace(scenario.begins, int(run.alerts[0, 0]))["stored"]
     if scenario.direction == "upward":
         return stored.min() / plant.energy, (plant.range_low + plant.slack) / plant.energy
     return stored.max() / plant.energy, (plant.range_high - plant.slack) / plant.energy

@@ -1,13 +1,13 @@
 """Artificial records: the worst cases of CH-PQ §6.6.1, and an alert that reaches reserve mode."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from regelwerk.language import say
 from regelwerk.rulebooks import StorageRules
-from regelwerk.storage.model._kernel import NEVER
+from regelwerk.storage.model._kernel import NEVER, Plant
 from regelwerk.storage.model._plant import fcr_plant
 from regelwerk.storage.model._run import Run, is_managed, run_fcr
 from regelwerk.storage.model._scans import counts
@@ -33,7 +33,7 @@ WORST_CASE_TITLES = {"worst case 1": say("Worst case 1"), "worst case 2": say("W
 DIRECTIONS = {"upward": say("upward"), "downward": say("downward")}
 
 # Seconds, and the size of the deviation in counts.
-Steps = Sequence[tuple[float, int]]
+Steps = tuple[tuple[float, int], ...]
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,18 @@ class Scenario:
     trades_withheld: bool = False
 
 
-def _record(steps: Steps, direction: str, battery: Battery) -> Record:
-    """It starts at a moment of decision, so that the disturbance just misses one."""
+@lru_cache(maxsize=32)
+def _course(steps: Steps, direction: str, lead_minutes: int, rules: StorageRules) -> Course:
+    """It starts at a moment of decision, so that the disturbance just misses one. The designs of
+    a sweep share most of these."""
     sign = -1 if direction == "upward" else 1
     values = np.repeat([sign * size for _, size in steps], [round(s) for s, _ in steps])
-    start_ms = _START_MS - battery.management.lead_minutes % 15 * 60_000
-    return Record(start_ms, 1000, 1000, values.astype(np.int32), Quality(samples=len(values)))
+    start_ms, quality = _START_MS - lead_minutes % 15 * 60_000, Quality(samples=len(values))
+    return Course(Record(start_ms, 1000, 1000, values.astype(np.int32), quality), rules)
+
+
+def _plant(battery: Battery, rules: StorageRules) -> Plant:
+    return fcr_plant(battery, rules, _course(((1, 0),), "upward", 0, rules).record)
 
 
 def _directions(battery: Battery) -> list[str]:
@@ -82,18 +88,18 @@ def worst_cases(battery: Battery, rules: StorageRules, strategy: Strategy | None
     )
     fast_s = min(rules.alert_fast_s, rules.alert_slow_s)
     approaches: dict[str, Steps] = {
-        "worst case 1": [(rules.alert_slow_s - fast_s, fast), (fast_s, instant)],
-        "worst case 2": [(rules.worst_case_approach_s, slow)],
+        "worst case 1": ((rules.alert_slow_s - fast_s, fast), (fast_s, instant)),
+        "worst case 2": ((rules.worst_case_approach_s, slow),),
     }
     alert = (rules.alert_period_h * 3600, _alert_size(rules))
-    plant = fcr_plant(battery, rules, _record([(1, 0)], "upward", battery))
+    plant = _plant(battery, rules)
     scenarios = []
     for name, approach in approaches.items():
         for direction in _directions(battery):
             rest = None if strategy else worst_rest(plant, direction == "upward")
             settling = SETTLING_S if rest is None and is_managed(battery, strategy) else 0
-            steps = [(settling, 0), *approach, alert, _calm_after(battery, rules)]
-            course = Course(_record(steps, direction, battery), rules)
+            steps = ((settling, 0), *approach, alert, _calm_after(battery, rules))
+            course = _course(steps, direction, battery.management.lead_minutes, rules)
             run = run_fcr(_plain(battery, rest), course, strategy, f"{name}, {direction}")
             scenarios.append(Scenario(name, direction, run, settling))
     return scenarios
@@ -112,7 +118,7 @@ def _long_alert(
     longest = _LONGEST_ALERT_S + round(rules.alert_period_h * 3600 + rules.reserve_transition_s)
     # From the target, but within an hour of the range's edge, or a large store would take days.
     allowed, hour = operating_range(battery, rules), battery.fcr_mw / battery.energy_mwh
-    plant = fcr_plant(battery, rules, _record([(1, 0)], direction, battery))
+    plant = _plant(battery, rules)
     target = plant.target / plant.energy
     if direction == "upward":
         start = _plain(battery, min(target, allowed.low + hour))
@@ -120,8 +126,8 @@ def _long_alert(
         start = _plain(battery, max(target, allowed.high - hour))
 
     def play(alert_s: int, trade_from: int) -> Run:
-        steps = [(alert_s, _alert_size(rules)), _calm_after(battery, rules)]
-        course = Course(_record(steps, direction, battery), rules)
+        steps = ((alert_s, _alert_size(rules)), _calm_after(battery, rules))
+        course = _course(steps, direction, battery.management.lead_minutes, rules)
         return run_fcr(start, course, strategy, f"long alert, {direction}", trade_from=trade_from)
 
     reached = play(longest, 0)["first_full_reserve"]

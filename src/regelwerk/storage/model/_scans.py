@@ -39,9 +39,9 @@ def _beyond(deviation: Counts, size: int) -> tuple[NDArray[np.int64], NDArray[np
     """Where each stretch of at least this size starts, and the tick after its last."""
     edges, is_open = [np.zeros(0, np.int64)], False
     for first in range(0, len(deviation), _TICKS_AT_ONCE):
-        # MISSING is the one integer that stays negative.
-        flags = np.abs(deviation[first : first + _TICKS_AT_ONCE]) >= size
-        if is_open or flags.any():
+        block = deviation[first : first + _TICKS_AT_ONCE]
+        if is_open or block.max() >= size or block.min() <= -size:
+            flags = np.abs(block) >= size  # MISSING is the one integer that stays negative
             edges.append(first + np.flatnonzero(np.diff(flags, prepend=is_open)))
             is_open = bool(flags[-1])
     found = np.concatenate([*edges, np.full(int(is_open), len(deviation))])

@@ -53,7 +53,8 @@ class _FirstRun(event.Listener):  # type: ignore[misc]
         self._depth += 1
         if self._depth == 1:
             gc.disable()
-            self._progress(say("Compiling the simulation, once after installing"), 0)
+        # For each part again, since a display may pass over the first call.
+        self._progress(say("Compiling (once)"), 0)
 
     def on_end(self, _: Any) -> None:
         self._depth = max(0, self._depth - 1)

@@ -77,7 +77,7 @@ def audit(
     measured = read_log(log, options or ReadOptions(), progress)
     with announcing_compilation(progress):
         run = MeasuredRun(battery, rules, measured)
-    no_power = say("No power_mw is logged, so the efficiency and usable energy are not estimated.")
+    no_power = say("The efficiency and usable energy are estimated only if all files log power_mw.")
     found = no_power if measured.power is None else estimate(measured)
     checks = as_reported(_checks(battery, rules, run, found), rules)
     warnings = [found] if isinstance(found, str) else _differences(battery, found)

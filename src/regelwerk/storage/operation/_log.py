@@ -59,9 +59,10 @@ def read_log(data: Data, options: ReadOptions, progress: Progress) -> PlantLog:
         own = options.only([*LAYOUT_NAMES, wanted.name])
         return read_record(data, replace(wanted, required=True), possible, own, progress)
 
-    has_power = all(
-        POWER.name in block.values for block in read_blocks(data, LOG, options, ReadLog())
-    )
+    blocks = read_blocks(data, LOG, options, ReadLog())
+    powers = (block.values.get(POWER.name) for block in blocks)
+    is_filled = [None if mw is None else not np.isnan(mw).all() for mw in powers]
+    has_power = None not in is_filled and any(is_filled)
     parts = [read(FREQUENCY, POSSIBLE_HZ), read(SOC, _POSSIBLE_PCT)]
     parts += [read(POWER, _POSSIBLE_MW)] if has_power else []
     tick_ms, start_ms = min(p.tick_ms for p in parts[:2]), min(p.start_ms for p in parts[:2])
