@@ -5,11 +5,15 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-PARTS = ("storage", "prequal", "portfolio", "signals", "market", "voltage", "link", "web")
+PARTS = (
+    *("storage", "prequal", "verdicts", "reading", "portfolio", "signals", "market", "voltage"),
+    *("link", "control", "archive", "web"),
+)
 
-for part in sys.argv[1:] or PARTS:
-    if part not in PARTS:
-        sys.exit(f"choose from {', '.join(PARTS)}")
-    print(f"\n{part}")
-    with tempfile.TemporaryDirectory() as scratch:
-        import_module(f"benchmarks.{part}").run(Path(scratch))
+if __name__ == "__main__":  # some parts start processes, which import this module again
+    for part in sys.argv[1:] or PARTS:
+        if part not in PARTS:
+            sys.exit(f"choose from {', '.join(PARTS)}")
+        print(f"\n{part}")
+        with tempfile.TemporaryDirectory() as scratch:
+            import_module(f"benchmarks.{part}").run(Path(scratch))

@@ -33,7 +33,8 @@ def summary(
         if check.value and check.limit:
             measured += " " + language(say("(limit {limit})", limit=check.limit))
         first = status(check.status, check.status_word)
-        lines = wrapped(f"{check.title}{measured}  [{check.clause}]", indent, first)
+        clause = f"  [{check.clause}]" if check.clause else ""
+        lines = wrapped(f"{check.title}{measured}{clause}", indent, first)
         if check.status != "pass" or not measured:
             lines += [paint(line, "2") for line in wrapped(check.message, indent)]
         if check.remedy:

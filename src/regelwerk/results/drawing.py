@@ -129,19 +129,21 @@ def _is_dated(panel: Panel) -> bool:
     )
 
 
-def _name_the_mark(axes: Axes, label: str, point: tuple[Any, Any], colour: str) -> None:
-    """Each name stands a line above the last, so that marks close together can be told apart."""
+def _numbered(axes: Axes, label: str, point: tuple[Any, Any], colour: str) -> str:
+    """Puts a number beside a single mark, and returns the mark's entry in the legend."""
+    number = len(axes.texts) + 1
     axes.annotate(
-        printable(label),
+        str(number),
         point,
-        xytext=(6, 7 + 10 * len(axes.texts)),
+        xytext=[(5, 5), (-10, 5), (5, -11), (-10, -11)][(number - 1) % 4],
         textcoords="offset points",
         color=colour,
-        fontsize=7.5,
-        bbox={"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1},
+        fontweight="bold",
+        bbox={"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 0.5},
         in_layout=False,
         zorder=6,
     )
+    return f"({number}) {label}"
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> None:
@@ -149,6 +151,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     legend: dict[str, Any] = {}
     for layer in panel.layers:
         drawn: Any = None
+        label = layer.label
         match layer:
             case Line(_, x, y, steps):
                 style = "steps-post" if steps else "default"
@@ -164,14 +167,14 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             case Marks(_, x, y, status) if len(x):
                 colour, shape = _MARKS[status]
                 drawn = axes.scatter(x, y, s=30, color=colour, marker=shape, lw=0, zorder=5)
-                if len(x) == 1 and layer.label:
-                    _name_the_mark(axes, layer.label, (x[0], y[0]), colour)
+                if len(x) == 1 and label:
+                    label = _numbered(axes, label, (x[0], y[0]), colour)
             case Span(_, starts, ends):
                 colour = next(spans)
                 for start, end in np.column_stack((starts, ends)):
                     drawn = axes.axvspan(start, end, color=colour, alpha=0.55, lw=0, zorder=0)
-        if drawn is not None and layer.label:
-            legend.setdefault(printable(layer.label), drawn)
+        if drawn is not None and label:
+            legend.setdefault(printable(label), drawn)
     axes.set_ylabel(textwrap.fill(printable(panel.y_label), 26))
     if legend:
         names = [textwrap.fill(name, _LEGEND_WIDTH) for name in legend]

@@ -1,6 +1,5 @@
 """The connections, as a configuration file describes them."""
 
-import ipaddress
 import math
 import re
 import ssl
@@ -12,13 +11,10 @@ from pydantic import AfterValidator, Field, model_validator
 from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.tables.registers.settings import Settings
+from regelwerk.telecontrol.peers import LOOPBACK, Network
 from regelwerk.timegrid import find_zone
 
 LAST_ADDRESS = 2**24 - 1
-
-
-def _network(text: str) -> str:
-    return str(ipaddress.ip_network(text))
 
 
 def _host(text: str) -> str:
@@ -96,9 +92,7 @@ class Timers(Settings):
 class StationSettings(Settings):
     host: Host = "127.0.0.1"
     port: Port = 2404
-    peers: list[Annotated[str, AfterValidator(_network)]] = Field(
-        default_factory=lambda: ["127.0.0.0/8", "::1/128"]
-    )
+    peers: list[Network] = Field(default_factory=lambda: list(LOOPBACK))
     common_address: int = Field(default=1, ge=1, le=65534)
     cyclic_s: Seconds = 2
     threshold: float = Field(default=0.001, ge=0)

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import ipaddress
 import logging
 import math
 import time
@@ -19,6 +18,7 @@ from numpy.typing import NDArray
 from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.telecontrol import _asdu
+from regelwerk.telecontrol.peers import is_listed
 from regelwerk.telecontrol.settings import StationSettings
 from regelwerk.timegrid import find_zone
 
@@ -125,14 +125,9 @@ class Station:
                 originator,
             )
 
-    def _is_listed(self, host: str) -> bool:
-        address = ipaddress.ip_address(host.partition("%")[0])
-        address = getattr(address, "ipv4_mapped", None) or address
-        return any(address in ipaddress.ip_network(network) for network in self._settings.peers)
-
     async def _serve(self, peer: Any) -> None:
         host = peer.info.remote_addr.host
-        if not self._is_listed(host) or len(self._wakers) >= _MOST_PEERS:
+        if not is_listed(host, self._settings.peers) or len(self._wakers) >= _MOST_PEERS:
             peer.close()
             if host != self._refused:
                 log.warning(
