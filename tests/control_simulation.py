@@ -87,19 +87,22 @@ class Unit:
 
 class Source:
     def __init__(self):
-        self.mishap, self.since, self.is_up = None, 0, False
+        self.mishap, self.since, self.is_up, self.bark = None, 0, False, 0
 
     def send(self, feed, mw, now):
         if self.mishap == "cut off" or not self.is_up:
             self.is_up = self.mishap != "cut off"
             feed.on_state(None if self.is_up else "refused")
+            self.bark = now  # even a frozen source may come back with another value
+        if self.mishap in (None, "invalid"):
+            self.bark = now
         if self.mishap is None:
             feed.on_values({SIGNAL: mw, WATCHDOG: now})
         elif self.mishap == "invalid":
             feed.on_values({SIGNAL: math.nan, WATCHDOG: now})
         elif self.mishap != "cut off":
             is_overdue = self.mishap == "frozen at start" or now - self.since > WATCHDOG_S
-            feed.on_values({SIGNAL: POISON if is_overdue else mw, WATCHDOG: -1})
+            feed.on_values({SIGNAL: POISON if is_overdue else mw, WATCHDOG: self.bark})
 
 
 class Pool:

@@ -132,3 +132,11 @@ def test_a_command_that_is_confirmed_and_then_ends_badly_is_not_built_on(pool):
         mw = plant.run()[0]
         plant.wiring.on_written(plant.wiring.writes[0], Answer(Outcome.REFUSED, mw, "aborted"))
     assert plant.taken == [0, 4] and "aborted" in fault_text(plant.gateway, "unit a")
+
+
+def test_a_step_to_a_limit_that_is_in_doubt_is_not_repeated_once_the_limit_has_lifted():
+    guard = guard_at(25)
+    assert guard.release(25, 0, 18, 1, 25, 1) == 18
+    guard.unsettled()
+    written = [guard.release(25, 0, high, 1, 24, now) for high, now in ((18, 2), (30, 3), (30, 7))]
+    assert written == pytest.approx([18, NAN, 24], nan_ok=True)

@@ -27,6 +27,9 @@ class Guard:
             last, step = measured, 0.0
         elif self._is_in_doubt:  # it alone is in reach both if the plant has it and if not
             last, step = self._released, 0.0
+            was_forced = abs(last - self._taken) > ramp * self._longest_step_s + 1e-9
+            if was_forced and low < last < high:  # by a limit that has lifted, so none is in reach
+                return math.nan
         if ramp == math.inf:
             step = math.inf
         if (grid := self._resolution_mw) and math.isfinite(low + high):  # it will be rounded
