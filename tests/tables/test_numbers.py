@@ -19,6 +19,7 @@ def column(save):
         ("Sollwert (kW)", ["1'234.5", "-500"]),
         ("Sollwert in kW", ["1\u2019234,5", "500-"]),
         ("Sollwert Kilowatt", ["1.234,5", "-500"]),
+        ("Sollwert [k W]", ["1234,5", "-500"]),
         ("SetpointkW", ["1,234.5", "(500)"]),
         ("Consigne W", ["1\u202f234\u202f500", "-500 000"]),
         ("Setpoint", ["1234.5 kW", "-500 kW"]),

@@ -40,6 +40,8 @@ def heading(text: str) -> Heading:
     spaced = re.sub(r"(?<=[a-z]{3})(?=mHz$|Hz$|[kM]W$|UTC$)", " ", text)
     spaced = re.sub(r"(?i)\b(?:(?:1|u|tr)/min|min-1|upm)\b", "rpm", spaced)
     spaced = re.sub(r"(?i)\bp\.u\b", "pu", spaced)
+    # A prefix that is parted from its unit still counts: `k W` is no watt.
+    spaced = re.sub(r"(?i)(?<![a-z])([kmg])[ _](wh?|hz|var?)(?![a-z])", r"\1\2", spaced)
     spaced = re.sub(r"(?i)\bh{1,2}:m{1,2}(:ss?)?|h{1,2}:mm(:ss)?", " ", spaced)
     plain = unicodedata.normalize("NFKD", spaced.replace("%", " pct ").replace("Δ", "delta"))
     words = re.findall(r"[a-z0-9]+", plain.encode("ascii", "ignore").decode().lower())

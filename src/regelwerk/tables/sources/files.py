@@ -66,12 +66,21 @@ class Source:
         """The bytes in order. They are counted, since an archive may misstate its size."""
         total = 0
         with reading(self.name), self.open() as stream:
-            # Ending on a line end saves copying the block to cut it there.
-            while block := stream.read(size) + stream.readline(_USUAL_LINE_BYTES):
+            while block := self._to_line_end(stream, size):
                 total += len(block)
                 if self.packed is not None:
                     limits.check_unpacked(self.name, total, self.packed, limits.FILE_BYTES)
                 yield block
+
+    def _to_line_end(self, stream: IO[bytes], size: int) -> bytes:
+        """Ending there saves copying the block to cut it. Looking ahead saves another copy."""
+        if self.path is None:
+            return stream.read(size) + stream.readline(_USUAL_LINE_BYTES)
+        start = stream.tell()
+        stream.seek(start + size)
+        rest = len(stream.readline(_USUAL_LINE_BYTES))
+        stream.seek(start)
+        return stream.read(size + rest)
 
     def whole(self) -> bytes:
         limits.check_size(self.name, self.size, limits.IN_MEMORY_BYTES)
