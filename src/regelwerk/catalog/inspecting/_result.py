@@ -72,6 +72,7 @@ def inspect(
                 shapes=joined(dict.fromkeys(_SHAPES[t.shape] for t in found.tables), "; "),
             ),
             say("Recognised: {names}.", names=joined(names)) if names else None,
+            say("The mapping was written to {file}.", file=str(save)) if save else None,
         ),
         checks=(_readable(found, items),),
         figures={name: value for name, (_, value) in figures.items()},
@@ -97,8 +98,8 @@ def _figures(found: Survey, items: Sequence[Item]) -> dict[str, tuple[str, Value
                 say("Shortest usual step (s)"),
                 min(filter(None, (s.step_s for s in series)), default=None),
             ),
-            "samples": (say("Samples"), sum(s.samples for s in series)),
-            "lost_samples": (say("Blank or lost samples"), sum(s.lost for s in series)),
+            "samples": (say("Values of these signals"), sum(s.samples for s in series)),
+            "lost_samples": (say("Blank or lost values"), sum(s.lost for s in series)),
         }
     return figures | {"fingerprint": (say("Fingerprint of the layout"), found.fingerprint)}
 
@@ -200,7 +201,7 @@ def _span(series: Series | None) -> dict[str, Value]:
 
 def _commands(found: Survey) -> Table:
     rows = ({"kind": fit.kind, "title": fit.title, "line": fit.line} for fit in found.fits)
-    columns = {"line": say("Command; fill in the words in capitals")}
+    columns = {"line": say("Line to paste (words in capitals are yours to fill in)")}
     return Table("commands", say("Commands that fit"), columns, tuple(rows))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Literal
 
-from regelwerk.language import all_of, say
+from regelwerk.language import all_of, say, sentences
 from regelwerk.language.options import option
 from regelwerk.results import InputError
 from regelwerk.tables.fields import TIME, Field, ReadOptions
@@ -14,7 +14,7 @@ from regelwerk.tables.layout.cells import NO_VALUE, rough_number
 from regelwerk.tables.layout.clocks import Clock, ClockFinder
 from regelwerk.tables.layout.head import Head, Header, find_header, label
 from regelwerk.tables.layout.headings import UNITS, Heading, heading
-from regelwerk.tables.layout.matching import NAMELESS, Matcher
+from regelwerk.tables.layout.matching import NAMELESS, Matcher, UnclearColumnError
 
 # One time column for all signals; a time column for each; or a row for each tag and time.
 Shape = Literal["wide", "clocks", "tags"]
@@ -126,8 +126,7 @@ class _Finder:
             return self._of_signals("tags", {pair[1]: clock}, {TAG: pair[0], **selecting})
         if self._request.loose:
             return self._of_signals("wide", dict.fromkeys(matcher.free, clock), selecting)
-        for wanted in matcher.match(self._fields):
-            self._find_by_content(wanted)
+        self._find_missing(matcher.match(self._fields))
         found = clock | matcher.found | selecting | self._device()
         for wanted in (f for f in self._fields if f.quantity != "text"):
             for key in (k for k in matcher.found if k.partition(":")[0] == wanted.name):
@@ -194,6 +193,21 @@ class _Finder:
         layout = self._made({"time": signals[0]["time"], **used})
         named = [{key: layout.every[i] for key, i in signal.items()} for signal in signals]
         return replace(layout, shape=shape, signals=named)
+
+    def _find_missing(self, missing: list[Field]) -> None:
+        for place, wanted in enumerate(missing):
+            try:
+                self._find_by_content(wanted)
+            except UnclearColumnError as error:
+                if not (
+                    later := [f.name for f in missing[place + 1 :] if f.quantity != "frequency"]
+                ):
+                    raise
+                others = say(
+                    "Nor is there one for {names}. `regelwerk inspect` shows what the file holds.",
+                    names=all_of(later),
+                )
+                raise UnclearColumnError(sentences(error.cause, others), error.file) from None
 
     def _find_by_content(self, wanted: Field) -> None:
         matcher, kinds = self._matcher, self._head.kinds
