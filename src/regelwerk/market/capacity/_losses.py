@@ -58,35 +58,29 @@ class Losses:
     def rows(self, frame: pl.DataFrame, is_priced: pl.Series) -> list[Row]:
         """A row for each step of each bid that won nothing."""
         steps, awarded = self._steps, self._selection.awarded
-        dearest = [
-            int((awarded.cost // awarded.mw)[awarded.product == p].max(initial=-1))
-            for p in range(4)
+        units = awarded.cost // awarded.mw
+        dearest = np.array([units[awarded.product == code].max(initial=-1) for code in range(4)])
+        is_lost = ~np.isin(steps.bid, awarded.bid)
+        lost, own = frame.filter(is_lost), steps[is_lost]
+        is_unwanted = (self._needs @ COUNTS == 0)[own.product]
+        is_dearer = own.cost > own.mw * dearest[own.product]
+        reasons = _FITS_NO_BETTER, _DEARER, _UNWANTED
+        price, kinds = cache(money), np.maximum(is_dearer, 2 * is_unwanted).tolist()
+        columns = (lost[name].to_list() for name in ("bid", "code", "mw", "cents"))
+        found: list[Row] = [
+            {
+                "bid": bid,
+                "product": PRODUCTS[code],
+                "mw": mw,
+                "price": price(cents),
+                "winning_price": None,
+                "reason": reasons[kind],
+            }
+            for bid, code, mw, cents, kind in zip(*columns, kinds, strict=True)
         ]
-        is_wanted = (self._needs @ COUNTS > 0).tolist()
-        lost = frame.with_row_index("step").with_columns(is_priced=is_priced)
-        lost = lost.filter(~np.isin(steps.bid, awarded.bid))
-        found: list[Row] = []
-        price = cache(money)
-        for step, bid, code, mw, cents, priced in lost.select(
-            "step", "bid", "code", "mw", "cents", "is_priced"
-        ).rows():
-            winning, is_tie = self.winning_cents(step) if priced else (None, False)
-            if not is_wanted[code]:
-                reason = _UNWANTED
-            elif is_tie and cents:
-                reason = _LATER
-            elif cents > dearest[code]:
-                reason = _DEARER
-            else:
-                reason = _FITS_WORSE if priced and cents else _FITS_NO_BETTER
-            found.append(
-                {
-                    "bid": bid,
-                    "product": PRODUCTS[code],
-                    "mw": mw,
-                    "price": price(cents),
-                    "winning_price": None if winning is None else money(winning),
-                    "reason": reason,
-                }
-            )
+        for place in np.flatnonzero(is_priced.to_numpy()[is_lost]).tolist():
+            row, (winning, is_tie) = found[place], self.winning_cents(int(own.id[place]))
+            row["winning_price"] = None if winning is None else money(winning)
+            if own.cost[place] and not is_unwanted[place] and (is_tie or not is_dearer[place]):
+                row["reason"] = _LATER if is_tie else _FITS_WORSE
         return found

@@ -137,5 +137,7 @@ def _by_regret(
         gap = int(found.cost.sum()) + penalty * int(deficit(found, needs).sum()) - bound
         if gap <= reach + dust / 2 or reach >= others[-1]:
             return steps[is_open], ids
-        wider = others[min(2 * int(np.searchsorted(others, reach, side="right")), len(others) - 1)]
+        # Twice as many choices, not counting the ties: there may be thousands of those.
+        tied, within = np.searchsorted(others, [min(dust, reach), reach], side="right").tolist()
+        wider = others[min(2 * within - tied + _FIRST_CHOICES, len(others) - 1)]
         reach = min(gap, float(wider))
