@@ -46,28 +46,63 @@ class _Packings(NamedTuple):
         return self.only(order[np.append(True, down[1:] < np.minimum.accumulate(down)[:-1])])
 
 
-def earliest_that_fit(steps: Steps, needs: Ints) -> tuple[Ints, Steps | None]:
-    """The bids, and their awards if the smallest steps meet the demand. No step has a price."""
-    ordered = steps[np.lexsort((steps.mw, steps.product, steps.bid))]
-    least = ordered[np.diff(4 * ordered.bid + ordered.product, prepend=-1) != 0]
-    options: dict[int, list[tuple[int, int, int]]] = {}
-    for step, (bid, product, mw) in enumerate(
-        np.column_stack([least.bid, least.product, least.mw]).tolist()
-    ):
-        options.setdefault(bid, []).append((product, mw, step))
-    packings = _Packings(
-        np.zeros((1, 4), np.int64), np.full((1, 4), _NONE), np.zeros((1, 0), np.int64)
-    )
-    too_large, taken = [_NONE] * 4, []
-    for bid, own in options.items():
+class Packing:
+    """Of steps without a price. `bids` are the earliest that fit, and `awarded` their smallest
+    steps, if those meet the demand."""
+
+    def __init__(self, steps: Steps, needs: Ints) -> None:
+        self._steps, self._needs = steps, needs
+        ordered = steps[np.lexsort((steps.mw, steps.product, steps.bid))]
+        least = ordered[np.diff(4 * ordered.bid + ordered.product, prepend=-1) != 0]
+        options: dict[int, list[tuple[int, int, int]]] = {}
+        for step, (bid, product, mw) in enumerate(
+            np.column_stack([least.bid, least.product, least.mw]).tolist()
+        ):
+            options.setdefault(bid, []).append((product, mw, step))
+        self._course = [
+            _Packings(
+                np.zeros((1, 4), np.int64), np.full((1, 4), _NONE), np.zeros((1, 0), np.int64)
+            )
+        ]
+        self.bids: list[int] = []
+        self._too_large = [_NONE] * 4
+        for bid, own in options.items():
+            self._try(bid, own)
+        last = self._course[-1]
+        meeting = last.steps[(last.held @ COUNTS.T >= needs).all(axis=1)]
+        self.awarded = least[meeting[0]] if len(meeting) else None
+
+    def _try(self, bid: int, options: list[tuple[int, int, int]]) -> None:
         tried = []
-        for product, mw, step in (option for option in own if option[1] < too_large[option[0]]):
-            if len((more := packings.adding(product, mw, step, needs)).held):
+        for product, mw, step in (own for own in options if own[1] < self._too_large[own[0]]):
+            if len((more := self._course[-1].adding(product, mw, step, self._needs)).held):
                 tried.append(more)
             else:
-                too_large[product] = mw
+                self._too_large[product] = mw
         if tried:
-            packings = _Packings(*map(np.concatenate, zip(*tried, strict=True))).lightest()
-            taken.append(bid)
-    meeting = packings.steps[(packings.held @ COUNTS.T >= needs).all(axis=1)]
-    return np.array(taken, np.int64), least[meeting[0]] if len(meeting) else None
+            self._course.append(
+                _Packings(*map(np.concatenate, zip(*tried, strict=True))).lightest()
+            )
+            self.bids.append(bid)
+
+    def open_after(self, count: int) -> Steps:
+        """The steps of the first `count` bids taken, and the later ones that could join them."""
+        steps, packings = self._steps, self._course[count]
+        later = steps[steps.bid > (self.bids[count - 1] if count else -1)]
+        kinds, kind = np.unique(later.mw * 4 + later.product, return_inverse=True)
+        fits = [
+            len(packings.adding(own % 4, own // 4, 0, self._needs).held) > 0
+            for own in kinds.tolist()
+        ]
+        later = later[np.array(fits, bool)[kind]]
+        most_awards = 0
+        for product in np.unique(later.product).tolist():
+            mw, more = int(later.mw[later.product == product].min()), packings
+            while len((more := more.adding(product, mw, 0, self._needs)).held):
+                most_awards += 1
+        # Of equal steps, only as many can win as there is room for, and the earliest rank first.
+        order = np.lexsort((later.bid, later.mw, later.product))
+        sorted_kinds = later.product[order] * _NONE + later.mw[order]
+        ahead = np.arange(len(later)) - np.searchsorted(sorted_kinds, sorted_kinds)
+        kept = np.isin(steps.id, later.id[order[ahead < most_awards]])
+        return steps[kept | np.isin(steps.bid, self.bids[:count])]

@@ -107,18 +107,18 @@ def _earliest(search: _Search, owner: Ints) -> NDArray[np.bool_]:
     return taken
 
 
-def with_larger_steps(steps: Steps, needs: Ints) -> Steps | None:
-    """A step of each of these bids at no price, so that they meet the needs with nothing to
-    drop."""
+def earliest_holding(steps: Steps, bids: list[int], needs: Ints) -> Steps | None:
+    """Among the selections at no price that hold these first bids and meet the needs."""
     if not len(steps):
         return None
-    search, every = _Search(steps, needs, 0, 0, _MOST_SECONDS / 3), np.ones(len(steps), bool)
-    search.settle(every, np.diff(steps.bid, prepend=-1) != 0)
+    search, is_held = _Search(steps, needs, 0, 0, _MOST_SECONDS / 3), np.isin(steps.bid, bids)
+    search.settle(is_held, np.diff(steps.bid, prepend=-1) != 0)
     try:
-        found = steps[search.best(~every)]
+        owner = steps.owner - len(bids)
+        found = steps[search.best(~is_held) if is_held.all() else _earliest(search, owner)]
     except TimeoutError:
         return None
-    is_exact = len(found) == len(steps.firsts) and not deficit(found, needs).any()
+    is_exact = np.isin(bids, found.bid).all() and not deficit(found, needs).any()
     return found if is_exact and not droppable(found, needs).any() else None
 
 

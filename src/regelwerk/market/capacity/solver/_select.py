@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from regelwerk.market.capacity.solver._free_packing import earliest_that_fit
+from regelwerk.market.capacity.solver._free_packing import Packing
 from regelwerk.market.capacity.solver._least_cost import cover
 from regelwerk.market.capacity.steps import COUNTS, Ints, Steps, deficit, droppable
 
 _FEW_STEPS = 40
 _FIRST_CHOICES = 48
+_GIVEN_UP = 0, 1, 3
 _MOST_SCALED = 10**10  # cents a step, which keeps all sums exact
 
 
@@ -68,12 +69,17 @@ def _for_nothing(steps: Steps, needs: Ints, held: Ints) -> Steps | None:
     free, left = steps[steps.cost == 0], needs - COUNTS @ held
     if not len(free) or (free.supply < left).any():
         return None
-    bids, awarded = earliest_that_fit(free, left)
-    if awarded is None:
-        from regelwerk.market.capacity.solver._free_ties import with_larger_steps
+    packing = Packing(free, left)
+    if packing.awarded is not None:
+        return packing.awarded
+    from regelwerk.market.capacity.solver._free_ties import earliest_holding
 
-        return with_larger_steps(free[np.isin(free.bid, bids)], left.clip(0))
-    return awarded
+    # No selection ranks before one that holds the packing's first bids, so only its last are open.
+    for count in sorted({max(0, len(packing.bids) - given_up) for given_up in _GIVEN_UP})[::-1]:
+        found = earliest_holding(packing.open_after(count), packing.bids[:count], left.clip(0))
+        if found is not None:
+            return found
+    return None
 
 
 def _around_the_paid(steps: Steps, needs: Ints, cheapest: Steps) -> Steps | None:
