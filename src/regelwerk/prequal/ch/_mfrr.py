@@ -141,7 +141,7 @@ def _plot(recording: Recording, due: Floats, starts: Floats, rules: SwissMfrrRul
     layers = (
         Span(say("Ramp"), recording.axis(starts), recording.axis(starts + rules.ramp_s)),
         recording.line(say("Reserve"), recording.reserve),
-        recording.line(say("Due"), due),
+        recording.line(say("Reserve due"), due),
     )
     return Plot(say("The activation"), recording.axis_label, (Panel(say("Reserve (MW)"), layers),))
 

@@ -135,7 +135,10 @@ def de_trial(
 
 
 def _plot(recording: Recording, due: Floats) -> Plot:
-    given = (recording.line(say("Delivered"), recording.reserve), recording.line(say("Due"), due))
+    given = (
+        recording.line(say("Delivered"), recording.reserve),
+        recording.line(say("Reserve due"), due),
+    )
     error = recording.line(say("Delivered less due"), recording.reserve - due)
     panels = (Panel(say("FCR (MW)"), given), Panel(say("Error (MW)"), (error,)))
     return Plot(say("The trial"), recording.axis_label, panels)

@@ -142,7 +142,7 @@ def _plot(recording: Recording, wanted: Recording, shift: float, due: Floats | N
     supplied = min((as_ramps, as_steps), key=lambda profile: float(abs(profile - mhz).sum()))
     frequency = (recording.line(say("Frequency"), mhz), recording.line(say("Profile"), supplied))
     power = [recording.line(say("Reserve"), recording.reserve)]
-    power += [] if due is None else [recording.line(say("Due"), due)]
+    power += [] if due is None else [recording.line(say("Reserve due"), due)]
     panels = (Panel(say("Deviation (mHz)"), frequency), Panel(say("Reserve (MW)"), tuple(power)))
     return Plot(say("The profile and the response"), recording.axis_label, panels)
 
