@@ -149,7 +149,7 @@ def fault_report(root: Path, start: datetime | None, end: datetime | None, now: 
         ),
         checks=tuple(checks),
         figures={"faults": len(rows)},
-        labels={"faults": say("Faults")},
-        tables=(Table("faults", say("Faults"), _COLUMNS, tuple(rows)),),
+        labels={"faults": say("Operating faults")},
+        tables=(Table("faults", say("Operating faults"), _COLUMNS, tuple(rows)),),
         rulebook=DE_SIGNALS.book,
     )
