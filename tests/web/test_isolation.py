@@ -28,6 +28,8 @@ SENT = {
     "POST /api/previews": {"json": {"kind": "ch-mfrr", "files": [1]}},
     "POST /api/jobs": {"json": {"kind": "ch-mfrr", "files": [1]}},
     "POST /api/examples/{name}": {},
+    "PUT /api/jobs/{id}/name": {"json": {"name": "x"}},
+    "DELETE /api/jobs/{id}": {},
     "PUT /api/portfolio": {"json": FILE | {"rules": "ch"}},
     "POST /api/applications": {"json": {"group": "G", "product": "afrr"}},
     "PUT /api/applications/{id}/evidence": {"json": {"jobs": [1]}},
@@ -59,6 +61,8 @@ SENT = {
     "POST /api/invitations": {"json": {"name": OWNER}},
     "DELETE /api/users/{id}": {},
 }
+# The jobs here have failed. test_results.py tries these on a finished one.
+OF_A_FINISHED_JOB = ("/api/jobs/{id}/report", "/results/{id}/compare")
 OPEN_TO_ALL = (
     "/api/kinds",
     "/api/portfolio/template",
@@ -179,7 +183,7 @@ def test_the_owner_does_see_it_on_each_of_those_routes_and_as_text(world):
         {"/api/awards"} if not world.is_cleared else set()
     )
     for method, path in routes(world):
-        if method == "GET" and path not in OPEN_TO_ALL:
+        if method == "GET" and path not in (*OPEN_TO_ALL, *OF_A_FINISHED_JOB):
             response = call(world.owner, method, path)
             assert response.status_code == 200 and (MARK in response.text or path in blind), path
             assert path.startswith("/api/") or "<i>" not in response.text, path

@@ -17,7 +17,7 @@ from regelwerk.web._render import page, rendered
 
 OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, exc.DisconnectionError)
 _REFUSALS = (RefusalError, InputError, RequestValidationError, HTTPException, exc.IntegrityError)
-_WITH_OPTIONS = ("/api/jobs", "/api/previews", "/api/inspections")
+_WITH_OPTIONS = ("/api/jobs", "/api/previews")
 
 
 def is_outage(error: Exception) -> bool:

@@ -12,6 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from regelwerk import __version__
 from regelwerk.language import Text, formatted, joined, say, say_count, sentences
+from regelwerk.language.translation import Language, available
 from regelwerk.report.text import shown
 from regelwerk.service.base import ROLES, ZONE
 from regelwerk.service.team.logins import SHORTEST_PASSWORD
@@ -55,6 +56,10 @@ def _query(**changes: Any) -> dict[str, Any]:
     return {name: value for name, value in query.items() if value not in (None, "")}
 
 
+def _other_languages() -> list[Language]:
+    return [Language(code) for code in available() if code != _rendering.get()[1].language.code]
+
+
 def _address(**changes: Any) -> str:
     return f"?{urlencode(_query(**changes))}"
 
@@ -82,6 +87,7 @@ _templates.globals |= {
     "zone": ZONE,
     "products": PRODUCTS,
     "roles": ROLES,
+    "other_languages": _other_languages,
     "shortest_password": SHORTEST_PASSWORD,
 }
 

@@ -1,30 +1,41 @@
 """One job, as a process of its own in a scratch folder. The runner starts this module.
 
-It reads its request as one line, prints its progress as lines, and leaves its outcome in `out`.
-It ends when its standard input does, so it never outlives the server.
+It reads its request as one line, prints its progress as lines, and leaves its outcome in a folder
+for each role of file. It ends when its standard input does, so it never outlives the server.
 """
 
 import json
 import os
-import re
 import sys
 import threading
-from dataclasses import asdict
-from datetime import date
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from regelwerk.catalog.declaring.command import Call, Command
 from regelwerk.catalog.declaring.parameter import Parameter, Takes
-from regelwerk.report.document import document
-from regelwerk.report.write import render
-from regelwerk.results import InputError, Plot, Result
-from regelwerk.rulebooks import CH_PORTFOLIO, DE_PORTFOLIO
-from regelwerk.service.judging.kinds import KINDS, options_of, values_of
+from regelwerk.catalog.declaring.repeating import command_line
+from regelwerk.language import say
+from regelwerk.language.packing import packed
+from regelwerk.language.translation import Language
+from regelwerk.report.document import Cover
+from regelwerk.report.write import REPORT_SUFFIXES, render
+from regelwerk.results import InputError, Result
+from regelwerk.results.storing import stored
+from regelwerk.results.thin import samples_kept
+from regelwerk.service.base import Record
+from regelwerk.service.judging import battery
+from regelwerk.service.judging._view import view
+from regelwerk.service.judging.kinds import (
+    command_of,
+    options_of,
+    overrides_of,
+    report_name,
+    values_of,
+)
+from regelwerk.service.team.files import without_folder
 
-KEPT, OUT = Path("../kept"), Path("../out")
+KEPT, OUT = Path("../input"), Path("../output")
 
 
 def _progress(task: str, share: float) -> None:
@@ -33,14 +44,17 @@ def _progress(task: str, share: float) -> None:
 
 def _paths(parameter: Parameter, given: Any, uploaded: dict[int, Path]) -> Path | list[Path]:
     """Takes the files that it names out of `uploaded`. What was typed is kept as an input."""
-    if isinstance(given, str):
-        (path := KEPT / parameter.ask.typed_as).write_text(given, "utf-8", "replace")
+    if isinstance(given, str | Mapping):
+        text = given if isinstance(given, str) else battery.as_toml(given)
+        (path := KEPT / parameter.ask.typed_as).write_text(text, "utf-8", "replace")
         return path
     paths = [uploaded.pop(id) for id in (given if isinstance(given, list) else [given])]
     return paths if parameter.takes is Takes.FILES else paths[0]
 
 
-def _command(command: Command, request: dict[str, Any], uploaded: dict[int, Path]) -> Result:
+def _values(command: Command, request: Record) -> Record:
+    """The command's arguments, with paths in place of ids."""
+    uploaded = {int(id): Path(name) for id, name in request["input"].items()}
     values = values_of(command.parameters, request["parameters"])
     for own in command.parameters:
         if own.takes is Takes.OUTPUT and values.pop(own.name, own.is_required):
@@ -49,10 +63,24 @@ def _command(command: Command, request: dict[str, Any], uploaded: dict[int, Path
             values[own.name] = _paths(own, values[own.name], uploaded)
     if command.evidence and uploaded:
         values[command.evidence.name] = _paths(command.evidence, list(uploaded), uploaded)
-    return command.run(Call(_progress, options_of(command, request["options"])), values)
+    if proofs := request["evidence"]:
+        values["evidence"] = [Path(name) for name in proofs.values()]
+    return values
 
 
-def _example(name: str) -> Result:
+def _judged(request: Record, language: Language) -> tuple[Result, str]:
+    """The result, and the command line that repeats it."""
+    command = command_of(request["kind"])
+    if request["kind"] == "portfolio-certificates":
+        request["parameters"]["calendar"] = True
+    values, reading = _values(command, request), request.get("options", {})
+    overrides = overrides_of(command, request.get("overrides", {}))
+    result = command.run(Call(_progress, options_of(command, reading), overrides, language), values)
+    given = values_of(command.reading_parameters, reading)
+    return result, command_line(command, values, given, overrides.typed)
+
+
+def _example(name: str) -> tuple[Result, str]:
     from regelwerk.jobs import demo as examples
 
     demo = (
@@ -62,28 +90,17 @@ def _example(name: str) -> Result:
     )
     for source in demo.result.inputs:
         Path(source.name).replace(KEPT / source.name)
-    return demo.result
+    return demo.result, demo.command
 
 
-def _portfolio(
-    kind: str, file: Path, evidence: list[Path], parameters: dict[str, Any], extra: dict[str, Any]
-) -> Result:
+def _groups(file: Path) -> Record:
+    """What applications and bids need to know of a portfolio, so that they never read its file."""
     from regelwerk import portfolio
     from regelwerk.portfolio.register.fields import POWERS
 
-    rules, loaded = (
-        CH_PORTFOLIO if parameters["rules"] == "ch" else DE_PORTFOLIO,
-        portfolio.load(file),
-    )
-    day = date.fromisoformat(parameters["as_of"])
-    if kind == "portfolio-certificates":
-        return portfolio.certificates(loaded, rules, as_of=day, calendar=OUT / "deadlines.ics")
-    if kind == "dossier":
-        return portfolio.dossier(
-            loaded, parameters["group"], parameters["product"], rules, evidence=evidence, as_of=day
-        )
+    loaded = portfolio.load(file)
     rpus = dict(loaded.nesting.drop_nulls().group_by("parent").agg("name").rows())
-    extra["groups"] = {
+    return {
         group["name"]: {
             "powers_mw": {
                 product: [group[side] for side in sides]
@@ -95,55 +112,29 @@ def _portfolio(
         }
         for group in loaded.groups.iter_rows(named=True)
     }
-    return portfolio.check(loaded, rules)
 
 
-def _judge(request: dict[str, Any], extra: dict[str, Any]) -> Result:
-    kind, parameters = request["kind"], request["parameters"]
-    files, evidence = (
-        {int(id): Path(name) for id, name in request[role].items()}
-        for role in ("input", "evidence")
-    )
-    if kind == "example":
-        return _example(parameters["name"])
-    if "options" in request:
-        return _command(KINDS[kind], request, files)
-    # The service starts these itself, for the portfolio and application pages.
-    return _portfolio(kind, next(iter(files.values())), list(evidence.values()), parameters, extra)
-
-
-def _numbers(values: Any) -> Any:
-    if not isinstance(values, np.ndarray):
-        return values
-    numbers = (
-        values.astype("datetime64[ms]").astype(float)
-        if values.dtype.kind == "M"
-        else values.astype(float)
-    )
-    return [value if np.isfinite(value) else None for value in numbers.round(6).tolist()]
-
-
-def _plot(plot: Plot) -> dict[str, Any]:
-    layers = [layer for panel in plot.panels for layer in panel.layers]
-    return {
-        "title": plot.title,
-        "caption": plot.caption,
-        "x_label": plot.x_label,
-        "is_dated": any(getattr(layer, "x", np.zeros(0)).dtype.kind == "M" for layer in layers),
-        "panels": [
-            {
-                "y_label": panel.y_label,
-                "layers": [
-                    {
-                        "type": type(layer).__name__,
-                        **{k: _numbers(v) for k, v in vars(layer).items()},
-                    }
-                    for layer in panel.layers
-                ],
-            }
-            for panel in plot.panels
-        ],
-    }
+def _outcome(request: Record) -> Record:
+    kind, language, more = request["kind"], Language.named(request.get("language", "en")), {}
+    if kind == "portfolio-check" and "options" not in request:  # an import of the portfolio
+        request["parameters"].pop("as_of", None)
+        more["groups"] = _groups(Path(*request["input"].values()))
+    _progress("Judging", 0)
+    with samples_kept() as kept:
+        result, line = (
+            _example(request["parameters"]["name"])
+            if kind == "example"
+            else _judged(request, language)
+        )
+    cover = Cover(request["applicant"], request.get("subject", ""), line)
+    for place, suffix in enumerate(REPORT_SUFFIXES):
+        _progress("Writing reports", place / 4)
+        (OUT / report_name(kind, suffix)).write_bytes(render(result, suffix, language, cover))
+    Path("../result/result.json.gz").write_bytes(stored(result))
+    _progress("Keeping the samples", 3 / 4)
+    with Path("../samples/samples.bin").open("wb") as file:
+        shown = packed(view(result, cover, kept, file) | {"cover": vars(cover)})
+    return {"result": result.to_dict(), "view": shown | more, "summary": packed(result.headline)}
 
 
 def _end_with_the_server() -> None:
@@ -152,20 +143,14 @@ def _end_with_the_server() -> None:
 
 
 def main() -> None:
-    request, extra = json.loads(sys.stdin.readline()), dict[str, Any]()
+    request = json.loads(sys.stdin.readline())
     threading.Thread(target=_end_with_the_server, daemon=True).start()
     try:
-        _progress("Judging", 0)
-        result = _judge(request, extra)
-        for place, suffix in enumerate((".html", ".pdf", ".xlsx")):
-            _progress("Writing reports", place / 3)
-            (
-                OUT / f"{'dossier' if request['kind'] == 'dossier' else 'report'}{suffix}"
-            ).write_bytes(render(result, suffix))
-        view = asdict(document(result, 500)) | {"plots": list(map(_plot, result.plots)), **extra}
-        outcome = {"result": result.to_dict(), "view": view}
-    except (InputError, MemoryError) as error:
-        outcome = {"error": re.sub(r"\.\.[/\\](kept|out)[/\\]", "", str(error)) or "out of memory"}  # type: ignore[dict-item]
+        outcome = _outcome(request)
+    except InputError as error:
+        outcome = {"summary": packed(without_folder(str(error), r"\.\.[/\\](input|output)"))}
+    except MemoryError:
+        outcome = {"summary": packed(say("The server ran out of memory."))}
     Path("../outcome.json").write_text(json.dumps(outcome))
 
 

@@ -1,14 +1,16 @@
 """The catalog's commands as jobs: which of them the browser has, and what a request may hold."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from regelwerk import catalog
 from regelwerk.catalog.declaring.command import Command
+from regelwerk.catalog.declaring.overrides import Overrides
 from regelwerk.catalog.declaring.parameter import Parameter, Takes
-from regelwerk.catalog.declaring.values import value_of
+from regelwerk.catalog.declaring.values import number, pairs, value_of
 from regelwerk.language import joined, say
 from regelwerk.results import InputError
+from regelwerk.service.judging import battery
 from regelwerk.tables.fields import ReadOptions, quoted
 
 KINDS = {command.kind: command for command in catalog.commands() if not command.is_local}
@@ -17,10 +19,22 @@ PROOFS = [
     kind for kind, command in KINDS.items() if command.words[0] in ("test", "storage")
     and command.evidence
 ]  # fmt: skip
+
+
+class Example(NamedTuple):
+    """`kind` and `parameters` judge its files again."""
+
+    title: str
+    kind: str
+    parameters: dict[str, Any]
+
+
 EXAMPLES = {
-    "passing": say("An aFRR test that passes"),
-    "failing": say("An aFRR test that starts late"),
-    "battery": say("A battery on a month of frequency"),
+    "passing": Example(say("An aFRR test that passes"), "de-operating", {"product": "afrr"}),
+    "failing": Example(say("An aFRR test that starts late"), "de-operating", {"product": "afrr"}),
+    "battery": Example(
+        say("A battery on a month of frequency"), "storage-simulate", {"rules": "de"}
+    ),
 }
 TITLES = {name: command.title for name, command in KINDS.items()} | {
     "example": say("Synthetic example"),
@@ -34,6 +48,21 @@ def kind_named(name: str) -> Command:
     return KINDS[name]
 
 
+def command_of(kind: str) -> Command:
+    """An application's dossier is a kind of its own, so that it is not listed among the results."""
+    return kind_named("portfolio-dossier" if kind == "dossier" else kind)
+
+
+def report_name(kind: str, suffix: str) -> str:
+    return f"{'dossier' if kind == 'dossier' else 'report'}{suffix}"
+
+
+def _is_typed(parameter: Parameter, given: Any) -> bool:
+    if isinstance(given, Mapping):
+        return battery.is_battery(parameter)
+    return isinstance(given, str) and bool(parameter.ask.typed_as)
+
+
 def asked(parameters: Iterable[Parameter]) -> list[Parameter]:
     """Those that a request names. The evidence is its `files`, and a needed output is written."""
     return [
@@ -43,8 +72,8 @@ def asked(parameters: Iterable[Parameter]) -> list[Parameter]:
     ]
 
 
-def _file_ids(parameter: Parameter, given: Any) -> list[int]:
-    if parameter.ask.typed_as and isinstance(given, str):
+def file_ids(parameter: Parameter, given: Any) -> list[int]:
+    if _is_typed(parameter, given):
         return []
     ids = given if parameter.takes is Takes.FILES and isinstance(given, list) else [given]
     if not all(type(id) is int and 0 < id < 2**31 for id in ids):
@@ -64,7 +93,7 @@ def further_files(command: Command, parameters: Mapping[str, Any]) -> list[int]:
         id
         for own in asked(command.parameters)
         if own.takes in (Takes.FILE, Takes.FILES) and parameters.get(own.name) is not None
-        for id in _file_ids(own, parameters[own.name])
+        for id in file_ids(own, parameters[own.name])
     ]
 
 
@@ -92,7 +121,7 @@ def options_of(command: Command, given: Mapping[str, Any]) -> ReadOptions | None
     return command.reading(**values) if command.reading else None
 
 
-def check_evidence(command: Command, ids: Sequence[int]) -> None:
+def _check_evidence(command: Command, ids: Sequence[int]) -> None:
     evidence = command.evidence
     if evidence is None and ids:
         raise InputError(say("this kind takes its files as parameters, so leave `files` empty"))
@@ -100,3 +129,30 @@ def check_evidence(command: Command, ids: Sequence[int]) -> None:
         raise InputError(say("the file to judge is missing"))
     if evidence and evidence.takes is Takes.FILE and len(ids) > 1:
         raise InputError(say("this kind judges one file at a time"))
+
+
+def overrides_of(command: Command, given: Mapping[str, Any] | Sequence[str]) -> Overrides:
+    """Numbers alone: a name that ends in .toml must not open a file of the server's."""
+    if given and not command.has_rules:
+        raise InputError(say("this kind has no rulebook whose numbers could be replaced"))
+    named = given if isinstance(given, Mapping) else pairs("overrides", given)
+    numbers = {name: number(name, value) for name, value in named.items()}
+    return Overrides(numbers, typed=[f"{name}={value}" for name, value in numbers.items()])
+
+
+def checked_files(
+    command: Command,
+    ids: Sequence[int],
+    parameters: Mapping[str, Any],
+    options: Mapping[str, Any],
+    overrides: Mapping[str, Any] | Sequence[str],
+) -> list[int]:
+    """Refuses what is wrong with a request before it waits. Returns all files that it names."""
+    options_of(command, options)
+    overrides_of(command, overrides)
+    values_of(command.parameters, parameters)
+    _check_evidence(command, ids)
+    for own in filter(battery.is_battery, command.parameters):
+        if isinstance(parameters[own.name], Mapping):
+            battery.check(command, parameters[own.name])
+    return [*ids, *further_files(command, parameters)]

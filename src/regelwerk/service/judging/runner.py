@@ -15,14 +15,21 @@ from typing import Any
 from sqlalchemy import Connection, insert, select, update
 
 from regelwerk.database.team import files, job_files, jobs
-from regelwerk.service.base import Service
-from regelwerk.service.team.files import put, write_out
+from regelwerk.language import say
+from regelwerk.language.packing import packed, unpacked
+from regelwerk.service.base import Record, Service
+from regelwerk.service.team.files import keep, write_out
 
 log = logging.getLogger("regelwerk.web")
 LEASE = timedelta(seconds=30)
 _LOOK_S = 0.3
 _MOST_ATTEMPTS = 2
 _LONGEST_S = 3600
+_ROLES = ("input", "output", "result", "samples")  # a worker leaves its files in these folders
+
+
+def _ending(state: str, summary: str) -> Record:
+    return {"state": state, "summary": summary, "message": packed(summary)}
 
 
 class Runner:
@@ -61,10 +68,9 @@ class Runner:
             "progress": 0,
         }
         if job.attempts >= _MOST_ATTEMPTS:
-            claim = {
-                "state": "failed",
-                "summary": "The server stopped twice while this ran. Start it again.",
-            }
+            claim = _ending(
+                "failed", say("The server stopped twice while this ran. Start it again.")
+            )
         with self._service.store.write() as db:
             is_ours = db.execute(
                 update(jobs)
@@ -90,7 +96,8 @@ class Runner:
         )
 
     def _request(self, job: Any, folder: Path) -> dict[str, Any]:
-        request = {**job.request, "kind": job.kind, "input": {}, "evidence": {}}
+        request = {"applicant": job.organisation, **job.request, "kind": job.kind}
+        request |= {"input": {}, "evidence": {}}
         with self._service.store.read() as db:
             listed = db.execute(
                 select(files.c.id, files.c.name, job_files.c.role)
@@ -103,7 +110,7 @@ class Runner:
         return request
 
     def _work(self, job: Any, scratch: Path) -> None:
-        for name in ("in", "kept", "out"):
+        for name in ("in", *_ROLES):
             (scratch / name).mkdir()
         request, progress, began = (
             self._request(job, scratch / "in"),
@@ -155,31 +162,35 @@ class Runner:
             outcome = json.loads((scratch / "outcome.json").read_bytes())
         except (OSError, ValueError):
             outcome = {}
+        kept = self._kept(job, scratch) if "result" in outcome else []
+        if "result" in outcome:
+            ending = _ending("done", unpacked(outcome.pop("summary"))) | outcome
+            ending |= {"verdict": outcome["result"]["verdict"], "progress": 1, "task": ""}
+        elif outcome:
+            ending = _ending("failed", unpacked(outcome["summary"]))
+        elif self.stop.is_set():
+            ending = {"state": "queued", "attempts": job.attempts, "task": ""}
+        elif is_late:
+            minutes = _LONGEST_S // 60
+            ending = _ending(
+                "failed", say("It ran past the limit of {minutes} minutes.", minutes=minutes)
+            )
+        else:
+            ending = _ending(
+                "failed", say("It ended without a result; the server's log may say why.")
+            )
         with self._service.store.write() as db:
-            if not outcome and self.stop.is_set():
-                self._note(db, job, state="queued", attempts=job.attempts, task="")
-            elif "result" not in outcome:
-                fault = (
-                    "It ran past the limit of an hour."
-                    if is_late
-                    else "It ended without a result; the server's log may say why."
-                )
-                self._note(db, job, state="failed", summary=outcome.get("error", fault))
-            elif self._note(
-                db,
-                job,
-                state="done",
-                verdict=outcome["result"]["verdict"],
-                summary=outcome["view"]["headline"],
-                progress=1,
-                task="",
-                **outcome,
-            ):
-                self._keep(db, job, scratch / "kept", "input")
-                self._keep(db, job, scratch / "out", "output")
+            if self._note(db, job, **ending) and kept:
+                db.execute(insert(job_files), kept)
 
-    def _keep(self, db: Connection, job: Any, folder: Path, role: str) -> None:
-        for path in sorted(path for path in folder.rglob("*") if path.is_file()):
-            with path.open("rb") as stream:
-                file = put(self._service, db, job.organisation, path.name, stream)
-            db.execute(insert(job_files).values(job=job.id, file=file, role=role))
+    def _kept(self, job: Any, scratch: Path) -> list[Record]:
+        """Stores the worker's files, as rows for `job_files`."""
+        rows = []
+        for role in _ROLES:
+            for path in sorted(path for path in (scratch / role).rglob("*") if path.is_file()):
+                with self._service.store.write() as db:
+                    if not self._note(db, job, lease_until=self._service.clock() + LEASE):
+                        return []
+                file = keep(self._service, job.organisation, path)
+                rows.append({"job": job.id, "file": file, "role": role})
+        return rows

@@ -54,31 +54,38 @@ def stored(db: Connection, user: User, id: int) -> Row[Any]:
     return row
 
 
-def upload(service: Service, user: User, name: str, stream: IO[bytes]) -> Record:
+def _in_parts(service: Service, organisation: str, row: Record, stream: IO[bytes]) -> int:
     """A transaction for each part: SQLite has one writer, and a bid must not wait for a file."""
-    user.must_be("provider", "operator")
-    room, row = _UPLOADS_AN_ORGANISATION * service.upload_limit_mb, _described(name, stream)
     with service.store.write() as db:
-        is_unused = files.c.id.not_in(select(job_files.c.file)) & (
-            files.c.stored_at < service.clock() - _UNUSED_FOR
-        )
-        db.execute(delete(files).filter_by(organisation=user.organisation).where(is_unused))
-        used = (
-            db.scalar(select(func.sum(files.c.size)).filter_by(organisation=user.organisation)) or 0
-        )
-        if used + row["size"] > room * 10**6:
-            raise RefusalError(
-                413, say("Your organisation's files are at their limit of {room:,} MB.", room=room)
-            )
-        begun = row | {"sha256": "", "organisation": user.organisation}
+        begun = row | {"sha256": "", "organisation": organisation}
         id = added(db, files, **begun, stored_at=service.clock())
     for part in _parts(id, stream):
         with service.store.write() as db:
             db.execute(insert(file_parts), part)
     with service.store.write() as db:
         db.execute(update(files).filter_by(id=id).values(sha256=row["sha256"]))
+    return id
+
+
+def keep(service: Service, organisation: str, path: Path) -> int:
+    """For a file of any size that the server made. Unless a job takes it, it goes after a day."""
+    with path.open("rb") as stream:
+        return _in_parts(service, organisation, _described(path.name, stream), stream)
+
+
+def upload(service: Service, user: User, name: str, stream: IO[bytes]) -> Record:
+    user.must_be("provider", "operator")
+    room, row = _UPLOADS_AN_ORGANISATION * service.upload_limit_mb, _described(name, stream)
+    own = files.c.organisation == user.organisation
+    with service.store.write() as db:
+        is_old = files.c.stored_at < service.clock() - _UNUSED_FOR
+        db.execute(delete(files).where(own, is_old, files.c.id.not_in(select(job_files.c.file))))
+        if (db.scalar(select(func.sum(files.c.size)).where(own)) or 0) + row["size"] > room * 10**6:
+            raise RefusalError(
+                413, say("Your organisation's files are at their limit of {room:,} MB.", room=room)
+            )
         service.log(db, user, say("uploaded"), row["name"])
-    return {"id": id, **row}
+    return {"id": _in_parts(service, user.organisation, row, stream), **row}
 
 
 def content(service: Service, id: int) -> Iterator[bytes]:
@@ -91,6 +98,14 @@ def content(service: Service, id: int) -> Iterator[bytes]:
             return
         yield part
         number += 1
+
+
+def content_at(service: Service, id: int, offset: int, size: int) -> bytes:
+    first, last = offset // _PART_BYTES, (offset + size - 1) // _PART_BYTES
+    parts = select(file_parts.c.content).filter_by(file=id).order_by(file_parts.c.number)
+    with service.store.read() as db:
+        found = b"".join(db.scalars(parts.where(file_parts.c.number.between(first, last))))
+    return found[offset % _PART_BYTES :][:size]
 
 
 def write_out(service: Service, id: int, name: str, folder: Path) -> Path:

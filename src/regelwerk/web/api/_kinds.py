@@ -5,6 +5,7 @@ from typing import Any
 
 from regelwerk.catalog.declaring.parameter import Parameter, Takes
 from regelwerk.catalog.declaring.wording import explained, label
+from regelwerk.service.judging.battery import is_battery
 from regelwerk.service.judging.kinds import KINDS, asked
 
 _ID = {"type": "integer", "title": "The id of an uploaded file"}
@@ -42,7 +43,14 @@ def _schema(parameter: Parameter) -> dict[str, Any]:
         schema["enum"] = list(parameter.choices)
     if parameter.ask.typed_as:
         schema |= {"type": ["integer", "string"], "title": "An uploaded file's id, or its text"}
+    if is_battery(parameter):
+        title = "The keys of a battery's TOML file, an uploaded file's id, or its text"
+        schema |= {"type": ["object", "integer", "string"], "title": title}
     return schema
+
+
+def kinds_described() -> str:
+    return "\n".join(f"- `{kind}`: {own.summary}" for kind, own in KINDS.items())
 
 
 def _object(parameters: Iterable[Parameter]) -> dict[str, Any]:
@@ -54,7 +62,12 @@ def _object(parameters: Iterable[Parameter]) -> dict[str, Any]:
 
 
 def parameters_schema() -> dict[str, Any]:
-    return {"anyOf": [{"title": kind, **_object(own.parameters)} for kind, own in KINDS.items()]}
+    return {
+        "anyOf": [
+            {"title": kind, "description": own.summary, **_object(own.parameters)}
+            for kind, own in KINDS.items()
+        ]
+    }
 
 
 def options_schema() -> dict[str, Any]:

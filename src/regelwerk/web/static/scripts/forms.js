@@ -5,12 +5,16 @@
 // data-then     the page to go to, with {id} from the answer; otherwise this one is loaded again
 // data-done     what to say beside the form after that
 // data-show     the answer is a secret, to be shown once
+//
+// A field's value is a number with `data-number`, JSON with `data-json`, and a list with
+// `data-lines`. A file field in which nothing is chosen gives the ids in its `data-kept`.
 
 import { faultOf, parsed } from "./numbers.js";
 import { element, leave, text } from "./page.js";
 import { fetchedPage, send, upload } from "./server.js";
 
 const uploads = new WeakMap();
+const isNumber = ({ dataset, value }) => "number" in dataset && !(dataset.number === "or-time" && value.includes(":"));
 
 async function valueOf(field) {
   if (field.type === "file") {
@@ -19,13 +23,15 @@ async function valueOf(field) {
       if (!uploads.has(file)) uploads.set(file, await upload(file));
       ids.push(uploads.get(file));
     }
-    return field.multiple ? ids : ids[0];
+    const all = ids.length ? ids : JSON.parse(field.dataset.kept ?? "[]");
+    return field.multiple ? all : all[0];
   }
   const isTicked = field.type === "checkbox" || field.type === "radio";
   if (isTicked && !field.hasAttribute("value")) return field.checked;
   if ((isTicked && !field.checked) || field.value.trim() === "") return undefined;
   if ("json" in field.dataset) return JSON.parse(field.value);
-  return "number" in field.dataset ? parsed(field.value).value : field.value;
+  if ("lines" in field.dataset) return field.value.split("\n").map((line) => line.trim()).filter(Boolean);
+  return isNumber(field) ? parsed(field.value).value : field.value;
 }
 
 const isSent = (field) => field.name && !field.matches(":disabled");
@@ -66,9 +72,9 @@ function blame(form, faults) {
 }
 
 export function hasSoundNumbers(form) {
-  const fields = [...form.elements].filter(isSent);
+  const fields = [...form.elements].filter((field) => !field.matches(":disabled"));
   for (const field of fields) field.ariaInvalid = null;
-  const faults = fields.filter((field) => "number" in field.dataset).map((field) => [field, faultOf(field)]).filter(([, fault]) => fault);
+  const faults = fields.filter(isNumber).map((field) => [field, faultOf(field)]).filter(([, fault]) => fault);
   if (faults.length) blame(form, faults);
   return !faults.length;
 }

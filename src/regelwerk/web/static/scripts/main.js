@@ -10,6 +10,7 @@ try {
   const { script } = document.body.dataset;
   await Promise.all([showOutcome(), script && import(script).then((own) => own.wire())]);
   setLive(true);
+  document.dispatchEvent(new Event("live"));
   keepFresh();
 } catch (error) {
   document.getElementById("main").prepend(element("p", { className: "problem", role: "alert" }, text("notWired")));

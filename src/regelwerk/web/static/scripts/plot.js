@@ -8,7 +8,7 @@ import { call } from "./server.js";
 const [MINUTE, DAY] = [6e4, 864e5];
 const timeZone = document.body.dataset.zone;
 const { lang } = document.documentElement;
-const dates = lang === "en" ? "sv-SE" : lang; // our English writes 2026-03-02 14:05
+const dates = lang.startsWith("en") ? "sv-SE" : lang; // our English writes 2026-03-02 14:05
 const formats = new Map();
 
 function format(Kind, locale, options) {
@@ -17,7 +17,7 @@ function format(Kind, locale, options) {
   return formats.get(key).format;
 }
 
-const number = (value, digits = 6) => format(Intl.NumberFormat, lang, { maximumSignificantDigits: digits, useGrouping: "min2" })(value + 0 || 0);
+const number = (value, digits = 6) => format(Intl.NumberFormat, lang, { maximumSignificantDigits: digits, useGrouping: false })(value + 0 || 0);
 const clock = (ms, options) => format(Intl.DateTimeFormat, dates, { timeZone, hourCycle: "h23", ...options })(ms);
 const DATE = { year: "numeric", month: "2-digit", day: "2-digit" };
 const timeOfDay = (step) => ({ hour: "2-digit", minute: "2-digit", second: step < MINUTE ? "2-digit" : undefined, fractionalSecondDigits: step < 1e3 ? 3 : undefined });
@@ -64,7 +64,7 @@ export class Plot {
     panel.legend = element("div", { className: "legend" });
     this.area.append(panel.legend);
     const options = {
-      width: this.area.clientWidth,
+      width: this.area.clientWidth || 600, // none while it is folded away
       height,
       ms: 1,
       padding: [6, 30, isLast ? 0 : 8, 0],

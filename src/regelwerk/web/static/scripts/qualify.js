@@ -1,70 +1,103 @@
-// Choosing files, and confirming the columns that were recognised in them.
+// The form that judges. The server makes it anew for other files or another kind.
 
-import { bodyOf, tell as say } from "./forms.js";
-import { call } from "./server.js";
+import { bodyOf, explain, tell } from "./forms.js";
+import { parsed } from "./numbers.js";
+import { filled, leave, setLive, text } from "./page.js";
+import { drawPlots } from "./plot.js";
+import { upload } from "./server.js";
 
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
+// `change` gets the order that the form holds now.
+async function reopen(form, change, place = "") {
+  form.ariaBusy = "true";
+  tell(form, "shown", text("reading"));
+  try {
+    const reading = bodyOf(form);
+    setLive(false); // a file may take long to send, and what is typed meanwhile would be lost
+    const order = { kind: "", ...(await reading) };
+    await change(order);
+    const address = new URL(`/qualify?${new URLSearchParams({ order: JSON.stringify(order) })}${place}`, location.href);
+    leave(address.search === location.search ? null : address);
+  } catch (error) {
+    form.reset();
+    form.ariaBusy = null;
+    setLive(true);
+    explain(form, error);
+  }
 }
 
-function row(column, options, problem) {
-  const heading = element("input", { name: `options.columns.${column.name}`, value: options?.columns?.[column.name] ?? "", ariaLabel: `Column for ${column.name}` });
-  const stated = column.unit ? `${column.unit}, as stated` : column.units.includes("MW") ? "MW, assumed" : "As recognised";
-  const unit = element("select", { name: `options.units.${column.name}`, ariaLabel: `Unit of ${column.name}` }, new Option(stated, ""), ...column.units.map((name) => new Option(name)));
-  unit.value = options?.units?.[column.name] ?? "";
-  const cells = [column.name, column.heading ?? (problem ? "–" : "none; optional"), column.samples.join(" · "), heading, column.units.length ? unit : ""];
-  return element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
+function show(label, isShown) {
+  label.hidden = label.control.disabled = !isShown;
+}
+
+// A column asks for what its choice leaves open: a unit, a factor or a value.
+function arrange(row) {
+  const part = (name) => row.querySelector(`[data-part=${name}]`);
+  const [column, units] = [part("column").selectedOptions[0].dataset, part("unit").control];
+  show(part("constant"), column.asks === "constant");
+  show(part("unit"), "unit" in column);
+  show(part("factor"), "unit" in column && units.selectedOptions[0].dataset.asks === "factor");
+  units.options[0].text = column.unit ? filled(units.dataset.stated, column) : units.dataset.unknown;
+  units.required = "needsUnit" in row.dataset && !column.unit;
+}
+
+// A row's fields become one NAME=VALUE, or NAME=FIRST:LAST:STEP. Half a row is not sent.
+function join(row) {
+  const [joined, key, ...parts] = row.querySelectorAll("input, select");
+  const values = parts.map((part) => ("number" in part.dataset ? parsed(part.value).value : part.value));
+  const isNeeded = "needed" in row.parentElement.dataset && row === row.parentElement.querySelector(".row");
+  for (const field of [key, ...parts]) field.required = isNeeded || [key, ...parts].some((own) => own.value);
+  joined.value = key.value && values.every((value) => value !== undefined && value !== "") ? `${key.value}=${values.join(":")}` : "";
+}
+
+function addRow(button) {
+  const row = button.previousElementSibling.cloneNode(true);
+  for (const field of row.querySelectorAll("input, select")) field.value = "";
+  button.before(row);
+  join(row);
+  row.querySelector(":is(input, select):not([type=hidden])").focus();
+}
+
+function follow(form, target) {
+  const { kind, files } = form.elements;
+  if (target === files && files.files.length) {
+    reopen(form, (order) => Object.assign(order, { options: {}, layout: "" }, "proposed" in kind.dataset && { kind: "" }));
+  } else if (target.id === "kinds") {
+    sessionStorage.setItem("focus", "kind");
+    reopen(form, (order) => (order.kind = target.value));
+  } else if (target.dataset.fills && target.files.length) {
+    reopen(form, async (order) => (order.parameters[target.dataset.fills.split(".")[1]] = await upload(target.files[0])));
+  } else if (target.closest(".column")) {
+    const row = target.closest(".column");
+    if (target.dataset.part === "column") row.querySelector(".unit select").selectedIndex = 0;
+    arrange(row);
+  }
 }
 
 export function wire() {
   const form = document.getElementById("qualify");
   if (!form) return;
-  const { files, kind } = form.elements;
-  const preview = form.querySelector("#preview");
-  const drop = form.querySelector(".drop");
-  let pending = Promise.resolve();
-
-  async function look() {
-    if (!files.files.length) return;
-    form.setAttribute("aria-busy", "true");
-    say(form, "shown", "Reading…");
-    try {
-      const { columns, problem } = await call("POST", "/api/previews", await bodyOf(form));
-      const { options } = await bodyOf(form); // with what was chosen in the meantime
-      const focused = document.activeElement.name;
-      preview.querySelector("tbody").replaceChildren(...columns.map((column) => row(column, options, problem)));
-      Object.assign(preview.querySelector(".problem"), { hidden: !problem, textContent: problem });
-      preview.querySelector("#group").hidden = files.files.length < 2 || kind.value.startsWith("storage");
-      preview.hidden = false;
-      if (focused?.startsWith("options.")) form.elements[focused]?.focus?.();
-      say(form);
-    } catch (error) {
-      say(form, "problem", error.message);
-    }
-    form.removeAttribute("aria-busy");
+  drawPlots();
+  form.querySelectorAll(".column").forEach(arrange);
+  form.querySelectorAll(".row").forEach(join);
+  form.addEventListener("change", ({ target }) => follow(form, target));
+  form.addEventListener("input", ({ target }) => target.closest(".row") && join(target.closest(".row")));
+  form.addEventListener("invalid", ({ target }) => target.closest("details")?.setAttribute("open", ""), true);
+  form.addEventListener("click", ({ target }) => {
+    if (target.matches("[data-add-row]")) addRow(target);
+    if (target.matches("[data-read-again]")) reopen(form, () => {}, "#columns");
+  });
+  // A file that misses the field by a little is still meant for it.
+  const files = form.elements.namedItem("files");
+  for (const name of files ? ["dragover", "dragleave", "drop"] : []) {
+    document.addEventListener(name, (event) => {
+      if (!event.dataTransfer.types.includes("Files") || (event.target.type === "file" && event.target !== files)) return;
+      event.preventDefault();
+      files.parentElement.classList.toggle("over", name === "dragover");
+      if (name !== "drop" || form.ariaBusy) return;
+      files.files = event.dataTransfer.files;
+      follow(form, files);
+    });
   }
-
-  function showParameters() {
-    for (const set of form.querySelectorAll("[data-kind]")) set.hidden = set.disabled = set.dataset.kind !== kind.value;
-  }
-
-  form.addEventListener("change", ({ target }) => {
-    showParameters();
-    if (target === files || target === kind) preview.querySelector("tbody").replaceChildren();
-    if (target === files || target === kind || /^options\.(?!units|invert|start|end)/.test(target.name)) pending = pending.then(look);
-  });
-  drop.addEventListener("dragover", (event) => {
-    event.preventDefault();
-    drop.classList.add("over");
-  });
-  drop.addEventListener("dragleave", () => drop.classList.remove("over"));
-  drop.addEventListener("drop", (event) => {
-    event.preventDefault();
-    drop.classList.remove("over");
-    files.files = event.dataTransfer.files;
-    files.dispatchEvent(new Event("change", { bubbles: true }));
-  });
-  showParameters();
+  if (sessionStorage.getItem("focus")) document.addEventListener("live", () => document.getElementById("kinds").focus());
+  sessionStorage.removeItem("focus");
 }
