@@ -7,7 +7,7 @@ from pathlib import Path
 
 PARTS = (
     *("storage", "prequal", "verdicts", "reading", "portfolio", "signals", "market", "voltage"),
-    *("link", "control", "archive", "web"),
+    *("link", "tase2", "control", "archive", "web"),
 )
 
 if __name__ == "__main__":  # some parts start processes, which import this module again

@@ -52,10 +52,9 @@ def configure(folder, units, tables=(), **settings):
     for name, rows in {"units": units, **dict(tables)}.items():
         pl.DataFrame(rows, infer_schema_length=None).write_csv(folder / f"{name}.csv")
         own[name] = f"{name}.csv"
-    station = {"port": 0} | settings.pop("station", {})
-    (file := folder / "link.toml").write_text(
-        toml(own | {"health": {"port": 0}, "station": station} | settings)
-    )
+    if (station := settings.pop("station", {})) is not None:
+        own["station"] = {"port": 0} | station
+    (file := folder / "link.toml").write_text(toml(own | {"health": {"port": 0}} | settings))
     return file
 
 

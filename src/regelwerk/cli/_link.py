@@ -28,6 +28,11 @@ Archive = Annotated[Path, typer.Argument(help="The archive's folder.")]
 Off = Annotated[bool, typer.Option("--off", help="End it.")]
 
 
+class Protocol(StrEnum):
+    IEC104 = "104"
+    TASE2 = "tase2"
+
+
 class Reserve(StrEnum):
     AFRR = "afrr"
     MFRR = "mfrr"
@@ -50,6 +55,15 @@ def _start_logging() -> None:
     logging.getLogger("hat").addHandler(logging.NullHandler())
 
 
+def _place(row: dict[str, Any]) -> str:
+    """Where each protocol has a signal."""
+    over_104 = f"{row['address']:>8}  type {row['type']:<3}" if "address" in row else ""
+    if "mms_name" not in row:
+        return over_104
+    name = f"{row['domain']}/{row['mms_name']}" if row["mms_name"] else ""
+    return f"{over_104}{name:<44} {row['tase2_type'] or '':<19}"
+
+
 def _show_points(points: Any, out: Path | None, as_json: bool, **more: int) -> None:
     from regelwerk.report.text import printable
     from regelwerk.tables.write import TABLE_SUFFIXES, write_frames
@@ -59,8 +73,7 @@ def _show_points(points: Any, out: Path | None, as_json: bool, **more: int) -> N
         write_frames([points], out)
     rows = points.to_dicts()
     lines = (
-        f"{r['address']:>8}  type "
-        f"{r['type']:<3}{printable(r['signal']):<36}{r.get('value', '')!s:>10} {r['unit']}"
+        f"{_place(r)}{printable(r['signal']):<36}{r.get('value', '')!s:>10} {r['unit']}"
         for r in rows
     )
     emit(json.dumps({**more, "points": rows}) if as_json else "\n".join(lines))
@@ -95,9 +108,10 @@ def run(config: Config) -> None:
 
 @app.command(epilog=example("link addresses link/link.toml --out addresses.csv"))
 def addresses(config: Config, out: Out = None, as_json: AsJson = False) -> None:
-    """Check the configuration, and list the station's addresses for the TSO."""
+    """Check the configuration, and list the signals' addresses and TASE.2 names for the TSO."""
     from regelwerk.gateway import cycle
     from regelwerk.gateway.setup import addresses as address_list
+    from regelwerk.gateway.setup import bilateral
     from regelwerk.gateway.setup import config as configuration
 
     own = configuration.Config.load(config)
@@ -113,19 +127,21 @@ def addresses(config: Config, out: Out = None, as_json: AsJson = False) -> None:
     gateway = cycle.Gateway(own, config.parent)
     for note in gateway.pool.notes:
         typer.echo(say("Warning: {note}", note=note), err=True)
-    _show_points(
-        address_list.address_list(
-            gateway.forming.offered, gateway.addresses, own.station, own.sources
-        ),
-        out,
-        as_json,
-    )
+    offered = gateway.forming.offered
+    points = address_list.address_list(offered, gateway.addresses, own.station, own.sources)
+    if own.tase2:
+        table = bilateral.bilateral_table(own.tase2, own.provider, offered)
+        points = bilateral.beside(points, table) if own.has_station else table
+    _show_points(points, out, as_json)
 
 
 @app.command(epilog=example("link commission snapshot.csv --port 2404"))
 def commission(
     snapshot: Annotated[Path, typer.Argument(help="As `signals ch` reads it.")],
-    port: Annotated[int, typer.Option(min=0, max=65535)] = 2404,
+    protocol: Annotated[Protocol, typer.Option(case_sensitive=False)] = Protocol.IEC104,
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="The default is 2404, or 102 for TASE.2.")
+    ] = None,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     peer: Annotated[
         list[str] | None, typer.Option(metavar="IP", help="Who may connect; default loopback.")
@@ -154,28 +170,37 @@ def commission(
     from regelwerk.gateway.trials import commission as commissioning
     from regelwerk.tables.fields import ReadOptions
     from regelwerk.telecontrol.settings import StationSettings
+    from regelwerk.telecontrol.tase2.settings import Tase2Settings
 
     _start_logging()
     protect([out], snapshot)
-    own = {"host": host, "port": port, "time_tags": False, "addresses": agreed and str(agreed)}
-    settings = StationSettings().replace(
-        **own, common_address=common_address, **({"peers": peer} if peer else {})
-    )
+    given = {"host": host, "port": port, "peers": peer or None}
+    own = {name: value for name, value in given.items() if value is not None}
     options = ReadOptions(
         columns=pairs("--column", columns),
         units=pairs("--unit", units),
         decimal=decimal,
         sheet=sheet,
     )
-    points = commissioning.snapshot_points(snapshot, provider, settings, options)
+    if protocol is Protocol.IEC104:
+        settings = StationSettings().replace(
+            **own, time_tags=False, addresses=agreed and str(agreed), common_address=common_address
+        )
+        stand = commissioning.over_104(snapshot, provider, settings, options)
+        role = f"common address {common_address}"
+    elif agreed or common_address != 1:
+        raise InputError(say("--addresses and --common-address are for IEC 104, not TASE.2"))
+    else:
+        stand = commissioning.over_tase2(
+            snapshot, provider, Tase2Settings().replace(**own), options
+        )
+        role = f"TASE.2 domain {stand.points['domain'][0]}"
 
     def on_ready(port: int) -> None:
-        _show_points(points, out, as_json, port=port)
-        logging.getLogger("regelwerk").info(
-            "Listening on %s, port %d, as common address %d.", host, port, common_address
-        )
+        _show_points(stand.points, out, as_json, port=port)
+        logging.getLogger("regelwerk").info("Listening on %s, port %d, as %s.", host, port, role)
 
-    asyncio.run(commissioning.commission(points, settings, stop_signal(), on_ready))
+    asyncio.run(commissioning.commission(stand, stop_signal(), on_ready))
 
 
 def _set_by_hand(config: Path, as_json: bool, change: Callable[[Any, Any], Any]) -> None:

@@ -1,5 +1,7 @@
 """Finding what is wrong, once a cycle: DE-PQ §2.11."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from regelwerk.gateway._faults import SCHEDULE, UNIT, Faults
@@ -16,6 +18,10 @@ _SHORT_MW, _SHORT_SHARE = 0.01, 0.05
 _LOUD_UNITS = 20
 _ROOM_EVERY_S = 10
 _SOUND, _ASTRAY, _FAILED = range(3)
+_ABSENCES = {
+    "station": say("The TSO is not connected to the station."),
+    "tase2": say("The TSO takes no signals over TASE.2."),
+}
 
 
 class Watch:
@@ -27,7 +33,7 @@ class Watch:
         self._calls: tuple[Call, ...] = ()
         self._room_at = now
 
-    def look(self, has_peers: bool) -> None:
+    def look(self, has_peers: Mapping[str, bool]) -> None:
         loop, now = self._loop, self._loop.clock.ticks()
         if (paused_s := now - self._cycled) > STALE_CYCLES_S:
             text = say("No cycle ran for {paused_s:.0f} s.", paused_s=paused_s)
@@ -44,8 +50,8 @@ class Watch:
             self._orders(now)
         if now - self._started >= _STARTING_S:
             self._sources()
-            text = say("The TSO is not connected to the station.")
-            self._faults.set("station", None if has_peers else text)
+            for outlet, is_served in has_peers.items():
+                self._faults.set(outlet, None if is_served else _ABSENCES[outlet])
 
     def _label(self, target: str, place: int) -> tuple[str, str]:
         """The end of a fault's cause, and the name of a pool's set point."""

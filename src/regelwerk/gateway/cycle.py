@@ -18,6 +18,7 @@ from regelwerk.gateway.forming.base import Forming, Moment
 from regelwerk.gateway.forming.german import German
 from regelwerk.gateway.forming.swiss import Swiss
 from regelwerk.gateway.setup.addresses import assign
+from regelwerk.gateway.setup.bilateral import tase2_server
 from regelwerk.gateway.setup.config import Config
 from regelwerk.gateway.setup.pool import Pool
 from regelwerk.gateway.setup.units import load_pool
@@ -33,6 +34,8 @@ class Outlet(Protocol):
     """A way to the TSO. It gets the values of `forming.offered` in their order, with NaN for an
     invalid one, and hands any set point that it receives to `Gateway.take_command`."""
 
+    @property
+    def port(self) -> int: ...
     @property
     def peers(self) -> list[str]: ...
     async def start(self, base: Path) -> None: ...
@@ -60,7 +63,12 @@ class Gateway:
             for address in feed.source.addresses
         }
         self.station = self._station()
-        self.outlets: list[Outlet] = [self.station]
+        # By the cause of the fault that stands while the TSO is absent from one.
+        self.outlets: dict[str, Outlet] = {"station": self.station} if config.has_station else {}
+        if config.tase2:
+            self.outlets["tase2"] = tase2_server(
+                config.tase2, config.provider, self.forming.offered, STALE_CYCLES_S
+            )
         self.archive: Writer | None = None
         self.state: dict[str, Any] = {}
         self.on_dispatch: Callable[[float], None] = lambda seconds: None
@@ -86,7 +94,7 @@ class Gateway:
 
     @property
     def peers(self) -> list[str]:
-        return [peer for outlet in self.outlets for peer in outlet.peers]
+        return [peer for outlet in self.outlets.values() for peer in outlet.peers]
 
     def adopt(self, pool: Pool, formed: Forming) -> None:
         """Tables that were changed while we run."""
@@ -142,13 +150,13 @@ class Gateway:
         """The part of the cycle that may run several times a second."""
         self.loop.step(ms)
         self._sound_at[~self.loop.has_failed] = self.clock.ticks()
-        self._watch.look(bool(self.peers))
+        self._watch.look({name: bool(outlet.peers) for name, outlet in self.outlets.items()})
 
     def cycle(self, ms: int) -> None:
         self.control(ms)
         moment = self._moment(ms)
         signals, columns = self.forming.form(moment)
-        for outlet in self.outlets:
+        for outlet in self.outlets.values():
             outlet.publish(signals, ms / 1000)
         self.state = self._record.state(ms, signals, self.peers, self.faults.standing)
         if self.archive:

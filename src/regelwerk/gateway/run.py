@@ -93,7 +93,7 @@ async def connected(
     """`before` is called once the archive is ours, and before any set point can come or go."""
     gateway.config.check_tls(gateway.base)
     async with contextlib.AsyncExitStack() as stack:
-        for outlet in gateway.outlets:
+        for outlet in gateway.outlets.values():
             await outlet.start(gateway.base)
             stack.push_async_callback(outlet.close)
         stack.enter_context(sole_writer(gateway.base / gateway.config.archive))
@@ -192,11 +192,13 @@ async def serve(
         health = stack.enter_context(contextlib.closing(Health(gateway)))
         work = [_repeat(gateway, cause, *own) for cause, own in chores.items()]
         await stack.enter_async_context(_running(work))
+        ports = [
+            f"{name} listens on port {o.port}" for name, o in gateway.outlets.items() if o.port
+        ]
         log.info(
-            "%d units; the station listens on port %d, and health on port %d.",
+            "%d units; %s.",
             len(gateway.pool),
-            gateway.station.port,
-            health.port,
+            ", ".join([*ports, f"health is on port {health.port}"]),
         )
         watchdog.ready()
         await _keep_cycling(gateway, stop, cycled)

@@ -15,6 +15,7 @@ class LinkRules:
 
     signals: SignalRules
     has_pools: bool
+    has_tase2: bool
     fcr_columns: tuple[str, ...]
     test_profile: str | None
 
@@ -23,10 +24,15 @@ LINK_RULES = {
     "ch": LinkRules(
         signals=CH_SIGNALS,
         has_pools=False,
+        has_tase2=True,  # CH-PQ §16.2
         fcr_columns=("nominal_mw", "droop_pct"),
         test_profile=None,
     ),
     "de": LinkRules(
-        signals=DE_SIGNALS, has_pools=True, fcr_columns=("fcr_target_mw",), test_profile="de-afrr"
+        signals=DE_SIGNALS,
+        has_pools=True,
+        has_tase2=False,
+        fcr_columns=("fcr_target_mw",),
+        test_profile="de-afrr",
     ),
 }

@@ -3,11 +3,8 @@
 import asyncio
 import contextlib
 import math
-import select
 import shutil
-import socket
 import subprocess
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +12,7 @@ import pytest
 from hat.drivers import mms, net
 from mms_client import Bits, Client, Denied, RefusedError
 from servers import free_port, require, wait_until
+from wire import Relay
 
 from regelwerk.results import InputError
 from regelwerk.telecontrol.tase2.server import Tase2Server
@@ -36,35 +34,6 @@ def serving(names=NAMES, values=(41, math.nan, 1), stale_s=math.inf, **settings)
         yield server
     finally:
         asyncio.run(server.close())
-
-
-class Relay:
-    """A wire that can be tapped, stalled and cut."""
-
-    def __init__(self, port):
-        self.listener, self.target = socket.create_server(("127.0.0.1", 0)), port
-        self.listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
-        self.port, self.seen = self.listener.getsockname()[1], []
-        self.is_stalled, self.is_cut = False, False
-        self.thread = threading.Thread(target=self.run, daemon=True)
-        self.thread.start()
-
-    def run(self):
-        with self.listener, self.listener.accept()[0] as near, socket.socket() as far:
-            far.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
-            far.connect(("127.0.0.1", self.target))
-            while not self.is_cut:
-                for side in select.select([] if self.is_stalled else [near, far], [], [], 0.02)[0]:
-                    with contextlib.suppress(OSError):
-                        if data := side.recv(60_000):
-                            self.seen.append(("I" if side is near else "O", data))
-                            (far if side is near else near).sendall(data)
-                            continue
-                    return
-
-    def cut(self):
-        self.is_cut = True
-        self.thread.join()
 
 
 def test_the_server_says_what_it_is_and_has():

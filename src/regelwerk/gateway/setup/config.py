@@ -13,6 +13,7 @@ from regelwerk.rulebooks import SignalRules
 from regelwerk.rulebooks.link import LINK_RULES, LinkRules
 from regelwerk.tables.registers.settings import Settings
 from regelwerk.telecontrol.settings import Device, Host, Port, Seconds, Source, StationSettings
+from regelwerk.telecontrol.tase2.settings import Tase2Settings
 
 _CYCLES_S = (0.1, 0.2, 0.25, 0.5, 1)
 _MOST_SOURCES = 2
@@ -76,6 +77,7 @@ class Config(Settings):
     archive: str = "archive"
     archive_days: int | None = Field(default=None, le=36_500)
     station: StationSettings = StationSettings()
+    tase2: Tase2Settings | None = None
     sources: list[PoolSource] = Field(default_factory=list)
     devices: list[Device] = Field(default_factory=list)
     activations: Activations | None = None
@@ -110,6 +112,8 @@ class Config(Settings):
                 clause=online.clause,
                 most_s=online,
             )
+        if self.tase2 and not self.link_rules.has_tase2:
+            yield say("these rules have no TASE.2")
         if _has_twins([own.name for own in (*self.sources, *self.devices)]):
             yield say("two sources or devices have one name")
         if _has_twins(
@@ -153,6 +157,12 @@ class Config(Settings):
 
     def sources_of(self, pool: str) -> list[PoolSource]:
         return [source for source in self.sources if source.pool in (None, pool)]
+
+    @property
+    def has_station(self) -> bool:
+        """TASE.2 stands in its place, unless the file has a [station] or takes commands at it."""
+        is_used = any(source.protocol == "station" for source in self.sources)
+        return self.tase2 is None or "station" in self.model_fields_set or is_used
 
     @property
     def link_rules(self) -> LinkRules:

@@ -51,7 +51,9 @@ def _offline(config: Config, archive: Path, pool: str | None = None) -> Config:
         "hold_s": None,
         "cycle_s": 1,
     }
-    return config.replace(**own, archive=str(archive), station={"port": 0}, sources=[source])
+    return config.replace(
+        **own, archive=str(archive), station={"port": 0}, tase2=None, sources=[source]
+    )
 
 
 def _room(gateway: Gateway, is_tested: np.ndarray, ms: int) -> float:

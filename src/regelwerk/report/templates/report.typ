@@ -45,7 +45,7 @@
 #bullets(words.overrides, doc.overrides)
 
 #heading(words.clauses)
-#let widths = (if doc.language.starts-with("en") { 17mm } else { 24mm }, 1fr, 30mm, 23mm, 25mm, 23mm)
+#let widths = (if doc.language.starts-with("en") { 17mm } else { 26mm }, 1fr, 30mm, 23mm, 25mm, 23mm)
 #let sides = (left, left, left, right, right, right)
 #grid(columns: widths, align: sides, column-gutter: 2pt,
   ..(words.status, words.check, words.clause, words.value, words.limit, words.margin).map(quiet))

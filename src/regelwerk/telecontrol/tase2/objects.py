@@ -9,7 +9,6 @@ from hat.drivers import mms
 
 from regelwerk.telecontrol.tase2.settings import ANALOG_BUFFER_S, INTEGRITY_S
 
-ANALOG_TYPE, DIGITAL_TYPE = "Data_RealQTimeTag", "Data_StateQTimeTag"
 SET_NAME, SET_TIME = "Transfer_Set_Name", "Transfer_Set_Time_Stamp"
 CONDITIONS, EVENT_CODE = "DSConditions_Detected", "Event_Code_Detected"
 # A data set may hold these, and a report fills them in.

@@ -22,7 +22,7 @@ from regelwerk.results import InputError
 from regelwerk.telecontrol.peers import is_listed
 from regelwerk.telecontrol.tase2.association import Association
 from regelwerk.telecontrol.tase2.board import Board
-from regelwerk.telecontrol.tase2.names import mms_name, mms_names
+from regelwerk.telecontrol.tase2.names import mms_names
 from regelwerk.telecontrol.tase2.settings import Remote, Selectors, Tase2Settings
 from regelwerk.telecontrol.tase2.watching import LOOK_S
 
@@ -44,7 +44,7 @@ class Tase2Server:
         is_single: Sequence[bool],
         stale_s: float = math.inf,
     ) -> None:
-        self._settings, self.domain = settings, settings.domain or mms_name(provider)
+        self._settings, self.domain = settings, settings.domain_of(provider)
         self._board = Board(mms_names(names), is_single, stale_s)
         self._associations: dict[Any, Association] = {}
         self._stop, self._complaint = threading.Event(), ""
@@ -97,10 +97,10 @@ class Tase2Server:
         except OSError as error:
             raise InputError(
                 say(
-                    "cannot listen on {host}, port {port}: {cause}",
+                    "cannot listen on {host}, port {port}: {why}",
                     host=own.host,
-                    port=own.port,
-                    cause=error.strerror or error,
+                    port=str(own.port),
+                    why=error.strerror or error,
                 )
             ) from None
         self.port = int(server.info.addresses[0].port)

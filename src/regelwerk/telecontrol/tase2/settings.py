@@ -9,9 +9,10 @@ from regelwerk.language import joined, say
 from regelwerk.tables.registers.settings import Settings
 from regelwerk.telecontrol.peers import LOOPBACK, Network
 from regelwerk.telecontrol.settings import Host, Port, Seconds
-from regelwerk.telecontrol.tase2.names import is_identifier
+from regelwerk.telecontrol.tase2.names import is_identifier, mms_name
 
 MMS_PORT = 102
+ANALOG_TYPE, DIGITAL_TYPE = "Data_RealQTimeTag", "Data_StateQTimeTag"
 # Tables 25 and 26. The client writes these into its transfer sets.
 ANALOG_BUFFER_S, DIGITAL_BUFFER_S, INTEGRITY_S = 5, 1, 900
 
@@ -83,3 +84,6 @@ class Tase2Settings(Settings):
         if not (self.listen or self.remotes):
             raise ValueError(say("with listen = false, give the remotes to call"))
         return self
+
+    def domain_of(self, provider: str) -> str:
+        return self.domain or mms_name(provider)
