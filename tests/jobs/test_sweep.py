@@ -74,3 +74,11 @@ def test_a_users_strategy_is_swept_on_one_thread():
     assert result.to_dict()["designs"][0]["traded_mwh"] == pytest.approx(0.15)
     with pytest.raises(InputError, match="one thread"):
         sweep(ideal(), RECORD, "de", GRID, strategy=lambda state: 0, workers=2)
+
+
+def test_overlapping_ranges_leave_out_what_makes_no_battery():
+    design, edges = battery(strategy="band", low_soc=0.4, high_soc=0.6), [0.4, 0.5, 0.6]
+    result = sweep(design, RECORD, "de", {"low_soc": edges, "high_soc": edges})
+    bands = [(row["low_soc"], row["high_soc"]) for row in result.to_dict()["designs"]]
+    assert bands == [(0.4, 0.5), (0.4, 0.6), (0.5, 0.6)]
+    assert "left out: 6" in result.warnings[0] and "must be below" in result.warnings[0]

@@ -93,8 +93,8 @@ def sweep(
     >>> sweep(battery, calm, "de", {"energy_mwh": [0.6, 0.7, 1.2]}).figures["fail"]
     2
     """
-    rules, points = rules_for(battery, rules), _grid(vary)
-    designs = [_design(battery, point) for point in points]
+    rules = rules_for(battery, rules)
+    points, designs, left_out = _possible(battery, _grid(vary))
     if strategy is not None and (cluster or (workers or 1) > 1):
         raise InputError(say("a strategy of your own may keep a memory, so it runs on one thread"))
     runner = on_cluster(cluster) if cluster else on_threads(1 if strategy else workers)
@@ -121,6 +121,7 @@ def sweep(
         figures={"designs": len(rows), **{str(status): n for status, n in count.items()}},
         labels={"designs": say("Designs"), **{str(s): label for s, label in _BEST_FIRST.items()}},
         warnings=(
+            *left_out,
             *(say("For the leanest design: {finding}", finding=line) for line in later),
             *describe.record_warnings(course.record, rules.zone),
         ),
@@ -150,7 +151,7 @@ def _best(count: Mapping[Status, int], leanest: Battery, point: Row, rules: Stor
         "The leanest of the best sells {fcr_mw:g} MW from {energy_mwh:g} MWh ({values}).",
         fcr_mw=leanest.fcr_mw,
         energy_mwh=leanest.energy_mwh,
-        values=joined(say("{key} = {value:g}", key=key, value=n) for key, n in point.items()),
+        values=_values(point),
     )
     return Check(
         id="designs",
@@ -178,6 +179,37 @@ def _grid(vary: Mapping[str, Sequence[float]]) -> list[Row]:
             )
         )
     return [dict(zip(vary, map(float, values), strict=True)) for values in product(*vary.values())]
+
+
+def _possible(battery: Battery, grid: list[Row]) -> tuple[list[Row], list[Battery], list[str]]:
+    """The points that make a battery, their designs, and a warning about the others.
+
+    Two ranges may overlap, such as those of a band's edges.
+    """
+    points, designs, refusals = [], [], []
+    for point in grid:
+        try:
+            designs.append(_design(battery, point))
+            points.append(point)
+        except InputError as refusal:
+            refusals.append((point, refusal))
+    if not refusals:
+        return points, designs, []
+    point, first = refusals[0]
+    if not designs:
+        raise first
+    warning = say(
+        "Combinations that make no battery were left out: {left_out:,}. The first is {values}: "
+        "{cause}.",
+        left_out=len(refusals),
+        values=_values(point),
+        cause=first.cause,
+    )
+    return points, designs, [warning]
+
+
+def _values(point: Row) -> str:
+    return joined(say("{key} = {value:g}", key=key, value=n) for key, n in point.items())
 
 
 def _design(battery: Battery, point: Row) -> Battery:
