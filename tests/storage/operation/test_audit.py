@@ -111,3 +111,37 @@ def test_an_empty_power_column_is_no_power():
     log = steady(50, np.zeros(60)).with_columns(power_mw=pl.lit(None, float))
     result = audit(battery(), log, "de")
     assert (result.verdict, result.figures["usable_energy_mwh"]) == ("pass", None)
+
+
+SOC = pl.col("soc_pct")
+NOISE = pl.Series(np.random.default_rng(0).normal(0, 0.05, 200_000)).round(1)
+
+
+@pytest.mark.parametrize(
+    ("logged", "status"),
+    [
+        (50 + NOISE, "review"),
+        (50 + (SOC - 50) / 5, "review"),
+        (100 - SOC, "review"),
+        (SOC + 10 * NOISE, "pass"),
+        (SOC.round(), "pass"),
+        (SOC.shift(60).backward_fill(), "pass"),
+    ],
+    ids=["dead but noisy", "shrunk", "depth of discharge", "noisy", "rounded", "late"],
+)
+def test_the_charge_must_follow_the_swings_of_fcr(days, logged, status):
+    log = days.drop("power_mw").with_columns(soc_pct=logged)[433:]
+    assert audit(battery(energy_mwh=1.5), log, "de").check("charge-evidence").status == status
+
+
+def test_a_large_store_whose_rounding_hides_the_swings_is_credible():
+    result = audit(battery(energy_mwh=40.0), steady(50, wander(2, 100_000, 15)), "de")
+    assert result.check("charge-evidence").status == "pass"
+
+
+@pytest.mark.parametrize(("gap_s", "is_named"), [(0, True), (600, False)])
+def test_a_jump_that_no_inverter_can_cause_is_named(gap_s, is_named):
+    # 1.25 MW move 17 % of 1.2 MWh in ten minutes.
+    soc = held((100, 50), (gap_s, np.nan), (100, 62))
+    warnings = audit(battery(), steady(soc, np.zeros(len(soc))), "de").warnings
+    assert any("12 % at 2025-03-03 01:" in warning for warning in warnings) == is_named

@@ -25,7 +25,7 @@ from regelwerk.storage.fcr.simulate import alert_tables, run_figures
 from regelwerk.storage.model.battery import Battery
 from regelwerk.storage.model.jit import announcing_compilation
 from regelwerk.storage.operation._estimate import Estimate, estimate
-from regelwerk.storage.operation._evidence import charge_evidence, within_rounding
+from regelwerk.storage.operation._evidence import charge_evidence, jump_warnings, within_rounding
 from regelwerk.storage.operation._log import MeasuredRun, PlantLog, read_log
 from regelwerk.storage.readings import alert_readings
 from regelwerk.tables.fields import Progress, ReadOptions, no_progress
@@ -81,6 +81,7 @@ def audit(
     found = no_power if measured.power is None else estimate(measured)
     checks = as_reported(_checks(battery, rules, run, found), rules)
     warnings = [found] if isinstance(found, str) else _differences(battery, found)
+    warnings += jump_warnings(run, rules.zone)
     if later := rules.in_newest_edition():
         then = _checks(battery, later, MeasuredRun(battery, later, measured), found)
         warnings = later_warning(checks, then, later) + warnings

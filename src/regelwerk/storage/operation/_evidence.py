@@ -1,5 +1,6 @@
 """Whether a logged charge can prove anything."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +12,18 @@ from regelwerk.storage.model._kernel import NEVER, Floats
 from regelwerk.storage.operation._log import MeasuredRun
 from regelwerk.tables.series.quality import runs
 from regelwerk.tables.series.record import MISSING
+from regelwerk.timegrid import QUARTER_MS, instant, local_text
 
 # The rulebooks set no limits for these faults. They are ours, and the message says so.
 _COARSEST_STEP_S = 60
 _STILL_H = 1
 _STILL_SHARE = 0.05  # of the usable energy
 _LEAST_FOLLOWED = 0.5
+_JUMP_SHARE = 0.05  # of the usable energy
+_FEWEST_QUARTERS = 16
+_DEVIATIONS = 3  # standard errors that speak for the plant
+_NO_SWING_MWH = 1e-6
+_QUARTERS_AT_ONCE = 960
 
 
 def within_rounding(check: Check, rounding: float) -> Check:
@@ -56,6 +63,14 @@ def charge_evidence(run: MeasuredRun, rules: StorageRules) -> Check:
                 share_pct=100 * _LEAST_FOLLOWED,
             )
         )
+    if _most_followed(run) < _LEAST_FOLLOWED:
+        faults.append(
+            say(
+                "Within the quarter-hours it follows less than {share_pct:g} % of the swings that "
+                "FCR calls for.",
+                share_pct=100 * _LEAST_FOLLOWED,
+            )
+        )
     message = say("Nothing suggests that the logged charge is frozen, or that the plant was idle.")
     if faults:
         weak = say("By this program's own limits, the logged charge is too weak as proof.")
@@ -69,6 +84,29 @@ def charge_evidence(run: MeasuredRun, rules: StorageRules) -> Check:
         at=run.moment(still if still != NEVER else unmoved),
         remedy=say("Check the column, and that the plant gave FCR throughout.") if faults else "",
     )
+
+
+def jump_warnings(run: MeasuredRun, zone: str) -> list[str]:
+    """A battery recalibrates its charge now and then, so a jump is named but decides nothing."""
+    log, plant = run.log, run.plant
+    known = np.flatnonzero(log.charge != MISSING)
+    changes = abs(np.diff(log.soc()[known]))
+    large = np.flatnonzero(changes > _JUMP_SHARE)
+    hours = (known[large + 1] - known[large]) * plant.tick_h + log.charge_step_ms / 3.6e6
+    jumps = large[changes[large] > _JUMP_SHARE + plant.power * hours / plant.energy]
+    if not len(jumps):
+        return []
+    largest = jumps[changes[jumps].argmax()]
+    return [
+        say(
+            "Jumps of the charge that the inverter cannot have caused: {jumps:,}. The largest is "
+            "{size_pct:.3g} % at {time}. The charge is judged as it stands, though it was wrong "
+            "before or after each jump.",
+            jumps=len(jumps),
+            size_pct=100 * float(changes[largest]),
+            time=local_text(instant(run.record.time_ms(int(known[largest + 1]))), zone),
+        )
+    ]
 
 
 def _called_mwh(run: MeasuredRun, start: int, end: int) -> Floats:
@@ -105,3 +143,41 @@ def _first_unfollowed_alert(run: MeasuredRun) -> int:
         if moved + traded + blur < _LEAST_FOLLOWED * abs(owed):
             return int(start)
     return NEVER
+
+
+def _most_followed(run: MeasuredRun) -> float:
+    """The largest share of FCR's swings that the charge may have followed, over the whole log.
+
+    The trades are unknown, but a trade and the standing losses move the charge along a straight
+    line within each quarter-hour. Any bend in it is therefore FCR's.
+    """
+    due, seen = _bends(run)
+    rounding_mwh = run.log.rounding * run.plant.energy
+    # Swings that are smaller than the rounding may never show, however long the log is.
+    if len(due) < _FEWEST_QUARTERS or abs(due).max() <= max(rounding_mwh / 2, _NO_SWING_MWH):
+        return math.inf
+    weight = float(due @ due)
+    share = float(due @ seen) / weight
+    scatter = np.hypot(seen - share * due, rounding_mwh)
+    return share + _DEVIATIONS * float(np.linalg.norm(due * scatter)) / weight
+
+
+def _bends(run: MeasuredRun) -> tuple[Floats, Floats]:
+    """The bend of the stored energy in each whole, ordinary quarter-hour: as due, and as logged."""
+    record = run.record
+    width = QUARTER_MS // record.tick_ms
+    first = -record.start_ms % QUARTER_MS // record.tick_ms
+    last = first + max(0, len(record.values) - first) // width * width
+    bend = np.linspace(-1, 1, width) ** 2
+    bend = 2 * (bend - bend.mean()) / (abs(bend - bend.mean()).sum() or 1)
+    due, seen = [np.zeros(0)], [np.zeros(0)]
+    for start in range(first, last, _QUARTERS_AT_ONCE * width):
+        end = min(last, start + _QUARTERS_AT_ONCE * width)
+        soc = run.log.soc(start, end)
+        # In an alert, reserve mode may take the place of FCR.
+        is_calm = np.searchsorted(run.alerts.ravel(), np.arange(start, end), "right") % 2 == 0
+        is_ordinary = is_calm & (soc > 0) & (soc < 1) & (record.values[start:end] != MISSING)
+        kept = is_ordinary.reshape(-1, width).all(axis=1)
+        due.append(-_called_mwh(run, start, end).reshape(-1, width)[kept] @ bend)
+        seen.append(soc.reshape(-1, width)[kept] @ bend * run.plant.energy)
+    return np.concatenate(due), np.concatenate(seen)

@@ -18,15 +18,13 @@ from regelwerk.storage.model._run import Run
 from regelwerk.storage.model._scans import find_alerts
 from regelwerk.storage.model.battery import Battery
 from regelwerk.storage.model.prepared_record import POSSIBLE_HZ
-from regelwerk.storage.operation.columns import LOG, POWER, SOC
+from regelwerk.storage.operation.columns import LOG, POSSIBLE_PCT, POWER, SOC
 from regelwerk.tables.fields import FREQUENCY, LAYOUT_NAMES, Field, Progress, ReadLog, ReadOptions
 from regelwerk.tables.series.quality import runs
 from regelwerk.tables.series.read import Data, read_blocks
 from regelwerk.tables.series.record import MISSING, PER_UNIT, Counts, Record, read_record
 
-# A battery's own estimate of its charge overshoots a little.
-_POSSIBLE_PCT = (-5, 105)
-_MIDDLE_PCT = sum(_POSSIBLE_PCT) / 2
+_MIDDLE_PCT = sum(POSSIBLE_PCT) / 2
 _POSSIBLE_MW = (-2e4, 2e4)
 _ROUNDINGS_PCT = (1, 0.5, 0.1, 0.01)
 _TICKS_AT_ONCE = 900_000
@@ -63,7 +61,7 @@ def read_log(data: Data, options: ReadOptions, progress: Progress) -> PlantLog:
     powers = (block.values.get(POWER.name) for block in blocks)
     is_filled = [None if mw is None else not np.isnan(mw).all() for mw in powers]
     has_power = None not in is_filled and any(is_filled)
-    parts = [read(FREQUENCY, POSSIBLE_HZ), read(SOC, _POSSIBLE_PCT)]
+    parts = [read(FREQUENCY, POSSIBLE_HZ), read(SOC, POSSIBLE_PCT)]
     parts += [read(POWER, _POSSIBLE_MW)] if has_power else []
     tick_ms, start_ms = min(p.tick_ms for p in parts[:2]), min(p.start_ms for p in parts[:2])
     ticks = (max(p.time_ms(len(p.values)) for p in parts[:2]) - start_ms) // tick_ms

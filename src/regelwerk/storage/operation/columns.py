@@ -2,6 +2,8 @@
 
 from regelwerk.tables.fields import FREQUENCY, Field
 
+# A battery's own estimate of its charge overshoots a little.
+POSSIBLE_PCT = (-5, 105)
 SOC = Field(
     "soc_pct",
     "share",
