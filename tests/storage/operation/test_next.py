@@ -84,7 +84,9 @@ def test_a_stale_frequency_is_no_pass(call):
     ("changes", "cause"),
     [
         ({"now": START - QUARTER}, "clock set back"),
-        ({"soc_pct": 101}, "percent"),
+        ({"soc_pct": 106}, "percent"),
+        ({"soc_pct": 0.5}, "percent"),
+        ({"now": START + QUARTER, "design": battery()}, "needs the recent frequency"),
         ({"soc_pct": float("nan")}, "percent"),
         ({"pending": {START + timedelta(minutes=7): 0.1}}, "does not start a quarter-hour"),
         ({"pending": {START: 250}}, "exceeds the power"),
@@ -131,3 +133,52 @@ def test_a_schedule_in_another_form_is_not_overwritten(call, tmp_path, text):
     with pytest.raises(InputError, match="only to a schedule"):
         call(schedule=tmp_path / "schedule.csv", schedule_unit="B1")
     assert [path.read_text() for path in tmp_path.iterdir()] == [text]
+
+
+@pytest.mark.parametrize(("soc_pct", "trade_mw"), [(100.4, 0.25), (-0.4, -0.25)])
+def test_a_charge_that_overshoots_still_gets_its_trade(call, soc_pct, trade_mw):
+    result = call(soc_pct=soc_pct)
+    assert result.figures["trade_mw"] == trade_mw
+    assert any("is taken as" in warning for warning in result.warnings)
+
+
+def test_recharge_goes_on_while_the_frequency_is_lost_and_a_repeat_hides_nothing(call):
+    call(START + QUARTER, 50, battery(), frame(np.zeros(900)))
+    for _ in range(2):
+        result = call(START + 2 * QUARTER, 47, battery())
+        assert result.figures["trade_mw"] == pytest.approx(-0.8 * 0.03 * 1.2 / 0.95 / 0.25)
+        assert result.check("recent-frequency").status == "review"
+
+
+def test_a_trade_that_was_fixed_early_is_no_pass_when_it_is_repeated_on_time(call):
+    call(START + timedelta(seconds=90))
+    result = call(START + QUARTER)
+    assert (result.verdict, result.check("decision-time").value) == ("review", 810)
+
+
+def test_missed_calls_are_counted(call):
+    call()
+    assert not call(START + QUARTER).warnings
+    assert "for 3 quarter-hours" in call(START + 5 * QUARTER).warnings[0]
+    assert not call(START + 7 * QUARTER, pending={START + 8 * QUARTER: 0.1}).warnings
+
+
+@pytest.mark.parametrize(
+    "changes", [{"design": BAND.replace(fcr_mw=1.1)}, {"pending": {START + QUARTER: 0.3}}]
+)
+def test_a_fixed_trade_that_leaves_no_room_for_fcr_is_no_pass(call, changes):
+    assert call().verdict == "pass"
+    assert call(START + QUARTER, **changes).check("trade-room").status == "review"
+
+
+def test_one_units_trades_never_reach_another_units_schedule(call, tmp_path):
+    schedule = tmp_path / "schedule.csv"
+    call(schedule=schedule, schedule_unit="B1")
+    with pytest.raises(InputError, match="state of its own"):
+        call(schedule=schedule, schedule_unit="B2", soc_pct=70)
+    assert "B2" not in schedule.read_text()
+
+
+def test_a_frozen_frequency_is_named(call):
+    result = call(START + QUARTER, 50, battery(), frame(np.full(900, -100)))
+    assert any("Frozen" in warning for warning in result.warnings)

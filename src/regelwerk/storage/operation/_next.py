@@ -22,7 +22,8 @@ from regelwerk.storage.model import _kernel as kernel
 from regelwerk.storage.model.battery import Battery
 from regelwerk.storage.operation._decision import GRACE_S, Moment
 from regelwerk.storage.operation._schedule import QUARTER, merged_schedule
-from regelwerk.storage.operation._state import State, alone_with, write_lasting
+from regelwerk.storage.operation._state import Decided, State, alone_with, write_lasting
+from regelwerk.storage.operation.columns import POSSIBLE_PCT
 from regelwerk.storage.recharge._explain import decision_rows, known_rows, worked_table
 from regelwerk.storage.recharge.strategy import Strategy, ask
 from regelwerk.tables.fields import FilePath, ReadOptions
@@ -32,6 +33,7 @@ from regelwerk.tables.series.record import Record
 from regelwerk.timegrid import QUARTER_MS, aware, epoch_ms, local_text
 
 _NO_FREQUENCY = Record(0, 1000, 1000, np.zeros(0, np.int32), Quality())
+_NEGLIGIBLE_MW = 1e-6
 _LABELS = {
     "start": say("The quarter-hour begins"),
     "trade_mw": say("Trade; a positive one sells (MW)"),
@@ -42,7 +44,6 @@ _LABELS = {
 
 @dataclass
 class _Findings:
-    checks: list[Check] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
 
@@ -71,7 +72,8 @@ def next_trade(
     battery, rules, strategy, options
         As in `simulate`.
     frequency : as in `simulate`, or None
-        At least the time since the last call. Only "schedule" and "lean" need it.
+        At least the time since the last call. Only "schedule" and "lean" need it, and after
+        their first call they trade without it too, with the verdict `review`.
     now : datetime
         A time without a zone is local.
     soc_pct : float
@@ -97,14 +99,13 @@ def next_trade(
     """
     rules, files = rules_for(battery, rules), _files(state, schedule, schedule_unit)
     record = _frequency(battery, frequency, strategy, options)
-    _check_charge(soc_pct)
-    moment, found = (
-        Moment(battery, rules, record, aware(now, rules.zone), soc_pct / 100),
-        _Findings(),
-    )
+    found = _Findings()
+    moment = Moment(battery, rules, record, aware(now, rules.zone), _charge(soc_pct, found))
     with alone_with(files):
         kept = _recalled(files[0], moment, found)
+        _claim(kept, schedule_unit, files[0])
         _bring_up_to_date(kept, moment, pending or {}, files[0])
+        found.warnings += _missed_calls(kept, moment)
         was_fixed, pending_mwh = moment.start in kept.trades, moment.pending_mwh(kept.trades)
         if not was_fixed:
             kept.trades[moment.start] = _decide(moment, kept, pending_mwh, strategy, found)
@@ -121,10 +122,10 @@ def next_trade(
     return Result(
         title=describe.title(say("The next trade, {rules}", rules=rules.label), battery),
         headline=_headline(trade_mw, local_text(moment.start, rules.zone), was_fixed),
-        checks=tuple(as_reported([_timing(moment), *found.checks], rules)),
+        checks=tuple(as_reported(_checks(moment, kept), rules)),
         figures=figures,
         labels=_LABELS,
-        warnings=(*found.warnings, *record.notes),
+        warnings=(*found.warnings, *describe.record_warnings(record, rules.zone)),
         tables=tuple(found.tables),
         settings=describe.settings(battery, strategy) | {"now": moment.now, "soc_pct": soc_pct},
         rulebook=rules.book,
@@ -150,9 +151,9 @@ def _files(state: FilePath, schedule: FilePath | None, unit: str | None) -> list
     return [Path(state), Path(schedule)]
 
 
-def _check_charge(soc_pct: float) -> None:
+def _charge(soc_pct: float, found: _Findings) -> float:
     """A fraction given by mistake would make the plant buy until it is full."""
-    if not (soc_pct == 0 or 1 <= soc_pct <= 100):
+    if 0 < soc_pct < 1 or not POSSIBLE_PCT[0] <= soc_pct <= POSSIBLE_PCT[1]:
         raise InputError(
             say(
                 "{option} takes percent from 1 to 100, not {given:g}; give 0 for less than 1 %",
@@ -160,6 +161,16 @@ def _check_charge(soc_pct: float) -> None:
                 given=soc_pct,
             )
         )
+    taken_pct = min(max(soc_pct, 0), 100)
+    if taken_pct != soc_pct:
+        found.warnings.append(
+            say(
+                "The charge of {given_pct:g} % is taken as {taken_pct:g} %.",
+                given_pct=soc_pct,
+                taken_pct=taken_pct,
+            )
+        )
+    return taken_pct / 100
 
 
 def _forecasts(battery: Battery, strategy: Strategy | None) -> bool:
@@ -172,12 +183,9 @@ def _frequency(
     strategy: Strategy | None,
     options: ReadOptions | None,
 ) -> Record:
-    name = battery.management.strategy
-    if strategy is None and name == "none":
+    if strategy is None and battery.management.strategy == "none":
         raise InputError(say("the battery's strategy is 'none', so there is no trade to fix"))
     if frequency is None:
-        if _forecasts(battery, strategy):
-            raise InputError(say("the strategy {name!r} needs the recent frequency", name=name))
         return _NO_FREQUENCY
     record = frequency if isinstance(frequency, Record) else read_frequency(frequency, options)
     if not record.dated:
@@ -207,6 +215,36 @@ def _recalled(path: Path, moment: Moment, found: _Findings) -> State:
     return kept
 
 
+def _claim(kept: State, unit: str | None, path: Path) -> None:
+    """Two batteries with one state would both be given the first one's trades."""
+    if unit is not None and kept.unit not in (None, unit):
+        cause = say(
+            "it holds the trades of the unit {owner!r}, so {unit!r} needs a state of its own",
+            owner=kept.unit,
+            unit=unit,
+        )
+        raise InputError(cause, str(path))
+    kept.unit = unit or kept.unit
+
+
+def _missed_calls(kept: State, moment: Moment) -> list[str]:
+    if kept.last is None or moment.start in kept.trades:
+        return []
+    missed = (moment.start - kept.last.start) // QUARTER - 1
+    missed -= sum(start > kept.last.start for start in kept.trades)
+    if missed < 1:
+        return []
+    return [
+        say_count(
+            "No trade was fixed for one quarter-hour since the last call. The proof assumes a "
+            "call for each.",
+            "No trade was fixed for {count:,} quarter-hours since the last call. The proof "
+            "assumes a call for each.",
+            missed,
+        )
+    ]
+
+
 def _bring_up_to_date(
     kept: State, moment: Moment, pending: Mapping[datetime, float], path: Path
 ) -> None:
@@ -215,7 +253,8 @@ def _bring_up_to_date(
     if (last := max(kept.trades, default=moment.start)) > moment.start:
         cause = say(
             "it holds a trade for {start}, which is still to be decided. Was the clock set back, "
-            "or the lead time shortened?",
+            "or the lead time shortened? If an earlier call had a wrong clock, move this file "
+            "away and state the trades that are pending",
             start=local_text(last, zone),
         )
         raise InputError(cause, str(path))
@@ -246,15 +285,18 @@ def _decide(
 ) -> float:
     plant, expected = moment.plant, 0.0
     stored = moment.soc * plant.energy
+    kept.last = Decided(start=moment.start, at=moment.now, lacking_minutes=None)
     if strategy is not None:
         trade_mw, is_cut = ask(strategy, moment.told(kept.decisions, pending_mwh), plant)
         if is_cut:
             found.warnings.append(say("The trade was cut to leave room for full FCR."))
         return trade_mw
     if _forecasts(moment.battery, strategy):
-        kept.forecast, lacking = moment.learn(kept.forecast)
+        if kept.forecast is None and moment.record is _NO_FREQUENCY:
+            name = moment.battery.management.strategy
+            raise InputError(say("the strategy {name!r} needs the recent frequency", name=name))
+        kept.forecast, kept.last.lacking_minutes = moment.learn(kept.forecast)
         expected = moment.expected_mwh(kept.forecast)
-        found.checks.append(_recent_frequency(lacking, moment.rules))
     rows = [*known_rows(stored, pending_mwh), *decision_rows(plant, stored, pending_mwh, expected)]
     found.tables.append(worked_table(rows, local_text(moment.start, moment.rules.zone)))
     return float(kernel.decide(plant, stored, pending_mwh, expected).trade)
@@ -274,8 +316,41 @@ def _headline(trade_mw: float, start: str, was_fixed: bool) -> str:
     return say("Do not trade in the quarter-hour from {start}.", start=start)
 
 
-def _timing(moment: Moment) -> Check:
-    early_s = max(0, moment.due_ms - epoch_ms(moment.now)) / 1000
+def _checks(moment: Moment, kept: State) -> list[Check]:
+    """A trade that is repeated is judged by the call that decided it."""
+    last = kept.last if kept.last and kept.last.start == moment.start else None
+    checks = [_timing(moment, last.at if last else moment.now), _room(moment, kept.trades)]
+    if last and last.lacking_minutes is not None:
+        checks.append(_recent_frequency(last.lacking_minutes, moment.rules))
+    return checks
+
+
+def _room(moment: Moment, trades: Mapping[datetime, float]) -> Check:
+    """A trade may have been stated by hand, or fixed while less FCR was sold."""
+    plant = moment.plant
+    excess = {s: max(mw - plant.most_sold, -mw - plant.most_bought) for s, mw in trades.items()}
+    start = max(excess, key=excess.__getitem__)
+    fits = excess[start] <= _NEGLIGIBLE_MW
+    message = say("Every trade that is fixed leaves room for full FCR.")
+    if not fits:
+        message = say(
+            "The trade of {mw:g} MW from {start} is larger than this battery can make beside "
+            "full FCR.",
+            mw=trades[start],
+            start=local_text(start, moment.rules.zone),
+        )
+    return Check(
+        id="trade-room",
+        title=say("Room for full FCR"),
+        clause=moment.rules.management_clause,
+        status=Status.PASS if fits else Status.REVIEW,
+        message=message,
+        remedy="" if fits else say("Trade the excess back, and state what remains as pending."),
+    )
+
+
+def _timing(moment: Moment, decided: datetime) -> Check:
+    early_s = max(0, moment.due_ms - epoch_ms(decided)) / 1000
     return against_limit(
         "decision-time",
         say("Time of the decision"),

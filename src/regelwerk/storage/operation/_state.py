@@ -38,14 +38,25 @@ class Learnt(_Stored):
         return Memory(*(np.array(part, float) for part in parts))
 
 
+class Decided(_Stored):
+    """How the last trade was decided, so that a repeated call gives the same verdict."""
+
+    start: AwareDatetime
+    at: AwareDatetime
+    lacking_minutes: int | None
+
+
 class State(_Stored):
-    """`trades` holds the MW by the start of each quarter-hour. `battery` is a digest."""
+    """`trades` holds the MW by the start of each quarter-hour. `battery` is a digest, and
+    `unit` the name under which the trades were last written to a schedule."""
 
     format: Literal[1]
     battery: str
     decisions: int
     trades: dict[AwareDatetime, float]
     forecast: Learnt | None
+    last: Decided | None = None
+    unit: str | None = None
 
     @classmethod
     def load(cls, path: Path) -> Self | None:
