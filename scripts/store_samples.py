@@ -2,6 +2,7 @@
 
     python scripts/store_samples.py tests/promises/stored/VERSION
     python scripts/store_samples.py --archive tests/promises/stored/archive-FORMAT
+    python scripts/store_samples.py --recharge tests/promises/stored/recharge-FORMAT
 
 All of it is synthetic. A version's folder is made once, and never changed afterwards.
 """
@@ -24,6 +25,7 @@ from regelwerk.database.backup import back_up
 from regelwerk.database.team import files, job_files
 from regelwerk.gateway.run import _open_archive
 from regelwerk.jobs.demo import BATTERY_TOML
+from regelwerk.storage import Battery, next_trade
 from regelwerk.tables.values.typed import INSTANT
 from regelwerk.timegrid import epoch_ms
 
@@ -124,6 +126,22 @@ def store_archive(folder: Path) -> None:
     writer.close()
 
 
+def store_recharge(folder: Path) -> None:
+    """A battery with each strategy, and its state after an hour at 49.98 Hz and 30 % charge."""
+    folder.mkdir(parents=True)
+    plant = "energy_mwh = 1.5\npower_mw = 1.25\nfcr_mw = 1.0\n"
+    plant += "charge_efficiency = 0.95\ndischarge_efficiency = 0.95\n"
+    now = datetime(2026, 3, 2, 9, tzinfo=UTC)
+    times = pl.datetime_range(now - timedelta(hours=1), now, "1s", closed="left", eager=True)
+    hour = pl.DataFrame({"time": times, "frequency_hz": 49.98})
+    for name, keys in (("band", "low_soc = 0.4\nhigh_soc = 0.6\n"), ("lean", "")):
+        file = folder / f"{name}.toml"
+        file.write_text(f'{plant}\n[management]\nstrategy = "{name}"\nlead_minutes = 30\n{keys}')
+        state, schedule = folder / f"{name}.json", folder / "schedule.csv"
+        written: dict[str, Any] = {"state": state, "schedule": schedule, "schedule_unit": name}
+        next_trade(Battery.load(file), hour, "de", now=now, soc_pct=30, **written)
+
+
 def main(folder: Path) -> None:
     folder.mkdir(parents=True)
     try:
@@ -139,4 +157,5 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    (store_archive if sys.argv[1] == "--archive" else main)(Path(sys.argv[-1]))
+    parts = {"--archive": store_archive, "--recharge": store_recharge}
+    parts.get(sys.argv[1], main)(Path(sys.argv[-1]))

@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import json
 import math
 import re
 import shutil
@@ -23,7 +24,7 @@ from regelwerk.archive.reader import frames
 from regelwerk.archive.writer import Cycle, Writer
 from regelwerk.database.store import Store
 from regelwerk.service.base import Service
-from regelwerk.storage import Battery
+from regelwerk.storage import Battery, next_trade
 from regelwerk.web._app import build
 
 STORED = Path(__file__).with_name("stored")
@@ -110,6 +111,27 @@ def test_each_later_format_of_the_archive(name, tmp_path, cli):
     for unit, size in (("a", 1), ("b", 0.01)):
         due = [size * (5 + math.sin(second)) for second in range(62)]
         assert rows.filter(unit=unit)["actual_mw"].to_list() == pytest.approx(due, abs=0.025 * size)
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in STORED.glob("recharge-*")))
+@pytest.mark.parametrize(("strategy", "band"), [("band", (0.4, 0.6)), ("lean", (None, None))])
+def test_a_battery_carries_on_from_its_state(name, strategy, band, tmp_path):
+    folder = shutil.copytree(STORED / name, tmp_path / "old")
+    battery, state = Battery.load(folder / f"{strategy}.toml"), folder / f"{strategy}.json"
+    managed = battery.management
+    assert (managed.strategy, managed.low_soc, managed.high_soc) == (strategy, *band)
+    files = {"state": state, "schedule": folder / "schedule.csv", "schedule_unit": strategy}
+    now = local("2026-03-02T10:15")
+    times = pl.datetime_range(now - timedelta(minutes=15), now, "1s", closed="left", eager=True)
+    recent = pl.DataFrame({"time": times, "frequency_hz": [49.979, 49.981] * 450})
+    result = next_trade(battery, recent, "de", now=now, soc_pct=30, **files)
+    assert (result.verdict, result.warnings) == ("pass", ())
+    # The stored call bought 0.25 MW, all that full FCR leaves, and so does this one.
+    assert result.figures["pending_mwh"] == pytest.approx(0.25 * 0.25 * 0.95)
+    points = pl.read_csv(files["schedule"]).filter(unit=strategy)["operating_point_mw"]
+    assert points.to_list() == [-0.25, -0.25, 0]
+    if strategy == "lean":
+        assert json.loads(state.read_text())["forecast"]["days_seen"].count(2) == 60 + 15
 
 
 def test_the_files_that_users_keep(old, cli):
