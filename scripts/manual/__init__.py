@@ -1,0 +1,1 @@
+"""The manual's tools: its site, and the running of its examples."""
