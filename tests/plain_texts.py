@@ -1,7 +1,7 @@
 """Every sentence that a result or a refusal shows must be a message that can be translated.
 
-A sentence that was glued from pieces is a plain string. This plugin notes each one that the
-product makes during the tests.
+A sentence that was glued from pieces is a plain string. This plugin fails the run if the
+product makes one during the tests.
 """
 
 import functools
@@ -55,10 +55,6 @@ def _watch(kind, texts):
     kind.__init__ = made
 
 
-def pytest_addoption(parser):
-    parser.addoption("--plain-texts", action="store_true", help="list untranslatable sentences")
-
-
 def pytest_configure(config):
     _watch(Result, _texts)
     _watch(InputError, lambda error: [error.cause])
@@ -73,5 +69,6 @@ def pytest_sessionfinish(session):
     config = session.config
     if hasattr(config, "workeroutput"):
         config.workeroutput["plain_texts"] = sorted(_found)
-    elif config.option.plain_texts:
-        print("\nNot made with `say`:", *sorted(_found), sep="\n  ")
+    elif _found:
+        print("\nNot made with `say`, so never translated:", *sorted(_found), sep="\n  ")
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED

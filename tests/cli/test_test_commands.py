@@ -85,6 +85,11 @@ def test_a_planned_workbook_can_be_filled_in_and_judged(cli):
     assert run(cli, "plan de-fcr --mw 2 --out plan").code == 2
 
 
+def test_the_command_after_a_planned_energy_proof_judges_the_energy(cli):
+    written = run(cli, "plan de-fcr --mw 2 --energy-mwh 2.4 --out store").json
+    assert written["command"].endswith("--product fcr --marketable-mw 2")
+
+
 @pytest.mark.parametrize(
     ("line", "code"),
     [

@@ -5,6 +5,7 @@ import sys
 import tempfile
 
 import pytest
+from servers import require
 
 from regelwerk.results import InputError
 from regelwerk.telecontrol.systemd import Watchdog, write_unit
@@ -17,8 +18,7 @@ def test_a_unit_keeps_an_odd_path_whole(tmp_path):
     lines = unit.read_text("utf-8").splitlines()
     assert {"Description=100%% sure", "WatchdogSec=45", "Type=notify"} < set(lines)
     assert any(own.endswith(r'-m regelwerk link "/ä b/$$HOME/%%h/\"x\".toml"') for own in lines)
-    if not shutil.which("systemd-analyze"):
-        pytest.skip("systemd-analyze is not installed")
+    require(shutil.which("systemd-analyze"), "systemd")
     done = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert done.returncode == 0 and "a.service" not in done.stdout + done.stderr
 

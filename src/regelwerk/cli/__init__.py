@@ -88,11 +88,11 @@ def build_app(*named: str) -> typer.Typer:
     for name in named[:1] if named and named[0] in names else names:
         if name in _JUDGING:
             _add(app, *catalog.commands(name))
-            continue
-        module = import_module(f"regelwerk.cli._{name}")
-        if name in _GROUPS:
-            app.add_typer(_group(module.app, (name,), named), name=name)
+        elif name in _GROUPS:
+            own = import_module(f"regelwerk.cli.groups.{name}").app
+            app.add_typer(_group(own, (name,), named), name=name)
         else:
+            module = import_module(f"regelwerk.cli._{name}")
             app.command(name, cls=PlainCommand, epilog=example(module.EXAMPLE))(module.command)
     return app
 

@@ -8,6 +8,7 @@ import xlsxwriter
 
 from regelwerk import prequal
 from regelwerk.language import all_of, say
+from regelwerk.language.translation import ENGLISH, Language
 from regelwerk.results import InputError
 from regelwerk.results.output import make_folder, replacing
 
@@ -23,7 +24,12 @@ _COMMANDS = {
 
 
 def write_plan(
-    test: str, mw: float, folder: Path, direction: str, energy_mwh: float | None
+    test: str,
+    mw: float,
+    folder: Path,
+    direction: str,
+    energy_mwh: float | None,
+    language: Language = ENGLISH,
 ) -> dict[str, str | float]:
     signal = prequal.profile(test, mw, direction=direction, energy_mwh=energy_mwh)
     played, blank = folder / f"{test}-profile.csv", folder / f"{test}-recording.xlsx"
@@ -32,7 +38,9 @@ def write_plan(
             say("it is there already and may hold a recording; move it, or give --out"), str(blank)
         )
     command = f"regelwerk test {_COMMANDS[test]}"
-    workbook = _workbook(test, signal, command)
+    if energy_mwh is not None and test.startswith("de-"):  # or the energy would not be judged
+        command += f" --marketable-mw {mw:g}" + ("" if direction == "both" else " --one-direction")
+    workbook = _workbook(test, signal, command, language)
     make_folder(folder)
     with replacing(played) as first, replacing(blank) as second:
         signal.write_csv(first)
@@ -41,37 +49,29 @@ def write_plan(
     return {"profile": str(played), "workbook": str(blank), "minutes": minutes, "command": command}
 
 
-def _workbook(test: str, signal: pl.DataFrame, command: str) -> bytes:
+def _workbook(test: str, signal: pl.DataFrame, command: str, language: Language) -> bytes:
     is_swiss_fcr = test.startswith("ch-") and "frequency_hz" in signal.columns
     signal = signal.drop("setpoint_mw") if is_swiss_fcr else signal
     blanks = ["actual_mw"] if is_swiss_fcr else ["actual_mw", "operating_point_mw"]
     stream = io.BytesIO()
     with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
-        sheet = book.add_worksheet(say("Recording"))
+        sheet = book.add_worksheet(language(say("Recording")))
         sheet.write_row(0, 0, [*signal.columns, *blanks], book.add_format({"bold": True}))
         for column, values in enumerate(signal.iter_columns()):
             sheet.write_column(1, column, values.to_list())
         sheet.set_column(0, 5, 20)
         sheet.freeze_panes(1, 0)
-        notes = book.add_worksheet(say("How to fill it"))
+        notes = book.add_worksheet(language(say("How to fill it")))
         notes.set_column(0, 0, 110)
-        notes.write_column(
-            0,
-            0,
-            (
-                say(
-                    "Fill in {blanks} in MW, with injection positive.",
-                    blanks=all_of(blanks),
-                ),
-                say("The other columns hold the plan. Replace them with what was really logged."),
-                say(
-                    "The time may be seconds or time stamps. Do not interpolate or leave out rows."
-                ),
-                say(
-                    "For a group, add a column named unit and put each unit's rows below the "
-                    "others."
-                ),
-                say("Then run: {command}", command=command),
-            ),
-        )
+        notes.write_column(0, 0, [*map(language, _instructions(blanks, command))])
     return stream.getvalue()
+
+
+def _instructions(blanks: list[str], command: str) -> list[str]:
+    return [
+        say("Fill in {blanks} in MW, with injection positive.", blanks=all_of(blanks)),
+        say("The other columns hold the plan. Replace them with what was really logged."),
+        say("The time may be seconds or time stamps. Do not interpolate or leave out rows."),
+        say("For a group, add a column named unit and put each unit's rows below the others."),
+        say("Then run: {command}", command=command),
+    ]

@@ -24,7 +24,7 @@ def init(
     """Write a template with drop-downs and a synthetic example."""
     from regelwerk import portfolio
 
-    portfolio.write_template(file, "ch" if rules is Country.CH else "de")
+    portfolio.write_template(file, rules.value)
     text = say(
         "Fill in {file}, then run: {command}",
         file=file,

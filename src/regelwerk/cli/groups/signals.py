@@ -25,7 +25,7 @@ def init(
     """Write a synthetic example of every input, as workbooks to fill in."""
     from regelwerk import signals
 
-    signals.write_example(folder, "ch" if rules is Country.CH else "de")
+    signals.write_example(folder, rules.value)
     log, awards, portfolio = (
         shlex.quote(str(folder / f"{name}.xlsx")) for name in ("log", "awards", "portfolio")
     )

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from regelwerk.cli._common import emit
+from regelwerk.cli._common import emit, spoken
 from regelwerk.cli._help import example
+from regelwerk.language import say
 
 app = typer.Typer(help="Prequalification tests: judge a recording, plan a test, rehearse it.")
 
@@ -30,6 +31,9 @@ def plan(
     """Write the profile to play, and a blank workbook to record into."""
     from regelwerk.jobs.test_plan import write_plan
 
-    written = write_plan(test, mw, out, direction, energy_mwh)
-    text = "Play {profile} ({minutes} minutes) and record into {workbook}.\nThen run: {command}"
-    emit(json.dumps(written) if as_json else text.format(**written))
+    written = write_plan(test, mw, out, direction, energy_mwh, spoken.get())
+    text = say(
+        "Play {profile} ({minutes} minutes) and record into {workbook}.\nThen run: {command}",
+        **written,
+    )
+    emit(json.dumps(written) if as_json else text)

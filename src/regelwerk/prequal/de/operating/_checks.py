@@ -227,7 +227,7 @@ class DirectionChecks:
             unit="MW",
             message=say(
                 "The reserve is {mw:.4g} MW {place}; {low:.4g} to {high:.4g} MW are acceptable. "
-                "Outside them: {outside:,} of that period's values.",
+                "Values of that period outside this band: {outside:,}.",
                 mw=value,
                 place=place(self.recording, stage, since),
                 low=low,
