@@ -16,6 +16,8 @@ from regelwerk.results import InputError, Result
 WORDS = re.compile("[a-z]{3}")
 # A value in a message may be a user's name, so only plain English in it is suspect.
 ENGLISH = re.compile(r"\b(the|of|is|are|and|or|not|no|at|from|for|with|upward|downward)\b ?")
+# A file's name, a flag, a heading or an id.
+ONE_WORD = re.compile(r"\S*[-_./\\]\S+")
 _found = set()
 
 
@@ -37,7 +39,7 @@ def _note(text, place, suspect=WORDS):
     if isinstance(text, Text):
         for value in text.values.values():
             _note(value, place, ENGLISH)
-    elif isinstance(text, str) and suspect.search(text):
+    elif isinstance(text, str) and suspect.search(text) and not ONE_WORD.fullmatch(text):
         _found.add(f"{place}: {re.sub('[0-9]+', '0', text)[:90]}")
 
 

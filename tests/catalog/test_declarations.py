@@ -1,5 +1,6 @@
 """One declaration serves the command line, the browser and the API."""
 
+import html
 import re
 import shlex
 
@@ -7,17 +8,20 @@ import pytest
 import typer
 
 from regelwerk import catalog, prequal
+from regelwerk.catalog.declaring.command import Call, command
+from regelwerk.catalog.declaring.overrides import Overrides
 from regelwerk.catalog.declaring.values import number
 from regelwerk.cli import build_app
 from regelwerk.prequal.planning.rehearse import model_recording
-from regelwerk.results import InputError
+from regelwerk.results import InputError, Result
+from regelwerk.rulebooks import DE_STORAGE
 
 
-def leaves(command, words=()):
-    for word, inner in getattr(command, "commands", {}).items():
+def leaves(group, words=()):
+    for word, inner in getattr(group, "commands", {}).items():
         yield from leaves(inner, (*words, word))
-    if not hasattr(command, "commands"):
-        yield words, command
+    if not hasattr(group, "commands"):
+        yield words, group
 
 
 ROOT = typer.main.get_command(build_app())
@@ -43,8 +47,8 @@ def test_every_declared_command_is_on_the_command_line():
 
 
 def test_a_command_has_one_parameter_at_most_for_its_evidence():
-    for command in catalog.commands():
-        assert sum(own.ask.is_evidence for own in command.parameters) <= 1, command.words
+    for declared in catalog.commands():
+        assert sum(own.ask.is_evidence for own in declared.parameters) <= 1, declared.words
 
 
 @pytest.mark.parametrize(("text", "value"), [("12,50", 12.5), ("-0,125", -0.125), ("1.234", 1.234)])
@@ -108,8 +112,6 @@ def test_a_faulty_file_of_overrides_is_refused(cli, late, tmp_path, content, cau
 
 
 def test_the_reports_command_repeats_the_run(cli, late, tmp_path):
-    import html
-
     options = ["--unit", "actual_mw=MW", "--override", "response_s=45", "--to", "1e6"]
     late[2] = str(tmp_path / "late.csv")
     first = cli(
@@ -126,3 +128,16 @@ def test_the_reports_command_repeats_the_run(cli, late, tmp_path):
     assert str(tmp_path) not in line
     for shown in ("A &amp; B", "&lt;TE 1&gt;", "version 1.04", "Name and signature"):
         assert shown in page
+
+
+def test_a_rule_that_forgets_its_overrides_cannot_hide_them():
+    @command("forgetful", title="", summary="", example="")
+    def forgetful(call, /):
+        call.rules(DE_STORAGE)
+        return Result(title="", headline="", checks=(), figures={})
+
+    result = forgetful.run(Call(print, None, Overrides({"recovery_h": 3})), {})
+    assert [(own.name, own.default, own.value) for own in result.overrides] == [
+        ("recovery_h", 2, 3)
+    ]
+    assert "version 1.04" in result.rulebook

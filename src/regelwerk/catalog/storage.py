@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 from regelwerk.catalog import reading
 from regelwerk.catalog._shared import Country
@@ -18,21 +18,13 @@ from regelwerk.rulebooks import (
     CH_STORAGE,
     DE_FRR_STORAGE,
     DE_STORAGE,
-    DE_STORAGE_1_06,
     StorageRules,
 )
+from regelwerk.rulebooks.storage import DE_STORAGE_EDITIONS
 
 if TYPE_CHECKING:
     from regelwerk.storage.recharge.strategy import Strategy
     from regelwerk.tables.fields import Field
-
-# By country and edition. Without an edition, it is the one whose text we have.
-_RULES = {
-    ("ch", None): CH_STORAGE,
-    ("de", None): DE_STORAGE,
-    ("de", "1.04"): DE_STORAGE,
-    ("de", "1.06"): DE_STORAGE_1_06,
-}
 
 BatteryFile = Annotated[
     Path, Ask(say("Battery"), shown_as="BATTERY.toml", is_argument=True, typed_as="battery.toml")
@@ -48,10 +40,11 @@ FrequencyFiles = Annotated[
     ),
 ]
 Edition = Annotated[
-    Literal["1.04", "1.06"] | None,
+    str | None,
     Ask(
         say("Edition of the German rules"),
         say("The default is 1.04. The limits of 1.06 are second-hand, and give no pass."),
+        choices=tuple(DE_STORAGE_EDITIONS),
     ),
 ]
 OwnStrategy = Annotated[
@@ -77,10 +70,13 @@ FullAt = Annotated[
 ]
 
 
-def _rules(call: Call, country: str, edition: str | None) -> StorageRules:
-    if (country, edition) not in _RULES:
+def _rules(call: Call, country: str, edition: str | None = None) -> StorageRules:
+    """Without an edition, it is the one whose text we have."""
+    published = {"ch": CH_STORAGE, "de": DE_STORAGE}[country]
+    chosen = DE_STORAGE_EDITIONS[edition] if edition else published
+    if chosen.edition.book != published.edition.book:
         raise InputError(say("{option} is for the German rules only", option=option("edition")))
-    return call.rules(_RULES[country, edition])
+    return call.rules(chosen)
 
 
 def _strategy(reference: str | None) -> "Strategy | None":

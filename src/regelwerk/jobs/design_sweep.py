@@ -115,7 +115,7 @@ def sweep(
     columns |= {name: LABELS[name] for name in _FIGURES} | {"unmet": say("Not passed")}
     fixed = describe.settings(battery, strategy).items()
     return Result(
-        title=describe.title(say("Sweep for FCR, {rules}", rules=rules.label), battery),
+        title=describe.title(say("Sweep for FCR, {rules}", rules=rules.edition.label), battery),
         headline=check.message,
         checks=tuple(as_reported([check, *evidence_checks(course)], rules)),
         figures={"designs": len(rows), **{str(status): n for status, n in count.items()}},

@@ -8,14 +8,6 @@ from regelwerk.rulebooks._prequal_ch import (
     SwissFcrRules,
     SwissMfrrRules,
 )
-from regelwerk.rulebooks._storage import (
-    CH_STORAGE,
-    DE_FRR_STORAGE,
-    DE_STORAGE,
-    DE_STORAGE_1_06,
-    FrrStorageRules,
-    StorageRules,
-)
 from regelwerk.rulebooks._voltage import CH_VOLTAGE, VoltageRules
 from regelwerk.rulebooks.cited import Cited, Rules
 from regelwerk.rulebooks.market import CH_MARKET, MarketRules
@@ -29,6 +21,14 @@ from regelwerk.rulebooks.prequal_de import (
     GermanTestRules,
 )
 from regelwerk.rulebooks.signals import CH_SIGNALS, DE_SIGNALS, SignalRules
+from regelwerk.rulebooks.storage import (
+    CH_STORAGE,
+    DE_FRR_STORAGE,
+    DE_STORAGE,
+    DE_STORAGE_1_06,
+    FrrStorageRules,
+    StorageRules,
+)
 
 __all__ = [
     "CH_AFRR_TEST",

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from regelwerk.rulebooks._storage import CH_STORAGE
 from regelwerk.rulebooks.cited import Cited, Rules
 from regelwerk.rulebooks.editions import CH_PQ
+from regelwerk.rulebooks.storage import CH_STORAGE
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,15 +14,28 @@ class Edition:
     """
 
     book: str
+    rules: str
     name: str | None
     issued: date | None
     citation: str
     is_second_hand: bool = False
 
+    @property
+    def label(self) -> str:
+        """For a result's title."""
+        if self.name is None:
+            return self.rules
+        if self.is_second_hand:
+            return say("{rules}, edition {name} as reported", rules=self.rules, name=self.name)
+        return say("{rules}, edition {name}", rules=self.rules, name=self.name)
 
-CH_PQ = Edition("CH-PQ", None, None, say("CH-PQ: Swissgrid, Präqualifikationsbedingungen"))
+
+_SWISS, _GERMAN = say("Swiss rules"), say("German rules")
+
+CH_PQ = Edition("CH-PQ", _SWISS, None, None, say("CH-PQ: Swissgrid, Präqualifikationsbedingungen"))
 CH_TENDERS = Edition(
     "CH-aFRR, CH-mFRR",
+    _SWISS,
     None,
     None,
     say(
@@ -32,12 +45,14 @@ CH_TENDERS = Edition(
 )
 CH_VOLT = Edition(
     "CH-VOLT",
+    _SWISS,
     None,
     date(2020, 1, 1),
     say("CH-VOLT: Swissgrid, distribution of voltage plans, process from 1 January 2020"),
 )
 DE_PQ = Edition(
     "DE-PQ",
+    _GERMAN,
     "1.04",
     date(2022, 6, 3),
     say(
@@ -47,6 +62,7 @@ DE_PQ = Edition(
 )
 DE_PQ_1_06 = Edition(
     "DE-PQ",
+    _GERMAN,
     "1.06",
     date(2026, 10, 7),
     say(

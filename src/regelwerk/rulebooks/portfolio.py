@@ -6,9 +6,9 @@ from typing import Literal
 
 from regelwerk.language import say
 from regelwerk.rulebooks._prequal_ch import CH_AFRR_TEST, CH_FCR_TEST, CH_MFRR_TEST
-from regelwerk.rulebooks._storage import CH_STORAGE, DE_FRR_STORAGE, DE_STORAGE
 from regelwerk.rulebooks.cited import Cited, Rules
 from regelwerk.rulebooks.editions import CH_PQ, DE_PQ
+from regelwerk.rulebooks.storage import CH_STORAGE, DE_FRR_STORAGE, DE_STORAGE
 
 # CH-PQ §17, Table 27.
 TECHNOLOGIES = {

@@ -19,7 +19,6 @@ class StorageRules(Rules):
     """
 
     country: Literal["ch", "de"]
-    label: str
     full_activation_mhz: Cited
     max_deadband_mhz: Cited
     alert_slow_mhz: Cited
@@ -91,7 +90,6 @@ CH_STORAGE = StorageRules(
     edition=CH_PQ,
     zone="Europe/Zurich",
     country="ch",
-    label=say("Swiss rules"),
     full_activation_mhz=Cited(200, "CH-PQ §6.3.4"),
     max_deadband_mhz=Cited(10, "CH-PQ §6.3.4"),
     alert_slow_mhz=Cited(50, "CH-PQ §6.5.2"),
@@ -128,7 +126,6 @@ DE_STORAGE = StorageRules(
     edition=DE_PQ,
     zone="Europe/Berlin",
     country="de",
-    label=say("German rules, edition {edition}", edition=DE_PQ.name),
     full_activation_mhz=Cited(200, "DE-PQ §3.1.1"),
     max_deadband_mhz=Cited(10, "DE-PQ §3.1.4"),
     alert_slow_mhz=Cited(50, "DE-PQ §3.1.5"),
@@ -175,12 +172,13 @@ _REPORTED_CLAUSE = "DE-PQ 1.06 §3.1.6"
 DE_STORAGE_1_06 = replace(
     DE_STORAGE,
     edition=DE_PQ_1_06,
-    label=say("German rules, edition {edition} as reported", edition=DE_PQ_1_06.name),
     range_margin_h=Cited(1 / 3, _REPORTED_CLAUSE),
     reserve_sizing_share=Cited(1, _REPORTED_CLAUSE),
     range_clause=_REPORTED_CLAUSE,
 )
-_NEWEST = {DE_PQ: DE_STORAGE_1_06}
+# The oldest first. `--edition` offers these.
+DE_STORAGE_EDITIONS = {str(own.edition.name): own for own in (DE_STORAGE, DE_STORAGE_1_06)}
+_NEWEST = {DE_PQ: [*DE_STORAGE_EDITIONS.values()][-1]}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,7 +191,6 @@ class FrrStorageRules(Rules):
     'DE-PQ §2.7.3'
     """
 
-    label: str
     marketable_energy_h: Cited
     prequalified_energy_h: Cited
     delivery_h: Cited
@@ -204,7 +201,6 @@ class FrrStorageRules(Rules):
 DE_FRR_STORAGE = FrrStorageRules(
     edition=DE_PQ,
     zone="Europe/Berlin",
-    label=say("German rules, edition {edition}", edition=DE_PQ.name),
     marketable_energy_h=Cited(1, "DE-PQ §2.7.1"),
     prequalified_energy_h=Cited(0.25, "DE-PQ §2.7.1"),
     delivery_h=Cited(4, "DE-PQ §2.7.3"),

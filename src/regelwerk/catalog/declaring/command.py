@@ -83,9 +83,14 @@ class Command:
         if call.options and call.options.for_files:
             call = replace(call, options=aimed(call.options, self._files(values)))
         result = self.function(call, **values)
-        if call.overrides.notes:
-            return replace(result, warnings=(*result.warnings, *call.overrides.notes))
-        return result
+        # Whatever a rule forgets, a result never hides the numbers that it rests on.
+        used = call.overrides.used
+        return replace(
+            result,
+            rulebook=result.rulebook or next((rules.book for rules in used), ""),
+            overrides=result.overrides or tuple(own for rules in used for own in rules.overrides),
+            warnings=(*result.warnings, *call.overrides.notes),
+        )
 
 
 def command(

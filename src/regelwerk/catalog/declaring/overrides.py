@@ -26,6 +26,7 @@ class Overrides:
     single: Numbers = field(default_factory=dict)
     by_file: Mapping[str, Mapping[str, Numbers]] = field(default_factory=dict)
     typed: Sequence[str] = ()
+    used: list[Rules] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @classmethod
@@ -53,7 +54,8 @@ class Overrides:
                 )
             for name in names:
                 numbers |= sets.get(name, {})
-        return published.override(**(numbers | dict(self.single)))
+        self.used.append(rules := published.override(**(numbers | dict(self.single))))
+        return rules
 
 
 def _read(path: Path) -> dict[str, Numbers]:

@@ -58,6 +58,7 @@ class Ask:
     typed_as: str = ""  # a file whose text may be typed in the browser, and its name there
     is_local: bool = False  # reaches the machine that it runs on, so the browser lacks it
     is_today: bool = False  # a date whose default is today
+    choices: tuple[str, ...] = ()  # for a `str` whose choices are data, and so no Literal
     least: int | None = None
     section: str = ""
 
@@ -95,7 +96,7 @@ def _parameter(own: inspect.Parameter) -> Parameter:
         kind, *others = (option for option in get_args(kind) if option is not type(None))
         for other in others:
             kind |= other
-    choices = get_args(kind) if get_origin(kind) is Literal else ()
+    choices = get_args(kind) if get_origin(kind) is Literal else ask.choices
     takes = Takes.OUTPUT if ask.writes else Takes.CHOICE if choices else _BY_TYPE[kind]
     is_required = own.default is own.empty
     return Parameter(

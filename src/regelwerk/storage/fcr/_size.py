@@ -99,7 +99,9 @@ def size(
     )
     return replace(
         result,
-        title=describe.title(say("Sizing for FCR, {rules}", rules=course.rules.label), battery),
+        title=describe.title(
+            say("Sizing for FCR, {rules}", rules=course.rules.edition.label), battery
+        ),
         headline=_headline(battery, sizes),
         figures=figures | dict(result.figures),
         labels=_LABELS | dict(result.labels),

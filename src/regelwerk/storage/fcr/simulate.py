@@ -92,7 +92,9 @@ def judge(
     run, paper, checks = found.run, found.paper, as_reported(found.checks, rules)
     recharge = explain_fcr(battery, course, run, strategy)
     result = Result(
-        title=describe.title(say("FCR from a battery, {rules}", rules=rules.label), battery),
+        title=describe.title(
+            say("FCR from a battery, {rules}", rules=rules.edition.label), battery
+        ),
         headline=outcome(describe.design(battery), checks),
         checks=tuple(checks),
         figures=run_figures(battery, rules, run),

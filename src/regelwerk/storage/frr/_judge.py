@@ -114,7 +114,9 @@ def judge_frr(battery: FrrBattery, trial: Trial) -> Result:
     )
     scale = {"full_at_mw": trial.full_at_mw} if trial.full_at_mw else {}
     return Result(
-        title=describe.title(say("FRR from a battery, {rules}", rules=rules.label), battery),
+        title=describe.title(
+            say("FRR from a battery, {rules}", rules=rules.edition.label), battery
+        ),
         headline=outcome(design, found.checks),
         kind="de-storage-frr",
         checks=tuple(found.checks),

@@ -85,7 +85,7 @@ def size_frr(
     designs = {say("As stated"): battery, say("Most FRR"): largest, say("Least energy"): smallest}
     return replace(
         result,
-        title=describe.title(say("Sizing for FRR, {rules}", rules=rules.label), battery),
+        title=describe.title(say("Sizing for FRR, {rules}", rules=rules.edition.label), battery),
         headline=sentences(_most(largest, most), least.as_energy_for(offer(battery))),
         kind="",
         figures=figures | dict(result.figures),

@@ -86,7 +86,9 @@ def audit(
         then = _checks(battery, later, MeasuredRun(battery, later, measured), found)
         warnings = later_warning(checks, then, later) + warnings
     return Result(
-        title=describe.title(say("A battery in operation, {rules}", rules=rules.label), battery),
+        title=describe.title(
+            say("A battery in operation, {rules}", rules=rules.edition.label), battery
+        ),
         headline=outcome(say("The log of {design}", design=describe.design(battery)), checks),
         checks=tuple(checks),
         figures=_figures(battery, rules, run, found),

@@ -120,7 +120,7 @@ def next_trade(
     trade_mw = kept.trades[moment.start]
     figures = dict(zip(_LABELS, (moment.start, trade_mw, pending_mwh, was_fixed), strict=True))
     return Result(
-        title=describe.title(say("The next trade, {rules}", rules=rules.label), battery),
+        title=describe.title(say("The next trade, {rules}", rules=rules.edition.label), battery),
         headline=_headline(trade_mw, local_text(moment.start, rules.zone), was_fixed),
         checks=tuple(as_reported(_checks(moment, kept), rules)),
         figures=figures,
