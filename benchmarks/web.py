@@ -1,120 +1,132 @@
-"""50 clients bid as fast as a real server answers, while the gate closes."""
+"""How long the pages of results, the account, voltage plans and the gateway take after a year."""
 
-import json
+import logging
+import statistics
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
-from datetime import UTC, datetime, timedelta
-from http.client import HTTPConnection
+from datetime import timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+from unittest import mock
 
-import numpy as np
-from sqlalchemy import select
+from sqlalchemy import func, insert, select
 
-from benchmarks.measure import cores, line
-from regelwerk.database.market import bids
-from regelwerk.database.store import Store
-from regelwerk.service.base import Service
+from benchmarks.measure import line
+from regelwerk.archive.writer import Writer
+from regelwerk.database.team import audit, files, job_files, jobs
+from regelwerk.database.voltage import alarms, plans
+from regelwerk.storage.model.synthetic import synthetic_frequency
+from regelwerk.timegrid import DAY_MS, HOUR_MS
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-import servers
-import team
+import exchange
+import live
+from team import Team, upload
 
-CLIENTS, BIDS_EACH, TRIAL_BIDS_EACH = 50, 100, 10
-
-
-class Attempt(NamedTuple):
-    reference: str
-    sent: float
-    answered: float
-    status: int
+DAYS, RESULTS_A_DAY, CHANGES_A_DAY, UNITS = 365, 10, 500, 1000
 
 
-def post(link: HTTPConnection, token: str, path: str, body: object) -> tuple[int, Any]:
-    headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
-    link.request("POST", path, json.dumps(body).encode(), headers)
-    answer = link.getresponse()
-    return answer.status, json.load(answer)
-
-
-def rush(host: str, tokens: list[str], tender: int, count: int) -> list[Attempt]:
-    def client(place: int) -> list[Attempt]:
-        attempts = []
-        with closing(HTTPConnection(host)) as link:
-            for number in range(count):
-                reference, sent = f"{place}-{number}", time.time()
-                body = team.bid(reference, ("TRL+", 5, 1 + place + number / 100))
-                status, _ = post(link, tokens[place], f"/api/tenders/{tender}/bids", body)
-                attempts.append(Attempt(reference, sent, time.time(), status))
-        return attempts
-
-    with ThreadPoolExecutor(CLIENTS) as pool:
-        return [attempt for own in pool.map(client, range(CLIENTS)) for attempt in own]
-
-
-def measure(title: str, database: str, workers: int) -> None:
-    service = Service(Store(database))
-    operator = team.enrol(service, "Operator", "operator")
-    tokens = [team.enrol(service, f"Provider {n}", mw=1000) for n in range(CLIENTS)]
-    with team.serving("--database", database, "--workers", workers) as (_, address, _):
-        host = address.removeprefix("http://")
-
-        def open_tender(weeks: int, seconds: float) -> tuple[int, datetime]:
-            closure = datetime.now(UTC) + timedelta(seconds=seconds)
-            body = {
-                "period": f"{closure + timedelta(weeks=weeks):%G-W%V}",
-                "demand": {"TRL+": 500},
-                "closes_at": closure.isoformat(timespec="milliseconds"),
-            }
-            with closing(HTTPConnection(host)) as link:
-                id = post(link, operator, "/api/tenders", body)[1]["id"]
-            return id, datetime.fromisoformat(body["closes_at"])
-
-        # A trial gives the pace, so that the gate closes after about four fifths of the bids.
-        trial = rush(host, tokens, open_tender(2, 3600)[0], TRIAL_BIDS_EACH)
-        lasted = max(a.answered for a in trial) - min(a.answered for a in trial)
-        tender, closure = open_tender(3, 0.8 * lasted * BIDS_EACH / TRIAL_BIDS_EACH)
-        attempts = rush(host, tokens, tender, BIDS_EACH)
-    with service.store.read() as db:
-        stamps = dict(
-            db.execute(select(bids.c.reference, bids.c.received_at).filter_by(tender=tender)).all()
-        )
-    service.store.close()
-    report(title, attempts, stamps, closure)
-
-
-def report(
-    title: str, attempts: list[Attempt], stamps: dict[str, datetime], closure: datetime
-) -> None:
-    taken, gate = {a.reference for a in attempts if a.status == 200}, closure.timestamp()
-    refused = [a for a in attempts if a.status == 409]
-    faults = {
-        "lost": len(taken - set(stamps)),
-        # The server's clock counts whole milliseconds.
-        "late": sum(
-            a.reference in stamps and (a.sent > gate + 0.001 or stamps[a.reference] > closure)
-            for a in attempts
-        ),
-        "kept though refused": len(set(stamps) - taken),
-        "refused early": sum(a.answered < gate for a in refused),
-        "failed": len(attempts) - len(taken) - len(refused),
+def judge(team: Team, client: Any, scratch: Path) -> None:
+    """Job 1 is a battery on a year of frequency, and job 2 an operating test."""
+    synthetic_frequency(DAYS).write_parquet(file := scratch / "frequency.parquet")
+    battery = {"energy_mwh": 1.2, "power_mw": 1.25, "fcr_mw": 1}
+    order = {
+        "kind": "storage-simulate",
+        "files": [upload(client, file.name, file.read_bytes())],
+        "parameters": {"battery": battery, "rules": "de"},
     }
-    median, p99 = np.percentile([1000 * (a.answered - a.sent) for a in attempts], (50, 99))
-    rate = len(taken) / (gate - min(a.sent for a in attempts))
-    line(f"{title}: bids", f"{len(taken):,} taken, {len(refused):,} refused, {rate:.0f} a second")
-    line(f"{title}: faults", ", ".join(f"{n} {what}" for what, n in faults.items()) + " ", "none")
-    line(f"{title}: latency", f"median {median:.0f} ms, 99th percentile {p99:.0f} ms")
-    if any(faults.values()) or not (taken and refused):
-        sys.exit("a bid was mishandled, or the gate did not close during the run")
+    client.post("/api/jobs", json=order).raise_for_status()
+    client.post("/api/examples/failing").raise_for_status()
+    team.work()
+
+
+def multiply(team: Team) -> None:
+    """Copies of the operating test, of an audit entry, and of a day's voltage plan."""
+    with team.service.store.write() as db:
+
+        def copy_of(table: Any, *which: Any) -> dict[str, Any]:
+            row = db.execute(select(table).where(*which).limit(1)).mappings().one()
+            return {name: value for name, value in row.items() if name != "id"}
+
+        columns = [column for column in jobs.c if column.name != "id"]
+        again = insert(jobs).from_select(columns, select(*columns).where(jobs.c.id == 2))
+        used = copy_of(job_files, job_files.c.job == 2, job_files.c.role == "input")
+        for id in range(3, DAYS * RESULTS_A_DAY):
+            db.execute(again)
+            db.execute(insert(job_files), used | {"job": id})
+        db.execute(insert(audit), [copy_of(audit)] * DAYS * CHANGES_A_DAY)
+        for party in ("Plant", "Sender"):
+            plan = copy_of(plans, plans.c.party == party)
+            for days in range(1, DAYS):
+                ago = timedelta(days=days)
+                db.execute(insert(plans), plan | {"day": plan["day"] - ago})
+                alarm = {
+                    "cause": str(days),
+                    "at": team.now - ago,
+                    "level": "alarm",
+                    "text": "x",
+                }
+                db.execute(insert(alarms), alarm | {"party": party})
+
+
+def operate(team: Team, scratch: Path) -> None:
+    """The voltage agents exchange a plan, and a gateway runs until the present."""
+    agents = exchange.Exchange(scratch, team.service.store.name)
+    agents.send()
+    agents.run(minutes=60)
+    team.now, seconds = agents.now, 150
+    with mock.patch("live.START", team.now.timestamp() - seconds):
+        gateway = live.Stepped(live.configure(scratch, [live.unit(f"u{n}") for n in range(UNITS)]))
+    gateway.archive = Writer(scratch / "archive", 38, gateway.faults.set)
+    for _ in range(seconds):
+        gateway.command(100)
+        gateway.run()
+        gateway.archive.flush()
+    gateway.archive.close()
+
+
+def timed(client: Any, what: str, path: str) -> None:
+    times = []
+    for _ in range(5):
+        start = time.perf_counter(), time.process_time()
+        if client.get(path).raise_for_status().content == b"[]":
+            sys.exit(f"{path} gave nothing")
+        times.append((time.perf_counter() - start[0], time.process_time() - start[1]))
+    wall, cpu = (1000 * statistics.median(own) for own in zip(*times, strict=True))
+    line(what, f"{wall:.0f} ms ({cpu:.0f} ms of CPU)", "300 ms")
 
 
 def run(scratch: Path) -> None:
-    measure("SQLite, 1 process", str(scratch / "bench.sqlite"), 1)
-    if not servers.postgres_programs():
-        print("  skipped: PostgreSQL is not installed")
-        return
-    with servers.postgres() as new_database:
-        workers = min(max(cores(), 2), 4)
-        measure(f"PostgreSQL, {workers} processes", new_database(), workers)
+    logging.disable(logging.ERROR)  # the gateway misses its TSO
+    team = Team(scratch / "bench.sqlite", archives={"Plant": scratch / "archive"})
+    client = team.join("Plant")
+    judge(team, client, scratch)
+    operate(team, scratch)
+    multiply(team)
+    logging.disable(logging.NOTSET)
+    first = synthetic_frequency(1)["time"].dt.epoch("ms")[0]
+
+    def zoomed(ms: int) -> str:
+        return f"/api/jobs/1/plots/0?from={first + 100 * DAY_MS}&to={first + 100 * DAY_MS + ms}"
+
+    for what, path in {
+        f"List of {DAYS * RESULTS_A_DAY:,} results": "/qualify",
+        "Those results, searched": "/qualify?results=failing+afrr&results-page=100",
+        "Form of a test, filled again": "/qualify?again=2",
+        "Result of a test": "/results/2",
+        "Result of a battery's year": "/results/1",
+        "Both compared": "/results/1/compare?other=2",
+        "Zoom to 130 days of that year": zoomed(130 * DAY_MS),
+        "Zoom to 5 days": zoomed(5 * DAY_MS),
+        "Zoom to an hour": zoomed(HOUR_MS),
+        f"Account, with {DAYS * CHANGES_A_DAY:,} audit entries": "/account",
+        "Those entries, searched": "/account?log=nothing",
+        "Voltage plans": "/voltage",
+        f"Live, with {UNITS:,} units": "/live",
+        "Its plot's first 150 s": "/api/live/delivery",
+    }.items():
+        timed(client, what, path)
+    with team.service.store.read() as db:
+        kept = db.scalar(select(func.max(files.c.size)).filter_by(name="samples.bin"))
+    line("Samples kept for the battery's year", f"{(kept or 0) / 1e6:.0f} MB")
+    team.service.store.close()

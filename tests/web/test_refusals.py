@@ -1,8 +1,9 @@
-"""Previews, receipts, and a database that is away."""
+"""Previews, receipts, the audit log, and a database that is away."""
 
 import sqlite3
 
 from sqlalchemy import event
+from team import upload
 
 PREVIEW = {"X-Confirm": "preview"}
 
@@ -45,3 +46,16 @@ def test_an_outage_is_a_503_everywhere(small_team):
     assert {(own.status_code, own.headers["Retry-After"]) for own in answers} == {(503, "5")}
     event.remove(engine, "do_connect", away)
     assert client.get("/api/me").status_code == 200
+
+
+def test_the_audit_log_is_searched_in_any_case_and_without_wildcards(team):
+    for name in ("Übergabe 100%.csv", "other.csv"):
+        upload(team.operator, name, b"x")
+
+    def found(words):
+        page = team.operator.get("/account", params={"log": words, "log-page": 9}).text
+        return [name for name in ("100%.csv", "other.csv") if name in page]
+
+    assert [found(words) for words in ("UPLOADED übergabe", "%", "o_her")] == [["100%.csv"]] * 2 + [
+        []
+    ]

@@ -1,17 +1,27 @@
 """Forms for every kind, and what can be done with a finished job."""
 
+import gzip
 import io
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
-from team import Team, upload
+from fastapi.testclient import TestClient
+from sqlalchemy import exc, text
+from team import Team, enrol, upload
 
 from regelwerk import catalog
+from regelwerk.database.store import Store
+from regelwerk.language import say
+from regelwerk.language.options import option
+from regelwerk.service.base import Service
 from regelwerk.service.judging import samples
 from regelwerk.service.judging.kinds import KINDS, asked
+from regelwerk.web._app import build
+from regelwerk.web._voice import Voice
 
 BATTERY = {"energy_mwh": 1.2, "power_mw": 1.25, "fcr_mw": 1}
 
@@ -148,3 +158,24 @@ def test_samples_come_back_as_they_were_across_blocks_and_gaps():
     assert (near["x"], near["is_summary"]) == (x[262_099:262_202].tolist(), False)
     np.testing.assert_array_equal(np.array(near["y"], float), y[262_099:262_202])
     assert (wide["x"][wide["y"].index(49.2)], wide["is_summary"]) == (x[900_000], True)
+
+
+def test_a_result_of_the_last_release_is_shown_compared_and_run_again(tmp_path):
+    sample = Path(__file__).parents[1] / "promises/stored/0.1.0/regelwerk.sqlite.gz"
+    (file := tmp_path / "old.sqlite").write_bytes(gzip.decompress(sample.read_bytes()))
+    service = Service(Store(file))
+    token = enrol(service, "colleague", organisation="Plant")
+    client = TestClient(build(service, False), headers={"Authorization": f"Bearer {token}"})
+    for path in ("/results/1", "/results/1/compare?other=1"):
+        assert "10 MW" in client.get(path).text
+    assert '<option value="afrr" selected>' in client.get("/qualify?again=1").text
+    assert client.get("/api/jobs/1/plots/0?from=0&to=9").json() == []
+    assert client.delete("/api/jobs/1").status_code == 409  # a certificate rests on it
+    with pytest.raises(exc.DBAPIError, match="append-only"), service.store.write() as db:
+        db.execute(text("DELETE FROM audit"))
+
+
+def test_an_option_is_spelled_as_its_field_or_said_to_be_absent():
+    advice = say("Give {option}.", option=option("timezone", "UTC"))
+    assert Voice(kind="ch-fcr")(advice) == "Give \u201cTime zone\u201d set to UTC."
+    assert "no such field" in Voice()(advice)

@@ -9,6 +9,7 @@ import typer
 
 from regelwerk.cli._common import AsJson, emit
 from regelwerk.cli._data import DEFAULT, Data, Database, place
+from regelwerk.language import say
 from regelwerk.results.output import check_target
 
 EXAMPLE = "backup backup.zip"
@@ -28,4 +29,5 @@ def command(
     check_target(file, (".zip",))
     with closing(Store(source)) as store:
         rows = back_up(store, file)
-    emit(json.dumps({"rows": rows}) if as_json else f"{file} holds {sum(rows.values()):,} rows.")
+    done = say("{file} holds {count:,} rows.", file=file, count=sum(rows.values()))
+    emit(json.dumps({"rows": rows}) if as_json else done)

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from regelwerk.language import say
+from regelwerk.language.options import option
 from regelwerk.results import InputError
 
 DEFAULT = Path("regelwerk-data")
@@ -23,9 +25,17 @@ def place(data: Path, database: str | None, must_exist: bool = False) -> str:
     if database is not None:
         return database
     if must_exist and not (data / DATABASE_FILE).is_file():
-        raise InputError("this folder holds no database; name the right one with --data", str(data))
+        raise InputError(
+            say(
+                "this folder holds no database; name the right one with {option}",
+                option=option("data"),
+            ),
+            str(data),
+        )
     try:
         data.mkdir(0o700, parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"the folder cannot be made: {error.strerror}", str(data)) from None
+        raise InputError(
+            say("the folder cannot be made: {cause}", cause=error.strerror), str(data)
+        ) from None
     return str((data / DATABASE_FILE).resolve())

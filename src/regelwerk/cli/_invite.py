@@ -8,6 +8,7 @@ import typer
 
 from regelwerk.cli._common import AsJson, emit
 from regelwerk.cli._data import DEFAULT, Data, Database, place
+from regelwerk.language import say
 from regelwerk.results import InputError
 
 EXAMPLE = "invite NAME"
@@ -28,5 +29,9 @@ def command(
         try:
             link = invite_again(Service(store), User(0, "(command line)", "", "operator"), name)
         except RefusalError:
-            raise InputError(f"there is no user {name!r}", store.name) from None
-    emit(json.dumps({"link": link}) if as_json else f"Add this to the server's address: {link}")
+            raise InputError(say("there is no user {name!r}", name=name), store.name) from None
+    emit(
+        json.dumps({"link": link})
+        if as_json
+        else say("Add this to the server's address: {link}", link=link)
+    )

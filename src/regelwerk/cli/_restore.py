@@ -8,6 +8,7 @@ import typer
 
 from regelwerk.cli._common import AsJson, emit
 from regelwerk.cli._data import DEFAULT, Data, Database, place
+from regelwerk.language import say
 
 EXAMPLE = "restore backup.zip --data new-data"
 
@@ -23,4 +24,5 @@ def command(
     from regelwerk.database.backup import restore
 
     rows = restore(file, target)
-    emit(json.dumps({"rows": rows}) if as_json else f"{sum(rows.values()):,} rows are restored.")
+    done = say("{count:,} rows are restored.", count=sum(rows.values()))
+    emit(json.dumps({"rows": rows}) if as_json else done)

@@ -8,6 +8,7 @@ import typer
 from regelwerk.catalog.declaring.values import pairs
 from regelwerk.cli._common import AsJson, emit
 from regelwerk.cli._data import DEFAULT, Data, Database, place
+from regelwerk.language import joined, say
 
 EXAMPLE = "serve --port 8000 --data regelwerk-data"
 
@@ -28,12 +29,10 @@ def command(
     from regelwerk.web.serve import serve
 
     def announce(address: str, link: str | None) -> None:
-        setup = f"\nMake the first user with this one-time link: {link}" if link else ""
-        emit(
-            json.dumps({"address": address, "setup": link})
-            if as_json
-            else f"regelwerk is at {address}{setup}"
-        )
+        lines = [say("regelwerk is at {address}", address=address)]
+        if link:
+            lines.append(say("Make the first user with this one-time link: {link}", link=link))
+        emit(json.dumps({"address": address, "setup": link}) if as_json else joined(lines, "\n"))
 
     serve(
         place(data, database), host, port, workers, upload_limit_mb, pairs("--live", live), announce

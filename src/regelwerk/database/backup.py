@@ -28,6 +28,7 @@ from sqlalchemy import (
 )
 
 from regelwerk.database.store import Store, migrations
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.results.output import replacing
 
@@ -90,7 +91,8 @@ def restore(path: Path, place: str | Path) -> dict[str, int]:
             manifest = json.loads(archive.read(_MANIFEST))
             if _tables(db):
                 raise InputError(
-                    "a backup is restored into a new database, and this one is in use", store.name
+                    say("a backup is restored into a new database, and this one is in use"),
+                    store.name,
                 )
             command.upgrade(migrations(db), manifest["revision"])
             for table in _tables(db):
@@ -100,7 +102,7 @@ def restore(path: Path, place: str | Path) -> dict[str, int]:
                     db.scalar(select(func.count()).select_from(table))
                     != manifest["rows"][table.name]
                 ):
-                    raise ValueError(f"rows of {table.name} are missing")
+                    raise ValueError(say("rows of {name} are missing", name=table.name))
                 if not store.is_sqlite and "id" in table.c:
                     sequence, last = (
                         func.pg_get_serial_sequence(table.name, "id"),
@@ -111,7 +113,7 @@ def restore(path: Path, place: str | Path) -> dict[str, int]:
             return dict(manifest["rows"])
     except util.CommandError:
         raise InputError(
-            "a newer regelwerk wrote this backup; upgrade to restore it", str(path)
+            say("a newer regelwerk wrote this backup; upgrade to restore it"), str(path)
         ) from None
     except InputError:
         raise
@@ -123,6 +125,6 @@ def restore(path: Path, place: str | Path) -> dict[str, int]:
         TypeError,
         exc.IntegrityError,
     ) as error:
-        raise InputError(f"this is no sound backup: {error}", str(path)) from None
+        raise InputError(say("this is no sound backup: {error}", error=error), str(path)) from None
     finally:
         store.close()

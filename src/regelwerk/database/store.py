@@ -15,6 +15,7 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import URL, Connection, create_engine, event, exc, make_url, text
 
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.results.errors import needs_extra
 
@@ -30,11 +31,11 @@ def _url(place: str | Path) -> URL:
     try:
         url = make_url(place.replace("postgres://", "postgresql://", 1))
     except (exc.ArgumentError, ValueError):
-        raise InputError("the database's URL cannot be read") from None
+        raise InputError(say("the database's URL cannot be read")) from None
     if "@" in (url.host or ""):
-        raise InputError("write an @ in the database's password as %40")
+        raise InputError(say("write an @ in the database's password as %40"))
     if url.get_backend_name() not in ("sqlite", "postgresql"):
-        raise InputError("the database is a file for SQLite, or a postgresql:// URL")
+        raise InputError(say("the database is a file for SQLite, or a postgresql:// URL"))
     return url.set(drivername="postgresql+psycopg") if url.drivername == "postgresql" else url
 
 
@@ -104,7 +105,9 @@ class Store:
             self._upgrade() if is_upgraded else self.engine.connect().close()
         except exc.DBAPIError as error:
             cause = str(error.orig).partition("\n")[0]
-            raise InputError(f"the database cannot be opened: {cause}", self.name) from None
+            raise InputError(
+                say("the database cannot be opened: {cause}", cause=cause), self.name
+            ) from None
 
     def _upgrade(self) -> None:
         with self.write() as connection:
@@ -117,7 +120,7 @@ class Store:
             current = MigrationContext.configure(connection).get_current_revision()
             if current not in (None, *known):
                 raise InputError(
-                    "a newer regelwerk wrote this database; upgrade to open it", self.name
+                    say("a newer regelwerk wrote this database; upgrade to open it"), self.name
                 )
             if current != known[0]:
                 command.upgrade(config, "head")

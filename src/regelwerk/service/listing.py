@@ -46,13 +46,16 @@ class Page:
 def _page(listing: Listing, total: int, rows_from: Callable[[int], list[Record]]) -> Page:
     """A page past the end is the last one."""
     number = max(1, min(listing.number, -(-total // listing.size)))
-    return Page(listing, rows_from((number - 1) * listing.size), total, number)
+    rows = rows_from((number - 1) * listing.size) if total else []
+    return Page(listing, rows, total, number)
 
 
-def _holds(column: ColumnElement[Any], word: str) -> ColumnElement[bool]:
-    # SQLite ignores the case of ASCII letters only, so the usual spellings of others are tried.
+def _holds(db: Connection, column: ColumnElement[Any], word: str) -> ColumnElement[bool]:
+    if db.dialect.name != "sqlite":
+        return column.icontains(word, autoescape=True)
+    # Its LIKE ignores the case of ASCII letters only, so the usual spellings of others are tried.
     spellings = {word} if word.isascii() else {word, word.lower(), word.upper(), word.title()}
-    return or_(*(column.icontains(spelling, autoescape=True) for spelling in sorted(spellings)))
+    return or_(*(column.contains(spelling, autoescape=True) for spelling in sorted(spellings)))
 
 
 def paged(
@@ -60,7 +63,7 @@ def paged(
 ) -> Page:
     """Each word of the search must stand in one of the `searched` text columns."""
     found = ordered.where(
-        *(or_(*(_holds(column, word) for column in searched)) for word in listing.words)
+        *(or_(*(_holds(db, column, word) for column in searched)) for word in listing.words)
     )
     total = db.scalar(select(func.count()).select_from(found.order_by(None).subquery())) or 0
     return _page(

@@ -14,6 +14,13 @@ from regelwerk.language.options import respelled
 from regelwerk.language.translation import ENGLISH, Language
 from regelwerk.service.judging.kinds import KINDS
 
+_PLACEHOLDERS = ("HEADER", "NUMBER", "NAME", "VALUE", "FACTOR", "UNIT", "FORMAT", "ZONE")
+_IN_A_COLUMNS_ROW = {
+    "units": say("Unit"),
+    "constants": say("Always the same value"),
+    "scales": say("Times a factor"),
+}
+
 
 def is_script(request: Request) -> bool:
     return request.headers.get("authorization", "").lower().startswith("bearer ")
@@ -73,8 +80,8 @@ class Voice:
 
     def _as_field(self, option: Text) -> Text:
         name = str(option.values["argument"])
-        label = _labels(self.kind).get(name, name)
         given, key = option.values.get("given"), option.values.get("key")
+        label = (key and _IN_A_COLUMNS_ROW.get(name)) or _labels(self.kind).get(name, name)
         is_stated = given is not None and not (name == "columns" or given in _PLACEHOLDERS)
         if key is None and is_stated:
             return say("“{label}” set to {given}", label=label, given=given)
@@ -83,6 +90,3 @@ class Voice:
         if is_stated:
             return say("“{label}” of {key} set to {given}", label=label, key=key, given=given)
         return say("“{label}” of {key}", label=label, key=key)
-
-
-_PLACEHOLDERS = ("HEADER", "NUMBER", "NAME", "VALUE", "FACTOR", "UNIT", "FORMAT", "ZONE")

@@ -13,6 +13,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from regelwerk.database.store import Store
+from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.service.base import Service
 from regelwerk.service.team.accounts import setup_secret
@@ -52,7 +53,14 @@ def serve(
             port = trial.getsockname()[1]
     except OSError as error:
         cause = os.strerror(code) if (code := error.errno or 0) > 0 else error
-        raise InputError(f"cannot listen on {host}, port {port}: {cause}") from None
+        raise InputError(
+            say(
+                "cannot listen on {host}, port {port}: {cause}",
+                host=host,
+                port=str(port),
+                cause=cause,
+            )
+        ) from None
     store = Store(database)
     secret, address = (
         setup_secret(Service(store)),

@@ -127,3 +127,35 @@ def test_a_battery_is_a_form_and_its_plot_zooms_to_the_samples(site):
     page.mouse.up()
     expect(plot.locator("output")).to_contain_text("Every sample is drawn.")
     look(page, "result-battery-zoomed")
+
+
+def test_a_dropped_file_a_battery_file_and_a_sweeps_ranges_make_the_order(site):
+    page = site.join("Designer")
+    page.goto("/qualify?kind=storage-sweep")
+    expect(page.get_by_role("button", name="Judge")).to_be_enabled()
+    rows = "time,frequency_hz\n2026-01-05 00:00:00,50.01\n2026-01-05 00:00:01,49.99\n"
+    dragged = page.evaluate_handle(
+        "(rows) => { const all = new DataTransfer(); all.items.add(new File([rows], 'f.csv')); "
+        "return all; }",
+        rows,
+    )
+    with page.expect_navigation():
+        page.dispatch_event("h1", "drop", {"dataTransfer": dragged})
+    (file := site.folder / "own.toml").write_text("energy_mwh = 2\npower_mw = 1.375\nfcr_mw = 1")
+    with page.expect_navigation():
+        choose_files(page, "Or fill the form", file)
+    page.get_by_label(re.compile("^Rules")).select_option("ch")
+    for name, ends in (("energy_mwh", ("0,8", "1,4", "0,2")), ("lead_minutes", (15, 30, 15))):
+        page.get_by_role("button", name="Add a row").first.click()
+        page.get_by_role("combobox", name="What to vary").nth(-2).select_option(name)
+        row = page.locator(".row").filter(has=page.locator(f"option[value={name}]:checked"))
+        for label, value in zip(("First value", "Last value", "Step"), ends, strict=True):
+            row.get_by_label(label, exact=True).fill(str(value))
+    look(page, "qualify-sweep")
+    page.route("**/api/jobs", lambda route: route.abort())  # the sweep itself is tested elsewhere
+    with page.expect_request("**/api/jobs") as sent:
+        press(page, "Judge")
+    parameters = sent.value.post_data_json["parameters"]
+    assert parameters["vary"] == ["energy_mwh=0.8:1.4:0.2", "lead_minutes=15:30:15"]
+    assert parameters["battery"]["power_mw"] == 1.375
+    sees(page, "The server did not answer.")

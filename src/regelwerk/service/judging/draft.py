@@ -15,7 +15,14 @@ from regelwerk.results import InputError
 from regelwerk.service.base import Service, User
 from regelwerk.service.judging import battery, mappings
 from regelwerk.service.judging.jobs import Order
-from regelwerk.service.judging.kinds import KINDS, asked, file_ids, kind_named, values_of
+from regelwerk.service.judging.kinds import (
+    KINDS,
+    asked,
+    file_ids,
+    kind_named,
+    reads_series,
+    values_of,
+)
 from regelwerk.service.team.files import content, on_disk, stored
 from regelwerk.tables import limits
 
@@ -104,7 +111,8 @@ def _with_files(service: Service, user: User, draft: Draft) -> Draft:
     if options := _layout_options(order.options):
         found = _surveyed(service, user, order.files, options)
     if isinstance(found, InputError):
-        return replace(draft, order=order, problem=str(found))
+        is_its_reader = draft.command is None or reads_series(draft.command)
+        return replace(draft, order=order, problem=str(found) if is_its_reader else "")
     fitting = _fitting(found)
     proposed = known.kind if known and known.kind in KINDS else next(iter(fitting), "")
     return replace(

@@ -53,6 +53,11 @@ def command_of(kind: str) -> Command:
     return kind_named("portfolio-dossier" if kind == "dossier" else kind)
 
 
+def reads_series(command: Command) -> bool:
+    """The others read registers or documents, whose many columns are found by their names."""
+    return command.words[0] in ("test", "storage") and bool(command.columns())
+
+
 def report_name(kind: str, suffix: str) -> str:
     return f"{'dossier' if kind == 'dossier' else 'report'}{suffix}"
 

@@ -47,7 +47,7 @@ def rename(service: Service, user: User, id: int, name: str) -> None:
     with service.store.write() as db:
         change = Change(say("Name"), db.scalar(select(jobs.c.name).filter_by(id=id)), new)
         db.execute(update(jobs).filter_by(id=id).values(name=new))
-        service.log(db, user, say("named a result"), str(id), changes=[change])
+        service.log(db, user, say("named a result"), f"#{id}", changes=[change])
 
 
 def remove(service: Service, user: User, id: int) -> None:
@@ -69,7 +69,7 @@ def remove(service: Service, user: User, id: int) -> None:
         )
         changes = [Change(say("Result"), job.name or TITLES.get(job.kind, job.kind), None)]
         changes += [Change(say("File"), own["name"], None) for own in inputs if own["id"] in gone]
-        service.log(db, user, say("deleted a result"), str(id), changes=changes[:30])
+        service.log(db, user, say("deleted a result"), f"#{id}", changes=changes[:30])
 
 
 def can_be_repeated(job: Record) -> bool:

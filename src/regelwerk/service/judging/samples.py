@@ -17,7 +17,7 @@ from regelwerk.service.base import Record
 from regelwerk.service.plots import as_numbers, listed
 
 _BLOCK = 2**18
-_MOST_WHOLE_BLOCKS, _MOST_THINNED_BLOCKS = 3, 130  # that one view reads
+_MOST_WHOLE_BLOCKS, _MOST_THINNED_BLOCKS = 3, 45  # that one view reads
 _MOST_BYTES = 200_000_000  # of a job's whole blocks
 _DIGITS = 7
 Columns = list[NDArray[np.float64]]

@@ -43,6 +43,9 @@ def concerns_in(found: Record) -> list[Concern]:
     if (unlisted := found.get("fault_count", 0) - len(faults)) > 0:
         text = say_count("One more alarm stands.", "{count:,} more alarms stand.", unlisted)
         own.append(Concern("alarm", text, _PAGE))
+    for source in (source for source in found.get("sources", ()) if source["fault"]):
+        text = say("The source {name} gives no set point.", name=source["name"])
+        own.append(Concern("warning", text, _PAGE))
     if failed := found.get("failed_units"):
         text = say_count("One unit has failed.", "{count:,} units have failed.", failed)
         own.append(Concern("warning", text, _PAGE))

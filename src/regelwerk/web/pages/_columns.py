@@ -51,11 +51,6 @@ class Row:
     factor: float | None
 
 
-def has_rows(command: Command) -> bool:
-    """Those that read series. A register has dozens of columns, which are found by their names."""
-    return command.words[0] in ("test", "storage") and bool(command.columns())
-
-
 def _items(survey: Survey) -> list[Item]:
     """A heading that several files have counts once, and has a unit only if all state the same."""
     found: dict[str, Item] = {}
@@ -65,11 +60,11 @@ def _items(survey: Survey) -> list[Item]:
     return list(found.values())
 
 
-def _row(field: Field, survey: Survey, items: list[Item], given: Mapping[str, Any]) -> Row:
+def _row(field: Field, items: list[Item], given: Mapping[str, Any]) -> Row:
     name, is_time = field.name, field is TIME
     roles = ("date", "time") if is_time else (name,)
     found = [item.choice for item in items if (item.taken_for or "").partition(":")[0] in roles]
-    chosen = given["columns"].get(name) or survey.mapping.columns.get(name)
+    chosen = given["columns"].get(name) or (found[0] if len(found) == 1 and not is_time else None)
     offered = [item for item in items if is_time or item.series or item.problem][:_MOST_CHOICES]
     if chosen and chosen not in (item.choice for item in offered):
         offered.append(Item(chosen, chosen, ()))
@@ -100,4 +95,4 @@ def rows(survey: Survey, command: Command, options: Mapping[str, Input]) -> list
             DELIVERED,
             *(replace(f, required=False) if f.name in spared else f for f in fields),
         ]
-    return [_row(field, survey, items, given) for field in (TIME, *fields)]
+    return [_row(field, items, given) for field in (TIME, *fields)]

@@ -14,7 +14,7 @@ from regelwerk.results import InputError
 from regelwerk.service.base import Record, Service, User, conflict
 from regelwerk.service.judging import jobs, results
 from regelwerk.service.judging.draft import prepared
-from regelwerk.service.judging.kinds import EXAMPLES, KINDS
+from regelwerk.service.judging.kinds import EXAMPLES, KINDS, reads_series
 from regelwerk.service.plots import plot_data
 from regelwerk.web._common import Id, TheService, TheUser, listing
 from regelwerk.web._render import page
@@ -62,7 +62,7 @@ def qualify(
     command, survey, fields = draft.command, draft.survey, dict[str, Any]()
     if command:
         options = _form.options(draft, command)
-        has_rows = survey and _columns.has_rows(command)
+        has_rows = survey and reads_series(command)
         fields = {
             "parameters": _form.parameters(draft, command),
             "columns": _columns.rows(survey, command, options) if survey and has_rows else [],

@@ -80,7 +80,7 @@ export function paint(chart, layers, markedAt) {
   Object.assign(pen, { lineWidth: 1.4 * devicePixelRatio, lineJoin: "round" });
   for (const layer of layers.toSorted((a, b) => DEPTH.indexOf(a.type) - DEPTH.indexOf(b.type))) {
     pen.strokeStyle = pen.fillStyle = layer.colour;
-    pen.globalCompositeOperation = layer.type === "Span" || layer.kind === "allowed" ? "darken" : "source-over";
+    pen.globalAlpha = layer.type === "Span" || layer.kind === "allowed" ? 0.8 : 1; // the grid shows through
     layer.type === "Limit" ? dashed(...(layer.minor ? [2, 3] : [6, 4])) : dashed();
     pen.beginPath();
     if (layer.type === "Span") layer.starts.forEach((start, n) => pen.fillRect(x(start), top, Math.max(1, x(layer.ends[n]) - x(start)), height));
@@ -91,7 +91,7 @@ export function paint(chart, layers, markedAt) {
     for (const value of layer.type === "Limit" ? layer.values : []) trace(pen, { x: [scales.x.min, scales.x.max], y: [value, value] }, x, y);
   }
   if (markedAt !== null) {
-    Object.assign(pen, { strokeStyle: "#18222f", globalCompositeOperation: "source-over", lineWidth: devicePixelRatio });
+    Object.assign(pen, { strokeStyle: "#18222f", globalAlpha: 1, lineWidth: devicePixelRatio });
     dashed(4, 3);
     pen.beginPath();
     trace(pen, { x: [markedAt, markedAt], y: [scales.y.min, scales.y.max] }, x, y);

@@ -4,6 +4,7 @@ import { drawPlots } from "./plot.js";
 import { call } from "./server.js";
 
 const LONGEST_STEP_MS = 3000;
+const SHORTEST_VIEW_MS = 60000;
 
 export function wire() {
   const [plot] = drawPlots();
@@ -25,6 +26,7 @@ export function wire() {
     plot.figure.hidden = times.length < 2;
     const isFollowing = plot.view === plot.whole;
     plot.measure();
+    plot.whole[0] = Math.min(plot.whole[0], plot.whole[1] - SHORTEST_VIEW_MS);
     if (isFollowing) plot.view = plot.whole;
     plot.draw();
     setTimeout(follow, 2000);
