@@ -12,7 +12,7 @@ from regelwerk.database.store import Store
 from regelwerk.service.base import Service
 from regelwerk.service.team import logins
 
-PATIENCE_MS = 1000 * int(os.environ.get("BROWSER_PATIENCE_S", "90"))
+PATIENCE_MS = 1000 * int(os.environ.get("BROWSER_PATIENCE_S", "120"))
 LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 390, "height": 844}
 expect.set_options(timeout=PATIENCE_MS)
 

@@ -51,11 +51,10 @@ def _page(listing: Listing, total: int, rows_from: Callable[[int], list[Record]]
 
 
 def _holds(db: Connection, column: ColumnElement[Any], word: str) -> ColumnElement[bool]:
-    if db.dialect.name != "sqlite":
-        return column.icontains(word, autoescape=True)
-    # Its LIKE ignores the case of ASCII letters only, so the usual spellings of others are tried.
+    # A database may ignore the case of ASCII letters only, so others are tried as usually spelt.
     spellings = {word} if word.isascii() else {word, word.lower(), word.upper(), word.title()}
-    return or_(*(column.contains(spelling, autoescape=True) for spelling in sorted(spellings)))
+    holds = column.contains if db.dialect.name == "sqlite" else column.icontains  # the quicker
+    return or_(*(holds(spelling, autoescape=True) for spelling in sorted(spellings)))
 
 
 def paged(
