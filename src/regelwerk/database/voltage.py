@@ -56,6 +56,7 @@ alarms = Table(
     needed("at", Instant),
     needed("level", Words),
     needed("text", Words),
+    Column("message", JSON(none_as_null=True)),  # the text, for any language
     UniqueConstraint("party", "cause"),
 )
 # `state` is received, confirmed or refused at a partner, and sent at the sender.
@@ -73,6 +74,7 @@ plans = Table(
     needed("state", Words),
     needed("reason", Words, default=""),
     needed("no_contact", Boolean, default=False),
+    Column("message", JSON(none_as_null=True)),  # the reason, for any language
     UniqueConstraint("party", "day", "version", "quarter", "digest"),
     Index(None, "party", "state", "day"),
 )

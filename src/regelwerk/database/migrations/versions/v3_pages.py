@@ -12,7 +12,8 @@ def upgrade() -> None:
     op.add_column("audit", sa.Column("messages", sa.JSON(none_as_null=True)))
     op.add_column("users", sa.Column("language", sa.Text()))
     op.add_column("jobs", sa.Column("name", sa.Text()))
-    op.add_column("jobs", sa.Column("message", sa.JSON(none_as_null=True)))
+    for table in ("jobs", "alarms", "voltage_plans"):
+        op.add_column(table, sa.Column("message", sa.JSON(none_as_null=True)))
     op.create_table(
         "mappings",
         sa.Column("organisation", sa.Text(), nullable=False),
