@@ -7,12 +7,13 @@ from unittest import mock
 import pytest
 from exchange import Exchange
 from live import Stepped, configure, unit
-from sqlalchemy import select, update
+from sqlalchemy import insert, select, update
 from team import DAY, Team, bid, upload
 from voltage_plans import name
 
 from regelwerk.archive.writer import Writer
 from regelwerk.database._schema import metadata
+from regelwerk.database.qualification import documents
 from regelwerk.database.team import applications, jobs
 from regelwerk.service.base import added
 from regelwerk.web import pages
@@ -37,6 +38,8 @@ SENT = {
     "POST /api/tenders": {
         "json": {"period": "2026-W20", "demand": {"TRL+": 5}, "closes_at": "2026-04-01T00:00"}
     },
+    "PUT /api/tenders/{id}": {"json": {"demand": {"TRL+": 5}, "closes_at": "2026-03-01T20:00"}},
+    "POST /api/tenders/{id}/cancel": {"json": {"reason": "x"}},
     "POST /api/tenders/{id}/close": {},
     "POST /api/tenders/{id}/clear": {},
     "POST /api/tenders/{id}/second-round": {"json": {"closes_at": "2026-03-01T20:00"}},
@@ -46,6 +49,9 @@ SENT = {
     "POST /api/energy-bids": {"json": {"bids": [ENERGY]}},
     "POST /api/energy-bids/sheets": {"json": FILE},
     "DELETE /api/energy-bids": {"params": {"bid": OWNER}},
+    "POST /api/energy-bids/missing": {"json": {"prices": {"TRL+": 1}}, "params": DAY},
+    "DELETE /api/energy-bids/open": {"params": DAY},
+    "POST /api/activations": {"json": FILE},
     "POST /api/activations/sheets": {"json": FILE},
     "POST /api/afrr-signal/sheets": {"json": FILE},
     "GET /api/voltage/plan": {"params": {"party": "Sender", "plan": name()}},
@@ -104,6 +110,8 @@ def world(request, tmp_path_factory):
                 dossier=2,
                 **days,
             )
+        stamp = {"attached_at": team.now, "attached_by": OWNER}
+        db.execute(insert(documents).values(application=1, file=1, **stamp))
     assert owner.post(f"{tender}/bids/sheets", json=FILE).status_code == 200
     assert owner.post("/api/energy-bids", json={"bids": [ENERGY]}).status_code == 200
     called = (
@@ -179,9 +187,13 @@ def test_another_organisation_sees_and_changes_nothing(world, role):
 
 def test_the_owner_does_see_it_on_each_of_those_routes_and_as_text(world):
     """So that the test above can fail."""
-    blind = {"/api/tokens", "/api/voltage/plan", "/api/coverage", "/api/live/delivery"} | (
-        {"/api/awards"} if not world.is_cleared else set()
-    )
+    blind = {
+        "/api/tokens",
+        "/api/voltage/plan",
+        "/api/coverage",
+        "/api/energy-bids/missing",
+        "/api/live/delivery",
+    } | ({"/api/awards"} if not world.is_cleared else set())
     for method, path in routes(world):
         if method == "GET" and path not in (*OPEN_TO_ALL, *OF_A_FINISHED_JOB):
             response = call(world.owner, method, path)
@@ -190,7 +202,12 @@ def test_the_owner_does_see_it_on_each_of_those_routes_and_as_text(world):
 
 
 def test_the_operator_sees_no_draft_no_file_and_no_sealed_bid(world):
-    for path in ("/api/jobs/1", "/api/jobs/1/files/1", "/api/applications/1"):
+    for path in (
+        "/api/jobs/1",
+        "/api/jobs/1/files/1",
+        "/api/applications/1",
+        "/api/applications/1/documents/1",
+    ):
         assert world.operator.get(path).status_code == 404
     assert bool(world.operator.get("/api/tenders/1/bids").json()["bids"]) == world.is_cleared
     assert MARK not in world.operator.get("/api/audit").text

@@ -61,6 +61,7 @@ def _begin(connection: Connection) -> None:
 def _attempt(connection: Connection, work: Callable[[Connection], Any]) -> tuple[Any, Any]:
     """Its value and its error. After an error, the transaction is as it was before."""
     connection.exec_driver_sql("SAVEPOINT work")
+    outcome: tuple[Any, Exception | None]
     try:
         outcome = work(connection), None
     except Exception as error:

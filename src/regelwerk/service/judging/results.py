@@ -30,7 +30,7 @@ from regelwerk.service.judging.kinds import (
     kind_named,
     report_name,
 )
-from regelwerk.service.team.files import content, content_at
+from regelwerk.service.team.files import IS_UNUSED, content, content_at
 
 
 def _changeable(service: Service, user: User, id: int) -> None:
@@ -61,7 +61,7 @@ def remove(service: Service, user: User, id: int) -> None:
         job = readable(db, user, id, jobs.c.name, jobs.c.kind)
         inputs = files_of(db, id, ["input"])
         held = db.scalars(delete(job_files).filter_by(job=id).returning(job_files.c.file)).all()
-        is_unused = files.c.id.in_(held) & files.c.id.not_in(select(job_files.c.file))
+        is_unused = files.c.id.in_(held) & IS_UNUSED
         gone = set(db.scalars(delete(files).where(is_unused).returning(files.c.id)))
         emptied = dict.fromkeys(("name", "verdict", "result", "view", "message"))
         db.execute(

@@ -5,9 +5,9 @@ import threading
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, bindparam, select
 
 from regelwerk.database.team import file_parts, files, jobs, portfolios
 from regelwerk.language import say
@@ -22,9 +22,20 @@ _RESERVES = {
     "TRL+": ("mfrr", "pos"),
     "TRL-": ("mfrr", "neg"),
 }
-_MOST_KEPT = 64
+_CHECKED = (
+    select(files.c.id, files.c.name, files.c.sha256)
+    .join(portfolios, portfolios.c.file == files.c.id)
+    .join(jobs, jobs.c.id == portfolios.c.check)
+    .where(portfolios.c.organisation == bindparam("organisation"), portfolios.c.rules == "ch")
+    .where(jobs.c.state == "done")
+    .order_by(portfolios.c.id.desc())
+    .limit(1)
+)
+_T = TypeVar("_T")
+_MOST_KEPT, _MOST_ANSWERS = 64, 4096
 # Reading a portfolio takes longer than a bid may, and a solver serves one thread at a time.
 _kept: dict[object, "Limits"] = {}
+_answers: dict[object, dict[tuple[str, ...], int]] = {}
 _turn = threading.Lock()
 
 
@@ -37,34 +48,32 @@ def available_kw(
     sets: Iterable[tuple[str, ...]],
 ) -> dict[tuple[str, ...], int]:
     """For each set of products. Empty while no Swiss portfolio has been checked."""
-    file = db.execute(
-        select(files)
-        .join(portfolios, portfolios.c.file == files.c.id)
-        .join(jobs, jobs.c.id == portfolios.c.check)
-        .where(portfolios.c.organisation == organisation, portfolios.c.rules == "ch")
-        .where(jobs.c.state == "done")
-        .order_by(portfolios.c.id.desc())
-        .limit(1)
-    ).first()
+    file = db.execute(_CHECKED, {"organisation": organisation}).first()
     if file is None or not granted:
         return {}
     grants = tuple(
         (own.group, own.product, own.pos_kw / 1000, own.neg_kw / 1000) for own in granted
     )
+    key = file.sha256, file.name, grants
     with _turn:
-        if (key := (file.sha256, file.name, grants)) not in _kept:
-            if len(_kept) >= _MOST_KEPT:
-                del _kept[next(iter(_kept))]
-            _kept[key] = _limits(db, file, grants)
-        return {
-            own: round(1000 * _kept[key].most_mw([_RESERVES[name] for name in own], start, end))
-            for own in sets
-        }
+        if (key, start, end) not in _answers:
+            limits = _kept.get(key) or _keep(_kept, key, _limits(db, file, grants), _MOST_KEPT)
+            most = {
+                own: round(1000 * limits.most_mw([_RESERVES[name] for name in own], start, end))
+                for own in sets
+            }
+            _keep(_answers, (key, start, end), most, _MOST_ANSWERS)
+        return _answers[key, start, end]
 
 
-def _limits(
-    db: Connection, file: Row[Any], grants: Iterable[tuple[str, str, float, float]]
-) -> "Limits":
+def _keep(kept: dict[object, _T], key: object, value: _T, most: int) -> _T:
+    if len(kept) >= most:
+        del kept[next(iter(kept))]
+    kept[key] = value
+    return value
+
+
+def _limits(db: Connection, file: Any, grants: Iterable[tuple[str, str, float, float]]) -> "Limits":
     from regelwerk.portfolio.offering.limits import Grant, Limits
 
     parts = select(file_parts.c.content).filter_by(file=file.id).order_by(file_parts.c.number)

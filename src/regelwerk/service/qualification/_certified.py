@@ -7,16 +7,16 @@ products asks for more than the groups can give to that set.
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from itertools import combinations
 from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, bindparam, or_, select
 
 from regelwerk.database.team import applications
 from regelwerk.language import all_of, say
 from regelwerk.market.capacity.steps import PRODUCTS
-from regelwerk.service.base import ZONE, Service
+from regelwerk.service.base import ZONE
 from regelwerk.service.qualification._available import available_kw
 from regelwerk.timegrid import local_day
 
@@ -26,34 +26,39 @@ SETS = [own for size in range(1, 5) for own in combinations(PRODUCTS, size)]
 _KINDS = {"afrr": "SRL", "mfrr": "TRL"}
 
 
-def _granted(db: Connection, organisation: str, first: date, last: date) -> Sequence[Row[Any]]:
-    """The Swiss certificates granted here that hold on all these days."""
-    own = select(applications).filter_by(organisation=organisation, rules="ch", state="granted")
-    return db.execute(
-        own.where(
-            applications.c.product.in_(_KINDS),
-            applications.c.valid_from <= first,
-            applications.c.valid_until >= last,
-        ).order_by(applications.c.id)
-    ).all()
-
-
-def room(
-    service: Service, db: Connection, organisation: str, start: datetime, end: datetime
-) -> Power:
-    """What is certified, less the outages, stored energy and commitments of the portfolio."""
-    first, last = (local_day(moment, ZONE) for moment in (start, end - timedelta(seconds=1)))
-    granted, most = (
-        _granted(db, organisation, first, last),
-        certified(db, organisation, first, last),
+_GRANTED = (
+    select(*applications.c["group", "product", "pos_kw", "neg_kw", "range_kw", "rpus"])
+    .filter_by(organisation=bindparam("organisation"), rules="ch", state="granted")
+    .where(
+        or_(*(applications.c.product == product for product in _KINDS)),
+        applications.c.valid_from <= bindparam("first"),
+        applications.c.valid_until >= bindparam("last"),
     )
+    .order_by(applications.c.id)
+)
+
+
+def _granted(
+    db: Connection, organisation: str, start: datetime, end: datetime
+) -> Sequence[Row[Any]]:
+    """The Swiss certificates granted here that hold on all days of the period."""
+    first, last = (local_day(moment, ZONE) for moment in (start, end - timedelta(seconds=1)))
+    return db.execute(_GRANTED, {"organisation": organisation, "first": first, "last": last}).all()
+
+
+def room(db: Connection, organisation: str, start: datetime, end: datetime) -> Power:
+    """What is certified, less the outages, stored energy and commitments of the portfolio."""
+    granted = _granted(db, organisation, start, end)
     available = available_kw(db, organisation, granted, start, end, SETS)
-    return {own: min(kw, available.get(own, kw)) for own, kw in most.items()}
+    return {own: min(kw, available.get(own, kw)) for own, kw in _allowed_by(granted).items()}
 
 
-def certified(db: Connection, organisation: str, first: date, last: date) -> Power:
+def certified(db: Connection, organisation: str, start: datetime, end: datetime) -> Power:
     """By the certificates alone."""
-    rows = _granted(db, organisation, first, last)
+    return _allowed_by(_granted(db, organisation, start, end))
+
+
+def _allowed_by(rows: Sequence[Row[Any]]) -> Power:
     # An RPG's certificate already holds the power of its RPUs.
     parents = {rpu: row.group for row in rows for rpu in row.rpus}
     ranges = {row.group: row.range_kw for row in rows}

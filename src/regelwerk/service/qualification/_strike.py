@@ -10,23 +10,24 @@ from functools import cache
 from sqlalchemy import Connection, select, update
 
 from regelwerk.database.market import bids, energy_bids, tenders
-from regelwerk.market.energy.products import gate_ms
-from regelwerk.rulebooks import CH_MARKET
+from regelwerk.language import say
 from regelwerk.service.base import ZONE, Service, User
 from regelwerk.service.qualification._certified import Power, certified, exceeded
 from regelwerk.service.trading import bids as capacity_bids
 from regelwerk.service.trading import energy
+from regelwerk.service.trading._sheets import some_of
 from regelwerk.service.trading.tenders import held
-from regelwerk.timegrid import epoch_ms, instant, local_day
+from regelwerk.timegrid import instant, local_day
 
 
 def strike_uncovered(service: Service, db: Connection, by: User, organisation: str) -> None:
     """The caller has the organisation's turn. The bids are sealed, so only it is told of them."""
     now, teller = service.clock(), replace(by, organisation=organisation)
     for tender, reference in _capacity(db, organisation, now):
-        service.log(db, teller, "struck a bid", f"tender {tender}: {reference}")
+        detail = say("tender {id:d}: {names}", id=tender, names=reference)
+        service.log(db, teller, say("struck a bid"), detail, is_aside=True)
     if names := _energy_bids(db, organisation, now):
-        service.log(db, teller, "struck energy bids", f"{len(names)}: {', '.join(names)}")
+        service.log(db, teller, say("struck energy bids"), some_of(names), is_aside=True)
 
 
 def _capacity(db: Connection, organisation: str, now: datetime) -> list[tuple[int, str]]:
@@ -40,9 +41,9 @@ def _capacity(db: Connection, organisation: str, now: datetime) -> list[tuple[in
     for bid in db.execute(pending.order_by(bids.c.id.desc())).all():
         if (tender := held(db, bid.tender, is_shared=True)).state == "cleared":
             continue
-        over = set[str]().union(
-            *exceeded(*capacity_bids.commitments(db, organisation, tender, now))
-        )
+        bound = capacity_bids.commitments(db, organisation, tender, now)
+        most = certified(db, organisation, tender.start, tender.end)
+        over = set[str]().union(*exceeded(bound, most))
         if any(step["product"] in over for step in bid.steps):
             db.execute(update(bids).filter_by(id=bid.id).values(ended_at=now, is_struck=True))
             struck.append((bid.tender, bid.reference))
@@ -53,16 +54,16 @@ def _energy_bids(db: Connection, organisation: str, now: datetime) -> list[str]:
     @cache
     def room(start_ms: int) -> Power:
         day = local_day(instant(start_ms), ZONE)
-        return certified(db, organisation, day, day)
+        return certified(db, organisation, *energy.span(day, day))
 
     offered = energy.standing(db, organisation, now - timedelta(hours=2))
-    free = {b.id for b in offered if gate_ms(b.product, b.start_ms, CH_MARKET) >= epoch_ms(now)}
+    free = {b.id for b in offered if energy.is_open(b.name, b.start_ms, now)}
     gone: set[str] = set()
     for start, own in energy.by_quarter(offered).items():
         for bid in sorted(own, key=lambda bid: bid.received_ms or 0)[::-1]:
             bound = energy.bound_by([other for other in own if other.id not in gone])
             over = set[str]().union(*exceeded(bound, room(start)))
-            if bid.id in free and energy.capacity_product(bid) in over:
+            if bid.id in free and bid.capacity_product in over:
                 gone.add(bid.id)
     # A bid cannot stand without those that it is linked to.
     while gone and (broken := energy.broken([bid for bid in offered if bid.id not in gone]) & free):

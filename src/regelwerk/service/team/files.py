@@ -11,11 +11,13 @@ from typing import IO, Any
 
 from sqlalchemy import Connection, Row, delete, func, insert, select, update
 
+from regelwerk.database.qualification import documents
 from regelwerk.database.team import file_parts, files, job_files
 from regelwerk.language import Text, say
 from regelwerk.results import InputError
 from regelwerk.service.base import Record, RefusalError, Service, User, added, not_found, owned
 
+IS_UNUSED = files.c.id.not_in(select(job_files.c.file).union_all(select(documents.c.file)))
 _PART_BYTES = 1_000_000
 _UPLOADS_AN_ORGANISATION = 100  # times the limit of one
 _UNUSED_FOR = timedelta(days=1)
@@ -79,7 +81,7 @@ def upload(service: Service, user: User, name: str, stream: IO[bytes]) -> Record
     own = files.c.organisation == user.organisation
     with service.store.write() as db:
         is_old = files.c.stored_at < service.clock() - _UNUSED_FOR
-        db.execute(delete(files).where(own, is_old, files.c.id.not_in(select(job_files.c.file))))
+        db.execute(delete(files).where(own, is_old, IS_UNUSED))
         if (db.scalar(select(func.sum(files.c.size)).where(own)) or 0) + row["size"] > room * 10**6:
             raise RefusalError(
                 413, say("Your organisation's files are at their limit of {room:,} MB.", room=room)

@@ -1,19 +1,22 @@
 """Sheets of bids and activations, which are read while the request waits."""
 
-import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from regelwerk.language import joined, say
+from sqlalchemy import Row
+
+from regelwerk.language import joined, say, say_count
 from regelwerk.market.sheets import Breach
 from regelwerk.results import InputError
 from regelwerk.service.base import RefusalError, Service, User
-from regelwerk.service.team.files import on_disk, stored
+from regelwerk.service.team.files import on_disk, stored, without_folder
 from regelwerk.tables.fields import ReadLog
 
 MOST_ROWS = 20_000
-_MOST_MB = 20
+_MOST_MB, _MOST_NAMED = 20, 5
 
 
 @contextmanager
@@ -27,7 +30,33 @@ def sheet_on_disk(service: Service, user: User, id: int) -> Iterator[Path]:
 
 def notes(log: ReadLog, path: Path) -> list[str]:
     """What the reader assumed or passed over, without the place where the file lay."""
-    return [note.replace(f"{path.parent}{os.sep}", "") for note in log.notes]
+    return [without_folder(note, re.escape(str(path.parent))) for note in log.notes]
+
+
+def some_of(names: Sequence[str]) -> str:
+    """For the audit log, whose entries are short."""
+    if len(names) <= _MOST_NAMED:
+        return joined(names)
+    more = len(names) - _MOST_NAMED
+    return say("{names} and {more:,} more", names=joined(names[:_MOST_NAMED]), more=more)
+
+
+def colleagues_warnings(user: User, ended: Sequence[Row[Any]]) -> list[str]:
+    """Of bids that are replaced or withdrawn, and that someone else had placed."""
+    by_colleague: dict[str, list[str]] = {}
+    for bid in ended:
+        if bid.placed_by != user.name:  # before revision 4, nobody's name was kept
+            by_colleague.setdefault(bid.placed_by or user.organisation, []).append(bid.reference)
+    return [
+        say_count(
+            "This ends the bid {names}, which {user} placed.",
+            "This ends {count:,} bids that {user} placed: {names}.",
+            len(names),
+            user=colleague,
+            names=some_of(names),
+        )
+        for colleague, names in by_colleague.items()
+    ]
 
 
 def check_size(rows: int) -> None:

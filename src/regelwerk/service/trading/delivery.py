@@ -21,6 +21,7 @@ from regelwerk.results import Result
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.service.base import Record, Service, User
 from regelwerk.service.trading.energy import as_row, span, standing
+from regelwerk.service.trading.tenders import LONGEST
 from regelwerk.tables.fields import ReadLog
 from regelwerk.timegrid import epoch_ms
 
@@ -32,6 +33,7 @@ def _won(
 ) -> list[Row[Any]]:
     own = (bids.c.tender, bids.c.organisation, bids.c.reference, tenders.c.start, tenders.c.end)
     won = select(*own, awards).select_from(awards).join(bids).join(tenders)
+    won = won.where(tenders.c.start.between(start - LONGEST, end))
     won = won.where(tenders.c.start < end, tenders.c.end > start)
     won = won.where(bids.c.organisation == organisation) if organisation else won
     return list(db.execute(won.order_by(tenders.c.start, bids.c.id)))
@@ -72,9 +74,30 @@ def coverage(service: Service, user: User, first: date, last: date) -> Result | 
     return market.coverage(sheet, due.with_columns(own), start=start, end=end)
 
 
-def statement(service: Service, user: User, first: date, last: date) -> Result | None:
-    """As `market statement` has it, but with the aFRR signal split beforehand."""
-    (start, end), name = span(first, last), user.organisation
+def settled_providers(service: Service, user: User, first: date, last: date) -> list[str]:
+    """Those that have an award, an activation or aFRR energy on these days."""
+    user.must_be("operator")
+    start, end = span(first, last)
+    won = select(bids.c.organisation).join(awards).join(tenders)
+    won = won.where(tenders.c.start >= start, tenders.c.start < end)
+    called = (
+        select(table.c.organisation).where(table.c.start.between(start - _SPILL, end + _SPILL))
+        for table in (activations, afrr_energy)
+    )
+    with service.store.read() as db:
+        return sorted(db.scalars(won.union(*called)))
+
+
+def statement(
+    service: Service, user: User, first: date, last: date, provider: str | None = None
+) -> Result | None:
+    """As `market statement` has it, but with the aFRR signal split beforehand.
+
+    Only the operator can name another `provider`.
+    """
+    (start, end), name = span(first, last), provider or user.organisation
+    if name != user.organisation:
+        user.must_be("operator")
     tertiary = select(activations.c.cells).filter_by(organisation=name)
     secondary = select(afrr_energy).filter_by(organisation=name)
     with service.store.read() as db:

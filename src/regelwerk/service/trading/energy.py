@@ -6,17 +6,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import cache
+from itertools import count
 from typing import Any
 
 import polars as pl
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, insert, or_, select, update
 
 from regelwerk.database.market import energy_bids
 from regelwerk.database.team import organisations
-from regelwerk.language import say
+from regelwerk.language import say, say_count
 from regelwerk.market.energy.bid_rules import breaches_of
 from regelwerk.market.energy.bids import EnergyBid, read_energy_bids
-from regelwerk.market.energy.products import gate_ms
+from regelwerk.market.energy.products import BY_NAME, gate_ms
 from regelwerk.market.money import money
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
@@ -30,6 +31,7 @@ from regelwerk.service.base import (
     take_turn,
     tidy_name,
 )
+from regelwerk.service.listing import Listing, Page, paged
 from regelwerk.service.qualification._certified import (
     SETS,
     Power,
@@ -37,12 +39,15 @@ from regelwerk.service.qualification._certified import (
     excess_text,
     room,
 )
+from regelwerk.service.trading._energy_changes import changes
 from regelwerk.service.trading._sheets import (
     check_one_provider,
     check_size,
+    colleagues_warnings,
     notes,
     refuse,
     sheet_on_disk,
+    some_of,
 )
 from regelwerk.tables.fields import ReadLog
 from regelwerk.tables.series.read import Data
@@ -107,12 +112,12 @@ def _among_all(bid: EnergyBid) -> EnergyBid:
 
 def binding(service: Service, start: datetime, end: datetime) -> list[EnergyBid]:
     """Everyone's bids whose gates have closed."""
-    now = epoch_ms(service.clock())
+    now = service.clock()
     with service.store.write() as db:  # waits for bids that are stamped but not yet stored
         db.execute(select(organisations).order_by(organisations.c.name).with_for_update(read=True))
     with service.store.read() as db:
         bids = standing(db, None, start, end)
-    return [_among_all(b) for b in bids if gate_ms(b.product, b.start_ms, CH_MARKET) < now]
+    return [_among_all(b) for b in bids if not is_open(b.name, b.start_ms, now)]
 
 
 def as_row(bid: EnergyBid) -> Record:
@@ -129,12 +134,47 @@ def as_row(bid: EnergyBid) -> Record:
     }  # fmt: skip
 
 
-def list_bids(service: Service, user: User, first: date, last: date) -> list[Record]:
+def list_bids(
+    service: Service, user: User, first: date, last: date, is_own: bool = False
+) -> list[Record]:
     """One's own. The operator sees everyone's, once their gates have closed."""
-    if user.role == "operator":
+    if user.role == "operator" and not is_own:
         return list(map(as_row, binding(service, *span(first, last))))
     with service.store.read() as db:
         return list(map(as_row, standing(db, user.organisation, *span(first, last))))
+
+
+def is_open(product: str, start_ms: int, now: datetime) -> bool:
+    return gate_ms(BY_NAME[product], start_ms, CH_MARKET) >= epoch_ms(now)
+
+
+def _first_open(product: str, now: datetime) -> datetime:
+    starts = count(epoch_ms(now) // QUARTER_MS * QUARTER_MS, QUARTER_MS)
+    return instant(next(start for start in starts if is_open(product, start, now)))
+
+
+def page_of_bids(
+    service: Service, user: User, first: date, last: date, listing: Listing, is_own: bool
+) -> Page:
+    """One's own, or for the operator everyone's whose gates have closed."""
+    (start, end), now, own = span(first, last), service.clock(), energy_bids.c
+    product = own.cells["name"].as_string()
+    found = select(own.cells, own.placed_by).filter_by(ended_at=None)
+    if is_own:
+        found = found.filter_by(organisation=user.organisation)
+    else:
+        user.must_be("operator")
+        gates = {name: _first_open(name, now) for name in BY_NAME}
+        end = min(end, max(gates.values()))
+        is_closed = or_(*((product == name) & (own.start < at) for name, at in gates.items()))
+        found = found.where((own.start < min(gates.values())) | is_closed)
+    found = found.where(own.start >= start, own.start < end).order_by(own.start, own.id)
+    with service.store.read() as db:
+        page = paged(db, found, listing, own.reference, own.organisation, product)
+    for row in page.rows:
+        bid = _bid(row.pop("cells"))
+        row |= as_row(bid) | {"is_open": is_open(bid.name, bid.start_ms, now)}
+    return page
 
 
 def _read(data: Data, log: ReadLog) -> list[EnergyBid]:
@@ -147,85 +187,118 @@ def _read(data: Data, log: ReadLog) -> list[EnergyBid]:
     return read
 
 
-def place(service: Service, user: User, rows: Sequence[Mapping[str, Any]]) -> datetime:
-    user.must_be("provider")
+def from_rows(rows: Sequence[Mapping[str, Any]]) -> list[EnergyBid]:
     dated = [{**row, "start": aware(row["start"], ZONE)} for row in rows]
-    frame = pl.DataFrame(dated, infer_schema_length=None)
-    return _change(service, user, _read(frame, ReadLog()), [])
+    return _read(pl.DataFrame(dated, infer_schema_length=None), ReadLog())
+
+
+def place(service: Service, user: User, rows: Sequence[Mapping[str, Any]]) -> Record:
+    user.must_be("provider")
+    read = from_rows(rows)
+    answer = service.store.write_together(lambda db: change(service, db, user, read))
+    return answer if answer["warnings"] else {"received_at": answer["received_at"]}
 
 
 def upload(service: Service, user: User, file: int) -> Record:
     user.must_be("provider")
     with sheet_on_disk(service, user, file) as path:
         read = _read(path, log := ReadLog())
-    return {"received_at": _change(service, user, read, []), "warnings": notes(log, path)}
+    with service.store.write() as db:
+        return change(service, db, user, read, remarks=notes(log, path))
 
 
 def withdraw(service: Service, user: User, references: list[str]) -> None:
     user.must_be("provider")
-    _change(service, user, [], references)
+    with service.store.write() as db:
+        change(service, db, user, [], references)
 
 
-def _change(service: Service, user: User, added: list[EnergyBid], gone: list[str]) -> datetime:
-    """Whole or not at all. A name that is in use replaces that bid."""
+def withdraw_open(service: Service, user: User, first: date, last: date) -> None:
+    """All of these days whose gates are still open."""
+    user.must_be("provider")
     with service.store.write() as db:
         take_turn(db, user.organisation)
-        now, names = service.clock(), [*gone, *(bid.id for bid in added)]
-        own = (
-            update(energy_bids)
-            .filter_by(organisation=user.organisation, ended_at=None)
-            .where(energy_bids.c.reference.in_(names))
+        now, own = service.clock(), standing(db, user.organisation, *span(first, last))
+        if not (names := [bid.id for bid in own if is_open(bid.name, bid.start_ms, now)]):
+            raise conflict(say("No bid of these days can still be withdrawn."))
+        check_size(len(names))
+        change(service, db, user, [], names)
+
+
+def change(
+    service: Service,
+    db: Connection,
+    user: User,
+    added: list[EnergyBid],
+    gone: Sequence[str] = (),
+    remarks: Sequence[str] = (),
+) -> Record:
+    """Whole or not at all. A name that is in use replaces that bid."""
+    take_turn(db, user.organisation)
+    now, names = service.clock(), [*gone, *(bid.id for bid in added)]
+    own = update(energy_bids).filter_by(organisation=user.organisation, ended_at=None)
+    own = own.where(energy_bids.c.reference.in_(names)).values(ended_at=now)
+    rows = sorted(
+        db.execute(own.returning(*energy_bids.c["id", "reference", "placed_by", "cells"]))
+    )
+    ended = [_bid(row.cells) for row in rows]
+    if set(gone) - {bid.id for bid in ended}:
+        raise not_found()
+    if fixed := next((bid for bid in ended if not is_open(bid.name, bid.start_ms, now)), None):
+        raise conflict(
+            say(
+                "The bid {id} is binding, and its name stays taken. Nothing was changed.",
+                id=fixed.id,
+            )
         )
-        ended = list(map(_bid, db.scalars(own.values(ended_at=now).returning(energy_bids.c.cells))))
-        if set(gone) - {bid.id for bid in ended}:
-            raise not_found()
-        if fixed := [
-            bid for bid in ended if gate_ms(bid.product, bid.start_ms, CH_MARKET) < epoch_ms(now)
-        ]:
-            raise conflict(
-                say(
-                    "The bid {id} is binding, and its name stays taken. Nothing was changed.",
-                    id=fixed[0].id,
-                )
-            )
-        added = [
-            replace(bid, provider=user.organisation, received_ms=epoch_ms(now)) for bid in added
-        ]
-        starts = [bid.start_ms for bid in (*added, *ended)]
-        first, last = instant(min(starts)), instant(max(starts))
-        near = standing(db, user.organisation, first - 2 * _REACH, last + _REACH)
-        concerned = range(epoch_ms(first - _REACH), epoch_ms(last + _REACH / 2))
-        judged = {bid.id for bid in (*near, *added) if bid.start_ms in concerned}
-        breaches = [
-            b
-            for b in breaches_of([*near, *added], CH_MARKET, ids_recur=False)
-            if b.subject in judged
-        ]
-        refuse([breach for breach in breaches if breach.row])
-        if breaches:
-            raise conflict(
-                say(
-                    "That would break the bid {subject}: {cause}. Nothing was changed.",
-                    subject=breaches[0].subject,
-                    cause=breaches[0].cause,
-                )
-            )
-        _within_marketable_power(service, db, user, near, added)
-        if added:
-            common = {"organisation": user.organisation, "received_at": now}
-            db.execute(
-                insert(energy_bids),
-                [
-                    common | {"reference": b.id, "start": instant(b.start_ms), "cells": _cells(b)}
-                    for b in added
-                ],
-            )
-        service.log(db, user, "bid energy" if added else "withdrew energy bids", ", ".join(names))
-    return now
+    added = [replace(bid, provider=user.organisation, received_ms=epoch_ms(now)) for bid in added]
+    near = _neighbours_if_sound(db, user, added, ended)
+    _within_marketable_power(db, user, near, added)
+    common = {"organisation": user.organisation, "received_at": now, "placed_by": user.name}
+    if new := [
+        {"reference": b.id, "start": instant(b.start_ms), "cells": _cells(b)} for b in added
+    ]:
+        db.execute(insert(energy_bids), [row | common for row in new])
+    action = say("bid energy") if added else say("withdrew energy bids")
+    warnings = [*colleagues_warnings(user, rows), *_moved(ended, added), *remarks]
+    service.log(db, user, action, some_of(names), changes=changes(ended, added), warnings=warnings)
+    return {"received_at": now, "warnings": warnings}
 
 
-def capacity_product(bid: EnergyBid) -> str:
-    return bid.capacity_product
+def _moved(ended: list[EnergyBid], added: list[EnergyBid]) -> list[str]:
+    """Yesterday's sheet with today's dates takes yesterday's bids away, which is rarely meant."""
+    starts = {bid.id: bid.start_ms for bid in added}
+    moved = [bid.id for bid in ended if starts.get(bid.id, bid.start_ms) != bid.start_ms]
+    warning = say_count(
+        "The bid {names} was for another time, and is withdrawn there.",
+        "{count:,} bids of the same names were for other times, and are withdrawn there: {names}.",
+        len(moved),
+        names=some_of(moved),
+    )
+    return [warning] if moved else []
+
+
+def _neighbours_if_sound(
+    db: Connection, user: User, added: list[EnergyBid], ended: list[EnergyBid]
+) -> list[EnergyBid]:
+    """The standing bids around a change. It must break no rule, for itself or for them."""
+    starts = [bid.start_ms for bid in (*added, *ended)]
+    first, last = instant(min(starts)), instant(max(starts))
+    near = standing(db, user.organisation, first - 2 * _REACH, last + _REACH)
+    concerned = range(epoch_ms(first - _REACH), epoch_ms(last + _REACH / 2))
+    judged = {bid.id for bid in (*near, *added) if bid.start_ms in concerned}
+    found = breaches_of([*near, *added], CH_MARKET, ids_recur=False)
+    breaches = [breach for breach in found if breach.subject in judged]
+    refuse([breach for breach in breaches if breach.row])
+    if breaches:
+        raise conflict(
+            say(
+                "That would break the bid {subject}: {cause}. Nothing was changed.",
+                subject=breaches[0].subject,
+                cause=breaches[0].cause,
+            )
+        )
+    return near
 
 
 def by_quarter(bids: Sequence[EnergyBid]) -> dict[int, list[EnergyBid]]:
@@ -240,7 +313,7 @@ def bound_by(bids: Sequence[EnergyBid]) -> Power:
     """In one quarter-hour. Of exclusive bids, only the largest counts."""
     plain, exclusive = Counter[str](), dict[str, Counter[str]]()
     for bid in bids:
-        product = capacity_product(bid)
+        product = bid.capacity_product
         if group := dict(bid.groups).get("exclusive"):
             own = exclusive.setdefault(group, Counter())
             own[product] = max(own[product], bid.kw)
@@ -254,20 +327,20 @@ def bound_by(bids: Sequence[EnergyBid]) -> Power:
 
 
 def _within_marketable_power(
-    service: Service, db: Connection, user: User, near: list[EnergyBid], added: list[EnergyBid]
+    db: Connection, user: User, near: list[EnergyBid], added: list[EnergyBid]
 ) -> None:
     offered = by_quarter([*near, *added])
 
     @cache
     def room_on(day: date) -> Power:
-        return room(service, db, user.organisation, *span(day, day))
+        return room(db, user.organisation, *span(day, day))
 
     for start, new in sorted(by_quarter(added).items()):
-        bound, products = bound_by(offered[start]), set(map(capacity_product, new))
+        bound, products = bound_by(offered[start]), {bid.capacity_product for bid in new}
         # What fits all day fits this quarter-hour, which spares most of the look-ups.
         if not any(exceeded(bound, room_on(local_day(instant(start), ZONE)))):
             continue
-        most = room(service, db, user.organisation, instant(start), instant(start + QUARTER_MS))
+        most = room(db, user.organisation, instant(start), instant(start + QUARTER_MS))
         if over := next((own for own in exceeded(bound, most) if products & set(own)), None):
             raise conflict(
                 say(

@@ -1,42 +1,55 @@
-"""The operator's side of a capacity tender: open, close, clear, and the second round."""
+"""A capacity tender until it is cleared: open, mend, cancel, close, and the second round."""
 
-import tempfile
-from collections import Counter
 from collections.abc import Mapping
 from datetime import datetime, timedelta
-from pathlib import Path
 from typing import Any
 
-import polars as pl
-from sqlalchemy import Connection, Row, func, insert, select, update
+from sqlalchemy import Connection, Row, Select, Text, bindparam, case, cast, select, update
 
-from regelwerk import market
-from regelwerk.database.market import VOLUMES, awards, bids, tenders
+from regelwerk.database.market import bids, tenders
 from regelwerk.language import say
+from regelwerk.language.packing import unpacked
 from regelwerk.market.capacity.calendar import period
 from regelwerk.market.capacity.demand import needs_of
 from regelwerk.market.capacity.steps import NEEDS
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.service.base import ZONE, Record, Service, User, added, conflict, not_found
-from regelwerk.tables.values.typed import INSTANT
+from regelwerk.service.base import (
+    ZONE,
+    Change,
+    Record,
+    Service,
+    User,
+    added,
+    conflict,
+    not_found,
+    take_turn,
+)
+from regelwerk.service.listing import Listing, Page, paged
 from regelwerk.timegrid import aware, local_text
 
-STEP_TYPES: dict[str, Any] = {
-    "bid": pl.String,
-    "provider": pl.String,
-    "received": INSTANT,
-    "product": pl.String,
-    "mw": pl.Float64,
-    "price": pl.Float64,
+NEED_NAMES = {name: name for name in NEEDS} | {
+    "total+": say("Total upward"),
+    "total-": say("Total downward"),
 }
+STATES = {
+    "open": say("open"),
+    "closed": say("closed"),
+    "deficit": say("deficit"),
+    "cleared": say("cleared"),
+    "cancelled": say("cancelled"),
+    "lapsed": say("lapsed"),
+}
+LONGEST = timedelta(days=8)  # of any delivery period
+_ENDED = ("cleared", "cancelled")
+_COLUMNS = [column for column in tenders.c if column.name != "publication"]
+_ONE = select(*_COLUMNS).filter_by(id=bindparam("id"))
+_HELD = {is_shared: _ONE.with_for_update(read=is_shared) for is_shared in (False, True)}
 
 
 def held(db: Connection, id: int, is_shared: bool = False) -> Row[Any]:
     """Bids share the lock, and whoever closes the tender waits for them to end."""
-    if (
-        row := db.execute(select(tenders).filter_by(id=id).with_for_update(read=is_shared)).first()
-    ) is None:
+    if (row := db.execute(_HELD[is_shared], {"id": id}).first()) is None:
         raise not_found()
     return row
 
@@ -45,15 +58,56 @@ def is_open(tender: Row[Any], now: datetime) -> bool:
     return bool(tender.state == "open" and now <= tender.closes_at)
 
 
-def _state(tender: Row[Any], now: datetime) -> str:
-    if tender.state != "cleared" and now > tender.lapses_at:
-        return "lapsed"
-    return "closed" if tender.state == "open" and not is_open(tender, now) else str(tender.state)
+def _state(now: datetime) -> Any:
+    """The stored state, as the time has moved it on."""
+    return case(
+        (tenders.c.state.in_(_ENDED), tenders.c.state),
+        (tenders.c.lapses_at < now, "lapsed"),
+        ((tenders.c.state == "open") & (tenders.c.closes_at < now), "closed"),
+        else_=tenders.c.state,
+    )
 
 
-def shown(tender: Row[Any], now: datetime) -> Record:
-    own = {key: value for key, value in tender._asdict().items() if key != "publication"}
-    return own | {"state": _state(tender, now)}
+def as_of(now: datetime) -> Select[Any]:
+    return select(*(own for own in _COLUMNS if own.name != "state"), _state(now).label("state"))
+
+
+def described(tender: Row[Any]) -> str:
+    return say("{id:d}: {period}", id=tender.id, period=tender.period)
+
+
+def _shown(row: Row[Any]) -> Record:
+    return row._asdict() | {"outcome": unpacked(row.outcome)}
+
+
+def list_tenders(service: Service, before: int | None = None) -> list[Record]:
+    own = as_of(service.clock()).where(tenders.c.id < (before or 2**31 - 1))
+    with service.store.read() as db:
+        return [_shown(row) for row in db.execute(own.order_by(tenders.c.id.desc()).limit(100))]
+
+
+def page_of_tenders(service: Service, listing: Listing, words: Mapping[str, str]) -> Page:
+    """Open ones first, by their gates. `words` are those that the page shows for the states."""
+    state = _state(now := service.clock())
+    gate = case((state == "open", tenders.c.closes_at))
+    ordered = as_of(now).order_by(state != "open", gate, tenders.c.id.desc())
+    word = case({name: str.__str__(text) for name, text in words.items()}, value=state)
+    with service.store.read() as db:
+        return paged(db, ordered, listing, tenders.c.period, cast(tenders.c.demand, Text), word)
+
+
+def read(service: Service, id: int) -> Record:
+    with service.store.read() as db:
+        if (row := db.execute(as_of(service.clock()).where(tenders.c.id == id)).first()) is None:
+            raise not_found()
+    return _shown(row)
+
+
+def publication(service: Service, id: int) -> str:
+    with service.store.read() as db:
+        if (text := db.scalar(select(tenders.c.publication).filter_by(id=id))) is None:
+            raise not_found()
+    return str(text)
 
 
 def _closing(demand: Mapping[str, int], closes_at: datetime) -> Record:
@@ -63,73 +117,138 @@ def _closing(demand: Mapping[str, int], closes_at: datetime) -> Record:
     return {"closes_at": closes_at, "lapses_at": closes_at + timedelta(hours=hours)}
 
 
-def _refuse_if_over(tender: Row[Any], now: datetime) -> None:
-    if tender.state == "cleared":
-        raise conflict(say("The tender is cleared already."))
-    if _state(tender, now) == "lapsed":
-        when = local_text(tender.lapses_at, ZONE)
-        raise conflict(say("The bids ceased to bind at {when}. Open a new tender.", when=when))
-
-
-def list_tenders(service: Service, before: int | None = None) -> list[Record]:
-    with service.store.read() as db:
-        rows = db.execute(
-            select(tenders)
-            .where(tenders.c.id < (before or 2**31 - 1))
-            .order_by(tenders.c.id.desc())
-            .limit(100)
-        )
-        return [shown(row, service.clock()) for row in rows]
-
-
-def _row(service: Service, id: int) -> Row[Any]:
-    with service.store.read() as db:
-        if (row := db.execute(select(tenders).filter_by(id=id)).first()) is None:
-            raise not_found()
-    return row
-
-
-def read(service: Service, id: int) -> Record:
-    return shown(_row(service, id), service.clock())
-
-
-def publication(service: Service, id: int) -> str:
-    if (text := _row(service, id).publication) is None:
-        raise not_found()
-    return str(text)
-
-
 def _closure(service: Service, closes_at: datetime, start: datetime) -> datetime:
     if not service.clock() < (closes_at := aware(closes_at, ZONE)) <= start:
         raise InputError(say("a tender closes in the future, and before its delivery starts"))
     return closes_at
 
 
+def _needs(demand: Mapping[str, int]) -> dict[str, int]:
+    if not (needs := {n: int(mw) for n, mw in zip(NEEDS, needs_of(demand), strict=True) if mw}):
+        raise InputError(say("name a demand above zero"))
+    return needs
+
+
+def _demand_changes(old: Mapping[str, int], new: Mapping[str, int]) -> list[Change]:
+    return [
+        Change(say("{product} (MW)", product=name), old.get(need), new.get(need))
+        for need, name in NEED_NAMES.items()
+        if need in old or need in new
+    ]
+
+
+def _duplicates(
+    service: Service, db: Connection, name: str, needs: Mapping[str, int], own: int = 0
+) -> list[str]:
+    """Other tenders that buy one of these products for this period."""
+
+    def products(demand: Mapping[str, int]) -> set[str]:
+        return {p for p in NEEDS[:4] if {p, f"total{p[-1]}"} & set(demand)}
+
+    same = as_of(service.clock()).where(tenders.c.start == period(name).start, tenders.c.id != own)
+    found: list[str] = [
+        say(
+            "Tender {id:d} buys the same product for {period} already, and is {state}. Is a "
+            "second one meant?",
+            id=row.id,
+            period=name,
+            state=STATES[row.state],
+        )
+        for row in db.execute(same.where(tenders.c.period == name).order_by(tenders.c.id))
+        if row.state not in ("cancelled", "lapsed") and products(row.demand) & products(needs)
+    ]
+    return found[-5:]
+
+
 def open_tender(
     service: Service, user: User, name: str, demand: Mapping[str, int], closes_at: datetime
-) -> int:
+) -> Record:
+    """Returns its `id`, and `warnings` if it repeats another."""
     user.must_be("operator")
-    delivery, needs = (
-        period(name),
-        {need: int(mw) for need, mw in zip(NEEDS, needs_of(demand), strict=True) if mw},
-    )
-    if not needs:
-        raise InputError(say("name a demand above zero"))
-    own = {
-        "period": delivery.name,
-        "start": delivery.start,
-        "end": delivery.end,
-        "demand": needs,
-        "state": "open",
-    }
+    delivery, needs = period(name), _needs(demand)
+    own = {"period": delivery.name, "start": delivery.start, "end": delivery.end, "demand": needs}
     with service.store.write() as db:
-        id = added(
-            db, tenders, **own, **_closing(needs, _closure(service, closes_at, delivery.start))
+        take_turn(db, user.organisation)
+        closing = _closing(needs, _closure(service, closes_at, delivery.start))
+        warnings = _duplicates(service, db, delivery.name, needs)
+        id = added(db, tenders, **own, **closing, state="open")
+        changes = [
+            Change(say("Delivery from"), None, delivery.start),
+            Change(say("Delivery until"), None, delivery.end),
+            Change(say("Gate closure"), None, closing["closes_at"]),
+            *_demand_changes({}, needs),
+        ]
+        action = say("opened a tender")
+        service.log(db, user, action, delivery.name, False, changes=changes, warnings=warnings)
+    return {"id": id} | ({"warnings": warnings} if warnings else {})
+
+
+def _still_open(service: Service, db: Connection, id: int, version: int | None) -> Row[Any]:
+    if not is_open(tender := held(db, id), service.clock()):
+        raise conflict(say("A tender can be mended or cancelled only while it is open."))
+    if version not in (None, tender.version):
+        raise conflict(
+            say(
+                "The tender was changed after you had opened it. Nothing was stored. Load the "
+                "page again to see the change."
+            )
         )
-        service.log(
-            db, user, "opened a tender", f"{id}: {delivery.name}, {needs}", is_private=False
-        )
-        return id
+    return tender
+
+
+def change(db: Connection, tender: Row[Any], **values: Any) -> None:
+    db.execute(update(tenders).filter_by(id=tender.id).values(**values, version=tender.version + 1))
+
+
+def mend(
+    service: Service,
+    user: User,
+    id: int,
+    demand: Mapping[str, int],
+    closes_at: datetime,
+    version: int | None = None,
+) -> None:
+    """The bids stay. They were priced for its period, so that cannot change."""
+    user.must_be("operator")
+    needs = _needs(demand)
+    with service.store.write() as db:
+        tender = _still_open(service, db, id, version)
+        if tender.round > 1 and needs != tender.demand:
+            raise conflict(say("The first round's bids are frozen, so the demand is fixed too."))
+        closing = _closing(needs, _closure(service, closes_at, tender.start))
+        change(db, tender, demand=needs, **closing, changed_at=service.clock())
+        changes = [Change(say("Gate closure"), tender.closes_at, closing["closes_at"])]
+        changes += _demand_changes(tender.demand, needs)
+        staying = say("Bids that were placed stay. Their providers are told of the change.")
+        warnings = [staying, *_duplicates(service, db, tender.period, needs, id)]
+        action, detail = say("mended a tender"), described(tender)
+        service.log(db, user, action, detail, False, changes=changes, warnings=warnings)
+
+
+def cancel(service: Service, user: User, id: int, reason: str, version: int | None = None) -> None:
+    """Its bids are free at once, and stay sealed."""
+    user.must_be("operator")
+    if not (reason := reason.strip()):
+        raise InputError(say("give the reason, which the providers will read"))
+    with service.store.write() as db:
+        tender, now = _still_open(service, db, id, version), service.clock()
+        change(db, tender, state="cancelled", outcome={"notes": [reason]}, changed_at=now)
+        db.execute(update(bids).filter_by(tender=id, ended_at=None).values(ended_at=now))
+        changes = [
+            Change(say("State"), STATES["open"], STATES["cancelled"]),
+            Change(say("Reason"), None, reason),
+        ]
+        service.log(db, user, say("cancelled a tender"), described(tender), False, changes=changes)
+
+
+def refuse_if_over(tender: Row[Any], now: datetime) -> None:
+    if tender.state == "cleared":
+        raise conflict(say("The tender is cleared already."))
+    if tender.state == "cancelled":
+        raise conflict(say("The tender was cancelled. Nothing was changed."))
+    if now > tender.lapses_at:
+        when = local_text(tender.lapses_at, ZONE)
+        raise conflict(say("The bids ceased to bind at {when}. Open a new tender.", when=when))
 
 
 def close(service: Service, user: User, id: int) -> None:
@@ -138,14 +257,12 @@ def close(service: Service, user: User, id: int) -> None:
     with service.store.write() as db:
         if (tender := held(db, id)).state != "open":
             raise conflict(say("The tender is closed already."))
-        db.execute(
-            update(tenders)
-            .filter_by(id=id)
-            .values(
-                state="closed", **_closing(tender.demand, min(tender.closes_at, service.clock()))
-            )
-        )
-        service.log(db, user, "closed a tender", str(id), is_private=False)
+        closing = _closing(tender.demand, min(tender.closes_at, service.clock()))
+        change(db, tender, state="closed", **closing)
+        changes = [Change(say("State"), STATES["open"], STATES["closed"])]
+        if closing["closes_at"] < tender.closes_at:
+            changes.append(Change(say("Gate closure"), tender.closes_at, say("at once")))
+        service.log(db, user, say("closed a tender"), described(tender), False, changes=changes)
 
 
 def second_round(service: Service, user: User, id: int, closes_at: datetime) -> None:
@@ -155,102 +272,9 @@ def second_round(service: Service, user: User, id: int, closes_at: datetime) -> 
             raise conflict(
                 say("A second round follows a daily tender's first, if that has a deficit.")
             )
-        _refuse_if_over(tender, service.clock())
-        db.execute(
-            update(tenders)
-            .filter_by(id=id)
-            .values(
-                state="open",
-                round=2,
-                **_closing(tender.demand, _closure(service, closes_at, tender.start)),
-            )
-        )
-        service.log(db, user, "opened a second round", str(id), is_private=False)
-
-
-def clear(
-    service: Service,
-    user: User,
-    id: int,
-    is_final: bool,
-    shift: Mapping[str, str],
-    reduce_up_to_mw: int,
-) -> None:
-    """A first daily round with a deficit awards nothing, unless it `is_final`."""
-    user.must_be("operator")
-    with service.store.write() as db:
-        _refuse_if_over(tender := held(db, id), service.clock())
-        if is_open(tender, service.clock()):
-            raise conflict(say("The tender is still open."))
-        if tender.state == "open":
-            db.execute(update(tenders).filter_by(id=id).values(state="closed"))
-        standing = db.execute(select(bids).filter_by(tender=id, ended_at=None)).all()
-    # The bids are frozen, so this needs no lock. The ids keep the order within a millisecond.
-    rows = [
-        (f"{b.id:012}", b.organisation, b.received_at, s["product"], s["mw"], s["cents"] / 100)
-        for b in standing
-        for s in b.steps
-    ]
-    with tempfile.TemporaryDirectory(prefix="regelwerk-") as scratch:
-        file, steps = Path(scratch, "result.csv"), pl.DataFrame(rows, STEP_TYPES, orient="row")
-        result = market.clear(
-            steps,
-            tender.demand,
-            tender=tender.period,
-            shift=shift,
-            reduce_up_to_mw=reduce_up_to_mw,
-            explain=(),
-            publication=file,
-        )
-        published = file.read_bytes().decode("latin-1")
-    won: Any = next(table.rows for table in result.tables if table.name == "awards")
-    figures = result.to_dict()["figures"]
-    by_product = Counter[str]()  # under a total demand, the figures leave the products out
-    for row in won:
-        by_product.update({row["product"]: row["mw"]})
-    may_go_on = tender.round == 1 and tender.end - tender.start < timedelta(days=1)
-    is_short = any(figures["deficit_mw"].values()) and may_go_on and not is_final
-    outcome = (
-        {"deficit_mw": figures["deficit_mw"]}
-        if is_short
-        else figures
-        | {"awarded_mw": {**by_product, **figures["awarded_mw"]}, "notes": list(result.warnings)}
-    )
-    with service.store.write() as db:
-        _refuse_if_over(fresh := held(db, id), service.clock())
-        if fresh.round != tender.round:
-            raise conflict(say("A second round has begun."))
-        left = select(func.count()).select_from(bids).filter_by(tender=id, ended_at=None)
-        if db.scalar(left) != len(standing):
-            raise conflict(say("A certificate has just ended, and bids with it. Clear it again."))
-        values = (
-            {"state": "deficit"} if is_short else {"state": "cleared", "publication": published}
-        )
-        db.execute(update(tenders).filter_by(id=id).values(**values, outcome=outcome))
-        if not is_short:
-            _award(db, id, won)
-            _refuse_if_over(fresh, service.clock())  # once they lapse, the power is bid elsewhere
-        service.log(
-            db,
-            user,
-            "found a deficit" if is_short else "cleared a tender",
-            str(id),
-            is_private=False,
-        )
-
-
-def _award(db: Connection, tender: int, won: Any) -> None:
-    """What lost is free again."""
-    db.execute(update(bids).filter_by(tender=tender).values(dict.fromkeys(VOLUMES.values(), 0)))
-    for row in won:
-        db.execute(
-            insert(awards).values(
-                bid=int(row["bid"]),
-                product=row["product"],
-                mw=row["mw"],
-                cents=int(100 * row["price"]),
-            )
-        )
-        db.execute(
-            update(bids).filter_by(id=int(row["bid"])).values({VOLUMES[row["product"]]: row["mw"]})
-        )
+        refuse_if_over(tender, service.clock())
+        closing = _closing(tender.demand, _closure(service, closes_at, tender.start))
+        change(db, tender, state="open", round=2, **closing)
+        changes = [Change(say("Gate closure"), tender.closes_at, closing["closes_at"])]
+        action = say("opened a second round")
+        service.log(db, user, action, described(tender), False, changes=changes)

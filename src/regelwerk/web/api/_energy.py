@@ -1,20 +1,26 @@
 """The routes for energy bids, activations and the statement."""
 
+import tempfile
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import polars as pl
 from fastapi import Query, Request
 from fastapi.responses import Response
 from pydantic import Field
 
+from regelwerk.language import say
 from regelwerk.market.energy.activations import FIELDS as ACTIVATION_FIELDS
 from regelwerk.market.energy.bids import FIELDS as BID_FIELDS
 from regelwerk.report.write import render
 from regelwerk.service.base import RefusalError
-from regelwerk.service.trading import activations, delivery, energy
+from regelwerk.service.trading import activations, coverage, delivery, energy, needs
+from regelwerk.tables.write import write_frames
 from regelwerk.web._common import (
     Body,
     Days,
     Json,
+    Key,
     Moment,
     Name,
     TheService,
@@ -26,7 +32,8 @@ from regelwerk.web._common import (
     download,
     taken,
 )
-from regelwerk.web.api._tenders import Amount
+from regelwerk.web._voice import language_of
+from regelwerk.web.api._tenders import Amount, answered
 
 router = api("Energy")
 _FIELDS = {"energy-bids": BID_FIELDS, "activations": ACTIVATION_FIELDS}
@@ -62,6 +69,27 @@ class Called(Uploaded):
     )
 
 
+class Prices(Body):
+    prices: dict[Literal["SRL+", "SRL-", "TRL+", "TRL-"], Amount] = Field(
+        default_factory=dict,
+        description="EUR/MWh, for each capacity product that is to be covered.",
+    )
+
+
+class Need(Body):
+    start: Moment
+    mw: Amount = Field(description="Negative for downward.")
+    mode: Literal["scheduled", "direct"] = "scheduled"
+    minutes: Literal[15, 60] = 15
+
+
+class Needs(Body):
+    needs: list[Need] = Field(default_factory=list)
+    file: Key | None = Field(default=None, description="A sheet of needs, in their place.")
+    guaranteed_up_mw: int = Field(default=0, ge=0, lt=10**6)
+    guaranteed_down_mw: int = Field(default=0, ge=0, lt=10**6)
+
+
 def _listed(rows: list[dict[str, Any]], name: str, format: Form) -> Response:
     return (
         Json(rows)
@@ -78,18 +106,45 @@ def list_awards(service: TheService, user: TheUser, days: Days) -> Json:
 
 @router.get("/energy-bids")
 def list_energy_bids(
-    service: TheService, user: TheUser, days: Days, format: Form = "json"
+    service: TheService, user: TheUser, days: Days, format: Form = "json", own: bool = False
 ) -> Response:
-    """Your energy bids; for an operator, everyone's whose gate has closed."""
-    return _listed(energy.list_bids(service, user, *days), "energy-bids", format)
+    """Your energy bids. Without `own`, an operator gets everyone's whose gate has closed."""
+    return _listed(energy.list_bids(service, user, *days, own), "energy-bids", format)
 
 
 @router.post("/energy-bids")
-def place_energy_bids(service: TheService, user: TheUser, body: EnergyBids) -> Json:
+def place_energy_bids(
+    request: Request, service: TheService, user: TheUser, body: EnergyBids
+) -> Json:
     """Provider: place or change energy bids, all or none."""
-    return Json(
-        {"received_at": energy.place(service, user, [bid.model_dump() for bid in body.bids])}
-    )
+    return answered(request, energy.place(service, user, [bid.model_dump() for bid in body.bids]))
+
+
+@router.get("/energy-bids/missing")
+def download_missing_bids(service: TheService, user: TheUser, days: Days) -> Response:
+    """A workbook of the bids that your awards still call for. Fill in the prices, and upload it."""
+    rows = coverage.missing_bids(service, user, *days)
+    frame = pl.DataFrame({key: [row[key] for row in rows] for key in coverage.COLUMNS})
+    frame = frame.cast({"price": pl.Float64}).rename({"price": "price (EUR/MWh)"})
+    with tempfile.TemporaryDirectory(prefix="regelwerk-") as scratch:
+        write_frames([frame], file := Path(scratch, f"energy-bids-{days[0]}.xlsx"))
+        return download(file.name, [file.read_bytes()])
+
+
+@router.post("/energy-bids/missing")
+def place_missing_bids(
+    request: Request, service: TheService, user: TheUser, days: Days, body: Prices
+) -> Json:
+    """Provider: place the bids that your awards still call for, at one price for each product."""
+    prices = {str(product): price for product, price in body.prices.items()}
+    return taken(request, coverage.fill(service, user, *days, prices))
+
+
+@router.delete("/energy-bids/open")
+def withdraw_open_energy_bids(service: TheService, user: TheUser, days: Days) -> Json:
+    """Provider: withdraw all energy bids of these days whose gates are open."""
+    energy.withdraw_open(service, user, *days)
+    return done()
 
 
 @router.post("/energy-bids/sheets")
@@ -124,6 +179,14 @@ def list_activations(
     return _listed(activations.list_activations(service, user, *days), "activations", format)
 
 
+@router.post("/activations")
+def activate(request: Request, service: TheService, user: TheUser, body: Needs) -> Json:
+    """Operator: meet national needs from the binding bids, as `market activate` does."""
+    rows = [need.model_dump() for need in body.needs]
+    guaranteed_mw = {1: body.guaranteed_up_mw, -1: body.guaranteed_down_mw}
+    return taken(request, needs.activate(service, user, rows, body.file, guaranteed_mw))
+
+
 @router.post("/activations/sheets")
 def record_activations(request: Request, service: TheService, user: TheUser, body: Called) -> Json:
     """Operator: record activations, as `market activate --out` writes them."""
@@ -138,12 +201,17 @@ def record_afrr_signal(request: Request, service: TheService, user: TheUser, bod
 
 @router.get("/statement")
 def read_statement(
-    service: TheService, user: TheUser, days: Days, format: Literal["json", "xlsx", "pdf"] = "json"
+    request: Request,
+    service: TheService,
+    user: TheUser,
+    days: Days,
+    format: Literal["json", "xlsx", "pdf"] = "json",
+    provider: Name | None = None,
 ) -> Response:
-    """What you are owed for capacity and energy, as `market statement` has it, or null."""
-    result = delivery.statement(service, user, *days)
+    """What you are owed for capacity and energy, or null. An operator can name a `provider`."""
+    result = delivery.statement(service, user, *days, provider)
     if format == "json":
         return Json(result and result.to_dict())
     if result is None:
-        raise RefusalError(404, "Nothing is settled for these days.")
-    return download(f"statement.{format}", [render(result, f".{format}")])
+        raise RefusalError(404, say("Nothing is settled for these days."))
+    return download(f"statement.{format}", [render(result, f".{format}", language_of(request))])

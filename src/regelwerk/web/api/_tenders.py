@@ -1,12 +1,12 @@
 """The routes for capacity tenders."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from fastapi import Request
+from fastapi import Query, Request
 from fastapi.responses import Response
 from pydantic import Field
 
-from regelwerk.service.trading import bids, tenders
+from regelwerk.service.trading import bids, clearing, tenders
 from regelwerk.web._common import (
     Before,
     Body,
@@ -22,6 +22,7 @@ from regelwerk.web._common import (
     download,
     taken,
 )
+from regelwerk.web.api._portfolio import Version
 
 router = api("Tenders")
 Amount = Annotated[float, Field(gt=-1e9, lt=1e9, strict=True)]
@@ -31,11 +32,23 @@ class Closure(Body):
     closes_at: Moment
 
 
-class NewTender(Closure):
-    period: Name = Field(description="Like 2026-W13 or 2026-03-29T04.")
+class Terms(Closure):
     demand: dict[Name, Annotated[int, Field(gt=-(10**9), lt=10**9)]] = Field(
         description="MW by SRL+, SRL-, TRL+, TRL-, total+ and total-."
     )
+
+
+class NewTender(Terms):
+    period: Name = Field(description="Like 2026-W13 or 2026-03-29T04.")
+
+
+class Mending(Terms):
+    version: Version = None
+
+
+class Cancellation(Body):
+    reason: str = Field(max_length=500)
+    version: Version = None
 
 
 class Clearing(Body):
@@ -53,6 +66,14 @@ class BidStep(Body):
 class NewBid(Body):
     reference: Name = Field(description="Your own name for it. One that is in use is replaced.")
     steps: list[BidStep] = Field(min_length=1, max_length=255)
+    version: Version = Field(
+        default=None,
+        description="That of the bid to be changed, or 0 for a new one. If it is not so, 409.",
+    )
+
+
+def answered(request: Request, answer: dict[str, Any]) -> Json:
+    return taken(request, answer) if "warnings" in answer else Json(answer)
 
 
 @router.get("/tenders")
@@ -62,16 +83,29 @@ def list_tenders(service: TheService, before: Before = None) -> Json:
 
 
 @router.post("/tenders")
-def open_tender(service: TheService, user: TheUser, body: NewTender) -> Json:
-    """Operator: open a tender."""
-    return Json(
-        {"id": tenders.open_tender(service, user, body.period, body.demand, body.closes_at)}
-    )
+def open_tender(request: Request, service: TheService, user: TheUser, body: NewTender) -> Json:
+    """Operator: open a tender. There are `warnings` if it repeats another."""
+    opened = tenders.open_tender(service, user, body.period, body.demand, body.closes_at)
+    return answered(request, opened)
 
 
 @router.get("/tenders/{id}")
 def read_tender(service: TheService, id: Id) -> Json:
-    """Its `state` (open, closed, deficit, cleared or lapsed), `demand` and `outcome`."""
+    """Its `state` (open, closed, deficit, cleared, cancelled or lapsed), and `outcome`."""
+    return Json(tenders.read(service, id))
+
+
+@router.put("/tenders/{id}")
+def mend_tender(service: TheService, user: TheUser, id: Id, body: Mending) -> Json:
+    """Operator: change its demand and gate closure while it is open. The bids stay."""
+    tenders.mend(service, user, id, body.demand, body.closes_at, body.version)
+    return Json(tenders.read(service, id))
+
+
+@router.post("/tenders/{id}/cancel")
+def cancel_tender(service: TheService, user: TheUser, id: Id, body: Cancellation) -> Json:
+    """Operator: cancel it while it is open. Its bids are free, and stay sealed."""
+    tenders.cancel(service, user, id, body.reason, body.version)
     return Json(tenders.read(service, id))
 
 
@@ -92,7 +126,7 @@ def close_tender(service: TheService, user: TheUser, id: Id) -> Json:
 def clear_tender(service: TheService, user: TheUser, id: Id, body: Clearing | None = None) -> Json:
     """Operator: clear it, once. A first daily round with a deficit awards nothing yet."""
     body = body or Clearing()
-    tenders.clear(service, user, id, body.final, body.shift, body.reduce_up_to_mw)
+    clearing.clear(service, user, id, body.final, body.shift, body.reduce_up_to_mw)
     return Json(tenders.read(service, id))
 
 
@@ -110,10 +144,10 @@ def list_bids(service: TheService, user: TheUser, id: Id) -> Json:
 
 
 @router.post("/tenders/{id}/bids")
-def place_bid(service: TheService, user: TheUser, id: Id, body: NewBid) -> Json:
+def place_bid(request: Request, service: TheService, user: TheUser, id: Id, body: NewBid) -> Json:
     """Provider: place or change a bid. Once `received_at` is answered, it is on disk."""
     steps = [step.model_dump() for step in body.steps]
-    return Json({"received_at": bids.place(service, user, id, body.reference, steps)})
+    return answered(request, bids.place(service, user, id, body.reference, steps, body.version))
 
 
 @router.post("/tenders/{id}/bids/sheets")
@@ -125,7 +159,13 @@ def upload_bids(
 
 
 @router.delete("/tenders/{id}/bids")
-def withdraw_bid(service: TheService, user: TheUser, id: Id, reference: Name) -> Json:
+def withdraw_bid(
+    service: TheService,
+    user: TheUser,
+    id: Id,
+    reference: Name,
+    version: Annotated[int | None, Query(ge=1, lt=2**31)] = None,
+) -> Json:
     """Provider: withdraw a bid before gate closure."""
-    bids.withdraw(service, user, id, reference)
+    bids.withdraw(service, user, id, reference, version)
     return done()

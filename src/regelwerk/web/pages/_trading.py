@@ -1,81 +1,152 @@
 """The pages of tenders and energy."""
 
 import csv
-from datetime import timedelta
+from datetime import date, timedelta
+from typing import Annotated
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Query, Request
 from fastapi.responses import Response
 
 from regelwerk import market
-from regelwerk.market.capacity.steps import NEEDS, PRODUCTS
+from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.market.energy.products import BY_NAME
 from regelwerk.report.document import document
-from regelwerk.service.base import ZONE
-from regelwerk.service.trading import activations, bids, delivery
-from regelwerk.service.trading import energy as energy_service
-from regelwerk.service.trading import tenders as tender_service
-from regelwerk.timegrid import local_day
-from regelwerk.web._common import Before, Days, Id, TheService, TheUser
+from regelwerk.service.base import ZONE, Record, Service
+from regelwerk.service.listing import paged_rows
+from regelwerk.service.today import DAYS_AHEAD
+from regelwerk.service.trading import (
+    activations,
+    bids,
+    coverage,
+    delivery,
+    energy,
+    tenders,
+)
+from regelwerk.timegrid import add_months, find_zone, local_day
+from regelwerk.web._common import Days, Id, TheService, TheUser, listing, spoken
 from regelwerk.web._render import page
 
 router = APIRouter(include_in_schema=False)
-
-
-_ROWS = 200
+_STATEMENT_ROWS = 50
 
 
 @router.get("/tenders")
-def tenders(request: Request, service: TheService, before: Before = None) -> Response:
+def tender_list(request: Request, service: TheService) -> Response:
     today = local_day(now := service.clock(), ZONE)
-    periods = [
-        period
-        for period in market.calendar(today, today + timedelta(days=15))
-        if period.start > now
-    ]
+    coming = market.calendar(today, today + timedelta(days=15))
+    words = {name: spoken(request, word) for name, word in tenders.STATES.items()}
     return page(
         request,
         "desk/tenders",
-        tenders=tender_service.list_tenders(service, before),
-        periods=periods,
-        needs=NEEDS,
+        tenders=tenders.page_of_tenders(service, listing(request, "tenders"), words),
+        periods=[period for period in coming if period.start > now],
+        needs=tenders.NEED_NAMES,
+        local=find_zone(ZONE),
     )
+
+
+def _published(service: Service, own: Record) -> list[Record]:
+    is_cleared = own["state"] == "cleared"
+    lines = tenders.publication(service, own["id"]).splitlines()[1:] if is_cleared else []
+    return [
+        {
+            "product": row[1],
+            "offered": float(row[2]),
+            "awarded": float(row[4]),
+            "price": float(row[6]),
+        }
+        for row in csv.reader(lines, delimiter=";")
+    ]
 
 
 @router.get("/tenders/{id}")
 def tender(request: Request, service: TheService, user: TheUser, id: Id) -> Response:
-    own = tender_service.read(service, id)
-    lines = (
-        tender_service.publication(service, id).splitlines()[1:]
-        if own["state"] == "cleared"
-        else []
-    )
-    offered = [p for p in PRODUCTS if {p, f"total{p[-1]}"} & set(own["demand"])]
-    days = [local_day(edge, ZONE) for edge in (own["start"], own["end"] - timedelta(seconds=1))]
-    published = list(csv.reader(lines[:_ROWS], delimiter=";"))
+    own = tenders.read(service, id)
+    edges = own["start"], own["end"] - timedelta(seconds=1)
     return page(
         request,
         "desk/tender",
         tender=own,
-        published=published,
-        offered=offered,
-        days=days,
-        **bids.list_bids(service, user, id),
+        notes=(own["outcome"] or {}).get("notes", []),
+        published=paged_rows(_published(service, own), listing(request, "result"), "product"),
+        offered=[p for p in PRODUCTS if {p, f"total{p[-1]}"} & set(own["demand"])],
+        needs=tenders.NEED_NAMES,
+        local=find_zone(ZONE),
+        days=[local_day(edge, ZONE) for edge in edges],
+        earlier=bids.page_of_earlier_bids(service, user, id, listing(request, "earlier", 10)),
+        **bids.page_of_bids(service, user, id, listing(request, "bids")),
     )
 
 
-@router.get("/energy")
-def energy(request: Request, service: TheService, user: TheUser, days: Days) -> Response:
-    results = {
-        name: getattr(delivery, name)(service, user, *days) for name in ("coverage", "statement")
+def _frame(days: tuple[date, date]) -> Record:
+    """What the three energy pages share: their days, and as many (or the month) before and after."""
+    energy.span(*days)
+    length = days[1] - days[0] + timedelta(days=1)
+    around = [(days[0] + step, days[1] + step) for step in (-length, length)]
+    if days[0].day == 1 and days[0] + length == add_months(days[0], 1):
+        starts = (add_months(days[0], step) for step in (-1, 1))
+        around = [(start, add_months(start, 1) - timedelta(days=1)) for start in starts]
+    return {
+        "days": days,
+        "days_query": f"from={days[0]}&to={days[1]}",
+        "around": around,
     }
+
+
+@router.get("/energy")
+def energy_bids(request: Request, service: TheService, user: TheUser, days: Days) -> Response:
+    if not {"from", "to"} & set(request.query_params):
+        days = days[0], days[0] + timedelta(days=DAYS_AHEAD - 1)
+    if user.role == "operator" and not user.may("provider"):
+        return activation_list(request, service, user, days)
+    found, won = coverage.read(service, user, *days), delivery.list_awards(service, user, *days)
     return page(
         request,
         "desk/energy",
-        days=days,
+        **_frame(days),
         names=BY_NAME,
-        most=_ROWS,
-        bids=energy_service.list_bids(service, user, *days),
-        awards=delivery.list_awards(service, user, *days),
-        activations=activations.list_activations(service, user, *days),
-        **{name: result and document(result, 20) for name, result in results.items()},
+        coverage=found,
+        lacking=sorted({gap.capacity for gap in found.open}),
+        awards=paged_rows(won, listing(request, "awards", 10), "reference", "product"),
+        bids=energy.page_of_bids(service, user, *days, listing(request, "bids", 10), is_own=True),
+    )
+
+
+@router.get("/energy/activations")
+def activation_list(request: Request, service: TheService, user: TheUser, days: Days) -> Response:
+    is_operator, asked = user.role == "operator", listing(request, "bids", 10)
+    return page(
+        request,
+        "desk/activations",
+        **_frame(days),
+        activations=activations.page_of_activations(
+            service, user, *days, listing(request, "called")
+        ),
+        bids=energy.page_of_bids(service, user, *days, asked, is_own=False)
+        if is_operator
+        else None,
+    )
+
+
+@router.get("/energy/statement")
+def statement(
+    request: Request,
+    service: TheService,
+    user: TheUser,
+    days: Days,
+    provider: Annotated[str, Query(max_length=200)] = "",
+) -> Response:
+    if not {"from", "to"} & set(request.query_params):
+        first = days[0].replace(day=1)
+        days = first, add_months(first, 1) - timedelta(days=1)
+    providers = delivery.settled_providers(service, user, *days) if user.role == "operator" else []
+    provider = provider or next(iter(providers), user.organisation)
+    result = delivery.statement(service, user, *days, provider)
+    return page(
+        request,
+        "desk/statement",
+        **_frame(days),
+        providers=providers,
+        provider=provider,
+        statement=result and document(result, _STATEMENT_ROWS),
     )

@@ -22,6 +22,13 @@ export function wire() {
     return step;
   }
 
+  // The server refuses to replace any other version than the one that was chosen here.
+  let chosen = {};
+  function noteVersion() {
+    form.elements.version.value = form.elements.reference.value.trim() === chosen.change ? chosen.version : 0;
+  }
+
+  form.elements.reference.addEventListener("input", noteVersion);
   document.addEventListener("click", ({ target }) => {
     if (target.matches("[data-add-step]")) addStep().querySelector("input").focus();
     if (target.matches("[data-remove-step]")) target.closest(".step").remove();
@@ -30,6 +37,8 @@ export function wire() {
       for (const step of target.closest("tr").querySelectorAll("[data-mw]")) addStep(step.dataset);
       old.forEach((step) => step.remove());
       form.elements.reference.value = target.dataset.change;
+      chosen = target.dataset;
+      noteVersion();
       form.querySelector(".step input").focus();
     }
     renumber();

@@ -60,7 +60,7 @@ def test_from_bids_to_the_statement(team):
         "energy_eur": 300,
     }
     assert battery.get("/api/statement", params=DAY).json() is None
-    assert "300.00 EUR" in hydro.get("/energy", params=DAY).text
+    assert "300.00 EUR" in hydro.get("/energy/statement", params=DAY).text
 
 
 @pytest.mark.parametrize(("late_ms", "status"), [(0, 200), (1, 409)])

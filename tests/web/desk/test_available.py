@@ -24,7 +24,7 @@ def room_mw(team, units, **tables):
     client.put("/api/portfolio", json={"file": file, "rules": "ch"})
     with team.service.store.write() as db:
         db.execute(update(jobs).filter_by(state="queued").values(state="done"))
-        return room(team.service, db, "Hydro", START, END)["SRL+",] / 1000
+        return room(db, "Hydro", START, END)["SRL+",] / 1000
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def test_a_revoked_certificate_takes_the_bids_that_rested_on_it(team):
     assert [row["bid"] for row in left] == ["bound", "other"]
     assert "were struck: tertiary" in hydro.get(tender.removeprefix("/api")).text
     assert "struck a bid" in hydro.get("/api/audit").text
-    assert "struck" not in team.operator.get("/api/audit").text
+    assert "struck a bid" not in team.operator.get("/api/audit").text
 
 
 def test_a_smaller_certificate_takes_the_latest_bids_and_what_is_linked_to_them(small_team):

@@ -1,0 +1,69 @@
+"""What a change to energy bids comes to, for its user to confirm."""
+
+from collections.abc import Sequence
+
+from regelwerk.language import say
+from regelwerk.market.energy.bids import EnergyBid
+from regelwerk.market.money import divided, money
+from regelwerk.service.base import ZONE, Change
+from regelwerk.timegrid import instant, local_text
+
+_MOST_SINGLY = 8
+
+
+def _worth_cents(bids: Sequence[EnergyBid]) -> int:
+    """Owed to the provider if all is activated at its own prices."""
+    return divided(sum(bid.sign * bid.kw * bid.minutes * bid.cents for bid in bids), 60_000)
+
+
+def _text(bid: EnergyBid | None) -> str | None:
+    if bid is None:
+        return None
+    return say(
+        "{product} {mw:g} MW from {start} at {price:,f} EUR/MWh",
+        product=bid.name,
+        mw=bid.kw / 1000,
+        start=local_text(instant(bid.start_ms), ZONE),
+        price=money(bid.cents),
+    )
+
+
+def _range_text(bids: Sequence[EnergyBid]) -> str | None:
+    if not bids:
+        return None
+    mw, cents = sorted(bid.kw / 1000 for bid in bids), sorted(bid.cents for bid in bids)
+    power = (
+        say("{mw:g} MW", mw=mw[0])
+        if mw[0] == mw[-1]
+        else say("{least:g} to {most:g} MW", least=mw[0], most=mw[-1])
+    )
+    price = (
+        say("{price:,f} EUR/MWh", price=money(cents[0]))
+        if cents[0] == cents[-1]
+        else say("{least:,f} to {most:,f} EUR/MWh", least=money(cents[0]), most=money(cents[-1]))
+    )
+    return say("{count:,} × {power} at {price}", count=len(bids), power=power, price=price)  # noqa: RUF001
+
+
+def _summed(old: Sequence[EnergyBid], new: Sequence[EnergyBid]) -> list[Change]:
+    starts = [[instant(bid.start_ms) for bid in own] for own in (old, new)]
+    return [
+        Change(say("Bids"), len(old) or None, len(new) or None),
+        Change(say("First quarter-hour"), *(min(own, default=None) for own in starts)),
+        Change(say("Last quarter-hour"), *(max(own, default=None) for own in starts)),
+        *(
+            Change(name, *(_range_text([b for b in own if b.name == name]) for own in (old, new)))
+            for name in sorted({bid.name for bid in (*old, *new)})
+        ),
+    ]
+
+
+def changes(old: Sequence[EnergyBid], new: Sequence[EnergyBid]) -> list[Change]:
+    """A few bids one by one, and many by their products. The table keeps every old one."""
+    before, after = ({bid.id: bid for bid in own} for own in (old, new))
+    if len(names := before | after) > _MOST_SINGLY:
+        found = _summed(old, new)
+    else:
+        found = [Change(name, _text(before.get(name)), _text(after.get(name))) for name in names]
+    totals = (money(_worth_cents(own)) if own else None for own in (old, new))
+    return [*found, Change(say("Owed to you if all is activated at these prices (EUR)"), *totals)]
