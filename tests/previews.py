@@ -15,7 +15,8 @@ def previewed(client, route, **request):
     def send(confirm):
         return client.request(*route.split(), headers={"X-Confirm": confirm}, **request)
 
-    assert (answer := send("preview")).status_code == 200, answer.text
+    answer = send("preview")
+    assert answer.status_code == 200, answer.text
     own = answer.json()["preview"]
     changes = {row["what"]: (row["old"], row["new"]) for row in own["changes"]}
     return Preview(changes, " ".join(own["warnings"]), lambda: send(own["digest"]))
