@@ -120,10 +120,10 @@ def test_the_operator_waits_for_a_bid_that_is_stamped_but_not_yet_stored(team, m
     [
         (
             "name,product,start,mw,price\na,SRE+,2026-03-02 08:00,5,1",
-            "no column was recognised as bid",
+            "head the right one bid",
         ),
-        ("bid,product,start,mw,price\na,SRE+,02/03/2026 08:00,5,1", "the day or the month first"),
-        ("bid,product,start,mw,price\na,SRE+,2026-03-29 02:00,5,1", "the clocks skip that hour"),
+        ("bid,product,start,mw,price\na,SRE+,02/03/2026 08:00,5,1", "write it like 2026-03-31"),
+        ("bid,product,start,mw,price\na,SRE+,2026-03-29 02:00,5,1", "with their offset"),
     ],
 )
 def test_a_refusal_names_no_option_of_the_command_line(small_team, content, words):

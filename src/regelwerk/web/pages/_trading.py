@@ -79,7 +79,7 @@ def tender(request: Request, service: TheService, user: TheUser, id: Id) -> Resp
 
 
 def _frame(days: tuple[date, date]) -> Record:
-    """What the three energy pages share: their days, and as many (or the month) before and after."""
+    """What the energy pages share: their days, and as many (or the month) before and after."""
     energy.span(*days)
     length = days[1] - days[0] + timedelta(days=1)
     around = [(days[0] + step, days[1] + step) for step in (-length, length)]
