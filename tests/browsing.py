@@ -6,11 +6,10 @@ from importlib.resources import files
 from pathlib import Path
 
 from playwright.sync_api import expect
-from team import enrol
+from team import enrol, session_of
 
 from regelwerk.database.store import Store
 from regelwerk.service.base import Service
-from regelwerk.service.team import logins
 
 PATIENCE_MS = 1000 * int(os.environ.get("BROWSER_PATIENCE_S", "120"))
 LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 390, "height": 844}
@@ -41,10 +40,8 @@ class Site:
 
     def join(self, name, role="provider", organisation=None, mw=0, **options):
         """The page of a new user who is logged in. `mw` is as for `team.enrol`."""
-        token = enrol(self.service, name, role, organisation, mw)
-        user = logins.identify(self.service, token, "token")
-        with self.service.store.write() as db:
-            session = logins.issue(self.service, db, "session", user.id)
+        enrol(self.service, name, role, organisation, mw)
+        session = session_of(self.service, name)
         page = self.visitor(**options)
         cookie = {"name": "regelwerk_session", "value": session, "url": self.address}
         page.context.add_cookies([cookie])

@@ -10,7 +10,7 @@ from datetime import UTC, date, datetime, timedelta
 
 from fastapi.testclient import TestClient
 from servers import is_listening, wait_until
-from sqlalchemy import update
+from sqlalchemy import select, update
 
 from regelwerk.database.store import Store
 from regelwerk.database.team import applications, jobs, users
@@ -48,6 +48,13 @@ def enrol(service, name, role="provider", organisation=None, mw=0, range_mw=0):
                 valid_until=service.clock().date() + timedelta(days=999),
             )
         return logins.issue(service, db, "token", user.id, "tests")
+
+
+def session_of(service, name):
+    """The value of the cookie that a login would give."""
+    with service.store.write() as db:
+        user = db.scalar(select(users.c.id).filter_by(name=name.casefold()))
+        return logins.issue(service, db, "session", user)
 
 
 def bid(reference, *steps):

@@ -8,6 +8,7 @@ from live import Stepped, configure, unit
 from team import Team
 
 from regelwerk.archive.writer import Writer
+from regelwerk.language import Text
 from regelwerk.service.attention import status_of
 from regelwerk.service.base import User
 from regelwerk.service.operation import live, voltage
@@ -52,3 +53,13 @@ def test_a_voltage_agent_is_well_until_it_falls_silent(small_team, tmp_path):
     assert voltage.concerns(small_team.service, PLANT) == []
     small_team.now += timedelta(minutes=2)
     assert status_of(voltage.concerns(small_team.service, PLANT)) == "alarm"
+
+
+def test_an_agents_alarm_and_reason_are_kept_as_messages(small_team, tmp_path):
+    both = Exchange(tmp_path)
+    both.send({4: 999}, despite_faults=True)
+    both.run()
+    small_team.now = both.now
+    own = voltage.overview(small_team.service, PLANT)[0]
+    assert own["plans"][0]["state"] == "refused"
+    assert {type(own["plans"][0]["reason"]), type(own["alarms"][0]["text"])} == {Text}

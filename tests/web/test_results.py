@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 from fastapi.testclient import TestClient
 from sqlalchemy import exc, text
-from team import Team, enrol, upload
+from team import Team, enrol, session_of, upload
 
 from regelwerk import catalog
 from regelwerk.database.store import Store
@@ -108,6 +108,11 @@ def test_a_report_names_who_applies_and_comes_in_any_language(judged):
     assert all(words in report() for words in ("Hydro AG", "Turbine 2", "regelwerk test ch-mfrr"))
     german = report(language="de-CH")
     assert 'lang="de-CH"' in german and "Turbine 2" in german
+    page = judged.client(headers={"Accept-Language": "fr-CH, de-CH;q=0.8, en;q=0.5"})
+    page.cookies.set("regelwerk_session", session_of(judged.service, "hydro ag"))
+    headline = judged.plant.get("/api/jobs/1").json()["summary"]
+    assert headline in judged.plant.get("/results/1").text
+    assert headline not in (shown := page.get("/results/1").text) and 'lang="de-CH"' in shown
     names = [own["name"] for own in judged.plant.get("/api/jobs/1").json()["files"]]
     assert sorted(names) == ["log.csv", "report.html", "report.pdf", "report.xlsx"]
 
@@ -178,4 +183,4 @@ def test_a_result_of_the_last_release_is_shown_compared_and_run_again(tmp_path):
 def test_an_option_is_spelled_as_its_field_or_said_to_be_absent():
     advice = say("Give {option}.", option=option("timezone", "UTC"))
     assert Voice(kind="ch-fcr")(advice) == "Give \u201cTime zone\u201d set to UTC."
-    assert "no such field" in Voice()(advice)
+    assert "with their offset" in Voice()(advice)

@@ -19,6 +19,7 @@ from regelwerk.agents.records import is_pending
 from regelwerk.database.store import Store
 from regelwerk.database.voltage import alarms, handled_mails, outbox, parties
 from regelwerk.language import say
+from regelwerk.language.packing import packed
 from regelwerk.mail.intake import PassedOverError, screened, unreadable
 from regelwerk.mail.message import Mail, compose
 from regelwerk.mail.post import Fetched, OutageError, Post, RefusedError, StoppedError
@@ -120,10 +121,15 @@ class Agent(ABC):
         """Once for each cause. An alarm is also mailed and pushed; a warning is only recorded."""
         if self._has_alarm(db, cause):
             return
-        text = printable(text)[:2000]
+        text = printable(text if len(text) <= 2000 else text[:2000])
         db.execute(
             insert(alarms).values(
-                party=self.name, cause=cause, at=self.clock(), level=level, text=text
+                party=self.name,
+                cause=cause,
+                at=self.clock(),
+                level=level,
+                text=text,
+                message=packed(text),
             )
         )
         log.log(logging.ERROR if level == "alarm" else logging.WARNING, "%s", text)

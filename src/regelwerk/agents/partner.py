@@ -13,10 +13,11 @@ from regelwerk.agents._agent import NO_PLAN, Agent, Clock, log, now_utc
 from regelwerk.agents._setpoint_file import write_setpoints
 from regelwerk.agents._verdict import verdict_on
 from regelwerk.agents.config import Config
-from regelwerk.agents.records import name_of, points
+from regelwerk.agents.records import name_of, points, reason_of
 from regelwerk.database.store import Store
 from regelwerk.database.voltage import plans, receipts
 from regelwerk.language import say
+from regelwerk.language.packing import packed
 from regelwerk.mail.intake import subject_of
 from regelwerk.mail.message import Mail
 from regelwerk.mail.post import Post
@@ -131,11 +132,7 @@ class Partner(Agent):
             plan, _ = self._keep(db, name, content)
             self._judge_plans(db)
             row = db.execute(select(plans).filter_by(id=plan)).one()
-            if row.state == "refused":  # the stored reason is plain English
-                return row.state, verdict_on(
-                    db, row, self._concern, self.rules
-                ).reason or row.reason
-        return row.state, row.reason
+        return row.state, reason_of(row)
 
     def _receive(
         self,
@@ -260,7 +257,8 @@ class Partner(Agent):
                 db.execute(this.values(state="received"))
             return
         no_contact = verdict.is_own_cause and self.settings.no_contact
-        db.execute(this.values(state=state, reason=verdict.reason, no_contact=no_contact))
+        reason = {"reason": verdict.reason, "message": packed(verdict.reason)}
+        db.execute(this.values(state=state, no_contact=no_contact, **reason))
         overturned = _CODES["confirmed" if verdict.reason else "refused"]
         db.execute(update(receipts).filter_by(plan=row.id, answer=overturned).values(answer=None))
         if verdict.remarks:

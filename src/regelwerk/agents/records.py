@@ -10,8 +10,9 @@ from sqlalchemy import ColumnElement, Connection, Row, func, select, update
 
 from regelwerk.agents.config import load
 from regelwerk.database.voltage import deliveries, outbox, parties, plans, receipts
-from regelwerk.language import say
+from regelwerk.language import say, sentences
 from regelwerk.language.options import option
+from regelwerk.language.packing import packed, unpacked
 from regelwerk.results import InputError
 from regelwerk.tables.fields import FilePath, quoted
 from regelwerk.timegrid import aware, local_day
@@ -28,6 +29,11 @@ def is_pending(now: datetime) -> ColumnElement[bool]:
     """A queued mail is given up only once the server itself has refused it for two days."""
     is_worth_trying = outbox.c.tried_at.is_(None) | (outbox.c.created_at > now - _TRIED_FOR)
     return outbox.c.sent_at.is_(None) & is_worth_trying
+
+
+def reason_of(plan: Any) -> str:
+    """A plan from before revision 3 has it only in English."""
+    return str(unpacked(plan.message) or plan.reason)
 
 
 def name_of(row: Any) -> PlanName:
@@ -164,11 +170,11 @@ def _accept_by_hand(db: Connection, own: Row[Any], plan: Row[Any], file: str) ->
     if plan.state != "confirmed" and db.scalar(rivals):
         raise InputError(say("another plan of this version is confirmed"), file)
     if plan.state != "confirmed":
-        reason = f"Accepted by hand. {plan.reason}".strip()
+        reason = sentences(say("Accepted by hand."), reason_of(plan))
         db.execute(
             update(plans)
             .filter_by(id=plan.id)
-            .values(state="confirmed", reason=reason, no_contact=False)
+            .values(state="confirmed", reason=reason, message=packed(reason), no_contact=False)
         )
         db.execute(update(receipts).filter_by(plan=plan.id).values(answer=None, is_first=False))
 

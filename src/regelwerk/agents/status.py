@@ -6,9 +6,10 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, func, select
 
-from regelwerk.agents.records import is_pending, name_of, points
+from regelwerk.agents.records import is_pending, name_of, points, reason_of
 from regelwerk.database.voltage import alarms, deliveries, outbox, parties, plans
 from regelwerk.language import say, say_count
+from regelwerk.language.packing import unpacked
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import CH_VOLTAGE
@@ -69,7 +70,7 @@ def records(
     first_day = local_day(since, CH_VOLTAGE.zone)
     is_recent = (plans.c.party == party) & (plans.c.day >= first_day)
     raised = db.execute(
-        select(alarms.c.at, alarms.c.level, alarms.c.text)
+        select(alarms.c.at, alarms.c.level, alarms.c.text, alarms.c.message)
         .filter_by(party=party)
         .where(alarms.c.at >= since)
         .order_by(alarms.c.id.desc())
@@ -86,18 +87,21 @@ def records(
         ],
         "plans": _plans(db, is_recent),
         "answers": _answers(db, is_recent),
-        "alarms": [row._asdict() | {"level": _WORDS[row.level]} for row in raised],
+        "alarms": [
+            {"at": row.at, "level": _WORDS[row.level], "text": unpacked(row.message) or row.text}
+            for row in raised
+        ],
     }
 
 
 def _plans(db: Connection, which: ColumnElement[bool]) -> list[dict[str, Any]]:
-    columns = select(*_NAME, plans.c.stored_at, plans.c.state, plans.c.reason)
+    columns = select(*_NAME, plans.c.stored_at, plans.c.state, plans.c.reason, plans.c.message)
     return [
         {
             "plan": name_of(row).file,
             "stored": row.stored_at,
             "state": _WORDS[row.state],
-            "reason": row.reason,
+            "reason": reason_of(row),
         }
         for row in db.execute(columns.where(which).order_by(*_LATEST_FIRST))
     ]

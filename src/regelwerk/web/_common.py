@@ -110,7 +110,9 @@ def done() -> Json:
 
 def spoken(request: Request, message: str, form: str | None = None) -> str:
     """A message in an answer of the API, for a page to show. `Voice` explains `form`."""
-    return message if is_script(request) else Voice(language_of(request), form)(message)
+    if is_script(request) and form is not None:
+        return message  # it sends the options under the library's names
+    return Voice(language_of(request), form)(message)
 
 
 def taken(request: Request, answer: dict[str, Any]) -> Json:

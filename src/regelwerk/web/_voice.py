@@ -9,7 +9,7 @@ from functools import cache
 from starlette.requests import Request
 
 from regelwerk.catalog.declaring.command import Command
-from regelwerk.language import Text, say, sentences
+from regelwerk.language import Text, say
 from regelwerk.language.options import respelled
 from regelwerk.language.translation import ENGLISH, Language
 from regelwerk.service.judging.kinds import KINDS
@@ -59,6 +59,23 @@ def _labels(kind: str | None) -> Mapping[str, str]:
     }
 
 
+def _in_the_file(option: Text) -> str:
+    """What to do in place of an option, where a file is read as it stands."""
+    key = option.values.get("key")
+    match option.values["argument"]:
+        case "columns" if key:
+            return say("this form has no such field, so head the right one {key}", key=key)
+        case "units":
+            return say("this form has no such field, so put the unit into the column's heading")
+        case "date_order" | "time_format":
+            return say("this form has no such field, so write it like 2026-03-31")
+        case "timezone":
+            return say("this form has no such field, so write times with their offset, as +01:00")
+        case "decimal":
+            return say("this form has no such field, so leave out any mark for thousands")
+    return say("this form has no such field, so change the file instead")
+
+
 @dataclass(frozen=True)
 class Voice:
     """`kind` is that of the form whose fields a message may name, and "" stands for any form.
@@ -72,10 +89,15 @@ class Voice:
     def __call__(self, text: str) -> str:
         if not isinstance(text, Text):
             return text
-        spelled: str = respelled(text, self._as_field)
-        if spelled is not text and self.kind is None:
-            hint = say("(This form has no such field, so please change the file instead.)")
-            spelled = sentences(spelled, hint)
+        named: list[Text] = []
+
+        def spell(option: Text) -> Text:
+            named.append(option)
+            return self._as_field(option)
+
+        spelled: str = respelled(text, spell)
+        if named and self.kind is None:
+            spelled = say("{message} ({advice})", message=spelled, advice=_in_the_file(named[0]))
         return self.language(spelled)
 
     def _as_field(self, option: Text) -> Text:

@@ -50,6 +50,7 @@ def test_the_live_page_shows_its_worst_state_and_plots_the_delivery(site):
     page = site.join("Gateway")
     page.goto("/live")
     sees(page, "has not written to its archive yet")
+    look(page, "live-empty")
     with running(configure(site.folder, [unit("a"), unit("b")])):
         (site.folder / "link.manual.json").write_text('{"afrr_mw": 12.5}')
         sees(page, "aFRR is set by hand to 12.5 MW")
