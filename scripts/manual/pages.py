@@ -3,7 +3,8 @@
 Words after a block's language, which no reader sees, say how it is tried:
 
 - `file=NAME` saves the block under that name for the commands after it;
-- `exit=1,3` gives the exit codes that its commands may have, which is otherwise 0 alone;
+- `exit=1,3` gives the exit codes that its commands may have; without it, a `console` block must
+  exit with 0, and any other with a verdict;
 - `show=1,3` keeps only those paragraphs of the output in a `console` block;
 - `without=PASS` leaves out the checks that have this status;
 - `parse-only` is for commands that need a server, a mailbox or a plant; so is an indented block.
@@ -64,7 +65,7 @@ def blocks(page: Path) -> Iterator[Block]:
             yield Block("sh", {"parse-only": ""}, token.content, first_line - 1)
         elif token.type == "html_block" and token.content.startswith(_GIVEN):
             text = token.content.removeprefix(_GIVEN).rstrip().removesuffix("-->")
-            yield Block("sh", {"exit": "0,1,3"}, text, first_line)
+            yield Block("sh", {}, text, first_line)
 
 
 def links(page: Path) -> list[str]:

@@ -50,7 +50,7 @@ def _server(data: Path) -> Iterator[str]:
 
 
 def _of_result_page(browser: Browser, link: str, recording: Path) -> None:
-    page = browser.new_page(viewport={"width": 1366, "height": 768}, locale="en-GB")
+    page = browser.new_page(viewport={"width": 1366, "height": 810}, locale="en-GB")
     page.set_default_timeout(120_000)
     page.goto(link)
     fields = {"Name": "Engineer", "Organisation": "Example", "Password": secrets.token_hex()}

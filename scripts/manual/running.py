@@ -59,7 +59,8 @@ def _command(words: list[str], block: Block) -> str:
         case ["regelwerk", *arguments] if " ".join(arguments).startswith(_ENDLESS):
             pass
         case ["regelwerk", *arguments]:
-            return _regelwerk(arguments, block.marks.get("exit", "0").split(","))
+            usual = "0" if block.language == "console" else "0,1,3"
+            return _regelwerk(arguments, block.marks.get("exit", usual).split(","))
         case ["python", example, folder] if example.startswith("examples/"):
             shutil.copytree(_made_by(example).name, folder, dirs_exist_ok=True)
         case ["cd", folder]:
