@@ -1,11 +1,13 @@
 """The site that `make docs` builds. It loads nothing from other hosts."""
 
+import logging
 import sys
 from pathlib import Path
 
 from regelwerk import __version__
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+logging.basicConfig(level=logging.WARNING)  # or the theme's colours turn on every library's log
 
 project = "regelwerk"
 release = __version__

@@ -18,7 +18,8 @@ from regelwerk.cli import main
 from scripts.manual.pages import ROOT, Block, blocks
 
 LEFT_OUT = "[…]"
-_ENDLESS = ("serve", "link run", "link commission", "voltage partner", "voltage operator")
+# These run until they are stopped, or work on a server's database.
+_NOT_RUN = ("serve", "backup", "link run", "link commission", "voltage partner", "voltage operator")
 _ENVIRONMENT = {"COLUMNS": "88", "REGELWERK_LANG": "en"}
 
 
@@ -56,7 +57,7 @@ def _regelwerk(arguments: list[str], allowed: list[str]) -> str:
 def _command(words: list[str], block: Block) -> str:
     """What it prints. Servers are not run, nor other programs such as pip and make."""
     match [Template(word).safe_substitute(os.environ) for word in words]:
-        case ["regelwerk", *arguments] if " ".join(arguments).startswith(_ENDLESS):
+        case ["regelwerk", *arguments] if " ".join(arguments).startswith(_NOT_RUN):
             pass
         case ["regelwerk", *arguments]:
             usual = "0" if block.language == "console" else "0,1,3"
