@@ -26,7 +26,8 @@ _DESCRIPTION = (
     "answered with its `preview`. Send it again with `X-Confirm: DIGEST` to make exactly that "
     "change; the header `X-Receipt` then names its entry in the audit log."
 )
-_API = (_jobs, _portfolio, _tenders, _energy, _operation, _accounts)
+# Routes are matched in turn, so those of bids, which come in a rush, stand first.
+_API = (_tenders, _energy, _jobs, _portfolio, _operation, _accounts)
 
 
 def build(service: Service, runs_jobs: bool = True) -> FastAPI:

@@ -1,5 +1,6 @@
 """Starting the server's processes."""
 
+import gc
 import json
 import os
 import signal
@@ -34,7 +35,9 @@ def worker() -> FastAPI:
     if settings["parent"] != os.getpid():
         threading.Thread(target=_end_with, args=[os.getppid()], daemon=True).start()
     archives = {name: Path(folder) for name, folder in settings["archives"].items()}
-    return build(Service(Store(settings["database"]), settings["upload_limit_mb"], archives))
+    app = build(Service(Store(settings["database"]), settings["upload_limit_mb"], archives))
+    gc.freeze()  # or each full collection would walk all that was imported
+    return app
 
 
 def serve(
