@@ -61,6 +61,8 @@ class Table:
         self.steps = steps
         self.best: Cells = np.full((most[0] + 1, most[1] + 1), np.inf, np.complex128)
         self.best[0, 0] = 0
+        # Reused, since fresh memory for each step costs more than the sums in it.
+        self._spare, self._sums = np.empty_like(self.best), np.empty_like(self.best)
         self._bit, self._ceilings = float(_CHOICES), _Ceilings(int(steps.mw.max(initial=0)))
         self._parts = list(
             zip((steps.product % 2).tolist(), steps.mw.tolist(), steps.cost.tolist(), strict=True)
@@ -91,13 +93,14 @@ class Table:
             raise InputError(
                 say("so many bids tie for so large a demand that the tender is past the limit")
             )
-        old, new = self.best, self.best + left_out
+        old, new = self.best, np.add(self.best, left_out, out=self._spare)
         for step in useful:
             side, mw, cents = self._parts[step]
-            source, target = (old.T, new.T) if side else (old, new)
+            source, sums = (old.T, self._sums.T) if side else (old, self._sums)
             price = complex(cents, step - first + 1)
-            np.minimum(target[:mw], source[:1] + price, out=target[:mw])
-            np.minimum(target[mw:], source[:-mw] + price, out=target[mw:])
+            sums[:mw] = source[:1] + price
+            np.add(source[:-mw], price, out=sums[mw:])
+            np.minimum(new, self._sums, out=new)
         taken = new.imag.astype(np.int64).astype(np.uint8)
         new.imag -= taken
         self._bit *= 2 if left_out.imag else 1
@@ -105,7 +108,7 @@ class Table:
             ties, ranks = np.unique(new.imag, return_inverse=True)
             new.imag = ranks.reshape(new.shape) * _CHOICES
             self._bit = float(_CHOICES << len(ties).bit_length())
-        self.best = new
+        self.best, self._spare = new, old
         return taken
 
     def follow(self, bid: int, cells: Ints) -> Ints:
