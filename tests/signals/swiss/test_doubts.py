@@ -166,3 +166,20 @@ def test_a_short_gap_in_a_fine_log_is_not_filled(tmp_path):
     log, out = series([german(products=["mfrr"])], [0, 1, 2, 30, 31]), tmp_path / "x.parquet"
     signals.export(log, "mfrr", DE_SIGNALS, out, awards=awards(("mfrr", 1, 1)))
     assert pl.read_parquet(out)["time"].n_unique() == 5
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_doubted"),
+    [
+        ({}, True),
+        ({"actual_mw": 10.9}, False),  # within 5 % of the range
+        ({"fcr_awarded_mw": 3.0}, False),
+        ({"afrr_activated_mw": 3.0}, False),
+        ({"afrr_activated_mw": 0.0}, True),
+        ({"afrr_activated_mw": 0.0, "mfrr_activated_mw": 0.0}, False),
+    ],
+)
+def test_an_activation_that_shows_in_the_power_must_be_logged(changes, is_doubted):
+    unit = swiss(**{"actual_mw": 13.0, "operating_point_mw": 10.0} | changes)
+    result = signals.ch(series([unit], range(3)))
+    assert result.verdict == ("review" if is_doubted else "pass")

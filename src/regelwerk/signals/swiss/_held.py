@@ -13,12 +13,10 @@ from regelwerk.signals.log.columns import PRODUCTS, SIDES
 from regelwerk.signals.log.read import UnitLog
 from regelwerk.signals.log.slab import Codes, Floats, only
 from regelwerk.signals.swiss._judge import held
-from regelwerk.signals.swiss.signals import SIGNALS, SwissSignals, products_of
+from regelwerk.signals.swiss.signals import SIGNALS, STRAY, SwissSignals, products_of
 from regelwerk.tables.fields import Progress
 
 ACTIVATIONS = {"afrr": "PsekY", "mfrr": "PmFRR_akt"}
-# Our own margin, as a share of a unit's range: further out, it has tripped or is logged wrongly.
-_STRAY = 0.05
 _DOUBTS: dict[str, tuple[Callable[[float], str], str]] = {
     "limits": (
         lambda seconds: say(
@@ -93,7 +91,7 @@ def _ways(
     flag, shown = formed.flags[product], _total(reserve[key])
     yield "shown", shown
     actual, low, high = (slab.get(f"{name}_mw") for name in ("actual", "min", "max"))
-    strays = np.maximum(actual - high, low - actual) > _STRAY * (high - low)
+    strays = np.maximum(actual - high, low - actual) > STRAY * (high - low)
     yield "limits", _total(np.where(strays, np.minimum(reserve[key], 0), reserve[key]))
     if product == "fcr":
         return

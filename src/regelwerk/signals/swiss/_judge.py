@@ -67,6 +67,7 @@ class SwissRun:
         self.coverage = Coverage(log)
         self._pool: dict[str, list[Floats]] = {}
         self.outside_limits = np.zeros(len(log.units), bool)
+        self.unlogged: set[str] = set()
 
     def frames(self, wide: bool, progress: Progress) -> Iterator[pl.DataFrame]:
         """With `wide`, every signal as a column under its official name."""
@@ -82,6 +83,7 @@ class SwissRun:
             actual = slab.get("actual_mw")
             beyond = (actual > slab.get("max_mw")) | (actual < slab.get("min_mw"))
             self.outside_limits |= beyond.any(axis=0)
+            self.unlogged.update(filter(formed.shows_unlogged_activation, ("afrr", "mfrr")))
             self.coverage.add(slab)
             if wide:
                 frame = pl.DataFrame({n: v for n, (_, v) in columns.items()}, nan_to_null=True)
@@ -253,6 +255,7 @@ def _result(
             run.coverage.completeness(rules.online_s.clause),
             *run.coverage.resolution(rules.online_s),
             *unused_input([*log.doubts, *unformed(log)], rules.held_clause),
+            *_unlogged_activation(run, rules),
             _not_judged(run, rules),
         ),
         figures=figures | {"units": len(log.units), "instants": instants},
@@ -272,6 +275,23 @@ def _result(
 
 def _last(series: Floats | None) -> float | None:
     return None if series is None or np.isnan(series[-1]) else float(series[-1])
+
+
+def _unlogged_activation(run: SwissRun, rules: SignalRules) -> Iterator[Check]:
+    """Without the column, the signals count no activation. That is wrong if there was one."""
+    if run.unlogged:
+        yield Check(
+            id="activation-logged",
+            title=say("The activation is logged"),
+            clause=rules.held_clause,
+            status=Status.REVIEW,
+            message=say(
+                "A unit leaves its operating point, but the signals count no activation: the log "
+                "has no {columns}.",
+                columns=joined(f"{product}_activated_mw" for product in sorted(run.unlogged)),
+            ),
+            remedy=say("Add the activated reserve to the log, with 0 where there was none."),
+        )
 
 
 def _not_judged(run: SwissRun, rules: SignalRules) -> Check:

@@ -51,6 +51,8 @@ def _ratings(product: str, table: str) -> list[Signal]:
 
 
 _POOL, _GROUP, _NODE = ("pool",), ("group",), ("node",)
+# Our own margin, as a share of a unit's range: further out, it has tripped or is logged wrongly.
+STRAY = 0.05
 _PLAN = "operating_point_mw"
 SIGNALS = (
     Signal(
@@ -232,6 +234,17 @@ class SwissSignals:
         if name not in self.slab:
             return self.slab.get(name, 0)
         return self._zero_unless(self.flags[product] != 0, name)
+
+    def shows_unlogged_activation(self, product: str) -> bool:
+        """Whether an active unit is further from its operating point than the log explains."""
+        slab = self.slab
+        if f"{product}_activated_mw" in slab or _PLAN not in slab:
+            return False
+        off = abs(slab.get("actual_mw") - slab.get(_PLAN) - sum(map(self.activated, PRODUCTS)))
+        margin = STRAY * (slab.get("max_mw") - slab.get("min_mw"))
+        if "fcr_activated_mw" not in slab:
+            margin = margin + np.nan_to_num(slab.get("fcr_awarded_mw", 0))
+        return bool(((self.flags[product] == 1) & (off > margin)).any())
 
     def _zero_unless(self, is_active: np.ndarray, name: str) -> Floats:
         values = self.slab.needed(name, is_active)
