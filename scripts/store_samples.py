@@ -3,6 +3,7 @@
     python scripts/store_samples.py tests/promises/stored/VERSION
     python scripts/store_samples.py --archive tests/promises/stored/archive-FORMAT
     python scripts/store_samples.py --recharge tests/promises/stored/recharge-FORMAT
+    python scripts/store_samples.py --portfolio tests/promises/stored/portfolio-FORMAT
 
 All of it is synthetic. A version's folder is made once, and never changed afterwards.
 """
@@ -18,6 +19,7 @@ from typing import Any
 
 import polars as pl
 from sqlalchemy import delete, select
+from xlsxwriter import Workbook
 
 from regelwerk import portfolio
 from regelwerk.archive.writer import Cycle, Writer
@@ -142,6 +144,28 @@ def store_recharge(folder: Path) -> None:
         next_trade(Battery.load(file), hour, "de", now=now, soc_pct=30, **written)
 
 
+def store_portfolio(folder: Path) -> None:
+    """A generator of 0 to 20 MW that has sold 4 MW of FCR for a block, in each of three forms."""
+    powers = {"fcr_mw": 5, "afrr_pos_mw": 20, "afrr_neg_mw": 20}
+    unit = {"name": "Turbine", "group": "Hydro", "provider": "Synthetic", "technology": "SKW"}
+    sizes = {"nominal_output_mw": 20, "min_output_mw": 0, "max_output_mw": 20}
+    block = {"start": "2026-03-02 08:00", "end": "2026-03-02 12:00"}
+    tables: dict[str, list[dict[str, Any]]] = {
+        "units": [{**unit, "type": "GE", **sizes, **powers}],
+        "groups": [{"name": "Hydro", "type": "RPU", **powers}],
+        "certificates": [
+            {"group": "Hydro", "product": own, "issued": "2025-01-01"} for own in ("fcr", "afrr")
+        ],
+        "commitments": [{"product": "fcr", **block, "pos_mw": 4, "neg_mw": 4}],
+    }
+    (folder / "tables").mkdir(parents=True)
+    (folder / "portfolio.toml").write_text(exchange.toml(tables))
+    with Workbook(folder / "portfolio.xlsx") as book:
+        for name, rows in tables.items():
+            pl.DataFrame(rows).write_csv(folder / "tables" / f"{name}.csv")
+            pl.DataFrame(rows).write_excel(book, name)
+
+
 def main(folder: Path) -> None:
     folder.mkdir(parents=True)
     try:
@@ -157,5 +181,9 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"--archive": store_archive, "--recharge": store_recharge}
+    parts = {
+        "--archive": store_archive,
+        "--recharge": store_recharge,
+        "--portfolio": store_portfolio,
+    }
     parts.get(sys.argv[1], main)(Path(sys.argv[-1]))
