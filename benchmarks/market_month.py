@@ -61,7 +61,8 @@ def run(scratch: Path) -> None:
         files[name] = folder / f"{name}.csv"
         frame.write_csv(files[name], datetime_format="%Y-%m-%dT%H:%M:%SZ")
     period = {"start": START, "end": datetime(2026, 10, 31, 23, tzinfo=UTC)}
-    market.statement(**files, **period, out=folder / "statement.csv")
+    market.statement(**files, **period, out=scratch / "ours.csv")
+    pl.read_csv(scratch / "ours.csv").drop("calculated_by").write_csv(folder / "statement.csv")
     if (closed := market.month(folder)).verdict != "pass":
         raise SystemExit(f"the month does not close: {closed.headline}")
     reading_s = best_time(

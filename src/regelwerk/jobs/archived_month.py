@@ -21,8 +21,12 @@ def extract_month(scratch: Path, archive: Path, start: datetime, end: datetime) 
         return Extract(None, None, is_simulated=True)
     signal = units = None
     if has("signals"):
-        received = pl.concat(frames(archive, "signals", start, end, ["afrr_received"]))
-        signal = received.select("time", setpoint_mw="value")
+        received = pl.concat(
+            part.filter(signal="afrr_received").select("time", setpoint_mw="value")
+            for part in frames(archive, "signals", start, end)
+        )
+        # A pool that offers no aFRR receives no signal.
+        signal = received if received["setpoint_mw"].is_finite().any() else None
     if has("units"):
         parts = (part.drop("setpoint_mw") for part in frames(archive, "units", start, end))
         write_frames(parts, units := scratch / f"extract of {archive.resolve().name}.parquet")

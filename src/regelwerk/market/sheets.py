@@ -39,7 +39,8 @@ def column(
     return Field(name, quantity, tuple(names.split()), required=required, choices=tuple(choices))
 
 
-BID = column("bid", "text", "id bidid angebot gebot angebotsid offre")
+BID_NAMES = "bidid angebot gebot angebotsid gebotsid offre"
+BID = column("bid", "text", f"id {BID_NAMES}")
 PROVIDER = column("provider", "text", "sdv bsp anbieter fournisseur", required=False)
 RECEIVED = column("received", "time", "eingang eingegangen zeitstempel timestamp recu", False)
 START = column("start", "time", "beginn von from debut")

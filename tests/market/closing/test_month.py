@@ -115,6 +115,10 @@ def test_the_examples_other_files_fit(example):
     cleared = market.clear(planning / "capacity-bids.xlsx", {"SRL+": 10, "TRL+": 10}, explain=())
     assert cleared.figures["cost_chf"] == 482 + 121
     assert market.replay(planning / "published.csv").figures["reproduced"] == 3
+    # The bids name their tender as `clear` takes it, and the publication as Swissgrid does.
+    mine = pl.read_excel(planning / "capacity-bids.xlsx").head(1).with_columns(price=0.01)
+    (won,) = table(market.replay(planning / "published.csv", bids=mine), "awards")
+    assert won["tender"] == "SRL_26_10_25"
     called = market.activate(bids, planning / "needs.xlsx", platforms=example / "platforms.xlsx")
     assert (called.verdict, called.figures["activations"]) == ("pass", 5)
     with pytest.raises(InputError, match="new or empty"):

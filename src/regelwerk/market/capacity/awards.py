@@ -1,6 +1,6 @@
 """Capacity awards, as `clear` writes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -10,14 +10,23 @@ from regelwerk.market.capacity.calendar import period_spanning
 from regelwerk.market.inputs.sheet import Sheet, Source, read_sheet
 from regelwerk.market.inputs.units import check_currency, convert_prices, money_column
 from regelwerk.market.money import is_finer, scaled
-from regelwerk.market.sheets import END, MW, PRICE_NAMES, PROVIDER, SOLE_PROVIDER, START, column
+from regelwerk.market.sheets import (
+    BID_NAMES,
+    END,
+    MW,
+    PRICE_NAMES,
+    PROVIDER,
+    SOLE_PROVIDER,
+    START,
+    column,
+)
 from regelwerk.tables.fields import ReadLog, ReadOptions
 from regelwerk.tables.registers.register import Fault
 from regelwerk.tables.sources.sheet import ROW
 from regelwerk.timegrid import epoch_ms
 
 FIELDS = (
-    column("bid", "text", "angebot", required=False),
+    column("bid", "text", BID_NAMES, required=False),
     *(PROVIDER, CAPACITY_PRODUCT, START, END, MW),
     money_column("price", PRICE_NAMES, required=False),
     money_column("cost_chf", "cost kosten", required=False),
@@ -50,11 +59,14 @@ def _flag_money(sheet: Sheet) -> None:
 
 def _flag_repeats(sheet: Sheet) -> None:
     """An id is unique in its tender alone. Without one, a second file must not repeat an award."""
-    tender, files = ("provider", "product", "start", "end"), pl.lit(sheet.placed()["file"])
+    provider = pl.col("provider")
+    # A copy that has lost the provider's name is still a copy.
+    whose = provider.fill_null(pl.when(provider.drop_nulls().n_unique() == 1).then(provider.max()))
+    sheet.frame = sheet.frame.with_columns(whose=whose, file=pl.lit(sheet.placed()["file"]))
+    tender = "whose", "product", "start", "end"
     has_id = pl.col("bid").is_not_null()
     is_twice = ~pl.struct("bid", *tender).is_first_distinct()
     sheet.flag(has_id & is_twice, "bid", say("this bid is awarded twice"))
-    sheet.frame = sheet.frame.with_columns(file=files)
     is_copy = pl.col("file") != pl.col("file").first().over(*tender, "mw", "price")
     cause = say("another file holds the same award. If there are two, give each its `bid`")
     sheet.flag(is_copy & (~has_id).any().over(*tender, "mw", "price"), "bid", cause)
@@ -63,7 +75,8 @@ def _flag_repeats(sheet: Sheet) -> None:
 def read_awards(
     data: Source, options: ReadOptions, log: ReadLog, priced: bool = False
 ) -> list[Award]:
-    sheet = read_sheet(data, FIELDS, options, log, filled=["provider"])
+    fields = [replace(own, required=priced) if own.name == "price" else own for own in FIELDS]
+    sheet = read_sheet(data, fields, options, log, filled=["provider"])
     sheet.require("product", "start", "end", "mw", *(["price"] if priced else []))
     sheet.flag(is_finer("mw", 1), "mw", say("an award is whole MW"))
     is_against = (pl.col("mw") < 0) & pl.col("product").str.ends_with("+")

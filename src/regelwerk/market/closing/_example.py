@@ -180,7 +180,7 @@ def _write_all(folder: Path) -> None:
     signal = [
         {"time": own, "setpoint_mw": _setpoint_mw(own)} for own in _times(timedelta(minutes=1))
     ]
-    statement(
+    ours = statement(
         awards=_write(_awards(), folder / "awards.xlsx"),
         bids=_write(_energy_bids(), folder / "energy-bids.xlsx"),
         activations=[
@@ -190,8 +190,9 @@ def _write_all(folder: Path) -> None:
         ],
         signal=_write(signal, folder / "signal.xlsx"),  # type: ignore[arg-type]
         prices=_write(_prices(cleared), folder / "prices.xlsx"),
-        out=folder / "statement.xlsx",
     )
+    (lines,) = (table for table in ours.tables if table.name == "lines")
+    write_rows(lines.rows, lines.columns, folder / "statement.xlsx")
     _write(_unit_log([*national, *cleared, ordered]), folder / "units.xlsx")
     needs = [{"start": own["start"], "mw": own["mw"], "mode": own["mode"]} for own in national]
     _write(

@@ -62,8 +62,11 @@ def busiest_month(records: Records, zone: str) -> Month:
     return Month.of(months.most_common(1)[0][0], zone)
 
 
-def outside_check(records: Records, month: Month, is_named: bool) -> Check:
-    """Where the month was only inferred, a mistyped date must not take money out of it unseen."""
+def outside_check(records: Records, month: Month, is_named: bool, received: int) -> Check:
+    """Where the month was only inferred, a mistyped date must not take money out of it unseen.
+
+    `received` counts the lines of Swissgrid's statement that lie outside it.
+    """
     low, high = month.span
     count = sum(own.end_ms <= low or own.start_ms >= high for own in records.awards)
     count += sum(
@@ -80,9 +83,16 @@ def outside_check(records: Records, month: Month, is_named: bool) -> Check:
             count,
             month=month.name,
         )
+    elif received:
+        message = say_count(
+            "One line of Swissgrid's statement lies outside {month}, and was not compared.",
+            "{count:,} lines of Swissgrid's statement lie outside {month}, and were not compared.",
+            received,
+            month=month.name,
+        )
     elif is_wider:
         message = say("The bids reach well beyond {month}.", month=month.name)
-    is_open = (count or is_wider) and not is_named
+    is_open = (count or received or is_wider) and not is_named
     return Check(
         id="month",
         title=say("The month"),

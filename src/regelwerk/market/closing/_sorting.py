@@ -32,6 +32,7 @@ from regelwerk.tables.sources.whole import Cells, open_cells
 _PROSE = (".pdf", ".md", ".html", ".htm", ".doc", ".docx", ".png", ".jpg", ".jpeg")
 _PROSE_NAMES = ("readme", "liesmich", "lisezmoi")
 _REPORT_ROWS = 200
+_PRICE_HEADINGS = {"time": "start", "clearing_price": "price"}  # as the manual calls them
 
 
 class Role(Enum):
@@ -86,7 +87,9 @@ def _role(cells: Cells, options: ReadOptions) -> tuple[Role, str | None]:
     fitting = [role for role, table in tried.items() if not table.missing]
     trade, orders = tried[Role.AWARDS], tried[Role.ACTIVATIONS]
     if Role.STATEMENT in fitting:
-        return Role.STATEMENT, None
+        if RegisterTable(cells, (*_comparison.FIELDS, _comparison.OWN_MARK), options).missing:
+            return Role.STATEMENT, None
+        return Role.UNNEEDED, say("This program wrote it.")
     if "mw" in trade.present and is_for_capacity(trade):
         return _capacity_role(trade), None
     if Role.ACTIVATIONS in fitting and {"activation", "bid"} & orders.present:
@@ -103,9 +106,8 @@ def _role(cells: Cells, options: ReadOptions) -> tuple[Role, str | None]:
     role, table = max(tried.items(), key=lambda own: len(own[1].present) - len(own[1].missing))
     if not table.missing or len(table.present) < 2:
         return Role.UNKNOWN, say("Its headings are not known.")
-    remark = say(
-        "{role} would need the column {names}.", role=role.value, names=joined(table.missing)
-    )
+    names = [_PRICE_HEADINGS.get(own, own) if role is Role.PRICES else own for own in table.missing]
+    remark = say("{role} would need the column {names}.", role=role.value, names=joined(names))
     return Role.UNKNOWN, remark
 
 

@@ -178,7 +178,8 @@ def _records(
         signal=found[Role.SIGNAL],
         prices=found[Role.PRICES],
     )
-    records = read_records(given, provider, platform, rules, general(found.options), found.log)
+    options = general(found.options)
+    records = read_records(given, provider, platform, rules, options, found.log, joins_always=True)
     providers = records.providers
     if provider is not None and providers.named and providers.chosen not in providers.named:
         raise InputError(say("no file names the provider {name}", name=quoted(provider)))
@@ -230,9 +231,9 @@ def close_month(
         else say("Month {month} for {provider}", month=period.name, provider=whose),
         headline=_headline(amounts, comparison),
         checks=(
-            comparison.check(),
+            comparison.check(lacks_files=bool(absent or found.unused)),
             *_file_checks(found, absent),
-            outside_check(records, period, named is not None),
+            outside_check(records, period, named is not None, comparison.outside),
             *account.checks(),
             *coverage_checks(account.due, account.bid_gaps),
             *held.checks,

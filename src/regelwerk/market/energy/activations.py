@@ -22,6 +22,7 @@ from regelwerk.market.inputs.sheet import Sheet, Source, read_sheet
 from regelwerk.market.inputs.units import convert_prices, money_column
 from regelwerk.market.money import is_finer, money, scaled
 from regelwerk.market.sheets import (
+    BID_NAMES,
     MW,
     PROVIDER,
     SOLE_PROVIDER,
@@ -39,8 +40,8 @@ PRICES = ("bid_price", "clearing_price", "next_clearing_price")
 CLEARING_PRICE = money_column("clearing_price", "clearingpreis cbmp", required=False)
 NEXT_PRICE = money_column("next_clearing_price", "folgepreis", required=False)
 FIELDS = (
-    column("activation", "text", "id abruf abrufid"),
-    column("bid", "text", "angebot", required=False),
+    column("activation", "text", "id abruf abrufid aktivierung"),
+    column("bid", "text", BID_NAMES, required=False),
     *(PROVIDER, ENERGY_PRODUCT, PLATFORM, MODE, START, MINUTES, MW),
     money_column("bid_price", "gebotspreis angebotspreis"),
     CLEARING_PRICE,

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from regelwerk.language import one_of, say, say_count
 from regelwerk.market.energy.bids import EnergyBid, by_id, read_energy_bids
 from regelwerk.market.energy.products import closed_platform, gate_ms
 from regelwerk.market.inputs.sheet import Source
-from regelwerk.market.sheets import MINUTE_MS, Breach
+from regelwerk.market.sheets import MINUTE_MS, SOLE_PROVIDER, Breach
 from regelwerk.rulebooks import MarketRules
 from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
 from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant, local_text
@@ -207,12 +208,44 @@ def breaches_of(
     return [_breach(bid, cause) for bid, cause in found]
 
 
+def _without_copies(bids: list[EnergyBid], log: ReadLog) -> list[EnergyBid]:
+    """A bid that stands alike in two files, such as a sheet and the document sent, counts once.
+
+    A bid that names no provider may repeat the only one's. If it differs, the two are at fault.
+    """
+    if len({bid.file for bid in bids}) < 2:
+        return bids
+    named = {bid.provider for bid in bids} - {SOLE_PROVIDER}
+    is_one = len(named) < 2
+    firsts: dict[tuple[object, ...], EnergyBid] = {}
+    kept, copies = [], set()
+    for bid in bids:
+        first = firsts.setdefault((is_one or bid.provider, bid.id, bid.start_ms), bid)
+        if first.file == bid.file:
+            kept.append(bid)
+            continue
+        first.provider = bid.provider = next(iter(named)) if is_one and named else bid.provider
+        if _terms(first) == _terms(bid):
+            first.received_ms = first.received_ms or bid.received_ms
+            copies.add((bid.file, first.file))
+        else:
+            kept.append(bid)
+    for file, other in sorted(copies):
+        log.note(file, say("the bids that {other} holds too count once.", other=other))
+    return kept
+
+
+def _terms(bid: EnergyBid) -> EnergyBid:
+    return replace(bid, received_ms=None, row=0)
+
+
 def sound_bids(
     data: Source, rules: MarketRules, options: ReadOptions | None, log: ReadLog
 ) -> tuple[list[EnergyBid], list[Breach]]:
     """The bids that take part, and the faults of the others."""
     bids, sheet = read_energy_bids(data, options, log)
     sheet.refuse_faults()
+    bids = _without_copies(bids, log)
     breaches = breaches_of(bids, rules)
     if faulty := {(breach.file, breach.row) for breach in breaches}:
         bids = [bid for bid in bids if (bid.file, bid.row) not in faulty]

@@ -9,12 +9,12 @@ import polars as pl
 from regelwerk.language import joined, say
 from regelwerk.market.energy.products import BY_NAME, ENERGY_PRODUCT, MINUTES, sign_of
 from regelwerk.market.inputs.sheet import Sheet, Source, read_sheet
-from regelwerk.market.inputs.units import convert_prices
+from regelwerk.market.inputs.units import convert_prices, money_column
 from regelwerk.market.money import is_finer, scaled
 from regelwerk.market.sheets import (
     BID,
     MW,
-    PRICE,
+    PRICE_NAMES,
     PROVIDER,
     RECEIVED,
     SOLE_PROVIDER,
@@ -28,7 +28,8 @@ from regelwerk.tables.sources.sheet import ROW
 
 GROUPS = ("linked", "multipart", "exclusive")
 FIELDS = (
-    *(BID, PROVIDER, RECEIVED, ENERGY_PRODUCT, START, MINUTES, MW, PRICE),
+    *(BID, PROVIDER, RECEIVED, ENERGY_PRODUCT, START, MINUTES, MW),
+    money_column("price", f"{PRICE_NAMES} arbeitspreis energiepreis"),
     column("divisible", "flag", "teilbar", required=False),
     column("min_mw", "power", "mindestmenge minimalmenge", required=False),
     column("available", "flag", "verfugbar", required=False),

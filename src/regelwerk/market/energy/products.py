@@ -12,7 +12,9 @@ BY_NAME = {product.name(sign): product for product in ENERGY_PRODUCTS for sign i
 TERTIARY = {name for name, product in BY_NAME.items() if product.capacity == "TRL"}
 ENERGY_PRODUCT = column("product", "text", "produkt produit", choices=BY_NAME)
 PLATFORM = column("platform", "text", "plattform plateforme", choices=("TRE", "MARI", "TERRE"))
-MODE = column("mode", "text", "modus art", choices=("scheduled|sa|fahrplan", "direct|da|direkt"))
+MODE = column(
+    "mode", "text", "modus art abrufart", choices=("scheduled|sa|fahrplan", "direct|da|direkt")
+)
 MINUTES = column("minutes", "number", "minuten dauer duration", required=False)
 
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from regelwerk.language import joined, say
-from regelwerk.market.inputs.units import PARTING, MoneyField, names_currency
+from regelwerk.market.inputs._spreadsheets import read_as_saved
+from regelwerk.market.inputs.units import PARTING, MoneyField, QuantityField, names_currency
 from regelwerk.results import InputError
 from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
 from regelwerk.tables.registers.register import (
@@ -90,11 +91,15 @@ def raw_cells(table: RegisterTable, index: int, rows: pl.Series) -> pl.Series:
 
 
 def _with_units(
-    table: RegisterTable, sheet: Register, fields: Sequence[Field], options: ReadOptions
+    table: RegisterTable,
+    sheet: Register,
+    fields: Sequence[Field],
+    options: ReadOptions,
+    currencies: Mapping[str, pl.Series],
 ) -> set[str]:
     """A unit stands in the heading, in the column beside it, or in one for all the row's money.
 
-    Returns the headings of the unit columns that were used.
+    `currencies` stood in the cells themselves. Returns the headings of the unit columns used.
     """
     columns = {name: table.column(name).index for name in table.present}
     units = {
@@ -108,14 +113,17 @@ def _with_units(
     used = set()
     for own in (own for own in fields if own.name in columns):
         index = columns[own.name]
-        if isinstance(own, MoneyField):
+        if isinstance(own, MoneyField | QuantityField):
+            alike = [n for n in units if (n in moneys) == isinstance(own, MoneyField)]
             # Where each number has its unit beside it, the others' say nothing of this one.
-            apart = [n for n in moneys if n - 1 not in columns.values() or len(moneys) == 1]
-            stating = [index + 1] if index + 1 in units else apart if len(apart) < 3 else []
+            apart = [n for n in alike if n - 1 not in columns.values() or len(alike) == 1]
+            is_beside = index + 1 in (units if isinstance(own, MoneyField) else alike)
+            stating = [index + 1] if is_beside else apart if len(apart) < 3 else []
             heading = options.units.get(own.name) or table.headings[index].text
             parts = [pl.lit(heading), *(pl.lit(units[n]) for n in stating)]
+            parts += [pl.lit(currencies[own.name])] if own.name in currencies else []
             stated = pl.concat_str(parts, separator=PARTING, ignore_nulls=True)
-            if stating or heading != own.name or names_currency([heading]):
+            if len(parts) > 1 or heading != own.name or names_currency([heading]):
                 sheet.frame = sheet.frame.with_columns(stated.alias(f"{own.name}_unit"))
             used.update(stating)
         elif own.name.endswith("mw") and index + 1 in units and index + 1 not in moneys:
@@ -149,14 +157,15 @@ def read_sheet(
 
     With `names_unused`, a misspelt heading does not drop a link or a price unnoticed.
     """
+    options = options or ReadOptions()
     tables = tables_of(data, fields, options, log)
     whole, frames, before = Sheet(tables[0].cells.name, pl.DataFrame()), [], 0
     for table in tables:
-        sheet = table.read(log)
+        sheet, currencies = read_as_saved(table, fields, options, log)
         if adjust:
             adjust(table, sheet)
         sheet.require(*sheet.present.intersection(filled))
-        used = _with_units(table, sheet, fields, options or ReadOptions())
+        used = _with_units(table, sheet, fields, options, currencies)
         unused = [text for text in table.unused if text not in used and any(map(str.isalpha, text))]
         if unused and names_unused:
             headings = joined(map(quoted, unused[:12]))

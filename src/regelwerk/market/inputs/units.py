@@ -32,6 +32,11 @@ class MoneyField(Field):
     """A sheet keeps what its files say of its unit, in the column NAME_unit."""
 
 
+@dataclass(frozen=True)
+class QuantityField(Field):
+    """Power in some rows, and energy in others. Its unit is kept as that of money is."""
+
+
 def money_column(name: str, names: str = "", required: bool = True) -> Field:
     """A heading matches with any currency, so that a wrong one is refused and not overlooked."""
     endings = [code + word for code in (*_CURRENCIES, "chfeur") for word in ("", "pro", "per")]
@@ -113,6 +118,28 @@ def convert_prices(
             continue
         converted = pl.when(is_own).then(scaled.round(8)).otherwise(price)
         sheet.frame = sheet.frame.with_columns(converted.alias(column))
+
+
+def convert_quantities(sheet: Register, column: str, unit: Per, where: pl.Expr) -> None:
+    """Bring these rows to their unit, or flag them. A row's own word counts before the heading."""
+    for text in _stated(sheet, column, where):
+        said = [part for part in text.split(PARTING) if _PER.keys() & _words(part)]
+        if not said:
+            continue
+        is_own = (pl.col(f"{column}_unit") == text) & where
+        sizes = {
+            size for word, (own, size) in _PER.items() if own == unit and word in _words(said[-1])
+        }
+        if len(sizes) == 1:
+            converted = pl.when(is_own).then(pl.col(column) / sizes.pop()).otherwise(column)
+            sheet.frame = sheet.frame.with_columns(converted.alias(column))
+        else:
+            cause = say(
+                "this quantity is in {unit}, and the file says {stated}",
+                unit=unit,
+                stated=quoted(said[-1]),
+            )
+            sheet.flag(is_own, column, cause)
 
 
 def check_currency(

@@ -8,11 +8,13 @@ import polars as pl
 
 from regelwerk.language import say
 from regelwerk.market.capacity.bids import TENDER, judged, ranked, read_unpriced_steps
+from regelwerk.market.capacity.calendar import period
 from regelwerk.market.capacity.solver._select import select
 from regelwerk.market.capacity.steps import Steps
 from regelwerk.market.inputs.units import convert_prices, is_hourly
 from regelwerk.market.money import money
 from regelwerk.market.published._read import BLOCK_START, is_comparable, tender_steps
+from regelwerk.market.published._write import date_in_id
 from regelwerk.market.sheets import column
 from regelwerk.results import InputError
 from regelwerk.rulebooks import MarketRules
@@ -20,6 +22,7 @@ from regelwerk.tables.fields import ReadLog, ReadOptions
 from regelwerk.tables.registers.register import Fault
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.sources.sheet import ROW
+from regelwerk.timegrid import find_zone
 
 _FIELDS = (TENDER, column("block", "text", "", False))
 _WEEK = "week"
@@ -32,6 +35,26 @@ def _fits(tender: Any, block: Any, product: Any) -> pl.Expr:
     return pl.all_horizontal(
         pl.col("product").is_in(product), *(n.fill_null(True) for n in narrowing)
     )
+
+
+def _with_published_ids(own: pl.DataFrame, held: pl.DataFrame, zone: str) -> pl.DataFrame:
+    """A tender named as `clear` takes it, like 2026-W13, gets its published id and block."""
+    found = []
+    for name in own["tender"].drop_nulls().unique():
+        try:
+            meant = period(name)
+        except InputError:
+            continue
+        block = _WEEK if meant.is_weekly else f"{meant.start.astimezone(find_zone(zone)):%H}"
+        is_then = pl.col("tender").str.contains(f"_{date_in_id(meant, zone)}", literal=True)
+        fitting = held.filter(is_then, block=block).select("product", id="tender", its="block")
+        found.append(fitting.unique().with_columns(tender=pl.lit(name)))
+    if not found:
+        return own
+    joined = own.join(pl.concat(found), ["tender", "product"], "left", maintain_order="left")
+    return joined.with_columns(
+        tender=pl.coalesce("id", "tender"), block=pl.coalesce("block", "its")
+    ).drop("id", "its")
 
 
 def read_own_bids(
@@ -50,6 +73,7 @@ def read_own_bids(
     hour = block.str.extract(r"(?:^|^1899-12-3\d[ t])(\d\d?)(?::00|$)").str.zfill(2)
     sheet.frame = sheet.frame.with_columns(block=pl.coalesce(hour, block))
     held = published.select("tender", "product", "hours", block=_BLOCK).unique()
+    sheet.frame = _with_published_ids(sheet.frame, held, rules.zone)
     for (product, tender, own_block), rows in sheet.frame.group_by("product", "tender", "block"):
         wanted = {"product": product, "tender": tender, "block": own_block}
         fitting = held

@@ -16,10 +16,15 @@ _HEADINGS = (
 )
 
 
-def _names(product: str, period: Period, zone: str) -> str:
+def date_in_id(period: Period, zone: str) -> str:
+    """How a published tender's id names its week or day."""
     start = period.start.astimezone(find_zone(zone))
     year, week, _ = start.isocalendar()
-    when = f"{year % 100:02}_KW{week:02}" if period.is_weekly else f"{start:%y_%m_%d}"
+    return f"{year % 100:02}_KW{week:02}" if period.is_weekly else f"{start:%y_%m_%d}"
+
+
+def _names(product: str, period: Period, zone: str) -> str:
+    start, when = period.start.astimezone(find_zone(zone)), date_in_id(period, zone)
     block = "" if period.is_weekly else f" {start.hour:02}:00 bis {start.hour + 4:02}:00"
     if product.startswith("SRL"):
         return f"SRL_{when};Secondary control Auction {product}{block}"

@@ -9,7 +9,12 @@ from regelwerk.language.options import option
 from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.market.energy.products import BY_NAME
 from regelwerk.market.inputs.sheet import Source, read_sheet
-from regelwerk.market.inputs.units import check_currency, money_column
+from regelwerk.market.inputs.units import (
+    QuantityField,
+    check_currency,
+    convert_quantities,
+    money_column,
+)
 from regelwerk.market.money import money, scaled
 from regelwerk.market.settlement.account import Account
 from regelwerk.market.settlement.lines import KEY_COLUMNS, Key, Line, narrowed, summed
@@ -24,9 +29,11 @@ FIELDS = (
     PROVIDER,
     column("product", "text", "produkt produit", choices=(*PRODUCTS, *BY_NAME)),
     START,
-    column("quantity", "number", "menge quantite", required=False),
+    QuantityField("quantity", "number", ("menge", "quantite"), required=False),
     money_column("amount", "betrag montant"),
 )
+# Our own lines bear it, so that they never pass for Swissgrid's and agree with themselves.
+OWN_MARK = column("calculated_by", "text")
 _COLUMNS = KEY_COLUMNS | {
     "finding": say("Finding"),
     "quantity": say("Quantity"),
@@ -41,8 +48,8 @@ _QUANTITY_TOLERANCE = 500  # millionths: a statement has three decimals
 
 def _read(
     data: Source, account: Account, options: ReadOptions | None, log: ReadLog
-) -> tuple[dict[Key, Line], bool]:
-    """Its lines in the account's period, and whether they have quantities."""
+) -> tuple[dict[Key, Line], bool, int]:
+    """Its lines in the account's period, whether they have quantities, and how many lie outside."""
     sheet = read_sheet(
         data, FIELDS, options, log, filled=("provider", "quantity"), names_unused=False
     )
@@ -50,6 +57,8 @@ def _read(
     is_capacity = pl.col("product").is_in(PRODUCTS)
     check_currency(sheet, "amount", "CHF", is_capacity)
     check_currency(sheet, "amount", "EUR", ~is_capacity)
+    convert_quantities(sheet, "quantity", "MW", is_capacity)
+    convert_quantities(sheet, "quantity", "MWh", ~is_capacity)
     sheet.refuse_faults()
     providers, names = account.records.providers, sheet.frame["provider"]
     is_ours_unnamed = providers.default == SOLE_PROVIDER and not providers.named
@@ -90,7 +99,7 @@ def _read(
             others,
         )
         log.note(sheet.name, note)
-    return own, has_quantities
+    return own, has_quantities, sum(providers.chosen in (None, key[0]) for key in every) - len(own)
 
 
 def _differences(ours: dict[Key, Line], theirs: dict[Key, Line], has_quantities: bool) -> list[Row]:
@@ -117,14 +126,15 @@ def _differences(ours: dict[Key, Line], theirs: dict[Key, Line], has_quantities:
 
 
 class Comparison:
-    """`rows` is None if no statement was received."""
+    """`rows` is None if no statement was received. `outside` counts its lines for other periods."""
 
     def __init__(
         self, account: Account, received: Source | None, options: ReadOptions | None, log: ReadLog
     ) -> None:
-        self.rows = None
+        self._account, self.rows, self.outside = account, None, 0
         if received is not None:
-            self.rows = _differences(account.lines, *_read(received, account, options, log))
+            theirs, has_quantities, self.outside = _read(received, account, options, log)
+            self.rows = _differences(account.lines, theirs, has_quantities)
 
     def figures(self) -> Figures:
         if self.rows is None:
@@ -141,7 +151,17 @@ class Comparison:
     def table(self) -> Table:
         return Table("differences", say("Differences"), _COLUMNS, tuple(self.rows or ()))
 
-    def check(self) -> Check:
+    def _may_be_our_fault(self) -> bool:
+        records = self._account.records
+        has_energy = records.given.activations is not None or records.given.signal is not None
+        return bool(
+            records.bid_faults
+            or records.orders.unjoined
+            or (has_energy and self._account.missing())
+            or (not has_energy and any(row["currency"] == "EUR" for row in self.rows or ()))
+        )
+
+    def check(self, lacks_files: bool = False) -> Check:
         title, clause = say("Differences from the statement received"), "CH-aFRR §2; CH-mFRR §2.2"
         if self.rows is None:
             return not_assessed("received", title, clause, say("None was given."))
@@ -154,5 +174,7 @@ class Comparison:
             limit=0,
             unit="",
             message=say("Lines are compared by provider, product and start."),
-            remedy=say("Take each line of the list up with Swissgrid."),
+            remedy=say("Complete your own files first. What they lack may explain the differences.")
+            if lacks_files or self._may_be_our_fault()
+            else say("Take each line of the list up with Swissgrid."),
         )

@@ -191,6 +191,14 @@ class Account:
                 "Those with a price were settled as they stand. Correct them, or dispute them."
             )
             yield breach_check("against-bids", title, CLAUSE, self._against_bids, remedy)
+        elif unjoined := self.records.orders.unjoined:
+            yield _doubt(
+                "against-bids",
+                say("Orders that were not settled, for want of their bids"),
+                len(unjoined),
+                say("No tertiary bids were given."),
+                say("Add the energy bids. They give these orders their product and price."),
+            )
         elif self.activations:
             yield not_assessed("against-bids", title, CLAUSE, say("No tertiary bids were given."))
         low, high = self.span

@@ -46,12 +46,16 @@ class Records:
 
 
 def _orders(
-    given: Sources, bids: list[EnergyBid], platform: str | None, options: ReadOptions, log: ReadLog
+    given: Sources,
+    bids: list[EnergyBid] | None,
+    platform: str | None,
+    options: ReadOptions,
+    log: ReadLog,
 ) -> Orders:
     if given.activations is None:
         return Orders()
     data = with_documents(given.activations, "activations", options, log)
-    if given.bids is None:
+    if bids is None:
         return Orders(read_activations(data, options, log, needs_prices=False))
     book = Book([bid for bid in bids if bid.name in TERTIARY], {})
     return read_orders(data, book, platform, options, log)
@@ -64,7 +68,9 @@ def read_records(
     rules: MarketRules,
     options: ReadOptions,
     log: ReadLog,
+    joins_always: bool = False,
 ) -> Records:
+    """With `joins_always`, orders whose bids are all missing stay unjoined, and are not refused."""
     if platform is not None and (platform := platform.upper()) not in PLATFORM_ORDER:
         known = one_of(PLATFORM_ORDER)
         raise InputError(
@@ -76,7 +82,8 @@ def read_records(
         bids, faults = sound_bids(
             with_documents(given.bids, "bids", options, log), rules, options, log
         )
-    orders = _orders(given, bids, platform, options, log)
+    is_joined = joins_always or given.bids is not None
+    orders = _orders(given, bids if is_joined else None, platform, options, log)
     providers = Providers(awards, bids, orders.activations, chosen=provider)
     bids, orders.activations = providers.owned(bids), providers.owned(orders.activations)
     return Records(

@@ -9,7 +9,7 @@ from regelwerk.language import say
 from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.market.energy.mandatory_bids import coverage_checks
 from regelwerk.market.money import money
-from regelwerk.market.settlement._comparison import Comparison
+from regelwerk.market.settlement._comparison import OWN_MARK, Comparison
 from regelwerk.market.settlement.account import Account, missing_table
 from regelwerk.market.settlement.lines import KEY_COLUMNS, Key, Line, summed
 from regelwerk.market.settlement.records import Sources, read_records
@@ -147,7 +147,7 @@ def statement(
     received
         A statement to compare, line by line.
     out
-        Gets the lines, as .xlsx, .csv or .parquet.
+        Gets the lines, as .xlsx, .csv or .parquet. The column `calculated_by` marks them as ours.
     options
         Settles what the files leave open, such as a heading or the time zone.
 
@@ -175,7 +175,8 @@ def statement(
         due = {key: mw for key, mw in account.due.items() if key[2].startswith("SRL")}
         checks += coverage_checks(due, account.bid_gaps, Status.REVIEW)
     amounts, comparison = Amounts.of(account.lines), Comparison(account, received, options, log)
-    write_rows(list(amounts.lines.rows), _LINES, out)
+    marked = [{**row, OWN_MARK.name: "regelwerk"} for row in amounts.lines.rows] if out else []
+    write_rows(marked, [*_LINES, OWN_MARK.name], out)
     return result(
         rules,
         log,
