@@ -129,7 +129,7 @@ class _Rectangle:
 def _wall_clock(
     rows: _Rectangle, date: range, clock: range, date_order: str | None
 ) -> NDArray[np.int64] | None:
-    hours, minutes, seconds = (pair.astype(np.int32) for pair, _ in rows.digit_pairs(clock))
+    hours, minutes, seconds = (pair.astype(np.int16) for pair, _ in rows.digit_pairs(clock))
     if hours.max() > 23 or minutes.max() > 59 or seconds.max() > 59:
         return None
     dates, lengths = rows.runs(date)
@@ -139,5 +139,9 @@ def _wall_clock(
     if stamps.BAD in midnights.values():
         return None
     ms = np.repeat(np.array([midnights[text] for text in dates], np.int64), lengths)
-    ms += ((hours * 60 + minutes) * 60 + seconds) * 1000
+    of_day = (hours * 60 + minutes).astype(np.int32)
+    of_day *= 60
+    of_day += seconds
+    of_day *= 1000
+    ms += of_day
     return ms

@@ -1,6 +1,7 @@
 """Lay a long series on an even grid, and count what is wrong with it."""
 
 import mmap
+import sys
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -230,15 +231,18 @@ def _to_counts(
             losses.add("impossible", block.rows.filter(impossible), f"{values[impossible][0]:.10g}")
         scaled[unusable] = _UNUSABLE / PER_UNIT
     scaled *= PER_UNIT
-    # A map of its own goes back to the system once it is laid, which the heap would not.
-    is_large = len(values) >= _PAGE // 2
-    counts = (
-        np.frombuffer(mmap.mmap(-1, 4 * len(values)), np.int32)
-        if is_large
-        else np.empty(len(values), np.int32)
-    )
+    counts = _returnable(len(values))
     counts[:] = np.rint(scaled, out=scaled)
     return counts
+
+
+def _returnable(count: int) -> Counts:
+    """A map of its own goes back to the system once it is laid, which the heap would not."""
+    if count < _PAGE // 2:
+        return np.empty(count, np.int32)
+    if sys.platform == "linux":  # all pages at once cost less than a fault for each
+        return np.frombuffer(mmap.mmap(-1, 4 * count, mmap.MAP_PRIVATE | mmap.MAP_POPULATE), "i4")
+    return np.frombuffer(mmap.mmap(-1, 4 * count), np.int32)
 
 
 def _check_tables(tables: list[_Table]) -> None:

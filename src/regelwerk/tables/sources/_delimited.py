@@ -4,8 +4,10 @@ import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import chain, islice
 
+import numpy as np
 import polars as pl
 
 from regelwerk.language import say
@@ -22,6 +24,7 @@ from regelwerk.tables.sources.sheet import ROW, Sheet, picked
 BLOCK_BYTES = 4_000_000
 _BLOCKS_OF_SIGNALS = 4
 _HEAD_BYTES = 2_000_000
+_LARGE_PIECE_BYTES = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,15 @@ _DIALECTS = (
 )
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """glibc returns free memory to the system beyond twice the largest piece that was freed so far.
+    After one large piece, which is never touched, each block reuses the pages of the one before."""
+    np.empty(_LARGE_PIECE_BYTES, np.uint8)
+
+
 def open_text(source: Source, request: Request, log: ReadLog) -> Sheet:
+    _keep_freed_memory()
     blocks = without_cut_row(whole_lines(source.blocks(BLOCK_BYTES), source.name), source.name, log)
     start = b""
     for block in blocks:
@@ -101,9 +112,10 @@ def _sniff(name: str, lines: list[bytes], request: Request) -> tuple[_Dialect, L
             parsed = [(row, reader.line_num) for row in reader]
         except csv.Error:
             continue
-        tries.append(
-            (request.head(name, [row for row, _ in parsed]), dialect, [0, *(n for _, n in parsed)])
-        )
+        head = request.head(name, [row for row, _ in parsed])
+        tries.append((head, dialect, [0, *(n for _, n in parsed)]))
+        if head.typed_columns == head.width > 1 and not dialect.blanks:
+            break  # every cell is a number or a time, so no other separator can do better
     if not tries:
         raise InputError(
             say("no table was found: a time column and a value column are needed"), name
