@@ -106,11 +106,12 @@ def _figures(found: Survey, items: Sequence[Item]) -> dict[str, tuple[str, Value
 
 def _readable(found: Survey, items: Sequence[Item]) -> Check:
     troubled: dict[str, list[str]] = {}
+    fits = (*found.fits, *found.further_fits)
     for item in items:
-        if item.problem and (item.taken_for or not found.fits):
+        if item.problem and (item.taken_for or not fits):
             troubled.setdefault(item.problem, []).append(quoted(item.choice))
     problems = [joined([joined(own[:5]), problem], ": ") for problem, own in troubled.items()]
-    count = len({fit.kind for fit in found.fits})
+    count = len({fit.kind for fit in fits})
     message = say_count(
         "One command finds its columns.", "{count} commands find their columns.", count
     )
@@ -200,7 +201,8 @@ def _span(series: Series | None) -> dict[str, Value]:
 
 
 def _commands(found: Survey) -> Table:
-    rows = ({"kind": fit.kind, "title": fit.title, "line": fit.line} for fit in found.fits)
+    fits = (*found.fits, *found.further_fits)
+    rows = ({"kind": fit.kind, "title": fit.title, "line": fit.line} for fit in fits)
     columns = {"line": say("Line to paste (words in capitals are yours to fill in)")}
     return Table("commands", say("Commands that fit"), columns, tuple(rows))
 

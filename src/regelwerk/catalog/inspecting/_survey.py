@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from regelwerk.catalog.inspecting._fits import Fit, fits, known_fields, list_names
+from regelwerk.catalog.inspecting._fits import Finder, Fit, known_fields, list_names
 from regelwerk.results import Input
 from regelwerk.tables.fields import (
     FilePath,
@@ -34,6 +34,8 @@ class Survey:
         The options given, and the columns found.
     notes, inputs
         What the reader assumed, and the files.
+    further_fits
+        The commands that take the files beside their evidence, such as awards or prices.
 
     Examples
     --------
@@ -49,6 +51,7 @@ class Survey:
     mapping: ReadOptions
     notes: tuple[str, ...]
     inputs: tuple[Input, ...]
+    further_fits: tuple[Fit, ...] = ()
 
 
 def survey(
@@ -87,13 +90,18 @@ def survey(
     checked_options(known_fields(every=True), options)
     tables = [list_names(t, options) for t in survey_tables(data, fields, options, log, progress)]
     files = [str(path) for path in data] if isinstance(data, list) else ["FILE"]
+    finder = Finder(tables, files, options, saved_as)
+    fits, further = finder.as_evidence(), finder.as_further_table()
+    # Why a file is no log does not matter once it is known as a register.
+    is_register = bool(fits or further) and all(table.shape == "list" for table in tables)
     return Survey(
         tuple(tables),
-        tuple(fits(tables, files, options, saved_as)),
+        tuple(fits),
         fingerprint(tables),
         _mapping(tables, options, [f.name for f in fields]),
-        tuple(log.notes),
+        () if is_register else tuple(log.notes),
         tuple(log.inputs),
+        tuple(further),
     )
 
 

@@ -1,1 +1,3 @@
 """Swissgrid's published tender results."""
+
+from regelwerk.market.published._read import FIELDS as FIELDS

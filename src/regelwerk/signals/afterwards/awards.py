@@ -25,7 +25,7 @@ _DIRECTED = {
     "mfrr-": "TRL-|mFRR neg|TRL neg",
 }
 _PRODUCTS = (*PRODUCT_CHOICES, *(f"{name}|{others}" for name, others in _DIRECTED.items()))
-_FIELDS = (
+FIELDS = (
     Field("product", "text", ("produkt", "produit"), choices=_PRODUCTS),
     column("pool", "text", "poolid"),
     column("provider", "text", "anbieter sdv bsp"),
@@ -87,7 +87,7 @@ def read_awards(
 ) -> Awards:
     """From any number of tables. Where they hold several providers' awards, `provider` chooses."""
     tables = []
-    for found in find_tables(data, _FIELDS, general(options), log):
+    for found in find_tables(data, FIELDS, general(options), log):
         known = len(log.notes)
         table = found.read(log)
         if any("hour that repeats" in note for note in log.notes[known:]):

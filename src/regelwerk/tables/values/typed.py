@@ -32,7 +32,7 @@ _GUARDED = r"^'([=+\-@])"
 _SERIES = ("unit", "product", "pool", "level", "name")
 
 
-def _spelling(text: str) -> str:
+def spelling(text: str) -> str:
     return re.sub(r"[\s_]", "", text.casefold().replace("\u2212", "-").replace("\u2013", "-"))
 
 
@@ -98,10 +98,9 @@ class Converter:
             text = text.str.replace(_GUARDED, "${1}")
         if not self._field.choices:
             return text, ""
-        options = [choice.split("|") for choice in self._field.choices]
-        known = {_spelling(other): names[0] for names in options for other in names}
-        found = {value: known.get(_spelling(value)) for value in text.drop_nulls().unique()}
-        expected = say("one of {choices}", choices=joined(names[0] for names in options))
+        known = choices_by_spelling(self._field)
+        found = {value: known.get(spelling(value)) for value in text.drop_nulls().unique()}
+        expected = say("one of {choices}", choices=joined(dict.fromkeys(known.values())))
         return text.replace_strict(found, default=None, return_dtype=pl.String), expected
 
     def _days(self, cells: pl.Series, frame: pl.DataFrame) -> pl.Series:
@@ -174,3 +173,8 @@ class Converter:
         if -_LARGEST < numbers.min() <= numbers.max() < _LARGEST:
             return values, pl.Series([False])
         return values.set(pl.Series(~(abs(numbers) < _LARGEST)), None), (values == LOST) & is_log
+
+
+def choices_by_spelling(field: Field) -> dict[str, str]:
+    options = [choice.split("|") for choice in field.choices]
+    return {spelling(other): names[0] for names in options for other in names}

@@ -1,0 +1,114 @@
+"""The registers that commands read, and how each is told from the others."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+from regelwerk import catalog
+from regelwerk.catalog.declaring.command import Command
+from regelwerk.tables.fields import Field, ReadOptions
+from regelwerk.tables.layout.headings import heading
+from regelwerk.tables.registers.register import matches
+from regelwerk.tables.survey import TableSurvey
+from regelwerk.tables.values.typed import choices_by_spelling, spelling
+
+OF_SERIES = ("test", "storage")  # the other commands read registers
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`takers` are the commands that read it, each with the parameter that takes it; an empty one
+    is the evidence. A table needs `least` of the fields, and one of the `telling` ones. `given`
+    holds the choices that go with it."""
+
+    fields: Sequence[Field]
+    takers: Mapping[str, str]
+    telling: Sequence[str] = ()
+    least: int = 0
+    given: Mapping[str, str] = field(default_factory=dict)
+
+    def found_in(self, table: TableSurvey, options: ReadOptions) -> dict[str, list[int]]:
+        """The columns of its fields. Empty if the table is of another kind."""
+        found = matches([heading(item.heading) for item in table.items], self.fields, options)
+        names = {*found, *options.constants, *(item.taken_for for item in table.items)}
+        is_whole = all(f.name in names for f in self.fields if f.required)
+        is_told = len(found) >= self.least and (not self.telling or names & {*self.telling})
+        product = next((f for f in self.fields if f.name == "product" and f.choices), None)
+        if product and "product" in found:
+            cells = map(spelling, table.items[found["product"][0]].first_values)
+            is_told = is_told and not choices_by_spelling(product).keys().isdisjoint(cells)
+        return found if is_whole and is_told else {}
+
+
+def _evidence(*commands: str) -> dict[str, str]:
+    return dict.fromkeys(commands, "")
+
+
+def _needing(fields: Sequence[Field], *names: str) -> list[Field]:
+    return [replace(own, required=own.required or own.name in names) for own in fields]
+
+
+@cache
+def kinds() -> list[Kind]:
+    """A command that is not named here is known by the columns that it declares."""
+    named = [*_of_portfolios(), *_of_signals(), *_of_markets()]
+    covered = {words for kind in named for words, taker in kind.takers.items() if not taker}
+    return named + [
+        Kind(own.columns(), _evidence(words))
+        for own in catalog.commands()
+        if own.evidence and own.words[0] not in OF_SERIES and own.columns()
+        if (words := words_of(own)) not in covered
+    ]
+
+
+def words_of(command: Command) -> str:
+    return " ".join(command.words)
+
+
+def _of_portfolios() -> list[Kind]:
+    from regelwerk.portfolio.register.fields import TABLES
+
+    commands = ("check", "certificates", "marketable", "dossier", "change")
+    takers = _evidence(*(f"portfolio {name}" for name in commands))
+    return [Kind(TABLES["units"], takers | {"signals pooling": "portfolio"}, least=3)]
+
+
+def _of_signals() -> list[Kind]:
+    from regelwerk.signals.afterwards import awards
+    from regelwerk.signals.log.columns import DELIVERED, GERMAN, SWISS
+
+    active = [own.name for own in SWISS if own.name.endswith("_active")]
+    pools = [own.name for own in GERMAN if own.name.endswith("_pool")]
+    afterwards = _evidence("signals audit", "signals export")
+    return [
+        Kind(SWISS, _evidence("signals ch"), [*active, "node"]),
+        Kind(_needing(SWISS, "time"), afterwards, active, given={"rules": "ch"}),
+        Kind(
+            _needing(GERMAN, "time", "operating_point_mw"),
+            _evidence("signals de") | afterwards,
+            pools,
+            given={"rules": "de"},
+        ),
+        Kind(DELIVERED, _evidence("signals pooling"), ("energy_mwh", "activated_mw")),
+        Kind(awards.FIELDS, {"signals audit": "awards"}, ("pos_mw", "neg_mw", "mw")),
+    ]
+
+
+def _of_markets() -> list[Kind]:
+    from regelwerk.market import published
+    from regelwerk.market.capacity import awards
+    from regelwerk.market.capacity import bids as capacity
+    from regelwerk.market.energy import activations, bids
+    from regelwerk.market.settlement import prices
+
+    any_bids = _evidence("market bids check", "market document bids")
+    of_energy = _evidence("market coverage", "market activate") | {"market afrr": "bids"}
+    of_activations = _evidence("market settle", "market document activations")
+    return [
+        Kind(capacity.FIELDS, _evidence("market clear") | any_bids),
+        Kind(bids.FIELDS, any_bids | of_energy),
+        Kind(awards.FIELDS, {"market coverage": "awards", "market statement": "awards"}),
+        Kind(activations.FIELDS, of_activations | {"market statement": "activations"}),
+        Kind(prices.FIELDS, {"market afrr": "prices"}, ("platform", "direction")),
+        Kind(published.FIELDS, _evidence("market replay")),
+    ]
