@@ -9,6 +9,7 @@ from tables import exports
 from regelwerk.catalog.inspecting import inspect, survey
 from regelwerk.cli import main
 from regelwerk.tables import ReadOptions
+from regelwerk.tables.write import write_workbook
 
 AFRR = ("--product", "afrr", "--as-of", "2026-04-01")
 
@@ -99,3 +100,83 @@ def test_an_option_is_aimed_at_a_kind_of_file(tmp_path, run):
     words = ("market", "afrr", signal, "--bids", bids, "--for", "bids:column:price=X")
     assert run(*words, "--for", "b.csv:timezone=UTC")["figures"]["amount_eur"] == 100
     assert "--for names 'offers'" in run(*words, "--for", "offers:timezone=UTC")
+
+
+def test_a_log_written_on_change_is_not_ready(tmp_path):
+    t = [12 * n + step for n in range(30) for step in (0, 1, 2)]
+    log = exports.table(tmp_path, t, Ist=t, AP=[0] * 90, Soll=[1] * 90)
+    assert "on_change=True" in inspect(log).check("readable").message
+    assert inspect(log, options=ReadOptions(on_change=True)).verdict == "pass"
+
+
+def test_a_sheet_for_each_signal_is_a_log(tmp_path):
+    found = survey(exports.sheet_per_signal(tmp_path, *signals())[0])
+    assert "de-operating" in {fit.kind for fit in found.fits}
+
+
+@pytest.fixture(scope="module")
+def pool(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pool")
+    with pytest.raises(SystemExit):
+        main(["signals", "init", str(folder), "--rules", "ch"])
+    pl.read_excel(folder / "log.xlsx").head(100).write_csv(folder / "log.csv")
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("name", "line", "absent"),
+    [
+        ("log.csv", "signals audit {} --awards FILE --rules ch --static FILE", "signals de"),
+        ("awards.xlsx", "signals audit FILE --awards {} --rules ch", "signals ch"),
+        ("portfolio.xlsx", "portfolio check {} --rules de", "market"),
+    ],
+)
+def test_the_commands_of_a_pool_are_offered(pool, name, line, absent):
+    lines = [row["line"] for row in inspect(pool / name).to_dict()["commands"]]
+    assert f"regelwerk {line.format(pool / name)}" in lines
+    assert not any(own.startswith(f"regelwerk {absent}") for own in lines)
+
+
+@pytest.mark.parametrize(
+    ("product", "offered", "absent"),
+    [("SRE+", "market-activate", "market-clear"), ("TRL+", "market-clear", "market-activate")],
+)
+def test_bids_are_told_apart_by_their_product(tmp_path, product, offered, absent):
+    header = ["bid", "provider", "product", "start", "mw", "price"]
+    bids = exports.write(tmp_path / "b.csv", header, ["b", "P", product, "2026-07-01 06:00", 5, 9])
+    kinds = {fit.kind for fit in survey(bids).fits}
+    assert {offered, "market-bids-check"} <= kinds
+    assert absent not in kinds
+
+
+def test_an_option_reaches_a_portfolio_wherever_it_is_given(pool, tmp_path, run):
+    sheets = pl.read_excel(pool / "portfolio.xlsx", sheet_id=0, raise_if_empty=False)
+    sheets["K"] = sheets.pop("units").rename({"droop_pct": "X"})
+    write_workbook(sheets, own := tmp_path / "own.xlsx", "Europe/Zurich")
+    for kind, words in {
+        "file": ("portfolio", "check", "{}", "--rules", "ch"),
+        "static": ("signals", "ch", pool / "log.csv", "--static", "{}"),
+        "portfolio": ("signals", "pooling", pool / "delivered.xlsx", "--portfolio", "{}"),
+    }.items():
+        clean, other = ([str(w).format(f) for w in words] for f in (pool / "portfolio.xlsx", own))
+        aimed = ("--for", f"{kind}:sheet=K", "--for", f"{kind}:column:droop_pct=X")
+        assert run(*other, *aimed)["figures"] == run(*clean)["figures"]
+        assert "no column 'Y'" in run(*other, "--for", f"{kind}:column:droop_pct=Y")
+
+
+def test_a_heading_is_sought_in_the_log_and_the_static_columns(pool, tmp_path, run):
+    pl.read_excel(pool / "units.xlsx").rename({"max_mw": "X"}).write_csv(own := tmp_path / "u.csv")
+    words = ("signals", "ch", pool / "log.csv", "--static")
+    clean = run(*words, pool / "units.xlsx")["figures"]
+    assert run(*words, own, "--column", "max_mw=X")["figures"] == clean
+    assert run(*words, own, "--for", "static:column:max_mw=X")["figures"] == clean
+    assert "no column 'Y'" in run(*words, own, "--column", "max_mw=Y")
+
+
+def test_an_option_reaches_a_unit_that_is_added(tmp_path, run):
+    t, actual, point, setpoint = signals()
+    (tmp_path / "unit").mkdir()
+    added = exports.table(tmp_path / "unit", t, K=actual, AP=point, Soll=setpoint)
+    words = ("test", "de-operating", exports.plain(tmp_path, t, actual, point, setpoint)[0], *AFRR)
+    result = run(*words, "--add", added, "--for", "add:column:actual_mw=K")
+    assert result["figures"]["pq_pos_mw"] == pytest.approx(20, 0.01)

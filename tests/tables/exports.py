@@ -1,8 +1,10 @@
 """One test recording, written as different control systems export it."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from itertools import zip_longest
 
 import numpy as np
+import xlsxwriter
 
 START = datetime.fromisoformat("2026-03-02T10:00:00")
 NAMES = ("Istleistung", "Arbeitspunkt", "Sollwert")
@@ -101,6 +103,62 @@ def names_above(folder, t, *signals):
     return write(folder / "log.csv", names, ["Time", "Value"] * 3, *rows), {}
 
 
+def numbers_as_clocks(folder, t, *signals, names=("X1", "X2", "X3"), zero=0):
+    """The setpoint begins twenty rows earlier, so that joining by row would be wrong."""
+    early = t[0] - (t[1] - t[0]) * np.arange(20, 0, -1)
+    clocks, values = (t, t, [*early, *t]), (*signals[:2], [*0 * early, *signals[2]])
+    columns = [
+        own
+        for clock, mw in zip(clocks, values, strict=True)
+        for own in ([comma(zero + at) for at in clock], list(map(comma, mw)))
+    ]
+    header = [text for pair in zip(names, NAMES, strict=True) for text in pair]
+    path = write(folder / "log.csv", header, *zip_longest(*columns, fillvalue=""))
+    return path, {"columns": {"time": names[0]}}
+
+
+def unix_clocks(folder, t, *signals):
+    zero = (START - timedelta(hours=1)).replace(tzinfo=UTC).timestamp()
+    return numbers_as_clocks(folder, t, *signals, names=("a", "b", "c"), zero=zero)
+
+
+def _tag_rows(t, signals, tags):
+    for at, *values in zip(t, *signals, strict=True):
+        yield from ((tag, stamp(at), mw) for tag, mw in zip(tags, values, strict=True))
+
+
+def historian(folder, t, *signals):
+    tags = [rf"\\Server\K{n}.PV" for n in range(3)]
+    rows = ([tag, at, comma(1000 * mw), "kW", True] for tag, at, mw in _tag_rows(t, signals, tags))
+    path = write(folder / "log.csv", ["Name", "Timestamp", "Value", "UOM", "Good"], *rows)
+    names = ("actual_mw", "operating_point_mw", "setpoint_mw")
+    return path, {"columns": dict(zip(names, (tags[0], "K1.PV", "K2.PV"), strict=True))}
+
+
+def entities(folder, t, *signals):
+    tags = [f'"ns=2;s={name}"' for name in NAMES]
+    rows = ([tag, comma(mw), at] for tag, at, mw in _tag_rows(t, signals, tags))
+    return write(folder / "log.csv", ["entity_id", "state", "last_changed"], *rows), {}
+
+
+def sheet_per_signal(folder, t, *signals):
+    with xlsxwriter.Workbook(folder / "log.xlsx") as book:
+        book.add_worksheet("Info").write_row(0, 0, ["Export", "Werk"])
+        for name, values in zip(NAMES, signals, strict=True):
+            sheet = book.add_worksheet(name)
+            sheet.write_column(0, 0, ["Zeit", *map(stamp, t)])
+            sheet.write_column(0, 1, ["Wert", *values])
+    return folder / "log.xlsx", {}
+
+
+def spaced_pairs(folder, t, *signals):
+    rows = (
+        [cell for value in values for cell in (stamp(at), comma(value), "")]
+        for at, *values in zip(t, *signals, strict=True)
+    )
+    return write(folder / "log.csv", [cell for n in NAMES for cell in (n, "", "")], *rows), {}
+
+
 def absolute_setpoint(folder, t, actual, point, setpoint):
     return plain(folder, t, actual, point, setpoint + point)
 
@@ -188,5 +246,6 @@ SHAPES = (
     *(clock_per_signal, tags, file_per_signal, devices, sparse_cells, absolute_setpoint),
     *(subtracted, percent_and_constant, two_directions, reserve_for_operating_point),
     *(reserve_for_power, units_in_cells, own_time_format, comtrade, tdms),
-    *(interleaved, names_above),
+    *(interleaved, names_above, unix_clocks, historian, entities),
+    *(sheet_per_signal, spaced_pairs),
 )

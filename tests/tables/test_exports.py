@@ -71,6 +71,11 @@ LOGS = {
     "own quality": ("Soll;Soll Quality;T;T Quality", ["1;ok;5;bad", "1;bad;5;ok", "3;ok;5;ok"]),
     "quality by its words": ("Soll;Q", ["1;gut", "1;schlecht", "3;gut"]),
     "quality of all": ("Soll;Sample quality", ["1;192", "1;0", "3;192"]),
+    "PI's Good": ("Soll;Good", ["1;True", "1;False", "3;True"]),
+    "IEC 60870's IV": ("Soll;Soll_IV", ["1;0", "1;1", "3;0"]),
+    "no IV": ("Soll;Aktiv", ["1;1", "Bad;1", "3;1"]),
+    "marks in a row": ("Soll;Note;Questionable;Substituted", ["1;a;0;0", "1;a;0;1", "3;a;0;0"]),
+    "PI's error": ("Soll", ["1", "[-11059] No Good Data For Calculation", "3"]),
     "status word": ("Soll", ["1", "I/O Timeout", "3"]),
     "undefined": ("Soll", ["1", "undefined", "3"]),
     "all bits": ("Soll", ["1", "6553,5", "3"]),
@@ -252,3 +257,41 @@ def test_a_written_workbook_reads_back_through_the_repeated_hour(tmp_path):
         .frame.drop("row")
         .equals(frame)
     )
+
+
+@pytest.mark.parametrize("label", ["UOM", "EngUnits", "UnitsAbbreviation", "Masseinheit"])
+def test_a_column_of_units_counts_under_its_usual_headings(save, label):
+    path = save(text(f"Zeit;Soll;{label}", *seconds("100;kW", "200;kW")))
+    assert register(path)["setpoint_mw"].to_list() == pytest.approx([0.1, 0.2])
+
+
+def test_times_that_are_passed_over_are_named(save):
+    lines = seconds("2025-01-15 10:00:20;1", "2025-01-15 10:00:21;2")
+    path = save(text("Source;Server;Soll", *lines))
+    assert "not at those in 'Server'" in notes(path, columns={"time": "Source"})
+
+
+def test_elapsed_times_under_like_headings_are_each_a_clock(save):
+    path = save(text("X1;Temperatur;X2;Soll", "0;5;20;1", "1;4;21;3", "2;6;22;2"))
+    options = ReadOptions(columns={"time": "X1"})
+    assert read_record(path, SETPOINT, (-2e4, 2e4), options).start_ms == 20_000
+
+
+def test_numbered_columns_are_not_all_clocks(save):
+    path = save(text("C1;C2;C3;C4", "0;5;100;1", "1;4;101;3", "2;6;102;2"))
+    options = ReadOptions(columns={"time": "C1", "setpoint_mw": "C4"})
+    assert read_record(path, SETPOINT, (-2e4, 2e4), options).start_ms == 0
+
+
+def test_a_missing_heading_is_refused_for_an_optional_field_too(save):
+    fields = (Field("name", "text"), Field("max_mw", "power", required=False))
+    path, options = save(text("name;Pmax", "A;1")), ReadOptions(columns={"max_mw": "P max"})
+    with pytest.raises(InputError, match=r"there is no column 'P max'\. The columns are 'Pmax'"):
+        read_register(path, fields, options, ReadLog())
+
+
+def test_a_tag_is_shown_as_it_must_be_typed(save):
+    path = save(text(r"Zeit;\\PI\a;\\PI\b", *seconds("1;2", "1;2")))
+    with pytest.raises(InputError) as refused:
+        register(path)
+    assert r"'\\PI\a'" in str(refused.value)

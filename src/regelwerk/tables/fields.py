@@ -204,6 +204,6 @@ def _told_options(options: Mapping[str, Any]) -> Iterator[str]:
 
 
 def quoted(cell: object) -> str:
-    """A user's text, short enough for a message."""
+    """A user's text, short enough for a message. Its backslashes stay single, to be copied."""
     text = "" if cell is None else str(cell)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= 60 else text[:57] + "...").replace("\\\\", "\\")

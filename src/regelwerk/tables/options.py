@@ -187,7 +187,7 @@ class ReadOptions:
         try:
             limits.check_size(name, Path(path).stat().st_size, limits.SETTINGS_BYTES)
             text = b"".join(whole_lines([Path(path).read_bytes()], name)).decode()
-            saved = cls._from_values(tomllib.loads(text))
+            saved = cls._from_values(tomllib.loads(text.replace("\xa0", " ")))
         except OSError as error:
             raise InputError(say("cannot be read: {cause}", cause=error.strerror), name) from None
         except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -107,7 +107,11 @@ def survey_tables(
             try:
                 found.append(_log(table, fields, options.for_file(table.name), by_file, log))
             except InputError as error:
-                failures[table.name] = error
+                own = options.for_file(table.name)
+                if sheets := table.by_signal(fields, options):
+                    found += [_log(sheet, fields, own, True, log) for sheet in sheets]
+                else:
+                    failures[table.name] = error
     if failures:
         read = {table.name for table in found}
         found += [t for t in _lists(data, fields, options, failures, log) if t.name not in read]
@@ -289,12 +293,9 @@ def _item(
         scaler, tally = reading.track.readers[key].scaler, tallies[id(signal), key]
         if name:
             log.take(reading.log)
-        if (
-            name in ("actual_mw", "frequency_hz")
-            and is_uneven(tally.steps)
-            and not options.on_change
-        ):
-            log.note(signal.file, on_change_note())
+        is_measured = name in ("actual_mw", "frequency_hz")
+        if is_measured and is_uneven(tally.steps) and not options.on_change:
+            item = replace(item, problem=item.problem or on_change_note())
         series = tally.series(spelled(scaler.result_unit))
         return replace(item, unit=spelled(scaler.unit), series=series)
     return item

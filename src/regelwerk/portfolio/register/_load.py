@@ -14,13 +14,14 @@ from regelwerk.results import InputError
 from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
 from regelwerk.tables.layout.cells import tidy
 from regelwerk.tables.layout.headings import heading
+from regelwerk.tables.options import is_named
 from regelwerk.tables.registers.register import (
     Register,
     RegisterTable,
     check_option_names,
     empty_register,
 )
-from regelwerk.tables.series.read import Data
+from regelwerk.tables.series.read import Data, is_frame, paths_of
 from regelwerk.tables.sources.whole import Cells, open_cells
 
 MOST_UNITS = 1_000_000
@@ -62,6 +63,11 @@ def load(data: Data, options: ReadOptions | None = None) -> Portfolio:
     3
     """
     options, log = options or ReadOptions(), ReadLog()
+    if not is_frame(data) and len(data := paths_of(data)) == 1:
+        # What is aimed at the whole portfolio holds like an option that is not aimed.
+        name = str(data[0])
+        inner = {key: own for key, own in options.for_files.items() if not is_named(name, key)}
+        options = replace(options.for_file(name), for_files=inner)
     check_option_names([field for fields in TABLES.values() for field in fields], options)
     sheets = open_cells(data, replace(options, sheet=None), log)
     tables = {name: Register(name, _empty(name).clone()) for name in TABLES}
@@ -151,7 +157,9 @@ def _table(cells: Cells, title: str, options: ReadOptions) -> RegisterTable:
         own = {h.text.casefold() for h in plain.headings}
         columns = {k: v for k, v in options.columns.items() if tidy(v).casefold() in own}
         options = replace(options, columns=columns)
-    return RegisterTable(cells, TABLES[title], options)
+    table = RegisterTable(cells, TABLES[title], options)
+    table.unfound -= options.columns.keys()  # another table may have them
+    return table
 
 
 def _pass_over(cells: Cells, log: ReadLog) -> list[tuple[str, str]]:

@@ -1,5 +1,6 @@
 """The reserve that was held, from archived pool signals or from a log of units."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import polars as pl
@@ -86,15 +87,21 @@ def _german_units(log: UnitLog, awards: Awards, rules: SignalRules, progress: Pr
 
 
 def _german_archive(data: Data, provider: str, options: ReadOptions, reading: ReadLog) -> Archive:
-    return _german(_archived(data, _GERMAN_POOLS, options, reading))
+    return _german(_archived(data, _GERMAN_POOLS, options, reading, options.columns))
 
 
 def _archived(
-    data: Data, fields: tuple[Field, ...], options: ReadOptions, reading: ReadLog
+    data: Data,
+    fields: tuple[Field, ...],
+    options: ReadOptions,
+    reading: ReadLog,
+    named: Collection[str],
 ) -> pl.DataFrame:
-    """A row that is repeated counts once; one that is contradicted is refused."""
+    """A row that is repeated counts once; one that is contradicted is refused. Of the headings in
+    `options`, only those of the fields that the user `named` must be there."""
     frames = []
     for table in find_tables(data, fields, options, reading):
+        table.unfound &= {*named}
         for block in table.blocks(reading):
             if "level" in block.present:
                 block.frame = block.frame.filter(level="pool").drop("level")
@@ -123,7 +130,8 @@ def _swiss_archive(data: Data, provider: str, options: ReadOptions, reading: Rea
         columns={name: f"{name}_{provider}" for name in names} | dict(options.columns),
         units=dict.fromkeys(names, "mw") | dict(options.units),
     )
-    rows = _archived(data, (_TIME, *(column(name, "power") for name in names)), exact, reading)
+    fields = (_TIME, *(column(name, "power") for name in names))
+    rows = _archived(data, fields, exact, reading, options.columns)
     pool: dict[str, Floats] = {}
     for product, needed in _NEEDED.items():
         if all(name in rows for name in needed):

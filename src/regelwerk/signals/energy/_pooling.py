@@ -26,7 +26,7 @@ from regelwerk.rulebooks.signals import (
 from regelwerk.signals._readings import readings
 from regelwerk.signals.energy._delivered import Delivered, read_delivered
 from regelwerk.signals.log._coverage import unused_input
-from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, quoted
+from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, general, quoted
 from regelwerk.tables.registers.register import Fault, Register
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.sources.sheet import ROW
@@ -270,7 +270,8 @@ def pooling(
         )
     for target in filter(None, (out, feed_in_report)):
         check_target(Path(target), TABLE_SUFFIXES)
-    master, log = portfolio if isinstance(portfolio, Portfolio) else load(portfolio), ReadLog()
+    master = portfolio if isinstance(portfolio, Portfolio) else load(portfolio, general(options))
+    log = ReadLog()
     energy = read_delivered(delivered, master.units["name"], options, log)
     units = _concerned(master, energy.quarters["unit"])
     shares = pl.DataFrame(list(_shares(units, balance_group, rules)), _SHARES, orient="row")

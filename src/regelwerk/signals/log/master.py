@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 import polars as pl
 
-from regelwerk.portfolio import Portfolio
+from regelwerk.portfolio import Portfolio, load
 from regelwerk.portfolio.register.operating import operating_data
 from regelwerk.rulebooks import SignalRules
 from regelwerk.signals.log.columns import LOG_FIELDS, SWISS, column
-from regelwerk.tables.fields import ReadLog, ReadOptions
+from regelwerk.tables.fields import ReadLog, ReadOptions, general
 from regelwerk.tables.registers.register import Register, RegisterTable
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.sources.sheet import ROW
@@ -20,12 +20,13 @@ _KEYS = (
 )
 
 
-def is_portfolio(data: Portfolio | Data) -> bool:
+def is_portfolio(data: Portfolio | Data, options: ReadOptions | None = None) -> bool:
     """A portfolio lists its units under `name`, and a table of units under `unit`."""
     if isinstance(data, Portfolio):
         return True
-    sheets = open_cells(data, ReadOptions(), ReadLog())
-    keys = {key for cells in sheets for key in RegisterTable(cells, _KEYS, ReadOptions()).present}
+    own = general(options)
+    tables = [RegisterTable(cells, _KEYS, own) for cells in open_cells(data, own, ReadLog())]
+    keys = {key for table in tables for key in table.present}
     return keys == {"name"}
 
 
@@ -36,8 +37,13 @@ def units_of(portfolio: Portfolio | Data, rules: SignalRules, log: ReadLog) -> R
 
 
 def portfolio_columns(
-    portfolio: Portfolio | Data, names: Collection[str], log: ReadLog
+    portfolio: Portfolio | Data,
+    names: Collection[str],
+    log: ReadLog,
+    options: ReadOptions | None = None,
 ) -> Register:
+    if not isinstance(portfolio, Portfolio):
+        portfolio = load(portfolio, general(options))
     master, table = operating_data(portfolio, "provider_unit" in names)
     log.inputs += master.inputs
     for _, doubt in master.doubts:

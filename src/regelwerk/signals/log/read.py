@@ -65,7 +65,10 @@ class UnitLog:
         self._tables = find_tables(data, fields, options or ReadOptions(), self.reading)
         self.name, self._logged = self._tables[0].cells.name, self._tables[0].present
         self._unused: list[str] = []
-        self._is_portfolio = static is not None and is_portfolio(static)
+        self._is_portfolio = static is not None and is_portfolio(static, options)
+        if static is not None and options is not None and not self._is_portfolio:
+            for table in self._tables:  # these are sought among the static columns
+                table.unfound -= options.columns.keys() - {"time", "unit"}
         self._check_columns()
         self.is_timed = "time" in self._logged
         self._texts = {field.name for field in fields if field.quantity == "text"}
@@ -118,7 +121,7 @@ class UnitLog:
             for_files=given.for_files,
         )
         if self._is_portfolio:
-            static = portfolio_columns(data, self._usable(names), self.reading)
+            static = portfolio_columns(data, self._usable(names), self.reading, options)
         else:
             table = one_table(data, lacking, own, self.reading)
             self._note_unused(table)

@@ -112,6 +112,8 @@ class _Finder:
         finder = ClockFinder(head, matcher)
         own_clocks = finder.one_each()
         clock = {} if own_clocks else finder.single()
+        if clock:
+            finder.name_others(clock)
         self._take([i for one in (clock, *own_clocks.values()) for i in one.values()])
         self._companions = companions.find_companions(head, matcher, self._fields, matcher.free)
         self._take([companion.index for companion in self._companions])
@@ -139,7 +141,8 @@ class _Finder:
         for i, clock in clocks.items():
             found = (heading(row[n]) for row in above for n in (i, *clock.values()))
             names = [h for h in found if h.name not in (*NAMELESS, *TIME.names, "timestamp")]
-            if self._headings[i].name in NAMELESS and names:
+            is_spacer = self._head.kinds[i] == "blank" and not self._headings[i].text
+            if self._headings[i].name in NAMELESS and names and not is_spacer:
                 self._headings[i] = replace(names[0], unit=self._headings[i].unit or names[0].unit)
 
     def _is_interleaved(self) -> bool:

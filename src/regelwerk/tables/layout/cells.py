@@ -18,11 +18,13 @@ NO_VALUE = (
 
 # What historians write in place of a value that they did not get.
 STATUS_WORD = (
-    r"(?i)^\W*(?:bad|i/?o |time ?out|undefined|undef$|invalid|err(?:or)?\b|fail|fault|comm\b|"
+    r"(?i)^\W*(?:[0-9]+\] *)?"  # PI puts its error's number first
+    r"(?:bad|i/?o |time ?out|undefined|undef$|invalid|err(?:or)?\b|fail|fault|comm\b|"
     r"calc failed|no (?:data|value|sample|result|good)|not connect|pt created|shutdown|"
     r"intf shut|scan off|configure|arc off|out of serv|(?:over|under) ?(?:range|flow)|uncertain|"
     r"questionable|substitut|stale|offline|disconnected|missing|unknown|fehl|st(?:ö|oe)rung|"
     r"gest(?:ö|oe)rt|ung(?:ü|ue)ltig|schlecht|unsicher|ersatz|kein|ausfall|erreur|d[ée]faut|"
+    r"unavailable|set to bad|unit down|inp outrange|1[.,]#(?:ind|inf|qnan)|"
     r"mauvais|non valid|0xf{4,8}$|inf(?:inity)?$)|^(?:#{2,}|\*+|\?{2,})$"
 )
 WEEKDAY = r"(?i:(?:mo|di|mi|do|fr|sa|so|tu|we|th|su|lu|ma|me|je|ve|gi)[^\W\d]{0,8})"

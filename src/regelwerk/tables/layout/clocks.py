@@ -9,7 +9,12 @@ from regelwerk.tables.fields import TIME, Field
 from regelwerk.tables.layout.cells import COMPACT_CLOCK, ZONE_NAME, Kind, rough_number
 from regelwerk.tables.layout.head import Head
 from regelwerk.tables.layout.headings import Heading
-from regelwerk.tables.layout.matching import Matcher, UnclearColumnError, is_about_time
+from regelwerk.tables.layout.matching import (
+    Matcher,
+    UnclearColumnError,
+    chosen_columns,
+    is_about_time,
+)
 
 # The index of `time`, and of `date`, `millis` and `zone` where these stand apart.
 Clock = dict[str, int]
@@ -20,6 +25,7 @@ _ZONE_CELL = rf"(?i:(?:UTC|GMT|CES?T|MES?Z|Z)\s*(?:[+-]\d\d?(?::?\d\d)?)?)|{ZONE
 _ZONE_HEADINGS = ("zeitzone", "timezone", "zone", "tz", "fuseau", "fuseauhoraire", "offset")
 _FROM = r"(?i)(?<![a-z])(von|from|start|begin|beginn|d[ée]but|de)(?![a-z])|^start|(?-i:From|Start)"
 _UNTIL = r"(?i)(?<![a-z])(bis|to|until|end|ende|fin|[àa])(?![a-z])|^end|(?-i:To$|End)"
+_EARLIEST_UNIX_S, _NEAR = 6e8, 1e-3  # 1989, and some weeks
 _TIME_WORDS = r"timestamp|zeitstempel|datetime|uhrzeit|time|zeit|datum|date|heure"
 
 
@@ -143,13 +149,51 @@ class ClockFinder:
             found = [
                 i
                 for i in self._named
-                if self._roles[i] == "number" and not self._is_millis(i) and self._rises(i)
+                if self._roles[i] == "number" and not self._is_millis(i) and self._runs(i)
             ]
+            chosen = chosen_columns(self._headings, self._matcher.options.columns.get("time", ""))
+            for time in [i for i in (*chosen, *found[:1]) if self._roles.get(i) == "number"]:
+                found = sorted({*found, *self._alike(time)})
         return [i for i in found if not self._is_end(i, found)]
 
-    def _rises(self, index: int) -> bool:
-        numbers = [rough_number(cell) or 0 for cell in self._head.cells(index)]
-        return numbers == sorted(numbers)
+    def _numbers(self, index: int) -> list[float]:
+        return [rough_number(cell) or 0 for cell in self._head.cells(index)]
+
+    def _runs(self, index: int) -> bool:
+        """Whether a column only rises, or falls with each row, the newest being first."""
+        numbers = self._numbers(index)
+        return numbers == sorted(numbers) or numbers == sorted(set(numbers), reverse=True)
+
+    def _alike(self, time: int) -> list[int]:
+        """A column of numbers that tells the time, and those that do so too: their headings begin
+        alike, as `X1` and `X2`, or they hold nearly the same Unix time."""
+        numeric = [i for i in self._columns if self._roles[i] == "number" and self._head.cells(i)]
+        if time not in numeric:
+            return []
+        word, start = _first_word(self._headings[time]), self._numbers(time)[0]
+        kin = [i for i in numeric if word and _first_word(self._headings[i]) == word]
+        near = [i for i in numeric if abs(self._numbers(i)[0] - start) < _NEAR * start]
+        found = {time, *kin} if all(map(self._runs, kin)) else {time}
+        return sorted(found.union(filter(self._runs, near) if start > _EARLIEST_UNIX_S else ()))
+
+    def name_others(self, clock: Clock) -> None:
+        """Times that are passed over may be those of a signal, which is then read out of step."""
+        own = self._head.cells(clock["time"])
+        others = [
+            i
+            for i in self._times()
+            if i not in clock.values() and self._head.cells(i) != own
+            if self._roles[i] == self._roles.get(clock["time"])
+            and len(set(self._head.cells(i))) > 1
+        ]
+        if others:
+            note = say(
+                "every signal was read at the times in {label}, and not at those in {labels}. If "
+                "a signal has its own times, export them directly before it.",
+                label=self._matcher.label(clock["time"]),
+                labels=all_of(map(self._matcher.label, others[:4])),
+            )
+            self._matcher.notes.append(note)
 
     def _beside(self, time: int, times: list[int]) -> Clock:
         clock, dates = {"time": time}, [i for i in self._columns if self._roles[i] == "date"]
@@ -178,6 +222,11 @@ class ClockFinder:
             if all(counts) and (is_regular or "time" not in self._matcher.options.columns):
                 return owners
         return {}
+
+
+def _first_word(own: Heading) -> str:
+    found = re.search(r"[A-Z]?[a-z]+|[A-Z]+", own.text)
+    return found[0].lower() if found else ""
 
 
 def _bears(own: Heading, stem: str) -> bool:

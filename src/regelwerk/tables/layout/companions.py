@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from regelwerk.tables.fields import Field, ReadOptions
 from regelwerk.tables.layout.cells import WEEKDAY, Kind
@@ -18,12 +18,19 @@ _QUALITY = (
     r"(?:code|flags?|bit|status|kennung)?"
 )
 _VERDICTS = r"(?i)(good|bad|gut$|schlecht|uncertain|(in)?valid$|(un)?g(ü|ue)ltig)"
+# A heading's last word, if its cells say yes or no. IV is IEC 60870's bit for an invalid value.
+_MARK = r"(?i)(.*?)(?<![a-z])(?:good|ok|bad|iv)"
+_YES_OR_NO = r"(?i)[01](?:[.,]0+)?|true|false|wahr|falsch"
+_UNITS = (
+    r"(?:eng|engineering|phys|mass)?(?:einheit|unit[ae]?s?)(?:abbreviation|ofmeasure(?:ment)?)?|"
+    r"^(?:uom|egu|eu|dim|dimension)$|uom$"
+)
 _STATUS = r"status(?:code)?|zustand|etat"
 _DOUBTFUL = r"interpol|estimated|ersatzwert|^flags?$|^status(code)?$"
 _VALUES = (*NAMELESS[2:], "varvalue", "realvalue", "tagvalue", "val", "numvalue", "floatvalue")
 _TAGS = (
     r"(?:tag|var|variable|variablen|signal|item|point|datapoint|datenpunkt|messstelle|messpunkt|"
-    r"kanal|channel|metric|field|parameter|series|sensor|node|key|value|attribute|grosse|kks|)"
+    r"kanal|channel|metric|field|parameter|series|sensor|entity|node|key|value|attribute|grosse|kks|)"
     r"(?:name|id|path|index|)|bezeichnung|messgroe?(?:ss)?e"
 )
 _DEVICES = (
@@ -35,11 +42,13 @@ _DEVICES = (
 
 @dataclass(frozen=True)
 class Companion:
-    """`stem` is the name of the signal in its heading, if it has one."""
+    """`stem` is the name of the signal in its heading, if it has one. It `is_shared` if no signal
+    stands between it and the others of its role that name none."""
 
     index: int
     role: str
     stem: str
+    is_shared: bool = False
 
 
 def find_companions(
@@ -53,12 +62,32 @@ def find_companions(
         own, cells = matcher.headings[i], head.cells(i)
         is_units = [not (cell := heading(text)).name and bool(cell.unit) for text in set(cells)]
         if head.kinds[i] == "text" and is_units and (all(is_units) or _has_units(own, is_units)):
-            found.append(Companion(i, UNIT, re.sub("einheit|unite?s?", "", own.name)))
+            found.append(Companion(i, UNIT, re.sub(_UNITS, "", own.name)))
         elif own.name not in own_names and own.unit is None and head.kinds[i] not in TIME_KINDS:
             others = [h.name for n, h in enumerate(matcher.headings) if n != i]
-            if (stem := _quality_stem(own.name, head.kinds[i], cells, others)) is not None:
+            stem = _quality_stem(own.name, head.kinds[i], cells, others)
+            if (stem := _mark_stem(own, cells, others) if stem is None else stem) is not None:
                 found.append(Companion(i, QUALITY, stem))
-    return found
+    signals = {i for i, usual in enumerate(head.kinds) if usual == "number"}
+    signals -= {c.index for c in found}
+
+    def is_shared(role: str) -> bool:
+        places = [c.index for c in found if c.role == role and _is_general(c)]
+        return bool(places) and not any(min(places) < i < max(places) for i in signals)
+
+    return [replace(c, is_shared=is_shared(c.role)) for c in found]
+
+
+def _is_general(companion: Companion) -> bool:
+    return not companion.stem or companion.stem.isdecimal()
+
+
+def _mark_stem(own: Heading, cells: list[str], others: list[str]) -> str | None:
+    parts = re.fullmatch(_MARK, own.text)
+    if not parts or not cells or not all(re.fullmatch(_YES_OR_NO, cell) for cell in cells):
+        return None
+    stem = heading(parts[1]).name
+    return stem if not stem or stem in others else None
 
 
 def _quality_stem(name: str, usual: Kind, cells: list[str], others: list[str]) -> str | None:
@@ -76,25 +105,28 @@ def _quality_stem(name: str, usual: Kind, cells: list[str], others: list[str]) -
 
 def _has_units(own: Heading, is_units: list[bool]) -> bool:
     """A table of many tags also has units that are unknown here."""
-    return own.name in ("unit", "units", "einheit", "unite", "uom", "engunit") and any(is_units)
+    return bool(re.fullmatch(_UNITS, own.name)) and any(is_units)
 
 
 def companions_of(
     index: int, headings: Sequence[Heading], companions: Sequence[Companion]
 ) -> dict[str, int]:
     """A companion belongs to the signal that it names. If it names none, it belongs to all, or,
-    where there are several such, to the column before it."""
+    where several such stand among the signals, to the column before it."""
     found: dict[str, int] = {}
     name = headings[index].name
     for role in (QUALITY, UNIT):
         own = [c for c in companions if c.role == role]
         marked = {c.index for c in companions}
         signals = [h.name for i, h in enumerate(headings) if i not in marked]
-        general = [c for c in own if not c.stem or c.stem.isdecimal()]
+        general = [c for c in own if _is_general(c)]
         fitting = [c for c in own if c not in general and name in _named_by(c.stem, signals)]
         if not fitting:
             adjoining = [c for c in general if set(range(index + 1, c.index + 1)) <= marked]
-            fitting = general if len(general) == 1 else [c for c in adjoining if c.index > index]
+            names = {headings[c.index].name for c in general}
+            is_shared = all(c.is_shared for c in general) and len(names) == len(general)
+            is_shared &= role == QUALITY or len(general) == 1
+            fitting = general if is_shared else [c for c in adjoining if c.index > index]
         found |= {f"{role}{n or ''}": c.index for n, c in enumerate(fitting[:4])}
     return found
 
@@ -124,6 +156,7 @@ def tag_and_value(
     numeric = [i for i in among if head.kinds[i] == "number"]
     is_bare = not any(own.text for own in headings)
     values = numeric if is_bare else [i for i in among if headings[i].name in _VALUES]
+    values = values or [i for i in numeric if len(numeric) == 1 and headings[i].name == "state"]
     if value is None and tag is not None:
         value = matcher.only(values or [i for i in numeric if i != tag], Field("value", "number"))
     if value is None:

@@ -23,6 +23,7 @@ SPELLED = {
 } | {"pct": "%", "percent": "%"}
 _UNIT_WORDS = {unit for units in UNITS.values() for unit in units} | set(_FOREIGN_UNITS)
 _SPELLED_OUT = {"hertz": "hz", "millihertz": "mhz", "watt": "w", "kilowatt": "kw", "megawatt": "mw"}
+_NAMESPACE = r"^ns=\d+;s="  # of OPC UA
 _ZONE_WORDS = {"utc", "gmt", "cet", "cest", "mez", "mesz"}
 
 
@@ -37,7 +38,7 @@ class Heading:
 @lru_cache(maxsize=4096)
 def heading(text: str) -> Heading:
     """`Fréquence (en Hz)` has the name `frequence` and the unit `hz`."""
-    spaced = re.sub(r"(?<=[a-z]{3})(?=mHz$|Hz$|[kM]W$|UTC$)", " ", text)
+    spaced = re.sub(r"(?<=[a-z]{3})(?=mHz$|Hz$|[kM]W$|UTC$)", " ", re.sub(_NAMESPACE, "", text))
     spaced = re.sub(r"(?i)\b(?:(?:1|u|tr)/min|min-1|upm)\b", "rpm", spaced)
     spaced = re.sub(r"(?i)\bp\.u\b", "pu", spaced)
     # A prefix that is parted from its unit still counts: `k W` is no watt.
@@ -64,7 +65,9 @@ def spelled(unit: str | None) -> str | None:
 
 
 def is_called(own: Heading, chosen: str) -> bool:
-    """Whether a user means this heading. The unit in brackets may be left out, as of a channel."""
+    """Whether a user means this heading. The unit in brackets may be left out, as of a channel,
+    and so may a tag's server and path."""
     wanted = " ".join(unicodedata.normalize("NFKC", chosen).strip().strip('"').casefold().split())
     text = " ".join(own.text.casefold().split())
-    return wanted in (text, re.sub(r"\s*[\[(][^\[(]*[\])]$| valuey?$", "", text))
+    bare = re.sub(r"\s*[\[(][^\[(]*[\])]$| valuey?$", "", text)
+    return wanted in (text, bare, re.sub(rf"{_NAMESPACE}|^.*\\", "", bare))

@@ -90,7 +90,11 @@ def empty_register(name: str, fields: Sequence[Field]) -> Register:
 
 
 class RegisterTable:
-    """One table with its headings found. `missing` names the required fields that it lacks."""
+    """One table with its headings found. `missing` names the required fields that it lacks.
+
+    `unfound` names the others for which the option `columns` gives a heading that it lacks. Reading
+    refuses them, so a caller that seeks them in another table takes them out.
+    """
 
     def __init__(self, cells: Cells, fields: Sequence[Field], options: ReadOptions) -> None:
         own = options.for_file(cells.name)
@@ -101,6 +105,8 @@ class RegisterTable:
         self._layout = RegisterColumns(cells.name, top, fields, self._options)
         self.present = {*self._layout.found, *self._options.constants}
         self.missing = [f.name for f in fields if f.required and f.name not in self.present]
+        chosen = {f.name for f in fields if f.name in self._options.columns and not f.required}
+        self.unfound = chosen - self.present
 
     @cached_property
     def _columns(self) -> dict[str, Column]:
@@ -125,6 +131,8 @@ class RegisterTable:
     def _check_columns(self) -> None:
         matcher, by_name = self._layout.matcher, {wanted.name: wanted for wanted in self._fields}
         matcher.free = [i for i, own in enumerate(self.headings) if own.text]
+        for name in (name for name in by_name if name in {*self.unfound, *self.missing}):
+            matcher.chosen(by_name[name], self._options.columns.get(name))
         if self.missing:
             wanted = by_name[self.missing[0]]
             cause = say("no column was recognised as {name}.", name=joined(self.missing))

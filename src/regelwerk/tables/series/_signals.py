@@ -75,13 +75,14 @@ class SignalReader:
             yield share
 
     def _named(self, own: Heading) -> Heading:
-        """A file with one nameless column of values is named after its signal."""
+        """A file or sheet with one nameless column of values is named after its signal."""
         chosen = (*self._options.columns.values(), *self._options.subtract.values())
         is_alone = self._by_file and len(self._sheet.layout.signals) == 1
         is_nameless = is_alone and own.name in (*NAMELESS, "varvalue")
         if not is_nameless or (own.text and any(is_called(own, text) for text in chosen)):
             return own
         stem = re.sub(r"(\.[A-Za-z]{2,7})*(, .*)?$", "", PurePath(self._sheet.name).name)
+        stem = self._sheet.title or stem
         return replace(heading(stem), unit=own.unit or heading(stem).unit)
 
     def _add(self, own: Heading, columns: dict[str, Column], cells: tuple[str, ...]) -> Signal:

@@ -53,6 +53,21 @@ class Table:
     name: str
     size: int
     open: Callable[[Request, ReadLog], Sheet]
+    source: Source | None = None
+
+    def by_signal(self, fields: Sequence[Field], options: ReadOptions) -> list["Table"]:
+        """The sheets of a workbook that has one for each signal. Any other table has none."""
+        if self.source is None or self.source.kind != "workbook":
+            return []
+        from regelwerk.tables.sources._workbook import laid_out, sheet_name, sheets_of_signals
+
+        found = sheets_of_signals(self.source, Request(fields, options.for_file(self.name), True))
+        names = {title: sheet_name(self.source, title) for title in found if len(found) > 1}
+
+        def opened(title: str, request: Request, _: ReadLog) -> Sheet:
+            return replace(laid_out(names[title], found[title], request), title=title)
+
+        return [Table(names[t], self.size // len(names), partial(opened, t)) for t in names]
 
 
 def is_frame(data: Data) -> bool:
@@ -81,7 +96,7 @@ def tables_in(data: Data, log: ReadLog) -> Iterator[list[Table]]:
         hasher = ThreadPoolExecutor(1)
         held.callback(hasher.shutdown, cancel_futures=True)
         fingerprints = hasher.map(fingerprint, files)
-        yield [Table(source.name, source.size, partial(open_sheet, source)) for source in sources]
+        yield [Table(own.name, own.size, partial(open_sheet, own), own) for own in sources]
         log.add_inputs(fingerprints)
 
 
@@ -131,7 +146,8 @@ class _Run:
     def blocks(self, log: ReadLog) -> Iterator[Block]:
         """Each table stands alone, unless one lacks a signal that another may hold."""
         signals = len(self._fields) - len(self._texts) + len(self._options.subtract)
-        if len(self._tables) == 1 or signals == 1:
+        is_workbook = any(t.source and t.source.kind == "workbook" for t in self._tables)
+        if (len(self._tables) == 1 and not is_workbook) or signals == 1:
             tried = 0
         else:
             tried = len(self._tables) if len(self._tables) <= signals else 1
@@ -212,7 +228,11 @@ class _Run:
         return reader.signals
 
     def _together(self, error: InputError, log: ReadLog) -> Iterator[Block]:
-        """One file for each signal. If the files are not such, `error` stands."""
+        """One file or sheet for each signal. If they are not such, `error` stands."""
+        if len(self._tables) == 1:
+            self._tables = self._tables[0].by_signal(self._fields, self._options)
+        if not self._tables:
+            raise error
         signals: list[Signal] = []
         contents: set[frozenset[str]] = set()
         served: set[frozenset[str]] = set()

@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO
 
 import fastexcel
@@ -66,11 +67,7 @@ def open_workbook(source: Source, request: Request) -> Sheet:
     sheets, errors = {}, []
     for name, frame in sheet_cells(source, request.options):
         try:
-            sheets[name] = _sheet(
-                sheet_name(source, name),
-                frame,
-                request,
-            )
+            sheets[name] = laid_out(sheet_name(source, name), frame, request)
         except InputError as error:
             errors.append((len(frame), error))
     if len(sheets) > 1:
@@ -88,7 +85,18 @@ def open_workbook(source: Source, request: Request) -> Sheet:
     return next(iter(sheets.values()))
 
 
-def _sheet(name: str, frame: pl.DataFrame, request: Request) -> Sheet:
+def sheets_of_signals(source: Source, request: Request) -> dict[str, pl.DataFrame]:
+    """The sheets that each hold a time and one signal."""
+    found = {}
+    for name, frame in sheet_cells(source, request.options):
+        with suppress(InputError):
+            layout = laid_out(name, frame, request).layout
+            if len(layout.signals) == 1 and layout.shape == "wide":
+                found[name] = frame
+    return found
+
+
+def laid_out(name: str, frame: pl.DataFrame, request: Request) -> Sheet:
     head = request.head(name, frame.head(HEAD_ROWS).fill_null("").rows())
     layout = find_layout(head, request)
     rows = picked(frame, layout).with_row_index(ROW, 1).slice(layout.first_row)

@@ -21,12 +21,14 @@ Table = TypeVar("Table", pl.DataFrame, pl.LazyFrame)
 @dataclass(frozen=True)
 class Sheet:
     """`blocks` yields the wanted columns under their canonical names, with the row numbers in
-    `ROW`, and the share of the file read so far. `separator` is None where cells have types."""
+    `ROW`, and the share of the file read so far. `separator` is None where cells have types.
+    `title` is the name of a workbook's sheet that stands for one signal."""
 
     name: str
     layout: Layout
     blocks: Iterator[tuple[pl.DataFrame, float]]
     separator: str | None = None
+    title: str = ""
 
 
 def is_plain(dtype: pl.DataType) -> bool:

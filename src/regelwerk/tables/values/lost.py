@@ -93,13 +93,14 @@ class QualityReader:
         self._column, self._file, self._log = column, file, log
         name = column.heading.name
         self._marks_bad = bool(re.search("invalid|ungu|questionable|substit|interpol|estim", name))
-        self._marks_good = not self._marks_bad and bool(re.search("valid|gue?ltig|good", name))
+        self._marks_bad |= bool(re.search(r"(?i)(?<![a-z])(iv|bad)$", column.heading.text))
+        self._marks_good = not self._marks_bad and bool(re.search("valid|gue?ltig|good|ok$", name))
         self._is_status = bool(re.search("(status|zustand|etat)$", name)) and "qual" not in name
         self._usual: str | None = None
         self._has_good = any(map(self._is_good, column.first_cells))
 
     def _is_good(self, code: str) -> bool | None:
-        word = code.lower().removesuffix(".0")
+        word = re.sub(r"[.,]0+$", "", code.lower())
         if word in (*_YES, *_NO) and (self._marks_bad or self._marks_good):
             return (word in _YES) == self._marks_good
         if is_status_word(code) and not re.match("(?i)fehlerfrei|kein fehler", code):
