@@ -109,7 +109,8 @@ class Finder:
         options = self.options.only(names)
         if aim:
             plain = {n: v for n, v in options.given().items() if hasattr(ReadOptions(), n)}
-            options = ReadOptions(for_files={aim: ReadOptions(**plain | {"for_files": {}})})
+            plain.pop("for_files", None)
+            options = ReadOptions(for_files={aim: ReadOptions(**plain)})
         return _flags(options, own)
 
     def _lines(

@@ -63,7 +63,8 @@ def load(data: Data, options: ReadOptions | None = None) -> Portfolio:
     3
     """
     options, log = options or ReadOptions(), ReadLog()
-    if not is_frame(data) and len(data := paths_of(data)) == 1:
+    data = data if is_frame(data) else paths_of(data)
+    if isinstance(data, list) and len(data) == 1:
         # What is aimed at the whole portfolio holds like an option that is not aimed.
         name = str(data[0])
         inner = {key: own for key, own in options.for_files.items() if not is_named(name, key)}
