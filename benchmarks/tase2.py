@@ -1,5 +1,6 @@
 """TASE.2 beside the gateway's cycle, with libiec61850 as the TSO."""
 
+import logging
 import statistics
 import sys
 import time
@@ -28,6 +29,14 @@ def cycles_ms(cycles: list[float]) -> str:
 
 
 def run(scratch: Path) -> None:
+    logging.disable(logging.ERROR)  # the gateway misses its TSO
+    try:
+        measure(scratch)
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def measure(scratch: Path) -> None:
     units, cycles = [live.unit(f"U{n}") for n in range(UNITS)], []
     file = live.configure(scratch, units, tase2={"port": 0, "conclude_timeout_s": 600})
     with live.running(file, cycles.append) as gateway:
@@ -35,8 +44,11 @@ def run(scratch: Path) -> None:
         line(f"A cycle of {UNITS} units, no peer", cycles_ms(cycles))
         with Client((wire := Relay(server.port)).port, "S") as tso:
             subscribe(tso)
-            line("  With a peer that takes 600 values a second", cycles_ms(cycles))
+            figures = cycles_ms(cycles)
+            rate = tso.reports.qsize() / SECONDS
+            line(f"  With a peer that takes {rate:.0f} values a second", figures)
             wire.is_stalled = True
+            time.sleep(SECONDS)  # until the buffers are full, the server feels no stall
             line("  With that peer stalled", cycles_ms(cycles), "no slower")
             wire.cut()
         with Client(server.port, "S") as tso:
