@@ -18,6 +18,10 @@ SIGNATURES = {
     "MmsConnection_connect": (c.c_bool, P, ERROR, TEXT, c.c_int),
     "MmsConnection_setRequestTimeout": (None, P, c.c_uint32),
     "MmsConnection_setInformationReportHandler": (None, P, ON_REPORT, P),
+    "MmsConnection_setLocalDetail": (None, P, c.c_int32),
+    "MmsConnection_fileDelete": (None, P, ERROR, TEXT),
+    "MmsConnection_readVariableComponent": (P, P, ERROR, TEXT, TEXT, TEXT),
+    "MmsConnection_writeVariableComponent": (c.c_int, P, ERROR, TEXT, TEXT, TEXT, P),
     "MmsConnection_readVariable": (P, P, ERROR, TEXT, TEXT),
     "MmsConnection_readNamedVariableListValues": (P, P, ERROR, TEXT, TEXT, c.c_bool),
     "MmsConnection_writeVariable": (c.c_int, P, ERROR, TEXT, TEXT, P),
@@ -131,12 +135,13 @@ class Report(NamedTuple):
 
 
 class Client:
-    def __init__(self, port, domain="SDV"):
+    def __init__(self, port, domain="SDV", message_bytes=65_000):
         self.lib, self.domain, self.reports = library(), domain.encode(), queue.Queue()
         self.own = self.lib.MmsConnection_create()
         self.handler = ON_REPORT(self._on_report)
         self.lib.MmsConnection_setInformationReportHandler(self.own, self.handler, None)
         self.lib.MmsConnection_setRequestTimeout(self.own, 20_000)
+        self.lib.MmsConnection_setLocalDetail(self.own, message_bytes)
         try:
             self.ask("connect", b"127.0.0.1", port)
         except RefusedError:
@@ -167,6 +172,14 @@ class Client:
 
     def write(self, item, value):
         self.ask("writeVariable", self.domain, item.encode(), encoded(value))
+
+    def read_part(self, item, part):
+        return decoded(self.ask("readVariableComponent", self.domain, item.encode(), part.encode()))
+
+    def write_part(self, item, part, value):
+        self.ask(
+            "writeVariableComponent", self.domain, item.encode(), part.encode(), encoded(value)
+        )
 
     def names(self, service, *arguments):
         entry, names = self.ask(service, *arguments), []

@@ -48,7 +48,7 @@ def test_faulty_settings(changes):
 
 def played(series, **transfer):
     """`series` has a value for each second. Returns each report's time, cause and values."""
-    watch, reports = Watch(Transfer(None, **transfer), [0], 0.001), []
+    watch, reports = Watch(Transfer(None, **transfer), [0], [0.001]), []
     for step in range(round(len(series) / LOOK_S)):
         second = int(ticks := step * LOOK_S + 1e-9)
         if due := watch.look(

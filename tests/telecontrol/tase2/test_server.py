@@ -129,6 +129,102 @@ def test_a_set_that_could_never_report_is_refused():
         assert server.peers == []
 
 
+def test_an_on_off_signal_is_reported_whatever_the_threshold():
+    with serving(threshold=2) as server, Client(server.port) as client:
+        client.define("Pool", NAMES)
+        client.enable("Pool", buffer=0)
+        client.next_values(3)
+        server.publish(np.array([42, math.nan, 0]), AT + 1)
+        assert client.next_values(1) == [("Bitsek_A_SDV", [AT + 1, OFF])]
+
+
+def test_a_transfer_set_is_handed_out_again_only_once_it_was_stopped_or_refused():
+    with serving() as server, Client(server.port) as client:
+        client.define("Pool", NAMES)
+        running, stopped = client.enable("Pool"), client.enable("Pool")
+        client.write(stopped, [*client.read(stopped)[:11], False, 0])
+        with pytest.raises(RefusedError):
+            client.enable("Unknown")
+        taken = [client.read("Next_DSTransfer_Set")[2] for _ in range(31)]
+        assert (len({running, *taken}), taken[-2:]) == (32, [stopped, "DSTrans03"])
+        assert client.read("Next_DSTransfer_Set") == Denied(2)
+
+
+def test_a_part_is_read_alone_and_written_only_in_a_peers_own_transfer_set():
+    with serving() as server, Client(server.port) as client:
+        assert client.read_part("Pter_up_SDV", "Flags") == INVALID
+        assert client.read_part("Psek_ist_SDV", "Value") == client.read("Psek_ist_SDV$Value") == 41
+        assert client.read_part("Psek_ist_SDV", "Unknown") == Denied(10)
+        client.define("Pool", NAMES)
+        name = client.enable("Pool", buffer=3, on=False)
+        for item, part, value in [
+            ("Psek_ist_SDV", "Value", 9.0),
+            ("DSTrans09", "Status", True),
+            (name, "Status", 1.0),
+            (name, "BufferTime", -1),
+        ]:
+            with pytest.raises(RefusedError):
+                client.write_part(item, part, value)
+        client.write_part(name, "Status", True)
+        assert client.report("Psek_ist_SDV").value == [41, AT, VALID]
+        assert client.read_part(name, "BufferTime") == 3
+
+
+def test_a_service_that_we_lack_is_rejected_and_the_association_stays(caplog):
+    with serving() as server, Client(server.port) as client:
+        with pytest.raises(RefusedError, match="error 103"):  # reject: unrecognised service
+            client.ask("fileDelete", b"any")
+        assert client.read("Psek_ist_SDV") == [41, AT, VALID]
+        client.read("Unknown")
+    assert "127.0.0.1 was refused its fileDelete" in caplog.text
+    assert "ReadRequest of 'SDV/Unknown': OBJECT_NON_EXISTENT" in caplog.text
+
+
+def test_a_client_that_gets_no_values_does_not_count_as_served():
+    with serving(conclude_timeout_s=1) as server, Client(server.port) as client:
+        client.define("Head", HEAD)
+        client.enable("Head")
+        client.define("Pool", NAMES)
+        later = client.enable("Pool", on=False)
+        client.write_part(later, "StartTime", 2**31 - 1)
+        client.write_part(later, "Status", True)
+        client.read("Psek_ist_SDV")
+        wait_until(lambda: not server.peers)
+        client.enable("Pool")
+        wait_until(lambda: server.peers)
+
+
+def test_a_data_set_may_have_the_servers_scope():
+    """hat-drivers is the client, since libiec61850 cannot define such a set."""
+
+    async def play(port):
+        reports = asyncio.Queue()
+        peer = await mms.connect(
+            net.TcpAddress("127.0.0.1", port), unconfirmed_cb=lambda _, own: reports.put_nowait(own)
+        )
+        ask, lists = peer.send_confirmed, mms.ObjectClass.NAMED_VARIABLE_LIST
+
+        def named(item):
+            return [mms.NameVariableSpecification(mms.DomainSpecificObjectName("SDV", item))]
+
+        for scope, item in zip(
+            (mms.VmdSpecificObjectName, mms.AaSpecificObjectName), NAMES[:2], strict=True
+        ):
+            answer = await ask(mms.DefineNamedVariableListRequest(scope("Pool"), named(item)))
+            assert isinstance(answer, mms.DefineNamedVariableListResponse)
+        listed = await ask(mms.GetNameListRequest(lists, mms.VmdSpecificObjectScope(), None))
+        assert list(listed.identifiers) == ["Pool"]
+        await ask(mms.ReadRequest(named("Next_DSTransfer_Set")))
+        pool = mms.StructureData([mms.IntegerData(0), *map(mms.VisibleStringData, ("", "Pool"))])
+        await ask(mms.WriteRequest(named("DSTrans01$DataSetName"), [pool]))
+        await ask(mms.WriteRequest(named("DSTrans01$Status"), [mms.BooleanData(True)]))
+        assert list((await reports.get()).specification) == named(NAMES[0])
+        await peer.async_close()
+
+    with serving() as server:
+        asyncio.run(asyncio.wait_for(play(server.port), 30))
+
+
 def test_a_peer_that_is_not_listed_reads_nothing():
     with (
         serving(peers=["192.0.2.1"]) as server,
@@ -182,16 +278,19 @@ def packets(seen, direction):
         stream = stream[size:]
 
 
-def test_tshark_finds_no_malformed_frame_and_no_message_is_too_long(tmp_path):
+@pytest.mark.parametrize(("ours", "theirs"), [(3000, 65_000), (32_000, 3000)])
+def test_tshark_finds_no_malformed_frame_and_no_message_is_too_long(tmp_path, ours, theirs):
     require(shutil.which("tshark") and shutil.which("text2pcap"), "tshark")
-    with serving([*NAMES, *MANY], [41, math.nan, 1, *[0] * 150], message_bytes=3000) as server:
-        with Client((wire := Relay(server.port)).port) as client:
+    with serving([*NAMES, *MANY], [41, math.nan, 1, *[0] * 150], message_bytes=ours) as server:
+        with Client((wire := Relay(server.port)).port, message_bytes=theirs) as client:
             client.read("TASE2_Version", is_global=True)
             client.read("Unknown")
             client.parts("DSTrans01")
             assert set(MANY) < set(client.names("getDomainVariableNames", b"SDV"))
             with pytest.raises(RefusedError):
-                client.define("All", MANY)
+                client.ask("fileDelete", b"any")
+            with pytest.raises(RefusedError):
+                client.define("All", [NAMES[0]] * 150)
             client.define("Most", [*HEAD, *NAMES, *MANY[:100]])
             client.enable("Most", buffer=0)
             client.report(MANY[99])

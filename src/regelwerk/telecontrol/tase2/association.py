@@ -1,5 +1,6 @@
 """One client's view of the server. Its data sets and transfer sets end with its association."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,7 +11,7 @@ from regelwerk import __version__
 from regelwerk.telecontrol.tase2 import objects
 from regelwerk.telecontrol.tase2.board import Board, Sample
 from regelwerk.telecontrol.tase2.names import is_identifier
-from regelwerk.telecontrol.tase2.objects import Condition, Transfer, Variable
+from regelwerk.telecontrol.tase2.objects import PART_MARK, Condition, Transfer, Variable, scoped
 from regelwerk.telecontrol.tase2.settings import Tase2Settings
 from regelwerk.telecontrol.tase2.watching import Change, Due, Watch
 
@@ -25,15 +26,18 @@ class Association:
     def __init__(self, board: Board, settings: Tase2Settings, domain: str) -> None:
         self._board, self._settings, self._domain = board, settings, domain
         self._room = settings.message_bytes - _HEAD
-        self._data_sets: dict[Any, list[str]] = {}
+        self._data_sets: dict[tuple[int, str, str], list[str]] = {}
         self._transfers: dict[str, Transfer] = {}
         self._watches: dict[str, Watch] = {}
-        self._has_read = False
+        # Those that were stopped or refused, the oldest first. They may be handed out again.
+        self._given_back: dict[str, None] = {}
+        self._read_at = -math.inf
 
     @property
     def is_served(self) -> bool:
-        """Whether the client takes any signal."""
-        return self._has_read or bool(self._watches)
+        """Whether the client gets reports of any signal, or has lately read one."""
+        is_polling = time.monotonic() - self._read_at <= self._settings.conclude_timeout_s
+        return is_polling or any(watch.is_reporting for watch in self._watches.copy().values())
 
     def answer(self, request: Any) -> Any:
         match request:
@@ -45,8 +49,8 @@ class Association:
                 return self._name_list(request)
             case mms.GetVariableAccessAttributesRequest(name):
                 return self._attributes(name)
-            case mms.GetNamedVariableListAttributesRequest(name) if name in self._data_sets:
-                members = [*map(self._specified, self._data_sets[name])]
+            case mms.GetNamedVariableListAttributesRequest(name) if scoped(name) in self._data_sets:
+                members = [*map(self._specified, self._data_sets[scoped(name)])]
                 return mms.GetNamedVariableListAttributesResponse(True, members)
             case mms.ReadRequest(wanted):
                 return self._read(wanted)
@@ -98,11 +102,17 @@ class Association:
         return objects.data_value(value, self._board.is_single[place], seconds)
 
     def _variable(self, specification: Any, sample: Sample) -> Variable | None:
+        """A whole one, or a structure's part."""
         match specification:
             case mms.NameVariableSpecification(mms.VmdSpecificObjectName(name)):
-                return objects.OF_THE_SERVER.get(name)
-        if (item := self._item(specification)) is None:
-            return None
+                item, mark, part = name.partition(PART_MARK)
+                whole = objects.OF_THE_SERVER.get(item)
+            case _:
+                item, mark, part = (self._item(specification) or "").partition(PART_MARK)
+                whole = self._of_the_domain(item, sample)
+        return whole.part(part) if whole and mark else whole
+
+    def _of_the_domain(self, item: str, sample: Sample) -> Variable | None:
         if (place := self._board.places.get(item)) is None:
             return self._fixed(item, Condition(0))
         return self._signal((place, float(sample.values[place]), sample.seconds))
@@ -114,23 +124,22 @@ class Association:
         return mms.GetVariableAccessAttributesResponse(False, objects.described(variable))
 
     def _names(self, kind: Any, scope: Any) -> list[str] | None:
-        is_variable, is_list = (
-            kind is own
-            for own in (mms.ObjectClass.NAMED_VARIABLE, mms.ObjectClass.NAMED_VARIABLE_LIST)
-        )
+        nameless: Any
         match scope:
             case mms.VmdSpecificObjectScope() if kind is mms.ObjectClass.DOMAIN:
                 return [self._domain]
             case mms.VmdSpecificObjectScope():
-                return list(objects.OF_THE_SERVER) if is_variable else []
-            case mms.DomainSpecificObjectScope(self._domain) if is_variable:
-                fixed = (objects.TABLE_ID, objects.NEXT_SET, *objects.OF_A_REPORT, *_TRANSFER_SETS)
-                return [*fixed, *self._board.places]
+                nameless, variables = mms.VmdSpecificObjectName(""), list(objects.OF_THE_SERVER)
             case mms.DomainSpecificObjectScope(self._domain):
-                return [name[1] for name in self._data_sets if is_list and len(name) == 2]
+                fixed = (objects.TABLE_ID, objects.NEXT_SET, *objects.OF_A_REPORT, *_TRANSFER_SETS)
+                nameless, variables = self._named(""), [*fixed, *self._board.places]
             case mms.AaSpecificObjectScope():
-                return [name[0] for name in self._data_sets if is_list and len(name) == 1]
-        return None
+                nameless, variables = mms.AaSpecificObjectName(""), []
+            case _:
+                return None
+        if kind is mms.ObjectClass.NAMED_VARIABLE_LIST:
+            return [name[2] for name in self._data_sets if name[:2] == scoped(nameless)[:2]]
+        return variables if kind is mms.ObjectClass.NAMED_VARIABLE else []
 
     def _name_list(self, request: Any) -> Any:
         if (names := self._names(request.object_class, request.object_scope)) is None:
@@ -146,25 +155,32 @@ class Association:
 
     def _read(self, wanted: Any) -> Any:
         if isinstance(wanted, mms.ObjectName):
-            if wanted not in self._data_sets:
+            if scoped(wanted) not in self._data_sets:
                 return mms.AccessError.OBJECT_NON_EXISTENT
-            wanted = [*map(self._specified, self._data_sets[wanted])]
+            wanted = [*map(self._specified, self._data_sets[scoped(wanted)])]
         if not self._fits([*map(self._item, wanted)]):
             return mms.ServiceError.PDU_SIZE
         sample = self._board.current()
         return mms.ReadResponse([self._read_one(own, sample) for own in wanted])
 
     def _read_one(self, specification: Any, sample: Sample) -> Any:
-        item = self._item(specification)
+        if (variable := self._variable(specification, sample)) is None:
+            return Refusal.OBJECT_NON_EXISTENT
+        item, _, part = (self._item(specification) or "").partition(PART_MARK)
         if item == objects.NEXT_SET:
-            free = next((name for name in _TRANSFER_SETS if name not in self._transfers), None)
-            if free is None:
-                return Refusal.TEMPORARILY_UNAVAILABLE
-            self._transfers[free] = Transfer(self._named(""))
-            return objects.object_name(self._named(free)).data
-        self._has_read |= item in self._board.places
-        variable = self._variable(specification, sample)
-        return variable.data if variable else Refusal.OBJECT_NON_EXISTENT
+            return Refusal.OBJECT_ACCESS_UNSUPPORTED if part else self._next_transfer_set()
+        if item in self._board.places:
+            self._read_at = time.monotonic()
+        return variable.data
+
+    def _next_transfer_set(self) -> Any:
+        """A stopped one comes last, since its client may want to enable it again."""
+        unused = (name for name in _TRANSFER_SETS if name not in self._transfers)
+        if (free := next(unused, None) or next(iter(self._given_back), None)) is None:
+            return Refusal.TEMPORARILY_UNAVAILABLE
+        self._given_back.pop(free, None)
+        self._transfers[free] = Transfer(self._named(""))
+        return objects.object_name(self._named(free)).data
 
     def _write(self, wanted: Any, data: list[Any]) -> Any:
         if isinstance(wanted, mms.ObjectName):
@@ -174,10 +190,21 @@ class Association:
         return mms.WriteResponse([*map(self._write_one, wanted, data)])
 
     def _write_one(self, specification: Any, data: Any) -> Any:
-        if (item := self._item(specification)) not in self._transfers:
-            exists = self._variable(specification, self._board.current())
-            return Refusal.OBJECT_ACCESS_DENIED if exists else Refusal.OBJECT_NON_EXISTENT
-        assert item is not None
+        if self._variable(specification, self._board.current()) is None:
+            return Refusal.OBJECT_NON_EXISTENT
+        item, _, part = (self._item(specification) or "").partition(PART_MARK)
+        if item not in self._transfers:
+            return Refusal.OBJECT_ACCESS_DENIED
+        if part:
+            data = objects.transfer_variable(self._transfers[item]).with_part(part, data)
+        was_enabled, refusal = item in self._watches, self._set_transfer(item, data)
+        if item in self._watches:
+            self._given_back.pop(item, None)
+        elif was_enabled or refusal:
+            self._given_back[item] = None
+        return refusal
+
+    def _set_transfer(self, item: str, data: Any) -> Any:
         try:
             transfer = objects.parsed_transfer(data)
         except TypeError:
@@ -187,9 +214,10 @@ class Association:
         self._transfers[item] = transfer
         self._watches.pop(item, None)
         if transfer.is_enabled:
-            members = self._data_sets[transfer.data_set]
-            places = [self._board.places[own] for own in members if own in self._board.places]
-            self._watches[item] = Watch(transfer, places, self._settings.threshold)
+            board, members = self._board, self._data_sets[scoped(transfer.data_set)]
+            places = [board.places[own] for own in members if own in board.places]
+            thresholds = [0 if board.is_single[own] else self._settings.threshold for own in places]
+            self._watches[item] = Watch(transfer, places, thresholds)
         return None
 
     def _objection(self, own: Transfer) -> Any:
@@ -201,7 +229,7 @@ class Association:
             return Refusal.OBJECT_VALUE_INVALID
         if not own.is_enabled:
             return None
-        if own.data_set not in self._data_sets:
+        if scoped(own.data_set) not in self._data_sets:
             return Refusal.OBJECT_NON_EXISTENT
         if own.block_data:  # conformance block 3
             return Refusal.OBJECT_ACCESS_UNSUPPORTED
@@ -213,23 +241,23 @@ class Association:
         return None if is_ever_due else Refusal.OBJECT_VALUE_INVALID
 
     def _define(self, name: Any, members: Any) -> Any:
-        is_ours = isinstance(name, mms.AaSpecificObjectName) or name == self._named(name[-1])
+        is_ours = scoped(name)[1] in ("", self._domain)
         if not is_ours or not is_identifier(name[-1]):
             return mms.AccessError.OBJECT_ACCESS_DENIED
-        if name in self._data_sets:
+        if scoped(name) in self._data_sets:
             return mms.DefinitionError.OBJECT_EXISTS
         items = [self._item(member) or "" for member in members]
         if not items or not all(i in self._board.places or i in objects.OF_A_REPORT for i in items):
             return mms.DefinitionError.OBJECT_UNDEFINED
         if len(self._data_sets) >= _MOST_DATA_SETS or not self._fits(items):
             return mms.ResourceError.CAPABILITY_UNAVAILABLE
-        self._data_sets[name] = items
+        self._data_sets[scoped(name)] = items
         return mms.DefineNamedVariableListResponse()
 
     def _delete(self, names: Any) -> Any:
         """One that an enabled transfer set reports is kept."""
-        matched = {name for name in names if name in self._data_sets}
-        unused = matched - {self._transfers[name].data_set for name in self._watches}
+        matched = self._data_sets.keys() & map(scoped, names)
+        unused = matched - {scoped(self._transfers[name].data_set) for name in self._watches}
         for name in unused:
             del self._data_sets[name]
         return mms.DeleteNamedVariableListResponse(len(matched), len(unused))
@@ -238,7 +266,7 @@ class Association:
         """Each variable is named, also in a whole report: not every client takes a set's name."""
         filled = {
             item: variable.data
-            for item in self._data_sets[self._transfers[transfer_set].data_set]
+            for item in self._data_sets[scoped(self._transfers[transfer_set].data_set)]
             if item in objects.OF_A_REPORT
             and (variable := self._fixed(item, due.why, transfer_set))
         }

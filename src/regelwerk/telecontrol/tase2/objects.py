@@ -14,10 +14,12 @@ CONDITIONS, EVENT_CODE = "DSConditions_Detected", "Event_Code_Detected"
 # A data set may hold these, and a report fills them in.
 OF_A_REPORT = (SET_NAME, SET_TIME, CONDITIONS, EVENT_CODE)
 NEXT_SET, TABLE_ID = "Next_DSTransfer_Set", "Bilateral_Table_ID"
+# It stands between a structure's name and that of a part. No signal's name holds it.
+PART_MARK = "$"
 
 _OFF, _ON, _NO_STATE = 1, 2, 3
 _VALID, _NOT_VALID = 0, 3
-_DOMAIN_SCOPE, _ASSOCIATION_SCOPE = 1, 2
+_SERVER_SCOPE, _DOMAIN_SCOPE, _ASSOCIATION_SCOPE = range(3)
 _LARGEST_FLOAT = 3.4e38
 
 
@@ -27,6 +29,14 @@ class Variable:
 
     data: Any
     parts: tuple[str, ...] = ()
+
+    def part(self, name: str) -> "Variable | None":
+        return Variable(self.data.elements[self.parts.index(name)]) if name in self.parts else None
+
+    def with_part(self, name: str, data: Any) -> Any:
+        """The structure's data, with this part replaced."""
+        pairs = zip(self.parts, self.data.elements, strict=True)
+        return mms.StructureData([data if part == name else old for part, old in pairs])
 
 
 class Condition(IntFlag):
@@ -68,11 +78,16 @@ def data_value(value: float, is_single: bool, seconds: float) -> Variable:
     return _structure(Value=number, TimeStamp=stamp, Flags=_flags(0, validity))
 
 
-def object_name(name: Any) -> Variable:
+def scoped(name: Any) -> tuple[int, str, str]:
+    """Its scope, domain and item. hat-drivers' names are tuples, which compare without a scope."""
     if isinstance(name, mms.DomainSpecificObjectName):
-        scope, domain, item = _DOMAIN_SCOPE, name.domain_id, name.item_id
-    else:
-        scope, domain, item = _ASSOCIATION_SCOPE, "", name.identifier
+        return _DOMAIN_SCOPE, name.domain_id, name.item_id
+    is_of_server = isinstance(name, mms.VmdSpecificObjectName)
+    return _SERVER_SCOPE if is_of_server else _ASSOCIATION_SCOPE, "", name.identifier
+
+
+def object_name(name: Any) -> Variable:
+    scope, domain, item = scoped(name)
     return _structure(
         Scope=mms.UnsignedData(scope),
         DomainName=mms.VisibleStringData(domain),
@@ -154,10 +169,12 @@ def parsed_transfer(data: Any) -> Transfer:
         raise TypeError(data)
     domain, item = (_value(part, mms.VisibleStringData) for part in name[1:])
     bits = list(_value(parts[6], mms.BitStringData))
+    by_scope = {
+        _SERVER_SCOPE: mms.VmdSpecificObjectName(item),
+        _DOMAIN_SCOPE: mms.DomainSpecificObjectName(domain, item),
+    }
     values: list[Any] = [
-        mms.DomainSpecificObjectName(domain, item)
-        if _whole(name[0]) == _DOMAIN_SCOPE
-        else mms.AaSpecificObjectName(item),
+        by_scope.get(_whole(name[0]), mms.AaSpecificObjectName(item)),
         *map(_whole, parts[1:6]),
         Condition(sum(each for each, bit in zip(Condition, bits, strict=False) if bit)),
         *(_value(part, mms.BooleanData) for part in parts[7:12]),

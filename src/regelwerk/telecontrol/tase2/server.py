@@ -23,7 +23,8 @@ from regelwerk.telecontrol.peers import is_listed
 from regelwerk.telecontrol.tase2.association import Association
 from regelwerk.telecontrol.tase2.board import Board
 from regelwerk.telecontrol.tase2.names import mms_names
-from regelwerk.telecontrol.tase2.settings import Remote, Selectors, Tase2Settings
+from regelwerk.telecontrol.tase2.settings import SHORTEST_MESSAGE, Remote, Selectors, Tase2Settings
+from regelwerk.telecontrol.tase2.stack import negotiated_bytes, screen_requests, transport_of
 from regelwerk.telecontrol.tase2.watching import LOOK_S
 
 log = logging.getLogger("regelwerk.link")
@@ -115,21 +116,20 @@ class Tase2Server:
         if peer not in self._associations:
             return mms.AccessError.OBJECT_ACCESS_DENIED
         answer = self._associations[peer].answer(request)
-        results = (
-            answer.results if isinstance(answer, mms.ReadResponse | mms.WriteResponse) else [answer]
-        )
-        if refusals := [own for own in results if isinstance(own, mms.Error | mms.DataAccessError)]:
-            self._complain(f"{request!r:.200} was refused: {refusals[0]}.")
+        if refusal := _refusal(request, answer):
+            self._complain(f"{peer.info.remote_addr.host} was refused its {refusal}.")
         return answer
 
     async def _accept(self, peer: Any) -> None:
         host = peer.info.remote_addr.host
-        is_known = is_listed(host, self._settings.peers)
-        if is_known and len(self._associations) < _MOST_PEERS:
-            await self._serve(peer)
+        if not is_listed(host, self._settings.peers):
+            self._complain(f"{host} was refused: it is not among the peers.")
+        elif len(self._associations) >= _MOST_PEERS:
+            self._complain(f"{host} was refused: {_MOST_PEERS} associations are open already.")
         else:
-            self._complain(f"{host} was refused: it is not listed, or one too many.")
-            await _ended(peer, 1)
+            await self._serve(peer)
+            return
+        await _ended(peer, 1)
 
     async def _keep_calling(self) -> None:
         """The remotes in turn, while the TSO has no association with us."""
@@ -175,11 +175,14 @@ class Tase2Server:
 
     async def _serve(self, peer: Any) -> None:
         host, own = peer.info.remote_addr.host, self._settings
+        size = min(own.message_bytes, negotiated_bytes(peer) or own.message_bytes)
+        own = own.model_copy(update={"message_bytes": max(size, SHORTEST_MESSAGE)})
         association = self._associations[peer] = Association(self._board, own, self.domain)
+        screen_requests(peer, lambda what: self._complain(f"{host} was refused its {what}."))
         log.info("TASE.2: %s is associated.", host)
         self._complaint = ""
         try:
-            if transport := _transport(peer):
+            if transport := transport_of(peer):
                 _set_up(transport.get_extra_info("socket"), own)
                 await self._keep_reporting(peer, association, transport)
         except TimeoutError:
@@ -217,11 +220,18 @@ def _address(side: str, own: Selectors) -> dict[str, Any]:
     return {f"{side}_{name}": value for name, value in address.items()}
 
 
-def _transport(peer: Any) -> Any:
-    """hat-drivers offers no way to it, and its own close waits for a stalled peer for ever."""
-    while not isinstance(peer, net.Connection):
-        peer = peer._conn
-    return peer._protocol._transport
+def _refusal(request: Any, answer: Any) -> str | None:
+    """For the log: the service, the first object that was refused, and why."""
+    subject, why = request[0] if request else None, answer
+    if isinstance(answer, mms.ReadResponse | mms.WriteResponse):
+        for place, result in enumerate(answer.results):
+            if isinstance(result, mms.DataAccessError):
+                subject, why = getattr(list(request[0])[place], "name", None), result
+                break
+    if not isinstance(why, mms.Error | mms.DataAccessError):
+        return None
+    what = f" of {'/'.join(subject)!r:.80}" if isinstance(subject, mms.ObjectName) else ""
+    return f"{type(request).__name__}{what}: {why.name}"
 
 
 def _set_up(stream: socket.socket, own: Tase2Settings) -> None:
@@ -236,7 +246,7 @@ def _set_up(stream: socket.socket, own: Tase2Settings) -> None:
 
 
 async def _ended(peer: Any, patience_s: float) -> None:
-    transport = _transport(peer)
+    transport = transport_of(peer)
     peer.close()
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(patience_s):

@@ -11,7 +11,7 @@ from regelwerk.telecontrol.peers import LOOPBACK, Network
 from regelwerk.telecontrol.settings import Host, Port, Seconds
 from regelwerk.telecontrol.tase2.names import is_identifier, mms_name
 
-MMS_PORT = 102
+MMS_PORT, SHORTEST_MESSAGE = 102, 1000
 ANALOG_TYPE, DIGITAL_TYPE = "Data_RealQTimeTag", "Data_StateQTimeTag"
 # Tables 25 and 26. The client writes these into its transfer sets.
 ANALOG_BUFFER_S, DIGITAL_BUFFER_S, INTEGRITY_S = 5, 1, 900
@@ -76,7 +76,7 @@ class Tase2Settings(Settings):
     initiate_timeout_s: Seconds = 30
     conclude_timeout_s: Seconds = 30
     heartbeat_s: Seconds = 10
-    message_bytes: int = Field(default=32_000, ge=1000, le=65_000)
+    message_bytes: int = Field(default=32_000, ge=SHORTEST_MESSAGE, le=65_000)
     threshold: float = Field(default=0.001, ge=0)
 
     @model_validator(mode="after")

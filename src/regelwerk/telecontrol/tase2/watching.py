@@ -24,8 +24,11 @@ class Due:
 class Watch:
     """Its first report is whole, so that a client never starts from nothing."""
 
-    def __init__(self, transfer: Transfer, places: Sequence[int], threshold: float) -> None:
-        self._own, self._places, self._threshold = transfer, np.array(places, int), threshold
+    def __init__(
+        self, transfer: Transfer, places: Sequence[int], thresholds: Sequence[float]
+    ) -> None:
+        self._own, self._places = transfer, np.array(places, int)
+        self._thresholds = np.array(thresholds, float)
         periods = {
             Condition.INTERVAL: transfer.interval_s,
             Condition.INTEGRITY: transfer.integrity_s,
@@ -34,6 +37,11 @@ class Watch:
         self._due_at: dict[Condition, float] = {}
         self._known: np.ndarray | None = None
         self._changes: dict[tuple[int, float], Change] = {}
+
+    @property
+    def is_reporting(self) -> bool:
+        """Whether it has begun, and holds any signal."""
+        return self._known is not None and len(self._known) > 0
 
     def look(self, sample: Sample, ticks: float, seconds: float) -> Due | None:
         if self._known is None:
@@ -49,7 +57,7 @@ class Watch:
         return self._report(why, sample, ticks) if why else None
 
     def _note(self, values: np.ndarray, known: np.ndarray, sample: Sample) -> None:
-        has_moved = (values != known) & (abs(values - known) >= self._threshold - 1e-9)
+        has_moved = (values != known) & (abs(values - known) >= self._thresholds - 1e-9)
         changed = np.flatnonzero(has_moved | (np.isnan(values) != np.isnan(known)))
         known[changed] = values[changed]
         for place, value in zip(
