@@ -99,6 +99,7 @@ def test_an_option_is_aimed_at_a_kind_of_file(tmp_path, run):
     bids = exports.write(tmp_path / "b.csv", ["bid", "product", "start", "mw", "X"], bid)
     words = ("market", "afrr", signal, "--bids", bids, "--for", "bids:column:price=X")
     assert run(*words, "--for", "b.csv:timezone=UTC")["figures"]["amount_eur"] == 100
+    assert "give it as --for bids:column:NAME=HEADER" in run(*words[:-2])
     assert "--for names 'offers'" in run(*words, "--for", "offers:timezone=UTC")
 
 

@@ -1,7 +1,8 @@
 """The options with which a user settles what a file leaves open."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from regelwerk.catalog.declaring.parameter import Ask
 from regelwerk.catalog.declaring.values import number
-from regelwerk.language import joined, say
+from regelwerk.language import joined, say, sentences
 from regelwerk.language.options import option
 from regelwerk.results import InputError
 
@@ -214,3 +215,25 @@ def aimed(options: Options, files: Mapping[str, Sequence[Path]]) -> Options:
             )
             raise InputError(cause)
     return replace(options, for_files=by_file)
+
+
+@contextmanager
+def aiming_hints(further: Mapping[str, Sequence[Path]]) -> Iterator[None]:
+    """Where a further file's columns are unclear, the option that is named must be aimed at it."""
+    try:
+        yield
+    except InputError as error:
+        if not further:
+            raise
+        from regelwerk.tables.layout.matching import UnclearColumnError
+        from regelwerk.tables.options import is_named
+
+        for kind, paths in further.items() if isinstance(error, UnclearColumnError) else ():
+            if any(is_named(str(error.file), str(path)) for path in paths):
+                hint = say(
+                    "For this file, give it as {option} {aim}.",
+                    option=option("for_files"),
+                    aim=f"{kind.replace('_', '-')}:column:NAME=HEADER",
+                )
+                raise UnclearColumnError(sentences(error.cause, hint), error.file) from None
+        raise

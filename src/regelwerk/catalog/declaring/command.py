@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from regelwerk.catalog.declaring.overrides import Overrides
 from regelwerk.catalog.declaring.parameter import Parameter, Takes, parameters_of
-from regelwerk.catalog.reading import aimed
+from regelwerk.catalog.reading import aimed, aiming_hints
 from regelwerk.language.translation import ENGLISH, Language
 from regelwerk.results import Result
 from regelwerk.results.output import protect
@@ -74,6 +74,12 @@ class Command:
             if own.takes in (Takes.FILE, Takes.FILES) and values.get(own.name)
         }
 
+    def _further_files(self, values: Mapping[str, Any]) -> dict[str, list[Path]]:
+        """Those that a reading option reaches only if it is aimed at them."""
+        if not self.reading or not self.evidence:
+            return {}
+        return {k: paths for k, paths in self._files(values).items() if k != self.evidence.name}
+
     def run(self, call: Call, values: Mapping[str, Any], report: Path | None = None) -> Result:
         """`report` is a further file that the caller will write."""
         paths: dict[Takes, list[Any]] = {takes: [] for takes in Takes}
@@ -82,7 +88,8 @@ class Command:
         protect([*paths[Takes.OUTPUT], report], *paths[Takes.FILE], *paths[Takes.FILES])
         if call.options and call.options.for_files:
             call = replace(call, options=aimed(call.options, self._files(values)))
-        result = self.function(call, **values)
+        with aiming_hints(self._further_files(values)):
+            result = self.function(call, **values)
         # Whatever a rule forgets, a result never hides the numbers that it rests on.
         used = call.overrides.used
         return replace(
