@@ -8,6 +8,7 @@ from sphinx.application import Sphinx
 
 from scripts.manual import reference
 
+_OUTSIDE = re.compile(r"\[([^]]+)\]\(((?:\.\./)+[A-Z]+\.md)[^)]*\)")
 _GENERATED = {"reference/commands": reference.commands, "reference/library": reference.library}
 
 
@@ -26,6 +27,8 @@ def _navigation(index: str) -> str:
 
 
 def _complete(app: Sphinx, name: str, source: list[str]) -> None:
+    # README.md and CONTRIBUTING.md lie outside the site, so it offers them as files.
+    source[0] = _OUTSIDE.sub(r"{download}`\1 <\2>`", source[0])
     if name == "index":
         source[0] += _navigation(source[0])
     elif name in _GENERATED:
