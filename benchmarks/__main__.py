@@ -7,7 +7,7 @@ from pathlib import Path
 
 PARTS = (
     *("storage", "prequal", "verdicts", "reading", "portfolio", "signals", "market", "voltage"),
-    *("link", "tase2", "control", "archive", "web"),
+    *("link", "tase2", "control", "archive", "web", "desk"),
 )
 
 if __name__ == "__main__":  # some parts start processes, which import this module again
