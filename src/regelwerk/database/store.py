@@ -40,7 +40,7 @@ def _url(place: str | Path) -> URL:
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
-    connection.isolation_level = None  # `_begin` starts transactions, so that they cover DDL too
+    connection.isolation_level = None  # we start transactions ourselves, so that they cover DDL too
     for attempt in range(100, -1, -1):
         try:
             connection.execute("PRAGMA journal_mode = WAL")
@@ -53,22 +53,14 @@ def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
     connection.execute("PRAGMA foreign_keys = ON")
 
 
-def _begin(connection: Connection) -> None:
-    is_writing = connection.get_execution_options().get("writing")
-    connection.exec_driver_sql("BEGIN IMMEDIATE" if is_writing else "BEGIN")
-
-
 def _attempt(connection: Connection, work: Callable[[Connection], Any]) -> tuple[Any, Any]:
     """Its value and its error. After an error, the transaction is as it was before."""
     connection.exec_driver_sql("SAVEPOINT work")
-    outcome: tuple[Any, Exception | None]
     try:
-        outcome = work(connection), None
+        return work(connection), None
     except Exception as error:
-        connection.exec_driver_sql("ROLLBACK TO work")
-        outcome = None, error
-    connection.exec_driver_sql("RELEASE work")
-    return outcome
+        connection.exec_driver_sql("ROLLBACK TO work")  # the latest of that name
+        return None, error
 
 
 def migrations(connection: Connection | None = None) -> Config:
@@ -101,7 +93,6 @@ class Store:
         self._joining = threading.Lock()
         if self.is_sqlite:
             event.listen(self.engine, "connect", _prepare_sqlite)
-            event.listen(self.engine, "begin", _begin)
         try:
             self._upgrade() if is_upgraded else self.engine.connect().close()
         except exc.DBAPIError as error:
@@ -131,8 +122,10 @@ class Store:
         with (
             self._turn,
             self.engine.connect() as connection,
-            connection.execution_options(writing=True).begin(),
+            connection.begin(),
         ):
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
     def write_together(self, work: Callable[[Connection], _T]) -> _T:
@@ -170,6 +163,8 @@ class Store:
     @contextmanager
     def read(self) -> Iterator[Connection]:
         with self.engine.connect() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN")
             yield connection
 
     def close(self) -> None:

@@ -22,6 +22,7 @@ DATABASE_FILE = "regelwerk.sqlite"
 Role = Literal["provider", "operator", "viewer"]
 ROLES = {"provider": say("provider"), "viewer": say("viewer"), "operator": say("operator")}
 Record = dict[str, Any]
+_LOG = insert(audit)
 
 
 class RefusalError(Exception):
@@ -156,7 +157,7 @@ class Service:
             "detail": entry["detail"],
             "messages": packed(entry),
         }
-        stored = db.execute(insert(audit), row)
+        stored = db.execute(_LOG, row)
         if asked and stored.inserted_primary_key:
             asked.receipt = stored.inserted_primary_key[0]
 

@@ -4,12 +4,15 @@ from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import openpyxl
+import polars as pl
 import pytest
 from browsing import choose_files, confirm, fetched, fill, look, press, sees
 from playwright.sync_api import expect
 from team import energy_bid
 
+from regelwerk import prequal
 from regelwerk.database.team import jobs
 from regelwerk.service.base import User, added
 from regelwerk.service.trading import energy
@@ -64,14 +67,22 @@ def test_a_wrong_portfolio_can_be_undone(site, plant):
     press(page, "Go back to this portfolio.xlsx")
     confirm(page, "wrong.csv")
     sees(page, "Imported, so it does not count for bids")
+    expect(page.get_by_role("heading", level=1)).to_contain_text("pass")
+
+
+def passed_test():
+    t = np.arange(2400.0)
+    actual = np.interp(t, (310, 400, 1810, 1900), (50, 60, 60, 50))
+    log = {"time": t, "actual_mw": actual, "setpoint_mw": 10.0 * ((t >= 300) & (t < 1800))}
+    return prequal.ch_mfrr(pl.DataFrame(log | {"operating_point_mw": 50.0})).to_dict()
 
 
 def test_from_an_application_to_a_certificate(site, plant):
     page, reviewer = plant, site.operator
     with site.service.store.write() as db:
         own = {"organisation": "Plant", "request": {}, "created_at": site.service.clock()}
-        result = {"kind": "ch-afrr", "verdict": "pass"}
-        added(db, jobs, **own, **result, state="done", name="The test of May", result=result)
+        done = {"kind": "ch-mfrr", "state": "done", "verdict": "pass", "result": passed_test()}
+        added(db, jobs, **own, **done, name="The test of May")
     fill(page, Group="Hydro")
     page.get_by_label("Product").select_option("afrr")
     press(page, "Begin an application")
@@ -88,7 +99,7 @@ def test_from_an_application_to_a_certificate(site, plant):
     reviewer.get_by_role("link", name="whether this application is complete: Plant").click()
     assert fetched(reviewer, "signed.pdf", site.folder).read_bytes() == b"%PDF-1.7 signed"
     sees(reviewer, "The test of May")
-    expect(reviewer.locator("#dossier progress")).to_have_count(0)
+    expect(reviewer.locator("#dossier .verdict")).to_be_visible()
     for who, note, step, state in (
         (reviewer, "Please add the declarations.", "Ask for more", "more needed"),
         (page, "They are in the PDF file.", "Submit", "submitted"),

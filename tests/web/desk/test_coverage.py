@@ -35,7 +35,7 @@ def test_a_week_is_filled_from_two_prices_and_withdrawn_again(team):
     prices = {"json": {"prices": {"SRL+": 120.5, "SRL-": 20}}, "params": THE_WEEK}
     shown = previewed(hydro, f"POST {MISSING}", **prices)
     assert shown.changes["Bids"] == (None, 1344)
-    assert list(shown.changes.values())[-1] == (None, 168 * 10 * (120.5 - 20))
+    assert next(iter(shown.changes.values())) == (None, 168 * 10 * (120.5 - 20))
     assert (shown.confirm().json()["bids"], uncovered(hydro, THE_WEEK)) == (1344, 0)
     assert hydro.post(MISSING, **prices).status_code == 409
     assert "lack energy bids" not in hydro.get("/").text

@@ -5,9 +5,9 @@ import threading
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from sqlalchemy import Connection, Row, bindparam, select
+from sqlalchemy import Connection, bindparam, select
 
 from regelwerk.database.team import file_parts, files, jobs, portfolios
 from regelwerk.language import say
@@ -39,10 +39,19 @@ _answers: dict[object, dict[tuple[str, ...], int]] = {}
 _turn = threading.Lock()
 
 
+class Certificate(NamedTuple):
+    group: str
+    product: str
+    pos_kw: int
+    neg_kw: int
+    range_kw: int
+    rpus: tuple[str, ...]
+
+
 def available_kw(
     db: Connection,
     organisation: str,
-    granted: Sequence[Row[Any]],
+    granted: Sequence[Certificate],
     start: datetime,
     end: datetime,
     sets: Iterable[tuple[str, ...]],

@@ -6,18 +6,18 @@ products asks for more than the groups can give to that set.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
+from functools import lru_cache
 from itertools import combinations
-from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, or_, select
+from sqlalchemy import Connection, bindparam, or_, select
 
 from regelwerk.database.team import applications
 from regelwerk.language import all_of, say
 from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.service.base import ZONE
-from regelwerk.service.qualification._available import available_kw
+from regelwerk.service.qualification._available import Certificate, available_kw
 from regelwerk.timegrid import local_day
 
 Products = tuple[str, ...]
@@ -27,7 +27,7 @@ _KINDS = {"afrr": "SRL", "mfrr": "TRL"}
 
 
 _GRANTED = (
-    select(*applications.c["group", "product", "pos_kw", "neg_kw", "range_kw", "rpus"])
+    select(*applications.c[Certificate._fields])
     .filter_by(organisation=bindparam("organisation"), rules="ch", state="granted")
     .where(
         or_(*(applications.c.product == product for product in _KINDS)),
@@ -40,17 +40,21 @@ _GRANTED = (
 
 def _granted(
     db: Connection, organisation: str, start: datetime, end: datetime
-) -> Sequence[Row[Any]]:
+) -> tuple[Certificate, ...]:
     """The Swiss certificates granted here that hold on all days of the period."""
     first, last = (local_day(moment, ZONE) for moment in (start, end - timedelta(seconds=1)))
-    return db.execute(_GRANTED, {"organisation": organisation, "first": first, "last": last}).all()
+    rows = db.execute(_GRANTED, {"organisation": organisation, "first": first, "last": last})
+    return tuple(Certificate._make((*row[:-1], tuple(row[-1]))) for row in rows)
 
 
 def room(db: Connection, organisation: str, start: datetime, end: datetime) -> Power:
     """What is certified, less the outages, stored energy and commitments of the portfolio."""
     granted = _granted(db, organisation, start, end)
-    available = available_kw(db, organisation, granted, start, end, SETS)
-    return {own: min(kw, available.get(own, kw)) for own, kw in _allowed_by(granted).items()}
+    most, available = (
+        _allowed_by(granted),
+        available_kw(db, organisation, granted, start, end, SETS),
+    )
+    return {own: min(kw, available[own]) for own, kw in most.items()} if available else most
 
 
 def certified(db: Connection, organisation: str, start: datetime, end: datetime) -> Power:
@@ -58,7 +62,8 @@ def certified(db: Connection, organisation: str, start: datetime, end: datetime)
     return _allowed_by(_granted(db, organisation, start, end))
 
 
-def _allowed_by(rows: Sequence[Row[Any]]) -> Power:
+@lru_cache(maxsize=256)
+def _allowed_by(rows: tuple[Certificate, ...]) -> Power:
     # An RPG's certificate already holds the power of its RPUs.
     parents = {rpu: row.group for row in rows for rpu in row.rpus}
     ranges = {row.group: row.range_kw for row in rows}
@@ -80,7 +85,7 @@ def _allowed_by(rows: Sequence[Row[Any]]) -> Power:
 
 def exceeded(bound: Power, room: Power) -> Iterator[Products]:
     """Single products first. An excess in one of them is not held against the others."""
-    for products in SETS:
+    for products in (own for own in SETS if bound[own] > room[own]):
         within = sum(min(bound[one,], room[one,]) for one in products)
         if (min(bound[products], within) if products[1:] else bound[products]) > room[products]:
             yield products

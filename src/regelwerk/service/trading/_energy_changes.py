@@ -66,4 +66,4 @@ def changes(old: Sequence[EnergyBid], new: Sequence[EnergyBid]) -> list[Change]:
     else:
         found = [Change(name, _text(before.get(name)), _text(after.get(name))) for name in names]
     totals = (money(_worth_cents(own)) if own else None for own in (old, new))
-    return [*found, Change(say("Owed to you if all is activated at these prices (EUR)"), *totals)]
+    return [Change(say("Owed to you if all is activated at these prices (EUR)"), *totals), *found]

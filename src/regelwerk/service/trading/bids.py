@@ -204,7 +204,7 @@ def commitments(db: Connection, organisation: str, tender: Row[Any], now: dateti
         *singly, twice = (1000 * int(sum(mw)) for mw in zip(*held_then, strict=True))
         kw = dict(zip(VOLUMES, singly, strict=True))
         for products in SETS:
-            own = sum(map(kw.__getitem__, products)) - twice * ({"SRL+", "SRL-"} <= set(products))
+            own = sum(map(kw.__getitem__, products)) - twice * (products[:2] == ("SRL+", "SRL-"))
             bound[products] = max(bound[products], own)
     return bound
 

@@ -85,7 +85,7 @@ def _changes(outcome: Record) -> list[Change]:
     if "cost_chf" not in outcome:
         return lacking
     cost = Change(say("Cost (CHF)"), None, money(round(100 * outcome["cost_chf"])))
-    return [*awarded, *lacking, cost]
+    return [cost, *lacking, *awarded]
 
 
 def clear(

@@ -99,7 +99,7 @@ def _changes(done: list[Activation]) -> list[Change]:
         for own in done[:_MOST_SHOWN]
     ]
     owed = Change(say("Owed to the providers (EUR)"), None, money(cents))
-    return [Change(say("Activations"), None, len(done)), *each, owed]
+    return [Change(say("Activations"), None, len(done)), owed, *each]
 
 
 def _repeated(needs: list[Need], recorded: list[Activation]) -> list[str]:
