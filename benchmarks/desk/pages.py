@@ -3,7 +3,7 @@
 import statistics
 import sys
 import time
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -71,7 +71,7 @@ def add_energy(db: Connection, name: str) -> None:
         start_ms=0, minutes=15, kw=5000, bid_price=10_000,
     )  # fmt: skip
     times = past[:: 96 // ACTIVATIONS_A_DAY]
-    insert_all(db, [Activation(**asdict(called) | {"start_ms": start}) for start in times])
+    insert_all(db, [replace(called, start_ms=start) for start in times])
 
 
 def run(scratch: Path) -> None:

@@ -22,7 +22,7 @@ sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 import servers
 import team
 
-CLIENTS, BIDS_EACH, TRIAL_BIDS_EACH = 50, 100, 10
+CLIENTS, WARM_UP_S, OPEN_S, REFUSALS_EACH = 50, 2, 15, 10
 
 
 class Attempt(NamedTuple):
@@ -39,11 +39,14 @@ def post(link: HTTPConnection, token: str, path: str, body: object) -> tuple[int
     return answer.status, json.load(answer)
 
 
-def rush(host: str, tokens: list[str], tender: int, count: int) -> list[Attempt]:
+def rush(host: str, tokens: list[str], tender: int) -> list[Attempt]:
+    """Each client goes on until some of its bids have not been taken."""
+
     def client(place: int) -> list[Attempt]:
-        attempts = []
+        attempts: list[Attempt] = []
         with closing(HTTPConnection(host)) as link:
-            for number in range(count):
+            while sum(own.status != 200 for own in attempts) < REFUSALS_EACH:
+                number = len(attempts)
                 reference, sent = f"{place}-{number}", time.time()
                 body = team.bid(reference, ("TRL+", 5, 1 + place + number / 100))
                 status, _ = post(link, tokens[place], f"/api/tenders/{tender}/bids", body)
@@ -57,7 +60,7 @@ def rush(host: str, tokens: list[str], tender: int, count: int) -> list[Attempt]
 def measure(title: str, database: str, workers: int, target: str = "") -> None:
     service = Service(Store(database))
     operator = team.enrol(service, "Operator", "operator")
-    tokens = [team.enrol(service, f"Provider {n}", mw=1000) for n in range(CLIENTS)]
+    tokens = [team.enrol(service, f"Provider {n}", mw=50_000) for n in range(CLIENTS)]
     with team.serving("--database", database, "--workers", workers) as (_, address, _):
         host = address.removeprefix("http://")
 
@@ -72,11 +75,9 @@ def measure(title: str, database: str, workers: int, target: str = "") -> None:
                 id = post(link, operator, "/api/tenders", body)[1]["id"]
             return id, datetime.fromisoformat(body["closes_at"])
 
-        # A trial gives the pace, so that the gate closes after about four fifths of the bids.
-        trial = rush(host, tokens, open_tender(2, 3600)[0], TRIAL_BIDS_EACH)
-        lasted = max(a.answered for a in trial) - min(a.answered for a in trial)
-        tender, closure = open_tender(3, 0.8 * lasted * BIDS_EACH / TRIAL_BIDS_EACH)
-        attempts = rush(host, tokens, tender, BIDS_EACH)
+        rush(host, tokens, open_tender(2, WARM_UP_S)[0])
+        tender, closure = open_tender(3, OPEN_S)
+        attempts = rush(host, tokens, tender)
     with service.store.read() as db:
         stamps = dict(
             db.execute(select(bids.c.reference, bids.c.received_at).filter_by(tender=tender)).all()

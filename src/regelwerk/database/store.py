@@ -97,6 +97,8 @@ class Store:
             self._upgrade() if is_upgraded else self.engine.connect().close()
         except exc.DBAPIError as error:
             cause = str(error.orig).partition("\n")[0]
+            if getattr(error.orig, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
+                cause = say("the file is not a database")
             raise InputError(
                 say("the database cannot be opened: {cause}", cause=cause), self.name
             ) from None

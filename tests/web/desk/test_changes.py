@@ -1,12 +1,15 @@
 """Nothing is stored that was not meant: previews, versions, and colleagues who work at once."""
 
 import itertools
+from datetime import timedelta
 
 import pytest
 from previews import previewed
-from team import BLOCK, bid, energy_bid, upload
+from team import BLOCK, WEEK, bid, energy_bid, upload
 
 from regelwerk.results import InputError
+from regelwerk.service import today
+from regelwerk.service.base import User
 from regelwerk.service.trading import _steps
 
 
@@ -114,3 +117,24 @@ def test_a_sheet_of_many_bids_is_summed_up(small_team):
     changes = previewed(hydro, f"POST {tender}/bids/sheets", json=file).changes
     assert changes["The most that they can earn (CHF)"] == (None, 5 * 29 * 30 / 2)
     assert (changes["Bids"], changes["Further steps"]) == ((None, 30), (None, 10))
+
+
+def test_the_home_page_follows_a_gate(small_team):
+    team, hydro = small_team, small_team.join("Hydro", mw=20)
+    tender = team.open(WEEK, minutes=600)
+
+    def told(client, hours=0):
+        team.now += timedelta(hours=hours)
+        concerns = today.read(team.service, User(**client.get("/api/me").json())).concerns
+        return [(own.level, own.link) for own in concerns]
+
+    link = tender.removeprefix("/api")
+    assert [told(hydro), told(hydro, 8)] == [[("notice", link)], [("warning", link)]]
+    hydro.post(f"{tender}/bids", json=bid("a", ("TRL+", 20, 1)))
+    assert told(hydro) == []
+    # The gate closes after 10 hours, and the bids lapse 12 hours later.
+    assert [told(team.operator, hours) for hours in (3, 10, 2)] == [
+        [("warning", link)],
+        [("alarm", link)],
+        [],
+    ]
