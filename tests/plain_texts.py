@@ -1,7 +1,7 @@
 """Every sentence that a result or a refusal shows must be a message that can be translated.
 
 A sentence that was glued from pieces is a plain string. This plugin fails the run if the
-product makes one during the tests.
+product makes one during the tests. Another program's words are marked with `foreign`.
 """
 
 import functools
@@ -37,8 +37,9 @@ def _texts(result):
 
 def _note(text, place, suspect=WORDS):
     if isinstance(text, Text):
-        for value in text.values.values():
-            _note(value, place, ENGLISH)
+        for name, value in text.values.items():
+            if name != "foreign":
+                _note(value, place, ENGLISH)
     elif isinstance(text, str) and suspect.search(text) and not ONE_WORD.fullmatch(text):
         _found.add(f"{place}: {re.sub('[0-9]+', '0', text)[:90]}")
 
@@ -50,7 +51,8 @@ def _watch(kind, texts):
     def made(self, *arguments, **options):
         make(self, *arguments, **options)
         place = sys._getframe(1).f_globals["__name__"]
-        if place.startswith("regelwerk."):
+        # A stored result is only put together again, from whatever a test made.
+        if place.startswith("regelwerk.") and place != "regelwerk.results.storing":
             for text in texts(self):
                 _note(text, place)
 

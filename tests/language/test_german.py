@@ -1,11 +1,18 @@
 """The commands with --lang de."""
 
+import errno
 import re
 from pathlib import Path
 
 import pytest
+import typer
 from openpyxl import load_workbook
 from pypdf import PdfReader
+
+from regelwerk import catalog
+from regelwerk.cli import _GROUPS, _JUDGING, build_app
+from regelwerk.language import foreign, formatted
+from regelwerk.language.translation import Language
 
 LATE = "test rehearse de-afrr --mw 1234.5 --dead-time-s 45".split()
 SWISS = "test rehearse ch-mfrr --mw 1234.5".split()
@@ -38,7 +45,7 @@ def test_a_refusal_is_german_and_names_the_file(cli, tmp_path):
     (log := tmp_path / "log.csv").write_text("time,actual_mw\n0,1\n1,1\n")
     outcome = cli("test", "ch-mfrr", log, "--lang", "de")
     assert (outcome.code, outcome.err[:7], "log.csv" in outcome.err) == (2, "Fehler:", True)
-    assert not ENGLISH.search(outcome.err)
+    assert not ENGLISH.search(outcome.err.replace(str(log), ""))
 
 
 def text_of(path: Path):
@@ -57,3 +64,64 @@ def test_a_swiss_report_is_german_in_the_swiss_way(cli, tmp_path, suffix):
     assert ("ß" in text, ENGLISH.findall(text)) == (False, [])
     assert "1.234," not in text
     assert re.search(r"123[45](\.5)?|1['\u2019]23[45]", text)
+
+
+def commands(command=None, words=()):
+    command = command or typer.main.get_command(build_app())
+    yield words, command
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from commands(inner, (*words, name))
+
+
+def test_every_help_text_has_a_translation():
+    german = Language("de")
+    catalogued = {
+        command.words for group in _GROUPS + _JUDGING for command in catalog.commands(group)
+    }
+    texts = {
+        item.help
+        for words, command in commands()
+        if words not in catalogued
+        for item in (command, *command.params)
+    }
+    assert [text for text in texts if text and german.looked_up(text) == text] == []
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("test --help", "Zeigt diese Hilfe."),
+        ("test plan --help", "Beispiel: regelwerk test plan"),
+        ("test plan de-fcr", "Die Option '--mw' fehlt."),
+        ("test plan de-fcr --mw", "benötigt einen Wert"),
+        ("test plan de-fcr --mw x", "Erwartet wird eine Zahl."),
+        ("storage simulate", "Das Argument"),
+        ("storage simulate a b --rules fr", "'fr'. Zur Wahl stehen 'ch', 'de'."),
+        ("storage simulat", "Meinten Sie 'simulate'?"),
+        ("rules --jsn", "Meinten Sie --json?"),
+        ("rules more", "Überzählige Argumente: more"),
+    ],
+)
+def test_help_and_usage_errors_are_german(cli, monkeypatch, line, expected):
+    monkeypatch.setenv("COLUMNS", "200")
+    german, english = (cli(*line.split(), "--lang", code) for code in ("de", "en"))
+    assert german.code == english.code == (0 if "--help" in line else 2)
+    assert expected in german.out + german.err
+    assert not ENGLISH.search(german.out + german.err)
+    assert re.search("Usage: regelwerk|Error", english.out + english.err)
+    assert not re.search("Optionen|Fehler|Hilfe", english.out + english.err)
+
+
+def test_the_systems_common_errors_are_translated_and_others_kept():
+    german = Language("de")
+    assert german(foreign(OSError(errno.ENOSPC, "whatever"))) == "Der Datenträger ist voll"
+    assert german(foreign(ValueError("no {luck}"))) == "no {luck}"
+
+
+@pytest.mark.parametrize(
+    ("value", "english", "german"),
+    [(5e-05, "0.00005", "0,00005"), (1234567.0, "1,230,000", "1.230.000"), (0.5, "0.5", "0,5")],
+)
+def test_a_number_in_a_sentence_has_no_exponent(value, english, german):
+    text = formatted(value, ",.3g")
+    assert (text, Language("de")(text)) == (english, german)

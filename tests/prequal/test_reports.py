@@ -8,11 +8,11 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 import pytest
-from recordings import START, cycles, dated, ramp, ramps
+from recordings import START, activation, cycles, dated, ramp, ramps
 
 from benchmarks.verdicts import runner
 from benchmarks.verdicts.scenarios import SCENARIOS
-from regelwerk.prequal import LogOptions, ch_fcr, de_operating
+from regelwerk.prequal import LogOptions, ch_fcr, ch_mfrr, de_operating
 from regelwerk.results import Line, Marks
 from regelwerk.results.checks import not_passed
 
@@ -100,3 +100,20 @@ def test_a_report_says_that_consumption_was_counted_as_positive():
     result = de_operating(log, "afrr", options=LogOptions(consumption_positive=True))
     assert result.settings["inverted"] == "actual_mw, operating_point_mw"
     assert any("Signs were turned" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("log", "judge"),
+    [(cycles("afrr"), lambda log: de_operating(log, "afrr")), (activation(), ch_mfrr)],
+)
+def test_a_frequency_that_the_test_does_not_need_is_shown_and_changes_nothing(log, judge):
+    plain = judge(log)
+    patchy = pl.when(pl.col("time") < 500).then(49.98)
+    shown, twice = (
+        judge(log.with_columns(**columns))
+        for columns in ({"Frequenz": patchy}, {"Frequenz 1": 50.0, "Frequenz 2": 49.0})
+    )
+    frequency = layers(shown.plots[-1], Line)[0]
+    assert (frequency.label, set(frequency.y), frequency.x.max()) == ("Frequency", {49.98}, 499)
+    assert "Frequency" not in [line.label for line in layers(plain.plots[-1], Line)]
+    assert shown.checks == twice.checks == plain.checks

@@ -9,7 +9,7 @@ import pytest
 from regelwerk import __version__
 from regelwerk.report import write_report
 from regelwerk.report.terminal import summary
-from regelwerk.report.text import measures, number
+from regelwerk.report.text import measures, number, shown, to_scale
 from regelwerk.results import (
     Check,
     Input,
@@ -93,7 +93,7 @@ def test_the_terminal_gets_no_control_codes():
         (5 / 6, "0.8333"),
         (120.125, "120.125"),
         (-0.0, "0"),
-        (1e-9, "1e-09"),
+        (1e-9, "0.000000001"),
     ],
 )
 def test_numbers(value, text):
@@ -115,3 +115,8 @@ def test_one_of_a_counted_unit(value, unit, text):
         id="", title="", clause="", status=Status.FAIL, message="", value=value, unit=unit
     )
     assert measures(check)[0] == text
+
+
+def test_noise_beside_a_large_value_shows_as_zero_but_a_stated_value_stays():
+    column = to_scale([-0.002531, 9.99612, 10.00421, 0.125, None])
+    assert [shown(value, "UTC") for value in column] == ["0", "10", "10", "0.125", "\u2013"]

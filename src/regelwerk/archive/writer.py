@@ -31,7 +31,7 @@ from regelwerk.archive.layout import (
     span_of,
 )
 from regelwerk.archive.reader import state
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.results import InputError
 from regelwerk.timegrid import epoch_ms
 
@@ -144,7 +144,7 @@ class Writer:
         except OSError as error:
             if not is_archive(self.root):
                 raise InputError(
-                    say("the archive cannot be made: {cause}", cause=error.strerror),
+                    say("the archive cannot be made: {cause}", cause=foreign(error)),
                     str(self.root),
                 ) from None
 

@@ -30,6 +30,11 @@ OWN_FAULT = 70  # apart from the verdicts, so that a crash is never read as `fai
 _GROUPS = ("storage", "test", "portfolio", "signals", "market", "voltage", "link")
 _JUDGING = ("inspect",)  # the catalog's commands of one word
 _COMMANDS = ("demo", "rules", "serve", "invite", "backup", "restore")
+_HELP = say(
+    "The Swiss and German balancing-reserve rulebooks: evidence in, verdict and MW out.\n\n"
+    "Exit codes: 0 pass, 1 fail, 3 review, 2 unusable input.\n\n"
+    "Every command takes --lang en|de. The default is REGELWERK_LANG, or else English."
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -40,15 +45,10 @@ def _print_version(wanted: bool) -> None:
 
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+        bool, typer.Option("--version", callback=_print_version, help=say("Show the version."))
     ] = False,
 ) -> None:
-    """The Swiss and German balancing-reserve rulebooks: evidence in, verdict and MW out.
-
-    Exit codes: 0 pass, 1 fail, 3 review, 2 unusable input.
-
-    Every command takes --lang en|de. The default is REGELWERK_LANG, or else English.
-    """
+    """The options before any command."""
 
 
 def _group(own: typer.Typer, words: tuple[str, ...], named: Sequence[str]) -> typer.Typer:
@@ -83,7 +83,7 @@ def build_app(*named: str) -> typer.Typer:
     app = typer.Typer(
         cls=PlainGroup, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
     )
-    app.callback()(_root)
+    app.callback(help=_HELP)(_root)
     names = (*_GROUPS, *_JUDGING, *_COMMANDS)
     for name in named[:1] if named and named[0] in names else names:
         if name in _JUDGING:
@@ -93,7 +93,12 @@ def build_app(*named: str) -> typer.Typer:
             app.add_typer(_group(own, (name,), named), name=name)
         else:
             module = import_module(f"regelwerk.cli._{name}")
-            app.command(name, cls=PlainCommand, epilog=example(module.EXAMPLE))(module.command)
+            app.command(
+                name,
+                cls=PlainCommand,
+                help=module.HELP,
+                epilog=example(module.EXAMPLE),
+            )(module.command)
     return app
 
 
@@ -142,5 +147,5 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(UNUSABLE)
     except Exception:
         traceback.print_exc()
-        print("This is a fault in regelwerk, not a verdict.", file=sys.stderr)
+        print(spoken.get()(say("This is a fault in regelwerk, not a verdict.")), file=sys.stderr)
         sys.exit(OWN_FAULT)

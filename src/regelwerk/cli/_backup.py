@@ -13,15 +13,15 @@ from regelwerk.language import say
 from regelwerk.results.output import check_target
 
 EXAMPLE = "backup backup.zip"
+HELP = say("Save the whole database, files included, while the server runs.")
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="The .zip file to write.")],
+    file: Annotated[Path, typer.Argument(help=say("The .zip file to write."))],
     data: Data = DEFAULT,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
-    """Save the whole database, files included, while the server runs."""
     source = place(data, database, must_exist=True)
     from regelwerk.database.backup import back_up
     from regelwerk.database.store import Store

@@ -15,6 +15,7 @@ from typing import Annotated
 
 import typer
 
+from regelwerk.language import say
 from regelwerk.language.options import with_flags
 from regelwerk.language.translation import ENGLISH, Language, translated
 from regelwerk.results import Result, Status
@@ -29,12 +30,16 @@ class Country(StrEnum):
 
 
 CountryOption = Annotated[
-    Country, typer.Option("--rules", case_sensitive=False, help="Swiss or German rules.")
+    Country, typer.Option("--rules", case_sensitive=False, help=say("Swiss or German rules."))
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write .csv or .parquet.")]
-Start = Annotated[str | None, typer.Option("--from", metavar="TIME", help="The period's start.")]
-End = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Its end, not included.")]
+AsJson = Annotated[bool, typer.Option("--json", help=say("Print one JSON object."))]
+Out = Annotated[Path | None, typer.Option(metavar="FILE", help=say("Write .csv or .parquet."))]
+Start = Annotated[
+    str | None, typer.Option("--from", metavar="TIME", help=say("The period's start."))
+]
+End = Annotated[
+    str | None, typer.Option("--to", metavar="TIME", help=say("Its end, not included."))
+]
 
 
 @contextmanager

@@ -5,16 +5,16 @@ from typing import Annotated
 
 import typer
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.language.options import option
 from regelwerk.results import InputError
 
 DEFAULT = Path("regelwerk-data")
-Data = Annotated[Path, typer.Option(metavar="DIR", help="The folder of the SQLite database.")]
+Data = Annotated[Path, typer.Option(metavar="DIR", help=say("The folder of the SQLite database."))]
 Database = Annotated[
     str | None,
     typer.Option(
-        metavar="URL", envvar="REGELWERK_DATABASE", help="PostgreSQL, in place of --data."
+        metavar="URL", envvar="REGELWERK_DATABASE", help=say("PostgreSQL, in place of --data.")
     ),
 ]
 
@@ -36,6 +36,6 @@ def place(data: Path, database: str | None, must_exist: bool = False) -> str:
         data.mkdir(0o700, parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
-            say("the folder cannot be made: {cause}", cause=error.strerror), str(data)
+            say("the folder cannot be made: {cause}", cause=foreign(error)), str(data)
         ) from None
     return str((data / DATABASE_FILE).resolve())

@@ -14,16 +14,22 @@ from regelwerk.report.write import REPORT_SUFFIXES, save
 from regelwerk.results.output import check_target, make_folder
 
 EXAMPLE = "demo"
+HELP = say(
+    "Judge a battery and two test recordings, all synthetic, and write the inputs and reports."
+)
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(help="Where the files go.")] = Path("regelwerk-demo"),
-    as_json: Annotated[bool, typer.Option("--json", help="Print the battery's result.")] = False,
+    folder: Annotated[Path, typer.Argument(help=say("Where the files go."))] = Path(
+        "regelwerk-demo"
+    ),
+    as_json: Annotated[
+        bool, typer.Option("--json", help=say("Print the battery's result."))
+    ] = False,
     report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the battery's report here too.")
+        Path | None, typer.Option(metavar="FILE", help=say("Write the battery's report here too."))
     ] = None,
 ) -> None:
-    """Judge a battery and two test recordings, all synthetic, and write the inputs and reports."""
     from regelwerk.jobs.demo import battery_demo, recording_demos
 
     make_folder(folder)

@@ -12,15 +12,15 @@ from regelwerk.language import say
 from regelwerk.results import InputError
 
 EXAMPLE = "invite NAME"
+HELP = say("Print a one-time link that sets a web user's password anew.")
 
 
 def command(
-    name: Annotated[str, typer.Argument(help="A user of the web application.")],
+    name: Annotated[str, typer.Argument(help=say("A user of the web application."))],
     data: Data = DEFAULT,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print a one-time link that sets a web user's password anew."""
     from regelwerk.database.store import Store
     from regelwerk.service.base import RefusalError, Service, User
     from regelwerk.service.team.accounts import invite_again

@@ -11,15 +11,15 @@ from regelwerk.cli._data import DEFAULT, Data, Database, place
 from regelwerk.language import say
 
 EXAMPLE = "restore backup.zip --data new-data"
+HELP = say("Fill a new database, of either kind, from a backup.")
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="What `backup` wrote.")],
+    file: Annotated[Path, typer.Argument(help=say("What `backup` wrote."))],
     data: Data = DEFAULT,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fill a new database, of either kind, from a backup."""
     target = place(data, database)
     from regelwerk.database.backup import restore
 

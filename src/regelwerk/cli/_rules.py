@@ -7,14 +7,15 @@ import typer
 
 from regelwerk.catalog.declaring.overrides import rule_sets
 from regelwerk.cli._common import emit
+from regelwerk.language import say
 
 EXAMPLE = "rules --json"
+HELP = say("List the rulebooks' numbers that --override can replace.")
 
 
 def command(
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help=say("Print one JSON object."))] = False,
 ) -> None:
-    """List the rulebooks' numbers that --override can replace."""
     numbers = {name: rules.numbers() for name, rules in sorted(rule_sets().items())}
     if as_json:
         listed = {

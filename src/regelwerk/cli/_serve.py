@@ -11,21 +11,21 @@ from regelwerk.cli._data import DEFAULT, Data, Database, place
 from regelwerk.language import joined, say
 
 EXAMPLE = "serve --port 8000 --data regelwerk-data"
+HELP = say("Run the web application and its JSON API.")
 
 
 def command(
     port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
     data: Data = DEFAULT,
     database: Database = None,
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    workers: Annotated[int, typer.Option(min=1, max=64, help="The number of processes.")] = 1,
-    upload_limit_mb: Annotated[int, typer.Option(min=1, max=4000, help="For one file.")] = 500,
+    host: Annotated[str, typer.Option(help=say("The address to listen on."))] = "127.0.0.1",
+    workers: Annotated[int, typer.Option(min=1, max=64, help=say("The number of processes."))] = 1,
+    upload_limit_mb: Annotated[int, typer.Option(min=1, max=4000, help=say("For one file."))] = 500,
     live: Annotated[
-        list[str] | None, typer.Option(metavar="ORGANISATION=ARCHIVE", help="Show a gateway.")
+        list[str] | None, typer.Option(metavar="ORGANISATION=ARCHIVE", help=say("Show a gateway."))
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run the web application and its JSON API."""
     from regelwerk.web.serve import serve
 
     def announce(address: str, link: str | None) -> None:

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from regelwerk.language import joined, say
+from regelwerk.language import foreign, joined, say
 from regelwerk.results import InputError
 from regelwerk.results.errors import needs_extra
 
@@ -53,7 +53,11 @@ def on_cluster(address: str) -> Iterator[RunAll]:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            say("no Dask scheduler answers at {address}: {cause}", address=address, cause=error)
+            say(
+                "no Dask scheduler answers at {address}: {cause}",
+                address=address,
+                cause=foreign(error),
+            )
         ) from None
 
     def run_all(

@@ -12,6 +12,7 @@ from regelwerk.language import joined, say, sentences
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status, Table
 from regelwerk.results.checks import not_passed, worst
 from regelwerk.results.result import Value
+from regelwerk.results.shares import is_share
 from regelwerk.rulebooks import StorageRules
 from regelwerk.rulebooks.cited import Country
 from regelwerk.storage import describe
@@ -25,7 +26,7 @@ from regelwerk.storage.fcr.assess import (
 )
 from regelwerk.storage.fcr.editions import as_reported
 from regelwerk.storage.fcr.simulate import run_figures
-from regelwerk.storage.model.battery import Battery, Management
+from regelwerk.storage.model.battery import Battery
 from regelwerk.storage.model.jit import announcing_compilation
 from regelwerk.storage.model.prepared_record import Course
 from regelwerk.storage.readings import fcr_readings
@@ -41,9 +42,8 @@ _OF_BATTERY = (
 )
 _OF_MANAGEMENT = ("lead_minutes", "trade_step_mw", "target_soc", "low_soc", "high_soc")
 _PARAMETERS = {
-    name: str(model.model_fields[name].title)
-    for model, names in ((Battery, _OF_BATTERY), (Management, _OF_MANAGEMENT))
-    for name in names
+    **{name: LABELS[name] for name in _OF_BATTERY},
+    **{name: LABELS[f"management.{name}"] for name in _OF_MANAGEMENT},
 }
 _FIGURES = (
     *("traded_mwh", "full_cycles", "soc_min", "soc_max", "out_of_range_s"),
@@ -119,7 +119,11 @@ def sweep(
         headline=check.message,
         checks=tuple(as_reported([check, *evidence_checks(course)], rules)),
         figures={"designs": len(rows), **{str(status): n for status, n in count.items()}},
-        labels={"designs": say("Designs"), **{str(s): label for s, label in _BEST_FIRST.items()}},
+        labels={
+            **LABELS,
+            "designs": say("Designs"),
+            **{str(s): label for s, label in _BEST_FIRST.items()},
+        },
         warnings=(
             *left_out,
             *(say("For the leanest design: {finding}", finding=line) for line in later),
@@ -242,10 +246,12 @@ def _plot(names: list[str], rows: list[Row]) -> Plot:
 
 
 def _panel(x_name: str, y_name: str, rows: list[Row]) -> Panel:
+    labels = LABELS | _PARAMETERS
+    scales = [100 if is_share(labels[name]) else 1 for name in (x_name, y_name)]
     marks, taken = [], set[tuple[Value, Value]]()
     for status in ("pass", "review", "fail"):
         points = {(row[x_name], row[y_name]) for row in rows if row["verdict"] == status} - taken
         taken |= points
-        x, y = np.array(sorted(points), float).reshape(-1, 2).T
+        x, y = (np.array(sorted(points), float).reshape(-1, 2) * scales).T
         marks.append(Marks(_BEST_FIRST[Status(status)], x, y, status))
-    return Panel((LABELS | _PARAMETERS)[y_name], tuple(marks))
+    return Panel(labels[y_name], tuple(marks))

@@ -1,5 +1,6 @@
 """Sentences that can be shown in any language, whenever they were made."""
 
+from regelwerk.language._foreign import foreign
 from regelwerk.language.text import (
     Text,
     all_of,
@@ -15,6 +16,7 @@ from regelwerk.language.text import (
 __all__ = [
     "Text",
     "all_of",
+    "foreign",
     "formatted",
     "joined",
     "mid_sentence",

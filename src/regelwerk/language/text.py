@@ -5,13 +5,33 @@ slicing or formatting a message gives a plain string, which stays English: put o
 another as a value, or use `joined` and `sentences`.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from datetime import date, time
 from decimal import Decimal
 from numbers import Integral, Real
+from string import Formatter
 from typing import Any, Self
 
 Placed = str | int | float | Decimal | date | time
+_EXPONENT = re.compile(r"\de[-+]\d")
+
+
+def written(value: Any, spec: str) -> str:
+    """As `format`, but 0.00005 and not 5e-05. Only an absurd number keeps its exponent."""
+    text = format(value, spec)
+    if isinstance(value, int | float) and "e" not in spec and _EXPONENT.search(text):
+        return format(Decimal(text), ",f" if "," in spec else "f") if _is_sane(value) else text
+    return text
+
+
+def _is_sane(value: float) -> bool:
+    return 1e-12 <= abs(value) < 1e15
+
+
+class _WithoutExponents(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        return written(value, format_spec)
 
 
 class Text(str):
@@ -24,7 +44,10 @@ class Text(str):
     def __new__(cls, template: str, values: Mapping[str, Any], plural: str | None = None) -> "Text":
         english = template if plural is None or values["count"] == 1 else plural
         kept = {name: _kept(value) for name, value in values.items()}
-        return restored(english.format_map(values), template, kept, plural)
+        filled = english.format_map(values)
+        if _EXPONENT.search(filled):  # rare, and the other way is several times slower
+            filled = _WithoutExponents().vformat(english, (), values)
+        return restored(filled, template, kept, plural)
 
     def __str__(self) -> Self:
         return self

@@ -12,7 +12,7 @@ from pathlib import Path
 from string import Formatter
 from typing import Any, Self, TypeVar
 
-from regelwerk.language.text import Text, say
+from regelwerk.language.text import Text, say, written
 
 T = TypeVar("T")
 
@@ -68,6 +68,12 @@ class Language:
                 parts.append(self._value(text.values[name], spec or "", conversion))
         return "".join(parts)
 
+    def looked_up(self, english: str) -> str:
+        """A message without values, of which another library kept only the English."""
+        if self.code == "en" or english not in _catalogue(self.code)[0]:
+            return english
+        return self(Text(english, {}))
+
     def digits(self, english: str) -> str:
         """A number such as 1,234.5 with this language's marks."""
         return english if self.code == "en" else english.translate(_conventions(self).marks)
@@ -88,8 +94,8 @@ class Language:
             return format(repr(value) if conversion == "r" else str(value), spec)
         if isinstance(value, date):
             return self._date(value, spec)
-        written = format(value, spec)
-        return self.digits(written) if isinstance(value, int | float | Decimal) else written
+        text = written(value, spec)
+        return self.digits(text) if isinstance(value, int | float | Decimal) else text
 
     def _date(self, day: date, spec: str) -> str:
         own = _conventions(self)

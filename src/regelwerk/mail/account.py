@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.results import InputError
 from regelwerk.tables.registers.settings import Settings
 
@@ -72,7 +72,7 @@ def read_secret(path: Path) -> str:
     try:
         return path.read_text("utf-8-sig").strip("\r\n")
     except OSError as error:
-        cause = say("the secret cannot be read: {cause}", cause=error.strerror)
+        cause = say("the secret cannot be read: {cause}", cause=foreign(error))
     except ValueError:
         cause = say("the secret cannot be read: it is not UTF-8")
     raise InputError(cause, str(path))

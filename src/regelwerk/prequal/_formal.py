@@ -9,10 +9,11 @@ from regelwerk.language import say
 from regelwerk.language.options import option
 from regelwerk.prequal._findings import plain
 from regelwerk.prequal._log_plot import with_log_plots
+from regelwerk.prequal._settings import SETTING_LABELS
 from regelwerk.prequal.evidence import Demands
 from regelwerk.prequal.recording._options import inverted
 from regelwerk.prequal.recording._recording import Recording
-from regelwerk.results import Check, InputError, Plot, Reading, Result, Status, Table
+from regelwerk.results import Check, InputError, Line, Plot, Reading, Result, Status, Table
 from regelwerk.results.checks import against_limit
 from regelwerk.results.result import Value
 from regelwerk.rulebooks import (
@@ -161,9 +162,11 @@ def result(
     settings: Mapping[str, Value] | None = None,
     parts: Sequence[Recording] = (),
     logs: Sequence[Recording] = (),
+    frequency: Line | None = None,
 ) -> Result:
     """`parts` are the tests that `recording` was put together from. The earliest dates it, and one
-    without dates leaves its age unknown. `logs` are drawn in its place, each on its own."""
+    without dates leaves its age unknown. `logs` are drawn in its place, each on its own.
+    `frequency` is drawn beside a recording that was judged without it."""
     stated = {**(settings or {}), **_log_settings(options)}
     began = [part.at(part.t[0]) for part in parts or logs or (recording,)]
     if all(began):
@@ -175,10 +178,10 @@ def result(
         headline=headline,
         checks=tuple(map(plain, checks)),
         figures={name: value for name, (_, value) in figures.items()},
-        labels={name: label for name, (label, _) in figures.items()},
+        labels=SETTING_LABELS | {name: label for name, (label, _) in figures.items()},
         warnings=tuple(dict.fromkeys((*warnings, *_log_warnings(stated), *recording.notes))),
         tables=tuple(tables),
-        plots=with_log_plots(plots, logs or (recording,), checks),
+        plots=with_log_plots(plots, logs or (recording,), checks, frequency),
         settings={name: value for name, value in stated.items() if value not in (None, "")},
         rulebook=rules.book,
         readings=tuple(readings),

@@ -10,17 +10,24 @@ from numpy.typing import NDArray
 from regelwerk.language import say
 from regelwerk.prequal._findings import Finding
 from regelwerk.prequal.recording._recording import Recording
-from regelwerk.results import Check, Line, Marks, Panel, Plot, Status
-from regelwerk.results.checks import not_passed, topics
+from regelwerk.results import Check, Line, Marks, Panel, Plot
+from regelwerk.results.checks import not_passed
+from regelwerk.results.marking import mark, with_unmarked_named
 
 
 def with_log_plots(
-    plots: Sequence[Plot], logs: Sequence[Recording], checks: Sequence[Check]
+    plots: Sequence[Plot],
+    logs: Sequence[Recording],
+    checks: Sequence[Check],
+    frequency: Line | None = None,
 ) -> tuple[Plot, ...]:
-    """A test's own plots, then one of each log. All that run over a log's time get the marks."""
+    """A test's own plots, then one of each log. All that run over a log's time get the marks.
+
+    `frequency` is that of a single log which was judged without it.
+    """
     own = [_marked(p, checks, logs[0]) if p.x_label == logs[0].axis_label else p for p in plots]
     if len(logs) == 1:
-        raw = [_marked(_columns(logs[0], say("The log as recorded")), checks, logs[0])]
+        raw = [_marked(_columns(logs[0], say("The log as recorded"), frequency), checks, logs[0])]
     else:
         raw = [
             _marked(
@@ -30,11 +37,7 @@ def with_log_plots(
             )
             for log in logs
         ]
-    shown = {layer.label for plot in raw for layer in plot.panels[-1].layers}
-    if rest := [check for check in not_passed(checks) if _label(check) not in shown]:
-        caption = say("Not passed, and tied to no single instant: {topics}.", topics=topics(rest))
-        raw[0] = replace(raw[0], caption=caption)
-    return (*own, *raw)
+    return (*own, *with_unmarked_named(raw, checks))
 
 
 def marks_on(
@@ -42,16 +45,17 @@ def marks_on(
 ) -> list[Marks]:
     """For a line whose x counts units of `unit_s` seconds, from `zero_s` seconds into the log."""
     return [
-        mark
+        found
         for check, seconds in _unmet_in(log, _of(log, checks))
-        for mark in _mark(check, line, np.array([(seconds - zero_s) / unit_s]))
+        for found in _mark(check, line, np.array([(seconds - zero_s) / unit_s]))
     ]
 
 
-def _columns(log: Recording, title: str) -> Plot:
+def _columns(log: Recording, title: str, frequency: Line | None = None) -> Plot:
     panels, power = [], [log.line(say("Measured power"), log["actual_mw"])]
     if "frequency_hz" in log.columns:
         frequency = log.line(say("Frequency"), log["frequency_hz"])
+    if frequency is not None:
         panels.append(Panel(say("Frequency (Hz)"), (frequency,)))
     if "operating_point_mw" in log.columns:
         power.append(log.line(say("Operating point"), log["operating_point_mw"], steps=True))
@@ -70,9 +74,9 @@ def _marked(plot: Plot, checks: Sequence[Check], log: Recording) -> Plot:
     *others, last = plot.panels
     line = next(layer for layer in last.layers if isinstance(layer, Line))
     marks = [
-        mark
+        found
         for check, seconds in _unmet_in(log, checks)
-        for mark in _mark(check, line, log.axis([seconds]))
+        for found in _mark(check, line, log.axis([seconds]))
     ]
     return replace(plot, panels=(*others, replace(last, layers=(*last.layers, *marks))))
 
@@ -100,14 +104,4 @@ def _mark(check: Check, line: Line, x: NDArray[Any]) -> list[Marks]:
     if not known.any() or not along[0] <= there[0] <= along[-1]:
         return []
     y = np.interp(there, along[known], line.y[known])
-    return [Marks(_label(check), x, y, "fail" if check.status is Status.FAIL else "review")]
-
-
-def _label(check: Check) -> str:
-    """A title alone, such as "A valid change of power", would read as if it were met."""
-    if check.value is None or not check.unit or not np.isfinite(check.value):
-        if check.status is Status.FAIL:
-            return say("{title}: not met", title=check.title)
-        return say("{title}: open", title=check.title)
-    value = round(check.value, 2 if check.unit == "%" else 4)
-    return say("{title}: {value:.4g} {unit}", title=check.title, value=value, unit=check.unit)
+    return [mark(check, x[0], y[0])]

@@ -8,6 +8,7 @@ from datetime import datetime
 from pathlib import Path
 
 from regelwerk.language import joined, say, sentences
+from regelwerk.prequal._settings import SETTING_LABELS
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results.checks import not_passed
 from regelwerk.results.result import Value
@@ -104,6 +105,7 @@ def _together(
         checks=tuple(checks),
         figures={"recordings": len(rows), **{word: count[word] for word in counts}},
         labels={
+            **SETTING_LABELS,
             "recordings": say("Recordings"),
             "pass": say("Pass"),
             "review": say("Review"),

@@ -16,7 +16,8 @@ from regelwerk.report.text import printable
 from regelwerk.results import InputError, Result, Status
 from regelwerk.results.checks import STATUS_WORDS
 from regelwerk.results.drawing import draw
-from regelwerk.results.result import Value, labelled_figures
+from regelwerk.results.result import Value, labelled_figures, labelled_settings
+from regelwerk.results.shares import is_share
 from regelwerk.timegrid import find_zone
 
 _MOST_ROWS = 1_048_575
@@ -27,6 +28,14 @@ _CHECK_HEADINGS = (
 )
 
 
+class _Share(float):
+    """A fraction, which its cell shows as percent."""
+
+
+def _under(label: str, value: Value) -> Value:
+    return _Share(value) if is_share(label) and isinstance(value, int | float) else value
+
+
 class _Book:
     def __init__(self, stream: io.BytesIO, zone: str, language: Language) -> None:
         self.language = language
@@ -35,6 +44,7 @@ class _Book:
         top = {"valign": "top"}
         self._plain = self.file.add_format(top)
         self._text = self.file.add_format(top | {"text_wrap": True})
+        self._percent = self.file.add_format(top | {"num_format": "0.00%"})
         self._time = self.file.add_format(
             top | {"num_format": language(say("yyyy-mm-dd hh:mm:ss"))}
         )
@@ -78,7 +88,8 @@ class _Book:
         if isinstance(value, bool):
             sheet.write_boolean(row, column, value, self._plain)
         elif value is not None and math.isfinite(value):
-            sheet.write_number(row, column, float(value), self._plain)
+            style = self._percent if isinstance(value, _Share) else self._plain
+            sheet.write_number(row, column, float(value), style)
         return 12
 
 
@@ -89,7 +100,7 @@ def render(result: Result, language: Language, cover: Cover) -> bytes:
         (say("Verdict"), result.verdict),
         (say("Outcome"), doc.headline),
         *((say("Override"), text) for text in doc.overrides),
-        *labelled_figures(result),
+        *((label, _under(label, value)) for label, value in labelled_figures(result)),
         *((say("Warning"), text) for text in doc.warnings),
         *doc.facts,
         (say("Times are in"), result.zone),
@@ -109,7 +120,10 @@ def render(result: Result, language: Language, cover: Cover) -> bytes:
     for table in result.tables:
         # Programs find an English sheet by the table's name.
         name = table.name.replace("_", " ").capitalize() if language.code == "en" else table.title
-        rows = ([row.get(key) for key in table.columns] for row in table.rows)
+        rows = (
+            [_under(label, row.get(key)) for key, label in table.columns.items()]
+            for row in table.rows
+        )
         book.sheet(name, list(table.columns.values()), rows)
     if result.plots:
         _plots(book, result)
@@ -120,7 +134,7 @@ def render(result: Result, language: Language, cover: Cover) -> bytes:
 
 def _basis(result: Result, doc: Document) -> list[tuple[Value, Value, Value]]:
     return [
-        *((say("Setting"), name, value) for name, value in result.settings.items()),
+        *((say("Setting"), name, _under(name, value)) for name, value in labelled_settings(result)),
         *((WORDS["method"], None, text) for text in doc.method),
         *((say("Reading"), clause, text) for clause, text in doc.readings),
         *((say("Input, SHA-256"), name, digest) for name, digest in doc.inputs),

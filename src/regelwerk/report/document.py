@@ -1,5 +1,6 @@
 """A result put into words and rows in one language, the same for every format."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -7,12 +8,13 @@ from decimal import Decimal
 from regelwerk import __version__
 from regelwerk.language import joined, say, say_count, sentences
 from regelwerk.language.translation import ENGLISH, Language, translated
-from regelwerk.report.text import measures, printable, shown
+from regelwerk.report.text import measures, printable, shown, to_scale, under
 from regelwerk.results import Check, Override, Result, Status, Table
 from regelwerk.results.checks import STATUS_WORDS
-from regelwerk.results.result import Value, labelled_figures
+from regelwerk.results.result import Value, labelled_figures, labelled_settings
 
 PRINTED_ROWS = 2000
+_UNDATED_YEAR = 1970  # where a record without dates is put
 NOTICE = say("This report is not an approval. Only the transmission system operator grants one.")
 _MEANING = {
     Status.PASS: say("No check below fails or is left to the TSO."),
@@ -122,11 +124,16 @@ def _grid(table: Table, zone: str, most_rows: int) -> Grid:
         "{count:,} more rows are in the JSON and the workbook.",
         more,
     )
+    columns = [
+        [under(heading, row.get(key)) for row in rows] for key, heading in table.columns.items()
+    ]
+    if "unit" not in table.columns or "value" not in table.columns:  # else each row has its scale
+        columns = [to_scale(column) for column in columns]
     return Grid(
         printable(table.title),
         [printable(heading) for heading in table.columns.values()],
-        [[shown(row.get(key), zone) for key in table.columns] for row in rows],
-        [any(_is_number(row.get(key)) for row in rows) for key in table.columns],
+        [[shown(cell, zone) for cell in row] for row in zip(*columns, strict=True)],
+        [any(map(_is_number, column)) for column in columns],
         note if more > 0 else "",
     )
 
@@ -148,7 +155,7 @@ def _override(override: Override, zone: str) -> str:
     return say(
         "{name} is {value}, where {clause} has {default}.",
         name=override.name,
-        value=shown(override.value, zone),
+        value=shown(override.value, zone, is_exact=True),
         clause=override.clause,
         default=shown(override.default, zone),
     )
@@ -156,17 +163,23 @@ def _override(override: Override, zone: str) -> str:
 
 def _facts(result: Result, cover: Cover, is_signed: bool) -> list[tuple[str, str]]:
     """A report to hand in leaves a blank for what was not given."""
-    recorded = result.settings.get("recorded")
+    recorded = result.settings.get("recorded") or result.figures.get("record_start")
     facts: dict[str, str] = {
         say("Applicant"): printable(cover.applicant),
         say("Unit or group"): printable(cover.subject),
     }
-    if isinstance(recorded, datetime):
+    if isinstance(recorded, datetime) and recorded.year > _UNDATED_YEAR:
         facts[say("Start of the recording")] = shown(recorded, result.zone)
-    elif result.kind and is_signed:
+    elif result.kind and "recorded" in result.labels:
         facts[say("Date of the test")] = ""
     kept = [(name, fact) for name, fact in facts.items() if fact or is_signed]
     return [*kept, (say("Rulebook"), result.rulebook)] if result.rulebook else kept
+
+
+def _briefly(use: str) -> str:
+    """A column that is headed by its own name needs naming only once."""
+    found = re.fullmatch(r"(\w+): '\1'", use)
+    return found[1] if found else use
 
 
 def _columns(result: Result) -> list[tuple[str, str]]:
@@ -174,7 +187,8 @@ def _columns(result: Result) -> list[tuple[str, str]]:
     files_by_use: dict[str, list[str]] = {}
     for source in result.inputs:
         if source.read_as:
-            files_by_use.setdefault(joined(source.read_as, "; "), []).append(source.name)
+            uses = joined(map(_briefly, source.read_as), "; ")
+            files_by_use.setdefault(uses, []).append(source.name)
     return [
         (
             say("{file} and {count} more", file=printable(first), count=len(others))
@@ -199,21 +213,23 @@ def document(
         title=printable(result.title),
         verdict=result.verdict.value,
         verdict_word=STATUS_WORDS[result.verdict],
-        meaning=_MEANING[result.verdict],
+        meaning=_MEANING[result.verdict] if any(check.clause for check in result.checks) else "",
         headline=printable(result.headline),
         facts=_facts(result, cover, is_signed),
         checks=[_row(check, zone) for check in result.checks],
         warnings=[printable(warning) for warning in result.warnings],
-        figures=[(printable(name), shown(value, zone)) for name, value in labelled_figures(result)],
+        figures=[
+            (printable(name), shown(under(name, value), zone))
+            for name, value in labelled_figures(result)
+        ],
         tables=[
             _grid(table, zone, most_rows)
             for table in result.tables
             if table.rows and not table.repeats_checks
         ],
         settings=[
-            (printable(name), shown(value, zone))
-            for name, value in result.settings.items()
-            if name != "recorded"
+            (printable(name), shown(under(name, value), zone, is_exact=True))
+            for name, value in labelled_settings(result)
         ],
         method=[printable(paragraph) for paragraph in result.method],
         readings=[(reading.clause, reading.text) for reading in result.readings],

@@ -48,6 +48,7 @@ _styling = threading.Lock()  # matplotlib's style is global
 class _LocalNumbers(ScalarFormatter):
     def __init__(self, language: Language) -> None:
         super().__init__()
+        self.set_scientific(False)
         self._language = language
 
     def __call__(self, x: float, pos: int | None = None) -> str:
@@ -82,11 +83,12 @@ def draw(plot: Plot, zone: str, form: Literal["svg", "png"], language: Language 
 
 def figure(plot: Plot, zone: str, language: Language, with_title: bool = False) -> Figure:
     plot, count = translated(plot, language), len(plot.panels)
+    heights = [max(3.2 if count == 1 else 1.6, _legend_inches(panel)) for panel in plot.panels]
     with _styled():
-        drawn = _ShownFigure(
-            figsize=(8.6, 3.8 if count == 1 else 0.6 + 1.6 * count), layout="constrained"
+        drawn = _ShownFigure(figsize=(8.6, 0.6 + sum(heights)), layout="constrained")
+        column = list(
+            drawn.subplots(count, sharex=True, squeeze=False, height_ratios=heights)[:, 0]
         )
-        column = list(drawn.subplots(count, sharex=True, squeeze=False)[:, 0])
         for axes, panel in zip(column, plot.panels, strict=True):
             _draw_panel(axes, panel)
             axes.yaxis.set_major_formatter(_LocalNumbers(language))
@@ -102,6 +104,12 @@ def figure(plot: Plot, zone: str, language: Language, with_title: bool = False) 
     return drawn
 
 
+def _legend_inches(panel: Panel) -> float:
+    labels = {layer.label for layer in panel.layers if layer.label}
+    lines = sum(len(textwrap.wrap(f"(1) {label}", _LEGEND_WIDTH)) for label in labels)
+    return 0.15 + 0.06 * len(labels) + 0.13 * lines
+
+
 def _dated_axis(column: list[Axes], label: str, zone: str, language: Language) -> str:
     """Sets the ticks, and returns the label."""
     local, axis = ZoneInfo(zone), column[-1].xaxis
@@ -111,8 +119,8 @@ def _dated_axis(column: list[Axes], label: str, zone: str, language: Language) -
     ticks = dates.ConciseDateFormatter(  # type: ignore[no-untyped-call]
         locator,
         tz=local,
-        formats=["%Y", month, "%d", "%H:%M", "%H:%M", "%H:%M:%S"],
-        zero_formats=["", "%Y", month, day, "%H:%M", "%H:%M"],
+        formats=["%Y", month, day, "%H:%M", "%H:%M", "%H:%M:%S"],
+        zero_formats=["", "%Y", day, day, "%H:%M", "%H:%M"],
         show_offset=False,  # it would name the last tick's day, which is often the next
     )
     axis.set_major_formatter(ticks)
@@ -168,6 +176,8 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
                 colour, shape = _MARKS[status]
                 drawn = axes.scatter(x, y, s=30, color=colour, marker=shape, lw=0, zorder=5)
                 if len(x) == 1 and label:
+                    # It must stand out from the breaches that may lie around it.
+                    drawn.set(sizes=[75], edgecolor="white", linewidth=0.8, zorder=5.5)
                     label = _numbered(axes, label, (x[0], y[0]), colour)
             case Span(_, starts, ends):
                 colour = next(spans)
@@ -175,6 +185,9 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
                     drawn = axes.axvspan(start, end, color=colour, alpha=0.55, lw=0, zorder=0)
         if drawn is not None and label:
             legend.setdefault(printable(label), drawn)
+    bottom, top = axes.get_ylim()
+    if top - bottom < 1e-6 * abs(top):  # values that differ by their rounding errors alone
+        axes.set_ylim(bottom - 0.05 * abs(bottom), top + 0.05 * abs(top))
     axes.set_ylabel(textwrap.fill(printable(panel.y_label), 26))
     if legend:
         names = [textwrap.fill(name, _LEGEND_WIDTH) for name in legend]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from regelwerk.language import one_of, say
+from regelwerk.language import foreign, one_of, say
 from regelwerk.results.errors import InputError
 
 
@@ -32,7 +32,7 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
     except OSError as error:
         raise InputError(
-            say("cannot be written: {cause}", cause=error.strerror or error), str(path)
+            say("cannot be written: {cause}", cause=foreign(error)), str(path)
         ) from error
     finally:
         with suppress(OSError):
@@ -44,7 +44,7 @@ def make_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
-            say("the folder cannot be made: {cause}", cause=error.strerror), str(folder)
+            say("the folder cannot be made: {cause}", cause=foreign(error)), str(folder)
         ) from None
 
 

@@ -70,9 +70,9 @@ class Result:
     """Everything that a report shows.
 
     `headline` states the outcome in MW. `kind` says what was judged, where the result can serve as
-    evidence. `labels` gives each figure's name for people, with its unit. `settings` are the
-    parameters that were judged, and `method` describes how, a paragraph an entry. Instants are
-    shown to people in `zone`.
+    evidence. `settings` are the parameters that were judged, and `method` describes how, a
+    paragraph an entry. `labels` gives each figure's and setting's name for people, with its unit,
+    and under "setting=value" the words for a choice. Instants are shown to people in `zone`.
 
     Examples
     --------
@@ -174,6 +174,16 @@ def labelled_figures(result: Result) -> list[tuple[str, Value]]:
         else:
             lines.append((label, figure))
     return lines
+
+
+def labelled_settings(result: Result) -> list[tuple[str, Value]]:
+    """Each setting under its name for people. The recording's date heads a report instead."""
+    labels = result.labels
+    return [
+        (labels.get(name, name), labels.get(f"{name}={value}", value))
+        for name, value in result.settings.items()
+        if name != "recorded"
+    ]
 
 
 def _cell(value: Value) -> Value:

@@ -1,6 +1,7 @@
 """What a storage report draws."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,15 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regelwerk.language import say
-from regelwerk.results import Band, Limit, Line, Marks, Panel, Plot, Span
+from regelwerk.results import Band, Check, Limit, Line, Marks, Panel, Plot, Span
+from regelwerk.results.checks import not_passed
+from regelwerk.results.marking import mark
 from regelwerk.results.thin import POINTS, standing_for, thin_line, thin_points
+from regelwerk.rulebooks import StorageRules
 from regelwerk.storage.fcr._record_checks import closest_approach
+from regelwerk.storage.fcr._scenario_checks import deciding
 from regelwerk.storage.fcr._scenarios import WORST_CASE_TITLES, Scenario
-from regelwerk.storage.model._kernel import Plant
+from regelwerk.storage.model._kernel import NEVER, Plant
 from regelwerk.storage.model._run import Run
 from regelwerk.storage.model._scans import PER_MHZ, extremes
 from regelwerk.tables.series.record import MISSING
-from regelwerk.timegrid import DAY_MS, HOUR_MS
+from regelwerk.timegrid import DAY_MS, HOUR_MS, epoch_ms
 
 SOC_LABEL = say("State of charge (%)")
 _DEVIATION_LABEL = say("Deviation (mHz)")
@@ -54,18 +59,52 @@ def _limits(plant: Plant) -> list[Limit]:
     return [limit for limit in limits if limit.values]
 
 
-def record_plots(run: Run) -> list[Plot]:
+def charge_mark(check: Check, run: Run, tick: int, x: Any) -> Marks:
+    """A check that did not pass, on the state of charge."""
+    tick = min(tick, len(run.record.values) - 1)
+    if check.unit == "%":  # the worst charge, which is not the one at this first fault
+        check = replace(check, value=None)
+    return mark(check, x, 100 * run.trace(tick, tick + 1)["stored"][0] / run.plant.energy)
+
+
+def _with_marks(plot: Plot, marks: Sequence[Marks]) -> Plot:
+    panels = (
+        replace(panel, layers=(*panel.layers, *marks)) if panel.y_label == SOC_LABEL else panel
+        for panel in plot.panels
+    )
+    return replace(plot, panels=tuple(panels))
+
+
+def _marks_between(run: Run, checks: Sequence[Check], start: int, end: int) -> list[Marks]:
+    marks = []
+    for check in not_passed(checks):
+        if check.at is not None:
+            tick = (epoch_ms(check.at) - run.record.start_ms) // run.record.tick_ms
+            if start <= tick <= end:
+                marks.append(charge_mark(check, run, tick, times(run, np.array(tick))))
+    return marks
+
+
+def _first_fault(run: Run) -> int:
+    """In an artificial record. Where no single step is at fault, its alert's end."""
+    names = ("first_breach", "first_short", "first_late", "first_exhausted_transition")
+    return min((run[name] for name in names if run[name] != NEVER), default=int(run.alerts[0, 1]))
+
+
+def record_plots(run: Run, checks: Sequence[Check]) -> list[Plot]:
     """The whole record, and the hours around its worst moment."""
     count, tick_ms = len(run.record.values), run.record.tick_ms
     title = say("The whole record")
     is_long = count * tick_ms > 2 * DAY_MS
-    plots = [_overview(run, title) if is_long else _in_detail(run, 0, count, title)]
+    whole = _overview(run, title) if is_long else _in_detail(run, 0, count, title)
+    plots = [_with_marks(whole, _marks_between(run, checks, 0, count))]
     if count * tick_ms > 4 * _DETAIL_MS:
         breached = run["breach_ticks"] > 0
         tick = run["first_breach"] if breached else closest_approach(run)[3]
         start, end = max(0, tick - _DETAIL_MS // tick_ms), min(count, tick + _DETAIL_MS // tick_ms)
         title = say("Around the first breach") if breached else say("Around the narrowest margin")
-        plots.append(_in_detail(run, start, end, title))
+        marks = _marks_between(run, checks, start, end)
+        plots.append(_with_marks(_in_detail(run, start, end, title), marks))
     return plots
 
 
@@ -147,7 +186,9 @@ def _in_detail(run: Run, start: int, end: int, title: str, origin: int | None = 
     return Plot(title, say("Time") if origin is None else say("Minutes"), tuple(panels))
 
 
-def worst_case_plot(scenarios: Sequence[Scenario]) -> Plot:
+def worst_case_plot(
+    scenarios: Sequence[Scenario], checks: Sequence[Check], rules: StorageRules
+) -> Plot:
     panels = []
     for name in dict.fromkeys(scenario.name for scenario in scenarios):
         layers: list[Line | Limit | Marks | Span] = []
@@ -159,6 +200,9 @@ def worst_case_plot(scenarios: Sequence[Scenario]) -> Plot:
             layers.append(thin_line(label, x, soc))
             breaches = thin_points(trace["breach"])
             layers += [Marks(say("Breach"), x[breaches], soc[breaches])] if len(breaches) else []
+            if check := deciding(scenario, checks, rules):
+                tick = max(scenario.begins, _first_fault(run))
+                layers.append(charge_mark(check, run, tick, (tick - scenario.begins) / 60))
         alert = (run.alerts[:1] - scenario.begins) / 60
         layers = [Span(say("Alert"), alert[:, 0], alert[:, 1]), *layers, *_limits(run.plant)]
         heading = say("{case}: charge (%)", case=WORST_CASE_TITLES[name])
@@ -166,9 +210,13 @@ def worst_case_plot(scenarios: Sequence[Scenario]) -> Plot:
     return Plot(say("The worst cases before an alert"), say("Minutes"), tuple(panels))
 
 
-def long_alert_plot(scenario: Scenario) -> Plot:
+def long_alert_plot(scenario: Scenario, checks: Sequence[Check], rules: StorageRules) -> Plot:
     run = scenario.run
     title = say("Reserve mode in a long downward alert")
     if scenario.direction == "upward":
         title = say("Reserve mode in a long upward alert")
-    return _in_detail(run, 0, min(len(run.record.values), int(run.alerts[0, 1]) + 9000), title, 0)
+    end, marks = int(run.alerts[0, 1]) + 9000, []
+    if check := deciding(scenario, checks, rules):
+        tick = _first_fault(run)
+        end, marks = max(end, tick + 600), [charge_mark(check, run, tick, tick / 60)]
+    return _with_marks(_in_detail(run, 0, min(len(run.record.values), end), title, 0), marks)

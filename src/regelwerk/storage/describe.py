@@ -3,17 +3,56 @@
 from regelwerk.language import say, say_count
 from regelwerk.results import Input
 from regelwerk.results.result import Value
+from regelwerk.results.shares import share
 from regelwerk.rulebooks import StorageRules
 from regelwerk.storage.fcr._scenarios import SETTLING_S
 from regelwerk.storage.model._run import Run
 from regelwerk.storage.model._scans import counts, extremes
-from regelwerk.storage.model.battery import Battery, Store, Trading
+from regelwerk.storage.model.battery import (
+    Battery,
+    FrrBattery,
+    FrrManagement,
+    Management,
+    Store,
+    Trading,
+)
 from regelwerk.storage.recharge.strategy import Strategy
 from regelwerk.storage.recharge.strategy_file import FileStrategy
 from regelwerk.tables.registers.settings import sources
 from regelwerk.tables.series.record import Record
 
-LABELS = {
+_SHARES = {
+    "charge_efficiency": say("Charge efficiency"),
+    "discharge_efficiency": say("Discharge efficiency"),
+    "initial_soc": say("Charge at the start"),
+    "self_discharge_per_day": say("Self-discharge a day"),
+    "management.target_soc": say("Target charge"),
+    "management.low_soc": say("Lower edge of the band"),
+    "management.high_soc": say("Upper edge of the band"),
+}
+_SECTIONS = (
+    *(("", Battery), ("", FrrBattery)),
+    *(("management.", Management), ("management.", FrrManagement)),
+)
+SETTING_LABELS: dict[str, str] = {
+    **{
+        section + name: str(field.title)
+        for section, model in _SECTIONS
+        for name, field in model.model_fields.items()
+    },
+    **{name: share(label) for name, label in _SHARES.items()},
+    "direction=both": say("upward and downward"),
+    "direction=up": say("upward only"),
+    "direction=down": say("downward only"),
+    "management.strategy=schedule": say("to the target (schedule)"),
+    "management.strategy=lean": say("only as needed (lean)"),
+    "management.strategy=band": say("outside a band (band)"),
+    "management.strategy=none": say("no trades (none)"),
+    "full_at_mw": say("Setpoint that calls the full reserve (MW)"),
+    "now": say("Time of the decision"),
+    "soc_pct": say("State of charge (%)"),
+}
+LABELS = SETTING_LABELS | {
     "fcr_mw": say("FCR (MW)"),
     "required_energy_mwh": say("Static minimum energy (MWh)"),
     "limited_energy": say("Counts as limited energy storage"),
@@ -21,11 +60,11 @@ LABELS = {
     "record_end": say("Record ends"),
     "samples": say("Samples"),
     "missing_s": say("Missing (s)"),
-    "range_low": say("Operating range from"),
-    "range_high": say("Operating range to"),
-    "soc_min": say("Lowest state of charge"),
-    "soc_max": say("Highest state of charge"),
-    "soc_final": say("Final state of charge"),
+    "range_low": share(say("Operating range from")),
+    "range_high": share(say("Operating range to")),
+    "soc_min": share(say("Lowest state of charge")),
+    "soc_max": share(say("Highest state of charge")),
+    "soc_final": share(say("Final state of charge")),
     "out_of_range_s": say("Out of range, not excused (s)"),
     "excused_s": say("Out of range, excused (s)"),
     "alert_count": say("Alerts"),

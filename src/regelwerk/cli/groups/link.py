@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from regelwerk.catalog.declaring.values import moment, number, pairs
-from regelwerk.cli._common import AsJson, Country, CountryOption, End, Out, Start, emit
+from regelwerk.cli._common import AsJson, Country, CountryOption, End, Out, Start, emit, spoken
 from regelwerk.cli._help import example
 from regelwerk.cli._service import start_logging, stop_signal
 from regelwerk.language import say
@@ -21,11 +21,11 @@ from regelwerk.results import InputError
 from regelwerk.results.output import check_target, protect
 from regelwerk.timegrid import CENTRAL_EUROPE, aware
 
-app = typer.Typer(help="The live link between a pool and the TSO.")
+app = typer.Typer(help=say("The live link between a pool and the TSO."))
 
-Config = Annotated[Path, typer.Argument(help="The gateway's TOML file.")]
-Archive = Annotated[Path, typer.Argument(help="The archive's folder.")]
-Off = Annotated[bool, typer.Option("--off", help="End it.")]
+Config = Annotated[Path, typer.Argument(help=say("The gateway's TOML file."))]
+Archive = Annotated[Path, typer.Argument(help=say("The archive's folder."))]
+Off = Annotated[bool, typer.Option("--off", help=say("End it."))]
 
 
 class Protocol(StrEnum):
@@ -39,7 +39,7 @@ class Reserve(StrEnum):
 
 
 def _reading(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading tables")
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=say("Reading tables"))
 
 
 def _period(start: str | None, end: str | None) -> list[datetime | None]:
@@ -79,13 +79,15 @@ def _show_points(points: Any, out: Path | None, as_json: bool, **more: int) -> N
     emit(json.dumps({**more, "points": rows}) if as_json else "\n".join(lines))
 
 
-@app.command(epilog=example("link init link --rules de"))
+@app.command(
+    epilog=example("link init link --rules de"),
+    help=say("Write a configuration with a synthetic, simulated pool, and a systemd unit for it."),
+)
 def init(
     folder: Annotated[Path, typer.Argument()] = Path("link"),
     rules: CountryOption = Country.CH,
     as_json: AsJson = False,
 ) -> None:
-    """Write a configuration with a synthetic, simulated pool, and a systemd unit for it."""
     from regelwerk.gateway.setup.example import SERVICE, write_example
 
     file = write_example(folder, rules.value)
@@ -97,18 +99,23 @@ def init(
     emit(json.dumps({"file": str(file)}) if as_json else sentence)
 
 
-@app.command(epilog=example("link run link/link.toml"))
+@app.command(
+    epilog=example("link run link/link.toml"), help=say("Run the gateway until it is stopped.")
+)
 def run(config: Config) -> None:
-    """Run the gateway until it is stopped."""
     from regelwerk.gateway import run as running
 
     _start_logging()
     running.run(config, stop_signal())
 
 
-@app.command(epilog=example("link addresses link/link.toml --out addresses.csv"))
+@app.command(
+    epilog=example("link addresses link/link.toml --out addresses.csv"),
+    help=say(
+        "Check the configuration, and list the signals' addresses and TASE.2 names for the TSO."
+    ),
+)
 def addresses(config: Config, out: Out = None, as_json: AsJson = False) -> None:
-    """Check the configuration, and list the signals' addresses and TASE.2 names for the TSO."""
     from regelwerk.gateway import cycle
     from regelwerk.gateway.setup import addresses as address_list
     from regelwerk.gateway.setup import bilateral
@@ -126,7 +133,7 @@ def addresses(config: Config, out: Out = None, as_json: AsJson = False) -> None:
     own.check_tls(config.parent)
     gateway = cycle.Gateway(own, config.parent)
     for note in gateway.pool.notes:
-        typer.echo(say("Warning: {note}", note=note), err=True)
+        typer.echo(spoken.get()(say("Warning: {note}", note=note)), err=True)
     offered = gateway.forming.offered
     points = address_list.address_list(offered, gateway.addresses, own.station, own.sources)
     if own.tase2:
@@ -135,38 +142,41 @@ def addresses(config: Config, out: Out = None, as_json: AsJson = False) -> None:
     _show_points(points, out, as_json)
 
 
-@app.command(epilog=example("link commission snapshot.csv --port 2404"))
+@app.command(
+    epilog=example("link commission snapshot.csv --port 2404"),
+    help=say("Serve a snapshot's signals for the point-to-point test, until stopped."),
+)
 def commission(
-    snapshot: Annotated[Path, typer.Argument(help="As `signals ch` reads it.")],
+    snapshot: Annotated[Path, typer.Argument(help=say("As `signals ch` reads it."))],
     protocol: Annotated[Protocol, typer.Option(case_sensitive=False)] = Protocol.IEC104,
     port: Annotated[
-        int | None, typer.Option(min=0, max=65535, help="The default is 2404, or 102 for TASE.2.")
+        int | None,
+        typer.Option(min=0, max=65535, help=say("The default is 2404, or 102 for TASE.2.")),
     ] = None,
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    host: Annotated[str, typer.Option(help=say("The address to listen on."))] = "127.0.0.1",
     peer: Annotated[
-        list[str] | None, typer.Option(metavar="IP", help="Who may connect; default loopback.")
+        list[str] | None, typer.Option(metavar="IP", help=say("Who may connect; default loopback."))
     ] = None,
     provider: Annotated[
-        str, typer.Option(metavar="NAME", help="As it ends the signals' names.")
+        str, typer.Option(metavar="NAME", help=say("As it ends the signals' names."))
     ] = "SDV",
     agreed: Annotated[
-        Path | None, typer.Option("--addresses", metavar="FILE", help="The agreed list.")
+        Path | None, typer.Option("--addresses", metavar="FILE", help=say("The agreed list."))
     ] = None,
-    common_address: Annotated[int, typer.Option(min=1, max=65534, help="The station's.")] = 1,
+    common_address: Annotated[int, typer.Option(min=1, max=65534, help=say("The station's."))] = 1,
     columns: Annotated[
-        list[str] | None, _reading("--column", "NAME=HEADER", "A column's heading or number.")
+        list[str] | None, _reading("--column", "NAME=HEADER", say("A column's heading or number."))
     ] = None,
     units: Annotated[
-        list[str] | None, _reading("--unit", "NAME=UNIT", "A column's unit, such as kW.")
+        list[str] | None, _reading("--unit", "NAME=UNIT", say("A column's unit, such as kW."))
     ] = None,
     decimal: Annotated[
-        str | None, _reading("--decimal", "point|comma", "For numbers like 1,234.")
+        str | None, _reading("--decimal", "point|comma", say("For numbers like 1,234."))
     ] = None,
-    sheet: Annotated[str | None, _reading("--sheet", "NAME", "The workbook's sheet.")] = None,
+    sheet: Annotated[str | None, _reading("--sheet", "NAME", say("The workbook's sheet."))] = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Serve a snapshot's signals for the point-to-point test, until stopped."""
     from regelwerk.gateway.trials import commission as commissioning
     from regelwerk.tables.fields import ReadOptions
     from regelwerk.telecontrol.settings import StationSettings
@@ -216,20 +226,22 @@ def _set_by_hand(config: Path, as_json: bool, change: Callable[[Any, Any], Any])
     emit(json.dumps(now) if as_json else "\n".join(lines))
 
 
-@app.command(epilog=example("link manual link/link.toml --mw 2"))
+@app.command(
+    epilog=example("link manual link/link.toml --mw 2"),
+    help=say("Replace the TSO's set point by hand, until --off."),
+)
 def manual(
     config: Config,
     mw: Annotated[
-        str | None, typer.Option("--mw", metavar="MW", help="Negative for downward.")
+        str | None, typer.Option("--mw", metavar="MW", help=say("Negative for downward."))
     ] = None,
     product: Annotated[Reserve, typer.Option(case_sensitive=False)] = Reserve.AFRR,
     off: Off = False,
     as_json: AsJson = False,
     pool: Annotated[
-        str | None, typer.Option(metavar="ID", help="If the product has several pools.")
+        str | None, typer.Option(metavar="ID", help=say("If the product has several pools."))
     ] = None,
 ) -> None:
-    """Replace the TSO's set point by hand, until --off."""
     if (mw is None) != off:
         raise InputError(say("give either --mw or --off"))
     value = None if mw is None else number("--mw", mw)
@@ -240,14 +252,17 @@ def manual(
     )
 
 
-@app.command("under-test", epilog=example("link under-test link/link.toml UNIT"))
+@app.command(
+    "under-test",
+    epilog=example("link under-test link/link.toml UNIT"),
+    help=say("Take a unit out of the pool, and give it the test signal."),
+)
 def under_test(
     config: Config,
-    name: Annotated[str | None, typer.Argument(help="A unit, RPU or group.")] = None,
+    name: Annotated[str | None, typer.Argument(help=say("A unit, RPU or group."))] = None,
     off: Off = False,
     as_json: AsJson = False,
 ) -> None:
-    """Take a unit out of the pool, and give it the test signal."""
     if (name is None) != off:
         raise InputError(say("give either a name or --off"))
 
@@ -261,21 +276,23 @@ def under_test(
     _set_by_hand(config, as_json, change)
 
 
-@app.command(epilog=example("link export link/archive --out day.csv"))
+@app.command(
+    epilog=example("link export link/archive --out day.csv"),
+    help=say("Write a part of the archive as one file."),
+)
 def export(
     archive: Archive,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Write .csv or .parquet.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help=say("Write .csv or .parquet."))],
     start: Start = None,
     end: End = None,
     only: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A unit, group or signal.")
+        list[str] | None, typer.Option(metavar="NAME", help=say("A unit, group or signal."))
     ] = None,
     signals: Annotated[
-        bool, typer.Option("--signals", help="What was sent and received, not the units.")
+        bool, typer.Option("--signals", help=say("What was sent and received, not the units."))
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Write a part of the archive as one file."""
     from regelwerk.archive import reader
     from regelwerk.tables.write import TABLE_SUFFIXES
 

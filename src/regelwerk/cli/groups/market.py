@@ -14,23 +14,27 @@ from regelwerk.language import say
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.timegrid import local_text, today
 
-app = typer.Typer(help="The Swiss tenders for aFRR and mFRR, from bid to settlement.")
-app.add_typer(typer.Typer(help="Bid sheets."), name="bids")
+app = typer.Typer(help=say("The Swiss tenders for aFRR and mFRR, from bid to settlement."))
+app.add_typer(typer.Typer(help=say("Bid sheets.")), name="bids")
 app.add_typer(
-    typer.Typer(help="ENTSO-E documents. Swissgrid's own dialect of them is unverified."),
+    typer.Typer(help=say("ENTSO-E documents. Swissgrid's own dialect of them is unverified.")),
     name="document",
 )
 
 
-@app.command(epilog=example("market calendar --from 2026-03-23 --to 2026-03-29"))
+@app.command(
+    epilog=example("market calendar --from 2026-03-23 --to 2026-03-29"),
+    help=say("List the weekly and daily tenders' delivery periods."),
+)
 def calendar(
     first: Annotated[
-        str | None, typer.Option("--from", metavar="DATE", help="Default today.")
+        str | None, typer.Option("--from", metavar="DATE", help=say("Default today."))
     ] = None,
-    last: Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last day.")] = None,
+    last: Annotated[
+        str | None, typer.Option("--to", metavar="DATE", help=say("The last day."))
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """List the weekly and daily tenders' delivery periods."""
     from regelwerk import market
 
     start = day("--from", first) or today(CH_MARKET.zone)
@@ -52,12 +56,16 @@ def calendar(
         emit(f"{p.name:<15}{local_text(p.start, CH_MARKET.zone):<26}{p.hours:>4} h")
 
 
-@app.command(epilog=example("market init october"))
+@app.command(
+    epilog=example("market init october"),
+    help=say("Write a synthetic month with every input, as workbooks to fill in."),
+)
 def init(
-    folder: Annotated[Path, typer.Argument(help="A new or empty folder.")] = Path("market-example"),
+    folder: Annotated[Path, typer.Argument(help=say("A new or empty folder."))] = Path(
+        "market-example"
+    ),
     as_json: AsJson = False,
 ) -> None:
-    """Write a synthetic month with every input, as workbooks to fill in."""
     from regelwerk import market
 
     market.write_example(folder)

@@ -10,18 +10,20 @@ from regelwerk.cli._common import Country, CountryOption, emit
 from regelwerk.cli._help import example
 from regelwerk.language import say
 
-app = typer.Typer(help="A provider's units, groups, pools and certificates.")
+app = typer.Typer(help=say("A provider's units, groups, pools and certificates."))
 
 
-@app.command(epilog=example("portfolio init portfolio.xlsx --rules ch"))
+@app.command(
+    epilog=example("portfolio init portfolio.xlsx --rules ch"),
+    help=say("Write a template with drop-downs and a synthetic example."),
+)
 def init(
-    file: Annotated[Path, typer.Argument(help="An .xlsx, .toml or .csv file, or a folder.")] = Path(
-        "portfolio.xlsx"
-    ),
+    file: Annotated[
+        Path, typer.Argument(help=say("An .xlsx, .toml or .csv file, or a folder."))
+    ] = Path("portfolio.xlsx"),
     rules: CountryOption = Country.CH,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help=say("Print one JSON object."))] = False,
 ) -> None:
-    """Write a template with drop-downs and a synthetic example."""
     from regelwerk import portfolio
 
     portfolio.write_template(file, rules.value)

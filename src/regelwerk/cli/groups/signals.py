@@ -11,18 +11,20 @@ from regelwerk.cli._common import Country, CountryOption, emit
 from regelwerk.cli._help import example
 from regelwerk.language import say
 
-app = typer.Typer(help="Monitoring signals, their audit, offline data and pooling.")
+app = typer.Typer(help=say("Monitoring signals, their audit, offline data and pooling."))
 
 
-@app.command(epilog=example("signals init signals --rules ch"))
+@app.command(
+    epilog=example("signals init signals --rules ch"),
+    help=say("Write a synthetic example of every input, as workbooks to fill in."),
+)
 def init(
-    folder: Annotated[Path, typer.Argument(help="It gets a workbook for each input.")] = Path(
+    folder: Annotated[Path, typer.Argument(help=say("It gets a workbook for each input."))] = Path(
         "signals"
     ),
     rules: CountryOption = Country.CH,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help=say("Print one JSON object."))] = False,
 ) -> None:
-    """Write a synthetic example of every input, as workbooks to fill in."""
     from regelwerk import signals
 
     signals.write_example(folder, rules.value)

@@ -2,4 +2,6 @@
 
 import typer
 
-app = typer.Typer(help="Batteries: the state-of-charge proof, sizing, FRR and operation.")
+from regelwerk.language import say
+
+app = typer.Typer(help=say("Batteries: the state-of-charge proof, sizing, FRR and operation."))

@@ -10,25 +10,32 @@ from regelwerk.cli._common import emit, spoken
 from regelwerk.cli._help import example
 from regelwerk.language import say
 
-app = typer.Typer(help="Prequalification tests: judge a recording, plan a test, rehearse it.")
+app = typer.Typer(help=say("Prequalification tests: judge a recording, plan a test, rehearse it."))
 
-_NAMES = "de-fcr, de-afrr, de-mfrr, ch-fcr, ch-deadband, ch-energy, ch-mfrr"
-Direction = Annotated[str, typer.Option(metavar="up|down|both", help="The directions to test.")]
-Energy = Annotated[float | None, typer.Option(help="The store's size, to prove its energy.")]
+Direction = Annotated[
+    str, typer.Option(metavar="up|down|both", help=say("The directions to test."))
+]
+Energy = Annotated[float | None, typer.Option(help=say("The store's size, to prove its energy."))]
 
 
 @app.command(
-    rich_help_panel="Before the test", epilog=example("test plan de-afrr --mw 5 --out plan")
+    rich_help_panel=say("Before the test"),
+    epilog=example("test plan de-afrr --mw 5 --out plan"),
+    help=say("Write the profile to play, and a blank workbook to record into."),
 )
 def plan(
-    test: Annotated[str, typer.Argument(help=f"One of {_NAMES}.")],
-    mw: Annotated[float, typer.Option(help="The power to test.")],
+    test: Annotated[
+        str,
+        typer.Argument(
+            help=say("One of de-fcr, de-afrr, de-mfrr, ch-fcr, ch-deadband, ch-energy, ch-mfrr.")
+        ),
+    ],
+    mw: Annotated[float, typer.Option(help=say("The power to test."))],
     direction: Direction = "both",
     energy_mwh: Energy = None,
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where the files go.")] = Path(),
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help=say("Where the files go."))] = Path(),
+    as_json: Annotated[bool, typer.Option("--json", help=say("Print one JSON object."))] = False,
 ) -> None:
-    """Write the profile to play, and a blank workbook to record into."""
     from regelwerk.jobs.test_plan import write_plan
 
     written = write_plan(test, mw, out, direction, energy_mwh, spoken.get())

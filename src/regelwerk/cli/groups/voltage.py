@@ -20,10 +20,10 @@ from regelwerk.language import say
 from regelwerk.rulebooks import CH_VOLTAGE
 from regelwerk.timegrid import aware
 
-app = typer.Typer(help="Swissgrid's voltage plans, for the partner and for the sender.")
+app = typer.Typer(help=say("Swissgrid's voltage plans, for the partner and for the sender."))
 
-Config = Annotated[Path, typer.Argument(help="The agent's TOML file.")]
-Once = Annotated[bool, typer.Option("--once", help="Run one cycle, and end.")]
+Config = Annotated[Path, typer.Argument(help=say("The agent's TOML file."))]
+Once = Annotated[bool, typer.Option("--once", help=say("Run one cycle, and end."))]
 
 
 class Code(StrEnum):
@@ -32,32 +32,35 @@ class Code(StrEnum):
     NCNF = "NCNF"
 
 
-@app.command(epilog=example("voltage reply STATUS.xml --code CONF"))
+@app.command(
+    epilog=example("voltage reply STATUS.xml --code CONF"),
+    help=say("Print the XML that answers a plan."),
+)
 def reply(
-    status: Annotated[Path, typer.Argument(help="The XML that came with the plan.")],
-    code: Annotated[Code, typer.Option(case_sensitive=False, help="The answer.")],
+    status: Annotated[Path, typer.Argument(help=say("The XML that came with the plan."))],
+    code: Annotated[Code, typer.Option(case_sensitive=False, help=say("The answer."))],
     no_contact: Annotated[
-        bool, typer.Option("--no-contact", help="With NCNF: do not call us.")
+        bool, typer.Option("--no-contact", help=say("With NCNF: do not call us."))
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Print the XML that answers a plan."""
     from regelwerk import voltage
 
     xml = voltage.reply(status, code.value, no_contact=no_contact)
     emit(json.dumps({"subject": f"Spannungsplan {code}", "xml": xml}) if as_json else xml.rstrip())
 
 
-@app.command(epilog=example("voltage setpoint NODE plans/"))
+@app.command(
+    epilog=example("voltage setpoint NODE plans/"), help=say("Print the set point in force, in kV.")
+)
 def setpoint(
-    node: Annotated[str, typer.Argument(help="Its UCTE name or long name.")],
+    node: Annotated[str, typer.Argument(help=say("Its UCTE name or long name."))],
     sources: Annotated[
-        list[Path], typer.Argument(help="Plans, folders of them, or an agent's TOML file.")
+        list[Path], typer.Argument(help=say("Plans, folders of them, or an agent's TOML file."))
     ],
-    at: Annotated[str | None, typer.Option(metavar="TIME", help="Default now.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help=say("Default now."))] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print the set point in force, in kV."""
     when = moment("--at", at) or datetime.now(UTC)
     if len(sources) == 1 and sources[0].suffix.lower() == ".toml":
         from regelwerk import agents
@@ -77,27 +80,33 @@ def _run(path: Path, role: str, once: bool) -> None:
     run(path, role, threading.Event() if once else stop_signal(), once)
 
 
-@app.command(epilog=example("voltage partner partner.toml"))
+@app.command(
+    epilog=example("voltage partner partner.toml"),
+    help=say("Receive, check and answer plans until stopped."),
+)
 def partner(config: Config, once: Once = False) -> None:
-    """Receive, check and answer plans until stopped."""
     _run(config, "partner", once)
 
 
-@app.command(epilog=example("voltage operator operator.toml"))
+@app.command(
+    epilog=example("voltage operator operator.toml"),
+    help=say("Send the queued plans, repeat them and track the answers until stopped."),
+)
 def operator(config: Config, once: Once = False) -> None:
-    """Send the queued plans, repeat them and track the answers until stopped."""
     _run(config, "operator", once)
 
 
-@app.command(epilog=example("voltage service partner.toml"))
+@app.command(
+    epilog=example("voltage service partner.toml"),
+    help=say("Write a systemd unit that runs an agent under a watchdog."),
+)
 def service(
     config: Config,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Default: beside the TOML file.")
+        Path | None, typer.Option(metavar="FILE", help=say("Default: beside the TOML file."))
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write a systemd unit that runs an agent under a watchdog."""
     from regelwerk.agents.opening import write_service
 
     unit = write_service(config, out)
@@ -106,19 +115,21 @@ def service(
     emit(json.dumps({"unit": str(unit)}) if as_json else text)
 
 
-@app.command(epilog=example("voltage send operator.toml PLAN.txt"))
+@app.command(
+    epilog=example("voltage send operator.toml PLAN.txt"),
+    help=say("Queue a plan for the operator to send."),
+)
 def send(
     config: Config,
-    plan: Annotated[Path, typer.Argument(help="The values; the version is given for you.")],
+    plan: Annotated[Path, typer.Argument(help=say("The values; the version is given for you."))],
     valid_from: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Default: as the file's name says.")
+        str | None, typer.Option(metavar="TIME", help=say("Default: as the file's name says."))
     ] = None,
     despite_faults: Annotated[
-        bool, typer.Option("--despite-faults", help="To rehearse a refusal.")
+        bool, typer.Option("--despite-faults", help=say("To rehearse a refusal."))
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Queue a plan for the operator to send."""
     from regelwerk.voltage.file_name import PlanName
     from regelwerk.voltage.plan import read_content
 
@@ -132,9 +143,11 @@ def send(
     emit(json.dumps({"plan": name.file}) if as_json else say("{file} is queued.", file=name.file))
 
 
-@app.command(epilog=example("voltage notice operator.toml"))
+@app.command(
+    epilog=example("voltage notice operator.toml"),
+    help=say('Queue the notice "Kein Spannungsplan" for the operator to send.'),
+)
 def notice(config: Config, as_json: AsJson = False) -> None:
-    """Queue the notice "Kein Spannungsplan" for the operator to send."""
     from regelwerk.agents.opening import opened
 
     with opened(config, "operator") as agent:
@@ -145,16 +158,18 @@ def notice(config: Config, as_json: AsJson = False) -> None:
     emit(json.dumps({"queued": True}) if as_json else say("The notice is queued."))
 
 
-@app.command(epilog=example("voltage acknowledge partner.toml PLAN.txt"))
+@app.command(
+    epilog=example("voltage acknowledge partner.toml PLAN.txt"),
+    help=say("Acknowledge and confirm a plan by hand."),
+)
 def acknowledge(
     config: Config,
-    plan: Annotated[str, typer.Argument(help="The plan's file name.")],
+    plan: Annotated[str, typer.Argument(help=say("The plan's file name."))],
     partner: Annotated[
-        str | None, typer.Option(metavar="NAME", help="At the operator: who acknowledges.")
+        str | None, typer.Option(metavar="NAME", help=say("At the operator: who acknowledges."))
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Acknowledge and confirm a plan by hand."""
     from regelwerk.agents import config as configuration
     from regelwerk.agents import records
 

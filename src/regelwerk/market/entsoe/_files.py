@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-from regelwerk.language import joined, say
+from regelwerk.language import foreign, joined, say
 from regelwerk.language.options import option
 from regelwerk.market.entsoe.schema._model import Document
 from regelwerk.market.entsoe.schema._xml import MOST_BYTES, parse, serialise
@@ -23,7 +23,7 @@ def content_of_file(file: FilePath, log: ReadLog) -> bytes:
             content = stream.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(
-            say("cannot be read: {strerror}", strerror=error.strerror), shown(path)
+            say("cannot be read: {strerror}", strerror=foreign(error)), shown(path)
         ) from None
     log.inputs.append(Input(shown(path.name), hashlib.sha256(content).hexdigest()))
     return content

@@ -8,6 +8,7 @@ import numpy as np
 from regelwerk.language import say
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._findings import placed
+from regelwerk.prequal._frequency import logged_frequency
 from regelwerk.prequal.ch import _readings as readings
 from regelwerk.prequal.evidence import Demands, examine
 from regelwerk.prequal.measurement._phases import Phase, setpoint_phases
@@ -84,6 +85,7 @@ def ch_mfrr(
         rules,
         options,
         checks=checks,
+        frequency=logged_frequency(data, recording, options),
         figures=_figures(recording, mw, tracking),
         readings=[readings.EVIDENCE, readings.mfrr(rules), readings.NO_TOLERANCE, readings.GAPS],
         plots=[_plot(recording, due, starts, rules)],

@@ -180,7 +180,9 @@ def rounding(recording: Recording, most_mw: float, clause: str) -> tuple[Check, 
     error = float(np.linalg.norm(seen)) / 2
     is_coarse = most_mw > 0 and error > most_mw * 1.001
     message = say("No rounding shows in the power.")
-    if seen:
+    if seen and error < most_mw / 1000:
+        message = say("The power is logged so finely that its rounding does not matter.")
+    elif seen:
         message = say(
             "The power is rounded to steps of {step_mw:.3g} MW, so it may be {error_mw:.3g} MW "
             "off.",

@@ -14,6 +14,8 @@
 #show heading: set block(above: 16pt, below: 7pt)
 // A long name without blanks must break rather than run over its neighbour.
 #show regex("[^\\s\u{200b}]{66,}"): word => word.text.clusters().join(sym.zws)
+// A number stays on one line with its unit, and a rulebook's name is not split.
+#show regex("[-+]?\\d[\\d.,’]* (%|(s|min|h|MWh?|kWh?|m?Hz|kV|CHF|EUR)\\b)|\\b(CH|DE)-[A-Za-z]+ §[\\d.]*"): box
 
 #let bullets(title, items) = if items.len() > 0 {
   heading(title)
@@ -23,7 +25,12 @@
   set grid.cell(breakable: items.len() > 40)
   heading(title)
   let half = calc.ceil(items.len() / 2)
-  let part(rows) = table(columns: (1fr, auto), align: (left, right), ..rows.flatten())
+  // Each line has its own columns, so that one long value does not squeeze every label.
+  let line((name, value)) = grid(
+    columns: if value.len() > 60 { (1fr, 2fr) } else { (1fr, auto) },
+    align: (left, right), column-gutter: 8pt, name, value,
+  )
+  let part(rows) = table(columns: 1fr, ..rows.map(line))
   if items.any(pair => pair.at(1).len() > 32) { part(items) } else {
     grid(columns: (1fr, 1fr), gutter: 14pt, part(items.slice(0, half)), part(items.slice(half)))
   }
@@ -32,7 +39,7 @@
 #text(size: 14pt, weight: "bold", doc.title)
 
 #if doc.facts.len() > 0 {
-  table(columns: (38mm, 1fr), stroke: (bottom: rule), ..doc.facts.map(((name, fact)) => (quiet(name), fact)).flatten())
+  table(columns: (44mm, 1fr), stroke: (bottom: rule), ..doc.facts.map(((name, fact)) => (quiet(name), fact)).flatten())
 }
 
 #block(width: 100%, fill: rgb("f5f7f9"), inset: 11pt, stroke: (left: 4pt + tones.at(doc.verdict)))[
@@ -45,13 +52,13 @@
 #bullets(words.overrides, doc.overrides)
 
 #heading(words.clauses)
-#let widths = (if doc.language.starts-with("en") { 17mm } else { 26mm }, 1fr, 30mm, 23mm, 25mm, 23mm)
+#let widths = (if doc.language.starts-with("en") { 17mm } else { 28mm }, 1fr, 27mm, 21mm, 24mm, 21mm)
 #let sides = (left, left, left, right, right, right)
-#grid(columns: widths, align: sides, column-gutter: 2pt,
+#grid(columns: widths, align: sides, column-gutter: 4pt,
   ..(words.status, words.check, words.clause, words.value, words.limit, words.margin).map(quiet))
 #for check in doc.checks {
   block(breakable: false, spacing: 5pt, stroke: (top: rule), inset: (top: 5pt), grid(
-    columns: widths, align: sides, column-gutter: 2pt, row-gutter: 5pt,
+    columns: widths, align: sides, column-gutter: 4pt, row-gutter: 5pt,
     text(size: 7.5pt, weight: "bold", fill: tones.at(check.status), upper(check.status_word)),
     strong(check.title), check.clause, check.value, check.limit, check.margin,
     [], grid.cell(colspan: 5, quiet[
@@ -77,7 +84,7 @@
   table(
     columns: part.headings.len(),
     align: part.numeric.map(numeric => if numeric { right } else { left }),
-    table.header(..part.headings.map(quiet)),
+    table.header(..part.headings.map(name => text(hyphenate: true, quiet(name)))),
     ..part.rows.flatten(),
   )
   quiet(part.note)
@@ -91,7 +98,7 @@
 }
 #if doc.readings.len() > 0 {
   heading(words.readings)
-  table(columns: (auto, 1fr), ..doc.readings.flatten())
+  table(columns: (29mm, 1fr), ..doc.readings.flatten())
 }
 #if doc.inputs.len() > 0 {
   heading(words.inputs)
@@ -102,10 +109,13 @@
   heading(words.columns)
   table(columns: (1fr, 3fr), ..doc.columns.flatten())
 }
+// The signature never stands alone on a page.
 #if doc.command != "" {
-  heading(words.command)
-  par(quiet(words.command_hint))
-  text(font: "DejaVu Sans Mono", size: 7.5pt, hyphenate: false, doc.command)
+  block(sticky: doc.is_signed, above: 16pt, {
+    heading(words.command)
+    if doc.inputs.len() > 0 { par(quiet(words.command_hint)) }
+    text(font: "DejaVu Sans Mono", size: 7.5pt, hyphenate: false, doc.command)
+  })
 }
 #if doc.is_signed {
   block(breakable: false, above: 16pt)[

@@ -212,6 +212,10 @@ def without_overfulfilment(run: Run, rules: StorageRules) -> Check:
 
 def record_length(record: Record, rules: StorageRules) -> Check:
     days = record.duration_s / 86_400
+    # Rounded down, so that a record which is just too short does not read as long enough.
+    message = say("The record spans {days:,.6g} days.", days=record.duration_s // 864 / 100)
+    if days < 2:
+        message = say("The record spans {hours:.3g} h.", hours=24 * days)
     return against_limit(
         "record-length",
         say("Length of the record"),
@@ -220,7 +224,7 @@ def record_length(record: Record, rules: StorageRules) -> Check:
         bound="min",
         limit=rules.min_record_days,
         unit="days",
-        message=say("The record spans {days:.6g} days.", days=days),
+        message=message,
         remedy=rules.record_advice,
         otherwise=Status.REVIEW,
     )

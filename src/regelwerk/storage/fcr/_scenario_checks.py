@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from regelwerk.language import say, sentences
 from regelwerk.results import Check, Status, Table
-from regelwerk.results.checks import worst_of
+from regelwerk.results.checks import not_passed, worst_of
 from regelwerk.results.result import Value
+from regelwerk.results.shares import share
 from regelwerk.rulebooks import StorageRules
 from regelwerk.storage.fcr._record_checks import alert_shortfall
 from regelwerk.storage.fcr._scenarios import DIRECTIONS, NAMES, WORST_CASE_TITLES, Scenario
@@ -163,6 +164,15 @@ def reserve_mode_check(scenarios: Sequence[Scenario], rules: StorageRules) -> Ch
     )
 
 
+def deciding(scenario: Scenario, checks: Sequence[Check], rules: StorageRules) -> Check | None:
+    """The check that did not pass because of this scenario, if any."""
+    judge = _worst_case if scenario.name in WORST_CASE_TITLES else _long_alert
+    own = judge(scenario, rules)
+    return next(
+        (c for c in not_passed(checks) if c.id == own.id and own.message in c.message), None
+    )
+
+
 def scenario_table(
     cases: Sequence[Scenario], alerts: Sequence[Scenario], rules: StorageRules
 ) -> Table:
@@ -185,8 +195,8 @@ def scenario_table(
         "scenario": say("Scenario"),
         "direction": say("Direction"),
         "outcome": say("Outcome"),
-        "soc_min": say("Lowest charge"),
-        "soc_max": say("Highest charge"),
+        "soc_min": share(say("Lowest charge")),
+        "soc_max": share(say("Highest charge")),
         "out_of_range_s": say("Out of range (s)"),
         "shortfall_mwh": say("Shortfall (MWh)"),
         "reserve_mode_s": say("Reserve mode (s)"),

@@ -6,6 +6,7 @@ from pathlib import Path
 from regelwerk.language import say
 from regelwerk.results import Result, Table
 from regelwerk.results.checks import outcome
+from regelwerk.results.marking import with_unmarked_named
 from regelwerk.results.output import check_target
 from regelwerk.results.result import Value
 from regelwerk.rulebooks import StorageRules
@@ -108,10 +109,13 @@ def judge(
             *alert_tables(run),
             *recharge.tables,
         ),
-        plots=(
-            *record_plots(run),
-            worst_case_plot(paper.cases),
-            *map(long_alert_plot, paper.alerts),
+        plots=with_unmarked_named(
+            (
+                *record_plots(run, checks),
+                worst_case_plot(paper.cases, checks, rules),
+                *(long_alert_plot(alert, checks, rules) for alert in paper.alerts),
+            ),
+            checks,
         ),
         settings=describe.settings(battery, strategy),
         method=describe.fcr_method(run, recharge.method),

@@ -6,6 +6,7 @@ from regelwerk.language import all_of, say
 from regelwerk.language.options import option
 from regelwerk.results import InputError, Result
 from regelwerk.results.checks import outcome
+from regelwerk.results.marking import with_unmarked_named
 from regelwerk.results.result import Value
 from regelwerk.rulebooks import DE_FRR_STORAGE, FrrStorageRules
 from regelwerk.storage import describe
@@ -97,13 +98,15 @@ def judge_frr(battery: FrrBattery, trial: Trial) -> Result:
         "limited_energy": found.is_limited,
     }
     plots = [
-        frr_plot(call, say("Full activation, {subject}", subject=subject(call, rules)))
+        frr_plot(
+            call, say("Full activation, {subject}", subject=subject(call, rules)), found.checks
+        )
         for call in found.calls
     ]
     warnings = describe.store_warnings(battery, battery.management, main)
     if record and found.played:
         figures |= _record_figures(found.played)
-        plots.insert(0, frr_plot(found.played, say("The setpoint record")))
+        plots.insert(0, frr_plot(found.played, say("The setpoint record"), found.checks))
         warnings += describe.record_warnings(record, rules.zone, frozen=False)
         warnings += _scale_warning(battery, trial)
     recharge = explain(battery.management, main, trial.strategy, rules.zone)
@@ -124,7 +127,7 @@ def judge_frr(battery: FrrBattery, trial: Trial) -> Result:
         labels=LABELS,
         warnings=tuple(warnings),
         tables=recharge.tables,
-        plots=tuple(plots),
+        plots=with_unmarked_named(plots, found.checks),
         settings=describe.settings(battery, trial.strategy) | scale,
         method=(*_method(battery, trial), *recharge.method),
         rulebook=rules.book,

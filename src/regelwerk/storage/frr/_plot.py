@@ -1,5 +1,6 @@
 """The plot of one FRR run."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -7,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regelwerk.language import say
-from regelwerk.results import Band, Line, Marks, Panel, Plot
+from regelwerk.results import Band, Check, Line, Marks, Panel, Plot
+from regelwerk.results.checks import not_passed
 from regelwerk.results.thin import standing_for, thin_line, thin_points
-from regelwerk.storage._plots import SOC_LABEL, times, traced_samples
+from regelwerk.storage._plots import SOC_LABEL, charge_mark, times, traced_samples
 from regelwerk.storage.frr._run import FrrRun
 from regelwerk.storage.model._kernel import NEVER
 
@@ -30,7 +32,7 @@ def _line(played: FrrRun, label: str, name: str, scale: float = 1) -> Line:
     return standing_for(thin_line(label, x, y), samples)
 
 
-def _faults(played: FrrRun) -> list[Marks]:
+def _faults(played: FrrRun, checks: Sequence[Check]) -> list[Marks]:
     run, percent = played.run, 100 / played.run.plant.energy
     marks, ticks, socs = [], [], []
     for first, trace in run.replay(0, len(run.record.values)) if played.counted.short_ticks else ():
@@ -41,13 +43,17 @@ def _faults(played: FrrRun) -> list[Marks]:
     if ticks:
         few = thin_line("", _axis(played, np.concatenate(ticks)), np.concatenate(socs))
         marks.append(Marks(say("Too little in hand"), few.x, few.y, "review"))
-    if (tick := run["first_undelivered"]) != NEVER:
-        soc = run.trace(tick, tick + 1)["stored"] * percent
-        marks.append(Marks(say("Delivery fails"), _axis(played, np.array([tick])), soc))
+    first_faults = {
+        f"frr-delivery-{played.name}": run["first_undelivered"],
+        f"frr-range-{played.name}": played.counted.first_short,
+    }
+    for check in not_passed(checks):
+        if (tick := first_faults.get(check.id, NEVER)) != NEVER:
+            marks.append(charge_mark(check, run, tick, _axis(played, np.array(tick))))
     return marks
 
 
-def frr_plot(played: FrrRun, title: str) -> Plot:
+def frr_plot(played: FrrRun, title: str, checks: Sequence[Check]) -> Plot:
     percent = 100 / played.run.plant.energy
     ticks = np.linspace(0, len(played.run.record.values) - 1, 500).astype(np.int64)
     low, high = (edge * percent for edge in played.required(ticks))
@@ -56,6 +62,6 @@ def frr_plot(played: FrrRun, title: str) -> Plot:
     )
     power = (_line(played, say("Call"), "request"), _line(played, say("Trade"), "trade"))
     line = _line(played, say("Charge"), "stored", percent)
-    charge: tuple[Band | Line | Marks, ...] = (allowed, line, *_faults(played))
+    charge: tuple[Band | Line | Marks, ...] = (allowed, line, *_faults(played, checks))
     panels = (Panel(say("Power (MW)"), power), Panel(SOC_LABEL, charge))
     return Plot(title, say("Time") if played.name == "record" else say("Minutes"), panels)

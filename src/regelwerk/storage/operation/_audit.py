@@ -7,7 +7,9 @@ import numpy as np
 from regelwerk.language import say, sentences
 from regelwerk.results import Check, Result, Status
 from regelwerk.results.checks import outcome
+from regelwerk.results.marking import with_unmarked_named
 from regelwerk.results.result import Value
+from regelwerk.results.shares import share
 from regelwerk.rulebooks import StorageRules
 from regelwerk.rulebooks.cited import Country
 from regelwerk.storage import describe
@@ -33,9 +35,9 @@ from regelwerk.tables.series.read import Data
 
 _NOT_MEASURED = ("reserve_mode_s", "bought_mwh", "sold_mwh", "traded_mwh")
 _LABELS = describe.LABELS | {
-    "round_trip_efficiency": say("Round-trip efficiency, estimated"),
-    "round_trip_efficiency_low": say("Round-trip efficiency, at least"),
-    "round_trip_efficiency_high": say("Round-trip efficiency, at most"),
+    "round_trip_efficiency": share(say("Round-trip efficiency, estimated")),
+    "round_trip_efficiency_low": share(say("Round-trip efficiency, at least")),
+    "round_trip_efficiency_high": share(say("Round-trip efficiency, at most")),
     "usable_energy_mwh": say("Usable energy, estimated (MWh)"),
     "usable_energy_low_mwh": say("Usable energy, at least (MWh)"),
     "usable_energy_high_mwh": say("Usable energy, at most (MWh)"),
@@ -95,7 +97,7 @@ def audit(
         labels=_LABELS,
         warnings=(*warnings, *describe.record_warnings(run.record, rules.zone)),
         tables=tuple(alert_tables(run)),
-        plots=tuple(record_plots(run)),
+        plots=with_unmarked_named(record_plots(run, checks), checks),
         settings=describe.settings(battery),
         method=_method(found),
         rulebook=rules.book,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from regelwerk.language import say
 from regelwerk.language.options import option
-from regelwerk.results import InputError
+from regelwerk.results import Input, InputError
 from regelwerk.rulebooks import StorageRules
 from regelwerk.storage.model import _kernel as kernel
 from regelwerk.storage.model._kernel import Floats
@@ -80,8 +80,18 @@ def read_log(data: Data, options: ReadOptions, progress: Progress) -> PlantLog:
         longest_gap_ms=start_ms + int(starts[gaps_s.argmax()]) * tick_ms if len(gaps_s) else None,
     )
     notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+    uses: dict[Input, dict[str, None]] = {}
+    for source in (source for part in parts for source in part.inputs):
+        uses.setdefault(source, {}).update(dict.fromkeys(source.read_as))
+    inputs = tuple(replace(source, read_as=tuple(own)) for source, own in uses.items())
     record = replace(
-        parts[0], start_ms=start_ms, tick_ms=tick_ms, values=frequency, quality=quality, notes=notes
+        parts[0],
+        start_ms=start_ms,
+        tick_ms=tick_ms,
+        values=frequency,
+        quality=quality,
+        notes=notes,
+        inputs=inputs,
     )
     return PlantLog(record, charge, next(iter(power), None), parts[1].step_ms, _rounding(parts[1]))
 

@@ -124,7 +124,7 @@ def next_trade(
         headline=_headline(trade_mw, local_text(moment.start, rules.zone), was_fixed),
         checks=tuple(as_reported(_checks(moment, kept), rules)),
         figures=figures,
-        labels=_LABELS,
+        labels=describe.SETTING_LABELS | _LABELS,
         warnings=(*found.warnings, *describe.record_warnings(record, rules.zone)),
         tables=tuple(found.tables),
         settings=describe.settings(battery, strategy) | {"now": moment.now, "soc_pct": soc_pct},

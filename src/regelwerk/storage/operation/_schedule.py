@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.results import InputError
 
 QUARTER = timedelta(minutes=15)
@@ -53,7 +53,7 @@ def _read(path: Path) -> tuple[list[str], _Rows]:
     except FileNotFoundError:
         return ["time", "unit"], {}
     except OSError as error:
-        raise InputError(say("cannot be read: {cause}", cause=error.strerror), str(path)) from None
+        raise InputError(say("cannot be read: {cause}", cause=foreign(error)), str(path)) from None
     except (ValueError, csv.Error):
         is_plain = False
     if not is_plain:

@@ -10,7 +10,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.results import InputError
 from regelwerk.results.output import replacing
 from regelwerk.storage.recharge._forecast import DAY_MINUTES, SURPRISE_MINUTES, Memory
@@ -66,7 +66,7 @@ class State(_Stored):
         except FileNotFoundError:
             return None
         except OSError as error:
-            cause = say("cannot be read: {cause}", cause=error.strerror)
+            cause = say("cannot be read: {cause}", cause=foreign(error))
         except ValidationError:
             cause = say(
                 "this is not a state that this version wrote, or it is damaged. To start afresh, "

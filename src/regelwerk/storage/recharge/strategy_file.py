@@ -7,7 +7,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from types import ModuleType
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.language.options import option
 from regelwerk.results import Input, InputError
 from regelwerk.storage.recharge.strategy import RechargeState
@@ -29,7 +29,7 @@ class FileStrategy:
         try:
             code = Path(file).read_bytes()
         except OSError as error:
-            raise InputError(say("cannot be read: {cause}", cause=error.strerror), file) from None
+            raise InputError(say("cannot be read: {cause}", cause=foreign(error)), file) from None
         self._file, self.__name__ = file, name
         self.source = Input(file, hashlib.sha256(code).hexdigest())
         function = vars(self._run(code)).get(name)
@@ -60,6 +60,8 @@ class FileStrategy:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == self._file]
         cause = say(
-            "the strategy stopped with {kind}: {cause}", kind=type(error).__name__, cause=error
+            "the strategy stopped with {kind}: {cause}",
+            kind=type(error).__name__,
+            cause=foreign(error),
         )
         return InputError(cause, self._file, lines[-1] if lines else getattr(error, "lineno", None))

@@ -17,7 +17,7 @@ import numpy as np
 from hat.drivers import mms, net
 from numpy.typing import NDArray
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.results import InputError
 from regelwerk.telecontrol.peers import is_listed
 from regelwerk.telecontrol.tase2.association import Association
@@ -101,7 +101,7 @@ class Tase2Server:
                     "cannot listen on {host}, port {port}: {why}",
                     host=own.host,
                     port=str(own.port),
-                    why=error.strerror or error,
+                    why=foreign(error),
                 )
             ) from None
         self.port = int(server.info.addresses[0].port)

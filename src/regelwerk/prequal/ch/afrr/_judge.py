@@ -8,6 +8,7 @@ from regelwerk.language import say
 from regelwerk.language.options import option
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._directions import by_direction, each_way
+from regelwerk.prequal._frequency import logged_frequency
 from regelwerk.prequal.ch import _readings as readings
 from regelwerk.prequal.ch.afrr._band import Envelope, time_constant_s
 from regelwerk.prequal.ch.afrr._checks import (
@@ -111,6 +112,7 @@ def ch_afrr(
         rules,
         options,
         checks=checks,
+        frequency=logged_frequency(data, recording, options),
         figures={
             **_figures(envelope, powers, nominal_mw, rules),
             "gradient_pct_per_s": (say("Steepest gradient (%/s of nominal)"), steepness.value),

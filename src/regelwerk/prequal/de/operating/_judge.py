@@ -9,6 +9,7 @@ from regelwerk.language import say, sentences
 from regelwerk.language.options import option
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._directions import by_direction
+from regelwerk.prequal._frequency import logged_frequency
 from regelwerk.prequal.de import _readings as readings
 from regelwerk.prequal.de._usable_energy import Proof, energy_checks, least_energy_mwh, resting_mw
 from regelwerk.prequal.de.operating._cycles import (
@@ -141,6 +142,7 @@ def de_operating(
             "as_of": str(as_of or ""),
         },
         parts=parts,
+        frequency=None if rules.fcr or add else logged_frequency(data, recording, options),
     )
 
 
