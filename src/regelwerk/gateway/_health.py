@@ -1,5 +1,6 @@
 """`/healthz` and Prometheus's `/metrics`, on a thread of their own so that a stuck cycle shows."""
 
+import contextlib
 import json
 import threading
 import time
@@ -86,6 +87,10 @@ class Health:
 
         class Handler(BaseHTTPRequestHandler):
             timeout = 10
+
+            def handle(self) -> None:
+                with contextlib.suppress(ConnectionError):  # a client that gave up is no news
+                    super().handle()
 
             def do_GET(self) -> None:
                 status, kind, body = answer(self.path.partition("?")[0])

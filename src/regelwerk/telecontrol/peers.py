@@ -6,8 +6,20 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
+from regelwerk.language import say
+
 LOOPBACK = ("127.0.0.0/8", "::1/128")
-Network = Annotated[str, AfterValidator(lambda text: str(ipaddress.ip_network(text)))]
+
+
+def _network(text: str) -> str:
+    try:
+        return str(ipaddress.ip_network(text))
+    except ValueError:
+        cause = say("{text} is no address or network such as 192.0.2.0/24", text=repr(text))
+        raise ValueError(cause) from None
+
+
+Network = Annotated[str, AfterValidator(_network)]
 
 
 def is_listed(host: str, networks: Iterable[str]) -> bool:

@@ -44,6 +44,10 @@ class Tls(Settings):
 
     def context(self, base: Path, is_server: bool) -> ssl.SSLContext:
         purpose = ssl.Purpose.CLIENT_AUTH if is_server else ssl.Purpose.SERVER_AUTH
+        for name in (self.cert_file, self.key_file, self.ca_file):
+            if name and not (base / name).exists():
+                missing = say("there is no such file or folder")
+                raise InputError(say("the TLS files cannot be read: {error}", error=missing), name)
         try:
             context = ssl.create_default_context(
                 purpose, cafile=self.ca_file and base / self.ca_file

@@ -83,7 +83,12 @@ class Station:
             )
         except OSError as error:
             raise InputError(
-                f"cannot listen on {own.host}, port {own.port}: {error.strerror or error}"
+                say(
+                    "cannot listen on {host}, port {port}: {why}",
+                    host=own.host,
+                    port=str(own.port),
+                    why=error.strerror or error,
+                )
             ) from None
 
     async def close(self) -> None:

@@ -69,7 +69,7 @@ def read(path: Path) -> ByHand:
         found = ByHand(**json.loads(path.read_bytes()))
         stated = [mw for mw in (found.afrr_mw, found.mfrr_mw) if mw is not None]
         for mw in (*stated, *found.pools.values()):
-            if isinstance(mw, bool) or not math.isfinite(mw):
+            if type(mw) not in (int, float) or not math.isfinite(mw):
                 raise ValueError(say("a set point is no finite number"))
         if not isinstance(found.under_test, str | None):
             raise ValueError(say("under_test is no name"))
