@@ -90,9 +90,9 @@ class Wired:
     """Units behind one device, with a point for their reserve. Each gives what `gives` makes of its
     set point and its last power, unless `values` says what it reports. `takes` answers a write."""
 
-    def __init__(self, pool, extra=(), tables=(), units=None, **settings):
+    def __init__(self, pool, extra=(), tables=(), units=None, written="setpoint_mw", **settings):
         units = units or [unit("a", merit=1), unit("b", merit=2)]
-        signals = ("actual_mw", "setpoint_mw", *extra)
+        signals = ("actual_mw", written, *extra)
         pairs = [(own["unit"], signal) for own in units for signal in signals]
         points = [point(*pair, 2 * number) for number, pair in enumerate(pairs)]
         self.gateway = gateway = pool(

@@ -41,3 +41,9 @@ def limits(values: Values) -> tuple[Floats, Floats]:
         return known(own, reduce(widest, others)) if others else own
 
     return limit("min_mw", np.fmin), limit("max_mw", np.fmax)
+
+
+def is_stopped(values: Values) -> Flags:
+    """An operating point of 0 that lies outside a unit's limits is standstill."""
+    low, high = limits(values)
+    return np.asarray((values["operating_point_mw"] == 0) & ((low > 0) | (high < 0)))

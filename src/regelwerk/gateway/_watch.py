@@ -17,7 +17,7 @@ _STARTING_S = 10  # the TSO's connections get this long before their absence is 
 _SHORT_MW, _SHORT_SHARE = 0.01, 0.05
 _LOUD_UNITS = 20
 _ROOM_EVERY_S = 10
-_SOUND, _ASTRAY, _FAILED = range(3)
+_SOUND, _CUT, _ASTRAY, _FAILED = range(4)
 _ABSENCES = {
     "station": say("The TSO is not connected to the station."),
     "tase2": say("The TSO takes no signals over TASE.2."),
@@ -28,6 +28,7 @@ class Watch:
     def __init__(self, loop: Loop, faults: Faults) -> None:
         self._loop, self._faults = loop, faults
         self._started = self._cycled = now = loop.clock.ticks()
+        self._settles_from, self._was_writing = now, loop.is_writing
         self._conditions = np.full(len(loop.pool), _SOUND)
         self._met_at = {name: np.full(len(loop.targets[name]), now) for name in TARGETS}
         self._calls: tuple[Call, ...] = ()
@@ -44,7 +45,10 @@ class Watch:
         self._schedule()
         self._devices(now)
         # A plant must be read, and must take a set point, before it is in hand.
-        if now - self._started > loop.config.stale_s + 2 * loop.config.cycle_s:
+        if loop.is_writing and not self._was_writing:
+            self._settles_from = now
+        self._was_writing = loop.is_writing
+        if now - self._settles_from > loop.config.stale_s + 2 * loop.config.cycle_s:
             self._units()
             self._pools(now)
             self._orders(now)
@@ -113,12 +117,17 @@ class Watch:
             self._faults.restate(f"no signal{ending}", text)
 
     def _units(self) -> None:
-        loop = self._loop
-        conditions = np.where(loop.has_failed, _FAILED, _ASTRAY * loop.following.is_astray)
+        loop, values = self._loop, self._loop.situation.values
+        cut = loop.plants.cut_mw(np.zeros(len(loop.pool)), values) * loop.is_writing
+        conditions = np.select(
+            [loop.has_failed, loop.following.is_astray, abs(cut) > _SHORT_MW],
+            [_FAILED, _ASTRAY, _CUT],
+            _SOUND,
+        )
         changed, self._conditions = np.flatnonzero(conditions != self._conditions), conditions
         if not len(changed):
             return
-        expected = loop.plants.expected_mw(values := loop.situation.values)
+        expected = loop.plants.expected_mw(values)
         if is_many := len(changed) > _LOUD_UNITS:
             text = say(
                 "{failed:,} units have failed or do not follow; the fault log names them.",
@@ -140,6 +149,16 @@ class Watch:
                     name=name,
                     actual_mw=values["actual_mw"][unit],
                     expected_mw=expected[unit],
+                )
+                self._faults.set(UNIT + name, text, is_many)
+            elif conditions[unit] == _CUT:
+                point_mw = values["operating_point_mw"][unit]
+                text = say(
+                    "The unit {name} is kept from its operating point of {point_mw:.3g} MW by "
+                    "its limit of {limit_mw:.3g} MW.",
+                    name=name,
+                    point_mw=point_mw,
+                    limit_mw=point_mw + cut[unit],
                 )
                 self._faults.set(UNIT + name, text, is_many)
 

@@ -168,7 +168,7 @@ class Gateway:
         received = [own.signal_mw if own.current else math.nan for own in loop.selectors.values()]
         return Moment(
             ms,
-            loop.situation.values,
+            loop.reported,
             loop.counted,
             is_dropped=self.clock.ticks() - self._sound_at >= self.config.drop_after_s,
             is_stuck=loop.following.is_stuck,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from regelwerk.rulebooks.signals import CH_SIGNALS, DE_SIGNALS, SignalRules
+from regelwerk.rulebooks.storage import CH_STORAGE, DE_STORAGE, StorageRules
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +15,7 @@ class LinkRules:
     aFRR test signal, if the rulebook states one."""
 
     signals: SignalRules
+    storage: StorageRules
     has_pools: bool
     has_tase2: bool
     fcr_columns: tuple[str, ...]
@@ -23,6 +25,7 @@ class LinkRules:
 LINK_RULES = {
     "ch": LinkRules(
         signals=CH_SIGNALS,
+        storage=CH_STORAGE,
         has_pools=False,
         has_tase2=True,  # CH-PQ §16.2
         fcr_columns=("nominal_mw", "droop_pct"),
@@ -30,6 +33,7 @@ LINK_RULES = {
     ),
     "de": LinkRules(
         signals=DE_SIGNALS,
+        storage=DE_STORAGE,
         has_pools=True,
         has_tase2=False,
         fcr_columns=("fcr_target_mw",),

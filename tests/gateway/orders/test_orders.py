@@ -103,9 +103,10 @@ def test_an_order_that_cannot_be_followed_is_rejected(pool, tmp_path, why):
         ({"Number>1": "Number>3", "09:30Z": "09:45Z", "09:15Z": "09:30Z"}, [(30, -12)], 0),
         ({"Number>1": "Number>2", ">12<": ">5<"}, [(15, -12)], 1),
         ({">12<": ">5<"}, [(15, -12)], 1),
+        ({"Number>1": "Number>3", ">12<": ">0<"}, [(15, 0)], 0),
         ({">order<": ">another<", ">12<": ">5<"}, [(15, -12), (15, -5)], 0),
     ],
-    ids=["moved", "changed without a revision", "overtaken", "another order on the bid"],
+    ids=["moved", "changed without a revision", "overtaken", "ended", "another order on the bid"],
 )
 def test_a_second_order(pool, tmp_path, second, followed, rejected):
     gateway, text = pool(activations={"party": PARTY}), ORDER

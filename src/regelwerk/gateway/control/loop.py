@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from regelwerk.gateway._values import Claims, Flags, Values
+from regelwerk.gateway._values import Claims, Flags, Values, is_stopped
 from regelwerk.gateway.control.by_hand import ByHand
 from regelwerk.gateway.control.following import Following
 from regelwerk.gateway.control.set_points import TARGETS, Controller, Shares, product_of
 from regelwerk.gateway.control.situation import Situation
 from regelwerk.gateway.control.sources import Selector
+from regelwerk.gateway.control.usable import STORED, Endurance, without_limits
 from regelwerk.gateway.orders.book import OrderBook
 from regelwerk.gateway.plants.plants import Plants
 from regelwerk.gateway.plants.simulated import SimulatedPlants
@@ -49,6 +50,7 @@ class Loop:
         self.feeds = [feed for own in self.selectors.values() for feed in own.feeds]
         self.controller = Controller(pool.allocations, len(pool))
         self.following = Following(len(pool), config.response_s)
+        self._endurance = Endurance(config.lasting_s, config.link_rules.storage.range_hours)
         self.book = OrderBook()
         self.by_hand, self.is_tested = ByHand(), np.zeros(len(pool), bool)
         self.has_failed = np.zeros(len(pool), bool)
@@ -78,6 +80,13 @@ class Loop:
         targets = self._targets()
         return any((targets[name] != self.targets[name]).any() for name in ("afrr", "test"))
 
+    def _room(self, ms: int, values: Values, ramps: Floats) -> tuple[Values, Claims]:
+        """The usable limits, and the claims. These do not move with the stored energy, so that FCR
+        keeps its place in a store."""
+        running = without_limits(values, is_stopped(values) & self.plants.is_writable, 0)
+        claims = self.claiming(ms, running, self.is_tested)
+        return self._endurance.narrowed(running, ramps, claims), claims
+
     def _look(self, ms: int) -> tuple[Situation, Flags]:
         """Also which units have failed."""
         plants = self.plants
@@ -86,14 +95,14 @@ class Loop:
         has_failed = plants.readings.are_lacking(values)
         if self.is_writing:
             has_failed |= plants.is_writable & (~is_in_hand | plants.are_resting)
+        ramps = plants.ramps(values)
         situation = Situation(
             values,
-            self.claiming(ms, values, self.is_tested),
-            plants.ramps(values),
+            *self._room(ms, values, ramps),
+            ramps,
             is_in_hand,
             is_in_hand & ~has_failed,
             self.is_tested,
-            self.config.lasting_s,
             100 * self.config.signal_rules.full_activation_mhz / _NOMINAL_MHZ,
         )
         return situation, has_failed
@@ -120,7 +129,8 @@ class Loop:
         elapsed_s, self._dispatched_at = self._since(self._dispatched_at), self.clock.ticks()
         if self.is_writing:
             self.controller.hold(situation, plants.hanging_mw(situation.values), plants.is_writable)
-            self.controller.dispatch(situation, self.following, self.targets, elapsed_s)
+            cut = plants.cut_mw(self.controller.reserve, situation.values)
+            self.controller.dispatch(situation, self.following, self.targets, elapsed_s, cut)
             plants.command(self.controller.reserve, situation.values)
 
     @property
@@ -129,6 +139,14 @@ class Loop:
         if self.is_writing:
             return self.controller.counted
         return dict.fromkeys(TARGETS, np.zeros(len(self.pool)))
+
+    @property
+    def reported(self) -> Values:
+        """What the signals are formed from. A store's limits are as stale as its energy."""
+        values, is_read = self.situation.usable, self.plants.readings.is_read
+        for name in (name for name in STORED if name in is_read):
+            values = without_limits(values, is_read[name] & np.isnan(values[name]), np.nan)
+        return values
 
     def sums(self, target: str, values: Floats | Flags) -> Floats:
         """For each of that set point's pools."""
@@ -148,9 +166,8 @@ class Loop:
     def mfrr_room(self, ms: int, is_up: bool) -> Floats:
         """Each pool's at that time, if its units stay as sound as they are."""
         values = self.plants.readings.overlay(self.pool.planned(ms))
-        then = replace(
-            self.situation, values=values, claims=self.claiming(ms, values, self.is_tested)
-        )
+        usable, claims = self._room(ms, values, self.situation.ramps)
+        then = replace(self.situation, values=values, usable=usable, claims=claims)
         is_in = then.members["mfrr"] & then.can_follow & ~self.following.is_stuck
         band = then.band("mfrr", "pos" if is_up else "neg", {"fcr": 0, "afrr": 0})
         return self.sums("mfrr", band * is_in)

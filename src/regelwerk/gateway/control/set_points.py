@@ -82,12 +82,14 @@ class Controller:
         following: Following,
         targets: Mapping[str, Floats],
         elapsed_s: float,
+        cut: Floats,
     ) -> None:
-        """`targets` has a set point for each pool. A test judges the unit, so its loop is open."""
+        """`targets` has a set point for each pool, and `cut` is what a limit takes from each unit.
+        A test judges the unit, so its loop is open."""
         before, ramps = self.reserve, situation.ramps
         step = np.where(np.isinf(ramps), np.inf, np.minimum(ramps, 1e9) * elapsed_s)
         is_astray = following.is_astray & ~situation.is_tested
-        error = np.where(is_astray, situation.given_mw(before) - before, following.trim)
+        error = np.where(is_astray, situation.given_mw(before) - before, following.trim + cut)
         errors = self._attributed(np.where(situation.can_follow, error, 0), situation.members)
         orders = self._orders(situation.values)
         for name in ("mfrr", "afrr", "test"):

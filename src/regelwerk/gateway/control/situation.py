@@ -7,25 +7,24 @@ from functools import cached_property
 import numpy as np
 
 from regelwerk.gateway._values import Claims, Flags, Values, first_of, known, within
+from regelwerk.gateway.control.usable import LIMIT
 from regelwerk.signals.log.columns import SIDES
 from regelwerk.signals.log.slab import Floats
-
-_LIMIT = {"pos": "max_mw", "neg": "min_mw"}
 
 
 @dataclass(frozen=True)
 class Situation:
     """A unit that `is_in_hand` takes set points, and one that `can_follow` is sound as well.
-    Stored energy must keep a unit's power up for `lasting_s`. `full_fcr_pct` is the deviation of
-    the frequency, in percent, that calls for all FCR."""
+    `usable` is `values` with the limits that each unit can use. `full_fcr_pct` is the deviation
+    of the frequency, in percent, that calls for all FCR."""
 
     values: Values
+    usable: Values
     claims: Claims
     ramps: Floats
     is_in_hand: Flags
     can_follow: Flags
     is_tested: Flags
-    lasting_s: float
     full_fcr_pct: float
 
     @cached_property
@@ -59,28 +58,11 @@ class Situation:
     def given_mw(self, asked: Floats) -> Floats:
         return within(asked, *self.given_range)
 
-    @cached_property
-    def _stored_mwh(self) -> dict[str, Floats]:
-        """What each unit can still give and take; NaN if nothing says so."""
-        values, found = self.values, {}
-        if "soc_pct" in values:
-            charge, capacity = values["soc_pct"] / 100, first_of(values, "energy_mwh")
-            for side, part in (("pos", charge), ("neg", 1 - charge)):
-                found[side] = np.where(part <= 0, 0, part * capacity)
-        for side in SIDES:
-            if (name := f"energy_{side}_mwh") in values:
-                found[side] = np.maximum(values[name], 0) if side == "pos" else abs(values[name])
-        return found
-
     def _reach_mw(self, product: str, side: str) -> Floats:
-        """How far from its operating point a unit can go, by its limits and its stored energy."""
-        sign, limit = SIDES[side], _LIMIT[side]
-        edge = sign * first_of(self.values, f"{product}_{limit}", limit)
-        cap = sign * first_of(self.values, limit)
-        if (stored := self._stored_mwh.get(side)) is not None:
-            # A slow unit must also be able to ramp down before it is empty.
-            stopping = np.sqrt(stored * 3600 * np.minimum(self.ramps, 1e9))
-            cap = np.fmin(cap, np.minimum(stored * 3600 / self.lasting_s, stopping))
+        """How far from its operating point a unit can go."""
+        sign, limit = SIDES[side], LIMIT[side]
+        edge = sign * first_of(self.usable, f"{product}_{limit}", limit)
+        cap = sign * first_of(self.usable, limit)
         return np.where(cap < edge, cap, edge) - sign * self.values["operating_point_mw"]
 
     def band(self, product: str, side: str, others: Mapping[str, Floats | float]) -> Floats:

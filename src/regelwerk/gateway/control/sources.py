@@ -37,7 +37,9 @@ class Feed:
 
     def on_values(self, values: Mapping[int, float]) -> None:
         source = self.source
-        self._values |= {at: values[at] for at in self._addresses if at in values}
+        for at in self._addresses:
+            if at in values:
+                self._values[at] = values[at]
         if source.watchdog is None:
             if source.signal in values:
                 self._heard = self._ticks()

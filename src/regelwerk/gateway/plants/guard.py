@@ -19,9 +19,17 @@ class Guard:
         self._is_in_doubt = self.awaits_answer = False
 
     def release(
-        self, wanted: float, low: float, high: float, ramp: float, measured: float, now: float
+        self,
+        wanted: float,
+        low: float,
+        high: float,
+        ramp: float,
+        measured: float,
+        now: float,
+        may_stop: bool = False,
     ) -> float:
-        """The value to write, or NaN for none. A limit that has moved goes before the ramp."""
+        """The value to write, or NaN for none. A limit that has moved goes before the ramp.
+        A unit that `may_stop` goes from its least power straight to 0, never to a value between."""
         last, step = self._taken, ramp * min(now - self._taken_at, self._longest_step_s)
         if now - self._taken_at > self._memory_s:
             last, step = measured, 0.0
@@ -37,7 +45,9 @@ class Guard:
         if not (math.isfinite(wanted) and math.isfinite(last) and step >= 0 and low <= high):
             return math.nan
         ramped = min(max(wanted, last - step), last + step)
-        self._released, self._released_at = min(max(ramped, low), high), now
+        is_stopping = may_stop and (ramped < low if low > 0 else high < min(ramped, 0))
+        self._released = 0.0 if is_stopping else min(max(ramped, low), high)
+        self._released_at = now
         self.awaits_answer = True
         return self._released
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regelwerk.gateway._values import Flags, Values, first_of, known, limits
+from regelwerk.gateway._values import Flags, Values, first_of, is_stopped, known, limits
 from regelwerk.gateway.plants.guard import Guard
 from regelwerk.gateway.plants.readings import Readings
 from regelwerk.gateway.setup.config import Config
@@ -32,6 +32,7 @@ class _Command(NamedTuple):
     high: Floats
     ramp: Floats
     measured: Floats
+    may_stop: Flags
 
 
 class Plants:
@@ -82,6 +83,14 @@ class Plants:
         silent_s = self._ticks() - np.maximum(self._taken_at, self._started)
         return np.where(silent_s > first_of(values, "fallback_s"), 0, self._taken_reserve)
 
+    def cut_mw(self, reserve: Floats, values: Values) -> Floats:
+        """What the guard takes from each unit's power because a limit has passed its operating
+        point. The unit then gives what it is told, so no measurement would show the gap."""
+        point, (low, high) = values[_POINT], limits(values)
+        over = np.fmin(high - point - np.minimum(reserve, 0), 0) * (point > high)
+        under = np.fmax(low - point - np.maximum(reserve, 0), 0) * (point < low)
+        return np.where(self._takes_power & ~is_stopped(values), over + under, 0)
+
     def why_failed(self, unit: int, values: Values) -> str:
         signal, sentence = self.readings.why_lacking(unit, values) or (
             "",
@@ -120,7 +129,7 @@ class Plants:
             )
         )
         # Zero is always allowed: as a reserve, and as the power of a unit that is to stand still.
-        self._point, is_still = self._kept(_POINT, point), point == 0
+        self._point = self._kept(_POINT, point)
         self._commands = {
             RESERVE: _Command(
                 reserve,
@@ -128,14 +137,9 @@ class Plants:
                 np.fmax(high - self._point, 0),
                 ramp,
                 actual - point,
+                np.zeros(len(point), bool),
             ),
-            POWER: _Command(
-                point + reserve,
-                np.where(is_still, np.minimum(low, 0), low),
-                np.where(is_still, np.maximum(high, 0), high),
-                ramp,
-                actual,
-            ),
+            POWER: _Command(point + reserve, low, high, ramp, actual, point == 0),
         }
         self._commanded_at = self._ticks()
         for waker in self._wakers:
@@ -165,7 +169,8 @@ class Plants:
             """Nothing once control has stopped, so that the plant's watchdog can act."""
             if (now := ticks()) - self._commanded_at >= _COMMAND_HOLDS_S:
                 return math.nan
-            unit, (mw, low, high, ramp, measured) = point.unit, self._commands[point.signal]
+            unit = point.unit
+            mw, low, high, ramp, measured, may_stop = self._commands[point.signal]
             return guards[unit, point.signal].release(
                 mw.item(unit),
                 low.item(unit),
@@ -173,6 +178,7 @@ class Plants:
                 ramp.item(unit),
                 measured.item(unit),
                 now,
+                may_stop.item(unit),
             )
 
         def on_written(point: Point, answer: Answer) -> None:
