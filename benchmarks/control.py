@@ -15,25 +15,28 @@ from real_setpoint import with_a_dead_unit
 
 HOURS, SEEDS = float(os.environ.get("CONTROL_HOURS", "1000")), 10
 # Pools side by side in one gateway. With 1, each hour is an hour of the gateway's own clock.
-POOLS = int(os.environ.get("CONTROL_POOLS", "50"))
+POOLS = int(os.environ.get("CONTROL_POOLS", "100"))
+# A Swiss gateway has one pool, so it runs for as long as the German one on top of that.
 
 
-def one_seed(scratch: Path, seed: int) -> Counter[str]:
+def one_seed(scratch: Path, seed: int, rules: str) -> Counter[str]:
     logging.disable(logging.ERROR)
-    (folder := scratch / str(seed)).mkdir()
-    return simulate(folder, seed, POOLS, HOURS / POOLS / SEEDS)
+    (folder := scratch / f"{rules}{seed}").mkdir()
+    return simulate(folder, seed, POOLS, HOURS / POOLS / SEEDS, rules)
 
 
 def run(scratch: Path) -> None:
+    runs = [(scratch, seed, rules) for rules in ("de", "ch") for seed in range(SEEDS)]
     with multiprocessing.get_context("spawn").Pool(min(cores(), SEEDS)) as workers:
-        tally = sum(
-            workers.starmap(one_seed, [(scratch, seed) for seed in range(SEEDS)]), Counter()
-        )
+        tally = sum(workers.starmap(one_seed, runs), Counter())
     line(
-        "Simulated hours of a pool",
+        "Simulated hours of a German pool",
         f"{HOURS:,.0f}, as {POOLS} pools for {HOURS / POOLS:g} h",
         "1,000",
     )
+    line("Simulated hours of a Swiss pool", f"{HOURS / POOLS:g}")
+    work = ("orders", "writes held to stored energy", "writes at standstill")
+    line("What was asked", ", ".join(f"{tally[name]:,} {name}" for name in work))
     events = (f"{tally[name]:,} {name}" for name in ("mishaps", "restarts", "clock jumps"))
     line("What went wrong", ", ".join(events))
     for rule in BROKEN:

@@ -5,14 +5,23 @@ from control_simulation import BROKEN, simulate
 from real_setpoint import FILE, with_a_dead_unit
 
 from regelwerk.gateway.control.sources import Feed
+from regelwerk.gateway.control.usable import Endurance
 from regelwerk.gateway.plants.guard import Guard
 
 
-def test_no_write_breaks_a_rule(tmp_path):
-    tally = simulate(tmp_path, seed=2, pools=12, hours=0.3)
-    assert [tally[rule] for rule in BROKEN] == [0, 0, 0]
-    assert tally["restarts"] and tally["mishaps"] > 30 and tally["writes"] > 30_000
+@pytest.mark.parametrize(("rules", "seed", "pools"), [("de", 2, 10), ("ch", 5, 1)])
+def test_no_write_breaks_a_rule(tmp_path, rules, seed, pools):
+    tally = simulate(tmp_path, seed=seed, pools=pools, hours=0.3, rules=rules)
+    assert not any(tally[rule] for rule in BROKEN)
+    assert tally["restarts"] and tally["mishaps"] >= pools and tally["writes"] > 2500 * pools
+    assert tally["writes held to stored energy"]
+    assert rules == "ch" or (tally["orders"] and tally["writes at standstill"])
     assert tally["calm seconds missed"] <= 0.02 * tally["calm seconds"]
+
+
+def test_the_simulation_notices_a_gateway_that_drains_its_stores(tmp_path, monkeypatch):
+    monkeypatch.setattr(Endurance, "narrowed", lambda self, values, *_: values)
+    assert simulate(tmp_path, seed=5, pools=1, hours=0.3, rules="ch")["beyond stored energy"]
 
 
 def test_the_simulation_notices_a_gateway_without_its_guards(tmp_path, monkeypatch):
@@ -20,7 +29,7 @@ def test_the_simulation_notices_a_gateway_without_its_guards(tmp_path, monkeypat
     monkeypatch.setattr(Feed, "trouble", None)
     monkeypatch.setattr(Feed, "mw", lambda self, address: 777.0)
     tally = simulate(tmp_path, seed=0, pools=2, hours=0.02)
-    assert all(tally[rule] for rule in BROKEN)
+    assert all(tally[rule] for rule in BROKEN[:3])
 
 
 @pytest.mark.skipif(not FILE.exists(), reason="the reference data in ../shared is absent")
