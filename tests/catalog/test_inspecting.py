@@ -181,3 +181,17 @@ def test_an_option_reaches_a_unit_that_is_added(tmp_path, run):
     words = ("test", "de-operating", exports.plain(tmp_path, t, actual, point, setpoint)[0], *AFRR)
     result = run(*words, "--add", added, "--for", "add:column:actual_mw=K")
     assert result["figures"]["pq_pos_mw"] == pytest.approx(20, 0.01)
+
+
+def test_sheets_of_a_workbook_in_the_working_folder(tmp_path, monkeypatch, run):
+    exports.sheet_per_signal(tmp_path, *signals())
+    monkeypatch.chdir(tmp_path)
+    assert run("inspect", "log.xlsx")["verdict"] == "pass"
+    aimed = ("--for", "log.xlsx:timezone=UTC")
+    assert run("test", "de-operating", "log.xlsx", *AFRR, *aimed)["verdict"] == "pass"
+
+
+def test_a_footer_is_no_tag(tmp_path):
+    log = exports.tags(tmp_path, *signals())[0]
+    log.write_text(log.read_text() + "Ende des Exports\n")
+    assert "Ende des Exports" not in [item.heading for item in survey(log).tables[0].items]

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, Self
 
 from regelwerk.language import joined, one_of, say
@@ -222,9 +222,14 @@ class ReadOptions:
             draft.write_text(self.as_toml(), encoding="utf-8")
 
 
+def as_path(name: str) -> PurePath:
+    """A sheet's name is a message, and pathlib takes only plain text."""
+    return PurePath("".join(name))
+
+
 def is_named(table: str, key: str) -> bool:
     """Whether a table is, or lies in, the file or folder that `key` names."""
-    whole, part = (f"/{Path(text).as_posix().strip('/')}" for text in (table, key))
+    whole, part = (f"/{as_path(text).as_posix().strip('/')}" for text in (table, key))
     return whole.endswith(part) or f"{part}/" in whole or f"{part}, " in whole
 
 

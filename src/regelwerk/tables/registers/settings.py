@@ -108,6 +108,7 @@ def _demand(fault: ErrorDetails) -> str:
         "int_type": say("must be a valid integer"),
         "string_type": say("must be a valid string"),
         "bool_type": say("must be a valid boolean"),
+        "too_long": say("must have at most {most} entries", most=context.get("max_length")),
         "literal_error": say("must be {choices}", choices=context.get("expected")),
     }
     return demands.get(fault["type"]) or joined([fault["msg"].replace("Input should", "must")])
