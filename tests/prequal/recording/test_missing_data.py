@@ -5,7 +5,9 @@ import polars as pl
 import pytest
 from recordings import UP, as_group, blank, bump, cycles, ramp, unmet, without
 
+from regelwerk import prequal
 from regelwerk.prequal import ch_afrr, de_control_system, de_operating, de_renewal
+from regelwerk.prequal.planning.rehearse import model_recording
 
 SWISS = [0, 10, -10, 5, -5, 0]
 
@@ -140,3 +142,17 @@ def test_a_group_of_untidy_logs_passes(seed):
         unit = unit.with_columns(pl.col("time") + random.uniform(-0.1, 0.1, len(unit)))
         units.append(unit.filter(np.arange(len(unit)) % 97 != random.integers(1, 90)))
     assert unmet(de_operating(as_group(*units), "afrr")) == {}
+
+
+@pytest.mark.parametrize(("cut_s", "status"), [(0, "review"), (200, "fail")])
+def test_a_phase_that_began_in_a_gap_fails_only_if_it_is_short_even_so(cut_s, status):
+    """The call comes at 960 s and is held for 960 s, of which 900 s are needed."""
+    plant = prequal.PlantModel(dead_time_s=10, ramp_mw_per_s=0.06, noise_mw=0.02)
+    log = model_recording(plant, prequal.profile("de-afrr", 10, direction="up"))
+    time = pl.col("time")
+    log = log.filter(~time.is_between(1500, 1500 + cut_s, closed="left")).with_columns(
+        time=pl.when(time >= 1500).then(time - cut_s).otherwise(time),
+        actual_mw=pl.when(~time.is_between(950, 1060)).then("actual_mw"),
+    )
+    result = prequal.de_operating(log, "afrr")
+    assert (result.check("duration").status, result.verdict) == (status, status)

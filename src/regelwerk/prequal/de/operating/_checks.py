@@ -87,6 +87,8 @@ class DirectionChecks:
         phase, rules = stage.phase, self.rules
         settling = rules.settling_s if stage.previous else 0
         seconds = max(0.0, phase.end_s - phase.start_s - settling)
+        # The first phase may have begun before the log, and any other within a gap.
+        is_surely_short = stage.previous and seconds + phase.doubt_s < rules.stationary_s
         check = against(
             "duration",
             say("Stationary periods"),
@@ -107,7 +109,7 @@ class DirectionChecks:
                 "Hold each phase for {minutes:g} minutes.",
                 minutes=(settling + rules.stationary_s) / 60,
             ),
-            otherwise=Status.FAIL if stage.previous else Status.REVIEW,
+            otherwise=Status.FAIL if is_surely_short else Status.REVIEW,
         )
         return placed(check, self.recording, phase.start_s)
 
