@@ -16,7 +16,7 @@ from real_setpoint import with_a_dead_unit
 HOURS, SEEDS = float(os.environ.get("CONTROL_HOURS", "1000")), 10
 # Pools side by side in one gateway. With 1, each hour is an hour of the gateway's own clock.
 POOLS = int(os.environ.get("CONTROL_POOLS", "100"))
-# A Swiss gateway has one pool, so it runs for as long as the German one on top of that.
+SWISS_SEEDS = 5  # each as long as a German seed, but with the one pool that a Swiss gateway has
 
 
 def one_seed(scratch: Path, seed: int, rules: str) -> Counter[str]:
@@ -26,7 +26,8 @@ def one_seed(scratch: Path, seed: int, rules: str) -> Counter[str]:
 
 
 def run(scratch: Path) -> None:
-    runs = [(scratch, seed, rules) for rules in ("de", "ch") for seed in range(SEEDS)]
+    runs = [(scratch, seed, "de") for seed in range(SEEDS)]
+    runs += [(scratch, seed, "ch") for seed in range(SWISS_SEEDS)]
     with multiprocessing.get_context("spawn").Pool(min(cores(), SEEDS)) as workers:
         tally = sum(workers.starmap(one_seed, runs), Counter())
     line(
@@ -34,7 +35,7 @@ def run(scratch: Path) -> None:
         f"{HOURS:,.0f}, as {POOLS} pools for {HOURS / POOLS:g} h",
         "1,000",
     )
-    line("Simulated hours of a Swiss pool", f"{HOURS / POOLS:g}")
+    line("Simulated hours of a Swiss pool", f"{HOURS / POOLS / SEEDS * SWISS_SEEDS:g}")
     work = ("orders", "writes held to stored energy", "writes at standstill")
     line("What was asked", ", ".join(f"{tally[name]:,} {name}" for name in work))
     events = (f"{tally[name]:,} {name}" for name in ("mishaps", "restarts", "clock jumps"))
