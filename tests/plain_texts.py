@@ -37,8 +37,8 @@ def _texts(result):
 
 def _note(text, place, suspect=WORDS):
     if isinstance(text, Text):
-        for name, value in text.values.items():
-            if name != "foreign":
+        if text.values.keys().isdisjoint(("foreign", "as_flag")):
+            for value in text.values.values():
                 _note(value, place, ENGLISH)
     elif isinstance(text, str) and suspect.search(text) and not ONE_WORD.fullmatch(text):
         _found.add(f"{place}: {re.sub('[0-9]+', '0', text)[:90]}")

@@ -381,3 +381,11 @@ def test_a_renewal_is_not_failed_for_claiming_less():
     log = cycles("afrr", [0, 30, 0], phase_s=4800, noise=0.4)
     found = [prequal.de_renewal(log, "afrr", previous_pos_mw=mw).verdict for mw in (30, 10)]
     assert found == ["pass", "review"]
+
+
+def test_a_long_call_that_is_followed_late_is_not_taken_for_an_overshoot():
+    """12 MW from 600 s to 2400 s. Each ramp of 480 s has its middle 400 s after the edge."""
+    log = cycles("mfrr", [0, 12, 0], phase_s=[600, 1800, 1200], shape=ramp(160, 480), noise=0.05)
+    figures = prequal.ch_mfrr(log).figures
+    assert figures["gain_pct"] == pytest.approx(100, abs=5)
+    assert figures["delay_s"] == pytest.approx(400, abs=15)

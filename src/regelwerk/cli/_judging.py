@@ -45,6 +45,8 @@ def _deliver(
     subject: Annotated[str, Ask(say("Unit or group"), say("The report names it."))] = "",
 ) -> None:
     if report is not None:
+        if spoken.get().code != "en":
+            line += f" --lang {spoken.get().tag}"
         save(with_flags(result), report, spoken.get(), Cover(applicant, subject, line))
     show(result, as_json)
 

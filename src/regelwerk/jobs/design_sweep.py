@@ -112,7 +112,7 @@ def sweep(
     chosen, check = designs[leanest], _best(count, designs[leanest], points[leanest], rules)
     later = edition_warnings(chosen, course, strategy, [check])
     columns = {name: _PARAMETERS[name] for name in vary} | {"verdict": say("Verdict")}
-    columns |= {name: LABELS[name] for name in _FIGURES} | {"unmet": say("Not passed")}
+    columns |= {name: LABELS[name] for name in _FIGURES} | {"unmet_titles": say("Not passed")}
     fixed = describe.settings(battery, strategy).items()
     return Result(
         title=describe.title(say("Sweep for FCR, {rules}", rules=rules.edition.label), battery),
@@ -144,8 +144,8 @@ def sweep(
 def _best(count: Mapping[Status, int], leanest: Battery, point: Row, rules: StorageRules) -> Check:
     status = next(status for status in _BEST_FIRST if count[status])
     tally = say(
-        "Of {designs:,} designs, {passed:,} pass, {open:,} are for the TSO to decide and "
-        "{failed:,} fail.",
+        "Designs: {designs:,}. Passed: {passed:,}. For the TSO to decide: {open:,}. "
+        "Failed: {failed:,}.",
         designs=sum(count.values()),
         passed=count[Status.PASS],
         open=count[Status.REVIEW],
@@ -230,6 +230,7 @@ def _judge(course: Course, battery: Battery, strategy: Strategy | None) -> Row:
         "verdict": worst(check.status for check in checks),
         **{name: figures[name] for name in _FIGURES},
         "unmet": joined(check.id for check in not_passed(checks)),
+        "unmet_titles": joined((check.title for check in not_passed(checks)), "; "),
     }
 
 

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from urllib.parse import urlencode
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.mail import _http
 from regelwerk.mail.account import Sender, Token, read_secret
 from regelwerk.report.text import printable
@@ -83,7 +83,9 @@ class Login:
                 token.url, urlencode(form).encode(), kind, self._tls, self._account.deadline_s
             )
         except OSError as error:
-            raise OSError(say("the token server cannot be reached: {cause}", cause=error)) from None
+            raise OSError(
+                say("the token server cannot be reached: {cause}", cause=foreign(error))
+            ) from None
         try:
             answer = json.loads(body)
             access = str(answer["access_token"])

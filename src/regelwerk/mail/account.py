@@ -82,7 +82,7 @@ def trusting(ca_file: str | None, base: Path) -> ssl.SSLContext:
     try:
         return ssl.create_default_context(cafile=ca_file and base / ca_file)
     except OSError as error:
-        cause = say("the certificates cannot be read: {cause}", cause=error)
+        cause = say("the certificates cannot be read: {cause}", cause=foreign(error))
         raise InputError(cause, ca_file) from None
 
 

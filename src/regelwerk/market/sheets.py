@@ -140,10 +140,10 @@ def result(
     warnings: Iterable[str] = (),
     **parts: Any,
 ) -> Result:
-    """`figures` gives each one's label, then its value."""
+    """`figures` gives each one's label, then its value. `labels` may add those of settings."""
     return Result(
         figures={name: value for name, (_, value) in figures.items()},
-        labels={name: label for name, (label, _) in figures.items()},
+        labels={name: label for name, (label, _) in figures.items()} | parts.pop("labels", {}),
         warnings=(*warnings, *log.notes),
         rulebook=rules.book,
         readings=tuple(reading(id, rules) for id in readings),

@@ -166,7 +166,7 @@ def _facts(result: Result, cover: Cover, is_signed: bool) -> list[tuple[str, str
     recorded = result.settings.get("recorded") or result.figures.get("record_start")
     facts: dict[str, str] = {
         say("Applicant"): printable(cover.applicant),
-        say("Unit or group"): printable(cover.subject),
+        say("Unit or group"): printable(cover.subject or str(result.settings.get("name", ""))),
     }
     if isinstance(recorded, datetime) and recorded.year > _UNDATED_YEAR:
         facts[say("Start of the recording")] = shown(recorded, result.zone)

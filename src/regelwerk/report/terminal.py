@@ -1,6 +1,7 @@
 """A result as a summary for the terminal."""
 
 import textwrap
+from dataclasses import replace
 
 from regelwerk.language import say
 from regelwerk.language.translation import ENGLISH, Language
@@ -14,7 +15,8 @@ _TABLE_ROWS = 200
 def summary(
     result: Result, width: int = 100, colour: bool = False, language: Language = ENGLISH
 ) -> str:
-    doc = document(result, _TABLE_ROWS, language)
+    tables = tuple(table for table in result.tables if not table.is_detail)
+    doc = document(replace(result, tables=tables), _TABLE_ROWS, language)
     indent = max(9, *(len(row.status_word) + 2 for row in doc.checks), len(doc.verdict_word) + 2)
     override, warning = language(say("Override:")) + " ", language(say("Warning:")) + " "
 

@@ -157,6 +157,7 @@ def _numbered(axes: Axes, label: str, point: tuple[Any, Any], colour: str) -> st
 def _draw_panel(axes: Axes, panel: Panel) -> None:
     lines, spans, corridors = cycle(_LINES), cycle(_SPANS), cycle(_CORRIDORS)
     legend: dict[str, Any] = {}
+    is_scatter = all(isinstance(layer, Marks) for layer in panel.layers)
     for layer in panel.layers:
         drawn: Any = None
         label = layer.label
@@ -175,7 +176,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             case Marks(_, x, y, status) if len(x):
                 colour, shape = _MARKS[status]
                 drawn = axes.scatter(x, y, s=30, color=colour, marker=shape, lw=0, zorder=5)
-                if len(x) == 1 and label:
+                if len(x) == 1 and label and not is_scatter:
                     # It must stand out from the breaches that may lie around it.
                     drawn.set(sizes=[75], edgecolor="white", linewidth=0.8, zorder=5.5)
                     label = _numbered(axes, label, (x[0], y[0]), colour)

@@ -55,7 +55,8 @@ class Override:
 class Table:
     """Rows that go with a result. `columns` maps each row's keys to their headings.
 
-    One that `repeats_checks` is for programs and workbooks, and a report leaves it out.
+    One that `repeats_checks` is for programs and workbooks, and a report leaves it out. One
+    that `is_detail` is for reports, and the terminal leaves it out.
     """
 
     name: str
@@ -63,6 +64,7 @@ class Table:
     columns: Mapping[str, str]
     rows: tuple[Mapping[str, Value], ...]
     repeats_checks: bool = False
+    is_detail: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.results import InputError
 from regelwerk.tables.registers.settings import Settings
 from regelwerk.telecontrol.peers import LOOPBACK, Network
@@ -60,7 +60,7 @@ class Tls(Settings):
                 raise InputError(say("a station with TLS needs cert_file"))
         except OSError as error:
             raise InputError(
-                say("the TLS files cannot be read: {error}", error=error),
+                say("the TLS files cannot be read: {error}", error=foreign(error)),
                 self.cert_file or self.ca_file,
             ) from None
         if self.ca_file is not None:

@@ -15,7 +15,7 @@ from hat.drivers.iec104.encoder import Encoder
 from hat.drivers.iec60870 import apci
 from numpy.typing import NDArray
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.results import InputError
 from regelwerk.telecontrol import _asdu
 from regelwerk.telecontrol.peers import is_listed
@@ -87,7 +87,7 @@ class Station:
                     "cannot listen on {host}, port {port}: {why}",
                     host=own.host,
                     port=str(own.port),
-                    why=error.strerror or error,
+                    why=foreign(error),
                 )
             ) from None
 

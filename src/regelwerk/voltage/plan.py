@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 
-from regelwerk.language import joined, say
+from regelwerk.language import foreign, joined, say
 from regelwerk.results import Input, InputError
 from regelwerk.results.output import replacing
 from regelwerk.tables.fields import FilePath, quoted
@@ -131,7 +131,7 @@ def _rows(content: bytes, file: str) -> Iterator[tuple[int, list[str]]]:
             ]
         except csv.Error as error:
             raise InputError(
-                say("the row cannot be read: {error}", error=error), file, number
+                say("the row cannot be read: {error}", error=foreign(error)), file, number
             ) from None
         while cells and not cells[-1]:
             cells.pop()

@@ -7,7 +7,7 @@ from typing import Literal
 
 from lxml import etree
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.results import InputError
 from regelwerk.tables.fields import FilePath, quoted
 from regelwerk.tables.sources.encoding import whole_lines
@@ -65,7 +65,7 @@ def _attributes(content: bytes, file: str) -> dict[str, str]:
         root = etree.fromstring(text, etree.XMLParser(resolve_entities=False, no_network=True))
     except etree.XMLSyntaxError as error:
         raise InputError(
-            say("this is not well-formed XML: {cause}", cause=error.msg), file
+            say("this is not well-formed XML: {cause}", cause=foreign(error.msg)), file
         ) from None
     parts = [root.findall(f"{{*}}{tag}") for tag in ("Header", "BusinessCode")]
     if etree.QName(root).localname != "VoltagePlan_Status" or list(map(len, parts)) != [1, 1]:

@@ -151,4 +151,6 @@ def clear(
         ),
         plots=merit_order(steps, outcome.selection.awarded, needs),
         settings={f"demand {name}": mw for name, mw in demand.items()} | times,
+        labels={"start": say("Start"), "end": say("End")}
+        | {f"demand {name}": say("Demand for {product} (MW)", product=name) for name in demand},
     )

@@ -1,7 +1,8 @@
 """How well a plant followed, for the tests that have no tolerance."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from operator import itemgetter
 from typing import Self
 
@@ -48,6 +49,15 @@ def _correlation(first: Floats, second: Floats) -> float:
     return float(first @ second) / max(float((first @ first) * (second @ second)) ** 0.5, 1e-300)
 
 
+def _downhill(cost: Callable[[int], float], start: int, most: int) -> int:
+    """The nearest minimum from 0 to `most`, in strides that grow while the cost falls."""
+    stride = 1
+    while stride:
+        best = min((start, max(0, start - stride), min(most, start + stride)), key=cost)
+        start, stride = best, stride // 2 if best == start else 2 * stride
+    return start
+
+
 def _slope(cause: Floats, effect: Floats) -> Estimate:
     """What the same fit finds in the residual at other delays is what chance can give."""
     size = max(float(cause @ cause), 1e-300)
@@ -92,14 +102,18 @@ class Tracking:
             slowed = lagged(cause, step, lag_s)
             rows = int(abs(_overlaps(_without_trend(slowed), effect)[: most + 1]).argmax())
             mean_lag_s = step / np.expm1(min(step / lag_s, 50)) if lag_s else 0
-            fits = []
-            for shift in range(max(0, rows - 1), rows + 2):
-                late = np.append(np.full(shift, slowed[0]), slowed[: len(slowed) - shift])
-                misfit = 1 + 1e-6 - _correlation(_without_trend(late), effect) ** 2
-                fits.append(
-                    (misfit / (_BETTER if lag_s else 1), lag_s, shift * step + mean_lag_s, late)
-                )
-            return min(fits, key=itemgetter(0))
+
+            def delayed(shift: int) -> Floats:
+                return np.append(np.full(shift, slowed[0]), slowed[: len(slowed) - shift])
+
+            @cache
+            def misfit(shift: int) -> float:
+                return 1 + 1e-6 - _correlation(_without_trend(delayed(shift)), effect) ** 2
+
+            # The overlap of a call that fills much of the log peaks at too short a delay.
+            rows = _downhill(misfit, rows, most + 1)
+            delay_s = rows * step + mean_lag_s
+            return misfit(rows) / (_BETTER if lag_s else 1), lag_s, delay_s, delayed(rows)
 
         rough = min(
             map(behind, (0, *np.geomspace(longest_s / 60, longest_s, 9))), key=itemgetter(0)

@@ -114,6 +114,8 @@
   block(sticky: doc.is_signed, above: 16pt, {
     heading(words.command)
     if doc.inputs.len() > 0 { par(quiet(words.command_hint)) }
+    // Lines break between its words alone, so that it can be copied.
+    show regex("'[^']{1,63}'|[^\\s'\u{200b}]{1,65}"): box
     text(font: "DejaVu Sans Mono", size: 7.5pt, hyphenate: false, doc.command)
   })
 }

@@ -392,6 +392,8 @@ def result_of(found: Examined) -> Result:
             "availability_pct": min(c.value or 0 for c in checks if c.id.startswith("availab")),
         },
         labels={
+            "from": say("Judged from"),
+            "to": say("Judged to"),
             "short_s": say("Time short, summed over products and directions (s)"),
             "short_mw": say("Greatest shortfall (MW)"),
             "short_mwh": say("Shortfall times its duration (MWh)"),

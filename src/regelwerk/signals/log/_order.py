@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.results import InputError
 
 PIECE_ROWS = 1_000_000
@@ -37,7 +37,7 @@ def through_disk(
                     part.select(frame.columns).write_ipc(path, compression="lz4")
                 except OSError as error:
                     raise InputError(
-                        say("no room to sort the rows: {error}", error=error), scratch
+                        say("no room to sort the rows: {error}", error=foreign(error)), scratch
                     ) from None
                 files.setdefault(int(str(key)), []).append(path)
         for _, paths in sorted(files.items()):

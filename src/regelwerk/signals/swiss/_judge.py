@@ -259,7 +259,8 @@ def _result(
             _not_judged(run, rules),
         ),
         figures=figures | {"units": len(log.units), "instants": instants},
-        labels={s.name: say("{name} (MW)", name=s.name) for s in _FIGURES}
+        labels={"provider": say("Provider"), "level": say("Level")}
+        | {s.name: say("{name} (MW)", name=s.name) for s in _FIGURES}
         | {"units": say("Units"), "instants": say("Instants")},
         warnings=(*_warnings(run), *log.reading.notes),
         tables=(Table("signals", say("Signals"), _LIST_COLUMNS, tuple(rows)),),

@@ -42,6 +42,9 @@ def operating_range_check(run: Run, rules: StorageRules) -> Check:
     excused = say(
         "Alerts excuse {time_s:,} s outside it.", time_s=run.seconds(run["excused_ticks"])
     )
+    if not is_breached:
+        unexcused = say("The value shown may be the return into the range, and no near miss.")
+        excused = sentences(excused, unexcused)
     return Check(
         id="operating-range",
         title=say("Operating range"),
@@ -259,7 +262,7 @@ def record_quality(record: Record, clause: str, *, is_frequency: bool = True) ->
     weak = say("By this program's own limits it is too weak as proof.") if faults else None
     return Check(
         id="record-quality",
-        title=say("Completeness of the record"),
+        title=say("Faults in the record"),
         clause=clause,
         status=Status.REVIEW if faults else Status.PASS,
         message=sentences(found, weak, *faults),

@@ -203,13 +203,22 @@ def _headline(battery: Battery, sizes: _Sizes) -> str:
             product=product,
             reason=most.reason,
         )
-    return sentences(first, least.as_energy_for(say("{mw:g} MW", mw=battery.fcr_mw)))
+    second = least.as_energy_for(say("{mw:g} MW", mw=battery.fcr_mw))
+    if least.value is not None or most.value is None:
+        return sentences(first, second)
+    remedy = least.bound_by.remedy if least.bound_by and least.bound_id == "power-ratio" else None
+    judged = say("The verdict is that of {fcr_mw:g} MW.", fcr_mw=most.value)
+    return sentences(first, second, remedy, judged)
 
 
 def _warnings(
     result: Result, battery: Battery, course: Course, strategy: Strategy | None, sizes: _Sizes
 ) -> list[str]:
     lines: list[str] = []
+    bound = sizes.least.bound_by
+    if bound and bound.id == "energy-sizing" and bound.status is Status.REVIEW:
+        lead = say("With less than the least energy, the TSO would have to decide.")
+        lines.append(sentences(lead, bound.message, bound.remedy))
     if sizes.least.value is not None:
         least = _changed(battery, energy_mwh=sizes.least.value)
         for line in edition_warnings(

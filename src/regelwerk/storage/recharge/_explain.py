@@ -225,7 +225,13 @@ def _table(name: str, title: str, rows: Iterable[_Row]) -> Table:
     cells = [dict(zip(columns, row, strict=True)) for row in rows]
     if not any(row["formula"] for row in cells):
         del columns["formula"]
-    return Table(name, title, columns, tuple({key: row[key] for key in columns} for row in cells))
+    return Table(
+        name,
+        title,
+        columns,
+        tuple({key: row[key] for key in columns} for row in cells),
+        is_detail=True,
+    )
 
 
 def _forecast_table(battery: Battery, baseline: float, terms: Floats) -> Table:
@@ -248,4 +254,6 @@ def _forecast_table(battery: Battery, baseline: float, terms: Floats) -> Table:
         "weight": say("Weight"),
         "kwh_per_mw": say("Value in that quarter-hour (kWh per MW)"),
     }
-    return Table("recharge_forecast", say("Recharge: the forecast"), columns, tuple(rows))
+    return Table(
+        "recharge_forecast", say("Recharge: the forecast"), columns, tuple(rows), is_detail=True
+    )

@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from regelwerk.language import joined, one_of, say
+from regelwerk.language import foreign, joined, one_of, say
 from regelwerk.market.entsoe.schema._conform import refuse_nonconforming
 from regelwerk.market.entsoe.schema._layouts import KINDS, Kind, Layout
 from regelwerk.market.entsoe.schema._model import Coded, Document, DocumentError, Node
@@ -86,7 +86,7 @@ def parse(content: bytes, name: str) -> Document:
     except etree.XMLSyntaxError as error:
         cause = re.sub(r"\s*, line \d+, column \d+$", "", str(error.msg))
         raise DocumentError(
-            say("this is no well-formed XML: {cause}", cause=cause), name, error.lineno
+            say("this is no well-formed XML: {cause}", cause=foreign(cause)), name, error.lineno
         ) from None
     if getattr(root.getroottree().docinfo, "doctype", ""):
         raise DocumentError(say("a DOCTYPE is not accepted; take it out"), name)
