@@ -18,9 +18,13 @@ def check_target(path: Path, suffixes: tuple[str, ...]) -> None:
     if path.is_dir():
         raise InputError(say("this is a folder, not a file"), str(path))
     if not path.parent.is_dir():
-        raise InputError(say("the folder {parent} does not exist", parent=path.parent), str(path))
+        raise InputError(
+            say("the folder {parent} does not exist", parent=foreign(path.parent)), str(path)
+        )
     if not os.access(path.parent, os.W_OK):
-        raise InputError(say("the folder {parent} is not writable", parent=path.parent), str(path))
+        raise InputError(
+            say("the folder {parent} is not writable", parent=foreign(path.parent)), str(path)
+        )
 
 
 @contextmanager

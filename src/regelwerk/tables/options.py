@@ -12,7 +12,7 @@ from datetime import datetime
 from pathlib import Path, PurePath
 from typing import Any, Self
 
-from regelwerk.language import joined, one_of, say
+from regelwerk.language import foreign, joined, one_of, say
 from regelwerk.language.options import option
 from regelwerk.results import InputError
 from regelwerk.results.output import replacing
@@ -189,9 +189,11 @@ class ReadOptions:
             text = b"".join(whole_lines([Path(path).read_bytes()], name)).decode()
             saved = cls._from_values(tomllib.loads(text.replace("\xa0", " ")))
         except OSError as error:
-            raise InputError(say("cannot be read: {cause}", cause=error.strerror), name) from None
+            raise InputError(say("cannot be read: {cause}", cause=foreign(error)), name) from None
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(say("this is not valid TOML. {error}", error=error), name) from None
+            raise InputError(
+                say("this is not valid TOML. {error}", error=foreign(error)), name
+            ) from None
         except InputError as error:
             raise InputError(error.cause, name) from None
         return cls(**options).over(replace(saved, spare_names=tuple(saved._names())))

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 from pydantic_core import ErrorDetails
 
-from regelwerk.language import joined, say
+from regelwerk.language import foreign, joined, one_of, say
 from regelwerk.results import Input, InputError
 from regelwerk.tables import limits
 from regelwerk.tables.fields import FilePath
@@ -98,6 +98,7 @@ def _demand(fault: ErrorDetails) -> str:
         return joined([context["error"].args[0]])
     bound = next((context[name] for name in ("gt", "ge", "lt", "le") if name in context), 0)
     bound = int(bound) if isinstance(bound, float) and bound.is_integer() else bound
+    choices = re.split(", | or ", context.get("expected", ""))
     demands = {
         "greater_than": say("must be greater than {bound}", bound=bound),
         "greater_than_equal": say("must be greater than or equal to {bound}", bound=bound),
@@ -109,6 +110,6 @@ def _demand(fault: ErrorDetails) -> str:
         "string_type": say("must be a valid string"),
         "bool_type": say("must be a valid boolean"),
         "too_long": say("must have at most {most} entries", most=context.get("max_length")),
-        "literal_error": say("must be {choices}", choices=context.get("expected")),
+        "literal_error": say("must be {choices}", choices=one_of(choices)),
     }
-    return demands.get(fault["type"]) or joined([fault["msg"].replace("Input should", "must")])
+    return demands.get(fault["type"]) or foreign(fault["msg"].replace("Input should", "must"))

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from regelwerk.language import joined, say
+from regelwerk.language import foreign, joined, say
 from regelwerk.results import Input, InputError
 from regelwerk.tables import limits
 from regelwerk.tables.fields import quoted
@@ -35,7 +35,7 @@ def read_toml(path: Path, most_bytes: int) -> tuple[dict[str, Any], str, Input]:
 def _syntax_error(error: Exception, text: str, name: str) -> InputError:
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else ""
-    cause = say("this is not valid TOML. {error}", error=error)
+    cause = say("this is not valid TOML. {error}", error=foreign(error))
     if re.search(r"=\s*\d+,\d", line):
         cause = say(
             "{cause}: {line}; write numbers with a decimal point", cause=cause, line=quoted(line)

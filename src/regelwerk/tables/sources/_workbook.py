@@ -10,7 +10,7 @@ from typing import IO
 import fastexcel
 import polars as pl
 
-from regelwerk.language import all_of, joined, say
+from regelwerk.language import all_of, foreign, joined, say
 from regelwerk.language.options import option
 from regelwerk.results import InputError
 from regelwerk.tables import limits
@@ -55,7 +55,7 @@ def sheet_cells(source: Source, options: ReadOptions) -> Iterator[tuple[str, pl.
     except fastexcel.FastExcelError as error:
         cause = str(error).partition("\n")[0]
         raise InputError(
-            say("the workbook cannot be read: {cause}", cause=cause), source.name
+            say("the workbook cannot be read: {cause}", cause=foreign(cause)), source.name
         ) from error
 
 

@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Literal, cast
 
-from regelwerk.language import joined, say
+from regelwerk.language import foreign, joined, say
 from regelwerk.results import Input, InputError
 from regelwerk.tables import limits
 from regelwerk.tables.fields import ReadLog
@@ -101,9 +101,9 @@ def reading(name: str) -> Iterator[None]:
     except InputError:
         raise
     except _DAMAGE as error:
-        cause = getattr(error, "strerror", None) or say(
-            "it is damaged or cut off ({error})", error=error
-        )
+        cause = foreign(error)
+        if not getattr(error, "strerror", None):
+            cause = say("it is damaged or cut off ({error})", error=cause)
         raise InputError(say("cannot be read: {cause}", cause=cause), name) from error
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.results import InputError
 from regelwerk.tables import limits
 from regelwerk.tables.layout._header import Request, find_layout
@@ -25,7 +25,7 @@ def decoding(name: str) -> Iterator[None]:
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(
-            say("the table is damaged or cut off: {cause}", cause=cause), name
+            say("the table is damaged or cut off: {cause}", cause=foreign(cause)), name
         ) from error
 
 

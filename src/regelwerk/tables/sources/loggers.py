@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.results import InputError
 from regelwerk.results.errors import needs_extra
 from regelwerk.tables import limits
@@ -39,7 +39,7 @@ def logger_frame(source: Source, log: ReadLog) -> pl.DataFrame:
 
 
 def _damaged(source: Source, error: Exception) -> InputError:
-    return InputError(say("it is damaged or cut off ({error})", error=error), source.name)
+    return InputError(say("it is damaged or cut off ({error})", error=foreign(error)), source.name)
 
 
 def _heading(name: str, unit: str, taken: dict[str, Any]) -> str:
