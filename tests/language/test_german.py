@@ -125,3 +125,13 @@ def test_the_systems_common_errors_are_translated_and_others_kept():
 def test_a_number_in_a_sentence_has_no_exponent(value, english, german):
     text = formatted(value, ",.3g")
     assert (text, Language("de")(text)) == (english, german)
+
+
+def test_a_dossier_is_ready_to_sign_and_says_how_to_repeat_it(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cli("portfolio", "init")
+    line = "portfolio dossier portfolio.xlsx Hydro --product afrr --rules ch --out out --lang de"
+    cli(*line.split(), "--applicant", "Kraftwerk AG")
+    text = " ".join(text_of(tmp_path / "out.pdf").split())
+    expected = ("Antragsteller Kraftwerk AG", "Unterschrift", "--evidence", "--lang de")
+    assert [words for words in expected if words not in text] == []

@@ -288,8 +288,7 @@ def month(
             extracting=partial(extract_month, Path(scratch)),
         )
     if out is not None:
-        from regelwerk.report.document import NO_COVER
         from regelwerk.report.write import save
 
-        save(with_flags(result), out, call.language, NO_COVER)
+        save(with_flags(result), out, call.language, call.cover)
     return result

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +13,7 @@ from regelwerk.catalog._shared import AsOf, Country, Product
 from regelwerk.catalog.declaring.command import Call, command
 from regelwerk.catalog.declaring.parameter import Ask
 from regelwerk.language import say
+from regelwerk.language.options import with_flags
 from regelwerk.report.write import render
 from regelwerk.results import Result
 from regelwerk.results.output import check_target, protect, replacing
@@ -164,8 +166,9 @@ def dossier(
         options=call.options,
     )
     forms = {".pdf": result, ".xlsx": with_one_unit_table(result)}
+    cover = replace(call.cover, subject=call.cover.subject or group)
     with ExitStack() as drafts:
         for target in targets:
-            content = render(forms[target.suffix], target.suffix, call.language)
+            content = render(with_flags(forms[target.suffix]), target.suffix, call.language, cover)
             drafts.enter_context(replacing(target)).write_bytes(content)
     return result

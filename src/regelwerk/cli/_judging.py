@@ -45,8 +45,6 @@ def _deliver(
     subject: Annotated[str, Ask(say("Unit or group"), say("The report names it."))] = "",
 ) -> None:
     if report is not None:
-        if spoken.get().code != "en":
-            line += f" --lang {spoken.get().tag}"
         save(with_flags(result), report, spoken.get(), Cover(applicant, subject, line))
     show(result, as_json)
 
@@ -111,10 +109,15 @@ def callback(command: Command) -> Callable[..., None]:
             check_target(report, REPORT_SUFFIXES)
         own, rules, reading = (values(prefix, given) for prefix in ("own", "rules", "reading"))
         options = command.reading(**reading) if command.reading else None
+        overrides, language = _overrides(**rules), spoken.get()
+        line = command_line(command, own, reading, overrides.typed)
+        if language.code != "en":
+            line += f" --lang {language.tag}"
+        cover = Cover(output.get("applicant", ""), output.get("subject", ""), line)
         with progress_line() as progress:
-            call = Call(progress, options, _overrides(**rules), spoken.get())
+            call = Call(progress, options, overrides, language, cover)
             result = command.run(call, own, report)
-        _deliver(result, command_line(command, own, reading, call.overrides.typed), **output)
+        _deliver(result, line, **output)
         raise typer.Exit(EXIT_CODES[result.verdict])
 
     declared = [

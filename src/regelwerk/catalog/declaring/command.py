@@ -10,6 +10,7 @@ from regelwerk.catalog.declaring.overrides import Overrides
 from regelwerk.catalog.declaring.parameter import Parameter, Takes, parameters_of
 from regelwerk.catalog.reading import aimed, aiming_hints
 from regelwerk.language.translation import ENGLISH, Language
+from regelwerk.report.document import NO_COVER, Cover
 from regelwerk.results import Result
 from regelwerk.results.output import protect
 from regelwerk.rulebooks import Rules
@@ -27,7 +28,9 @@ class Call:
     progress: "Progress"
     options: "ReadOptions | None" = None
     overrides: Overrides = field(default_factory=Overrides)
-    language: Language = ENGLISH  # for a command that writes a report itself
+    # For a command that writes a report itself.
+    language: Language = ENGLISH
+    cover: Cover = NO_COVER
 
     def rules(self, published: R) -> R:
         """A rule set with the user's overrides."""

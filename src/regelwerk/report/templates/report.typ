@@ -52,10 +52,13 @@
 #bullets(words.overrides, doc.overrides)
 
 #heading(words.clauses)
-#let widths = (if doc.language.starts-with("en") { 17mm } else { 28mm }, 1fr, 27mm, 21mm, 24mm, 21mm)
+#let is_measured = doc.checks.any(check => check.value != "" or check.limit != "")
+#let amounts = if is_measured { (21mm, 24mm, 21mm) } else { (0mm,) * 3 }
+#let widths = (if doc.language.starts-with("en") { 17mm } else { 28mm }, 1fr, 27mm, ..amounts)
 #let sides = (left, left, left, right, right, right)
 #grid(columns: widths, align: sides, column-gutter: 4pt,
-  ..(words.status, words.check, words.clause, words.value, words.limit, words.margin).map(quiet))
+  ..(words.status, words.check, words.clause).map(quiet),
+  ..if is_measured { (words.value, words.limit, words.margin).map(quiet) })
 #for check in doc.checks {
   block(breakable: false, spacing: 5pt, stroke: (top: rule), inset: (top: 5pt), grid(
     columns: widths, align: sides, column-gutter: 4pt, row-gutter: 5pt,
@@ -85,7 +88,8 @@
     columns: part.headings.len(),
     align: part.numeric.map(numeric => if numeric { right } else { left }),
     table.header(..part.headings.map(name => text(hyphenate: true, quiet(name)))),
-    ..part.rows.flatten(),
+    // In a wide table a long word must break, or it would run into the next column.
+    ..part.rows.flatten().map(cell => text(hyphenate: part.headings.len() > 7, cell)),
   )
   quiet(part.note)
 }
