@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from regelwerk.language import joined, say
+from regelwerk.language import foreign, joined, say
 from regelwerk.portfolio.application._evidence import Evidence
 from regelwerk.portfolio.register._model import Portfolio
 from regelwerk.portfolio.register.fields import GROUPS, UNITS
@@ -56,7 +56,8 @@ def evidence_table(number: int, item: Evidence) -> Table:
         "message": say("Finding"),
     }
     title = joined(
-        [item.source.name, joined([item.result.title, item.result.headline], ". ")], ": "
+        [item.source.name, joined(map(foreign, (item.result.title, item.result.headline)), ". ")],
+        ": ",
     )
     return Table(
         f"evidence_{number}",
