@@ -1,4 +1,6 @@
 import json
+import logging
+import signal
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +18,21 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the reference data in ../shared is absent")
     return SHARED
+
+
+@pytest.fixture(autouse=True)
+def as_found(monkeypatch):
+    """A command that runs until it is stopped takes over the log and the signals."""
+    monkeypatch.delenv("REGELWERK_LANG", raising=False)
+    log = logging.getLogger("regelwerk")
+    before = list(log.handlers), log.propagate, log.level
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    yield
+    log.handlers, log.propagate = before[:2]
+    log.setLevel(before[2])
+    for number, handler in handlers.items():
+        if signal.getsignal(number) is not handler:
+            signal.signal(number, handler)
 
 
 class Outcome(NamedTuple):
