@@ -146,6 +146,18 @@ def test_a_session_ends(browser, small_team, how):
     )
 
 
+def test_a_new_organisation_is_questioned(browser, small_team):
+    def warnings(organisation):
+        body = {"name": "new", "organisation": organisation, "role": "viewer"}
+        headers = {**csrf(browser), "X-Confirm": "preview"}
+        return browser.post("/api/users", json=body, headers=headers).json()["preview"]["warnings"]
+
+    assert "cannot apply or bid" in warnings("Hydro")[1]
+    small_team.join("Hydro AG")
+    assert warnings("Hydro") == ["Hydro is a new organisation, and shares nothing with any other."]
+    assert warnings("hydro ag") == []
+
+
 def test_an_invited_user_sets_a_password_and_can_be_disabled(browser, small_team, cli, tmp_path):
     def add(name, organisation):
         body = {"name": name, "organisation": organisation, "role": "provider"}

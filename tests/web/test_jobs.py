@@ -1,3 +1,4 @@
+import re
 import threading
 from datetime import timedelta
 
@@ -135,3 +136,12 @@ groups = [
         "range_mw": 60,
         "rpus": ["Dam"],
     }
+
+
+def test_the_form_assumes_no_unit_and_names_no_folder(small_team):
+    client = small_team.join("Hydro")
+    rows = "".join(f"{t},{t % 7},{t % 5},0\n" for t in range(60))
+    file = upload(client, "log.csv", f"Zeit,P_Ist,SRL_Soll,P_Fahrplan\n{rows}".encode())
+    page = client.get("/qualify", params={"order": f'{{"kind": "", "files": [{file}]}}'}).text
+    assert "As logged" in page
+    assert "MW was assumed" not in page and not re.search(r"regelwerk-\w+/log.csv", page)

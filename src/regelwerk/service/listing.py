@@ -57,13 +57,19 @@ def _holds(db: Connection, column: ColumnElement[Any], word: str) -> ColumnEleme
     return or_(*(holds(spelling, autoescape=True) for spelling in sorted(spellings)))
 
 
+def matching(
+    db: Connection, rows: Select[Any], listing: Listing, *searched: ColumnElement[Any]
+) -> Select[Any]:
+    """Each word of the search must stand in one of the `searched` text columns."""
+    return rows.where(
+        *(or_(*(_holds(db, column, word) for column in searched)) for word in listing.words)
+    )
+
+
 def paged(
     db: Connection, ordered: Select[Any], listing: Listing, *searched: ColumnElement[Any]
 ) -> Page:
-    """Each word of the search must stand in one of the `searched` text columns."""
-    found = ordered.where(
-        *(or_(*(_holds(db, column, word) for column in searched)) for word in listing.words)
-    )
+    found = matching(db, ordered, listing, *searched)
     total = db.scalar(select(func.count()).select_from(found.order_by(None).subquery())) or 0
     return _page(
         listing, total, lambda skip: records(db.execute(found.offset(skip).limit(listing.size)))

@@ -8,7 +8,7 @@ import numpy as np
 import openpyxl
 import polars as pl
 import pytest
-from browsing import choose_files, confirm, fetched, fill, look, press, sees
+from browsing import LAPTOP, choose_files, confirm, fetched, fill, look, press, sees
 from playwright.sync_api import expect
 from team import energy_bid
 
@@ -83,8 +83,11 @@ def test_from_an_application_to_a_certificate(site, plant):
         own = {"organisation": "Plant", "request": {}, "created_at": site.service.clock()}
         done = {"kind": "ch-mfrr", "state": "done", "verdict": "pass", "result": passed_test()}
         added(db, jobs, **own, **done, name="The test of May")
-    fill(page, Group="Hydro")
+    fill(page, Group="hydra")
     page.get_by_label("Product").select_option("afrr")
+    press(page, "Begin an application")
+    sees(page, "choose from Hydro")
+    fill(page, Group="Hydro")
     press(page, "Begin an application")
     confirm(page, "Hydro, aFRR")
     application = page.url
@@ -110,7 +113,7 @@ def test_from_an_application_to_a_certificate(site, plant):
         expect(who.locator("#dossier progress")).to_have_count(0)
         fill(who, Note=note)
         press(who, step)
-        confirm(who, note)
+        confirm(who, note, *["The dossier's verdict is fail."] * (state == "granted"))
         expect(who.get_by_role("heading", level=1)).to_contain_text(state)
     look(reviewer, "application")
     page.goto("/portfolio")
@@ -165,6 +168,16 @@ def test_a_tender_with_a_second_round(site, plant):
     press(colleague, "Place the bid")
     sees(colleague, "trader placed a bid called first")
     colleague.context.close()
+    fill(page, Name="first", MW=5, **{"CHF/MW": 1})
+    press(page, "Place the bid")
+    sees(page, "You have a bid called first already.")
+    expect(page.locator("#receipt")).to_have_count(0)
+    press(page, "Change first")
+    fill(page, Name="renamed")
+    press(page, "Place the bid")
+    expect(page.get_by_role("dialog")).to_contain_text("a further bid, and “first” stays")
+    press(page, "Go back")
+    expect(page.locator("#bid")).not_to_have_attribute("aria-busy", "true")
     press(page, "Change first")
     press(page, "Add a step")
     fill(page, MW=10, **{"CHF/MW": 11})
@@ -222,12 +235,24 @@ def test_a_week_is_covered_in_one_step(site, plant):
     page.goto(f"/energy?from={MONDAY}&to={MONDAY + timedelta(days=6)}")
     look(page, "energy-uncovered")
     fill(page, **{"Price for SRL+": "120,50", "Price for SRL-": "-3"})
+    page.set_viewport_size({"width": 375, "height": 560})
     press(page, "Fill the gaps")
+    expect(page.get_by_role("heading", name="This is what will be stored")).to_be_in_viewport()
+    price = page.get_by_role("dialog").get_by_text("at -3.00 EUR/MWh").bounding_box()
+    button = page.get_by_role("button", name="Confirm").bounding_box()
+    assert price["y"] + price["height"] <= button["y"], "the price is hidden behind the button"
+    page.set_viewport_size(LAPTOP)
     confirm(page, "5 MW at 120.50 EUR/MWh", "5 MW at -3.00 EUR/MWh")
     expect(page.get_by_role("heading", level=1)).to_contain_text("all is well")
     look(page, "energy")
     page.get_by_role("link", name="Next page").click()
     sees(page, "11 to 20 of 1,3")
+    page.get_by_role("searchbox", name="Find a bid").fill("SRE+")
+    page.keyboard.press("Enter")
+    press(page, "Withdraw all that were found and whose gates are open")
+    confirm(page, "120.50")
+    expect(page.get_by_label("Price for")).to_have_count(1)
+    expect(page.get_by_label("Price for SRL+")).to_be_visible()
 
 
 def test_the_operator_activates_and_sees_the_statement(site):

@@ -22,6 +22,8 @@ NUMBERS = {
     "1\u2019250": 1250,
     "1\u202f250,5": 1250.5,
     "1.250,00": 1250,
+    "1'250.-": 1250,
+    "1.250,--": 1250,
     "1,250.00": 1250,
     "1.250.000": 1_250_000,
 }
@@ -54,6 +56,8 @@ def test_an_invited_user_is_disabled_after_a_preview_and_with_a_receipt(site):
     page.goto("/account")
     fill(page, Name="guest", Organisation="Guests")
     press(page, "Add the user")
+    expect(page.get_by_role("dialog")).to_contain_text("Guests is a new organisation")
+    press(page, "Confirm")
     guest.goto(page.get_by_role("status").inner_text().split()[-1])
     fill(guest, Password=PASSWORD)
     press(guest, "Save and log in")

@@ -44,3 +44,10 @@ def test_outages_stores_and_fcr_limit_the_bids(small_team, units, tables, mw):
 def test_an_outage_that_matches_no_unit_is_not_passed_over(small_team):
     with pytest.raises(InputError, match=r"must be mended.*no unit or group 'u'"):
         room_mw(small_team, [unit(**FRR)], outages=[{"subject": "u", "start": START}])
+
+
+def test_the_tender_page_says_what_the_portfolio_leaves(small_team):
+    room_mw(small_team, [battery(mwh=12, **FRR)])
+    client = small_team.join("clerk", organisation="Hydro")
+    page = client.get(small_team.open(**{"SRL+": 5}).removeprefix("/api")).text
+    assert "leave 3 MW of SRL+ in this period" in page

@@ -138,3 +138,14 @@ def test_the_home_page_follows_a_gate(small_team):
         [("alarm", link)],
         [],
     ]
+
+
+def test_no_preview_tells_the_cost_while_a_second_round_can_follow(small_team):
+    hydro, tender = small_team.join("Hydro", mw=50), small_team.open(**{"TRL+": 20})
+    hydro.post(f"{tender}/bids", json=bid("a", ("TRL+", 15, 9)))
+    small_team.operator.post(f"{tender}/close")
+    for _state in ("closed", "deficit"):
+        shown = previewed(small_team.operator, f"POST {tender}/clear", json={"final": True})
+        assert shown.changes == {"TRL+ deficit (MW)": (None, 5), "TRL+ awarded (MW)": (None, 15)}
+        small_team.operator.post(f"{tender}/clear")
+    assert shown.confirm().json()["outcome"]["cost_chf"] == 135

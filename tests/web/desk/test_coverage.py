@@ -78,6 +78,22 @@ def test_the_prefilled_workbook_closes_the_gaps_once_it_has_prices(small_team, d
     assert hydro.get("/energy", params=days).text.count("to 04:00: covered</span>") == 1
 
 
+def test_rows_without_a_price_are_left_out_only_on_request(small_team):
+    hydro = awarded(small_team, BLOCK, "SRL+")
+
+    def sent(*prices, **more):
+        rows = [f"b{n},SRE+,2026-03-02 09:{15 * n:02},10,{own}" for n, own in enumerate(prices)]
+        file = upload(hydro, "b.csv", "\n".join(["bid,product,start,mw,price", *rows]).encode())
+        return hydro.post("/api/energy-bids/sheets", json={"file": file, **more})
+
+    assert sent(9, "").status_code == 422
+    for prices in (("", ""), (9, "", "dear")):
+        assert sent(*prices, priced_only=True).status_code == 422
+    warnings = sent(9, "", "", priced_only=True).json()["warnings"]
+    assert "2 rows have no price, and are left out: 3, 4." in warnings
+    assert uncovered(hydro, DAY) == 15
+
+
 def test_the_operator_activates_in_merit_order_and_sees_each_statement(team):
     cheap, dear, operator = team.join("Cheap", mw=20), team.join("Dear", mw=20), team.operator
     for client, price in ((cheap, 100), (dear, 200)):

@@ -14,7 +14,7 @@ from regelwerk.catalog.declaring.parameter import Parameter
 from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.service.base import Record
-from regelwerk.tables.registers.settings import Settings
+from regelwerk.tables.registers.settings import Settings, checked
 
 FILE_NAME = "battery.toml"
 
@@ -70,7 +70,7 @@ def settings_of(model: type[BaseModel]) -> tuple[Setting, ...]:
 
 
 def check(command: Command, values: Mapping[str, Any]) -> None:
-    model_of(command)._checked(values, None, "")
+    checked(model_of(command), values)
 
 
 def as_toml(values: Mapping[str, Any]) -> str:
@@ -89,4 +89,4 @@ def from_toml(command: Command, text: str) -> Record:
         values = tomllib.loads(text.removeprefix("\ufeff"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(say("the battery is not valid TOML: {cause}", cause=error)) from None
-    return model_of(command)._checked(values, FILE_NAME, text).model_dump(exclude_unset=True)
+    return checked(model_of(command), values, FILE_NAME, text).model_dump(exclude_unset=True)

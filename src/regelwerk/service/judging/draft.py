@@ -1,8 +1,10 @@
 """An order in the making: what its files hold, what fits them, and how they were read last time."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from threading import Lock
 from typing import Any
 
@@ -23,8 +25,9 @@ from regelwerk.service.judging.kinds import (
     reads_series,
     values_of,
 )
-from regelwerk.service.team.files import content, on_disk, stored
+from regelwerk.service.team.files import content, on_disk, stored, without_folder
 from regelwerk.tables import limits
+from regelwerk.tables.fields import quoted
 
 # The options that change what a file is seen to hold, as opposed to what its columns mean.
 _OF_THE_LAYOUT = (
@@ -36,6 +39,7 @@ _OF_THE_LAYOUT = (
     "timezone",
     "sheet",
 )
+_ASKED_UNITS = ("MW", "MWh")
 _SURVEYS_KEPT = 8
 _surveys: dict[str, Survey | InputError] = {}
 _keeping = Lock()
@@ -66,6 +70,27 @@ def _layout_options(options: Mapping[str, Any]) -> dict[str, Any]:
     return kept
 
 
+def _for_the_form(found: Survey, folder: Path) -> Survey:
+    """Without the server's folder, and without a unit assumed where the form asks for one."""
+    notes = [without_folder(note, re.escape(str(folder))) for note in found.notes]
+    tables = []
+    for table in found.tables:
+        items = []
+        for item in table.items:
+            if item.series and item.series.unit in _ASKED_UNITS and not item.unit:
+                assumed = say(
+                    "column {label} has no unit; {unit} was assumed.",
+                    label=quoted(item.heading),
+                    unit=item.series.unit,
+                )
+                notes = [note for note in notes if assumed not in note]
+                items.append(replace(item, series=replace(item.series, unit=None)))
+            else:
+                items.append(item)
+        tables.append(replace(table, items=tuple(items)))
+    return replace(found, tables=tuple(tables), notes=tuple(notes))
+
+
 def _surveyed(
     service: Service, user: User, ids: Sequence[int], options: Mapping[str, Any]
 ) -> Survey | InputError:
@@ -77,7 +102,7 @@ def _surveyed(
         try:
             given = reading.table(**values_of(parameters_of(reading.table), options))
             with on_disk(service, user, ids) as paths:
-                found = survey(paths, options=given)
+                found = _for_the_form(survey(paths, options=given), paths[0].parent)
         except InputError as error:
             found = InputError(str(error))  # without the frames that its traceback holds
         with _keeping:

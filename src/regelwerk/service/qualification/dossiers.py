@@ -8,7 +8,7 @@ from sqlalchemy import Connection, delete, insert, select
 
 from regelwerk.database.qualification import documents
 from regelwerk.database.team import evidence, file_parts, files, job_files, jobs
-from regelwerk.language import say
+from regelwerk.language import joined, say
 from regelwerk.results import InputError
 from regelwerk.service.base import Change, Record, Service, User, not_found, owned, records
 from regelwerk.service.judging.jobs import SUMMARY, enqueue
@@ -69,9 +69,13 @@ def assembled(
 ) -> Record:
     """The power that the latest portfolio states, and a new dossier from it."""
     portfolio = portfolios.latest(db, user.organisation)
-    own = portfolios.groups_of(db, portfolio).get(group, {}) if portfolio else {}
+    groups = portfolios.groups_of(db, portfolio) if portfolio else {}
+    own = groups.get(group, {})
     if not portfolio or not (power := own.get("powers_mw", {}).get(product)):
-        raise InputError(say("the checked portfolio has no such group with power in this product"))
+        cause = say("the checked portfolio has no such group with power in this product")
+        if able := [name for name in groups if groups[name].get("powers_mw", {}).get(product)]:
+            cause = say("{cause}; choose from {groups}", cause=cause, groups=joined(able[:20]))
+        raise InputError(cause)
     power = [mw or 0 for mw in power]
     if not all(0 <= mw < _MOST_MW for mw in (*power, own["range_mw"])):
         raise InputError(

@@ -95,6 +95,13 @@ def _refuse_unless_open(db: Connection, own: Record, name: str, note: str, waits
         )
 
 
+def _doubts(db: Connection, own: Record) -> list[str]:
+    verdict = db.scalar(select(jobs.c.verdict).filter_by(id=own["dossier"]))
+    if verdict not in ("fail", "review"):
+        return []
+    return [say("The dossier's verdict is {verdict}.", verdict=VERDICTS[verdict])]
+
+
 def _submitted(
     service: Service, db: Connection, user: User, own: Record, given: Evidence | None
 ) -> tuple[Record, list[str]]:
@@ -112,10 +119,7 @@ def _submitted(
         )
     else:
         values |= dossiers.dated_today(service, db, own) if own["state"] == "draft" else {}
-        if dossier.verdict in ("fail", "review"):
-            warnings.append(
-                say("The dossier's verdict is {verdict}.", verdict=VERDICTS[dossier.verdict])
-            )
+        warnings += _doubts(db, own)
     if not dossiers.proofs_of(db, own["id"]):
         warnings.append(say("No test result is attached."))
     return values, warnings
@@ -138,7 +142,8 @@ def _decided(
         today = local_day(service.clock(), ZONE)
         values = _certificate(own, today, int(rules.validity_years), power)
         why = say("By application {id:d}.", id=own["id"])
-        return values, _end_certificate(service, db, user, own, "replaced", why)
+        ended = _end_certificate(service, db, user, own, "replaced", why)
+        return values, [*_doubts(db, own), *ended]
     if name == "refuse" and rules.provides("refusal-revokes"):
         why = say("Application {id:d} was refused (CH-PQ §3.2.2, point 12).", id=own["id"])
         return {}, _end_certificate(service, db, user, own, "revoked", why)

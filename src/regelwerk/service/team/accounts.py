@@ -1,10 +1,11 @@
 """Users, their one-time links, passwords and API tokens."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from sqlalchemy import Connection, delete, insert, select, update
 
-from regelwerk.database.team import credentials, login_attempts, organisations, users
+from regelwerk.database.team import credentials, login_attempts, organisations, portfolios, users
 from regelwerk.language import say
 from regelwerk.service.base import (
     ROLES,
@@ -140,9 +141,23 @@ def list_users(service: Service, user: User) -> list[Record]:
         )
 
 
+def _founding(db: Connection, by: User, name: str) -> list[str]:
+    """The warnings of a new organisation, which a slip in an old one's name makes too."""
+    is_new = say("{name} is a new organisation, and shares nothing with any other.", name=name)
+    imported = select(portfolios.c.id).filter_by(organisation=by.organisation).limit(1)
+    if by.is_also_provider and not db.scalar(imported):
+        warning = say(
+            "{name} has imported no portfolio, so from now on it cannot apply or bid.",
+            name=by.organisation,
+        )
+        return [is_new, warning]
+    return [is_new]
+
+
 def add_user(service: Service, user: User, name: str, organisation: str, role: Role) -> Record:
     user.must_be("operator")
     with service.store.write() as db:
+        known = set(db.scalars(select(organisations.c.name)))
         new = _create(db, name, organisation, role)
         _log_for(
             service,
@@ -152,16 +167,23 @@ def add_user(service: Service, user: User, name: str, organisation: str, role: R
             _ADDED[role],
             Change(say("Organisation"), None, new.organisation),
             Change(say("Role"), None, ROLES[role]),
+            warnings=[] if new.organisation in known else _founding(db, user, new.organisation),
         )
         return {"id": new.id, "link": f"/setup/{issue(service, db, 'invitation', new.id)}"}
 
 
 def _log_for(
-    service: Service, db: Connection, by: User, whom: User, action: str, *changes: Change
+    service: Service,
+    db: Connection,
+    by: User,
+    whom: User,
+    action: str,
+    *changes: Change,
+    warnings: Sequence[str] = (),
 ) -> None:
     """In the log of the organisation concerned, so that it sees who was given a way in."""
     there = replace(by, organisation=whom.organisation)
-    service.log(db, there, action, whom.name, is_private=False, changes=changes)
+    service.log(db, there, action, whom.name, is_private=False, changes=changes, warnings=warnings)
 
 
 def invite_again(service: Service, by: User, name: str) -> str:

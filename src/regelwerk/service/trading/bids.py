@@ -123,6 +123,14 @@ def _end(
         raise conflict(say("The bid {frozen} is of the first round, and frozen.", frozen=frozen[0]))
     if version and not ended:
         raise conflict(say("This bid has been withdrawn since. Nothing was changed."))
+    if ended and version == 0 and ended[0].placed_by == user.name:
+        raise conflict(
+            say(
+                "You have a bid called {name} already. Nothing was changed. Choose another name, "
+                "or press “Change” beside that bid.",
+                name=ended[0].reference,
+            )
+        )
     if ended and version not in (None, ended[0].id):
         raise conflict(
             say(
@@ -267,6 +275,18 @@ def _position(service: Service, db: Connection, user: User, id: int) -> Record:
             for name in VOLUMES
         },
     }
+
+
+def reduced_mw(service: Service, user: User, id: int) -> dict[str, float]:
+    """The products of which the portfolio leaves less than the certificates allow."""
+    with service.store.read() as db:
+        tender = _tender(db, id)
+        most = certified(db, user.organisation, tender.start, tender.end)
+        try:
+            left = room(db, user.organisation, tender.start, tender.end)
+        except InputError:  # a bid is told what to mend, and the page must open meanwhile
+            return {}
+    return {name: left[name,] / 1000 for name in VOLUMES if left[name,] < most[name,]}
 
 
 def list_bids(service: Service, user: User, id: int) -> Record:

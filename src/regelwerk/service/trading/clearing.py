@@ -72,7 +72,7 @@ def _outcome(result: Result, won: Any) -> Record:
     }
 
 
-def _changes(outcome: Record) -> list[Change]:
+def _changes(outcome: Record, is_sealed: bool) -> list[Change]:
     awarded = [
         Change(say("{product} awarded (MW)", product=NEED_NAMES[need]), None, mw)
         for need, mw in outcome.get("awarded_mw", {}).items()
@@ -82,8 +82,8 @@ def _changes(outcome: Record) -> list[Change]:
         for need, mw in outcome["deficit_mw"].items()
         if mw
     ]
-    if "cost_chf" not in outcome:
-        return lacking
+    if is_sealed:
+        return [*lacking, *awarded]
     cost = Change(say("Cost (CHF)"), None, money(round(100 * outcome["cost_chf"])))
     return [cost, *lacking, *awarded]
 
@@ -109,7 +109,10 @@ def clear(
     won: Any = next(table.rows for table in result.tables if table.name == "awards")
     outcome = _outcome(result, won)
     may_go_on = tender.round == 1 and tender.end - tender.start < timedelta(days=1)
-    is_short = any(outcome["deficit_mw"].values()) and may_go_on and not is_final
+    has_deficit = any(outcome["deficit_mw"].values())
+    is_short = has_deficit and may_go_on and not is_final
+    # Whoever previews such a result can still go back and open a second round.
+    is_sealed = may_go_on and (has_deficit or bool(shift or reduce_up_to_mw))
     with service.store.write() as db:
         refuse_if_over(fresh := held(db, id), service.clock())
         if fresh.round != tender.round:
@@ -125,7 +128,7 @@ def clear(
             change(db, fresh, state="cleared", outcome=outcome, publication=published)
             _award(db, id, won)
             refuse_if_over(fresh, service.clock())  # once they lapse, the power is bid elsewhere
-        changes, notes = _changes(outcome), [] if is_short else result.warnings
+        changes, notes = _changes(outcome, is_sealed), [] if is_sealed else result.warnings
         service.log(db, user, action, described(tender), False, changes=changes, warnings=notes)
 
 

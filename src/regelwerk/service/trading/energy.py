@@ -18,6 +18,7 @@ from regelwerk.language import say, say_count
 from regelwerk.market.energy.bid_rules import breaches_of
 from regelwerk.market.energy.bids import EnergyBid, read_energy_bids
 from regelwerk.market.energy.products import BY_NAME, gate_ms
+from regelwerk.market.inputs.sheet import Sheet
 from regelwerk.market.money import money
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
@@ -31,7 +32,7 @@ from regelwerk.service.base import (
     take_turn,
     tidy_name,
 )
-from regelwerk.service.listing import Listing, Page, paged
+from regelwerk.service.listing import Listing, Page, matching, paged
 from regelwerk.service.qualification._certified import (
     SETS,
     Power,
@@ -50,11 +51,12 @@ from regelwerk.service.trading._sheets import (
     some_of,
 )
 from regelwerk.tables.fields import ReadLog
-from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import QUARTER_MS, aware, epoch_ms, instant, local_day, local_text, midnight
 
 _REACH = timedelta(hours=2)  # of any link or group
 _LONGEST_DAYS = 62
+_PRODUCT = energy_bids.c.cells["name"].as_string()
+_SEARCHED = energy_bids.c.reference, energy_bids.c.organisation, _PRODUCT
 
 
 def span(first: date, last: date) -> tuple[datetime, datetime]:
@@ -158,7 +160,6 @@ def page_of_bids(
 ) -> Page:
     """One's own, or for the operator everyone's whose gates have closed."""
     (start, end), now, own = span(first, last), service.clock(), energy_bids.c
-    product = own.cells["name"].as_string()
     found = select(own.cells, own.placed_by).filter_by(ended_at=None)
     if is_own:
         found = found.filter_by(organisation=user.organisation)
@@ -166,19 +167,32 @@ def page_of_bids(
         user.must_be("operator")
         gates = {name: _first_open(name, now) for name in BY_NAME}
         end = min(end, max(gates.values()))
-        is_closed = or_(*((product == name) & (own.start < at) for name, at in gates.items()))
+        is_closed = or_(*((name == _PRODUCT) & (own.start < at) for name, at in gates.items()))
         found = found.where((own.start < min(gates.values())) | is_closed)
     found = found.where(own.start >= start, own.start < end).order_by(own.start, own.id)
     with service.store.read() as db:
-        page = paged(db, found, listing, own.reference, own.organisation, product)
+        page = paged(db, found, listing, *_SEARCHED)
     for row in page.rows:
         bid = _bid(row.pop("cells"))
         row |= as_row(bid) | {"is_open": is_open(bid.name, bid.start_ms, now)}
     return page
 
 
-def _read(data: Data, log: ReadLog) -> list[EnergyBid]:
-    read, sheet = read_energy_bids(data, None, log)
+def _pass_over_unpriced(sheet: Sheet) -> list[str]:
+    """Takes back the faults of empty prices, and returns a warning of their rows."""
+    empty = ("price", say("it is empty"))
+    rows = [str(fault.row) for fault in sheet.faults if (fault.column, fault.cause) == empty]
+    sheet.faults[:] = [fault for fault in sheet.faults if (fault.column, fault.cause) != empty]
+    warning = say_count(
+        "Row {rows} has no price, and is left out.",
+        "{count:,} rows have no price, and are left out: {rows}.",
+        len(rows),
+        rows=some_of(rows),
+    )
+    return [warning] if rows else []
+
+
+def _sound(read: list[EnergyBid], sheet: Sheet) -> list[EnergyBid]:
     sheet.refuse_faults()
     check_size(len(read))
     check_one_provider(bid.provider for bid in read)
@@ -189,7 +203,7 @@ def _read(data: Data, log: ReadLog) -> list[EnergyBid]:
 
 def from_rows(rows: Sequence[Mapping[str, Any]]) -> list[EnergyBid]:
     dated = [{**row, "start": aware(row["start"], ZONE)} for row in rows]
-    return _read(pl.DataFrame(dated, infer_schema_length=None), ReadLog())
+    return _sound(*read_energy_bids(pl.DataFrame(dated, infer_schema_length=None), None, ReadLog()))
 
 
 def place(service: Service, user: User, rows: Sequence[Mapping[str, Any]]) -> Record:
@@ -199,12 +213,14 @@ def place(service: Service, user: User, rows: Sequence[Mapping[str, Any]]) -> Re
     return answer if answer["warnings"] else {"received_at": answer["received_at"]}
 
 
-def upload(service: Service, user: User, file: int) -> Record:
+def upload(service: Service, user: User, file: int, is_priced_only: bool = False) -> Record:
     user.must_be("provider")
     with sheet_on_disk(service, user, file) as path:
-        read = _read(path, log := ReadLog())
+        read, sheet = read_energy_bids(path, None, log := ReadLog())
+        unpriced = _pass_over_unpriced(sheet) if is_priced_only and read else []
+        read = _sound(read, sheet)
     with service.store.write() as db:
-        return change(service, db, user, read, remarks=notes(log, path))
+        return change(service, db, user, read, remarks=[*unpriced, *notes(log, path)])
 
 
 def withdraw(service: Service, user: User, references: list[str]) -> None:
@@ -213,12 +229,17 @@ def withdraw(service: Service, user: User, references: list[str]) -> None:
         change(service, db, user, [], references)
 
 
-def withdraw_open(service: Service, user: User, first: date, last: date) -> None:
-    """All of these days whose gates are still open."""
+def withdraw_open(service: Service, user: User, first: date, last: date, search: str) -> None:
+    """All of these days that the search finds, and whose gates are still open."""
     user.must_be("provider")
+    start, end = span(first, last)
+    rows = select(energy_bids.c.cells).filter_by(organisation=user.organisation, ended_at=None)
+    rows = rows.where(energy_bids.c.start >= start, energy_bids.c.start < end)
+    rows = rows.order_by(energy_bids.c.start, energy_bids.c.id)
     with service.store.write() as db:
         take_turn(db, user.organisation)
-        now, own = service.clock(), standing(db, user.organisation, *span(first, last))
+        found = matching(db, rows, Listing(search=search), *_SEARCHED)
+        now, own = service.clock(), map(_bid, db.scalars(found))
         if not (names := [bid.id for bid in own if is_open(bid.name, bid.start_ms, now)]):
             raise conflict(say("No bid of these days can still be withdrawn."))
         check_size(len(names))

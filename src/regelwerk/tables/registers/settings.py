@@ -49,6 +49,13 @@ class Settings(BaseModel):
             ) from None
 
 
+def checked(
+    model: type[Settings], values: Mapping[str, Any], name: str | None = None, text: str = ""
+) -> Settings:
+    """Settings from values. A fault names the file, if they came from its `text`."""
+    return model._checked(values, name, text)
+
+
 def sources(settings: Settings) -> tuple[Input, ...]:
     """The file that the settings came from, if any."""
     return (settings._source,) if settings._source else ()

@@ -69,6 +69,12 @@ class Called(Uploaded):
     )
 
 
+class BidSheet(Uploaded):
+    priced_only: bool = Field(
+        default=False, description="Leave out the rows without a price, with a warning."
+    )
+
+
 class Prices(Body):
     prices: dict[Literal["SRL+", "SRL-", "TRL+", "TRL-"], Amount] = Field(
         default_factory=dict,
@@ -141,18 +147,23 @@ def place_missing_bids(
 
 
 @router.delete("/energy-bids/open")
-def withdraw_open_energy_bids(service: TheService, user: TheUser, days: Days) -> Json:
-    """Provider: withdraw all energy bids of these days whose gates are open."""
-    energy.withdraw_open(service, user, *days)
+def withdraw_open_energy_bids(
+    service: TheService,
+    user: TheUser,
+    days: Days,
+    search: Annotated[str, Query(max_length=200)] = "",
+) -> Json:
+    """Provider: withdraw these days' energy bids whose gates are open, or those of a `search`."""
+    energy.withdraw_open(service, user, *days, search)
     return done()
 
 
 @router.post("/energy-bids/sheets")
 def upload_energy_bids(
-    request: Request, service: TheService, user: TheUser, body: Uploaded
+    request: Request, service: TheService, user: TheUser, body: BidSheet
 ) -> Json:
     """Provider: the same from a sheet."""
-    return taken(request, energy.upload(service, user, body.file))
+    return taken(request, energy.upload(service, user, body.file, body.priced_only))
 
 
 @router.delete("/energy-bids")

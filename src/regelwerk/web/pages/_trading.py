@@ -73,6 +73,7 @@ def tender(request: Request, service: TheService, user: TheUser, id: Id) -> Resp
         needs=tenders.NEED_NAMES,
         local=find_zone(ZONE),
         days=[local_day(edge, ZONE) for edge in edges],
+        reduced=bids.reduced_mw(service, user, id) if own["state"] == "open" else {},
         earlier=bids.page_of_earlier_bids(service, user, id, listing(request, "earlier", 10)),
         **bids.page_of_bids(service, user, id, listing(request, "bids")),
     )

@@ -1,5 +1,7 @@
 // The steps of a capacity bid, and filling the form from a bid that is to be changed.
 
+import { filled } from "../scripts/page.js";
+
 export function wire() {
   const form = document.getElementById("bid");
   if (!form) return;
@@ -25,7 +27,9 @@ export function wire() {
   // The server refuses to replace any other version than the one that was chosen here.
   let chosen = {};
   function noteVersion() {
-    form.elements.version.value = form.elements.reference.value.trim() === chosen.change ? chosen.version : 0;
+    const isChosen = form.elements.reference.value.trim() === chosen.change;
+    form.elements.version.value = isChosen ? chosen.version : 0;
+    form.dataset.confirm = chosen.change && !isChosen ? filled(form.dataset.renamed, { name: chosen.change }) : "";
   }
 
   form.elements.reference.addEventListener("input", noteVersion);

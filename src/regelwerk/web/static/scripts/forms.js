@@ -53,6 +53,7 @@ export async function bodyOf(form, submitter) {
 export function tell(form, kind, ...message) {
   form.querySelector(":scope > .said")?.remove();
   if (!message.some(Boolean)) return;
+  if (kind === "problem") document.getElementById("receipt")?.remove(); // it is of an earlier change
   const note = element("p", { className: `said ${kind}`, role: kind === "problem" ? "alert" : "status" }, ...message);
   form.append(note);
   note.scrollIntoView({ block: "nearest" });
@@ -90,6 +91,7 @@ function isConfirmed(question, html) {
   dialog.querySelector(".preview").innerHTML = html;
   dialog.returnValue = "";
   dialog.showModal();
+  dialog.scrollTop = 0; // the way to the buttons leads past every value
   return new Promise((resolve) => dialog.addEventListener("close", () => resolve(dialog.returnValue === "confirm"), { once: true }));
 }
 

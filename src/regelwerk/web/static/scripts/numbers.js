@@ -8,7 +8,8 @@ const AMBIGUOUS = /^[1-9]\d{0,2}[.,]\d{3}$/;
 
 export function parsed(typed) {
   const given = typed.trim();
-  const [, sign, digits] = given.replace(/[’‘`´]/g, "'").replace(/\s/g, " ").match(/^([-+−–]?) ?(.*)$/);
+  const whole = given.replace(/(?<=\d[.,])[-–—]{1,2}$/, "0"); // as in 1'250.-
+  const [, sign, digits] = whole.replace(/[’‘`´]/g, "'").replace(/\s/g, " ").match(/^([-+−–]?) ?(.*)$/);
   if (AMBIGUOUS.test(digits)) {
     return { fault: text("ambiguous", { given, whole: given.replace(/[.,]/, ""), fraction: `${given}0` }) };
   }
