@@ -21,6 +21,7 @@ STATES = {
     "queued": State(say("queued"), "info"),
     "running": State(say("running"), "info"),
     "failed": State(say("failed"), "bad"),
+    "faulty": State(say("faulty"), "bad"),
     "disabled": State(say("disabled"), "plain"),
     # Concerns
     "ok": State(say("all is well"), "good"),

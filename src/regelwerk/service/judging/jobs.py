@@ -110,7 +110,7 @@ def start_example(service: Service, user: User, name: str, language: str = "en")
     request = {"parameters": {"name": name}, "language": language}
     with service.store.write() as db:
         id = enqueue(service, db, user.organisation, "example", request)
-        detail = say("{id}: the example {name}", id=str(id), name=name)
+        detail = say("{id}: the example {name}", id=str(id), name=EXAMPLES[name].title)
         service.log(db, user, say("started a job"), detail)
         return id
 

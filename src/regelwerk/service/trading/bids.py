@@ -127,7 +127,7 @@ def _end(
         raise conflict(
             say(
                 "You have a bid called {name} already. Nothing was changed. Choose another name, "
-                "or press “Change” beside that bid.",
+                "or press “Edit” beside that bid.",
                 name=ended[0].reference,
             )
         )

@@ -1,5 +1,7 @@
 """The pages of the portfolio and its applications."""
 
+from datetime import date
+
 from fastapi import APIRouter, Request
 from fastapi.responses import Response
 
@@ -31,6 +33,7 @@ def portfolio(request: Request, service: TheService, user: TheUser) -> Response:
     return page(
         request,
         "desk/portfolio",
+        as_day=date.fromisoformat,
         portfolio=own,
         rules=portfolios.RULES,
         jobs=checks,
