@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench docs pins
+.PHONY: demo test test-pages lint bench docs pins
 
 demo: .venv/.installed
 	$(BIN)/regelwerk demo
 
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --numprocesses 3
+
+# The web pages in Chromium, and the commands of the manual.
+test-pages: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses 2 tests/web/browser tests/docs
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

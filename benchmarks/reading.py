@@ -73,6 +73,6 @@ def frequency(scratch: Path) -> None:
     subprocess.run(writer, check=True, stdout=subprocess.DEVNULL)
     bare, _ = process(sys.executable, "-c", BARE_READ, folder, "point", repeats=2)
     simulate = (*REGELWERK, "storage", "simulate", battery, folder, "--rules", "de")
-    ratio(
-        "Two years of CSVs to verdict / bare read", process(*simulate, repeats=2)[0], bare, "1.7x"
-    )
+    whole, peak = process(*simulate, repeats=2)
+    ratio("Two years of CSVs to verdict / bare read", whole, bare, "1.7x")
+    line("Its peak memory", f"{peak:.2f} GB", "1.5 GB")

@@ -1,8 +1,5 @@
 """The battery simulation on the real frequency of 2024 and 2025."""
 
-import shutil
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,11 +27,6 @@ REFERENCE = storage.Battery(
     auxiliary_mw=0.06,
     management=storage.Management(trade_step_mw=0.1),
 )
-BARE_READ = """
-import pathlib, sys, polars
-for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):
-    polars.read_csv(path, separator=";")
-"""
 
 
 def run(scratch: Path) -> None:
@@ -51,7 +43,6 @@ def run(scratch: Path) -> None:
     lean_margins(years[2024])
     step_loop(battery, both)
     del years, both
-    from_csv(file, scratch / "csv")
     twenty_years(file, scratch / "years")
 
 
@@ -133,16 +124,6 @@ def step_loop(battery: storage.Battery, record: Record) -> None:
     )
     ratio("One of 64 designs on one core / numpy.cumsum", one / len(energies), cumsum, "0.5x")
     ratio(f"Sweep on one core / on {cores()}", one, every)
-
-
-def from_csv(battery: Path, folder: Path) -> None:
-    writer = [sys.executable, SHARED / "tools/frequency_csv.py", folder, *map(str, YEARS)]
-    subprocess.run(writer, check=True, stdout=subprocess.DEVNULL)
-    bare, _ = process(sys.executable, "-c", BARE_READ, folder)
-    whole, peak = process(*REGELWERK, "storage", "simulate", battery, folder, "--rules", "de")
-    ratio("Monthly CSVs to verdict / bare polars.read_csv", whole, bare, "3x")
-    line("Peak memory for two years of CSVs", f"{peak:.2f} GB", "1.5 GB")
-    shutil.rmtree(folder)
 
 
 def twenty_years(battery: Path, folder: Path) -> None:

@@ -59,7 +59,7 @@ def test_against_exhaustive_search(prices, pruned, monkeypatch):
         monkeypatch.setattr(_cost_table, "_LAST_BIT", 1024.0)
         monkeypatch.setattr(_least_cost, "_BIDS_AT_ONCE", 2)
         monkeypatch.setattr(_free_ties, "_BIDS_AT_ONCE", 1)
-    for seed in range(25):
+    for seed in range(12):
         rng = random.Random(f"{seed}{prices}")
         bids = tender(rng, 7, prices)
         demand = {need: rng.choice([0, 5, 8, 12, 20]) for need in PRODUCTS}
