@@ -9,9 +9,10 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 3
 
-# The web pages in Chromium, and the commands of the manual.
+# The web pages in Chromium, and the manual's commands. Playwright's event loop needs its own run.
 test-pages: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 2 tests/web/browser tests/docs
+	$(BIN)/pytest tests/web/browser
+	$(BIN)/pytest tests/docs
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

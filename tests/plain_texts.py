@@ -14,8 +14,9 @@ from regelwerk.language import Text
 from regelwerk.results import InputError, Result
 
 WORDS = re.compile("[a-z]{3}")
-# A value in a message may be a user's name, so only plain English in it is suspect.
-ENGLISH = re.compile(r"\b(the|of|is|are|and|or|not|no|at|from|for|with|upward|downward)\b ?")
+# A value in a message may be a user's text or path, so only a plain English phrase is suspect.
+_SMALL_WORD = "(the|of|is|are|and|or|not|no|at|from|for|with)"
+ENGLISH = re.compile(rf"(^|\s){_SMALL_WORD}\s|\s{_SMALL_WORD}$|^(upward|downward)\b")
 # A file's name, a flag, a heading or an id.
 ONE_WORD = re.compile(r"\S*[-_./\\]\S+")
 _found = set()

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from regelwerk.catalog.declaring.command import Command
 from regelwerk.catalog.declaring.parameter import Parameter
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.results import InputError
 from regelwerk.service.base import Record
 from regelwerk.tables.registers.settings import Settings, checked
@@ -88,5 +88,7 @@ def from_toml(command: Command, text: str) -> Record:
     try:
         values = tomllib.loads(text.removeprefix("\ufeff"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(say("the battery is not valid TOML: {cause}", cause=error)) from None
+        raise InputError(
+            say("the battery is not valid TOML: {cause}", cause=foreign(error))
+        ) from None
     return checked(model_of(command), values, FILE_NAME, text).model_dump(exclude_unset=True)
