@@ -1,5 +1,6 @@
 """The gateway as its own process, with simulated units and a TSO on loopback."""
 
+import contextlib
 import os
 import random
 import re
@@ -57,9 +58,10 @@ def play(port: int, watch: int) -> tuple[list[float], list[float]]:
         tso.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
         def listen() -> None:
-            for asdu in tso.asdus():
-                if asdu[:3] == bytes([50, 1, 7]):
-                    confirmed.release()
+            with contextlib.suppress(OSError):  # the socket is closed under it at the end
+                for asdu in tso.asdus():
+                    if asdu[:3] == bytes([50, 1, 7]):
+                        confirmed.release()
 
         threading.Thread(target=listen, daemon=True).start()
         start = time.monotonic()

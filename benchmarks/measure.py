@@ -46,7 +46,7 @@ def process(*command: object, repeats: int = 3) -> tuple[float, float]:
 
 
 def line(what: str, measured: str, target: str = "") -> None:
-    print(f"  {what:<50}{measured:<44}{target and 'target ' + target}", flush=True)
+    print(f"  {what:<49} {measured:<43} {target and 'target ' + target}", flush=True)
 
 
 def ratio(what: str, seconds: float, baseline: float, target: str = "") -> None:

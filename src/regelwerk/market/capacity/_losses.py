@@ -1,5 +1,8 @@
 """Why a bid lost, and the price at which it would have won."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 
@@ -25,6 +28,18 @@ _LATER = say("A selection of the same cost has earlier bids")
 _DEARER = say("Dearer than every award")
 _FITS_WORSE = say("Others fit the demand for less")
 _FITS_NO_BETTER = say("Others fit the demand for no more")
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Half a million new rows would have the cycle collector walk them again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class Losses:
@@ -55,6 +70,7 @@ class Losses:
             cents -= is_tie or step not in select(repriced, self._needs).awarded.id
         return (int(cents) if cents >= 0 else None), bool(is_tie)
 
+    @_without_collecting()
     def rows(self, frame: pl.DataFrame, is_priced: pl.Series) -> list[Row]:
         """A row for each step of each bid that won nothing."""
         steps, awarded = self._steps, self._selection.awarded
