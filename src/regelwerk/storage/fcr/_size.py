@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 from regelwerk.language import say, sentences
@@ -15,6 +16,7 @@ from regelwerk.rulebooks.cited import Country
 from regelwerk.storage import describe
 from regelwerk.storage._search import MOST_HOURS, Axis, Found, sizes_table, steps_per_unit
 from regelwerk.storage.fcr.assess import (
+    Assessment,
     assess,
     assess_on_paper,
     assess_on_record,
@@ -44,6 +46,8 @@ _LABELS = {
 
 # The first check that stands in a design's way, if any.
 Obstacle = Callable[[Battery], Check | None]
+# Every check of a design, worked out once however often it is asked for.
+Assessed = Callable[[Battery], Assessment]
 
 
 class _Sizes(NamedTuple):
@@ -81,6 +85,9 @@ def size(
     """
     with announcing_compilation(progress):
         course = course_for(frequency, rules_for(battery, rules), options, progress)
+        assessed = cache(lambda design: assess(design, course, strategy))
+        progress(say("Sizing"), 0)
+        assessed(battery)  # before the threads start, or each would make the same forecast
         sizes = _search(battery, course, strategy, progress)
     shown = _changed(battery, fcr_mw=sizes.most.value or battery.fcr_mw)
     result, _ = judge(shown, course, strategy, progress)
@@ -105,8 +112,8 @@ def size(
         headline=_headline(battery, sizes),
         figures=figures | dict(result.figures),
         labels=_LABELS | dict(result.labels),
-        warnings=(*result.warnings, *_warnings(result, battery, course, strategy, sizes)),
-        tables=(_costs(battery, course, strategy, sizes), *result.tables),
+        warnings=(*result.warnings, *_warnings(result, battery, course, strategy, sizes, assessed)),
+        tables=(_costs(battery, course.rules, sizes, assessed), *result.tables),
         settings=describe.settings(battery, strategy),
         method=(method, *result.method),
     )
@@ -136,7 +143,6 @@ def _search(
         lambda: energy.search(on_paper, on_record),
     ]
     found: list[Found] = []
-    progress(say("Sizing"), 0)
     with ThreadPoolExecutor(3) as threads:
         # A user's strategy may keep a memory, so its runs must not interleave.
         for outcome in (map if strategy else threads.map)(lambda search: search(), searches):
@@ -212,7 +218,12 @@ def _headline(battery: Battery, sizes: _Sizes) -> str:
 
 
 def _warnings(
-    result: Result, battery: Battery, course: Course, strategy: Strategy | None, sizes: _Sizes
+    result: Result,
+    battery: Battery,
+    course: Course,
+    strategy: Strategy | None,
+    sizes: _Sizes,
+    assessed: Assessed,
 ) -> list[str]:
     lines: list[str] = []
     bound = sizes.least.bound_by
@@ -221,9 +232,7 @@ def _warnings(
         lines.append(sentences(lead, bound.message, bound.remedy))
     if sizes.least.value is not None:
         least = _changed(battery, energy_mwh=sizes.least.value)
-        for line in edition_warnings(
-            least, course, strategy, assess(least, course, strategy).checks
-        ):
+        for line in edition_warnings(least, course, strategy, assessed(least).checks):
             lines.append(
                 say("With {energy_mwh:g} MWh: {finding}", energy_mwh=least.energy_mwh, finding=line)
             )
@@ -241,7 +250,7 @@ def _warnings(
     return lines
 
 
-def _costs(battery: Battery, course: Course, strategy: Strategy | None, sizes: _Sizes) -> Table:
+def _costs(battery: Battery, rules: StorageRules, sizes: _Sizes, assessed: Assessed) -> Table:
     rows = []
     for name, key, value in (
         (say("As stated"), "fcr_mw", battery.fcr_mw),
@@ -251,8 +260,8 @@ def _costs(battery: Battery, course: Course, strategy: Strategy | None, sizes: _
     ):
         if value is not None:
             design = _changed(battery, **{key: value})
-            found = assess(design, course, strategy)
-            verdict = worst(check.status for check in as_reported(found.checks, course.rules))
+            found = assessed(design)
+            verdict = worst(check.status for check in as_reported(found.checks, rules))
             row: dict[str, Value] = {"size": name, "verdict": verdict, **found.run.wear()}
             rows.append(row | {"fcr_mw": design.fcr_mw, "energy_mwh": design.energy_mwh})
     labels = describe.LABELS | {"energy_mwh": say("Usable energy (MWh)")}
