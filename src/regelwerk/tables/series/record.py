@@ -136,7 +136,7 @@ def read_record(
 def _laid(tables: list[_Table], places: list["_Place"], quality: Quality) -> Counts:
     """Memory is taken as it is written to, so the grid is cleared only as far as it is needed."""
     start = min(place.first for place in places)
-    values = np.empty(max(place.end for place in places) - start, np.int32)
+    values = _mapped(max(place.end for place in places) - start, at_once=False)
     is_cleared = np.zeros(-(-len(values) // _PAGE), bool)
 
     def clear(first: int, end: int) -> None:
@@ -231,18 +231,26 @@ def _to_counts(
             losses.add("impossible", block.rows.filter(impossible), f"{values[impossible][0]:.10g}")
         scaled[unusable] = _UNUSABLE / PER_UNIT
     scaled *= PER_UNIT
-    counts = _returnable(len(values))
+    counts = _mapped(len(values), at_once=True)
     counts[:] = np.rint(scaled, out=scaled)
     return counts
 
 
-def _returnable(count: int) -> Counts:
-    """A map of its own goes back to the system once it is laid, which the heap would not."""
+def _mapped(count: int, *, at_once: bool) -> Counts:
+    """A piece's own map goes back to the system once it is laid, which the heap would not.
+
+    The grid's map then takes those very pages. numpy would ask for fresh huge pages instead,
+    which a virtual machine is slow to give.
+    """
     if count < _PAGE // 2:
         return np.empty(count, np.int32)
-    if sys.platform == "linux":  # all pages at once cost less than a fault for each
-        return np.frombuffer(mmap.mmap(-1, 4 * count, mmap.MAP_PRIVATE | mmap.MAP_POPULATE), "i4")
-    return np.frombuffer(mmap.mmap(-1, 4 * count), np.int32)
+    try:
+        if sys.platform == "linux":  # all pages at once cost less than a fault for each
+            flags = mmap.MAP_PRIVATE | (mmap.MAP_POPULATE if at_once else 0)
+            return np.frombuffer(mmap.mmap(-1, 4 * count, flags), np.int32)
+        return np.frombuffer(mmap.mmap(-1, 4 * count), np.int32)
+    except OSError:
+        raise MemoryError from None
 
 
 def _check_tables(tables: list[_Table]) -> None:
