@@ -9,8 +9,9 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 3
 
-# The web pages in Chromium, and the manual's commands. Playwright's event loop needs its own run.
+# The web application, and the manual's commands. Playwright's event loop needs a run of its own.
 test-pages: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses 3 tests/web
 	$(BIN)/pytest tests/web/browser
 	$(BIN)/pytest tests/docs
 
