@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regelwerk.language import say, sentences
+from regelwerk.language import foreign, say, sentences
 from regelwerk.results import Table
 from regelwerk.results.result import Value
 from regelwerk.storage.model import _kernel as kernel
@@ -90,7 +90,9 @@ def _rule(trading: Trading, own: Strategy | None) -> str:
         )
         if not (description := inspect.cleandoc(own.__doc__ or "")):
             return sentences(named, say("Hand its source in with this report."))
-        return sentences(named, say("Its author describes it so: {text}", text=description))
+        return sentences(
+            named, say("Its author describes it so: {text}", text=foreign(description))
+        )
     if trading.strategy == "band":
         return say(
             "The strategy is 'band'. Once a quarter-hour it adds the trades already fixed (P) to "
