@@ -130,7 +130,8 @@ class Site:
             return peer.first(kind)[2] == 7
 
     def reaches(self, *powers):
-        wait_until(lambda: [t.power for t in self.turbines] == pytest.approx(powers, abs=0.011))
+        """Exactly, since the last step but one of a ramp may end a single count short."""
+        wait_until(lambda: tuple(turbine.power for turbine in self.turbines) == powers)
 
     def reports(self, words):
         wait_until(lambda: words in (self.folder / "log.txt").read_text())
@@ -238,7 +239,7 @@ def test_a_frozen_source_is_not_trusted_until_its_watchdog_moves(site):
         for address, value in ((950, -5), (951, 1), (951, 1)):
             send(address, value)
         wait_until(lambda: "watchdog has stalled" in str(site.state()["sources"]))
-        assert {round(mw, 1) for mw in site.turbines[0].written} == {25}
+        assert set(site.turbines[0].written) == {25}
         send(951, 2)
         site.reaches(10, 15)
 
@@ -248,7 +249,7 @@ def test_an_old_invalid_or_zero_time_tag_is_refused(site):
     invalid = fresh[:2] + bytes([fresh[2] | 0x80]) + fresh[3:]
     assert [site.command(-5, tag=tag) for tag in (old, invalid, bytes(7))] == [False] * 3
     site.is_unhealthy("was refused")
-    assert {round(mw, 1) for mw in site.turbines[0].written} == {25}
+    assert set(site.turbines[0].written) == {25}
     assert site.command(9, tag=time_tag(time.time(), ZoneInfo("UTC")))
     site.reaches(24, 15)
 
@@ -270,6 +271,6 @@ def test_a_configuration_that_cannot_be_read(site):
     site.is_unhealthy("nothing is written")
     site.command(5)
     site.sends("Psek_max_S", 0)
-    assert {round(mw, 1) for mw in site.turbines[0].written} == {25}
+    assert set(site.turbines[0].written) == {25}
     site.file.write_text(text)
     site.reaches(20, 15)
