@@ -8,6 +8,8 @@ import pytest
 from bid_sheets import capacity, table, won
 
 from regelwerk import market
+from regelwerk.market.capacity import _clear
+from regelwerk.market.capacity.bids import ranked
 from regelwerk.market.capacity.solver import _cost_table, _free_ties, _least_cost, _select
 
 PRODUCTS = ["SRL+", "SRL-", "TRL+", "TRL-"]
@@ -27,54 +29,71 @@ def tender(rng, count, prices, sizes=(5, 6, 7, 10, 15), most_steps=3):
 
 
 def lacking(steps, demand):
-    def counts(need, product):
-        return product == need or need == f"total{product[-1]}"
-
-    return sum(
-        max(0, mw - sum(s[2] for s in steps if counts(need, s[1]))) for need, mw in demand.items()
-    )
+    left = dict(demand)
+    for _, product, mw, _ in steps:
+        for need in (product, "total" + product[-1]):
+            left[need] = left.get(need, 0) - mw
+    return sum(mw for mw in left.values() if mw > 0)
 
 
 def exhaustive(bids, demand):
     """The least deficit, then the least cost, then the earliest bids; nothing can be dropped."""
-    ranked = []
+    choices = []
     for choice in itertools.product(*([None, *steps] for steps in bids)):
         steps = [step for step in choice if step]
         cost = sum(mw * price for _, _, mw, price in steps)
-        ranked.append((lacking(steps, demand), cost, [step is None for step in choice], steps))
+        choices.append((lacking(steps, demand), cost, [step is None for step in choice], steps))
     short, cost, _, steps = next(
         (short, cost, order, steps)
-        for short, cost, order, steps in sorted(ranked)
+        for short, cost, order, steps in sorted(choices)
         if all(lacking([s for s in steps if s != step], demand) > short for step in steps)
     )
     return short, cost, sorted(step[0] for step in steps)
 
 
-@pytest.mark.parametrize("pruned", [False, True])
+def prune_early(patch):
+    """So that a small tender takes the ways of a large one."""
+    patch.setattr(_select, "_FEW_STEPS", 0)
+    patch.setattr(_select, "_FIRST_CHOICES", 1)
+    patch.setattr(_cost_table, "_LAST_BIT", 1024.0)
+    patch.setattr(_least_cost, "_BIDS_AT_ONCE", 2)
+    patch.setattr(_free_ties, "_BIDS_AT_ONCE", 1)
+
+
+def chosen(sheet, demand):
+    result = market.clear(sheet, demand, explain=())
+    figures = result.figures
+    return sum(figures["deficit_mw"].values()), figures["cost_chf"], [row[0] for row in won(result)]
+
+
+@pytest.fixture
+def rankings(monkeypatch):
+    """The steps of each clearing, in the order in which the selection gets them."""
+    seen = []
+
+    def noting(offered):
+        frame, steps = ranked(offered)
+        seen.append(frame.select("bid", "product", "mw", "cents").rows())
+        return frame, steps
+
+    monkeypatch.setattr(_clear, "ranked", noting)
+    return seen
+
+
 @pytest.mark.parametrize("prices", [(0,), (3,), (1, 2, 3), (0, 0, 1, 2), tuple(range(1, 50))])
-def test_against_exhaustive_search(prices, pruned, monkeypatch):
-    if pruned:
-        monkeypatch.setattr(_select, "_FEW_STEPS", 0)
-        monkeypatch.setattr(_select, "_FIRST_CHOICES", 1)
-        monkeypatch.setattr(_cost_table, "_LAST_BIT", 1024.0)
-        monkeypatch.setattr(_least_cost, "_BIDS_AT_ONCE", 2)
-        monkeypatch.setattr(_free_ties, "_BIDS_AT_ONCE", 1)
-    for seed in range(12):
+def test_against_exhaustive_search(prices, rankings, monkeypatch):
+    """With and without pruning. The order of the rows never reaches the selection."""
+    for seed in range(25):
         rng = random.Random(f"{seed}{prices}")
         bids = tender(rng, 7, prices)
         demand = {need: rng.choice([0, 5, 8, 12, 20]) for need in PRODUCTS}
         demand |= {need: rng.randint(10, 40) for need in ("total+", "total-") if rng.random() < 0.4}
-        sheet = capacity(*itertools.chain(*bids))
-        result = market.clear(sheet, demand, explain=())
-        figures = result.figures
-        found = (
-            sum(figures["deficit_mw"].values()),
-            figures["cost_chf"],
-            [row[0] for row in won(result)],
-        )
-        assert found == exhaustive(bids, demand), seed
-        shuffled = sheet.sample(fraction=1, shuffle=True, seed=seed)
-        assert won(market.clear(shuffled, demand, explain=())) == won(result)
+        sheet, best = capacity(*itertools.chain(*bids)), exhaustive(bids, demand)
+        assert chosen(sheet, demand) == best, seed
+        with monkeypatch.context() as patch:
+            prune_early(patch)
+            assert chosen(sheet.sample(fraction=1, shuffle=True, seed=seed), demand) == best, seed
+        assert rankings[-1] == rankings[-2], seed
 
 
 def plain_model(bids, demand):
