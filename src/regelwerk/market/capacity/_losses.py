@@ -1,8 +1,5 @@
 """Why a bid lost, and the price at which it would have won."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 
@@ -28,18 +25,6 @@ _LATER = say("A selection of the same cost has earlier bids")
 _DEARER = say("Dearer than every award")
 _FITS_WORSE = say("Others fit the demand for less")
 _FITS_NO_BETTER = say("Others fit the demand for no more")
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Half a million new rows would have the cycle collector walk them again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 class Losses:
@@ -70,7 +55,6 @@ class Losses:
             cents -= is_tie or step not in select(repriced, self._needs).awarded.id
         return (int(cents) if cents >= 0 else None), bool(is_tie)
 
-    @_without_collecting()
     def rows(self, frame: pl.DataFrame, is_priced: pl.Series) -> list[Row]:
         """A row for each step of each bid that won nothing."""
         steps, awarded = self._steps, self._selection.awarded
@@ -90,10 +74,13 @@ class Losses:
                 "mw": mw,
                 "price": price(cents),
                 "winning_price": None,
-                "reason": reasons[kind],
+                "reason": None,
             }
-            for bid, code, mw, cents, kind in zip(*columns, kinds, strict=True)
+            for bid, code, mw, cents in zip(*columns, strict=True)
         ]
+        # Afterwards, since the cycle collector passes over rows that hold only plain values.
+        for row, kind in zip(found, kinds, strict=True):
+            row["reason"] = reasons[kind]
         for place in np.flatnonzero(is_priced.to_numpy()[is_lost]).tolist():
             row, (winning, is_tie) = found[place], self.winning_cents(int(own.id[place]))
             row["winning_price"] = None if winning is None else money(winning)
