@@ -6,9 +6,9 @@ shows through `with_flags`, which gives `--unit actual_mw=kW`.
 
 import shlex
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
+from regelwerk.language._walking import reworded
 from regelwerk.language.text import Text, joined
 
 T = TypeVar("T")
@@ -56,22 +56,11 @@ def with_flags(item: T) -> T:
 
 def respelled(item: T, spell: Callable[[Text], str]) -> T:
     """`spell` gets each option, whose values are `argument` and perhaps `given` and `key`."""
-    found: Any = item
-    if isinstance(item, Text) and "as_flag" in item.values:
-        found = spell(item)
-    elif isinstance(item, Text):
-        values = {name: respelled(value, spell) for name, value in item.values.items()}
-        if any(values[name] is not value for name, value in item.values.items()):
-            found = Text(item.template, values, item.plural)
-    elif type(item) in (tuple, list):
-        parts = [respelled(part, spell) for part in found]
-        if any(new is not old for new, old in zip(parts, found, strict=True)):
-            found = type(found)(parts)
-    elif isinstance(item, dict) and any(isinstance(value, Text) for value in item.values()):
-        found = {key: respelled(value, spell) for key, value in item.items()}
-    elif is_dataclass(item):
-        old = {field.name: getattr(item, field.name) for field in fields(item) if field.init}
-        new = {name: respelled(value, spell) for name, value in old.items()}
-        if changed := {name: value for name, value in new.items() if value is not old[name]}:
-            found = replace(found, **changed)
-    return found  # type: ignore[no-any-return]
+
+    def with_options(text: Text) -> str:
+        if "as_flag" in text.values:
+            return spell(text)
+        values = reworded(text.values, with_options)
+        return text if values is text.values else Text(text.template, values, text.plural)
+
+    return reworded(item, with_options)

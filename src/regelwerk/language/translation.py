@@ -4,7 +4,7 @@ import gettext
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
@@ -12,6 +12,7 @@ from pathlib import Path
 from string import Formatter
 from typing import Any, Self, TypeVar
 
+from regelwerk.language._walking import reworded
 from regelwerk.language.text import Text, say, written
 
 T = TypeVar("T")
@@ -157,16 +158,4 @@ def _catalogue(code: str) -> tuple[dict[str, tuple[str, ...]], Callable[[int], i
 
 def translated(item: T, language: Language) -> T:
     """A message, or a result or anything else that holds messages. A mapping's keys stay."""
-    found: Any = item
-    if language.code == "en":
-        return item
-    if isinstance(item, str):
-        found = language(item)
-    elif type(item) in (tuple, list):
-        found = type(found)(translated(part, language) for part in found)
-    elif isinstance(item, Mapping):
-        found = {key: translated(part, language) for key, part in item.items()}
-    elif is_dataclass(item):
-        names = (field.name for field in fields(item) if field.init)
-        found = replace(found, **{n: translated(getattr(item, n), language) for n in names})
-    return found  # type: ignore[no-any-return]
+    return item if language.code == "en" else reworded(item, language)
