@@ -15,10 +15,10 @@ from regelwerk.market.capacity.calendar import Period, period
 from regelwerk.market.energy.bid_rules import breaches_of
 from regelwerk.market.energy.bids import EnergyBid, read_energy_bids
 from regelwerk.market.entsoe.reading.as_tables import with_documents
-from regelwerk.market.inputs.bid_kinds import by_kind
+from regelwerk.market.inputs.bid_kinds import CAPACITY_CLAUSE, ENERGY_CLAUSE, by_kind
 from regelwerk.market.inputs.sheet import Opened, Sheet
 from regelwerk.market.sheets import Breach, Figures, breach_check, breach_table, result
-from regelwerk.results import InputError, Result
+from regelwerk.results import Check, InputError, Result
 from regelwerk.results.checks import not_assessed
 from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables.fields import ReadLog, ReadOptions, general
@@ -28,8 +28,6 @@ from regelwerk.timegrid import aware, epoch_ms
 
 if TYPE_CHECKING:
     from regelwerk.portfolio import Portfolio
-
-_CAPACITY, _ENERGY = "CH-aFRR §3; CH-mFRR §3.1", "CH-aFRR §5(2); CH-mFRR §4.1"
 
 
 @dataclass
@@ -43,6 +41,7 @@ class _Findings:
     untimed: str | None = None
     steps: pl.DataFrame | None = None
     energy: list[EnergyBid] = field(default_factory=list)
+    clauses: list[str] = field(default_factory=list)
 
     def add_capacity(self, sheet: Sheet, closes: datetime | None, delivery: Period | None) -> None:
         if self.at:
@@ -50,6 +49,7 @@ class _Findings:
         offered = judged(sheet, self.rules, closes, delivery)
         self.steps, self.count = offered.frame, self.count + offered.count
         self.breaches += offered.breaches + _unread(sheet)
+        self.clauses.append(CAPACITY_CLAUSE)
         if closes is None or sheet.frame["received"].null_count():
             self.untimed = say(
                 "It needs {closes}, and the column `received` or {at}.",
@@ -63,10 +63,18 @@ class _Findings:
         self.energy = [bid for bid in bids if (bid.file, bid.row) not in faulty]
         self.count += len(sheet.frame)
         self.breaches += breaches + _unread(sheet)
+        self.clauses.append(ENERGY_CLAUSE)
         if self.at is None and sheet.frame["received"].null_count():
             self.untimed = self.untimed or say(
                 "It needs the column `received`, or {at}.", at=option("at")
             )
+
+    def checks(self) -> list[Check]:
+        clause, remedy = "; ".join(self.clauses), say("Mend each row in the list.")
+        checks = [breach_check("bids", say("Faults in bids"), clause, self.breaches, remedy)]
+        if self.untimed:
+            checks.append(not_assessed("gate", say("Gate closure"), clause, self.untimed))
+        return checks
 
     def headline(self) -> str:
         if self.breaches:
@@ -166,16 +174,7 @@ def check_bids(
         found.add_energy(*read_energy_bids(energy, options, log))
     if not found.count:
         raise InputError(say("the sheet holds no bid"), log.inputs[0].name)
-    clause = "; ".join(own for own, kind in ((_CAPACITY, capacity), (_ENERGY, energy)) if kind)
-    checks = [
-        breach_check(
-            "bids", say("Faults in bids"), clause, found.breaches, say("Mend each row in the list.")
-        )
-    ]
-    checks += (
-        [not_assessed("gate", say("Gate closure"), clause, found.untimed)] if found.untimed else []
-    )
-    tables, headline = [breach_table(found.breaches)], found.headline()
+    checks, tables, headline = found.checks(), [breach_table(found.breaches)], found.headline()
     figures: Figures = {
         "bids": (say("Bids"), found.count),
         "faults": (say("Faults"), len(found.breaches)),

@@ -12,9 +12,11 @@ from regelwerk.market.capacity import demand as demands
 from regelwerk.market.capacity._merit_order import merit_order
 from regelwerk.market.capacity._outcome import AWARD_COLUMNS, Outcome
 from regelwerk.market.capacity._rounds import read_rounds
-from regelwerk.market.capacity.bids import ranked
+from regelwerk.market.capacity.bids import CapacityBids, ranked
 from regelwerk.market.capacity.calendar import Period
 from regelwerk.market.capacity.solver._select import select
+from regelwerk.market.capacity.steps import Ints
+from regelwerk.market.inputs.bid_kinds import CAPACITY_CLAUSE
 from regelwerk.market.published._write import publish
 from regelwerk.market.sheets import (
     Row,
@@ -29,8 +31,6 @@ from regelwerk.results.output import check_target
 from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions
 from regelwerk.tables.series.read import Data
-
-_CLAUSE = "CH-aFRR §3; CH-mFRR §3.1"
 
 
 def _title(delivery: Period | None) -> str:
@@ -52,6 +52,36 @@ def _release(closes: datetime | None, rules: MarketRules) -> dict[str, tuple[str
     # In UTC, since a clock change must not lengthen the wait.
     latest = {name: closes.astimezone(UTC) + timedelta(hours=h) for name, h in waits.items()}
     return {"released_by": (say("Losing bids are free by"), latest)}
+
+
+def _selected(
+    offered: CapacityBids,
+    demand: Mapping[str, float],
+    needs: Ints,
+    shift: Mapping[str, str] | None,
+    reduce_up_to_mw: float,
+    notes: list[str],
+) -> Outcome:
+    """The least-cost steps for the needs, once these are shifted and reduced."""
+    frame, steps = ranked(offered.frame)
+    needs = demands.shifted(steps, needs, shift, notes) if shift else needs
+    needs = demands.reduced(steps, needs, reduce_up_to_mw, notes) if reduce_up_to_mw else needs
+    shown = sorted({*map(demands.place, demand), *np.flatnonzero(needs).tolist()})
+    return Outcome(frame, steps, needs, select(steps, needs), shown)
+
+
+def _times(delivery: Period | None) -> Row:
+    return {"start": delivery.start, "end": delivery.end} if delivery else {}
+
+
+def _write_awards(
+    awards: list[Row], delivery: Period | None, out: FilePath | None, notes: list[str]
+) -> None:
+    write_rows(awards, [*AWARD_COLUMNS, *_times(delivery)], out)
+    if out is not None and delivery is None:
+        notes.append(
+            say("Other commands need the awards' period; give {tender}.", tender=option("tender"))
+        )
 
 
 def clear(
@@ -118,23 +148,14 @@ def clear(
         raise InputError(
             say("a publication names its tender; give it with {tender}", tender=option("tender"))
         )
-    frame, steps = ranked(offered.frame)
-    needs = demands.shifted(steps, needs, shift, notes) if shift else needs
-    needs = demands.reduced(steps, needs, reduce_up_to_mw, notes) if reduce_up_to_mw else needs
-    shown = sorted({*map(demands.place, demand), *np.flatnonzero(needs).tolist()})
-    outcome = Outcome(frame, steps, needs, select(steps, needs), shown)
-
-    times: Row = {"start": delivery.start, "end": delivery.end} if delivery else {}
+    outcome = _selected(offered, demand, needs, shift, reduce_up_to_mw, notes)
+    times = _times(delivery)
     awards, lost = [row | times for row in outcome.awards()], outcome.losses(explain, notes)
-    write_rows(awards, [*AWARD_COLUMNS, *times], out)
-    if out is not None and delivery is None:
-        notes.append(
-            say("Other commands need the awards' period; give {tender}.", tender=option("tender"))
-        )
+    _write_awards(awards, delivery, out, notes)
     if publication is not None and delivery is not None:
         publish(outcome.marked, delivery, rules.zone, Path(publication))
     mend = say("These bids took no part. Mend or withdraw them.")
-    faults = breach_check("bids", say("Faults in bids"), _CLAUSE, offered.breaches, mend)
+    faults = breach_check("bids", say("Faults in bids"), CAPACITY_CLAUSE, offered.breaches, mend)
     return result(
         rules,
         log,
@@ -149,7 +170,7 @@ def clear(
             breach_table(offered.breaches),
             lost,
         ),
-        plots=merit_order(steps, outcome.selection.awarded, needs),
+        plots=merit_order(outcome.steps, outcome.selection.awarded, outcome.needs),
         settings={f"demand {name}": mw for name, mw in demand.items()} | times,
         labels={"start": say("Start"), "end": say("End")}
         | {f"demand {name}": say("Demand for {product} (MW)", product=name) for name in demand},

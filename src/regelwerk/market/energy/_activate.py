@@ -105,6 +105,20 @@ def _needs_check(course: _Course) -> Check:
     )
 
 
+def _platforms_check(course: _Course) -> Check:
+    title = say("Faults in the platforms' activations")
+    remedy = say("They were taken as they stand. Correct them, or dispute them.")
+    return breach_check("platforms", title, "CH-mFRR §4.1, §4.2", course.breaches, remedy)
+
+
+def _needs_table(course: _Course) -> Table:
+    rows: list[Row] = [
+        {"start": instant(need.start_ms), "mode": need.mode, "mw": need.mw, "activated_mw": mw}
+        for need, mw in course.met
+    ]
+    return Table("needs", say("National needs"), _NEEDS, tuple(rows))
+
+
 def activate(
     bids: Data,
     needs: Data | None = None,
@@ -160,20 +174,13 @@ def activate(
         orders = with_documents(platforms, "activations", general(options), log)
         events += read_platforms(orders, book, general(options), log)
     course = _run(events, book, rules)
-    done, rows = course.done, [activation.as_row() for activation in course.done]
+    rows = [activation.as_row() for activation in course.done]
     write_rows(rows, [column.name for column in FIELDS], out)
-    met: list[Row] = [
-        {"start": instant(need.start_ms), "mode": need.mode, "mw": need.mw, "activated_mw": mw}
-        for need, mw in course.met
-    ]
     checks = [] if needs is None else [_needs_check(course)]
-    if platforms is not None:
-        title = say("Faults in the platforms' activations")
-        remedy = say("They were taken as they stand. Correct them, or dispute them.")
-        checks.append(
-            breach_check("platforms", title, "CH-mFRR §4.1, §4.2", course.breaches, remedy)
-        )
+    checks += [] if platforms is None else [_platforms_check(course)]
     remedy = say("These bids took no part. Mend them.")
+    checks.append(breach_check("bids", say("Faults in bids"), "CH-mFRR §4.1", faulty, remedy))
+    done = course.done
     return result(
         rules,
         log,
@@ -188,14 +195,11 @@ def activate(
             count=len(done),
             national=sum(a.platform == "TRE" for a in done),
         ),
-        checks=(
-            *checks,
-            breach_check("bids", say("Faults in bids"), "CH-mFRR §4.1", faulty, remedy),
-        ),
+        checks=tuple(checks),
         tables=(
             breach_table(faulty),
             replace(breach_table(course.breaches, "activation"), name="platform_faults"),
-            Table("needs", say("National needs"), _NEEDS, tuple(met)),
+            _needs_table(course),
             Table("activations", say("Activations"), _SHOWN, tuple(rows)),
         ),
     )

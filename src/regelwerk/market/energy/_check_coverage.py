@@ -15,6 +15,7 @@ from regelwerk.market.energy.mandatory_bids import (
 )
 from regelwerk.market.entsoe.reading.as_tables import with_documents
 from regelwerk.market.inputs._providers import Providers
+from regelwerk.market.inputs.bid_kinds import ENERGY_CLAUSE
 from regelwerk.market.sheets import (
     breach_check,
     breach_table,
@@ -98,7 +99,7 @@ def coverage(
         added = closing_bids(gaps, {"up": up_price, "down": down_price}, taken, rules)
         write_rows(added, _BID_COLUMNS, missing_bids)
     checks = coverage_checks(due, gaps)
-    clause, remedy = "CH-aFRR §5(2); CH-mFRR §4.1", say("These bids do not count. Mend them.")
+    clause, remedy = ENERGY_CLAUSE, say("These bids do not count. Mend them.")
     checks.append(breach_check("bids", say("Faults in bids"), clause, breaches, remedy))
 
     quarters, short = len({key[0] for key in due}), len({gap.start_ms for gap in gaps})

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import polars as pl
@@ -162,8 +163,11 @@ def read_activations(
     return list(map(from_row, sheet.placed().iter_rows(named=True)))
 
 
-def _faults(activation: Activation, rules: MarketRules) -> Iterator[tuple[str, str]]:
-    product, is_direct = BY_NAME[activation.name], activation.mode == "direct"
+_Faults = Iterator[tuple[str, str]]  # each a clause and a cause
+
+
+def _platform_faults(activation: Activation, rules: MarketRules) -> _Faults:
+    product = BY_NAME[activation.name]
     if activation.platform not in product.platforms:
         yield (
             product.clause,
@@ -177,6 +181,10 @@ def _faults(activation: Activation, rules: MarketRules) -> Iterator[tuple[str, s
         [activation.platform, *product.platforms], activation.start_ms, rules
     ):
         yield product.clause, cause
+
+
+def _slice_faults(activation: Activation) -> _Faults:
+    product, is_direct = BY_NAME[activation.name], activation.mode == "direct"
     if is_direct and not product.direct:
         yield "CH-mFRR §4.2.2(b)", say("{family} is not activated directly", family=product.family)
     if not is_direct and activation.start_ms % (HOUR_MS if product.is_hourly else QUARTER_MS):
@@ -194,6 +202,11 @@ def _faults(activation: Activation, rules: MarketRules) -> Iterator[tuple[str, s
                 minutes=activation.minutes,
             ),
         )
+
+
+def _limit_faults(activation: Activation, rules: MarketRules) -> _Faults:
+    """Of the power, the price and the lead time."""
+    product = BY_NAME[activation.name]
     if activation.kw % product.step_kw or activation.kw > 1000 * rules.max_bid_mw:
         yield (
             product.clause,
@@ -220,7 +233,9 @@ def _faults(activation: Activation, rules: MarketRules) -> Iterator[tuple[str, s
 
 
 def breaches_of(activation: Activation, rules: MarketRules) -> list[Breach]:
-    return [
-        Breach(activation.row, activation.id, *fault, activation.file)
-        for fault in _faults(activation, rules)
-    ]
+    faults = chain(
+        _platform_faults(activation, rules),
+        _slice_faults(activation),
+        _limit_faults(activation, rules),
+    )
+    return [Breach(activation.row, activation.id, *fault, activation.file) for fault in faults]

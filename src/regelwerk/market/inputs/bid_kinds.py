@@ -13,6 +13,8 @@ from regelwerk.tables.registers.register import RegisterTable
 
 _EITHER = [replace(own, required=own.name in ("product", "mw")) for own in (*FIELDS, TENDER, END)]
 
+CAPACITY_CLAUSE, ENERGY_CLAUSE = "CH-aFRR §3; CH-mFRR §3.1", "CH-aFRR §5(2); CH-mFRR §4.1"
+
 
 def is_for_capacity(table: RegisterTable) -> bool:
     if "product" not in table.present:

@@ -1,5 +1,6 @@
 """Published tenders, cleared again: with their own bids alone, and with the user's added."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -9,7 +10,7 @@ from regelwerk.market.capacity.solver._select import select
 from regelwerk.market.money import money
 from regelwerk.market.published._own_bids import auctions, own_awards, read_own_bids
 from regelwerk.market.published._read import is_comparable, read_published, tender_steps
-from regelwerk.market.sheets import Row, result
+from regelwerk.market.sheets import Figures, Row, result
 from regelwerk.results import Check, Result, Status, Table
 from regelwerk.results.checks import against_limit
 from regelwerk.rulebooks import CH_MARKET, MarketRules
@@ -32,6 +33,43 @@ def _difference(tender: pl.DataFrame) -> Row | None:
         return None
     costs: Row = {"mw": int(needs.sum()), "published_chf": money(paid), "least_chf": money(least)}
     return {name: tender[name][0] for name in _KEYS} | costs
+
+
+def _differences(tenders: Sequence[pl.DataFrame], progress: Progress) -> list[Row]:
+    found: list[Row] = []
+    for number, tender in enumerate(tenders):
+        progress(say("Tenders"), number / len(tenders))
+        found += filter(None, [_difference(tender)])
+    return found
+
+
+def _won(published: pl.DataFrame, own: pl.DataFrame, progress: Progress) -> list[dict[str, Any]]:
+    """What the user's bids would have been awarded."""
+    won: list[dict[str, Any]] = []
+    for number, listed in enumerate(held := auctions(published)):
+        progress(say("Your bids"), number / len(held))
+        won += own_awards(listed, own)
+    return won
+
+
+def _own_figures(won: Sequence[Mapping[str, Any]]) -> Figures:
+    earned = money(0) + sum(row["mw"] * row["price"] for row in won)
+    return {
+        "own_awards": (say("Awards to your bids"), len(won)),
+        "own_revenue_chf": (say("Their revenue (CHF)"), earned),
+    }
+
+
+def _warnings(rows: pl.DataFrame, has_own_bids: bool) -> Iterator[str]:
+    if outside := rows.filter(pl.col("product").is_null()).n_unique(list(_KEYS)):
+        yield say(
+            "{count:,} tenders for PRL or symmetric SRL are outside these rulebooks.", count=outside
+        )
+    if has_own_bids:
+        yield say(
+            "Your awards assume that nobody else changes a bid. In a tender that is not "
+            "comparable they are only a guide."
+        )
 
 
 def replay(
@@ -71,47 +109,23 @@ def replay(
     rows = read_published(published, options, log)
     ours = rows.drop_nulls("product")
     own = None if bids is None else read_own_bids(bids, ours, rules, general(options), log)
-    tenders, differences, won = ours.partition_by(*_KEYS), list[Row](), list[dict[str, Any]]()
+    tenders = ours.partition_by(*_KEYS)
     fit = list(filter(is_comparable, tenders))
-    for number, tender in enumerate(fit):
-        progress(say("Tenders"), number / len(fit))
-        differences += filter(None, [_difference(tender)])
-    if own is not None:
-        for number, listed in enumerate(held := auctions(ours)):
-            progress(say("Your bids"), number / len(held))
-            won += own_awards(listed, own)
-    comparable = len(fit)
-    reproduced = comparable - len(differences)
-    figures: dict[str, tuple[str, Any]] = {
+    differences = _differences(fit, progress)
+    won = [] if own is None else _won(ours, own, progress)
+    comparable, reproduced = len(fit), len(fit) - len(differences)
+    figures: Figures = {
         "tenders": (say("Tenders"), len(tenders)),
         "comparable": (say("Comparable"), comparable),
         "reproduced": (say("Reproduced"), reproduced),
+        **({} if own is None else _own_figures(won)),
     }
-    outside = rows.filter(pl.col("product").is_null()).n_unique(list(_KEYS))
-    warnings: list[str] = []
-    if outside:
-        warnings.append(
-            say(
-                "{count:,} tenders for PRL or symmetric SRL are outside these rulebooks.",
-                count=outside,
-            )
-        )
-    if own is not None:
-        figures["own_awards"] = say("Awards to your bids"), len(won)
-        earned = sum(row["mw"] * row["price"] for row in won)
-        figures["own_revenue_chf"] = say("Their revenue (CHF)"), money(0) + earned
-        warnings.append(
-            say(
-                "Your awards assume that nobody else changes a bid. In a tender that is not "
-                "comparable they are only a guide."
-            )
-        )
     return result(
         rules,
         log,
         figures,
         ["published", "clearing"],
-        warnings,
+        list(_warnings(rows, own is not None)),
         title=say("Published tenders, cleared again"),
         headline=say(
             "Least-cost selection gives the published cost in {reproduced:,} of "

@@ -8,7 +8,8 @@ from regelwerk.language import say, say_count
 from regelwerk.language.options import option
 from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.market.energy.products import BY_NAME
-from regelwerk.market.inputs.sheet import Source, read_sheet
+from regelwerk.market.inputs._providers import Providers
+from regelwerk.market.inputs.sheet import Sheet, Source, read_sheet
 from regelwerk.market.inputs.units import (
     QuantityField,
     check_currency,
@@ -46,21 +47,9 @@ _COLUMNS = KEY_COLUMNS | {
 _QUANTITY_TOLERANCE = 500  # millionths: a statement has three decimals
 
 
-def _read(
-    data: Source, account: Account, options: ReadOptions | None, log: ReadLog
-) -> tuple[dict[Key, Line], bool, int]:
-    """Its lines in the account's period, whether they have quantities, and how many lie outside."""
-    sheet = read_sheet(
-        data, FIELDS, options, log, filled=("provider", "quantity"), names_unused=False
-    )
-    sheet.require("product", "start", "amount")
-    is_capacity = pl.col("product").is_in(PRODUCTS)
-    check_currency(sheet, "amount", "CHF", is_capacity)
-    check_currency(sheet, "amount", "EUR", ~is_capacity)
-    convert_quantities(sheet, "quantity", "MW", is_capacity)
-    convert_quantities(sheet, "quantity", "MWh", ~is_capacity)
-    sheet.refuse_faults()
-    providers, names = account.records.providers, sheet.frame["provider"]
+def _our_spellings(sheet: Sheet, providers: Providers) -> dict[str | None, str]:
+    """The name in our account of each provider in the statement."""
+    names = sheet.frame["provider"]
     is_ours_unnamed = providers.default == SOLE_PROVIDER and not providers.named
     if names.null_count() and providers.default == SOLE_PROVIDER and providers.named:
         raise InputError(
@@ -77,12 +66,30 @@ def _read(
             ),
             sheet.name,
         )
-    if not (has_quantities := not sheet.frame["quantity"].null_count()):
-        log.note(sheet.name, say("there is no column `quantity`, so only amounts are compared."))
-    spelled = {
+    return {
         name: SOLE_PROVIDER if is_ours_unnamed else providers.spelled(name or SOLE_PROVIDER)
         for name in set(names)
     }
+
+
+def _read(
+    data: Source, account: Account, options: ReadOptions | None, log: ReadLog
+) -> tuple[dict[Key, Line], bool, int]:
+    """Its lines in the account's period, whether they have quantities, and how many lie outside."""
+    sheet = read_sheet(
+        data, FIELDS, options, log, filled=("provider", "quantity"), names_unused=False
+    )
+    sheet.require("product", "start", "amount")
+    is_capacity = pl.col("product").is_in(PRODUCTS)
+    check_currency(sheet, "amount", "CHF", is_capacity)
+    check_currency(sheet, "amount", "EUR", ~is_capacity)
+    convert_quantities(sheet, "quantity", "MW", is_capacity)
+    convert_quantities(sheet, "quantity", "MWh", ~is_capacity)
+    sheet.refuse_faults()
+    providers = account.records.providers
+    spelled = _our_spellings(sheet, providers)
+    if not (has_quantities := not sheet.frame["quantity"].null_count()):
+        log.note(sheet.name, say("there is no column `quantity`, so only amounts are compared."))
     rows = sheet.frame.select(
         "provider",
         "product",

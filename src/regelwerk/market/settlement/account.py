@@ -9,6 +9,7 @@ from regelwerk.market.energy.activations import Activation, breaches_of
 from regelwerk.market.energy.against_bids import CLAUSE, against_the_bids
 from regelwerk.market.energy.book import Book
 from regelwerk.market.energy.mandatory_bids import Duties, Gap, duties, gaps_in
+from regelwerk.market.inputs.bid_kinds import ENERGY_CLAUSE
 from regelwerk.market.settlement.lines import Key, Line, lines_of, narrowed
 from regelwerk.market.settlement.records import Records
 from regelwerk.market.settlement.split import Split, secondary_quarters, signal_check, signal_gaps
@@ -160,7 +161,7 @@ class Account:
             ]
         if given.bids is not None:
             remedy = say("These bids took no part; `market bids check` lists them.")
-            clause, faults = "CH-aFRR §5(2); CH-mFRR §4.1", self.records.bid_faults
+            clause, faults = ENERGY_CLAUSE, self.records.bid_faults
             checks.append(breach_check("bids", say("Faults in bids"), clause, faults, remedy))
         checks += [prices.check(self._rules.zone)] if prices else []
         return checks + self.records.providers.checks()
@@ -185,6 +186,10 @@ class Account:
             )
         if self.activations:
             yield from activation_checks(self.activations, self._rules)[0]
+        yield from self._bid_checks()
+        yield from self._order_doubts()
+
+    def _bid_checks(self) -> Iterator[Check]:
         title = say("Activations that their bids do not allow")
         if self._against_bids is not None and self.records.given.activations is not None:
             remedy = say(
@@ -201,6 +206,8 @@ class Account:
             )
         elif self.activations:
             yield not_assessed("against-bids", title, CLAUSE, say("No tertiary bids were given."))
+
+    def _order_doubts(self) -> Iterator[Check]:
         low, high = self.span
         if assumed := [own for own in self.records.orders.assumed if low <= own.start_ms < high]:
             yield _doubt(

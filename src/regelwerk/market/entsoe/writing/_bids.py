@@ -1,7 +1,7 @@
 """A sheet of energy or capacity bids as a reserve-bid document."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -22,13 +22,13 @@ from regelwerk.market.entsoe.schema import _codes as codes
 from regelwerk.market.entsoe.schema import _values as v
 from regelwerk.market.entsoe.schema._conform import value_fault
 from regelwerk.market.entsoe.schema._layouts import RESERVE_BIDS, UNIT_NAMES
-from regelwerk.market.entsoe.schema._model import Coded, Content
+from regelwerk.market.entsoe.schema._model import Coded, Content, Document
 from regelwerk.market.entsoe.writing._envelope import Envelope, Head, derived_id, wrong_eics
-from regelwerk.market.inputs.bid_kinds import by_kind
+from regelwerk.market.inputs.bid_kinds import CAPACITY_CLAUSE, ENERGY_CLAUSE, by_kind
 from regelwerk.market.inputs.sheet import Sheet
 from regelwerk.market.money import is_finer, money
 from regelwerk.market.sheets import MINUTE_MS, SOLE_PROVIDER, Breach, breach_check, breach_table
-from regelwerk.results import InputError, Result
+from regelwerk.results import Check, InputError, Result
 from regelwerk.results.checks import not_assessed
 from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, quoted
@@ -232,6 +232,56 @@ def _energy_bids(sheet: Sheet, bids: Sequence[EnergyBid]) -> list[EnergyBid]:
     return [bid for bid in bids if (bid.file, bid.row) in rows]
 
 
+@dataclass(frozen=True)
+class _Judged:
+    """A sheet's bids as offers, and their faults under `clause`. `notes` are further checks."""
+
+    count: int
+    clause: str
+    breaches: Sequence[Breach]
+    offers: Sequence[_Offer]
+    notes: tuple[Check, ...] = ()
+
+
+def _misplaced_tender() -> InputError:
+    return InputError(
+        say(
+            "{tender} names the period of capacity bids, and of those alone",
+            tender=option("tender"),
+        )
+    )
+
+
+def _judged_capacity(sheet: Sheet, delivery: Period, rules: MarketRules, unit: str) -> _Judged:
+    refuse_unfit(sheet, "bid", "provider")
+    judged = capacity_bids.judged(sheet, rules, None, delivery)
+    calendar = say("It stands in Swissgrid's calendar.")
+    return _Judged(
+        sheet.frame["bid"].n_unique(),
+        CAPACITY_CLAUSE,
+        judged.breaches,
+        _capacity_offers(judged.frame, delivery, unit),
+        (not_assessed("gate", say("Gate closure"), CAPACITY_CLAUSE, calendar),),
+    )
+
+
+def _judged_energy(
+    sheet: Sheet,
+    read: Sequence[EnergyBid],
+    now_ms: int,
+    rules: MarketRules,
+    unit: str,
+    log: ReadLog,
+) -> _Judged:
+    bids, count = _energy_bids(sheet, read), sheet.frame["bid"].n_unique()
+    if breaches := breaches_of(bids, rules, now_ms, ids_recur=False):
+        return _Judged(count, ENERGY_CLAUSE, breaches, ())
+    offers = _energy_offers(bids, unit, sheet.name, log)
+    if any(now_ms > gate_ms(bid.product, bid.start_ms, rules) for bid in bids):
+        log.note(sheet.name, say("a gate has closed since the bids were received."))
+    return _Judged(count, ENERGY_CLAUSE, (), offers)
+
+
 def write_bid_document(
     bids: Data,
     out: FilePath,
@@ -290,48 +340,35 @@ def write_bid_document(
     capacity, energy = by_kind(bids, options, log)
     if capacity and energy:
         raise InputError(say("capacity bids and energy bids go into separate documents"))
-    misplaced = say(
-        "{tender} names the period of capacity bids, and of those alone", tender=option("tender")
-    )
-    breaches: list[Breach]
     if capacity:
-        delivery, clause = None if tender is None else period(tender), "CH-aFRR §3; CH-mFRR §3.1"
+        delivery = None if tender is None else period(tender)
         sheet = capacity_bids.read_steps(capacity, options, log, delivery)
         if (delivery := delivery or sole_period(sheet)) is None:
-            raise InputError(misplaced)
+            raise _misplaced_tender()
         _narrow(sheet, provider, log)
-        refuse_unfit(sheet, "bid", "provider")
-        judged = capacity_bids.judged(sheet, rules, None, delivery)
-        breaches, offers = judged.breaches, _capacity_offers(judged.frame, delivery, unit)
-        more = [
-            not_assessed(
-                "gate", say("Gate closure"), clause, say("It stands in Swissgrid's calendar.")
-            )
-        ]
+        judged = _judged_capacity(sheet, delivery, rules, unit)
     elif tender is not None:
-        raise InputError(misplaced)
+        raise _misplaced_tender()
     else:
-        (read, sheet), clause = (
-            read_energy_bids(energy or bids, options, log),
-            "CH-aFRR §5(2); CH-mFRR §4.1",
-        )
+        read, sheet = read_energy_bids(energy or bids, options, log)
         _narrow(sheet, provider, log)
-        own, now = _energy_bids(sheet, read), epoch_ms(head.created)
-        breaches, more = breaches_of(own, rules, now, ids_recur=False), []
-        offers = [] if breaches else _energy_offers(own, unit, sheet.name, log)
-        if not breaches and any(now > gate_ms(b.product, b.start_ms, rules) for b in own):
-            log.note(sheet.name, say("a gate has closed since the bids were received."))
+        judged = _judged_energy(sheet, read, epoch_ms(head.created), rules, unit, log)
     written = {}
-    if not breaches:
-        roles, content = (codes.PROVIDER, codes.ALLOCATOR), _content(offers, head, version)
+    if not judged.breaches:
+        roles, content = (codes.PROVIDER, codes.ALLOCATOR), _content(judged.offers, head, version)
         written[Path(out)] = head.document(RESERVE_BIDS[version], roles, content)
         save(written)
-        more.append(form_check())
+    return _result(judged, written, rules, log)
+
+
+def _result(
+    judged: _Judged, written: Mapping[Path, Document], rules: MarketRules, log: ReadLog
+) -> Result:
+    breaches, count = judged.breaches, judged.count
     remedy = say(
         "Mend each row in the list. A bid without `received` counts as sent at {at}, or now.",
         at=option("at"),
     )
-    count = sheet.frame["bid"].n_unique()
     return outcome(
         log,
         {"bids": (say("Bids"), count), "faults": (say("Faults"), len(breaches))},
@@ -344,6 +381,10 @@ def write_bid_document(
         )
         if breaches
         else say_count("The document holds 1 bid.", "The document holds {count:,} bids.", count),
-        checks=(breach_check("bids", say("Faults in bids"), clause, breaches, remedy), *more),
+        checks=(
+            breach_check("bids", say("Faults in bids"), judged.clause, breaches, remedy),
+            *judged.notes,
+            *([form_check()] if written else []),
+        ),
         tables=(breach_table(breaches), files_table(written)),
     )

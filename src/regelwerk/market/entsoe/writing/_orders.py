@@ -22,12 +22,13 @@ from regelwerk.market.entsoe.schema._layouts import ACTIVATION
 from regelwerk.market.entsoe.schema._model import Content, Document
 from regelwerk.market.entsoe.writing._envelope import Envelope, Head, derived_id
 from regelwerk.market.sheets import MINUTE_MS, breach_check, breach_table
-from regelwerk.results import InputError, Result
+from regelwerk.results import Check, InputError, Result
 from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, quoted
 from regelwerk.tables.series.read import Data
 from regelwerk.timegrid import epoch_ms, instant
 
+_CLAUSE = "CH-mFRR §4.2"
 NOTED = ("activation", "provider", "product", "platform", *PRICES, "ordered")
 
 
@@ -89,6 +90,19 @@ def _request(batch: Sequence[Activation], head: Head, part: str | None) -> Docum
     return head.document(ACTIVATION, (codes.OPERATOR, codes.PROVIDER), content, part)
 
 
+def _lead_time_check(
+    orders: Sequence[Activation], now_ms: int, rules: MarketRules, log: ReadLog
+) -> Check:
+    due = {a: latest_order_ms(a.platform, a.minutes, a.start_ms, rules) for a in orders}
+    late = [
+        quoted(a.id) for a in orders if (now_ms if a.ordered_ms is None else a.ordered_ms) > due[a]
+    ]
+    if not late and now_ms > min(due.values()):
+        log.note(orders[0].file, say("a lead time has run out since the time in `ordered`."))
+    remedy = say("Without `ordered`, an order counts as given at {at}, or now.", at=option("at"))
+    return none_of("lead-time", say("Orders that come too late"), late, remedy, clause=_CLAUSE)
+
+
 def write_activation_documents(
     activations: Data,
     out: FilePath,
@@ -133,20 +147,13 @@ def write_activation_documents(
     name = chosen_provider((own.provider for own in listed), provider, log.inputs[0].name)
     own = [activation for activation in listed if activation.provider == name]
     breaches = [breach for activation in own for breach in breaches_of(activation, rules)]
-    batches, now = {} if breaches else _batches(own), epoch_ms(head.created)
+    batches = {} if breaches else _batches(own)
     requests = {
         stem: _request(batch, head, stem if len(batches) > 1 else None)
         for stem, batch in batches.items()
     }
     save(written := placed(requests, out, is_daily=False) if requests else {})
-    due = {a: latest_order_ms(a.platform, a.minutes, a.start_ms, rules) for a in own}
-    late = [quoted(a.id) for a in own if (now if a.ordered_ms is None else a.ordered_ms) > due[a]]
-    if not late and now > min(due.values()):
-        log.note(own[0].file, say("a lead time has run out since the time in `ordered`."))
-    clause, remedy = (
-        "CH-mFRR §4.2",
-        say("Without `ordered`, an order counts as given at {at}, or now.", at=option("at")),
-    )
+    lead_time = _lead_time_check(own, epoch_ms(head.created), rules, log)
     return outcome(
         log,
         {
@@ -168,9 +175,9 @@ def write_activation_documents(
         ),
         checks=(
             breach_check(
-                "activations", say("Faults in activations"), clause, breaches, say("Mend them.")
+                "activations", say("Faults in activations"), _CLAUSE, breaches, say("Mend them.")
             ),
-            none_of("lead-time", say("Orders that come too late"), late, remedy, clause=clause),
+            lead_time,
             *([form_check()] if written else []),
         ),
         tables=(breach_table(breaches, "activation"), files_table(written)),

@@ -19,7 +19,7 @@ from regelwerk.market.entsoe._outcome import (
 from regelwerk.market.entsoe.schema import _codes as codes
 from regelwerk.market.entsoe.schema import _values as v
 from regelwerk.market.entsoe.schema._layouts import PLANNED
-from regelwerk.market.entsoe.schema._model import Coded, Content
+from regelwerk.market.entsoe.schema._model import Coded, Content, Document
 from regelwerk.market.entsoe.writing._days import MOST_MW, days_of, periods, span_of
 from regelwerk.market.entsoe.writing._envelope import Envelope, Head, coded
 from regelwerk.market.money import scaled
@@ -96,6 +96,26 @@ def _series(name: str, watts: Mapping[int, int], resource: Coded, head: Head) ->
     }
 
 
+def _documents(
+    watts: Mapping[int, int], days: Mapping[date, range], unit: Coded, head: Head
+) -> dict[str, Document]:
+    """One for each day that has a plan, by its file's name."""
+    documents, roles = {}, (codes.RESOURCE_PROVIDER, codes.OPERATOR)
+    for day, starts in days.items():
+        if own := {start: watts[start] for start in starts if start in watts}:
+            content = {
+                "type": _RESOURCE_SCHEDULE,
+                "process.processType": _SCHEDULE_DAY,
+                PLANNED.period: span_of(starts),
+                "PlannedResource_TimeSeries": [
+                    _series(name, own, unit, head) for name in _BUSINESS
+                ],
+            }
+            part = str(day) if len(days) > 1 else None
+            documents[f"planned-{day}"] = head.document(PLANNED, roles, content, part)
+    return documents
+
+
 def write_planned_documents(
     plan: Data,
     out: FilePath,
@@ -139,24 +159,12 @@ def write_planned_documents(
     unit = coded(option("resource"), resource, v.RESOURCE)
     watts, file = _read(plan, options, log)
     days = days_of(watts, day, zone, file)
-    documents, planned, missing = {}, list[int](), list[str]()
-    for own_day, starts in days.items():
-        missing += [local_text(instant(start), zone) for start in starts if start not in watts]
-        if not (own := {start: watts[start] for start in starts if start in watts}):
-            continue
-        planned += own.values()
-        content = {
-            "type": _RESOURCE_SCHEDULE,
-            "process.processType": _SCHEDULE_DAY,
-            PLANNED.period: span_of(starts),
-            "PlannedResource_TimeSeries": [_series(name, own, unit, head) for name in _BUSINESS],
-        }
-        roles = codes.RESOURCE_PROVIDER, codes.OPERATOR
-        part = str(own_day) if len(days) > 1 else None
-        documents[f"planned-{own_day}"] = head.document(PLANNED, roles, content, part)
-    if not documents:
+    if not (documents := _documents(watts, days, unit, head)):
         raise InputError(say("the table has no row for {day}", day=day), file)
     save(written := placed(documents, out, is_daily=True))
+    starts = [start for of_day in days.values() for start in of_day]
+    planned = [watts[start] for start in starts if start in watts]
+    missing = [local_text(instant(start), zone) for start in starts if start not in watts]
     fed, drawn = (sum(max(0, sign * power) for power in planned) / 4e6 for sign in (1, -1))
     remedy = say("They were left out. The plan must cover all the time in which reserve is held.")
     timing = say("A plan does not show whether its trades were made in time.")

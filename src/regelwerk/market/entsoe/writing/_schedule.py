@@ -14,7 +14,7 @@ from regelwerk.market.entsoe._files import chosen_provider, placed, save
 from regelwerk.market.entsoe._outcome import document_count, files_table, form_check, outcome
 from regelwerk.market.entsoe.schema import _codes as codes
 from regelwerk.market.entsoe.schema._layouts import SCHEDULE
-from regelwerk.market.entsoe.schema._model import Coded, Content
+from regelwerk.market.entsoe.schema._model import Coded, Content, Document
 from regelwerk.market.entsoe.writing._days import MOST_MW, days_of, periods, span_of
 from regelwerk.market.entsoe.writing._envelope import Envelope, Head, coded, wrong_eics
 from regelwerk.market.money import scaled
@@ -138,6 +138,46 @@ def _series(flow: _Flow, wh: Mapping[int, int], starts: range, head: Head) -> Co
     }
 
 
+def _parties(head: Head, balance_group: str | None, from_tso: bool) -> tuple[Coded, Coded]:
+    """The provider or its balance group, and the TSO."""
+    own, tso = (head.receiver, head.sender) if from_tso else (head.sender, head.receiver)
+    if balance_group is not None:
+        own = coded(option("balance_group"), balance_group)
+    if own == tso:
+        raise InputError(
+            say(
+                "{balance_group} equals the TSO, which leaves the direction open",
+                balance_group=option("balance_group"),
+            )
+        )
+    return own, tso
+
+
+def _documents(
+    energies: _Energies, days: Mapping[date, range], head: Head, is_pooled: bool, from_tso: bool
+) -> dict[str, Document]:
+    """One for each day, by its file's name."""
+    roles = (codes.OPERATOR, codes.PROVIDER) if from_tso else (codes.PROVIDER, codes.OPERATOR)
+    documents = {}
+    for day, starts in days.items():
+        content = {
+            "type": _AGGREGATED_ENERGY if is_pooled else _FINALISED,
+            "process.processType": _POST_SCHEDULING,
+            "process.classificationType": _DETAIL,
+            SCHEDULE.period: span_of(starts),
+            "TimeSeries": [_series(flow, wh, starts, head) for flow, wh in energies.items()],
+        }
+        stem = f"{'pooling' if is_pooled else 'post-scheduling'}-{day}"
+        part = str(day) if len(days) > 1 else None
+        documents[stem] = head.document(SCHEDULE, roles, content, part)
+    return documents
+
+
+def _total_mwh(energies: _Energies, days: Mapping[date, range], direction: str) -> float:
+    flows = [wh for flow, wh in energies.items() if flow.direction == direction]
+    return sum(wh[start] for wh in flows for starts in days.values() for start in starts) / 10**6
+
+
 def write_schedule_documents(
     energy: Data,
     out: FilePath,
@@ -182,45 +222,19 @@ def write_schedule_documents(
     """
     head, log = Head(envelope), ReadLog()
     rows, is_pooled, file = _read(energy, options, log)
-    turn, parties = -1 if from_tso else 1, None
+    parties = None
     if not is_pooled:
         names = rows["provider"].fill_null(SOLE_PROVIDER)
         rows = rows.filter(names == chosen_provider(names, provider, file))
-        own, tso = (head.sender, head.receiver)[::turn]
-        parties = (
-            own if balance_group is None else coded(option("balance_group"), balance_group),
-            tso,
-        )
-        if parties[0] == tso:
-            raise InputError(
-                say(
-                    "{balance_group} equals the TSO, which leaves the direction open",
-                    balance_group=option("balance_group"),
-                )
-            )
+        parties = _parties(head, balance_group, from_tso)
     elif provider is not None or balance_group is not None:
         raise InputError(
             say("pooled energy names its parties, and takes no provider or balance group")
         )
     energies, days = _energies(rows, parties), days_of(rows["start"], day, CH_MARKET.zone, file)
-    roles = (codes.OPERATOR, codes.PROVIDER) if from_tso else (codes.PROVIDER, codes.OPERATOR)
-    documents = {}
-    for own_day, starts in days.items():
-        content = {
-            "type": _AGGREGATED_ENERGY if is_pooled else _FINALISED,
-            "process.processType": _POST_SCHEDULING,
-            "process.classificationType": _DETAIL,
-            SCHEDULE.period: span_of(starts),
-            "TimeSeries": [_series(flow, wh, starts, head) for flow, wh in energies.items()],
-        }
-        stem = f"{'pooling' if is_pooled else 'post-scheduling'}-{own_day}"
-        part = str(own_day) if len(days) > 1 else None
-        documents[stem] = head.document(SCHEDULE, roles, content, part)
+    documents = _documents(energies, days, head, is_pooled, from_tso)
     save(written := placed(documents, out, is_daily=True))
-    totals = Counter[str]()
-    for flow, wh in energies.items():
-        totals[flow.direction] += sum(wh[start] for starts in days.values() for start in starts)
-    up, down = totals["up"] / 10**6, totals["down"] / 10**6
+    up, down = _total_mwh(energies, days, "up"), _total_mwh(energies, days, "down")
     return outcome(
         log,
         {
