@@ -38,6 +38,7 @@ SUFFIXES = (
 _PROSE = ("readme", "liesmich", "lisezmoi", "license", "licence", "lizenz")
 _COMTRADE = re.compile(rb"(?i)[^\n]*\n *\d+, *\d+A, *\d+D\s")
 _USUAL_LINE_BYTES = 4096
+_HASHED_BYTES = 8_000_000
 _DAMAGE = (
     OSError,
     EOFError,
@@ -113,8 +114,13 @@ def shown(path: str | Path) -> str:
 
 
 def fingerprint(path: Path) -> Input:
-    with reading(shown(path)), path.open("rb") as stream:
-        return Input(shown(path.name), hashlib.file_digest(stream, "sha256").hexdigest())
+    """In large pieces, since a thread must wait for the interpreter's lock after each."""
+    digest = hashlib.sha256()
+    with reading(shown(path)), path.open("rb", buffering=0) as stream:
+        piece = memoryview(bytearray(min(_HASHED_BYTES, path.stat().st_size + 1)))
+        while count := stream.readinto(piece):
+            digest.update(piece[:count])
+    return Input(shown(path.name), digest.hexdigest())
 
 
 def list_files(paths: Sequence[Path], log: ReadLog) -> list[Path]:
