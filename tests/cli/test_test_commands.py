@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import openpyxl
 import polars as pl
 import pytest
@@ -130,3 +133,12 @@ def test_every_command_writes_a_report(cli, folder, line, code):
 def test_unusable_input_exits_2(cli, line, cause):
     outcome = run(cli, line)
     assert (outcome.code, outcome.out, cause in outcome.err) == (2, "", True)
+
+
+def test_a_test_is_judged_without_the_libraries_that_it_does_not_need():
+    line = "-X importtime -m regelwerk test de-operating logs/good.csv --product afrr --json"
+    done = subprocess.run([sys.executable, *line.split()], capture_output=True, text=True)
+    loaded = {row.rpartition("|")[2].strip() for row in done.stderr.splitlines()}
+    assert done.returncode == 0
+    assert "polars" in loaded
+    assert not loaded & {"pydantic", "numba", "matplotlib", "scipy", "rich", "babel"}

@@ -1,10 +1,7 @@
 """The command line. Each command parses its request, calls one function and shows the result."""
 
-import atexit
 import codecs
-import gc
 import io
-import os
 import sys
 import traceback
 from collections.abc import Sequence
@@ -17,7 +14,7 @@ from regelwerk import __version__, catalog
 from regelwerk.catalog.declaring.command import Command
 from regelwerk.cli._common import spoken
 from regelwerk.cli._help import PlainCommand, PlainGroup, example
-from regelwerk.cli._judging import callback
+from regelwerk.cli._judging import JudgingCommand, callback
 from regelwerk.language import say
 from regelwerk.language.options import with_flags
 from regelwerk.language.printing import printable
@@ -71,7 +68,7 @@ def _group(own: typer.Typer, words: tuple[str, ...], named: Sequence[str]) -> ty
 def _add(group: typer.Typer, command: Command) -> None:
     group.command(
         command.words[-1],
-        cls=PlainCommand,
+        cls=JudgingCommand,
         help=spoken.get()(command.summary),
         epilog=example(" ".join((*command.words, command.example))),
         rich_help_panel=spoken.get()(command.section) or None,
@@ -109,13 +106,6 @@ def _plainer(error: UnicodeError) -> tuple[str, int]:
     return spelled.get(error.object[error.start], "?"), error.start + 1
 
 
-def _start_lightly() -> None:
-    """Most runs are short and mostly imports, which these settings make cheaper."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-
-
 def _without_language(arguments: list[str]) -> tuple[list[str], str | None]:
     """--lang is taken first and anywhere, since it words --help too."""
     others, language, rest = [], None, iter(arguments)
@@ -131,7 +121,6 @@ def _without_language(arguments: list[str]) -> tuple[list[str], str | None]:
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         arguments = sys.argv[1:]
-        _start_lightly()
     codecs.register_error("regelwerk.plain", _plainer)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

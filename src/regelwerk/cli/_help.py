@@ -118,6 +118,13 @@ def _worded_errors() -> Iterator[None]:
         raise
 
 
+def _off_by_default(flag: Any) -> Any:
+    """Typer loads pydantic, which is slow, to check a flag that has no default."""
+    if flag is not None:
+        flag.default = False
+    return flag
+
+
 class PlainCommand(TyperCommand):
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _reword(self, ctx)
@@ -125,6 +132,9 @@ class PlainCommand(TyperCommand):
 
     def format_usage(self, ctx: Any, formatter: Any) -> None:
         _write_usage(self, ctx, formatter)
+
+    def get_help_option(self, ctx: Any) -> Any:
+        return _off_by_default(super().get_help_option(ctx))
 
 
 class PlainGroup(TyperGroup):
@@ -134,6 +144,9 @@ class PlainGroup(TyperGroup):
 
     def format_usage(self, ctx: Any, formatter: Any) -> None:
         _write_usage(self, ctx, formatter)
+
+    def get_help_option(self, ctx: Any) -> Any:
+        return _off_by_default(super().get_help_option(ctx))
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         with _worded_errors():

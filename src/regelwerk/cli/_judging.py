@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +16,7 @@ from regelwerk.catalog.declaring.repeating import command_line
 from regelwerk.catalog.declaring.values import value_of
 from regelwerk.catalog.declaring.wording import explained, placeholder
 from regelwerk.cli._common import EXIT_CODES, progress_line, show, spoken
+from regelwerk.cli._help import PlainCommand
 from regelwerk.language import say
 from regelwerk.language.options import with_flags
 from regelwerk.report.document import Cover
@@ -31,6 +33,30 @@ _TYPES: dict[Takes, Any] = {
     Takes.FILES: list[Path],
     Takes.OUTPUT: Path,
 }
+
+
+class JudgingCommand(PlainCommand):
+    """Typer only splits the line, since the catalog checks every value. Typer's own checks would
+    load pydantic, which takes an eighth of a short run."""
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        for parameter in self.params:
+            parameter.__dict__["process_value"] = partial(_as_typed, parameter)
+
+
+def _as_typed(parameter: Any, ctx: Any, value: Any) -> Any:
+    if parameter.required and parameter.value_is_missing(value):
+        return type(parameter).process_value(parameter, ctx, value)  # which says what is missing
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _value(parameter: Parameter, typed: Any) -> Any:
+    if parameter.takes is Takes.FILES:
+        typed = [Path(own) for own in typed]
+    elif parameter.takes in (Takes.FILE, Takes.OUTPUT):
+        typed = Path(typed)
+    return value_of(parameter, parameter.flag, typed)
 
 
 def _deliver(
@@ -101,7 +127,7 @@ def callback(command: Command) -> Callable[..., None]:
 
     def values(prefix: str, given: Mapping[str, Any]) -> dict[str, Any]:
         typed = ((own, given[f"{prefix}_{own.name}"]) for own in sets[prefix][0])
-        return {own.name: value_of(own, own.flag, text) for own, text in typed if text is not None}
+        return {own.name: _value(own, text) for own, text in typed if text is not None}
 
     def run(**given: Any) -> None:
         output = values("output", given)
