@@ -101,6 +101,7 @@ def kind_by_format(cell: str, pieces: dict[Kind, str]) -> Kind:
     return kind(cell)
 
 
+@lru_cache(maxsize=16_384)  # each column is tried in several roles
 def rough_number(cell: str) -> float | None:
     """Enough of a number to tell which column is which."""
     try:

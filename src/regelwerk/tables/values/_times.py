@@ -137,8 +137,10 @@ class TimeReader:
         """The time column alone."""
         cells = frame["time"]
         if isinstance(cells.dtype, pl.Datetime):
-            counts = cells.to_physical() if cells.dtype.time_unit == "ms" else cells.dt.epoch("ms")
-            ms = (counts.fill_null(BAD) if counts.has_nulls() else counts).to_numpy()
+            if cells.dtype.time_unit == "ms" and not cells.has_nulls():
+                ms = cells.to_numpy().view(np.int64)  # without waking polars' threads
+            else:
+                ms = cells.dt.epoch("ms").fill_null(BAD).to_numpy()
             times = Times(ms, 0 if cells.dtype.time_zone else NO_ZONE)
         elif cells.dtype == pl.Duration:
             self.dated = "date" in frame.columns
