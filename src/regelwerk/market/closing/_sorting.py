@@ -20,7 +20,7 @@ from regelwerk.market.inputs.bid_kinds import is_for_capacity
 from regelwerk.market.inputs.folders import is_document
 from regelwerk.market.inputs.sheet import Opened, Origins
 from regelwerk.market.published import _read as published
-from regelwerk.market.settlement import _comparison, afrr_signal, prices
+from regelwerk.market.settlement import afrr_signal, comparison, prices
 from regelwerk.market.sheets import RECEIVED, Row, column
 from regelwerk.results import Status
 from regelwerk.tables.fields import Field, ReadLog, ReadOptions, general
@@ -58,7 +58,7 @@ def _fields() -> dict[Role, Sequence[Field]]:
         return [replace(own, required=own.name in names) for own in fields]
 
     return {
-        Role.STATEMENT: _comparison.FIELDS,
+        Role.STATEMENT: comparison.FIELDS,
         Role.ACTIVATIONS: needing(activations.FIELDS, "mode", "start", "mw"),
         Role.BIDS: bids.FIELDS,
         Role.AWARDS: (*awards.FIELDS, RECEIVED),
@@ -87,7 +87,7 @@ def _role(cells: Cells, options: ReadOptions) -> tuple[Role, str | None]:
     fitting = [role for role, table in tried.items() if not table.missing]
     trade, orders = tried[Role.AWARDS], tried[Role.ACTIVATIONS]
     if Role.STATEMENT in fitting:
-        if RegisterTable(cells, (*_comparison.FIELDS, _comparison.OWN_MARK), options).missing:
+        if RegisterTable(cells, (*comparison.FIELDS, comparison.OWN_MARK), options).missing:
             return Role.STATEMENT, None
         return Role.UNNEEDED, say("This program wrote it.")
     if "mw" in trade.present and is_for_capacity(trade):

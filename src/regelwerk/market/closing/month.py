@@ -18,9 +18,9 @@ from regelwerk.market.closing._sorting import Role, Sorted
 from regelwerk.market.closing._workings import with_clock, workings
 from regelwerk.market.energy.mandatory_bids import coverage_checks, gap_table
 from regelwerk.market.inputs.folders import files_in, paths_of
-from regelwerk.market.settlement._comparison import Comparison
 from regelwerk.market.settlement.account import Account, missing_table
 from regelwerk.market.settlement.afrr_signal import read_signal
+from regelwerk.market.settlement.comparison import Comparison
 from regelwerk.market.settlement.records import Records, Sources, read_records
 from regelwerk.market.settlement.statement import Amounts, account_figures, account_readings
 from regelwerk.market.settlement.tertiary import price_doubts

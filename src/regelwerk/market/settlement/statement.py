@@ -9,8 +9,8 @@ from regelwerk.language import say
 from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.market.energy.mandatory_bids import coverage_checks
 from regelwerk.market.money import money
-from regelwerk.market.settlement._comparison import OWN_MARK, Comparison
 from regelwerk.market.settlement.account import Account, missing_table
+from regelwerk.market.settlement.comparison import OWN_MARK, Comparison
 from regelwerk.market.settlement.lines import KEY_COLUMNS, Key, Line, summed
 from regelwerk.market.settlement.records import Sources, read_records
 from regelwerk.market.settlement.tertiary import paid_as_bid, price_doubts
