@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 
 import polars as pl
@@ -148,6 +149,31 @@ def test_bids_are_told_apart_by_their_product(tmp_path, product, offered, absent
     kinds = {fit.kind for fit in survey(bids).fits}
     assert {offered, "market-bids-check"} <= kinds
     assert absent not in kinds
+
+
+@pytest.mark.parametrize(
+    ("rows", "offered", "absent"),
+    [
+        (
+            "product,start,amount\nSRL+,2026-07-01 00:00,12",
+            "market statement .*--received",
+            "market clear",
+        ),
+        (
+            "bid,provider,product,start,end,mw,price,cost_chf\n"
+            "b,P,TRL+,2026-07-01 00:00,2026-07-01 04:00,5,9,45",
+            "market statement .*--awards",
+            "market clear|--needs",
+        ),
+        ("start,mw\n2026-07-01 06:00,40", "market activate .*--needs", "--awards"),
+        ("unit,min_mw,max_mw\nA,0,5", "signals ch FILE --static", "market"),
+    ],
+)
+def test_a_further_table_is_offered_where_it_is_taken(tmp_path, rows, offered, absent):
+    (file := tmp_path / "t.csv").write_text(rows + "\n")
+    lines = "\n".join(row["line"] for row in inspect(file).to_dict()["commands"])
+    assert re.search(f"regelwerk {offered} {re.escape(str(file))}", lines)
+    assert not re.search(absent, lines)
 
 
 def test_an_option_reaches_a_portfolio_wherever_it_is_given(pool, tmp_path, run):

@@ -18,18 +18,22 @@ OF_SERIES = ("test", "storage")  # the other commands read registers
 @dataclass(frozen=True)
 class Kind:
     """`takers` are the commands that read it, each with the parameter that takes it; an empty one
-    is the evidence. A table needs `least` of the fields, and one of the `telling` ones. `given`
-    holds the choices that go with it."""
+    is the evidence. A table needs `least` of the fields, one of the `telling` ones, and none
+    of the `alien` ones, which mark another kind. `given` holds the choices that go with it."""
 
     fields: Sequence[Field]
     takers: Mapping[str, str]
     telling: Sequence[str] = ()
     least: int = 0
     given: Mapping[str, str] = field(default_factory=dict)
+    alien: Sequence[Field] = ()
 
     def found_in(self, table: TableSurvey, options: ReadOptions) -> dict[str, list[int]]:
         """The columns of its fields. Empty if the table is of another kind."""
-        found = matches([heading(item.heading) for item in table.items], self.fields, options)
+        headings = [heading(item.heading) for item in table.items]
+        if matches(headings, self.alien, options):
+            return {}
+        found = matches(headings, self.fields, options)
         names = {*found, *options.constants, *(item.taken_for for item in table.items)}
         is_whole = all(f.name in names for f in self.fields if f.required)
         is_told = len(found) >= self.least and (not self.telling or names & {*self.telling})
@@ -42,6 +46,14 @@ class Kind:
 
 def _evidence(*commands: str) -> dict[str, str]:
     return dict.fromkeys(commands, "")
+
+
+def _taken_as(parameter: str, *commands: str) -> dict[str, str]:
+    return dict.fromkeys(commands, parameter)
+
+
+def _named(fields: Sequence[Field], *names: str) -> list[Field]:
+    return [own for own in fields if own.name in names]
 
 
 def _needing(fields: Sequence[Field], *names: str) -> list[Field]:
@@ -80,6 +92,8 @@ def _of_signals() -> list[Kind]:
     active = [own.name for own in SWISS if own.name.endswith("_active")]
     pools = [own.name for own in GERMAN if own.name.endswith("_pool")]
     afterwards = _evidence("signals audit", "signals export")
+    moving = _named(SWISS, "time", "actual_mw")
+    ratings = ("min_mw", "max_mw", "nominal_mw", "droop_pct")
     return [
         Kind(SWISS, _evidence("signals ch"), [*active, "node"]),
         Kind(_needing(SWISS, "time"), afterwards, active, given={"rules": "ch"}),
@@ -90,7 +104,17 @@ def _of_signals() -> list[Kind]:
             given={"rules": "de"},
         ),
         Kind(DELIVERED, _evidence("signals pooling"), ("energy_mwh", "activated_mw")),
-        Kind(awards.FIELDS, {"signals audit": "awards"}, ("pos_mw", "neg_mw", "mw")),
+        Kind(
+            awards.FIELDS,
+            _taken_as("awards", "signals de", *afterwards),
+            ("pos_mw", "neg_mw", "mw"),
+        ),
+        Kind(
+            [own for own in SWISS if own not in moving],
+            _taken_as("static", "signals ch", "signals de", *afterwards),
+            ratings,
+            alien=moving,
+        ),
     ]
 
 
@@ -98,17 +122,25 @@ def _of_markets() -> list[Kind]:
     from regelwerk.market import published
     from regelwerk.market.capacity import awards
     from regelwerk.market.capacity import bids as capacity
-    from regelwerk.market.energy import activations, bids
-    from regelwerk.market.settlement import prices
+    from regelwerk.market.energy import activations, bids, needs
+    from regelwerk.market.settlement import afrr_signal, comparison, prices
 
     any_bids = _evidence("market bids check", "market document bids")
-    of_energy = _evidence("market coverage", "market activate") | {"market afrr": "bids"}
+    settling = ("market afrr", "market statement")
+    of_energy = _evidence("market coverage", "market activate") | _taken_as("bids", *settling)
     of_activations = _evidence("market settle", "market document activations")
     return [
-        Kind(capacity.FIELDS, _evidence("market clear") | any_bids),
+        Kind(
+            capacity.FIELDS,
+            _evidence("market clear") | any_bids,
+            alien=_named(awards.FIELDS, "cost_chf"),
+        ),
         Kind(bids.FIELDS, any_bids | of_energy),
-        Kind(awards.FIELDS, {"market coverage": "awards", "market statement": "awards"}),
+        Kind(awards.FIELDS, _taken_as("awards", "market coverage", *settling)),
         Kind(activations.FIELDS, of_activations | {"market statement": "activations"}),
-        Kind(prices.FIELDS, {"market afrr": "prices"}, ("platform", "direction")),
+        Kind(needs.FIELDS, {"market activate": "needs"}, alien=_named(bids.FIELDS, "product")),
+        Kind(afrr_signal.FIELDS, _evidence("market afrr") | {"market statement": "signal"}),
+        Kind(prices.FIELDS, _taken_as("prices", *settling), ("platform", "direction")),
+        Kind(comparison.FIELDS, {"market statement": "received"}, alien=[comparison.OWN_MARK]),
         Kind(published.FIELDS, _evidence("market replay")),
     ]
