@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,7 @@ from recordings import START, activation, cycles, dated, ramp, ramps
 from benchmarks.verdicts import runner
 from benchmarks.verdicts.scenarios import SCENARIOS
 from regelwerk.prequal import LogOptions, ch_fcr, ch_mfrr, de_operating
-from regelwerk.results import Line, Marks
+from regelwerk.results import InputError, Line, Marks
 from regelwerk.results.checks import not_passed
 
 STORIES = [name for name in SCENARIOS if name.endswith(("/sound", "/dead", "/late", "/held"))]
@@ -117,3 +118,15 @@ def test_a_frequency_that_the_test_does_not_need_is_shown_and_changes_nothing(lo
     assert (frequency.label, set(frequency.y), frequency.x.max()) == ("Frequency", {49.98}, 499)
     assert "Frequency" not in [line.label for line in layers(plain.plots[-1], Line)]
     assert shown.checks == twice.checks == plain.checks
+
+
+@pytest.mark.parametrize(
+    ("log", "judge"),
+    [(cycles("afrr"), partial(de_operating, product="afrr")), (activation(), ch_mfrr)],
+)
+def test_that_frequency_can_be_named(log, judge):
+    options = LogOptions(columns={"frequency_hz": "K7"})
+    named = judge(log.with_columns(K7=49.97, Frequenz=50.0), options=options)
+    assert set(layers(named.plots[-1], Line)[0].y) == {49.97}
+    with pytest.raises(InputError, match="K7"):
+        judge(log, options=options)

@@ -1,5 +1,7 @@
 """The frequency in the log of a test that does not need it, for the report's plot alone."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from regelwerk.language import say
@@ -12,14 +14,22 @@ from regelwerk.tables.series.read import Data, read_blocks
 _POSSIBLE_HZ = (45, 55)
 
 
+def besides_frequency(options: ReadOptions | None) -> ReadOptions | None:
+    """For the test's own columns, which pass over what the options say of the frequency."""
+    return options and replace(options, spare_names=(*options.spare_names, FREQUENCY.name))
+
+
 def logged_frequency(data: Data, log: Recording, options: ReadOptions | None) -> Line | None:
-    """It is read on its own, so that no fault in it can change a verdict or refuse the log."""
+    """It is read on its own, so that no fault in it can change a verdict. It refuses the log only
+    if the options ask for it."""
     if FREQUENCY.name in log.columns:
         return None
     own = (options or ReadOptions()).only((*LAYOUT_NAMES, FREQUENCY.name))
     try:
         blocks = list(read_blocks(data, [FREQUENCY], own, ReadLog()))
     except InputError:
+        if FREQUENCY.name in {*own.columns, *own.units, *own.scales} - {*own.spare_names}:
+            raise
         return None
     ms, first = np.unique(np.concatenate([block.time_ms for block in blocks]), return_index=True)
     hz = np.concatenate([block.values[FREQUENCY.name] for block in blocks])[first]

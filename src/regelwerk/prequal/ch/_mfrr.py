@@ -8,7 +8,7 @@ import numpy as np
 from regelwerk.language import say
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._findings import placed
-from regelwerk.prequal._frequency import logged_frequency
+from regelwerk.prequal._frequency import besides_frequency, logged_frequency
 from regelwerk.prequal.ch import _readings as readings
 from regelwerk.prequal.evidence import Demands, examine
 from regelwerk.prequal.measurement._phases import Phase, setpoint_phases
@@ -54,7 +54,7 @@ def ch_mfrr(
     >>> round(ch_mfrr("log.csv").figures["due_mwh"], 2)
     6.0
     """
-    recording = read_recording(data, RESERVE, options)
+    recording = read_recording(data, RESERVE, besides_frequency(options))
     phases, _ = setpoint_phases(recording)
     t, setpoint = recording.t, recording["setpoint_mw"]
     levels = [_level(phase, setpoint) for phase in phases]

@@ -8,7 +8,7 @@ from regelwerk.language import say
 from regelwerk.language.options import option
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._directions import by_direction, each_way
-from regelwerk.prequal._frequency import logged_frequency
+from regelwerk.prequal._frequency import besides_frequency, logged_frequency
 from regelwerk.prequal.ch import _readings as readings
 from regelwerk.prequal.ch.afrr._band import Envelope, time_constant_s
 from regelwerk.prequal.ch.afrr._checks import (
@@ -73,7 +73,7 @@ def ch_afrr(
     ('pass', 20.0)
     """
     formal.require_positive(nominal_mw=nominal_mw, offered_mw=offered_mw)
-    recording = read_recording(data, (*RESERVE, optional(RECEIVED)), options)
+    recording = read_recording(data, (*RESERVE, optional(RECEIVED)), besides_frequency(options))
     signal = recording["setpoint_mw"]
     _check_signal(recording, nominal_mw)
     envelope = Envelope.of(recording, signal, nominal_mw, rules)

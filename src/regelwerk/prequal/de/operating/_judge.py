@@ -9,7 +9,7 @@ from regelwerk.language import say, sentences
 from regelwerk.language.options import option
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._directions import by_direction
-from regelwerk.prequal._frequency import logged_frequency
+from regelwerk.prequal._frequency import besides_frequency, logged_frequency
 from regelwerk.prequal.de import _readings as readings
 from regelwerk.prequal.de._usable_energy import Proof, energy_checks, least_energy_mwh, resting_mw
 from regelwerk.prequal.de.operating._cycles import (
@@ -92,7 +92,9 @@ def de_operating(
             )
         )
     rules = formal.german_rules(product)
-    units = without(read_units(data, operating_fields(rules), options), remove)
+    plots_frequency = not (rules.fcr or add)
+    own = besides_frequency(options) if plots_frequency else options
+    units = without(read_units(data, operating_fields(rules), own), remove)
     added = [read_units(test, operating_fields(rules), options) for test in add]
     recording, lost_s = with_added(units, added, full_mhz(rules)) if add else (summed(units), 0.0)
     judged = judge_operating(
@@ -142,7 +144,7 @@ def de_operating(
             "as_of": str(as_of or ""),
         },
         parts=parts,
-        frequency=None if rules.fcr or add else logged_frequency(data, recording, options),
+        frequency=logged_frequency(data, recording, options) if plots_frequency else None,
     )
 
 
