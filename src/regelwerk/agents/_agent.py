@@ -18,7 +18,7 @@ from regelwerk.agents.config import Config
 from regelwerk.agents.records import is_pending
 from regelwerk.database.store import Store
 from regelwerk.database.voltage import alarms, handled_mails, outbox, parties
-from regelwerk.language import say
+from regelwerk.language import message_of, say
 from regelwerk.language.packing import packed
 from regelwerk.mail.intake import PassedOverError, screened, unreadable
 from regelwerk.mail.message import Mail, compose
@@ -173,7 +173,7 @@ class Agent(ABC):
             except StoppedError:
                 break
             except Exception as error:  # most likely the database; it may come back
-                self._set_failure(str(error) or repr(error))
+                self._set_failure(message_of(error) or repr(error))
             watchdog.feed()
             # A server that is down or refuses the login is not asked as often.
             stop.wait(max(self.config.mail.poll_s, 5 * self.is_cut_off))
@@ -252,11 +252,11 @@ class Agent(ABC):
         kind = "unverified" if why.kind == "unverified" else "unreadable"
         hourly = f"{kind} {self.clock():%Y-%m-%d %H}"
         if why.is_alarming and not self._has_alarm(db, hourly):
-            self.alarm(db, hourly, str(why))
+            self.alarm(db, hourly, message_of(why))
         elif why.kind in ("stranger", "unverified"):  # anyone could fill the database with these
             log.warning("%s", printable(str(why)))
         else:
-            self.alarm(db, f"{why.kind} {key}", str(why), "warning")
+            self.alarm(db, f"{why.kind} {key}", message_of(why), "warning")
 
     def _send(self) -> None:
         """New mails first: those that the server keeps refusing must not delay a receipt."""

@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, Row, func, select, update
 
 from regelwerk.agents.config import load
 from regelwerk.database.voltage import deliveries, outbox, parties, plans, receipts
-from regelwerk.language import say, sentences
+from regelwerk.language import message_of, say, sentences
 from regelwerk.language.options import option
 from regelwerk.language.packing import packed, unpacked
 from regelwerk.results import InputError
@@ -33,7 +33,7 @@ def is_pending(now: datetime) -> ColumnElement[bool]:
 
 def reason_of(plan: Any) -> str:
     """A plan from before revision 3 has it only in English."""
-    return str(unpacked(plan.message) or plan.reason)
+    return message_of(unpacked(plan.message) or plan.reason)
 
 
 def name_of(row: Any) -> PlanName:

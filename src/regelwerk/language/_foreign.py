@@ -2,7 +2,7 @@
 
 import errno
 
-from regelwerk.language.text import Text, say
+from regelwerk.language.text import Text, message_of, say
 
 _OS_CAUSES = {
     errno.ENOENT: say("No such file or directory"),
@@ -30,5 +30,5 @@ def foreign(words: object) -> Text:
         if words.errno in _OS_CAUSES and type(words).__module__ == "builtins":
             return _OS_CAUSES[words.errno]
         words = words.strerror or words
-    text = str(words)
+    text = message_of(words)
     return text if isinstance(text, Text) else Text(_AS_IT_IS, {"foreign": text})

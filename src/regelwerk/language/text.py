@@ -71,7 +71,14 @@ def _kept(value: Any) -> Placed:
         return value  # type: ignore[no-any-return]
     if isinstance(value, Real) and not isinstance(value, bool):
         return int(value) if isinstance(value, Integral) else float(value)
-    return str(value)
+    return message_of(value)
+
+
+def message_of(item: object) -> str:
+    """As `str`, but a message stays one, and so does the message with which an error was raised."""
+    if isinstance(item, BaseException) and len(item.args) == 1 and isinstance(item.args[0], Text):
+        return item.args[0]
+    return item if isinstance(item, Text) else str(item)
 
 
 def say(template: str, /, **values: Any) -> Text:

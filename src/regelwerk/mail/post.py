@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
-from regelwerk.language import say
+from regelwerk.language import message_of, say
 from regelwerk.mail._clients import Imap, Smtp
 from regelwerk.mail._deadline import Deadline, Line
 from regelwerk.mail._login import Login
@@ -79,7 +79,7 @@ class Outgoing:
     def _cause(self, error: Exception) -> str:
         if isinstance(error, UnicodeError):  # its own words quote the character
             return say("it takes only ASCII in the user's name, the secret and the host's name")
-        text = str(error) or type(error).__name__
+        text = message_of(error) or type(error).__name__
         return text if (hidden := self._login.hidden(text)) == text else hidden
 
     def _outage(self, protocol: str, server: Server, error: Exception) -> OutageError:
@@ -263,7 +263,7 @@ class ServerPost(Outgoing):
                 earlier.append(message(uid))
             except OutageError as error:
                 message(found[0][0])  # raises if the server has gone since
-                earlier.append((uid, None, str(error)))
+                earlier.append((uid, None, message_of(error)))
         return earlier + found
 
     def close(self) -> None:

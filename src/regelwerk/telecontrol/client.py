@@ -14,7 +14,7 @@ from typing import Any
 from hat.drivers import iec101, iec104, net, serial
 from hat.drivers.iec60870 import link
 
-from regelwerk.language import say
+from regelwerk.language import message_of, say
 from regelwerk.telecontrol._asdu import INTERROGATED, number_of
 from regelwerk.telecontrol.settings import Remote, Serial, Source
 
@@ -49,7 +49,7 @@ def cause_of(error: BaseException) -> str:
         return os.strerror(error.errno)
     if isinstance(error, ConnectionError | EOFError):
         return say("the connection was closed")
-    return str(error) or repr(error)
+    return message_of(error) or repr(error)
 
 
 async def keep_connected(session: Callable[[], Awaitable[None]], on_state: OnState) -> None:

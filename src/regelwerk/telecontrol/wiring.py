@@ -97,7 +97,8 @@ async def _keep_point(
 
 
 async def _attempt(point: Point, value: float, wiring: Wiring, write: Write) -> Outcome:
-    outcome, why = Outcome.UNSETTLED, str(say("the connection ended before the answer"))
+    outcome = Outcome.UNSETTLED
+    why: str = say("the connection ended before the answer")
     try:
         number = point.number_for(value)
         value = point.value_of(number) if point.step else value

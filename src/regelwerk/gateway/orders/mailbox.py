@@ -8,7 +8,7 @@ from collections.abc import Callable
 from regelwerk.archive.writer import durable
 from regelwerk.gateway._faults import Faults
 from regelwerk.gateway.orders.tertiary import Tertiary, kept_name
-from regelwerk.language import say
+from regelwerk.language import message_of, say
 from regelwerk.mail.intake import PassedOverError, admitted
 from regelwerk.mail.message import compose
 from regelwerk.mail.post import Fetched, OutageError, Post, RefusedError, StoppedError
@@ -53,7 +53,7 @@ class Mailbox:
             mail = admitted(fetched, self._account, self._tertiary.settings.senders)
         except PassedOverError as error:
             if error.is_alarming and not fetched.is_backlog:
-                self._faults.event("rejected order", str(error))
+                self._faults.event("rejected order", message_of(error))
             return
         files = [content for name, content in mail.attachments if name.lower().endswith(".xml")]
         if not files:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-from regelwerk.language import joined, say, say_count, sentences
+from regelwerk.language import joined, message_of, say, say_count, sentences
 from regelwerk.market.closing._period import (
     CLAUSE,
     Month,
@@ -123,7 +123,8 @@ def _file_checks(found: Sorted, absent: Sequence[Role]) -> Iterable[Check]:
         limit=0,
         unit="",
         message=sentences(
-            say("The first is {file}.", file=unused[0]["file"]), str(unused[0]["remark"] or "")
+            say("The first is {file}.", file=unused[0]["file"]),
+            message_of(unused[0]["remark"] or ""),
         )
         if unused
         else say("Each file has its place."),

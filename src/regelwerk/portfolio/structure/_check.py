@@ -189,7 +189,8 @@ def structure_check(
         own = pl.col("name").is_in([*groups, *names.unique(), *pools])
         faults = faults.filter(own | pl.col("name").is_null(), pl.col("rule") != "pool-minimum")
     checks = found.checks(faults)
-    message, remedy = str(say("No fault in the master data or the structure.")), ""
+    message: str = say("No fault in the master data or the structure.")
+    remedy = ""
     if unmet := not_passed(checks):
         # An application is read by people who have never seen the file's columns.
         detail = unmet[0].message if groups is None else _empty_cells(faults)

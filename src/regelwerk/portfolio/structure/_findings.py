@@ -140,7 +140,8 @@ class Findings:
         ]
 
     def _check(self, rule: str, own: pl.DataFrame | None) -> Check:
-        status, message = Status.PASS, str(say("No fault."))
+        status = Status.PASS
+        message: str = say("No fault.")
         if own is not None:
             status = worst(map(Status, own["status"].unique()))
             first = own.filter(pl.col("status") == status.value).row(0, named=True)
