@@ -70,7 +70,12 @@ class Record:
             "mode": "simulated" if config.simulate else mode,
             "peers": peers,
             "sources": [
-                {"name": feed.source.name, "fault": feed.fault, "in_use": feed is own.current}
+                {
+                    "name": feed.source.name,
+                    "fault": feed.fault,
+                    "message": packed(feed.fault),
+                    "in_use": feed is own.current,
+                }
                 for own in loop.selectors.values()
                 for feed in own.feeds
             ],
