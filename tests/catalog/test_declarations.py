@@ -3,6 +3,8 @@
 import html
 import re
 import shlex
+from dataclasses import dataclass
+from typing import Annotated
 
 import pytest
 import typer
@@ -10,6 +12,7 @@ import typer
 from regelwerk import catalog, prequal
 from regelwerk.catalog.declaring.command import Call, command
 from regelwerk.catalog.declaring.overrides import Overrides
+from regelwerk.catalog.declaring.parameter import Ask
 from regelwerk.catalog.declaring.values import number
 from regelwerk.cli import build_app
 from regelwerk.prequal.planning.rehearse import model_recording
@@ -128,6 +131,22 @@ def test_the_reports_command_repeats_the_run(cli, late, tmp_path):
     assert str(tmp_path) not in line
     for shown in ("A &amp; B", "&lt;TE 1&gt;", "version 1.04", "Name and signature"):
         assert shown in page
+
+
+def test_a_class_of_parameters_stands_for_its_fields():
+    @dataclass
+    class Shared:
+        name: Annotated[str, Ask("Name")]
+        count: Annotated[int, Ask("Count")] = 2
+
+    @command("sharing", title="", summary="", example="")
+    def sharing(call, /, mw: Annotated[float, Ask("Power")] = 1, *, shared: Shared):
+        return Result(title="", headline="", checks=(), figures={"mw": mw, **vars(shared)})
+
+    assert [own.name for own in sharing.parameters] == ["name", "mw", "count"]
+    given = {"name": "a", "mw": 5}
+    assert sharing.run(Call(print), given).figures == {"mw": 5, "name": "a", "count": 2}
+    assert given == {"name": "a", "mw": 5}
 
 
 def test_a_rule_that_forgets_its_overrides_cannot_hide_them():

@@ -1,30 +1,21 @@
 """What the commands on test recordings share."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from regelwerk import prequal
 from regelwerk.catalog._archives import extracted
 from regelwerk.catalog.declaring.command import Call
-from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.catalog.declaring.parameter import Ask, evidence
 from regelwerk.language import say
 from regelwerk.results import Result
 
 if TYPE_CHECKING:
     from regelwerk.tables.fields import Field
 
-Files = Annotated[
-    Sequence[Path],
-    Ask(
-        say("Recording"),
-        say("Several, or a folder, give a summary."),
-        is_argument=True,
-        is_evidence=True,
-    ),
-]
-Group = Annotated[bool, Ask(say("The files are the units of one group"), say("They are summed."))]
-Only = Annotated[Sequence[str], Ask(say("Unit or group of the gateway's archive"), is_local=True)]
 Nominal = Annotated[float, Ask(say("Nominal power"), say("Of the unit or group."), unit="MW")]
 
 _FROM_ARCHIVES = (
@@ -49,24 +40,38 @@ def logged(needed: str, optional: str = "") -> "Callable[[], Sequence[Field]]":
     return fields
 
 
-def judged(
-    call: Call,
-    judge: Callable[[Any], Result],
-    files: Sequence[Path],
-    together: bool,
-    only: Sequence[str],
-) -> Result:
-    """Files are summed only on request, since a sum of separate tests would prove too many MW."""
-    from regelwerk.tables.layout.matching import UnclearColumnError
+@dataclass(frozen=True)
+class Logs:
+    """The parameters that say which recordings are judged."""
 
-    log = call.options
-    assert isinstance(log, prequal.LogOptions)
-    with extracted(
-        files, (log.start, log.end), zone=log.timezone, only=only, columns=_FROM_ARCHIVES
-    ) as logs:
-        if together or (len(logs) == 1 and not logs[0].is_dir()):
-            return judge(logs)
-        try:
-            return prequal.summary(logs, judge, progress=call.progress)
-        except UnclearColumnError:  # none is a test alone, so each may hold one of its signals
-            return judge(logs)
+    files: Annotated[
+        Sequence[Path], evidence(say("Recording"), say("Several, or a folder, give a summary."))
+    ]
+    group: Annotated[
+        bool, Ask(say("The files are the units of one group"), say("They are summed."))
+    ] = False
+    only: Annotated[
+        Sequence[str], Ask(say("Unit or group of the gateway's archive"), is_local=True)
+    ] = ()
+
+    @property
+    def are_one_test(self) -> bool:
+        """Only on request, since a sum of separate tests would prove too many MW."""
+        return self.group
+
+    def judged(self, call: Call, test: Callable[..., Result]) -> Result:
+        """`test` gets the recordings and the reading options. Separate tests give a summary."""
+        from regelwerk.tables.layout.matching import UnclearColumnError
+
+        log, judge = call.options, partial(test, options=call.options)
+        assert isinstance(log, prequal.LogOptions)
+        period = log.start, log.end
+        with extracted(
+            self.files, period, zone=log.timezone, only=self.only, columns=_FROM_ARCHIVES
+        ) as logs:
+            if self.are_one_test or (len(logs) == 1 and not logs[0].is_dir()):
+                return judge(logs)
+            try:
+                return prequal.summary(logs, judge, progress=call.progress)
+            except UnclearColumnError:  # none is a test alone, so each may hold one of its signals
+                return judge(logs)

@@ -1,10 +1,10 @@
-"""Parameters that commands of several groups have."""
+"""Parameters that commands of several files have."""
 
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
-from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.catalog.declaring.parameter import Ask, evidence
 from regelwerk.language import say
 
 Country = Annotated[Literal["ch", "de"], Ask(say("Rules"), say("Swiss or German."))]
@@ -19,4 +19,8 @@ End = Annotated[
 Out = Annotated[
     Path | None,
     Ask(say("Table of the result"), say("A .csv or .parquet file."), writes="table.csv"),
+]
+BidSheet = Annotated[Path, evidence(say("Sheet of capacity or energy bids"))]
+TenderOfBids = Annotated[
+    str | None, Ask(say("Tender"), say("For capacity bids, like 2026-W13."), shown_as="PERIOD")
 ]

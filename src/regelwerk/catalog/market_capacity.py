@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from regelwerk.catalog import reading
-from regelwerk.catalog._shared import Out
+from regelwerk.catalog._shared import BidSheet, Out, TenderOfBids
 from regelwerk.catalog.declaring.command import Call, command
-from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.catalog.declaring.parameter import Ask, evidence
 from regelwerk.catalog.declaring.values import number
 from regelwerk.language import say
 from regelwerk.results import Result
@@ -39,11 +39,9 @@ def clear(
     /,
     bids: Annotated[
         Path,
-        Ask(
+        evidence(
             say("Capacity bids"),
             say("With the columns bid, provider, received, product, mw and price."),
-            is_argument=True,
-            is_evidence=True,
         ),
     ],
     demand: Annotated[
@@ -112,10 +110,7 @@ def clear(
 def replay(
     call: Call,
     /,
-    files: Annotated[
-        Sequence[Path],
-        Ask(say("Swissgrid's published results"), is_argument=True, is_evidence=True),
-    ],
+    files: Annotated[Sequence[Path], evidence(say("Swissgrid's published results"))],
     bids: Annotated[Path | None, Ask(say("Your own bids, to add"))] = None,
 ) -> Result:
     from regelwerk import market
@@ -134,14 +129,10 @@ def replay(
 def check(
     call: Call,
     /,
-    bids: Annotated[
-        Path, Ask(say("Sheet of capacity or energy bids"), is_argument=True, is_evidence=True)
-    ],
+    bids: BidSheet,
     at: Annotated[datetime | None, Ask(say("Time at which the bids are sent"))] = None,
     closes: Closes = None,
-    tender: Annotated[
-        str | None, Ask(say("Tender"), say("For capacity bids, like 2026-W13."), shown_as="PERIOD")
-    ] = None,
+    tender: TenderOfBids = None,
     portfolio: Annotated[
         Path | None, Ask(say("Portfolio"), say("The bids are held against its marketable power."))
     ] = None,

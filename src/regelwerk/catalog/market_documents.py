@@ -1,14 +1,16 @@
 """`regelwerk market document`: ENTSO-E documents."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from regelwerk.catalog import reading
+from regelwerk.catalog._shared import BidSheet, TenderOfBids
 from regelwerk.catalog.declaring.command import Call, command
-from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.catalog.declaring.parameter import Ask, evidence
 from regelwerk.language import say
 from regelwerk.results import Result
 from regelwerk.rulebooks import CH_MARKET
@@ -16,9 +18,9 @@ from regelwerk.rulebooks import CH_MARKET
 if TYPE_CHECKING:
     from regelwerk.market import Envelope
 
-head = partial(Ask, section=say("The document's head"))
+in_head = partial(Ask, section=say("The document's head"))
 
-Received = Annotated[Path, Ask(say("ENTSO-E document"), is_argument=True, is_evidence=True)]
+Received = Annotated[Path, evidence(say("ENTSO-E document"))]
 Xml = Annotated[Path, Ask(say("Document to write"), shown_as="FILE.xml", writes="document.xml")]
 Xmls = Annotated[
     Path,
@@ -30,33 +32,49 @@ Xmls = Annotated[
     ),
 ]
 Sender = Annotated[
-    str, head(say("Sender"), say("An EIC, or a coding scheme and id like A10:GLN."), shown_as="EIC")
+    str,
+    in_head(say("Sender"), say("An EIC, or a coding scheme and id like A10:GLN."), shown_as="EIC"),
 ]
-Receiver = Annotated[str, head(say("Receiver"), say("In the same form."), shown_as="EIC")]
-Area = Annotated[
-    str | None, head(say("Control area"), say("The default is Switzerland."), shown_as="EIC")
-]
-At = Annotated[datetime | None, head(say("Time of creation"), say("The default is now."))]
+Receiver = Annotated[str, in_head(say("Receiver"), say("In the same form."), shown_as="EIC")]
+At = Annotated[datetime | None, in_head(say("Time of creation"), say("The default is now."))]
 Id = Annotated[
     str | None,
-    head(say("Document id"), say("The default is derived from the content."), shown_as="MRID"),
+    in_head(say("Document id"), say("The default is derived from the content."), shown_as="MRID"),
 ]
-Revision = Annotated[int, head(say("Revision"), say("A later one needs the document's id."))]
+Revision = Annotated[int, in_head(say("Revision"), say("A later one needs the document's id."))]
 Provider = Annotated[
     str | None, Ask(say("Provider"), say("Only its rows are written."), shown_as="NAME")
 ]
 Day = Annotated[date | None, Ask(say("Day"), say("Only this local day is written."))]
 
 
-def _envelope(
-    sender: str, receiver: str, area: str | None, at: datetime | None, id: str | None, revision: int
-) -> "Envelope":
-    from regelwerk.market import Envelope
+@dataclass(frozen=True)
+class _Head:
+    sender: Sender
+    receiver: Receiver
+    area: Annotated[
+        str | None, in_head(say("Control area"), say("The default is Switzerland."), shown_as="EIC")
+    ] = None
+    at: At = None
+    id: Id = None
+    revision: Revision = 1
 
-    created = at or datetime.now(UTC)
-    return Envelope(
-        sender=sender, receiver=receiver, created=created, area=area, id=id, revision=revision
-    )
+    def envelope(self) -> "Envelope":
+        from regelwerk.market import Envelope
+
+        return Envelope(
+            sender=self.sender,
+            receiver=self.receiver,
+            created=self.at or datetime.now(UTC),
+            area=self.area,
+            id=self.id,
+            revision=self.revision,
+        )
+
+
+@dataclass(frozen=True)
+class _HeadWithArea(_Head):
+    area: Annotated[str, in_head(say("Control area"), shown_as="EIC")] = field()  # no default
 
 
 @command(
@@ -94,28 +112,20 @@ def read(
 def bids(
     call: Call,
     /,
-    bids: Annotated[
-        Path, Ask(say("Sheet of capacity or energy bids"), is_argument=True, is_evidence=True)
-    ],
+    bids: BidSheet,
     out: Xml,
-    sender: Sender,
-    receiver: Receiver,
     provider: Provider = None,
-    tender: Annotated[
-        str | None, Ask(say("Tender"), say("For capacity bids, like 2026-W13."), shown_as="PERIOD")
-    ] = None,
+    tender: TenderOfBids = None,
     schema: Annotated[str, Ask(say("Version of the schema"), shown_as="7.2|7.4")] = "7.4",
-    area: Area = None,
-    at: At = None,
-    id: Id = None,
-    revision: Revision = 1,
+    *,
+    head: _Head,
 ) -> Result:
     from regelwerk import market
 
     return market.write_bid_document(
         bids,
         out,
-        _envelope(sender, receiver, area, at, id, revision),
+        head.envelope(),
         call.rules(CH_MARKET),
         provider=provider,
         tender=tender,
@@ -136,27 +146,17 @@ def activations(
     /,
     tables: Annotated[
         Sequence[Path],
-        Ask(
-            say("Tertiary activations"),
-            say("As `market activate --out` writes them."),
-            is_argument=True,
-            is_evidence=True,
-        ),
+        evidence(say("Tertiary activations"), say("As `market activate --out` writes them.")),
     ],
     out: Xmls,
-    sender: Sender,
-    receiver: Receiver,
     provider: Provider = None,
-    area: Area = None,
-    at: At = None,
-    id: Id = None,
-    revision: Revision = 1,
+    *,
+    head: _Head,
 ) -> Result:
     from regelwerk import market
 
-    envelope = _envelope(sender, receiver, area, at, id, revision)
     return market.write_activation_documents(
-        tables, out, envelope, call.rules(CH_MARKET), provider=provider, options=call.options
+        tables, out, head.envelope(), call.rules(CH_MARKET), provider=provider, options=call.options
     )
 
 
@@ -223,16 +223,12 @@ def schedule(
     /,
     tables: Annotated[
         Sequence[Path],
-        Ask(
+        evidence(
             say("Delivered energy"),
             say("The table of `market settle`, `market afrr` or `signals pooling`."),
-            is_argument=True,
-            is_evidence=True,
         ),
     ],
     out: Xmls,
-    sender: Sender,
-    receiver: Receiver,
     provider: Provider = None,
     balance_group: Annotated[
         str | None,
@@ -244,17 +240,15 @@ def schedule(
     ] = None,
     day: Day = None,
     from_tso: Annotated[bool, Ask(say("The sender is the TSO"))] = False,
-    area: Area = None,
-    at: At = None,
-    id: Id = None,
-    revision: Revision = 1,
+    *,
+    head: _Head,
 ) -> Result:
     from regelwerk import market
 
     return market.write_schedule_documents(
         tables,
         out,
-        _envelope(sender, receiver, area, at, id, revision),
+        head.envelope(),
         provider=provider,
         balance_group=balance_group,
         day=day,
@@ -278,26 +272,16 @@ def planned(
     /,
     plan: Annotated[
         Sequence[Path],
-        Ask(
-            say("Plan"),
-            say("The trace of `storage simulate`, or a table of start and mw."),
-            is_argument=True,
-            is_evidence=True,
-        ),
+        evidence(say("Plan"), say("The trace of `storage simulate`, or a table of start and mw.")),
     ],
     out: Xmls,
-    sender: Sender,
-    receiver: Receiver,
-    area: Annotated[str, head(say("Control area"), shown_as="EIC")],
     resource: Annotated[str, Ask(say("Technical unit"), shown_as="EIC")],
     day: Day = None,
-    at: At = None,
-    id: Id = None,
-    revision: Revision = 1,
+    *,
+    head: _HeadWithArea,
 ) -> Result:
     from regelwerk import market
 
-    envelope = _envelope(sender, receiver, area, at, id, revision)
     return market.write_planned_documents(
-        plan, out, envelope, resource=resource, day=day, options=call.options
+        plan, out, head.envelope(), resource=resource, day=day, options=call.options
     )

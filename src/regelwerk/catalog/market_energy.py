@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from regelwerk.catalog import reading
 from regelwerk.catalog._shared import End, Out, Start
 from regelwerk.catalog.declaring.command import Call, command
-from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.catalog.declaring.parameter import Ask, evidence
 from regelwerk.language import say
 from regelwerk.language.options import with_flags
 from regelwerk.results import Result
@@ -23,7 +23,7 @@ _AWARDS = Ask(
     say("Awards"), say("As `market clear --tender --out` writes them, or a folder of such files.")
 )
 
-Bids = Annotated[Path, Ask(say("Energy bids"), is_argument=True, is_evidence=True)]
+Bids = Annotated[Path, evidence(say("Energy bids"))]
 
 
 Prices = Annotated[
@@ -138,11 +138,9 @@ def afrr(
     /,
     signal: Annotated[
         Sequence[Path],
-        Ask(
+        evidence(
             say("The aFRR signal"),
             say("With the columns time, setpoint_mw, clearing_price and fault."),
-            is_argument=True,
-            is_evidence=True,
         ),
     ],
     bids: Annotated[Path, Ask(say("Energy bids"))],
@@ -175,9 +173,7 @@ def _energy_activations() -> Sequence["Field"]:
 def settle(
     call: Call,
     /,
-    activations: Annotated[
-        Sequence[Path], Ask(say("Tertiary activations"), is_argument=True, is_evidence=True)
-    ],
+    activations: Annotated[Sequence[Path], evidence(say("Tertiary activations"))],
     out: Out = None,
 ) -> Result:
     from regelwerk import market
@@ -243,14 +239,12 @@ def month(
     /,
     files: Annotated[
         Sequence[Path],
-        Ask(
+        evidence(
             say("The month's folder or files"),
             say(
                 "Awards, energy bids, activations, the aFRR signal or the gateway's archive, "
                 "prices and Swissgrid's statement, under any names."
             ),
-            is_argument=True,
-            is_evidence=True,
         ),
     ],
     month: Annotated[

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar
 
-from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.catalog.declaring.parameter import Ask, flattened
 from regelwerk.catalog.declaring.values import number
 from regelwerk.language import joined, say, sentences
 from regelwerk.language.options import option
@@ -106,43 +106,33 @@ _AIMED = re.compile(
 Options = TypeVar("Options", bound="ReadOptions")
 
 
-def table(
-    columns: Columns = None,
-    units: Units = None,
-    constants: Constants = None,
-    scales: Scales = None,
-    subtract: Subtract = None,
-    select: Select = None,
-    on_change: OnChange = False,
-    time_format: TimeFormat = None,
-    date_order: DateOrder = None,
-    decimal: DecimalMark = None,
-    timezone: Zone = None,
-    sheet: Sheet = None,
-    for_files: ForFiles = (),
-    mapping: MappingFile = None,
-) -> "ReadOptions":
-    given = dict(locals())
+class _OfAnyTable(NamedTuple):
+    columns: Columns = None
+    units: Units = None
+    constants: Constants = None
+    scales: Scales = None
+    subtract: Subtract = None
+    select: Select = None
+    on_change: OnChange = False
+    time_format: TimeFormat = None
+    date_order: DateOrder = None
+    decimal: DecimalMark = None
+    timezone: Zone = None
+    sheet: Sheet = None
+    for_files: ForFiles = ()
+    mapping: MappingFile = None
+
+
+@flattened
+def table(given: _OfAnyTable) -> "ReadOptions":
     from regelwerk.tables.fields import ReadOptions
 
     return _options(ReadOptions, given)
 
 
+@flattened
 def recording(
-    columns: Columns = None,
-    units: Units = None,
-    constants: Constants = None,
-    scales: Scales = None,
-    subtract: Subtract = None,
-    select: Select = None,
-    on_change: OnChange = False,
-    time_format: TimeFormat = None,
-    date_order: DateOrder = None,
-    decimal: DecimalMark = None,
-    timezone: Zone = None,
-    sheet: Sheet = None,
-    for_files: ForFiles = (),
-    mapping: MappingFile = None,
+    given: _OfAnyTable,
     consumption_positive: Annotated[
         bool,
         Ask(say("Consumption counts positive"), say("In the power and the operating point.")),
@@ -156,16 +146,22 @@ def recording(
         datetime | float | None, Ask(say("End"), say("What comes after is left out."), flag="--to")
     ] = None,
 ) -> "LogOptions":
-    given = dict(locals())
     from regelwerk.prequal import LogOptions
 
-    return _options(LogOptions, given)
+    return _options(
+        LogOptions,
+        given,
+        consumption_positive=consumption_positive,
+        invert=invert,
+        start=start,
+        end=end,
+    )
 
 
-def _options(kind: type[Options], given: dict[str, Any]) -> Options:
-    mapping, aimed = given.pop("mapping"), _for_files(given.pop("for_files"))
-    values = {**_typed(given), "for_files": {file: _typed(own) for file, own in aimed.items()}}
-    return kind(**values) if mapping is None else kind.load(mapping, **values)
+def _options(kind: type[Options], given: _OfAnyTable, **more: Any) -> Options:
+    aimed = {file: _typed(own) for file, own in _for_files(given.for_files).items()}
+    values = _typed({**given._asdict(), **more, "mapping": None, "for_files": aimed})
+    return kind(**values) if given.mapping is None else kind.load(given.mapping, **values)
 
 
 def _typed(given: Mapping[str, Any]) -> dict[str, Any]:

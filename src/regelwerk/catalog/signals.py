@@ -1,8 +1,9 @@
 """`regelwerk signals`."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -10,7 +11,7 @@ from regelwerk.catalog import reading
 from regelwerk.catalog._archives import extracted
 from regelwerk.catalog._shared import Country, End, Out, Product, Start
 from regelwerk.catalog.declaring.command import Call, command
-from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.catalog.declaring.parameter import Ask, evidence
 from regelwerk.language import say
 from regelwerk.results import Result
 from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS
@@ -27,18 +28,6 @@ _AWARDS = Ask(
     ),
 )
 
-Files = Annotated[
-    Sequence[Path],
-    Ask(
-        say("The units' log"),
-        say("A row for each unit, and for each instant."),
-        is_argument=True,
-        is_evidence=True,
-    ),
-]
-Static = Annotated[
-    Path | None, Ask(say("Columns that never change"), say("A table of units, or the portfolio."))
-]
 Provider = Annotated[
     str,
     Ask(
@@ -52,26 +41,58 @@ Listing = Annotated[
     Ask(say("List of the signals"), flag="--list", shown_as="FILE.csv", writes="signal-list.csv"),
 ]
 Level = Annotated[Literal["pool", "group", "unit"], Ask(say("Lowest level"))]
-Align = Annotated[
-    float | None, Ask(say("Step to round the units' times to"), say("If they differ."), unit="s")
-]
+
+
+@dataclass(frozen=True)
+class _Log:
+    """The parameters that say how the units' log is read."""
+
+    files: Annotated[
+        Sequence[Path],
+        evidence(say("The units' log"), say("A row for each unit, and for each instant.")),
+    ]
+    static: Annotated[
+        Path | None,
+        Ask(say("Columns that never change"), say("A table of units, or the portfolio.")),
+    ] = None
+    align: Annotated[
+        float | None,
+        Ask(say("Step to round the units' times to"), say("If they differ."), unit="s"),
+    ] = None
+
+    def judged(
+        self, call: Call, judge: Callable[..., Result], period: tuple[Start, End] = (None, None)
+    ) -> Result:
+        """Of a gateway's archive, only `period` is read."""
+        with extracted(self.files, period) as logs:
+            return judge(
+                logs,
+                static=self.static,
+                align_s=self.align,
+                options=call.options,
+                progress=call.progress,
+            )
+
+
+@dataclass(frozen=True)
+class _SignalsOrLog(_Log):
+    files: Annotated[Sequence[Path], evidence(say("The pool's signals, or the units' log"))]
+
+
+def _requiring(fields: "Sequence[Field]", *names: str) -> "Sequence[Field]":
+    return [replace(own, required=True) if own.name in names else own for own in fields]
 
 
 def _swiss() -> "Sequence[Field]":
     from regelwerk.signals.log.columns import SWISS
 
-    return [
-        replace(own, required=True) if own.name in ("min_mw", "max_mw") else own for own in SWISS
-    ]
+    return _requiring(SWISS, "min_mw", "max_mw")
 
 
 def _german() -> "Sequence[Field]":
     from regelwerk.signals.log.columns import GERMAN
 
-    return [
-        replace(own, required=True) if own.name in ("time", "operating_point_mw") else own
-        for own in GERMAN
-    ]
+    return _requiring(GERMAN, "time", "operating_point_mw")
 
 
 def _delivered() -> "Sequence[Field]":
@@ -91,9 +112,7 @@ def _delivered() -> "Sequence[Field]":
 def ch(
     call: Call,
     /,
-    files: Files,
-    static: Static = None,
-    align: Align = None,
+    log: _Log,
     provider: Provider = "SDV",
     level: Level = "group",
     out: Out = None,
@@ -101,19 +120,15 @@ def ch(
 ) -> Result:
     from regelwerk import signals
 
-    with extracted(files) as logs:
-        return signals.ch(
-            logs,
-            call.rules(CH_SIGNALS),
-            static=static,
-            align_s=align,
-            provider=provider,
-            level=level,
-            out=out,
-            signal_list=listing,
-            options=call.options,
-            progress=call.progress,
-        )
+    judge = partial(
+        signals.ch,
+        rules=call.rules(CH_SIGNALS),
+        provider=provider,
+        level=level,
+        out=out,
+        signal_list=listing,
+    )
+    return log.judged(call, judge)
 
 
 @command(
@@ -127,10 +142,8 @@ def ch(
 def de(
     call: Call,
     /,
-    files: Files,
+    log: _Log,
     awards: Annotated[Path, _AWARDS],
-    static: Static = None,
-    align: Align = None,
     level: Level = "pool",
     realtime_s: Annotated[
         float | None, Ask(say("Step agreed for real-time values"), unit="s")
@@ -140,20 +153,16 @@ def de(
 ) -> Result:
     from regelwerk import signals
 
-    with extracted(files) as logs:
-        return signals.de(
-            logs,
-            awards,
-            call.rules(DE_SIGNALS),
-            static=static,
-            align_s=align,
-            level=level,
-            realtime_s=realtime_s,
-            out=out,
-            signal_list=listing,
-            options=call.options,
-            progress=call.progress,
-        )
+    judge = partial(
+        signals.de,
+        awards=awards,
+        rules=call.rules(DE_SIGNALS),
+        level=level,
+        realtime_s=realtime_s,
+        out=out,
+        signal_list=listing,
+    )
+    return log.judged(call, judge)
 
 
 @command(
@@ -166,33 +175,24 @@ def de(
 def audit(
     call: Call,
     /,
-    files: Annotated[
-        Sequence[Path],
-        Ask(say("The pool's signals, or the units' log"), is_argument=True, is_evidence=True),
-    ],
+    log: _SignalsOrLog,
     awards: Annotated[Path, _AWARDS],
     rules: Country,
-    static: Static = None,
-    align: Align = None,
     provider: Provider = "SDV",
     start: Start = None,
     end: End = None,
 ) -> Result:
     from regelwerk import signals
 
-    with extracted(files, (start, end)) as logs:
-        return signals.audit(
-            logs,
-            awards,
-            call.rules(_RULES[rules]),
-            static=static,
-            align_s=align,
-            provider=provider,
-            start=start,
-            end=end,
-            options=call.options,
-            progress=call.progress,
-        )
+    judge = partial(
+        signals.audit,
+        awards=awards,
+        rules=call.rules(_RULES[rules]),
+        provider=provider,
+        start=start,
+        end=end,
+    )
+    return log.judged(call, judge, (start, end))
 
 
 @command(
@@ -205,7 +205,7 @@ def audit(
 def export(
     call: Call,
     /,
-    files: Files,
+    log: _Log,
     product: Product,
     rules: Country,
     out: Annotated[
@@ -213,29 +213,23 @@ def export(
         Ask(say("Offline data"), say("A .csv, .parquet or .xlsx file."), writes="offline-data.csv"),
     ],
     awards: Annotated[Path | None, _AWARDS] = None,
-    static: Static = None,
-    align: Align = None,
     start: Start = None,
     end: End = None,
     requested: Annotated[date | None, Ask(say("Day on which Swissgrid asked for it"))] = None,
 ) -> Result:
     from regelwerk import signals
 
-    with extracted(files, (start, end)) as logs:
-        return signals.export(
-            logs,
-            product,
-            call.rules(_RULES[rules]),
-            out,
-            awards=awards,
-            static=static,
-            align_s=align,
-            start=start,
-            end=end,
-            requested=requested,
-            options=call.options,
-            progress=call.progress,
-        )
+    judge = partial(
+        signals.export,
+        product=product,
+        rules=call.rules(_RULES[rules]),
+        out=out,
+        awards=awards,
+        start=start,
+        end=end,
+        requested=requested,
+    )
+    return log.judged(call, judge, (start, end))
 
 
 @command(
@@ -251,11 +245,9 @@ def pooling(
     /,
     files: Annotated[
         Sequence[Path],
-        Ask(
+        evidence(
             say("Delivered energy"),
             say("With the columns time, unit, and energy_mwh or activated_mw."),
-            is_argument=True,
-            is_evidence=True,
         ),
     ],
     portfolio: Annotated[Path, Ask(say("Portfolio"), say("The units' master data."))],

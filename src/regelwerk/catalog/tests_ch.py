@@ -1,6 +1,7 @@
 """`regelwerk test ch-...`."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -8,9 +9,9 @@ from typing import Annotated
 from regelwerk import prequal
 from regelwerk.archive.layout import is_archive
 from regelwerk.catalog import reading
-from regelwerk.catalog._recordings import Files, Group, Nominal, Only, judged, logged
+from regelwerk.catalog._recordings import Logs, Nominal, logged
 from regelwerk.catalog.declaring.command import Call, command
-from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.catalog.declaring.parameter import Ask, evidence
 from regelwerk.language import say
 from regelwerk.results import Result
 from regelwerk.rulebooks import CH_AFRR_TEST, CH_FCR_TEST, CH_MFRR_TEST
@@ -18,19 +19,18 @@ from regelwerk.rulebooks import CH_AFRR_TEST, CH_FCR_TEST, CH_MFRR_TEST
 swiss = partial(command, reading=reading.recording, section=say("Switzerland"))
 _RESPONSE, _RESERVE = "frequency_hz actual_mw", "actual_mw operating_point_mw setpoint_mw"
 
-BothWays = Annotated[
-    Sequence[Path],
-    Ask(
-        say("The test's recordings"),
-        say("A folder gives a summary."),
-        is_argument=True,
-        is_evidence=True,
-    ),
-]
 
+@dataclass(frozen=True)
+class _BothWays(Logs):
+    """A test whose two directions may stand in a file each."""
 
-def _are_one_test(files: Sequence[Path], group: bool) -> bool:
-    return group or not any(file.is_dir() and not is_archive(file) for file in files)
+    files: Annotated[
+        Sequence[Path], evidence(say("The test's recordings"), say("A folder gives a summary."))
+    ]
+
+    @property
+    def are_one_test(self) -> bool:
+        return self.group or not any(file.is_dir() and not is_archive(file) for file in self.files)
 
 
 @swiss(
@@ -43,7 +43,6 @@ def _are_one_test(files: Sequence[Path], group: bool) -> bool:
 def fcr(
     call: Call,
     /,
-    files: BothWays,
     nominal_mw: Nominal,
     band: Annotated[
         Path | None,
@@ -53,18 +52,17 @@ def fcr(
             typed_as="band.csv",
         ),
     ] = None,
-    group: Group = False,
-    only: Only = (),
+    *,
+    logs: _BothWays,
 ) -> Result:
     judge = partial(
         prequal.ch_fcr,
         nominal_mw=nominal_mw,
         band=band,
-        group=group,
+        group=logs.group,
         rules=call.rules(CH_FCR_TEST),
-        options=call.options,
     )
-    return judged(call, judge, files, _are_one_test(files, group), only)
+    return logs.judged(call, judge)
 
 
 @swiss(
@@ -74,9 +72,9 @@ def fcr(
     example="staircase.csv",
     columns=logged(_RESPONSE),
 )
-def deadband(call: Call, /, files: Files, group: Group = False, only: Only = ()) -> Result:
-    judge = partial(prequal.ch_deadband, rules=call.rules(CH_FCR_TEST), options=call.options)
-    return judged(call, judge, files, group, only)
+def deadband(call: Call, /, *, logs: Logs) -> Result:
+    judge = partial(prequal.ch_deadband, rules=call.rules(CH_FCR_TEST))
+    return logs.judged(call, judge)
 
 
 @swiss(
@@ -86,17 +84,11 @@ def deadband(call: Call, /, files: Files, group: Group = False, only: Only = ())
     example="discharge.csv charge.csv --nominal-mw 5",
     columns=logged(_RESPONSE),
 )
-def energy(
-    call: Call, /, files: BothWays, nominal_mw: Nominal, group: Group = False, only: Only = ()
-) -> Result:
+def energy(call: Call, /, nominal_mw: Nominal, *, logs: _BothWays) -> Result:
     judge = partial(
-        prequal.ch_energy,
-        nominal_mw=nominal_mw,
-        group=group,
-        rules=call.rules(CH_FCR_TEST),
-        options=call.options,
+        prequal.ch_energy, nominal_mw=nominal_mw, group=logs.group, rules=call.rules(CH_FCR_TEST)
     )
-    return judged(call, judge, files, _are_one_test(files, group), only)
+    return logs.judged(call, judge)
 
 
 @swiss(
@@ -106,16 +98,9 @@ def energy(
     example="month.csv --nominal-mw 40",
     columns=logged(_RESPONSE, "operating_point_mw"),
 )
-def events(
-    call: Call, /, files: Files, nominal_mw: Nominal, group: Group = False, only: Only = ()
-) -> Result:
-    judge = partial(
-        prequal.ch_events,
-        nominal_mw=nominal_mw,
-        rules=call.rules(CH_FCR_TEST),
-        options=call.options,
-    )
-    return judged(call, judge, files, group, only)
+def events(call: Call, /, nominal_mw: Nominal, *, logs: Logs) -> Result:
+    judge = partial(prequal.ch_events, nominal_mw=nominal_mw, rules=call.rules(CH_FCR_TEST))
+    return logs.judged(call, judge)
 
 
 @swiss(
@@ -128,23 +113,21 @@ def events(
 def afrr(
     call: Call,
     /,
-    files: Files,
     nominal_mw: Nominal,
     offered_mw: Annotated[
         float | None,
         Ask(say("Band to offer"), say("The test must cover most of it."), unit="MW"),
     ] = None,
-    group: Group = False,
-    only: Only = (),
+    *,
+    logs: Logs,
 ) -> Result:
     judge = partial(
         prequal.ch_afrr,
         nominal_mw=nominal_mw,
         offered_mw=offered_mw,
         rules=call.rules(CH_AFRR_TEST),
-        options=call.options,
     )
-    return judged(call, judge, files, group, only)
+    return logs.judged(call, judge)
 
 
 @swiss(
@@ -154,6 +137,6 @@ def afrr(
     example="activation.csv",
     columns=logged(_RESERVE),
 )
-def mfrr(call: Call, /, files: Files, group: Group = False, only: Only = ()) -> Result:
-    judge = partial(prequal.ch_mfrr, rules=call.rules(CH_MFRR_TEST), options=call.options)
-    return judged(call, judge, files, group, only)
+def mfrr(call: Call, /, *, logs: Logs) -> Result:
+    judge = partial(prequal.ch_mfrr, rules=call.rules(CH_MFRR_TEST))
+    return logs.judged(call, judge)

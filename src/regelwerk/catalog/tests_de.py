@@ -1,13 +1,14 @@
 """`regelwerk test de-...`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from regelwerk import prequal
 from regelwerk.catalog import reading
-from regelwerk.catalog._recordings import Files, Group, Only, judged, logged
+from regelwerk.catalog._recordings import Logs, logged
 from regelwerk.catalog._shared import AsOf, Product
 from regelwerk.catalog.declaring.command import Call, command
 from regelwerk.catalog.declaring.parameter import Ask
@@ -23,6 +24,16 @@ Marketable = Annotated[float, Ask(say("Marketable power"), say("As applied for."
 OneDirection = Annotated[bool, Ask(say("Only one direction is offered"))]
 
 
+@dataclass(frozen=True)
+class _Dated(Logs):
+    """A German recording must be recent on the day of the application."""
+
+    as_of: AsOf = None
+
+    def judged(self, call: Call, test: Callable[..., Result]) -> Result:
+        return super().judged(call, partial(test, as_of=self.as_of))
+
+
 @german(
     "test de-operating",
     title=say("Germany: operating test"),
@@ -33,9 +44,7 @@ OneDirection = Annotated[bool, Ask(say("Only one direction is offered"))]
 def operating(
     call: Call,
     /,
-    files: Files,
     product: Product,
-    group: Group = False,
     add: Annotated[Sequence[Path], Ask(say("Unit to add"), say("It was tested alone."))] = (),
     remove: Annotated[Sequence[str], Ask(say("Unit to take out of the group"))] = (),
     marketable_mw: Annotated[
@@ -49,8 +58,8 @@ def operating(
         bool,
         Ask(say("It is a store with limited energy"), say("It may run out in the last cycle.")),
     ] = False,
-    as_of: AsOf = None,
-    only: Only = (),
+    *,
+    logs: _Dated,
 ) -> Result:
     judge = partial(
         prequal.de_operating,
@@ -60,10 +69,8 @@ def operating(
         marketable_mw=marketable_mw,
         one_direction=one_direction,
         limited_energy=limited_energy,
-        as_of=as_of,
-        options=call.options,
     )
-    return judged(call, judge, files, group, only)
+    return logs.judged(call, judge)
 
 
 @german(
@@ -76,7 +83,6 @@ def operating(
 def energy(
     call: Call,
     /,
-    files: Files,
     product: Product,
     marketable_mw: Marketable,
     one_direction: OneDirection = False,
@@ -84,9 +90,8 @@ def energy(
         float | None,
         Ask(say("Required energy"), say("If it is not the usual minimum."), unit="MWh"),
     ] = None,
-    group: Group = False,
-    as_of: AsOf = None,
-    only: Only = (),
+    *,
+    logs: _Dated,
 ) -> Result:
     judge = partial(
         prequal.de_energy,
@@ -94,10 +99,8 @@ def energy(
         marketable_mw=marketable_mw,
         one_direction=one_direction,
         required_mwh=required_mwh,
-        as_of=as_of,
-        options=call.options,
     )
-    return judged(call, judge, files, group, only)
+    return logs.judged(call, judge)
 
 
 @german(
@@ -110,7 +113,6 @@ def energy(
 def renewal(
     call: Call,
     /,
-    files: Files,
     product: Product,
     previous_pos_mw: Annotated[
         float | None, Ask(say("Prequalified upward so far"), unit="MW")
@@ -118,19 +120,16 @@ def renewal(
     previous_neg_mw: Annotated[
         float | None, Ask(say("Prequalified downward so far"), unit="MW")
     ] = None,
-    group: Group = False,
-    as_of: AsOf = None,
-    only: Only = (),
+    *,
+    logs: _Dated,
 ) -> Result:
     judge = partial(
         prequal.de_renewal,
         product=call.rules(_RULES[product]),
         previous_pos_mw=previous_pos_mw,
         previous_neg_mw=previous_neg_mw,
-        as_of=as_of,
-        options=call.options,
     )
-    return judged(call, judge, files, group, only)
+    return logs.judged(call, judge)
 
 
 @german(
@@ -143,23 +142,16 @@ def renewal(
 def wind(
     call: Call,
     /,
-    files: Files,
     product: Product,
     installed_mw: Annotated[float, Ask(say("Installed power"), unit="MW")],
     pq_mw: Annotated[float | None, Ask(say("Power applied for"), unit="MW")] = None,
-    group: Group = False,
-    as_of: AsOf = None,
-    only: Only = (),
+    *,
+    logs: _Dated,
 ) -> Result:
     judge = partial(
-        prequal.de_wind,
-        product=call.rules(_RULES[product]),
-        installed_mw=installed_mw,
-        pq_mw=pq_mw,
-        as_of=as_of,
-        options=call.options,
+        prequal.de_wind, product=call.rules(_RULES[product]), installed_mw=installed_mw, pq_mw=pq_mw
     )
-    return judged(call, judge, files, group, only)
+    return logs.judged(call, judge)
 
 
 @german(
@@ -174,26 +166,22 @@ def wind(
 def trial(
     call: Call,
     /,
-    files: Files,
     reserved_mw: Annotated[
         float, Ask(say("Reserved power"), say("The FCR held during the trial."), unit="MW")
     ],
     marketable_mw: Marketable,
     limited_energy: Annotated[bool, Ask(say("It is a store with limited energy"))] = False,
-    group: Group = False,
-    as_of: AsOf = None,
-    only: Only = (),
+    *,
+    logs: _Dated,
 ) -> Result:
     judge = partial(
         prequal.de_trial,
         reserved_mw=reserved_mw,
         marketable_mw=marketable_mw,
         limited_energy=limited_energy,
-        as_of=as_of,
         rules=call.rules(DE_FCR_TEST),
-        options=call.options,
     )
-    return judged(call, judge, files, group, only)
+    return logs.judged(call, judge)
 
 
 @german(
@@ -206,20 +194,12 @@ def trial(
 def trigger(
     call: Call,
     /,
-    files: Files,
     profile: Annotated[Path, Ask(say("The TSO's frequency profile"))],
-    group: Group = False,
-    as_of: AsOf = None,
-    only: Only = (),
+    *,
+    logs: _Dated,
 ) -> Result:
-    judge = partial(
-        prequal.de_trigger,
-        profile=profile,
-        as_of=as_of,
-        rules=call.rules(DE_FCR_TEST),
-        options=call.options,
-    )
-    return judged(call, judge, files, group, only)
+    judge = partial(prequal.de_trigger, profile=profile, rules=call.rules(DE_FCR_TEST))
+    return logs.judged(call, judge)
 
 
 @german(
@@ -232,17 +212,11 @@ def trigger(
 def control_system(
     call: Call,
     /,
-    files: Files,
     one_direction: OneDirection = False,
-    group: Group = False,
-    as_of: AsOf = None,
-    only: Only = (),
+    *,
+    logs: _Dated,
 ) -> Result:
     judge = partial(
-        prequal.de_control_system,
-        one_direction=one_direction,
-        as_of=as_of,
-        rules=call.rules(DE_AFRR_CHANNEL),
-        options=call.options,
+        prequal.de_control_system, one_direction=one_direction, rules=call.rules(DE_AFRR_CHANNEL)
     )
-    return judged(call, judge, files, group, only)
+    return logs.judged(call, judge)

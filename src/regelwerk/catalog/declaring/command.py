@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from regelwerk.catalog.declaring.overrides import Overrides
-from regelwerk.catalog.declaring.parameter import Parameter, Takes, parameters_of
+from regelwerk.catalog.declaring.parameter import Parameter, Takes, flattened, parameters_of
 from regelwerk.catalog.reading import aimed, aiming_hints
 from regelwerk.language.translation import ENGLISH, Language
 from regelwerk.report.document import NO_COVER, Cover
@@ -92,7 +92,7 @@ class Command:
         if call.options and call.options.for_files:
             call = replace(call, options=aimed(call.options, self._files(values)))
         with aiming_hints(self._further_files(values)):
-            result = self.function(call, **values)
+            result = flattened(self.function)(call, **values)
         # Whatever a rule forgets, a result never hides the numbers that it rests on.
         used = call.overrides.used
         return replace(
@@ -116,6 +116,8 @@ def command(
     section: str = "",
 ) -> Callable[[Callable[..., Result]], Command]:
     """Declare a function `(call: Call, /, ...) -> Result`, each parameter with its `Ask`.
+
+    A parameter may also be a dataclass of such parameters, which several commands share.
 
     `title` names it in a list, `summary` says what it does, and `example` is what follows its
     words on a command line. `reading` is a function of `catalog.reading`, whose parameters the

@@ -6,8 +6,11 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
+from functools import wraps
 from pathlib import Path
-from typing import Any, Literal, Self, get_args, get_origin
+from typing import Any, Literal, Self, TypeVar, get_args, get_origin
+
+T = TypeVar("T")
 
 
 class Takes(StrEnum):
@@ -63,6 +66,11 @@ class Ask:
     section: str = ""
 
 
+def evidence(label: str, help: str = "") -> Ask:
+    """For the files that a command judges."""
+    return Ask(label, help, is_argument=True, is_evidence=True)
+
+
 @dataclass(frozen=True)
 class Parameter:
     name: str
@@ -82,12 +90,37 @@ class Parameter:
 
 
 def parameters_of(function: Callable[..., Any]) -> tuple[Parameter, ...]:
-    """All but the positional-only ones."""
-    return tuple(
-        _parameter(own)
-        for own in inspect.signature(function).parameters.values()
-        if own.kind is not own.POSITIONAL_ONLY
-    )
+    """All but the positional-only ones: the required ones first, and arguments before options.
+
+    Parameters that several functions share are the fields of a class. A parameter of that class
+    stands for them.
+    """
+    found: list[Parameter] = []
+    for own in _named(function):
+        found += parameters_of(own.annotation) if _is_shared(own) else [_parameter(own)]
+    return tuple(sorted(found, key=lambda own: (not own.is_required, not own.ask.is_argument)))
+
+
+def flattened(function: Callable[..., T]) -> Callable[..., T]:
+    """The function, to be called with the values of `parameters_of` by name."""
+
+    @wraps(function)
+    def flat(*leading: Any, **values: Any) -> T:
+        for shared in filter(_is_shared, _named(function)):
+            names = [own.name for own in _named(shared.annotation) if own.name in values]
+            values[shared.name] = shared.annotation(**{name: values.pop(name) for name in names})
+        return function(*leading, **values)
+
+    return flat
+
+
+def _named(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    every = inspect.signature(function).parameters.values()
+    return [own for own in every if own.kind is not own.POSITIONAL_ONLY]
+
+
+def _is_shared(own: inspect.Parameter) -> bool:
+    return isinstance(own.annotation, type)
 
 
 def _parameter(own: inspect.Parameter) -> Parameter:
