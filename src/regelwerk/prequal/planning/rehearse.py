@@ -1,15 +1,16 @@
 """A simple plant model, played through a test before the real one is paid for."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from regelwerk.language import say
 from regelwerk.language.options import option
-from regelwerk.prequal._formal import GERMAN
 from regelwerk.prequal.ch._energy import ch_energy
 from regelwerk.prequal.ch._mfrr import ch_mfrr
 from regelwerk.prequal.ch.afrr._judge import ch_afrr
@@ -21,8 +22,10 @@ from regelwerk.prequal.recording._log import read_units
 from regelwerk.prequal.recording._recording import Floats, held_at
 from regelwerk.results import InputError, Result
 from regelwerk.results.output import check_target, replacing
+from regelwerk.rulebooks import DE_AFRR_TEST, DE_FCR_TEST, DE_MFRR_TEST, GermanTestRules
 from regelwerk.tables.fields import SETPOINT, FilePath
 from regelwerk.tables.series.read import Data
+from regelwerk.tables.values.numbers import NOMINAL_HZ
 
 _MODELLED = say("This is a rehearsal with a model. It proves nothing about the real plant.")
 _LONGEST_SIGNAL_S = 86_400
@@ -104,13 +107,50 @@ def model_recording(
 ) -> pl.DataFrame:
     t, request = signal["time"].to_numpy(), signal["setpoint_mw"].to_numpy()
     if "frequency_hz" in signal.columns:
-        mhz = np.round(abs(signal["frequency_hz"].to_numpy() - 50) * 1000, 4)
+        mhz = np.round(abs(signal["frequency_hz"].to_numpy() - NOMINAL_HZ) * 1000, 4)
         request = np.where(mhz <= plant.deadband_mhz, 0, request)
     if energy_mwh:
         request = _within_store(request, float(t[1] - t[0]), energy_mwh)
     return signal.with_columns(
         actual_mw=np.round(respond(plant, t, request), 6), operating_point_mw=0.0
     )
+
+
+class _Stated(NamedTuple):
+    nominal_mw: float
+    is_store: bool
+
+
+class _Test(NamedTuple):
+    """One that `takes_signal` plays the TSO's, and not a profile of ours."""
+
+    judge: Callable[[pl.DataFrame, _Stated], Result]
+    needs_nominal: bool = False
+    takes_signal: bool = False
+    empties_store: bool = False
+
+
+def _operating(rules: GermanTestRules) -> _Test:
+    return _Test(
+        lambda log, plant: de_operating(log, rules, limited_energy=plant.is_store),
+        empties_store=True,
+    )
+
+
+_TESTS = {
+    "de-fcr": _operating(DE_FCR_TEST),
+    "de-afrr": _operating(DE_AFRR_TEST),
+    "de-mfrr": _operating(DE_MFRR_TEST),
+    "ch-fcr": _Test(lambda log, plant: ch_fcr(log, plant.nominal_mw), needs_nominal=True),
+    "ch-deadband": _Test(lambda log, _: ch_deadband(log)),
+    "ch-energy": _Test(
+        lambda log, plant: ch_energy(log, plant.nominal_mw), needs_nominal=True, empties_store=True
+    ),
+    "ch-afrr": _Test(
+        lambda log, plant: ch_afrr(log, plant.nominal_mw), needs_nominal=True, takes_signal=True
+    ),
+    "ch-mfrr": _Test(lambda log, _: ch_mfrr(log)),
+}
 
 
 def rehearse(
@@ -153,21 +193,7 @@ def rehearse(
     """
     if save is not None:
         check_target(Path(save), (".csv",))
-    if (test == "ch-afrr") != (signal is not None):
-        raise InputError(
-            say(
-                "{signal_option} goes with ch-afrr, which needs Swissgrid's test signal",
-                signal_option=option("signal"),
-            )
-        )
-    if test in ("ch-fcr", "ch-energy", "ch-afrr") and nominal_mw is None:
-        raise InputError(
-            say(
-                "{test} needs the plant's nominal power; give {nominal_mw_option}",
-                test=test,
-                nominal_mw_option=option("nominal_mw"),
-            )
-        )
+    _refuse_unfit(test, nominal_mw, signal)
     if signal is not None:
         course = _at_each_second(signal)
     elif mw is None:
@@ -180,13 +206,17 @@ def rehearse(
         )
     else:
         course = profile(test, mw, direction=direction, energy_mwh=energy_mwh)
-    recording = model_recording(
-        plant, course, energy_mwh if test.startswith(("de-", "ch-energy")) else None
-    )
-    result = _judged(test, recording, nominal_mw or 0, is_store=bool(energy_mwh))
+    own = _TESTS[test]  # `profile` has refused any other
+    recording = model_recording(plant, course, energy_mwh if own.empties_store else None)
+    result = own.judge(recording, _Stated(nominal_mw or 0, is_store=bool(energy_mwh)))
     if save is not None:
         with replacing(Path(save)) as draft:
             recording.write_csv(draft)
+    return _as_modelled(result, plant)
+
+
+def _as_modelled(result: Result, plant: PlantModel) -> Result:
+    """So that it can never pass for evidence."""
     model = {f"model.{name}": value for name, value in asdict(plant).items() if value is not None}
     return replace(
         result,
@@ -199,19 +229,23 @@ def rehearse(
     )
 
 
-def _judged(test: str, log: pl.DataFrame, nominal_mw: float, is_store: bool) -> Result:
-    match test:
-        case "ch-fcr":
-            return ch_fcr(log, nominal_mw)
-        case "ch-energy":
-            return ch_energy(log, nominal_mw)
-        case "ch-afrr":
-            return ch_afrr(log, nominal_mw)
-        case "ch-deadband":
-            return ch_deadband(log)
-        case "ch-mfrr":
-            return ch_mfrr(log)
-    return de_operating(log, GERMAN[test.removeprefix("de-")], limited_energy=is_store)
+def _refuse_unfit(test: str, nominal_mw: float | None, signal: Data | None) -> None:
+    own = _TESTS.get(test)
+    if bool(own and own.takes_signal) != (signal is not None):
+        raise InputError(
+            say(
+                "{signal_option} goes with ch-afrr, which needs Swissgrid's test signal",
+                signal_option=option("signal"),
+            )
+        )
+    if own and own.needs_nominal and nominal_mw is None:
+        raise InputError(
+            say(
+                "{test} needs the plant's nominal power; give {nominal_mw_option}",
+                test=test,
+                nominal_mw_option=option("nominal_mw"),
+            )
+        )
 
 
 def _at_each_second(signal: Data) -> pl.DataFrame:
