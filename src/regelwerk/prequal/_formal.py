@@ -11,7 +11,7 @@ from regelwerk.prequal._findings import plain
 from regelwerk.prequal._log_plot import with_log_plots
 from regelwerk.prequal._settings import SETTING_LABELS
 from regelwerk.prequal.evidence import Demands
-from regelwerk.prequal.recording._options import inverted
+from regelwerk.prequal.recording._options import edges_of, inverted
 from regelwerk.prequal.recording._recording import Recording
 from regelwerk.results import Check, InputError, Line, Plot, Reading, Result, Status, Table
 from regelwerk.results.checks import against_limit
@@ -193,8 +193,7 @@ def result(
 
 def _log_settings(options: ReadOptions | None) -> dict[str, Value]:
     stated: dict[str, Value] = {"inverted": ", ".join(sorted(inverted(options)) if options else ())}
-    for name, key in (("start", "judged_from"), ("end", "judged_to")):
-        edge = getattr(options, name, None)
+    for key, edge in zip(("judged_from", "judged_to"), edges_of(options), strict=True):
         stated[key] = edge.isoformat(" ") if isinstance(edge, datetime) else edge
     return stated
 

@@ -1,13 +1,13 @@
 """How the unclear clauses on the Swiss tests are read, with the numbers in use."""
 
-from regelwerk.language import say, sentences
+from regelwerk.language import say
 from regelwerk.prequal import _readings as shared
 from regelwerk.results import Reading
 from regelwerk.rulebooks import SwissAfrrRules, SwissFcrRules, SwissMfrrRules
 
-EVIDENCE = Reading("evidence", "CH-PQ §7.1.1", shared.EVIDENCE)
-GAPS = Reading("gaps", "CH-PQ §9.3.5", shared.GAPS)
-NO_TOLERANCE = Reading("no-tolerance", "CH-PQ §7.3.1, §10.3", shared.NO_TOLERANCE)
+EVIDENCE = shared.evidence("CH-PQ §7.1.1")
+GAPS = shared.gaps("CH-PQ §9.3.5")
+NO_TOLERANCE = shared.no_tolerance("CH-PQ §7.3.1, §10.3")
 DEADBAND = Reading(
     "ch-deadband",
     "CH-PQ §6.3.4, §7.1.3.1",
@@ -79,4 +79,4 @@ def noise(band_pct: float) -> Reading:
     band = say(
         "The rulebook gives no such band, so it is {band_pct:g} % of the power.", band_pct=band_pct
     )
-    return Reading("noise", "CH-PQ §7.2", sentences(shared.NOISE, band))
+    return shared.noise("CH-PQ §7.2", band)

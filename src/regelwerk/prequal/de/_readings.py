@@ -5,10 +5,10 @@ from regelwerk.prequal import _readings as shared
 from regelwerk.results import Reading
 from regelwerk.rulebooks import ChannelRules, GermanTestRules
 
-EVIDENCE = Reading("evidence", "DE-PQ §1.4, §2.3.2, §5.1", shared.EVIDENCE)
-NOISE = Reading("noise", "DE-PQ §2.3.4", shared.NOISE)
-GAPS = Reading("gaps", "DE-PQ §2.3.2", shared.GAPS)
-NO_TOLERANCE = Reading("no-tolerance", "DE-PQ §3.1.3, §3.1.6", shared.NO_TOLERANCE)
+EVIDENCE = shared.evidence("DE-PQ §1.4, §2.3.2, §5.1")
+NOISE = shared.noise("DE-PQ §2.3.4")
+GAPS = shared.gaps("DE-PQ §2.3.2")
+NO_TOLERANCE = shared.no_tolerance("DE-PQ §3.1.3, §3.1.6")
 PHASES = Reading(
     "phases",
     "DE-PQ §2.3.2",

@@ -93,19 +93,10 @@ def de_trial(
     logged = _logged_setpoint(recording, lines, rules)
     lapses = shortfalls(recording, lines[-1], recording.reserve, rules.change_s)
     duration = _duration(recording, lapses, fcr.trial_hours, rules)
-    delivered = delivery(recording, tracking.gain, lapses, _CLAUSE, is_by_frequency=True)
-    if lapses and duration.status is Status.PASS and tracking.gain.low >= 0.5:
-        remedy = say(
-            "The trial may lie outside that time. Cut the log to it with {start_option} and "
-            "{end_option}.",
-            start_option=option("start"),
-            end_option=option("end"),
-        )
-        delivered = replace(delivered, status=Status.REVIEW, remedy=remedy)
     evidence = examine(recording, options, formal.german_demands(rules, [reserved_mw] * 2))
     checks = [
         tracking.check(_CLAUSE),
-        delivered,
+        _delivery(recording, tracking, lapses, duration),
         duration,
         _power(reserved_mw, marketable_mw, tracking, logged, fcr.trial_share),
         *([_setpoint_agrees(logged, reserved_mw)] if logged else []),
@@ -207,6 +198,22 @@ def _power(
         message=sentences(message, say("{mw:g} MW are applied for.", mw=marketable_mw)),
         remedy=say("Repeat the trial with at least {least:.4g} MW.", least=least),
     )
+
+
+def _delivery(
+    recording: Recording, tracking: Tracking, lapses: list[tuple[float, float]], duration: Check
+) -> Check:
+    """A lapse is for the TSO to decide if the rest of the log is a whole trial."""
+    check = delivery(recording, tracking.gain, lapses, _CLAUSE, is_by_frequency=True)
+    if not (lapses and duration.status is Status.PASS and tracking.gain.low >= 0.5):
+        return check
+    remedy = say(
+        "The trial may lie outside that time. Cut the log to it with {start_option} and "
+        "{end_option}.",
+        start_option=option("start"),
+        end_option=option("end"),
+    )
+    return replace(check, status=Status.REVIEW, remedy=remedy)
 
 
 def _duration(

@@ -1,8 +1,9 @@
 """The recordings of a group's units, summed (DE-PQ §1.5; CH-PQ §6.2, §8.6)."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -39,83 +40,124 @@ def summed(units: Sequence[Recording]) -> Recording:
     if len(units) == 1:
         return units[0]
     _check_units(units)
-    origin = min(unit.start_ms for unit in units)
-    times = [unit.t + (unit.start_ms - origin) / 1000 for unit in units]
-    is_aligned = all(np.array_equal(t, times[0]) for t in times)
-    steps = [unit.step_s for unit in units[: 1 if is_aligned else None]]
-    first, last = max(t[0] for t in times), min(t[-1] for t in times)
-    span = max(t[-1] for t in times)
-    if last - first < span / 2:
-        raise InputError(
-            say(
-                "the units were not recorded at the same time. A unit that was tested on its "
-                "own joins a German operating test with {option}",
-                option=option("add"),
-            ),
-            units[int(np.argmax([t[0] for t in times]))].name,
-        )
-    if (last - first) / min(steps) * len(units) > 4 * MOST_ROWS:
-        raise InputError(
-            say(
-                "at its finest step the group has more than {most_rows:,} values",
-                most_rows=4 * MOST_ROWS,
+    clock = _Clock.of(units)
+    total = _Sum(units, clock)
+    for unit, t in zip(units, clock.times, strict=True):
+        total.add(unit, t)
+    return total.recording()
+
+
+@dataclass(frozen=True)
+class _Clock:
+    """The units' `times` from one origin, and the `grid` on which they are summed."""
+
+    origin_ms: int
+    times: Sequence[Floats]
+    steps_s: Sequence[float]
+    is_aligned: bool
+    grid: Floats
+    left_out_s: float
+
+    @classmethod
+    def of(cls, units: Sequence[Recording]) -> Self:
+        origin = min(unit.start_ms for unit in units)
+        times = [unit.t + (unit.start_ms - origin) / 1000 for unit in units]
+        is_aligned = all(np.array_equal(t, times[0]) for t in times)
+        steps = [unit.step_s for unit in units[: 1 if is_aligned else None]]
+        first, last = max(t[0] for t in times), min(t[-1] for t in times)
+        span = max(t[-1] for t in times)
+        if last - first < span / 2:
+            raise InputError(
+                say(
+                    "the units were not recorded at the same time. A unit that was tested on its "
+                    "own joins a German operating test with {option}",
+                    option=option("add"),
+                ),
+                units[int(np.argmax([t[0] for t in times]))].name,
             )
-        )
-    grid = times[0] if is_aligned else _grid(times[int(np.argmin(steps))], min(steps), first, last)
-    names = [name for name in units[0].columns if all(name in u.columns for u in units)]
-    sums = {name: np.zeros(len(grid)) for name in names}
-    known, reserves, members = np.ones(len(grid), bool), {}, []
-    stale, anchors = np.zeros(len(grid), bool), np.ones(len(grid), bool)
-    unseen, coarsest = np.full(len(grid), np.inf), units[int(np.argmax(steps))]
-    has_doubt = not is_aligned or any(unit.unseen_s is not None for unit in units)
-    for unit, t in zip(units, times, strict=True):
+        if (last - first) / min(steps) * len(units) > 4 * MOST_ROWS:
+            raise InputError(
+                say(
+                    "at its finest step the group has more than {most_rows:,} values",
+                    most_rows=4 * MOST_ROWS,
+                )
+            )
+        finest = times[int(np.argmin(steps))]
+        grid = finest if is_aligned else _grid(finest, min(steps), first, last)
+        return cls(origin, times, steps, is_aligned, grid, span - (last - first))
+
+    def notes(self) -> Iterator[str]:
+        if self.left_out_s > 2 * max(CARRIED_S, *self.steps_s):
+            yield say(
+                "{seconds:,.0f} s that not every unit recorded are left out.",
+                seconds=self.left_out_s,
+            )
+
+
+class _Sum:
+    """Takes one unit at a time, so that a large group needs little memory."""
+
+    def __init__(self, units: Sequence[Recording], clock: _Clock) -> None:
+        self._units, self._clock, size = units, clock, len(clock.grid)
+        self._step_s, self._coarsest = min(clock.steps_s), units[int(np.argmax(clock.steps_s))]
+        names = [name for name in units[0].columns if all(name in u.columns for u in units)]
+        self._sums = {name: np.zeros(size) for name in names}
+        self._reserves: dict[str, Floats] = {}
+        self._members: list[Recording] = []
+        self._known, self._anchors = np.ones(size, bool), np.ones(size, bool)
+        self._stale, self._unseen_s = np.zeros(size, bool), np.full(size, np.inf)
+        self._has_doubt = not clock.is_aligned or any(u.unseen_s is not None for u in units)
+
+    def add(self, unit: Recording, t: Floats) -> None:
         rows: slice | Ints = slice(None)
-        if not is_aligned:
-            rows = np.maximum(np.searchsorted(t, grid + min(steps) / 2, side="left") - 1, 0)
-            carried = abs(grid - t[rows]) > min(steps) / 2
-            known &= ~(carried & _before_gap(unit)[rows])
-            if unit.step_s > 1.25 * min(steps):
-                stale |= carried & _moving(unit)[rows]
-                anchors = ~carried if unit is coarsest else anchors
-            members.append(_shared_part(unit, int(rows[0]), int(rows[-1])))
-        elif unit is units[0] or unit.unseen_s is not None or unit.lost_ends:
-            members.append(unit)
-        for name in names:
-            sums[name] += unit[name][rows] / (len(units) if name == "frequency_hz" else 1)
-        reserves[unit.name] = unit.reserve[rows]
-        if has_doubt and (signal := signal_column(unit.columns)):
+        if not self._clock.is_aligned:
+            rows = self._onto_grid(unit, t)
+            self._members.append(_shared_part(unit, int(rows[0]), int(rows[-1])))
+        elif unit is self._units[0] or unit.unseen_s is not None or unit.lost_ends:
+            self._members.append(unit)
+        for name, total in self._sums.items():
+            total += unit[name][rows] / (len(self._units) if name == "frequency_hz" else 1)
+        self._reserves[unit.name] = unit.reserve[rows]
+        if self._has_doubt and (signal := signal_column(unit.columns)):
             # One unit that saw the change without doubt dates it for all.
             changed = np.append(False, np.diff(unit[signal][rows]) != 0)
-            unseen[changed] = np.minimum(unseen, unit.doubt_s[rows])[changed]
-    known &= anchors | ~stale
-    if known.sum() < 3:
-        raise InputError(say("the units have no times in common"), units[0].name)
-    notes = [note for unit in units for note in unit.notes]
-    if span - (last - first) > 2 * max(CARRIED_S, *steps):
-        notes.append(
-            say(
-                "{seconds:,.0f} s that not every unit recorded are left out.",
-                seconds=span - (last - first),
-            )
+            self._unseen_s[changed] = np.minimum(self._unseen_s, unit.doubt_s[rows])[changed]
+
+    def _onto_grid(self, unit: Recording, t: Floats) -> Ints:
+        """The unit's row for each instant. Notes where a value that is carried will not do."""
+        grid, half_step = self._clock.grid, self._step_s / 2
+        rows: Ints = np.maximum(np.searchsorted(t, grid + half_step, side="left") - 1, 0)
+        carried = abs(grid - t[rows]) > half_step
+        self._known &= ~(carried & _before_gap(unit)[rows])
+        if unit.step_s > 1.25 * self._step_s:
+            self._stale |= carried & _moving(unit)[rows]
+            if unit is self._coarsest:
+                self._anchors = ~carried
+        return rows
+
+    def recording(self) -> Recording:
+        units, clock, unseen = self._units, self._clock, self._unseen_s
+        known = self._known & (self._anchors | ~self._stale)
+        if known.sum() < 3:
+            raise InputError(say("the units have no times in common"), units[0].name)
+        group = Recording(
+            say("{count:,} units", count=len(units)),
+            clock.origin_ms,
+            units[0].dated,
+            clock.grid,
+            self._sums,
+            self._reserves,
+            max(*clock.steps_s, *(unit.coarsest_s for unit in units)),
+            sum(unit.conflicts for unit in units),
+            (*(note for unit in units for note in unit.notes), *clock.notes()),
+            tuple(source for unit in units for source in unit.inputs),
+            unseen_s=np.where(np.isinf(unseen), 0, unseen) if self._has_doubt else None,
+            members=tuple(self._members),
+            sources=tuple(units),
+            contradiction=next((unit.contradiction for unit in units if unit.contradiction), ""),
+            on_change=all(unit.on_change for unit in units),
         )
-    group = Recording(
-        say("{count:,} units", count=len(units)),
-        origin,
-        units[0].dated,
-        grid,
-        sums,
-        reserves,
-        max(*steps, *(unit.coarsest_s for unit in units)),
-        sum(unit.conflicts for unit in units),
-        tuple(notes),
-        tuple(source for unit in units for source in unit.inputs),
-        unseen_s=np.where(np.isinf(unseen), 0, unseen) if has_doubt else None,
-        members=tuple(members),
-        sources=tuple(units),
-        contradiction=next((unit.contradiction for unit in units if unit.contradiction), ""),
-        on_change=all(unit.on_change for unit in units),
-    )
-    return group if known.all() else group.where(known)
+        return group if known.all() else group.where(known)
 
 
 def _before_gap(unit: Recording) -> Flags:

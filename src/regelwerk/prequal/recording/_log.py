@@ -12,7 +12,7 @@ from regelwerk.language import say
 from regelwerk.language.options import option
 from regelwerk.prequal.recording import _reserve
 from regelwerk.prequal.recording._options import LogOptions as LogOptions
-from regelwerk.prequal.recording._options import inverted
+from regelwerk.prequal.recording._options import edges_of, inverted
 from regelwerk.prequal.recording._recording import Floats, Recording, signal_column
 from regelwerk.prequal.recording._tidy import LARGEST_MW, Rows, refuse_if_on_change, tidied
 from regelwerk.prequal.recording.columns import DELIVERED, UNIT
@@ -124,7 +124,7 @@ def _window(ms: Ints, dated: bool, options: ReadOptions, file: str) -> Ints:
         zone = value.tzinfo or find_zone(options.timezone or CENTRAL_EUROPE)
         return value.replace(tzinfo=zone).timestamp() * 1000
 
-    start, end = getattr(options, "start", None), getattr(options, "end", None)
+    start, end = edges_of(options)
     rows = np.flatnonzero((ms >= edge(start, int(ms.min()))) & (ms <= edge(end, int(ms.max()))))
     if not len(rows):
         raise InputError(say("no row lies between {start} and {end}", **edges), file)

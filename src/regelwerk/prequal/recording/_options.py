@@ -60,3 +60,10 @@ def inverted(options: ReadOptions) -> set[str]:
     if not isinstance(options, LogOptions):
         return set()
     return {*options.invert, *(_CONSUMED if options.consumption_positive else ())}
+
+
+def edges_of(
+    options: ReadOptions | None,
+) -> tuple[datetime | float | None, datetime | float | None]:
+    """The start and the end of the part to keep."""
+    return (options.start, options.end) if isinstance(options, LogOptions) else (None, None)

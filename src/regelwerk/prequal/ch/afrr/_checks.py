@@ -125,25 +125,25 @@ def exceedance_check(envelope: Envelope, rules: SwissAfrrRules) -> Check:
         otherwise=Status.REVIEW if within(wide, limit, "max") else Status.FAIL,
     )
     check = placed(check, recording, recording.t[beyond.argmax()] if beyond.any() else None)
-    proper = envelope.exceedance_pct(half, _test_proper(envelope))
-    if check.status is Status.PASS and not within(proper, limit, "max"):
-        return replace(
-            check,
-            status=Status.REVIEW,
-            message=sentences(
-                message,
-                say(
-                    "Idle time thins that out: without it, the first figure is {narrow_pct:.2f} %.",
-                    narrow_pct=proper,
-                ),
-            ),
-            remedy=say(
-                "Cut the log to the test with {start_option} and {end_option}.",
-                start_option=option("start"),
-                end_option=option("end"),
-            ),
-        )
-    return check
+    return _without_idle_time(check, envelope, rules)
+
+
+def _without_idle_time(check: Check, envelope: Envelope, rules: SwissAfrrRules) -> Check:
+    """A pass must not rest on the time before and after the test."""
+    proper = envelope.exceedance_pct(rules.amplitude_pct / 2, _test_proper(envelope))
+    if check.status is not Status.PASS or within(proper, rules.exceedance_pct, "max"):
+        return check
+    thinned = say(
+        "Idle time thins that out: without it, the first figure is {narrow_pct:.2f} %.",
+        narrow_pct=proper,
+    )
+    remedy = say(
+        "Cut the log to the test with {start_option} and {end_option}.",
+        start_option=option("start"),
+        end_option=option("end"),
+    )
+    message = sentences(check.message, thinned)
+    return replace(check, status=Status.REVIEW, message=message, remedy=remedy)
 
 
 def _slope(asked: Floats, given: Floats) -> float:

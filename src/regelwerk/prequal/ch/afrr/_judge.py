@@ -22,12 +22,13 @@ from regelwerk.prequal.ch.afrr._checks import (
 )
 from regelwerk.prequal.ch.afrr._shown import gradient, power_shown, shown_mw
 from regelwerk.prequal.evidence import Demands, examine
+from regelwerk.prequal.measurement._estimate import Estimate
 from regelwerk.prequal.recording._doubts import EARLIER
 from regelwerk.prequal.recording._gaps import gaps
 from regelwerk.prequal.recording._group import read_recording
 from regelwerk.prequal.recording._recording import Recording
 from regelwerk.prequal.recording.columns import RECEIVED, RESERVE, optional
-from regelwerk.results import InputError, Marks, Panel, Plot, Result
+from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result
 from regelwerk.results.checks import not_assessed, outcome, worst_of_each
 from regelwerk.results.thin import thin_band, thin_points
 from regelwerk.rulebooks import CH_AFRR_TEST, SwissAfrrRules
@@ -77,10 +78,7 @@ def ch_afrr(
     signal = recording["setpoint_mw"]
     _check_signal(recording, nominal_mw)
     envelope = Envelope.of(recording, signal, nominal_mw, rules)
-    band_mw, exceedance = envelope.band_mw, exceedance_check(envelope, rules)
-    if recording.doubt_s.any():
-        early = Envelope.of(recording, signal, nominal_mw, rules, earliest=True)
-        exceedance = EARLIER.weigh(exceedance, exceedance_check(early, rules))
+    band_mw, exceedance = envelope.band_mw, _exceedance(envelope, nominal_mw, rules)
     asked = {s: float((s * signal).max()) for s in (1, -1) if (s * signal).max() > 0.05 * band_mw}
     steepness = gradient(envelope, nominal_mw, exceedance.status, rules)
     shown = {sign: shown_mw(envelope, sign) for sign in asked}
@@ -99,11 +97,7 @@ def ch_afrr(
         gaps(recording, rules.resolution_s, rules.resolution_s.clause),
         not_assessed("fcr-off", say("FCR switched off"), "CH-PQ §9.3.5", fcr_off),
     ]
-    # Only what the plant gave is tested.
-    powers = {
-        sign: mw if shown[sign].high >= (1 - STILL) * mw else max(0.0, shown[sign].value)
-        for sign, mw in asked.items()
-    }
+    powers = {sign: _proven_mw(mw, shown[sign]) for sign, mw in asked.items()}
     return formal.result(
         "ch-afrr",
         say("Swiss aFRR test"),
@@ -128,6 +122,20 @@ def ch_afrr(
         warnings=[*evidence.warnings, *_warnings(envelope, powers, nominal_mw, rules)],
         settings={"nominal_mw": nominal_mw, "offered_mw": offered_mw},
     )
+
+
+def _exceedance(envelope: Envelope, nominal_mw: float, rules: SwissAfrrRules) -> Check:
+    """Where samples were lost at a change, the signal may have come earlier than the log says."""
+    recording, check = envelope.recording, exceedance_check(envelope, rules)
+    if not recording.doubt_s.any():
+        return check
+    early = Envelope.of(recording, recording["setpoint_mw"], nominal_mw, rules, earliest=True)
+    return EARLIER.weigh(check, exceedance_check(early, rules))
+
+
+def _proven_mw(asked_mw: float, shown: Estimate) -> float:
+    """Only what the plant gave is tested."""
+    return asked_mw if shown.high >= (1 - STILL) * asked_mw else max(0.0, shown.value)
 
 
 def _demands(power_mw: float, band_mw: float, rules: SwissAfrrRules) -> Demands:

@@ -337,7 +337,7 @@ class RampChecks:
         return when, ramp.means(when), low * ramp.power / 100, high * ramp.power / 100
 
     def _tolerance_band(self) -> Check:
-        ramp, band, full_s = self.ramp, self.band, self.rules.full_power_s
+        band, full_s = self.band, self.rules.full_power_s
         check = Check(
             id="tolerance-band",
             title=say("Tolerance band"),
@@ -357,6 +357,10 @@ class RampChecks:
             return replace(
                 check, message=say("The band does not cover the first {full_s:g} s.", full_s=full_s)
             )
+        return self._against_band(check, band)
+
+    def _against_band(self, check: Check, band: Recording) -> Check:
+        ramp = self.ramp
         when, means, low, high = self.in_band(band)
         beyond = np.maximum(low - means, means - high)
         miss = self._miss(when, beyond, 1e-6 * ramp.power, Status.FAIL)

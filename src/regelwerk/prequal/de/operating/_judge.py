@@ -83,25 +83,14 @@ def de_operating(
     ('pass', 10.0)
     """
     formal.require_positive(marketable_mw=marketable_mw)
-    if one_direction and marketable_mw is None:
-        raise InputError(
-            say(
-                "{one_direction_option} sets the least energy, so it needs {marketable_mw_option}",
-                one_direction_option=option("one_direction"),
-                marketable_mw_option=option("marketable_mw"),
-            )
-        )
+    _refuse_direction_alone(one_direction, marketable_mw)
     rules = formal.german_rules(product)
     plots_frequency = not (rules.fcr or add)
     own = besides_frequency(options) if plots_frequency else options
-    units = without(read_units(data, operating_fields(rules), own), remove)
-    added = [read_units(test, operating_fields(rules), options) for test in add]
-    recording, lost_s = with_added(units, added, full_mhz(rules)) if add else (summed(units), 0.0)
+    recording, parts, lost_s = _read(data, add, remove, rules, own)
     judged = judge_operating(
         recording, rules, options, is_store=limited_energy or bool(marketable_mw)
     )
-    parts = [summed(test) for test in (units, *added)] if add else [recording]
-    parts.sort(key=lambda part: part.start_ms)
     checks = judged.checks + worst_of_each(formal.age(part, rules, as_of) for part in parts)
     if add or remove:
         checks.append(_synthetic(lost_s, recording))
@@ -110,14 +99,7 @@ def de_operating(
         proofs = _proofs(recording, judged, marketable_mw, rules)
         checks += _energy_checks(proofs, judged, marketable_mw, one_direction)
         figures |= Proof.figures(proofs)
-    headline = outcome(_subject(judged, proofs, rules), checks)
-    if rules.carries_over_to_mfrr:
-        carries = worst(check.status for check in checks) is Status.PASS
-        figures["carries_over_to_mfrr"] = (say("Carries over to mFRR"), carries)
-        if carries:
-            headline = sentences(
-                headline, say("The result carries over to mFRR, up to the same power.")
-            )
+    headline, carry_over = _conclusion(_subject(judged, proofs, rules), checks, rules)
     return formal.result(
         f"de-operating-{rules.product.lower()}",
         say("German operating test, {product}", product=rules.product),
@@ -126,7 +108,7 @@ def de_operating(
         rules,
         options,
         checks=checks,
-        figures=figures,
+        figures={**figures, **carry_over},
         readings=[
             readings.EVIDENCE,
             *readings.operating_test(rules),
@@ -146,6 +128,49 @@ def de_operating(
         parts=parts,
         frequency=logged_frequency(data, recording, options) if plots_frequency else None,
     )
+
+
+def _refuse_direction_alone(one_direction: bool, marketable_mw: float | None) -> None:
+    if one_direction and marketable_mw is None:
+        raise InputError(
+            say(
+                "{one_direction_option} sets the least energy, so it needs {marketable_mw_option}",
+                one_direction_option=option("one_direction"),
+                marketable_mw_option=option("marketable_mw"),
+            )
+        )
+
+
+def _read(
+    data: Data,
+    add: Sequence[Data],
+    remove: Sequence[str],
+    rules: GermanTestRules,
+    options: ReadOptions | None,
+) -> tuple[Recording, list[Recording], float]:
+    """The group's recording, the tests that it was made from, and the seconds lost in that."""
+    fields = operating_fields(rules)
+    units = without(read_units(data, fields, options), remove)
+    if not add:
+        recording = summed(units)
+        return recording, [recording], 0.0
+    added = [read_units(test, fields, options) for test in add]
+    recording, lost_s = with_added(units, added, full_mhz(rules))
+    return recording, sorted(map(summed, (units, *added)), key=lambda part: part.start_ms), lost_s
+
+
+def _conclusion(
+    subject: str, checks: list[Check], rules: GermanTestRules
+) -> tuple[str, formal.Figures]:
+    """The headline, and whether the result counts for mFRR too."""
+    headline = outcome(subject, checks)
+    if not rules.carries_over_to_mfrr:
+        return headline, {}
+    if carries := worst(check.status for check in checks) is Status.PASS:
+        headline = sentences(
+            headline, say("The result carries over to mFRR, up to the same power.")
+        )
+    return headline, {"carries_over_to_mfrr": (say("Carries over to mFRR"), carries)}
 
 
 def _subject(judged: Judged, proofs: list[Proof], rules: GermanTestRules) -> str:
