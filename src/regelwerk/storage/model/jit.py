@@ -1,77 +1,60 @@
-"""Compilation of the step-by-step loops.
+"""Marks the step-by-step loops for compilation. numba is loaded only when the first one runs.
 
 The loops allocate nothing and have few entry points, since both are slow to compile.
 """
 
-import gc
-from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
-from numba.extending import register_jitable
-
-from regelwerk.language import say
 from regelwerk.tables.fields import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _MOST_PLAIN_CALLS = 32  # enough for one simulation
-_plain_calls: Counter[object] = Counter()
+_unregistered_parts: list[Callable[..., Any]] = []
+_loading = threading.Lock()
+
+
+class _Loop:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.plain_calls = function, 0
+        self.dispatcher: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self.dispatcher or self._load())(*arguments)
+
+    def _load(self) -> Callable[..., Any]:
+        from regelwerk.storage.model import _compiler
+
+        with _loading:
+            while _unregistered_parts:
+                _compiler.register(_unregistered_parts.pop())
+            self.dispatcher = self.dispatcher or _compiler.dispatcher(self.function)
+            return self.dispatcher
 
 
 def compiled(function: F) -> F:
     """Compile on first call, and keep the machine code wherever numba can write it."""
-    try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither the install folder nor the user's cache is writable
-        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
-
-
-def plain_at_first(loop: F) -> F:
-    """A compiled loop as plain Python, until it is loaded anyway or asked for often."""
-    dispatcher: Any = loop
-    _plain_calls[loop] += 1
-    is_rare = not dispatcher.signatures and _plain_calls[loop] <= _MOST_PLAIN_CALLS
-    return cast(F, dispatcher.py_func) if is_rare else loop
+    return cast(F, _Loop(function))
 
 
 def part(function: F) -> F:
     """A part of a compiled loop. Called from Python it stays Python, with the same results."""
-    return cast(F, register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function))
+    _unregistered_parts.append(function)
+    return function
 
 
-class _FirstRun(event.Listener):  # type: ignore[misc]
-    """Compiling makes millions of objects, and collecting among them takes a quarter of it."""
-
-    def __init__(self, progress: Progress) -> None:
-        self._progress, self._depth, self._collects = progress, 0, gc.isenabled()
-
-    def on_start(self, _: Any) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            gc.disable()
-        # For each part again, since a display may pass over the first call.
-        self._progress(say("Compiling (once)"), 0)
-
-    def on_end(self, _: Any) -> None:
-        self._depth = max(0, self._depth - 1)
-        if not self._depth:
-            self.resume()
-
-    def resume(self) -> None:
-        if self._collects:
-            gc.enable()
+def plain_at_first(function: F) -> F:
+    """A compiled loop as plain Python, until it is loaded anyway or asked for often."""
+    loop = cast(_Loop, function)
+    loop.plain_calls += 1
+    is_rare = loop.dispatcher is None and loop.plain_calls <= _MOST_PLAIN_CALLS
+    return cast(F, loop.function) if is_rare else function
 
 
-@contextmanager
-def announcing_compilation(progress: Progress) -> Iterator[None]:
+def announcing_compilation(progress: Progress) -> AbstractContextManager[None]:
     """Say what the wait is for, if the machine code is not in the cache."""
-    listener = _FirstRun(progress)
-    try:
-        with event.install_listener("numba:compile", listener):
-            yield
-    finally:
-        listener.resume()
+    from regelwerk.storage.model import _compiler
+
+    return _compiler.announcing(progress)
