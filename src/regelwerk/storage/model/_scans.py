@@ -1,5 +1,7 @@
 """Single passes over a record that do not depend on a battery's state."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,30 +24,37 @@ def find_alerts(deviation: Counts, tick_ms: int, rules: StorageRules) -> NDArray
         return whole + (0 if rules.alert_duration_edge_counts and not rest else 1)
 
     slow = counts(rules.alert_slow_mhz) + (0 if rules.alert_slow_edge_counts else 1)
-    starts, ends = _beyond(deviation, slow)
+    sizes = (
+        slow,
+        *(max(slow, counts(mhz)) for mhz in (rules.alert_fast_mhz, rules.alert_instant_mhz)),
+    )
+    (starts, ends), fast, instant = _beyond(deviation, sizes)
     # Every alert lies within such a stretch, and lasts until its end.
     begins = starts + ticks(rules.alert_slow_s) - 1
-    for size_mhz, length in (
-        (rules.alert_fast_mhz, ticks(rules.alert_fast_s)),
-        (rules.alert_instant_mhz, 1),
-    ):
-        firsts, lasts = _beyond(deviation, max(slow, counts(size_mhz)))
+    for (firsts, lasts), length in ((fast, ticks(rules.alert_fast_s)), (instant, 1)):
         reached = firsts[lasts - firsts >= length] + length - 1
         np.minimum.at(begins, np.searchsorted(starts, reached, "right") - 1, reached)
-    return np.column_stack([begins, ends])[begins < ends]
+    return np.column_stack([begins[begins < ends], ends[begins < ends]])
 
 
-def _beyond(deviation: Counts, size: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Where each stretch of at least this size starts, and the tick after its last."""
-    edges, is_open = [np.zeros(0, np.int64)], False
+def _beyond(deviation: Counts, sizes: Sequence[int]) -> list[NDArray[np.int64]]:
+    """For each size, two rows: where each stretch of at least that size starts, and the tick after
+    its last."""
+    edges: list[list[NDArray[np.int64]]] = [[np.zeros(0, np.int64)] for _ in sizes]
     for first in range(0, len(deviation), _TICKS_AT_ONCE):
-        block = deviation[first : first + _TICKS_AT_ONCE]
-        if is_open or block.max() >= size or block.min() <= -size:
-            flags = np.abs(block) >= size  # MISSING is the one integer that stays negative
-            edges.append(first + np.flatnonzero(np.diff(flags, prepend=is_open)))
-            is_open = bool(flags[-1])
-    found = np.concatenate([*edges, np.full(int(is_open), len(deviation))])
-    return found[::2], found[1::2]
+        # Blocks share a tick, so that an edge between two is seen.
+        block = np.abs(deviation[first : first + _TICKS_AT_ONCE + 1])  # MISSING stays negative
+        largest = block.max()
+        for found, size in zip(edges, sizes, strict=True):
+            if largest >= size:
+                flags = block >= size
+                found.append(first + 1 + np.flatnonzero(flags[1:] != flags[:-1]))
+    stretches = []
+    for found, size in zip(edges, sizes, strict=True):
+        opening = np.flatnonzero(np.abs(deviation[:1]) >= size)
+        closing = np.flatnonzero(np.abs(deviation[-1:]) >= size) + len(deviation)
+        stretches.append(np.concatenate([opening, *found, closing]).reshape(-1, 2).T)
+    return stretches
 
 
 def activation_by_minute(
@@ -55,7 +64,9 @@ def activation_by_minute(
 
     The record begins `first_tick` ticks after the start of minute 0.
     """
-    shares, stride = np.full((2, minutes), np.nan), max(1, _TICKS_AT_ONCE // per_minute)
+    net, gross, known = np.zeros(minutes), np.zeros(minutes), np.full(minutes, float(per_minute))
+    stride = max(1, _TICKS_AT_ONCE // per_minute)
+    exact = np.int32 if full * per_minute < 2**31 else np.int64
     for minute in range(0, minutes, stride):
         count, start = min(stride, minutes - minute), minute * per_minute - first_tick
         ticks = deviation[max(0, start) : max(0, start + count * per_minute)]
@@ -63,16 +74,18 @@ def activation_by_minute(
             before = min(max(0, -start), count * per_minute)
             ends = (before, count * per_minute - before - len(ticks))
             ticks = np.pad(ticks, ends, constant_values=MISSING)
-        rows, known = ticks.reshape(count, per_minute), np.full(count, float(per_minute))
-        if ticks.min() == MISSING:
-            known = (rows != MISSING).sum(axis=1).astype(float)
-            known[known == 0] = np.nan
-        # Floats sum these whole numbers exactly, and einsum is the fastest on short rows.
-        called = (np.clip(rows, -full, full) * (np.abs(rows) > deadband)).astype(float)
-        net, gross = (np.einsum("ij->i", part) for part in (called, np.abs(called)))
-        shares[:, minute : minute + count] = (
-            np.array([gross - net, gross + net]) / 2 / (known * full)
-        )
+        rows, these = ticks.reshape(count, per_minute), slice(minute, minute + count)
+        size = np.abs(rows)
+        if size.min() == MISSING:
+            known[these] = (rows != MISSING).sum(axis=1)
+        called = rows * (size > deadband)
+        if size.max() > full:
+            called = np.clip(called, -full, full)
+        # einsum is the fastest on short rows.
+        net[these] = np.einsum("ij->i", called, dtype=exact)
+        gross[these] = np.einsum("ij->i", np.abs(called, out=size), dtype=exact)
+    known[known == 0] = np.nan
+    shares: NDArray[np.float64] = np.array([gross - net, gross + net]) / 2 / (known * full)
     return shares
 
 
