@@ -17,7 +17,7 @@ _CONNECT_S = 10
 _MOST_WORKERS = 1024
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -28,7 +28,7 @@ def on_threads(workers: int | None) -> Iterator[RunAll]:
         raise InputError(
             say("--workers takes 1 to {most:,}, not {workers}", most=_MOST_WORKERS, workers=workers)
         )
-    pool = ThreadPoolExecutor(workers or _cores())
+    pool = ThreadPoolExecutor(workers or cores())
 
     def run_all(
         work: Work, shared: Any, items: Sequence[Any], done: Callable[[float], None]

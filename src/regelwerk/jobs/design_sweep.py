@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import product
+from itertools import chain, pairwise, product
 
 import numpy as np
 
-from regelwerk.jobs._workers import on_cluster, on_threads
+from regelwerk.jobs._workers import cores, on_cluster, on_threads
 from regelwerk.language import joined, say, sentences
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status, Table
 from regelwerk.results.checks import not_passed, worst
@@ -18,7 +18,10 @@ from regelwerk.rulebooks.cited import Country
 from regelwerk.storage import describe
 from regelwerk.storage.describe import LABELS
 from regelwerk.storage.fcr.assess import (
+    ASSESSED_TOGETHER,
+    Assessment,
     assess,
+    assess_together,
     course_for,
     edition_warnings,
     evidence_checks,
@@ -101,8 +104,9 @@ def sweep(
     with runner as run_all, announcing_compilation(progress):
         course = course_for(frequency, rules, options, progress)
         judge = partial(_judge, strategy=strategy)
-        outcomes = run_all(judge, course, designs, partial(progress, say("Sweeping")))
-    rows = [point | outcome for point, outcome in zip(points, outcomes, strict=True)]
+        batches = _batches(designs, len(designs) if strategy else workers or cores())
+        outcomes = run_all(judge, course, batches, partial(progress, say("Sweeping")))
+    rows = [point | outcome for point, outcome in zip(points, chain(*outcomes), strict=True)]
     count = {status: sum(row["verdict"] == status for row in rows) for status in _BEST_FIRST}
     best = next(status for status in _BEST_FIRST if count[status])
     leanest = min(
@@ -222,8 +226,20 @@ def _design(battery: Battery, point: Row) -> Battery:
     return battery.replace(**own, management=battery.management.replace(**managed))
 
 
-def _judge(course: Course, battery: Battery, strategy: Strategy | None) -> Row:
-    found = assess(battery, course, strategy)
+def _batches(designs: list[Battery], workers: int) -> list[list[Battery]]:
+    """As large as are assessed together, and yet as many for each worker."""
+    count = min(len(designs), workers * math.ceil(len(designs) / (workers * ASSESSED_TOGETHER)))
+    edges = [len(designs) * index // count for index in range(count + 1)]
+    return [designs[start:end] for start, end in pairwise(edges)]
+
+
+def _judge(course: Course, batch: list[Battery], strategy: Strategy | None) -> list[Row]:
+    if strategy is not None:
+        return [_row(course, battery, assess(battery, course, strategy)) for battery in batch]
+    return list(map(partial(_row, course), batch, assess_together(batch, course)))
+
+
+def _row(course: Course, battery: Battery, found: Assessment) -> Row:
     checks = as_reported(found.checks, course.rules)
     figures = run_figures(battery, course.rules, found.run)
     return {

@@ -1,5 +1,6 @@
 """Every check of one design, without the trimmings of a report."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from regelwerk.language import say
@@ -18,7 +19,8 @@ from regelwerk.storage.fcr._scenario_checks import reserve_mode_check, worst_cas
 from regelwerk.storage.fcr._scenarios import Scenario, long_alerts, worst_cases
 from regelwerk.storage.fcr._static_checks import static_checks
 from regelwerk.storage.fcr.editions import later_warning
-from regelwerk.storage.model._run import Run, is_managed, run_fcr
+from regelwerk.storage.model._kernel import LANES
+from regelwerk.storage.model._run import Run, is_managed, ready_for_fcr, run_fcr
 from regelwerk.storage.model.battery import Battery
 from regelwerk.storage.model.formulas import SocRange
 from regelwerk.storage.model.prepared_record import POSSIBLE_HZ, Course
@@ -32,6 +34,7 @@ _FOR_LIMITED_STORES = (
     *("energy-sizing", "power-ratio", "management", "record-length"),
 )
 _OF_RUNNING_OUT = ("operating-range", "recovery", "delivery", "alert-delivery")
+ASSESSED_TOGETHER = LANES  # the number of designs that suits `assess_together` best
 
 
 def read_frequency(
@@ -117,13 +120,20 @@ def assess_on_record(
     progress: Progress = no_progress,
 ) -> tuple[Run, list[Check]]:
     run = run_fcr(battery, course, strategy, name, until_breach=until_breach, progress=progress)
-    checks = run_checks(run, course.rules)
-    if battery.management.overfulfilment:
-        plain = battery.replace(management=battery.management.replace(overfulfilment=False))
-        name = f"{name} without over-fulfilment"
-        other = run_fcr(plain, course, strategy, name, until_breach=until_breach)
-        checks.append(without_overfulfilment(other, course.rules))
-    return run, checks
+    if not battery.management.overfulfilment:
+        return run, _record_checks(course.rules, run)
+    name = f"{name} without over-fulfilment"
+    plain = run_fcr(_plain(battery), course, strategy, name, until_breach=until_breach)
+    return run, _record_checks(course.rules, run, plain)
+
+
+def _plain(battery: Battery) -> Battery:
+    return battery.replace(management=battery.management.replace(overfulfilment=False))
+
+
+def _record_checks(rules: StorageRules, run: Run, plain: Run | None = None) -> list[Check]:
+    """`plain` is the run without over-fulfilment, for a battery that uses it."""
+    return run_checks(run, rules) + ([without_overfulfilment(plain, rules)] if plain else [])
 
 
 def evidence_checks(course: Course) -> list[Check]:
@@ -155,11 +165,30 @@ def assess(
     progress: Progress = no_progress,
 ) -> Assessment:
     """Every check, as if the rule set's numbers were all first-hand."""
-    rules = course.rules
     run, checks = assess_on_record(battery, course, strategy, name=name, progress=progress)
-    paper = assess_on_paper(battery, rules, strategy)
-    checks += paper.checks + evidence_checks(course)
-    return Assessment(run, paper, unless_unlimited(battery, rules, checks))
+    return _completed(battery, course, strategy, run, checks)
+
+
+def assess_together(batteries: Sequence[Battery], course: Course) -> Iterator[Assessment]:
+    """What `assess` gives for each under its built-in strategy, in less time."""
+    runs = [ready_for_fcr(battery, course) for battery in batteries]
+    plain = {
+        index: ready_for_fcr(_plain(battery), course)
+        for index, battery in enumerate(batteries)
+        if battery.management.overfulfilment
+    }
+    Run.play_together([*runs, *plain.values()])
+    for index, (battery, run) in enumerate(zip(batteries, runs, strict=True)):
+        checks = _record_checks(course.rules, run, plain.get(index))
+        yield _completed(battery, course, None, run, checks)
+
+
+def _completed(
+    battery: Battery, course: Course, strategy: Strategy | None, run: Run, on_record: list[Check]
+) -> Assessment:
+    paper = assess_on_paper(battery, course.rules, strategy)
+    checks = on_record + paper.checks + evidence_checks(course)
+    return Assessment(run, paper, unless_unlimited(battery, course.rules, checks))
 
 
 def unless_unlimited(battery: Battery, rules: StorageRules, checks: list[Check]) -> list[Check]:

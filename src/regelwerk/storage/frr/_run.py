@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from regelwerk.rulebooks import FrrStorageRules
 from regelwerk.storage.model._kernel import NEVER, Floats, Plant
 from regelwerk.storage.model._plant import following_plant
-from regelwerk.storage.model._run import NO_ALERTS, Run, asking, is_managed
+from regelwerk.storage.model._run import NO_ALERTS, Run, is_managed
 from regelwerk.storage.model.battery import FrrBattery
 from regelwerk.storage.model.formulas import SocRange
 from regelwerk.storage.recharge._corridor import with_corridor, worst_rest
@@ -140,10 +139,10 @@ def play_frr(
 ) -> FrrRun:
     run = Run(_plant(battery, rules, record), record, NO_ALERTS, initial_soc)
     if strategy is not None:
-        run.play(asking(strategy, run, battery, name))
-    else:
-        trade = partial(run.trade_on_forecast, np.zeros(len(run.quarters)))
-        run.play(trade if is_managed(battery, None) else None)
+        run.trade_by(strategy, battery, name)
+    elif is_managed(battery, None):
+        run.trade_on_forecast(np.zeros(len(run.quarters)))
+    run.play()
     played = FrrRun(name, run, held_hours(battery, rules), battery.management.errp_proof)
     for first, trace in run.replay(0, len(record.values)):
         ticks = first + np.arange(len(trace))

@@ -1,9 +1,13 @@
 """The compiled step loop, and the built-in recharge decision that it calls.
 
 They share a file because numba renews its cache only when a function's own file changes.
+
+`_run_stretch` is the whole model. `_run_calm` and `_run_lanes` are quicker ways through a stretch
+with nothing to book. They round exactly as it does, since one bit of charge can tip a trade.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +19,7 @@ from regelwerk.tables.series.record import MISSING, Counts
 Floats = NDArray[np.float64]
 QUARTER_H = 0.25
 NEVER = -1
+LANES = 16  # designs that step side by side
 _ANTICIPATION = 0.7  # of the way from the target to the edge of the range
 
 
@@ -59,11 +64,34 @@ class Plant(NamedTuple):
     leave_high: float = math.inf
 
 
+class _Response(NamedTuple):
+    """The part of a `Plant` that turns the signal into power."""
+
+    deadband: float
+    mw_per_count: float
+    up: float
+    down: float
+    power: float
+    target: float
+    run_on: bool
+    overfulfilment: float
+    deadband_use: bool
+
+
+_Request = Callable[[_Response, float, float, float], float]
+PLANT = np.dtype(list(Plant.__annotations__.items()), align=True)
+_IN_LANES = (
+    *_Response._fields,
+    *("drain_out", "drain_in", "idle", "kept_per_tick"),
+    *("trade", "stored", "low", "high", "throughput"),
+)
+_LANES = np.dtype([(name, "f8", LANES) for name in _IN_LANES], align=True)
 STATE = np.dtype(
     [
         ("tick", "i8"),
         ("stored", "f8"),
         ("throughput", "f8"),
+        ("undecided", "i8"),  # the first quarter-hour whose trade is still to be fixed
         # The alert under way, or else the next one.
         ("alert", "i8"),
         ("owed", "f8"),
@@ -118,8 +146,30 @@ def initial_state(stored: float) -> NDArray[np.void]:
     return state
 
 
+def lanes_for(plants: NDArray[np.void]) -> NDArray[np.void]:
+    """The plants' numbers in rows, which a processor takes several at a time."""
+    lanes = np.zeros(1, _LANES)
+    for name in (*_Response._fields, "kept_per_tick"):
+        lanes[name][0, : len(plants)] = plants[name]
+    for lane, plant in enumerate(plants.view(np.recarray)):
+        for name, value in zip(("drain_out", "drain_in", "idle"), _drains(plant), strict=True):
+            lanes[name][0, lane] = value
+    return lanes
+
+
 @part
-def _droop(plant: Plant, signal: float) -> float:
+def _drains(plant: Plant) -> tuple[float, float, float]:
+    """The MWh of a tick: for each MW fed in, for each MW drawn, and for the auxiliary load."""
+    hours = plant.tick_h
+    return (
+        hours / plant.discharge_efficiency,
+        hours * plant.charge_efficiency,
+        plant.auxiliary * hours,
+    )
+
+
+@part
+def _droop(plant: Plant | _Response, signal: float) -> float:
     if abs(signal) <= plant.deadband:
         return 0.0
     return min(max(signal * plant.mw_per_count, -plant.down), plant.up)
@@ -131,7 +181,7 @@ def _has_options(plant: Plant) -> bool:
 
 
 @part
-def _with_options(plant: Plant, signal: float, stored: float, trade: float) -> float:
+def _with_options(plant: Plant | _Response, signal: float, stored: float, trade: float) -> float:
     """The droop, with the freedoms that the rulebooks leave. None exceeds the inverter."""
     due, line = _droop(plant, signal), signal * plant.mw_per_count
     if (plant.up if line > 0 else plant.down) == 0:
@@ -142,6 +192,11 @@ def _with_options(plant: Plant, signal: float, stored: float, trade: float) -> f
     size = abs(line if plant.run_on else due) * (plant.overfulfilment if helps else 1.0)
     room = plant.power - (trade if due > 0 else -trade)
     return math.copysign(max(abs(due), min(size, room)), due)
+
+
+@part
+def _without_options(plant: _Response, signal: float, stored: float, trade: float) -> float:
+    return _droop(plant, signal)
 
 
 @part
@@ -224,16 +279,22 @@ def _begin_alert(plant: Plant, s: Any, tick: int) -> None:
 
 
 @part
-def _run_calm(plant: Plant, s: Any, signal: Counts, quarter: Any, drains: Floats) -> None:
-    """The usual case, at speed: stop before the first tick that has anything to book."""
+def _calm_span(plant: Plant, s: Any) -> tuple[float, float]:
+    """The stored energies between which a tick has nothing to book. There may be none."""
     floor = max(max(plant.range_low, plant.enter_low), max(s.lowest, 0.0))
     ceiling = min(min(plant.range_high, plant.enter_high), min(s.highest, plant.energy))
-    is_busy = s.in_reserve or s.ramp or s.owed > 0 or s.excuse != NEVER or _has_options(plant)
-    stored, trade, kept = s.stored, quarter.trade, plant.kept_per_tick
-    if is_busy or not floor < stored < ceiling:
+    is_busy = s.in_reserve or s.ramp or s.owed > 0 or s.excuse != NEVER
+    return (floor, ceiling) if floor < s.stored < ceiling and not is_busy else (math.inf, math.inf)
+
+
+@part
+def _run_calm(plant: Plant, s: Any, signal: Counts, quarter: Any, drains: Floats) -> None:
+    """The usual case, at speed: stop before the first tick that has anything to book."""
+    floor, ceiling = _calm_span(plant, s)
+    if floor == ceiling or _has_options(plant):
         return
-    drain_out = plant.tick_h / plant.discharge_efficiency
-    drain_in, idle = plant.tick_h * plant.charge_efficiency, plant.auxiliary * plant.tick_h
+    stored, trade, kept = s.stored, quarter.trade, plant.kept_per_tick
+    drain_out, drain_in, idle = _drains(plant)
     low, high, throughput, done = quarter.low, quarter.high, 0.0, 0
     # Each charge must wait for the one before. The drains need not, so they run in vector lanes.
     for index in range(len(signal)):
@@ -259,14 +320,53 @@ def _run_calm(plant: Plant, s: Any, signal: Counts, quarter: Any, drains: Floats
 
 
 @part
+def _run_lanes(lanes: Any, signal: Counts, request: _Request) -> None:
+    """Every design through a stretch as if it were calm, each in a vector lane of its own."""
+    for tick in range(len(signal)):
+        measured = 0.0 if signal[tick] == MISSING else float(signal[tick])
+        for lane in range(LANES):
+            # A value that is read only in a branch would keep the loop from being vectorised.
+            plant = _Response(
+                lanes.deadband[lane],
+                lanes.mw_per_count[lane],
+                lanes.up[lane],
+                lanes.down[lane],
+                lanes.power[lane],
+                lanes.target[lane],
+                lanes.run_on[lane] != 0,
+                lanes.overfulfilment[lane],
+                lanes.deadband_use[lane] != 0,
+            )
+            stored, trade = lanes.stored[lane], lanes.trade[lane]
+            drain_out, drain_in = lanes.drain_out[lane], lanes.drain_in[lane]
+            power = request(plant, measured, stored, trade) + trade
+            drain = power * (drain_out if power > 0 else drain_in)
+            drain = drain if abs(power) <= plant.power else math.inf
+            stored = stored * lanes.kept_per_tick[lane] - (lanes.idle[lane] + drain)
+            lanes.stored[lane] = stored
+            lanes.low[lane] = min(lanes.low[lane], stored)
+            lanes.high[lane] = max(lanes.high[lane], stored)
+            lanes.throughput[lane] += abs(drain)
+
+
+@part
+def _keep_if_calm(plant: Plant, s: Any, quarter: Any, lanes: Any, lane: int, end: int) -> None:
+    floor, ceiling = _calm_span(plant, s)
+    low, high = lanes.low[lane], lanes.high[lane]
+    if floor < low and high < ceiling:
+        s.tick, s.stored = end, lanes.stored[lane]
+        s.throughput += lanes.throughput[lane]
+        quarter.low, quarter.high = min(quarter.low, low), max(quarter.high, high)
+
+
+@part
 def _run_stretch(
     plant: Plant, s: Any, signal: Counts, end: int, quarter: Any, alert: bool, trace: Any
 ) -> None:
     """Step to `end`, within one quarter-hour and with no alert beginning or ending."""
     start, stored, trade = s.tick, s.stored, quarter.trade
     low, high, throughput, breaches_before = quarter.low, quarter.high, 0.0, s.breach_ticks
-    drain_out = plant.tick_h / plant.discharge_efficiency
-    drain_in, idle = plant.tick_h * plant.charge_efficiency, plant.auxiliary * plant.tick_h
+    drain_out, drain_in, idle = _drains(plant)
     for tick in range(start, end):
         measured = reaction = float(_known(signal, tick))
         weight, breaches = 0.0, s.breach_ticks
@@ -384,37 +484,39 @@ def decide(plant: Plant, stored: float, pending: float, expected_drain: float) -
     return Decision(idle, predicted, wish, most_bought, most_sold, trade)
 
 
-@compiled
-def advance(
+@part
+def decision_tick(plant: Plant, index: int) -> int:
+    """When the trade for quarter-hour `index` is fixed."""
+    return index * plant.quarter_ticks - plant.first_tick - plant.lead_ticks
+
+
+@part
+def _advance(
     plant: Plant,
     state: Any,
     signal: Counts,
     alerts: NDArray[np.int64],
     quarters: Any,
     expected_drain: Floats,
-    first: int,
     end: int,
     trace: Any,
     scratch: Floats,
 ) -> None:
     """Step to `end`. A `trace` that is not empty gets each tick.
 
-    On the way, it fixes the trade of one quarter-hour for each `expected_drain`, from `first` on.
+    It fixes each trade that falls due until then, if `expected_drain` has its quarter-hour.
     `scratch` has room for a quarter-hour of ticks.
     """
     s = state[0]
-    start, decided = s.tick, 0
+    start = s.tick
     while True:
-        stop = end
-        if decided < len(expected_drain):
-            due = first + decided
-            stop = due * plant.quarter_ticks - plant.first_tick - plant.lead_ticks
-            if s.tick >= stop:
-                pending = pending_energy(plant, quarters, stop, due)
-                quarters[due].trade = decide(
-                    plant, s.stored, pending, expected_drain[decided]
-                ).trade
-                decided += 1
+        stop, due = end, s.undecided
+        if due < len(expected_drain):
+            stop = min(end, decision_tick(plant, due))
+            if s.tick == decision_tick(plant, due):
+                pending = pending_energy(plant, quarters, s.tick, due)
+                quarters[due].trade = decide(plant, s.stored, pending, expected_drain[due]).trade
+                s.undecided += 1
                 continue
         if s.tick >= stop:
             return
@@ -431,6 +533,53 @@ def advance(
         _run_stretch(plant, s, signal, stop, quarters[index], alert, trace[s.tick - start :])
         if alert and s.tick == alerts[s.alert, 1]:
             s.alert, s.owed = s.alert + 1, 0.0
+
+
+advance = compiled(_advance)
+
+
+@compiled
+def advance_together(
+    plants: Any,
+    states: Any,
+    signal: Counts,
+    alerts: NDArray[np.int64],
+    quarters: Any,
+    expected_drain: Floats,
+    end: int,
+    no_trace: Any,
+    scratch: Floats,
+    lanes: Any,
+) -> None:
+    """`advance` for up to `LANES` plants on one record, with a row of each array for each."""
+    side_by_side, width, first_tick = lanes[0], plants[0].quarter_ticks, plants[0].first_tick
+    stop, has_options = states[0].tick, False
+    for lane in range(len(plants)):
+        has_options |= _has_options(plants[lane])
+    while True:
+        # A design that the lanes could not settle catches up, and each fixes its trade if due.
+        for lane in range(len(plants)):
+            own = (quarters[lane], expected_drain[lane])
+            _advance(plants[lane], states[lane:], signal, alerts, *own, stop, no_trace, scratch)
+        if stop >= end:
+            return
+        start, index = stop, (stop + first_tick) // width
+        stop = min(end, (index + 1) * width - first_tick)
+        for lane in range(len(plants)):
+            s = states[lane]
+            if s.undecided < len(expected_drain[lane]):
+                stop = min(stop, decision_tick(plants[lane], s.undecided))
+            side_by_side.stored[lane], side_by_side.throughput[lane] = s.stored, 0.0
+            side_by_side.low[lane], side_by_side.high[lane] = math.inf, -math.inf
+            side_by_side.trade[lane] = quarters[lane, index].trade
+        if has_options:  # they double the work
+            _run_lanes(side_by_side, signal[start:stop], _with_options)
+        else:
+            _run_lanes(side_by_side, signal[start:stop], _without_options)
+        for lane in range(len(plants)):
+            s = states[lane]
+            if s.alert == len(alerts) or alerts[s.alert, 0] >= stop:
+                _keep_if_calm(plants[lane], s, quarters[lane, index], side_by_side, lane, stop)
 
 
 @compiled
