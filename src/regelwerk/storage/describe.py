@@ -36,7 +36,7 @@ _SECTIONS = (
 )
 SETTING_LABELS: dict[str, str] = {
     **{
-        section + name: str(field.title)
+        section + name: field.title or name
         for section, model in _SECTIONS
         for name, field in model.model_fields.items()
     },
