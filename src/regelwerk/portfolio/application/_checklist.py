@@ -47,13 +47,25 @@ _SWISS_PROVIDER = (
     R("19.2.3", say("Business is done in German, French or English")),
     R("19.3", say("The provider's binding declaration is signed")),
 )
+_GERMAN_PROVIDER = (
+    R("2.11", say("Faults are found, mended and documented")),
+    R("2.12", say("The use of a unit in several groups is described"), only_if="shared"),
+    R("2.13", say("A contact is there around the clock")),
+    R("2.14", say("The connecting grid operator's confirmation (form 5.2)"), by_unit=True),
+    R("2.15", say("The balance responsible party is informed"), by_unit=True),
+    R("2.16", say("The supplier's confirmation (form 5.3)"), by_unit=True),
+    R("2.17", say("The owner and operator agree"), by_unit=True),
+    R("2.18", say("The backup is described, and any third party confirms it (form 5.4)")),
+    R("2.19", say("The voluntary commitment is signed (form 5.5)")),
+    R("2.20", say("Tests do not disturb the reserve that the pool has sold")),
+)
 
 
 def _least(mw: float | None) -> str:
     return say("The pool has at least {mw:g} MW", mw=mw)
 
 
-def _swiss_fcr(rules: PortfolioRules) -> tuple[Requirement, ...]:
+def _swiss_fcr_control() -> tuple[Requirement, ...]:
     return (
         R("20.1.1", say("The list of units is complete"), (Proof("structure"),)),
         R("20.1.2", say("The provider starts its plant unprompted")),
@@ -92,6 +104,11 @@ def _swiss_fcr(rules: PortfolioRules) -> tuple[Requirement, ...]:
             say("It does so at smaller deviations too, and holds at larger ones"),
             part="range",
         ),
+    )
+
+
+def _swiss_fcr_energy(rules: PortfolioRules) -> tuple[Requirement, ...]:
+    return (
         R("20.1.13.1", say("FCR lasts as long as the deviation"), only_if="unlimited"),
         R("20.1.13.2", say("The usable energy is measured"), (Proof("ch-energy"),), "limited"),
         R(
@@ -118,6 +135,13 @@ def _swiss_fcr(rules: PortfolioRules) -> tuple[Requirement, ...]:
             only_if="limited",
             part="plant",
         ),
+    )
+
+
+def _swiss_fcr(rules: PortfolioRules) -> tuple[Requirement, ...]:
+    return (
+        *_swiss_fcr_control(),
+        *_swiss_fcr_energy(rules),
         R("20.2.1", say("Swissgrid may test the plant in operation")),
         R("20.2.2", _least(rules.min_fcr_pool_mw), (Proof("pool-minimum"),)),
         R("20.2.3", say("Grid charges fall to the provider")),
@@ -129,6 +153,27 @@ def _swiss_fcr(rules: PortfolioRules) -> tuple[Requirement, ...]:
             by_unit=True,
         ),
         R("20.3", say("The binding declaration for FCR is signed")),
+    )
+
+
+def _swiss_frr_terms(section: str, least_mw: float | None) -> tuple[Requirement, ...]:
+    """§21.2 for aFRR and §24.2 for mFRR ask the same."""
+    return (
+        R(f"{section}.1", say("Swissgrid may make test calls")),
+        R(f"{section}.2", _least(least_mw), (Proof("pool-minimum"),)),
+        R(f"{section}.3", say("Grid charges and balance energy fall to the provider")),
+        R(f"{section}.4", say("The foreign TSO has agreed"), only_if="abroad"),
+        R(f"{section}.5", say("Grid operators and balance groups have agreed"), by_unit=True),
+        R(
+            f"{section}.5",
+            say(
+                "The owner's power of attorney, the grid operator's confirmation and how the "
+                "energy is computed"
+            ),
+            only_if="pooled",
+            by_unit=True,
+            part="pooling",
+        ),
     )
 
 
@@ -153,21 +198,7 @@ def _swiss_afrr(rules: PortfolioRules) -> tuple[Requirement, ...]:
         R("21.1.9.2", say("The recharge method is described"), only_if="limited"),
         R("21.1.9.3", say("The aFRR test is passed"), (Proof("ch-afrr"),)),
         R("21.1.9.4", say("A balance group is named for post-scheduling")),
-        R("21.2.1", say("Swissgrid may make test calls")),
-        R("21.2.2", _least(rules.min_afrr_pool_mw), (Proof("pool-minimum"),)),
-        R("21.2.3", say("Grid charges and balance energy fall to the provider")),
-        R("21.2.4", say("The foreign TSO has agreed"), only_if="abroad"),
-        R("21.2.5", say("Grid operators and balance groups have agreed"), by_unit=True),
-        R(
-            "21.2.5",
-            say(
-                "The owner's power of attorney, the grid operator's confirmation and how the "
-                "energy is computed"
-            ),
-            only_if="pooled",
-            by_unit=True,
-            part="pooling",
-        ),
+        *_swiss_frr_terms("21.2", rules.min_afrr_pool_mw),
         R("21.3", say("The binding declaration for aFRR is signed")),
         R("23", say("The test was applied for")),
     )
@@ -187,21 +218,7 @@ def _swiss_mfrr(rules: PortfolioRules) -> tuple[Requirement, ...]:
         R("24.1.6.1", say("The energy lasts for the whole delivery period"), only_if="limited"),
         R("24.1.6.2", say("The recharge method is described"), only_if="limited"),
         R("24.1.7", say("Post-scheduling by quarter-hour is accepted")),
-        R("24.2.1", say("Swissgrid may make test calls")),
-        R("24.2.2", _least(rules.min_mfrr_pool_mw), (Proof("pool-minimum"),)),
-        R("24.2.3", say("Grid charges and balance energy fall to the provider")),
-        R("24.2.4", say("The foreign TSO has agreed"), only_if="abroad"),
-        R("24.2.5", say("Grid operators and balance groups have agreed"), by_unit=True),
-        R(
-            "24.2.5",
-            say(
-                "The owner's power of attorney, the grid operator's confirmation and how the "
-                "energy is computed"
-            ),
-            only_if="pooled",
-            by_unit=True,
-            part="pooling",
-        ),
+        *_swiss_frr_terms("24.2", rules.min_mfrr_pool_mw),
         R("24.3", say("The binding declaration for mFRR and RR is signed")),
     )
 
@@ -291,17 +308,8 @@ def _german(rules: PortfolioRules, product: str) -> tuple[Requirement, ...]:
             "wind",
         ),
         R("2.10", say("The pool's control-system test was run with the TSO")),
-        *[channels] * (product == "afrr"),
-        R("2.11", say("Faults are found, mended and documented")),
-        R("2.12", say("The use of a unit in several groups is described"), only_if="shared"),
-        R("2.13", say("A contact is there around the clock")),
-        R("2.14", say("The connecting grid operator's confirmation (form 5.2)"), by_unit=True),
-        R("2.15", say("The balance responsible party is informed"), by_unit=True),
-        R("2.16", say("The supplier's confirmation (form 5.3)"), by_unit=True),
-        R("2.17", say("The owner and operator agree"), by_unit=True),
-        R("2.18", say("The backup is described, and any third party confirms it (form 5.4)")),
-        R("2.19", say("The voluntary commitment is signed (form 5.5)")),
-        R("2.20", say("Tests do not disturb the reserve that the pool has sold")),
+        *([channels] if product == "afrr" else []),
+        *_GERMAN_PROVIDER,
         *_german_product(rules, product),
     )
 

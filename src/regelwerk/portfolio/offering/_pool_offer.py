@@ -64,7 +64,12 @@ def energy_h(rules: PortfolioRules, product: str, is_managed: bool | None, hours
 
 def least_mw(rules: PortfolioRules, product: str, stated: float | None) -> float | None:
     """The Swiss rulebook has a least offer; in Germany the user states the tender's."""
-    least = getattr(rules, f"min_{product}_pool_mw") or stated
+    by_product = {
+        "fcr": rules.min_fcr_pool_mw,
+        "afrr": rules.min_afrr_pool_mw,
+        "mfrr": rules.min_mfrr_pool_mw,
+    }
+    least = by_product[product] or stated
     return None if least is None else float(least)
 
 

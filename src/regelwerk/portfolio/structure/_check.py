@@ -73,6 +73,13 @@ def examine(
     return found, found.faults(), powers
 
 
+def _groups_table(portfolio: Portfolio) -> Table:
+    sums = pl.col(*SUMMED, *POWER_COLUMNS).round(6)
+    groups = portfolio.groups.select("name", "type", "technology", sums, units="count_of_units")
+    title = say("Groups, with the sums of their units")
+    return Table("groups", title, _GROUP_COLUMNS, tuple(groups.to_dicts()))
+
+
 def check(
     portfolio: Portfolio | Data,
     rules: Country | PortfolioRules,
@@ -107,13 +114,6 @@ def check(
         "pools": len(pools),
         "faults": len(faults),
     }
-    groups = portfolio.groups.select(
-        "name",
-        "type",
-        "technology",
-        pl.col(*SUMMED, *POWER_COLUMNS).round(6),
-        units="count_of_units",
-    )
     pool_rows = pools.select("pool", "product", pos_mw="pos", neg_mw="neg").to_dicts()
     warnings = []
     if "one-group" in faults["rule"]:
@@ -138,12 +138,7 @@ def check(
         tables=[
             found.table(faults),
             Table("pools", say("Prequalified power of the pools"), _POOL_COLUMNS, tuple(pool_rows)),
-            Table(
-                "groups",
-                say("Groups, with the sums of their units"),
-                _GROUP_COLUMNS,
-                tuple(groups.to_dicts()),
-            ),
+            _groups_table(portfolio),
         ],
         warnings=warnings,
         readings=structure_readings(rules),

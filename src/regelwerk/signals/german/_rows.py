@@ -54,51 +54,8 @@ def rows(
     zeros: bool,
 ) -> pl.DataFrame:
     """With `zeros`, as they are sent live: nothing but zeros away from an award."""
-    slab, pools = values.slab, values.pools[product]
-    groups = slab.codes.get("provider_unit", np.arange(slab.width)[None, :])
-    names = {"pool": pools, "group": log.labels.get("provider_unit", log.units)}.get(
-        level, log.units
-    )
-    if level == "group":
-        in_pool = group_pools(values, product, groups, len(names))
-    else:
-        in_pool = np.arange(len(pools))[None, :] if level == "pool" else values.codes[product]
-    is_live = of_subject(values.is_live(product), in_pool)
-    pq = total_pq(values, product)
-    digits = max(_LEAST_DECIMALS, decimals(float(pq[pq > 0].min(initial=1e9)), rules))
-
-    def numbers(point: Point) -> Floats:
-        if level == "pool":
-            return values.of_pools(point, product)
-        own = values.of_units(point, product)
-        if level == "unit":
-            return own
-        # A group in a pool counts its allocated units alone, so that the pool is its groups' sum.
-        is_loose = of_subject(in_pool + 1, groups) == 0
-        counted = np.where((values.members(point, product) != NONE) | is_loose, groups, NONE)
-        found = combined(point.how, own, counted, len(names))
-        if point.name == "frequency_hz" and not zeros:  # offline, each group owes its own
-            slab.needed(
-                point.passes, values.allocated[product] & of_subject(np.isnan(found), groups)
-            )
-        return found
-
-    def column(point: Point) -> pl.Series:
-        is_text = point.name in ("pool", "status")
-        if product not in point.products or point.offline[LEVELS.index(level)] == "-":
-            empty = pl.Series(point.name, [], pl.String if is_text else pl.Float64)
-            return empty.extend_constant(None, slab.own * len(names))
-        if point.name == "pool":
-            labels = pl.Series("pool", [rules.no_pool, *pools])
-            return labels.gather(slab.whole(in_pool).ravel() + 1)
-        if point.name == "status":
-            is_on = slab.whole(values.status[product]).ravel()
-            return pl.Series("status", ["OFF", "ON"]).gather(is_on.astype(np.int64))
-        found = numbers(point).round(_DECIMALS.get(point.unit, digits)) + 0.0
-        if zeros:
-            found = np.where(is_live, found, 0)
-        return pl.Series(point.name, slab.whole(found).ravel(), nan_to_null=True)
-
+    own = _Level(values, log, rules, product, level, zeros)
+    slab, names = values.slab, own.names
     count = slab.own * len(names)
     return pl.DataFrame(
         [
@@ -106,6 +63,66 @@ def rows(
             pl.repeat(product, count, eager=True).alias("product"),
             pl.repeat(level, count, eager=True).alias("level"),
             pl.Series("name", names, pl.String).gather(np.tile(np.arange(len(names)), slab.own)),
-            *map(column, points),
+            *map(own.column, points),
         ]
     )
+
+
+class _Level:
+    """One product's data points for the pools, the groups or the units, which `names` lists."""
+
+    def __init__(
+        self,
+        values: GermanValues,
+        log: UnitLog,
+        rules: SignalRules,
+        product: str,
+        level: str,
+        zeros: bool,
+    ) -> None:
+        self._values, self._product, self._level, self._zeros = values, product, level, zeros
+        slab, pools = values.slab, values.pools[product]
+        self._groups = slab.codes.get("provider_unit", np.arange(slab.width)[None, :])
+        self._pool_labels = pl.Series("pool", [rules.no_pool, *pools])
+        groups = log.labels.get("provider_unit", log.units)
+        self.names = {"pool": pools, "group": groups}.get(level, log.units)
+        if level == "group":
+            self._in_pool = group_pools(values, product, self._groups, len(self.names))
+        elif level == "pool":
+            self._in_pool = np.arange(len(pools))[None, :]
+        else:
+            self._in_pool = values.codes[product]
+        self._is_live = of_subject(values.is_live(product), self._in_pool)
+        pq = total_pq(values, product)
+        self._digits = max(_LEAST_DECIMALS, decimals(float(pq[pq > 0].min(initial=1e9)), rules))
+
+    def column(self, point: Point) -> pl.Series:
+        slab, product = self._values.slab, self._product
+        if product not in point.products or point.offline[LEVELS.index(self._level)] == "-":
+            kind = pl.String if point.name in ("pool", "status") else pl.Float64
+            return pl.Series(point.name, [], kind).extend_constant(None, slab.own * len(self.names))
+        if point.name == "pool":
+            return self._pool_labels.gather(slab.whole(self._in_pool).ravel() + 1)
+        if point.name == "status":
+            is_on = slab.whole(self._values.status[product]).ravel()
+            return pl.Series("status", ["OFF", "ON"]).gather(is_on.astype(np.int64))
+        found = self._numbers(point).round(_DECIMALS.get(point.unit, self._digits)) + 0.0
+        if self._zeros:
+            found = np.where(self._is_live, found, 0)
+        return pl.Series(point.name, slab.whole(found).ravel(), nan_to_null=True)
+
+    def _numbers(self, point: Point) -> Floats:
+        values, product, groups = self._values, self._product, self._groups
+        if self._level == "pool":
+            return values.of_pools(point, product)
+        own = values.of_units(point, product)
+        if self._level == "unit":
+            return own
+        # A group in a pool counts its allocated units alone, so that the pool is its groups' sum.
+        is_loose = of_subject(self._in_pool + 1, groups) == 0
+        counted = np.where((values.members(point, product) != NONE) | is_loose, groups, NONE)
+        found = combined(point.how, own, counted, len(self.names))
+        if point.name == "frequency_hz" and not self._zeros:  # offline, each group owes its own
+            is_lacking = values.allocated[product] & of_subject(np.isnan(found), groups)
+            values.slab.needed(point.passes, is_lacking)
+        return found
