@@ -34,7 +34,7 @@ def _rows(root: Path) -> list[Row]:
     rows, current = [], dict[str, Row]()
     for entry in fault_entries(root):
         at, cause = instant(entry["at"]), entry["cause"]
-        for over in list(current) if cause == STARTED else [cause] * (cause in current):
+        for over in list(current) if cause == STARTED else current.keys() & {cause}:
             current.pop(over)["end"] = at
         if entry["text"] is not None:
             current[cause] = {"start": at, "end": None, "cause": cause, "text": entry["text"]}

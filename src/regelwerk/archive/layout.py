@@ -71,8 +71,7 @@ def files(
     for name, path in sorted(found.items()):
         span = None if name.name.startswith(".") else span_of(name, folder)
         if span and (start is None or span[1] > start) and (end is None or span[0] < end):
-            yield from (
-                files(folder, start, end, path)
-                if path.is_dir()
-                else [path] * (name.suffix == ".parquet")
-            )
+            if path.is_dir():
+                yield from files(folder, start, end, path)
+            elif name.suffix == ".parquet":
+                yield path

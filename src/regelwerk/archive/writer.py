@@ -77,7 +77,7 @@ def _merge(folder: Path, parts: list[Path], merged: Callable[[list[Path]], bytes
         folder.with_name(f".{folder.name}.whole"),
         folder.with_name(f".{folder.name}.parts"),
     )
-    if sources := [target] * target.exists() + parts:
+    if sources := [target, *parts] if target.exists() else parts:
         content = merged(sources)
         with durable(whole) as stream:
             stream.write(content)

@@ -19,7 +19,7 @@ from prometheus_client import (
 from regelwerk.gateway._faults import is_grave
 from regelwerk.gateway.cycle import Gateway
 from regelwerk.language import say
-from regelwerk.results import InputError
+from regelwerk.telecontrol.peers import cannot_listen
 
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1)
 _STUCK_S = 3
@@ -106,14 +106,7 @@ class Health:
         try:
             return ThreadingHTTPServer((settings.host, settings.port), Handler)
         except OSError as error:
-            raise InputError(
-                say(
-                    "cannot listen on {host}, port {port}: {why}",
-                    host=settings.host,
-                    port=str(settings.port),
-                    why=error.strerror,
-                )
-            ) from None
+            raise cannot_listen(settings.host, settings.port, error) from None
 
     def close(self) -> None:
         self._server.shutdown()

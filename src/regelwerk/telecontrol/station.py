@@ -15,10 +15,9 @@ from hat.drivers.iec104.encoder import Encoder
 from hat.drivers.iec60870 import apci
 from numpy.typing import NDArray
 
-from regelwerk.language import foreign, say
-from regelwerk.results import InputError
+from regelwerk.language import say
 from regelwerk.telecontrol import _asdu
-from regelwerk.telecontrol.peers import is_listed
+from regelwerk.telecontrol.peers import cannot_listen, is_listed
 from regelwerk.telecontrol.settings import StationSettings
 from regelwerk.timegrid import find_zone
 
@@ -82,14 +81,7 @@ class Station:
                 self._serve, net.TcpAddress(own.host, own.port), **own.timers.arguments(), **tls
             )
         except OSError as error:
-            raise InputError(
-                say(
-                    "cannot listen on {host}, port {port}: {why}",
-                    host=own.host,
-                    port=str(own.port),
-                    why=foreign(error),
-                )
-            ) from None
+            raise cannot_listen(own.host, own.port, error) from None
 
     async def close(self) -> None:
         await self._server.async_close()

@@ -181,7 +181,8 @@ def _plot(
     layers: list[Line | Limit | Marks | Span] = [
         line(say("Version {version}", version=plan.version), values)
     ]
-    layers += [Span(say("Past"), x[:1], x[name.quarter : name.quarter + 1])] * bool(name.quarter)
+    if name.quarter:
+        layers.append(Span(say("Past"), x[:1], x[name.quarter : name.quarter + 1]))
     layers += [Limit(say("Your limits"), limits)] if limits else []
     layers.append(Marks(say("Breach"), x[wrong], values[wrong]))
     below = []

@@ -26,7 +26,8 @@ class ByHand:
 
     def set_points(self, product: str, ids: Sequence[str]) -> Iterator[tuple[int, float]]:
         """Each with the place of its pool."""
-        if len(ids) == 1 and (mw := getattr(self, f"{product}_mw")) is not None:
+        mw = {"afrr": self.afrr_mw, "mfrr": self.mfrr_mw}[product]
+        if len(ids) == 1 and mw is not None:
             yield 0, mw
         for place, id in enumerate(ids if self.pools else ()):
             if (key := f"{product} {id}") in self.pools:

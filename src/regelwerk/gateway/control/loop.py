@@ -19,8 +19,8 @@ from regelwerk.gateway.plants.simulated import SimulatedPlants
 from regelwerk.gateway.setup.config import Config
 from regelwerk.gateway.setup.pool import Pool
 from regelwerk.signals.log.slab import Floats
+from regelwerk.tables.values.numbers import NOMINAL_HZ
 
-_NOMINAL_MHZ = 50_000
 Claiming = Callable[[int, Values, Flags], Claims]
 
 
@@ -103,7 +103,7 @@ class Loop:
             is_in_hand,
             is_in_hand & ~has_failed,
             self.is_tested,
-            100 * self.config.signal_rules.full_activation_mhz / _NOMINAL_MHZ,
+            100 * self.config.signal_rules.full_activation_mhz / (1000 * NOMINAL_HZ),
         )
         return situation, has_failed
 

@@ -59,7 +59,8 @@ class Tertiary:
             text = say("An accepted order cannot be followed: {why}", why=error)
             self._faults.event("rejected order", text)
         else:
-            self._unanswered += [path] * (not self.answer_file(path.name).exists())
+            if not self.answer_file(path.name).exists():
+                self._unanswered.append(path)
 
     def now(self) -> datetime:
         return instant(self._loop.clock.ms())

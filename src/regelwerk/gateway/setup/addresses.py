@@ -19,10 +19,14 @@ _FIELDS = (column("signal", "text", "name", True), column("address", "number", "
 
 def _commands(sources: Sequence[Source]) -> list[tuple[str, int, str]]:
     return [
-        (f"{source.name} {role}", address, "" if role == "watchdog" else "MW")
+        (f"{source.name} {role}", address, unit)
         for source in sources
-        for role in ("signal", "test_signal", "watchdog")
-        if source.protocol == "station" and (address := getattr(source, role))
+        for role, address, unit in (
+            ("signal", source.signal, "MW"),
+            ("test_signal", source.test_signal, "MW"),
+            ("watchdog", source.watchdog, ""),
+        )
+        if source.protocol == "station" and address
     ]
 
 

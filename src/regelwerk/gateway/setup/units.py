@@ -185,7 +185,7 @@ def _note_doubts(pool: Pool, log: ReadLog) -> None:
     }
     for doubt, units in doubts.items():
         if units:
-            shown = joined([*units[:_NAMED], *["…"] * (len(units) > _NAMED)])
+            shown = joined([*units[:_NAMED], "…"] if len(units) > _NAMED else units)
             log.note(pool.file, say("{doubt}: {units}.", doubt=doubt, units=shown))
 
 

@@ -11,8 +11,8 @@ from regelwerk.rulebooks import SignalRules
 from regelwerk.signals.log.columns import PRODUCTS, SIDES
 from regelwerk.signals.log.read import UnitLog
 from regelwerk.signals.log.slab import NONE, Codes, Combination, Floats, Slab, combined, only
+from regelwerk.tables.values.numbers import NOMINAL_HZ
 
-_NOMINAL_HZ = 50
 _PARTS = ("unit", "rpu", "group")
 _ALL = (*_PARTS, "pool")
 _AWARD_COLUMNS = ("{}_awarded_{}_mw", "{}_awarded_mw")
@@ -274,7 +274,7 @@ class SwissSignals:
         def droop_response() -> Floats:
             droop = np.where((stated := column("droop_pct")) == 0, np.inf, stated) / 100
             deviation_hz = self._rules.full_activation_mhz / 1000
-            return np.asarray(column("nominal_mw") * deviation_hz / (droop * _NOMINAL_HZ))
+            return np.asarray(column("nominal_mw") * deviation_hz / (droop * NOMINAL_HZ))
 
         match signal.name:
             case "Ppri_refpos":  # eq. 19

@@ -17,9 +17,7 @@ import numpy as np
 from hat.drivers import mms, net
 from numpy.typing import NDArray
 
-from regelwerk.language import foreign, say
-from regelwerk.results import InputError
-from regelwerk.telecontrol.peers import is_listed
+from regelwerk.telecontrol.peers import cannot_listen, is_listed
 from regelwerk.telecontrol.tase2.association import Association
 from regelwerk.telecontrol.tase2.board import Board
 from regelwerk.telecontrol.tase2.names import mms_names
@@ -96,14 +94,7 @@ class Tase2Server:
                 self._accept, net.TcpAddress(own.host, own.port), self._answer, _ignore, **_QUEUES
             )
         except OSError as error:
-            raise InputError(
-                say(
-                    "cannot listen on {host}, port {port}: {why}",
-                    host=own.host,
-                    port=str(own.port),
-                    why=foreign(error),
-                )
-            ) from None
+            raise cannot_listen(own.host, own.port, error) from None
         self.port = int(server.info.addresses[0].port)
         return server
 

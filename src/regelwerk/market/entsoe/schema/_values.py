@@ -61,7 +61,7 @@ def _decimal(digits: int) -> Leaf:
 
 
 def _time(seconds: str) -> Leaf:
-    clock = "([01][0-9]|2[0-3]):[0-9]{2}" + ":[0-9]{2}" * bool(seconds)
+    clock = "([01][0-9]|2[0-3]):[0-9]{2}" + (":[0-9]{2}" if seconds else "")
     form = re.compile(rf"(19|2\d)\d\d-\d\d-\d\dT{clock}Z", re.ASCII)
 
     def fits(text: str) -> object:
