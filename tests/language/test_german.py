@@ -127,6 +127,22 @@ def test_a_number_in_a_sentence_has_no_exponent(value, english, german):
     assert (text, Language("de")(text)) == (english, german)
 
 
+@pytest.mark.parametrize(
+    ("value", "spec", "english", "german"),
+    [
+        (-0.2, ".0f", "0", "0"),
+        (-0.001, ".2f", "0.00", "0,00"),
+        (-0.05, ".2f", "-0.05", "-0,05"),
+        (-0.0, "g", "0", "0"),
+        (-1.53e-15, ".3g", "0", "0"),
+        (-1e20, "g", "-1e+20", "-1e+20"),
+    ],
+)
+def test_a_number_that_rounds_to_zero_is_plain_zero(value, spec, english, german):
+    text = formatted(value, spec)
+    assert (text, Language("de")(text)) == (english, german)
+
+
 def test_a_dossier_is_ready_to_sign_and_says_how_to_repeat_it(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cli("portfolio", "init")

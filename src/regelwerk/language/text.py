@@ -15,21 +15,22 @@ from typing import Any, Self
 
 Placed = str | int | float | Decimal | date | time
 _EXPONENT = re.compile(r"\de[-+]\d")
+_NEGATIVE_ZERO = re.compile(r"(?<!\d)-0(?:\.0+)?(?!\.?\d)")
+_AWKWARD = re.compile(f"{_EXPONENT.pattern}|{_NEGATIVE_ZERO.pattern}")
+_LEAST, _MOST = 1e-12, 1e15  # less is a rounding error, and more is absurd
 
 
 def written(value: Any, spec: str) -> str:
-    """As `format`, but 0.00005 and not 5e-05. Only an absurd number keeps its exponent."""
+    """As `format`, but 0.00005 and not 5e-05, and 0 and not -0 or 1e-15."""
     text = format(value, spec)
-    if isinstance(value, int | float) and "e" not in spec and _EXPONENT.search(text):
-        return format(Decimal(text), ",f" if "," in spec else "f") if _is_sane(value) else text
-    return text
+    if not isinstance(value, int | float) or "e" in spec or not _AWKWARD.search(text):
+        return text
+    if abs(value) < _LEAST or _NEGATIVE_ZERO.search(text):
+        return format(0.0, spec)
+    return format(Decimal(text), ",f" if "," in spec else "f") if abs(value) < _MOST else text
 
 
-def _is_sane(value: float) -> bool:
-    return 1e-12 <= abs(value) < 1e15
-
-
-class _WithoutExponents(Formatter):
+class _ForPeople(Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         return written(value, format_spec)
 
@@ -45,8 +46,8 @@ class Text(str):
         english = template if plural is None or values["count"] == 1 else plural
         kept = {name: _kept(value) for name, value in values.items()}
         filled = english.format_map(values)
-        if _EXPONENT.search(filled):  # rare, and the other way is several times slower
-            filled = _WithoutExponents().vformat(english, (), values)
+        if _AWKWARD.search(filled):  # rare, and the other way is several times slower
+            filled = _ForPeople().vformat(english, (), values)
         return restored(filled, template, kept, plural)
 
     def __str__(self) -> Self:
