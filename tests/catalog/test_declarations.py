@@ -1,9 +1,11 @@
 """One declaration serves the command line, the browser and the API."""
 
+import hashlib
 import html
 import re
 import shlex
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated
 
 import pytest
@@ -13,6 +15,7 @@ from regelwerk import catalog, prequal
 from regelwerk.catalog.declaring.command import Call, command
 from regelwerk.catalog.declaring.overrides import Overrides
 from regelwerk.catalog.declaring.parameter import Ask
+from regelwerk.catalog.declaring.repeating import command_line
 from regelwerk.catalog.declaring.values import number
 from regelwerk.cli import build_app
 from regelwerk.prequal.planning.rehearse import model_recording
@@ -87,6 +90,8 @@ def test_overrides_come_from_a_file_and_single_ones_go_first(cli, late, tmp_path
     outcome = cli(*late, "--override", "newer.toml")
     assert response(outcome) == ("pass", 60)
     assert [own["name"] for own in outcome.json["overrides"]] == ["response_s"]
+    digest = hashlib.sha256((tmp_path / "newer.toml").read_bytes()).hexdigest()
+    assert outcome.json["inputs"][-1] == {"name": "newer.toml", "sha256": digest}
     both = cli(*late, "--override", "response_s=35", "--override", "newer.toml")
     assert response(both) == ("fail", 35)
 
@@ -131,6 +136,14 @@ def test_the_reports_command_repeats_the_run(cli, late, tmp_path):
     assert str(tmp_path) not in line
     for shown in ("A &amp; B", "&lt;TE 1&gt;", "version 1.04", "Name and signature"):
         assert shown in page
+
+
+def test_a_repeated_run_writes_only_the_files_that_its_checks_need():
+    declared = {" ".join(own.words): own for own in catalog.commands("market")}
+    given = {"file": Path("a.xml"), "out": Path("b.xml"), "response": Path("c.xml")}
+    assert command_line(declared["market document read"], given, {}).endswith("read a.xml")
+    line = command_line(declared["market document acknowledge"], given, {})
+    assert line.endswith("a.xml --out b.xml --response c.xml")
 
 
 def test_a_class_of_parameters_stands_for_its_fields():

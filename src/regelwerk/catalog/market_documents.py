@@ -181,7 +181,12 @@ def acknowledge(
     ] = None,
     response: Annotated[
         Path | None,
-        Ask(say("Response to an activation order"), shown_as="FILE.xml", writes="response.xml"),
+        Ask(
+            say("Response to an activation order"),
+            shown_as="FILE.xml",
+            writes="response.xml",
+            adds_checks=True,
+        ),
     ] = None,
     unavailable: Annotated[
         Mapping[str, str] | None, Ask(say("Order that you cannot meet"), shown_as="MRID=REASON")

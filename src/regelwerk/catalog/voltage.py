@@ -133,7 +133,11 @@ def status(call: Call, /, config: Config) -> Result:
     is_local=True,
 )
 def rehearse(
-    call: Call, /, day: Annotated[date | None, Ask(say("Day"), say("The default is today."))] = None
+    call: Call,
+    /,
+    day: Annotated[
+        date | None, Ask(say("Day"), say("The default is today."), is_today=True)
+    ] = None,
 ) -> Result:
     from regelwerk.agents import rehearse as rehearsal
 

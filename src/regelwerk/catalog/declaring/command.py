@@ -100,6 +100,7 @@ class Command:
             rulebook=result.rulebook or next((rules.book for rules in used), ""),
             overrides=result.overrides or tuple(own for rules in used for own in rules.overrides),
             warnings=(*result.warnings, *call.overrides.notes),
+            inputs=(*result.inputs, *call.overrides.inputs),
         )
 
 

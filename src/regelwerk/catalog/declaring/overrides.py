@@ -8,7 +8,7 @@ from typing import Self, TypeVar
 from regelwerk import rulebooks
 from regelwerk.catalog.declaring.values import number, pairs
 from regelwerk.language import joined, say
-from regelwerk.results import InputError
+from regelwerk.results import Input, InputError
 from regelwerk.rulebooks import Rules
 
 R = TypeVar("R", bound=Rules)
@@ -26,6 +26,7 @@ class Overrides:
     single: Numbers = field(default_factory=dict)
     by_file: Mapping[str, Mapping[str, Numbers]] = field(default_factory=dict)
     typed: Sequence[str] = ()
+    inputs: Sequence[Input] = ()
     used: list[Rules] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -34,11 +35,10 @@ class Overrides:
         """Each item is NAME=VALUE or a TOML file."""
         files = [item for item in given if item.lower().endswith(".toml")]
         single = pairs(flag, (item for item in given if item not in files))
-        return cls(
-            {name: number(flag, text) for name, text in single.items()},
-            {file: _read(Path(file)) for file in files},
-            given,
-        )
+        numbers = {name: number(flag, text) for name, text in single.items()}
+        read = {file: _read(Path(file)) for file in files}
+        by_file = {file: sections for file, (sections, _) in read.items()}
+        return cls(numbers, by_file, given, [source for _, source in read.values()])
 
     def applied_to(self, published: R) -> R:
         names = [name for name, own in rule_sets().items() if own is published]
@@ -58,12 +58,12 @@ class Overrides:
         return rules
 
 
-def _read(path: Path) -> dict[str, Numbers]:
+def _read(path: Path) -> tuple[dict[str, Numbers], Input]:
     """Every section is checked, also those that this command does not use."""
     from regelwerk.tables import limits
     from regelwerk.tables.registers.toml import read_toml
 
-    sections, known = read_toml(path, limits.SETTINGS_BYTES)[0], rule_sets()
+    (sections, _, source), known = read_toml(path, limits.SETTINGS_BYTES), rule_sets()
     for name, numbers in sections.items():
         if name not in known or not isinstance(numbers, dict):
             raise InputError(
@@ -79,4 +79,4 @@ def _read(path: Path) -> dict[str, Numbers]:
             known[name].override(**sections[name])
         except InputError as error:
             raise InputError(joined([f"[{name}]", error.cause], " "), str(path)) from None
-    return sections
+    return sections, source

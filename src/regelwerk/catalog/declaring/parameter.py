@@ -58,6 +58,7 @@ class Ask:
     is_argument: bool = False  # given by position
     is_evidence: bool = False  # the files that the command judges; one parameter at most
     writes: str = ""  # a path that is written, and its name where the browser asks for it
+    adds_checks: bool = False  # such a path that changes the result, so a repeated run needs it
     typed_as: str = ""  # a file whose text may be typed in the browser, and its name there
     is_local: bool = False  # reaches the machine that it runs on, so the browser lacks it
     is_today: bool = False  # a date whose default is today

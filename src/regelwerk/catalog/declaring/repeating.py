@@ -22,7 +22,8 @@ def command_line(
     for parameters, given in ((command.parameters, values), (command.reading_parameters, reading)):
         for own in parameters:
             value = given.get(own.name, today(CENTRAL_EUROPE) if own.ask.is_today else None)
-            if value is not None and (own.is_required or own.takes is not Takes.OUTPUT):
+            is_spare = own.takes is Takes.OUTPUT and not (own.is_required or own.ask.adds_checks)
+            if value is not None and not is_spare:
                 words += _words(own, value)
     for override in overrides:
         words += ["--override", _text(Path(override))]
