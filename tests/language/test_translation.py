@@ -1,14 +1,17 @@
 import json
 import pickle
+import sys
 from datetime import date, datetime
 from decimal import Decimal
+from pathlib import PurePath
 from zoneinfo import ZoneInfo
 
 import pytest
 
-from regelwerk.language import joined, mid_sentence, say, say_count, translation
+from regelwerk.language import joined, message_of, mid_sentence, say, say_count, translation
 from regelwerk.language.packing import packed, unpacked
 from regelwerk.language.translation import Language, available, translated
+from regelwerk.results import InputError
 
 FRENCH = """
 msgid ""
@@ -99,3 +102,16 @@ def test_a_stored_message_can_still_be_translated(kept):
     assert translated(kept(stored), Language("de")) == {
         "$": ["Reaktionszeit; 01.07.2026 08:00:00 MESZ; 1,50"]
     }
+
+
+def test_a_message_serves_where_a_plain_string_is_needed():
+    name = say("{name} ends on {day}", name="A", day=date(2026, 3, 1))
+    assert type(str(name)) is type(f"{name}") is str
+    assert PurePath(name).name == sys.intern(str(name)) == "A ends on 2026-03-01"
+
+
+def test_the_message_of_an_error_stays_translatable():
+    cause = say("the sheet holds no bid")
+    for error in (ValueError(cause), InputError(cause)):
+        assert message_of(error) is joined([error]).values["part0"] is cause
+    assert message_of(KeyError("a")) == "'a'"

@@ -21,7 +21,7 @@ def packed(item: Any, other: Hook = _refuse) -> Any:
     What JSON lacks becomes an object whose key `$` names its kind.
     """
     if isinstance(item, Text):
-        parts = [str.__str__(item), item.template, packed(item.values), item.plural]
+        parts = [str(item), item.template, packed(item.values), item.plural]
         return {"$": "text", "is": parts}
     if item is None or type(item) in (str, bool, int, float):
         return item

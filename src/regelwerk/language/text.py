@@ -1,8 +1,8 @@
 """A message is an English string that remembers its template and values.
 
 So a rule needs no language, and a result can be translated after it was made or stored. Adding,
-slicing or formatting a message gives a plain string, which stays English: put one message into
-another as a value, or use `joined` and `sentences`.
+slicing or formatting a message gives a plain string, which stays English, and so does `str`: put
+one message into another as a value, or use `joined`, `sentences` and `message_of`.
 """
 
 import re
@@ -50,11 +50,8 @@ class Text(str):
             filled = _ForPeople().vformat(english, (), values)
         return restored(filled, template, kept, plural)
 
-    def __str__(self) -> Self:
-        return self
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return restored, (str.__str__(self), self.template, self.values, self.plural)
+        return restored, (str(self), self.template, self.values, self.plural)
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
