@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 import xlsxwriter
@@ -12,14 +13,24 @@ from regelwerk.language.translation import ENGLISH, Language
 from regelwerk.results import InputError
 from regelwerk.results.output import make_folder, replacing
 
-_COMMANDS = {
-    "de-fcr": "de-operating FILE --product fcr",
-    "de-afrr": "de-operating FILE --product afrr",
-    "de-mfrr": "de-operating FILE --product mfrr",
-    "ch-fcr": "ch-fcr FILE --nominal-mw P",
-    "ch-energy": "ch-energy FILE --nominal-mw P",
-    "ch-deadband": "ch-deadband FILE",
-    "ch-mfrr": "ch-mfrr FILE",
+
+class _Judging(NamedTuple):
+    """The command that judges a test, and whether it reads the setpoint and the operating point.
+    One that `proves_energy` does so only if it is told the marketable power."""
+
+    command: str
+    reads_setpoint: bool = True
+    proves_energy: bool = False
+
+
+_TESTS = {
+    "de-fcr": _Judging("de-operating FILE --product fcr", proves_energy=True),
+    "de-afrr": _Judging("de-operating FILE --product afrr", proves_energy=True),
+    "de-mfrr": _Judging("de-operating FILE --product mfrr", proves_energy=True),
+    "ch-fcr": _Judging("ch-fcr FILE --nominal-mw P", reads_setpoint=False),
+    "ch-energy": _Judging("ch-energy FILE --nominal-mw P", reads_setpoint=False),
+    "ch-deadband": _Judging("ch-deadband FILE", reads_setpoint=False),
+    "ch-mfrr": _Judging("ch-mfrr FILE"),
 }
 
 
@@ -37,8 +48,8 @@ def write_plan(
         raise InputError(
             say("it is there already and may hold a recording; move it, or give --out"), str(blank)
         )
-    command = f"regelwerk test {_COMMANDS[test]}"
-    if energy_mwh is not None and test.startswith("de-"):  # or the energy would not be judged
+    command = f"regelwerk test {_TESTS[test].command}"
+    if energy_mwh is not None and _TESTS[test].proves_energy:
         command += f" --marketable-mw {mw:g}" + ("" if direction == "both" else " --one-direction")
     workbook = _workbook(test, signal, command, language)
     make_folder(folder)
@@ -50,9 +61,9 @@ def write_plan(
 
 
 def _workbook(test: str, signal: pl.DataFrame, command: str, language: Language) -> bytes:
-    is_swiss_fcr = test.startswith("ch-") and "frequency_hz" in signal.columns
-    signal = signal.drop("setpoint_mw") if is_swiss_fcr else signal
-    blanks = ["actual_mw"] if is_swiss_fcr else ["actual_mw", "operating_point_mw"]
+    blanks = ["actual_mw", "operating_point_mw"]
+    if not _TESTS[test].reads_setpoint:
+        signal, blanks = signal.drop("setpoint_mw"), ["actual_mw"]
     stream = io.BytesIO()
     with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
         sheet = book.add_worksheet(language(say("Recording")))
