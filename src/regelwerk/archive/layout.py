@@ -11,6 +11,7 @@ import json
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import TypedDict
 
 from regelwerk.language import say
 from regelwerk.results import InputError
@@ -21,6 +22,14 @@ STATE = "state.json"
 FAULTS = "faults.jsonl"
 STREAMS = ("units", "signals")
 _SPANS = (timedelta(days=1), timedelta(hours=1), timedelta(minutes=1))
+
+
+class FaultEntry(TypedDict):
+    """A line of the fault log. `at` is in milliseconds since 1970. The text None ends a fault."""
+
+    at: int
+    cause: str
+    text: str | None
 
 
 def is_archive(path: Path) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 
 import polars as pl
 
-from regelwerk.archive.layout import FAULTS, STATE, check_format, files
+from regelwerk.archive.layout import FAULTS, STATE, FaultEntry, check_format, files
 from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.tables.fields import quoted
@@ -109,7 +109,7 @@ def export(
     write_frames(frames(root, stream, start, end, only), out)
 
 
-def fault_entries(root: Path) -> list[dict[str, Any]]:
+def fault_entries(root: Path) -> list[FaultEntry]:
     check_format(root)
     entries = []
     with contextlib.suppress(FileNotFoundError), (root / FAULTS).open("rb") as stream:

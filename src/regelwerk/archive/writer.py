@@ -24,6 +24,7 @@ from regelwerk.archive.layout import (
     MARK,
     STATE,
     STREAMS,
+    FaultEntry,
     files,
     is_archive,
     is_simulated,
@@ -104,7 +105,7 @@ class Writer:
     ) -> None:
         self.root, self._days, self._on_fault = root, days, on_fault
         self._cycles: queue.Queue[list[Cycle] | None] = queue.Queue(_BACKLOG)
-        self._faults: list[Mapping[str, Any]] = []
+        self._faults: list[FaultEntry] = []
         self._minutes: queue.Queue[datetime | None] = queue.Queue()
         self._minute: datetime | None = None
         # For a clock that runs fast: cycles then wait for `flush`, and share one file.
@@ -157,7 +158,7 @@ class Writer:
         except queue.Full:
             self._on_fault("archive", say("The archive cannot keep up, and values are lost."))
 
-    def note(self, entry: Mapping[str, Any]) -> None:
+    def note(self, entry: FaultEntry) -> None:
         if len(self._faults) < _MOST_FAULTS_WAITING:
             self._faults.append(entry)
 

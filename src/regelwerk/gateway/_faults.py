@@ -3,8 +3,8 @@
 import logging
 import threading
 from collections.abc import Callable
-from typing import TypedDict
 
+from regelwerk.archive.layout import FaultEntry
 from regelwerk.report.text import printable
 
 log = logging.getLogger("regelwerk.link")
@@ -13,15 +13,7 @@ UNIT = "unit "
 SCHEDULE = "schedule"
 
 
-class Entry(TypedDict):
-    """`at` is in milliseconds since 1970. The text None ends a fault."""
-
-    at: int
-    cause: str
-    text: str | None
-
-
-def is_grave(entry: Entry) -> bool:
+def is_grave(entry: FaultEntry) -> bool:
     """The pool stays healthy beside a single failed unit, or a schedule whose values hold."""
     return not entry["cause"].startswith(UNIT) and entry["cause"] != SCHEDULE
 
@@ -31,8 +23,8 @@ class Faults:
 
     def __init__(self, seconds: Callable[[], float]) -> None:
         self._seconds, self._lock = seconds, threading.Lock()
-        self._standing: dict[str, Entry] = {}
-        self.note: Callable[[Entry], None] = lambda entry: None
+        self._standing: dict[str, FaultEntry] = {}
+        self.note: Callable[[FaultEntry], None] = lambda entry: None
         self.push: Callable[[str, str | None], None] = lambda cause, text: None
 
     def set(self, cause: str, text: str | None, is_quiet: bool = False, ago_s: float = 0) -> None:
@@ -41,7 +33,7 @@ class Faults:
             if (text is None) != (cause in self._standing):
                 return
             at = round(1000 * (self._seconds() - ago_s))
-            entry = Entry(at=at, cause=cause, text=text)
+            entry = FaultEntry(at=at, cause=cause, text=text)
             if text is None:
                 del self._standing[cause]
             else:
@@ -64,6 +56,6 @@ class Faults:
         self.set(cause, None, is_quiet=True)
 
     @property
-    def standing(self) -> list[Entry]:
+    def standing(self) -> list[FaultEntry]:
         with self._lock:
             return list(self._standing.values())

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from regelwerk.gateway._faults import Entry, is_grave
+from regelwerk.archive.layout import FaultEntry
+from regelwerk.gateway._faults import is_grave
 from regelwerk.gateway.control.loop import Loop
 from regelwerk.gateway.control.set_points import TARGETS, product_of
 from regelwerk.gateway.forming.base import Columns, Offered
@@ -59,7 +60,7 @@ class Record:
         return {"units": pl.DataFrame(units), "signals": pl.DataFrame(sent)}
 
     def state(
-        self, ms: int, signals: Floats, peers: list[str], faults: list[Entry]
+        self, ms: int, signals: Floats, peers: list[str], faults: list[FaultEntry]
     ) -> dict[str, Any]:
         """As the archive's state file holds it."""
         loop, config = self._loop, self._loop.config
