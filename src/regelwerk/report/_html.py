@@ -19,9 +19,10 @@ _TEMPLATES = Environment(
 
 
 def render(result: Result, language: Language, cover: Cover) -> bytes:
+    worded = translated(result.plots, language)
     plots = [
-        (plot, b64encode(draw(plot, result.zone, "svg", language)).decode())
-        for plot in translated(result.plots, language)
+        (plot, b64encode(draw(plot, result.zone, "svg", language, worded)).decode())
+        for plot in worded
     ]
     doc = document(result, PRINTED_ROWS, language, cover)
     page = _TEMPLATES.get_template("report.html").render(doc=doc, words=doc.words, plots=plots)

@@ -16,13 +16,14 @@ from regelwerk.results.drawing import draw
 
 
 def render(result: Result, language: Language, cover: Cover) -> bytes:
+    worded = translated(result.plots, language)
     plots = [
         {
             "title": printable(plot.title),
             "caption": printable(plot.caption),
-            "svg": draw(plot, result.zone, "svg", language).decode(),
+            "svg": draw(plot, result.zone, "svg", language, worded).decode(),
         }
-        for plot in translated(result.plots, language)
+        for plot in worded
     ]
     doc = document(result, PRINTED_ROWS, language, cover)
     content: bytes = typst.compile(

@@ -3,8 +3,10 @@
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
+from decimal import Decimal
+from functools import cache, partial
 from typing import Any
 
 import xlsxwriter
@@ -12,20 +14,24 @@ import xlsxwriter
 from regelwerk.language import say, sentences
 from regelwerk.language.translation import Language
 from regelwerk.report.document import WORDS, Cover, Document, document
-from regelwerk.report.text import printable
+from regelwerk.report.text import column_places, is_number, printable
+from regelwerk.report.vocabulary import labelled_figures, labelled_settings, worded
 from regelwerk.results import InputError, Result, Status
-from regelwerk.results.checks import STATUS_WORDS
-from regelwerk.results.drawing import draw
-from regelwerk.results.result import Value, labelled_figures, labelled_settings
+from regelwerk.results.checks import COLOURS, STATUS_WORDS
+from regelwerk.results.drawing import PNG_DPI, draw
+from regelwerk.results.result import Value
 from regelwerk.results.shares import is_share
 from regelwerk.timegrid import find_zone
 
 _MOST_ROWS = 1_048_575
-_STATUS_COLOURS = {"pass": "#1d7a3e", "fail": "#c0262d", "review": "#9a6412", "skipped": "#6b7280"}
 _CHECK_HEADINGS = (
     *(WORDS["status"], WORDS["check"], WORDS["clause"], WORDS["value"], say("Bound")),
     *(WORDS["limit"], WORDS["margin"], say("Unit"), say("At"), say("Finding"), say("To mend it")),
 )
+
+
+_WIDEST = 80
+_ROWS_AN_INCH = 4.8
 
 
 class _Share(float):
@@ -36,61 +42,80 @@ def _under(label: str, value: Value) -> Value:
     return _Share(value) if is_share(label) and isinstance(value, int | float) else value
 
 
+def _pattern(value: float | Decimal, places: int) -> str:
+    """How a number shows. Its cell keeps every digit."""
+    if isinstance(value, _Share):
+        return "0.00%"
+    if isinstance(value, Decimal):
+        places = max(0, -int(value.as_tuple().exponent))
+    return "#,##0." + "0" * places if places else "#,##0" if abs(float(value)) > 9999 else "0"
+
+
 class _Book:
     def __init__(self, stream: io.BytesIO, zone: str, language: Language) -> None:
         self.language = language
         self.file = xlsxwriter.Workbook(stream, {"in_memory": True})
         self._zone = find_zone(zone)
-        top = {"valign": "top"}
-        self._plain = self.file.add_format(top)
-        self._text = self.file.add_format(top | {"text_wrap": True})
-        self._percent = self.file.add_format(top | {"num_format": "0.00%"})
-        self._time = self.file.add_format(
-            top | {"num_format": language(say("yyyy-mm-dd hh:mm:ss"))}
-        )
-        self.bold = self.file.add_format(top | {"bold": True, "bg_color": "#eef1f5"})
-        self._status = {
-            name: self.file.add_format(top | {"bold": True, "font_color": colour})
-            for name, colour in _STATUS_COLOURS.items()
-        }
+        self._time = language(say("yyyy-mm-dd hh:mm:ss"))
+        self._style = cache(lambda **own: self.file.add_format({"valign": "top"} | own))
 
-    def sheet(self, name: str, headings: Sequence[str], rows: Iterable[Sequence[Value]]) -> Any:
+    def page(self, name: str) -> Any:
+        """An empty sheet, which prints on the width of one page."""
         name = re.sub(r"[][:*?/\\']", " ", self.language(name))[:28]
-        headings = [self.language(heading) for heading in headings]
         taken = {sheet.name.lower() for sheet in self.file.worksheets()}
         sheet = self.file.add_worksheet(f"{name} {len(taken)}" if name.lower() in taken else name)
-        widths = [len(heading) + 3 for heading in headings]
-        for column, heading in enumerate(headings):
-            sheet.write_string(0, column, printable(heading), self.bold)
-        for number, row in enumerate(rows, 1):
-            if number > _MOST_ROWS:
-                raise InputError(
-                    say("{name} has more rows than a workbook holds; use --json", name=name)
-                )
-            for column, value in enumerate(row):
-                widths[column] = max(widths[column], self._write(sheet, number, column, value))
-        for column, width in enumerate(widths):
-            sheet.set_column(column, column, min(width, 80))
-        sheet.freeze_panes(1, 0)
+        sheet.set_paper(9)  # A4
+        sheet.fit_to_pages(1, 0)
         return sheet
 
-    def _write(self, sheet: Any, row: int, column: int, value: Value) -> int:
+    def sheet(
+        self, name: str, headings: Sequence[str], rows: Sequence[Sequence[Value]], is_table: bool
+    ) -> Any:
+        """In a table a column's numbers are alike. Elsewhere each has its own unit."""
+        if len(rows) > _MOST_ROWS:
+            raise InputError(
+                say("{name} has more rows than a workbook holds; use --json", name=name)
+            )
+        sheet, align = self.page(name), None if len(headings) > 3 or is_table else "left"
+        for column, heading in enumerate(map(self.language, headings)):
+            values = [row[column] for row in rows]
+            side = align or ("right" if any(map(is_number, values)) else "left")
+            style = self._style(bold=True, bg_color="#eef1f5", align=side, indent=1)
+            sheet.write_string(0, column, printable(heading), style)
+            width, places = len(heading), column_places(values)
+            for row, value in enumerate(values, 1):
+                own = places if is_table else column_places([value])
+                width = max(width, self._write(sheet, row, column, value, own, side))
+            sheet.set_column(column, column, min(1.1 * width + 3, _WIDEST))
+        sheet.freeze_panes(1, 0)
+        sheet.repeat_rows(0)
+        sheet.set_landscape()
+        return sheet
+
+    def _write(
+        self, sheet: Any, row: int, column: int, value: Value, places: int, side: str
+    ) -> int:
         """Returns the width that the cell needs."""
+        style = partial(self._style, align=side, indent=1)
+        if isinstance(value, Status):
+            text = self.language(STATUS_WORDS[value])
+            sheet.write_string(row, column, text, style(bold=True, font_color=COLOURS[value]))
+            return len(text)
         if isinstance(value, str):
-            style = self._status[value] if isinstance(value, Status) else self._text
-            text = self.language(STATUS_WORDS[value] if isinstance(value, Status) else value)
-            sheet.write_string(row, column, printable(text)[:32_767], style)
-            return len(text) + 2
+            text = printable(self.language(value))[:32_767]
+            sheet.write_string(row, column, text, style(text_wrap=True))
+            return len(text)
         if isinstance(value, datetime):
             local = value.astimezone(self._zone).replace(tzinfo=None)
-            sheet.write_datetime(row, column, local, self._time)
-            return 20
+            sheet.write_datetime(row, column, local, style(num_format=self._time))
+            return len(self._time)
         if isinstance(value, bool):
-            sheet.write_boolean(row, column, value, self._plain)
-        elif value is not None and math.isfinite(value):
-            style = self._percent if isinstance(value, _Share) else self._plain
-            sheet.write_number(row, column, float(value), style)
-        return 12
+            sheet.write_boolean(row, column, value, style())
+            return len("FALSCH")
+        if value is None or not math.isfinite(value):
+            return 0
+        sheet.write_number(row, column, float(value), style(num_format=_pattern(value, places)))
+        return len(f"{value:,.{max(places, 4 * isinstance(value, _Share | Decimal))}f}")
 
 
 def render(result: Result, language: Language, cover: Cover) -> bytes:
@@ -99,35 +124,34 @@ def render(result: Result, language: Language, cover: Cover) -> bytes:
     summary: list[tuple[Value, Value]] = [
         (say("Verdict"), result.verdict),
         (say("Outcome"), doc.headline),
+        *doc.facts,
         *((say("Override"), text) for text in doc.overrides),
         *((label, _under(label, value)) for label, value in labelled_figures(result)),
         *((say("Warning"), text) for text in doc.warnings),
-        *doc.facts,
         (say("Times are in"), result.zone),
     ]
-    book.sheet(say("Summary"), (say("Report"), doc.title), summary)
-    book.sheet(
-        say("Checks"),
-        _CHECK_HEADINGS,
+    book.sheet(say("Summary"), (say("Report"), doc.title), summary, False)
+    checks = [
         (
-            (
-                *(c.status, c.title, c.clause, c.value, None if c.limit is None else c.bound),
-                *(c.limit, c.margin, c.unit, c.at, c.message, c.remedy),
-            )
-            for c in result.checks
-        ),
-    )
+            *(c.status, c.title, c.clause, c.value, None if c.limit is None else c.bound),
+            *(c.limit, c.margin, c.unit, c.at, c.message, c.remedy),
+        )
+        for c in result.checks
+    ]
+    book.sheet(say("Checks"), _CHECK_HEADINGS, checks, False)
     for table in result.tables:
         # Programs find an English sheet by the table's name.
         name = table.name.replace("_", " ").capitalize() if language.code == "en" else table.title
-        rows = (
-            [_under(label, row.get(key)) for key, label in table.columns.items()]
+        columns = table.columns.items()
+        rows = [
+            [_under(label, worded(result, key, row.get(key))) for key, label in columns]
             for row in table.rows
-        )
-        book.sheet(name, list(table.columns.values()), rows)
+        ]
+        book.sheet(name, list(table.columns.values()), rows, "value" not in table.columns)
     if result.plots:
         _plots(book, result)
-    book.sheet(say("Basis"), (say("Kind"), WORDS["name"], say("Content")), _basis(result, doc))
+    basis = (say("Kind"), WORDS["name"], say("Content"))
+    book.sheet(say("Basis"), basis, _basis(result, doc), False)
     book.file.close()
     return stream.getvalue()
 
@@ -146,11 +170,14 @@ def _basis(result: Result, doc: Document) -> list[tuple[Value, Value, Value]]:
 
 
 def _plots(book: _Book, result: Result) -> None:
-    sheet, row = book.file.add_worksheet(book.language(say("Plots"))), 0
+    sheet, row = book.page(say("Plots")), 0
     sheet.hide_gridlines(2)
+    sheet.set_column(0, 0, 125)
+    style = book.file.add_format({"bold": True, "text_wrap": True})
     for plot in result.plots:
-        image = draw(plot, result.zone, "png", book.language)
+        image = draw(plot, result.zone, "png", book.language, result.plots)
         heading = sentences(say("{label}.", label=plot.title), plot.caption)
-        sheet.write_string(row, 0, printable(book.language(heading)))
+        sheet.write_string(row, 0, printable(book.language(heading)), style)
         sheet.insert_image(row + 1, 0, "plot.png", {"image_data": io.BytesIO(image)})
-        row += 10 + 8 * max(2, len(plot.panels))
+        height = int.from_bytes(image[20:24])  # in pixels, from the PNG's header
+        row += 3 + math.ceil(height / PNG_DPI * _ROWS_AN_INCH)

@@ -1,25 +1,26 @@
 """A result put into words and rows in one language, the same for every format."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from decimal import Decimal
 
 from regelwerk import __version__
 from regelwerk.language import joined, say, say_count, sentences
 from regelwerk.language.translation import ENGLISH, Language, translated
-from regelwerk.report.text import measures, printable, shown, to_scale, under
+from regelwerk.report.text import is_number, measures, printable, shown, shown_alike, under
+from regelwerk.report.vocabulary import labelled_figures, labelled_settings, worded
 from regelwerk.results import Check, Override, Result, Status, Table
 from regelwerk.results.checks import STATUS_WORDS
-from regelwerk.results.result import Value, labelled_figures, labelled_settings
 
 PRINTED_ROWS = 2000
+_MOST_NAMED = 24  # columns of one file
 _UNDATED_YEAR = 1970  # where a record without dates is put
 NOTICE = say("This report is not an approval. Only the transmission system operator grants one.")
 _MEANING = {
     Status.PASS: say("No check below fails or is left to the TSO."),
     Status.FAIL: say("At least one check below fails."),
-    Status.REVIEW: say("The TSO decides: a clause can be waived, or depends on how it is read."),
+    Status.REVIEW: say("No check fails, but at least one is left to the TSO."),
 }
 # The headings and other fixed words of a report.
 WORDS = {
@@ -41,7 +42,7 @@ WORDS = {
     "name": say("Name"),
     "columns": say("Columns and reading options"),
     "command": say("To repeat this run"),
-    "command_hint": say("Run this beside the inputs, whose SHA-256 digests must be those above."),
+    "command_hint": say("It needs the inputs with the SHA-256 digests above."),
     "signature": say("Signature of the applicant"),
     "place_and_date": say("Place and date"),
     "signed_by": say("Name and signature"),
@@ -111,31 +112,32 @@ class Document:
     words: dict[str, str]
     version: str = f"regelwerk {__version__}"
     notice: str = NOTICE
+    page_head: str = ""
 
 
-def _is_number(value: Value) -> bool:
-    return isinstance(value, int | float | Decimal) and not isinstance(value, bool)
-
-
-def _grid(table: Table, zone: str, most_rows: int) -> Grid:
+def _grid(table: Table, result: Result, most_rows: int) -> Grid:
+    """Without the columns that are empty throughout."""
     rows, more = table.rows[:most_rows], len(table.rows) - most_rows
     note = say_count(
         "One more row is in the JSON and the workbook.",
         "{count:,} more rows are in the JSON and the workbook.",
         more,
     )
-    columns = [
-        [under(heading, row.get(key)) for row in rows] for key, heading in table.columns.items()
-    ]
-    if "unit" not in table.columns or "value" not in table.columns:  # else each row has its scale
-        columns = [to_scale(column) for column in columns]
-    return Grid(
-        printable(table.title),
-        [printable(heading) for heading in table.columns.values()],
-        [[shown(cell, zone) for cell in row] for row in zip(*columns, strict=True)],
-        [any(map(_is_number, column)) for column in columns],
-        note if more > 0 else "",
-    )
+    headings, columns, numeric = [], [], []
+    for key, heading in table.columns.items():
+        if all(row.get(key) in (None, "") for row in table.rows):
+            continue
+        values = [under(heading, worded(result, key, row.get(key))) for row in rows]
+        has_own_units = key in ("value", "quantity") and table.columns.keys() & {"unit", "label"}
+        headings.append(printable(heading))
+        numeric.append(any(map(is_number, values)))
+        columns.append(
+            [shown(value, result.zone) for value in values]
+            if has_own_units
+            else shown_alike(values, result.zone)
+        )
+    cells = [list(row) for row in zip(*columns, strict=True)]
+    return Grid(printable(table.title), headings, cells, numeric, note if more > 0 else "")
 
 
 def _row(check: Check, zone: str) -> CheckRow:
@@ -165,7 +167,7 @@ def _facts(result: Result, cover: Cover, is_signed: bool) -> list[tuple[str, str
     """A report to hand in leaves a blank for what was not given."""
     recorded = result.settings.get("recorded") or result.figures.get("record_start")
     facts: dict[str, str] = {
-        say("Applicant"): printable(cover.applicant),
+        say("Applicant"): printable(cover.applicant or str(result.settings.get("applicant") or "")),
         say("Unit or group"): printable(cover.subject or str(result.settings.get("name", ""))),
     }
     if isinstance(recorded, datetime) and recorded.year > _UNDATED_YEAR:
@@ -176,10 +178,21 @@ def _facts(result: Result, cover: Cover, is_signed: bool) -> list[tuple[str, str
     return [*kept, (say("Rulebook"), result.rulebook)] if result.rulebook else kept
 
 
-def _briefly(use: str) -> str:
-    """A column that is headed by its own name needs naming only once."""
-    found = re.fullmatch(r"(\w+): '\1'", use)
-    return found[1] if found else use
+def _uses(read_as: Sequence[str]) -> str:
+    """The columns that bear their own names share a line, and all else gets a line each."""
+    own: list[str] = []
+    others: list[str] = []
+    for use in read_as:
+        if found := re.fullmatch(r"(\w+): '\1'(?: in (.+))?", use):
+            own.append(f"{found[1]} ({found[2]})" if found[2] else found[1])
+        elif found := re.fullmatch(r"(\w+):(?:subtracted|negative): (.+?)(?: in (\S+))?", use):
+            heading = f"{found[2]} ({found[3]})" if found[3] else found[2]
+            others.append(say("{name}: less {heading}", name=found[1], heading=heading))
+        else:
+            others.append(use)
+    if len(own) > _MOST_NAMED:
+        own = [say("{count} columns under their standard names", count=len(own))]
+    return joined([joined(own), *others] if own else others, ";\n")
 
 
 def _columns(result: Result) -> list[tuple[str, str]]:
@@ -187,7 +200,7 @@ def _columns(result: Result) -> list[tuple[str, str]]:
     files_by_use: dict[str, list[str]] = {}
     for source in result.inputs:
         if source.read_as:
-            uses = joined(map(_briefly, source.read_as), "; ")
+            uses = _uses(source.read_as)
             files_by_use.setdefault(uses, []).append(source.name)
     return [
         (
@@ -208,7 +221,10 @@ def document(
 ) -> Document:
     """In English its texts are still messages, which can be translated later."""
     zone, language = result.zone, language.in_zone(result.zone)
-    is_signed = bool(result.kind or cover.applicant or cover.subject)
+    is_signed = bool(
+        result.kind or cover.applicant or cover.subject or "applicant" in result.settings
+    )
+    named = (result.title, cover.applicant, cover.subject)
     english = Document(
         title=printable(result.title),
         verdict=result.verdict.value,
@@ -223,7 +239,7 @@ def document(
             for name, value in labelled_figures(result)
         ],
         tables=[
-            _grid(table, zone, most_rows)
+            _grid(table, result, most_rows)
             for table in result.tables
             if table.rows and not table.repeats_checks
         ],
@@ -241,5 +257,6 @@ def document(
         is_signed=is_signed,
         language=language.tag,
         words=dict(WORDS),
+        page_head=joined(map(printable, filter(None, named)), " \u00b7 "),
     )
     return translated(english, language)

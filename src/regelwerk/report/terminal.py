@@ -2,6 +2,8 @@
 
 import textwrap
 from dataclasses import replace
+from itertools import zip_longest
+from typing import Any
 
 from regelwerk.language import say
 from regelwerk.language.translation import ENGLISH, Language
@@ -10,6 +12,8 @@ from regelwerk.results import Result
 
 _COLOURS = {"pass": "32", "fail": "31", "review": "33", "skipped": "2"}
 _TABLE_ROWS = 200
+_CELL_WIDTH = 48
+_WHOLE_WORDS: Any = {"break_long_words": False, "break_on_hyphens": False}
 
 
 def summary(
@@ -69,8 +73,15 @@ def verdict_lines(result: Result, language: Language) -> str:
 
 
 def _table(grid: Grid) -> list[str]:
+    """A long text is wrapped within its column. The last is left whole, since it may be a command
+    to copy."""
     rows = [[" ".join(cell.split()) for cell in row] for row in (grid.headings, *grid.rows)]
-    widths = [min(60, max(map(len, column))) for column in zip(*rows, strict=True)]
+    wrapped = [
+        [*(textwrap.wrap(cell, _CELL_WIDTH, **_WHOLE_WORDS) or [""] for cell in row[:-1]), row[-1:]]
+        for row in rows
+    ]
+    rows = [list(line) for row in wrapped for line in zip_longest(*row, fillvalue="")]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(
             cell.rjust(width) if numeric else cell.ljust(width)

@@ -5,9 +5,7 @@ from html import escape
 
 from regelwerk.language import sentences
 from regelwerk.language.translation import ENGLISH, Language
-from regelwerk.results.checks import STATUS_WORDS, Check, Status, worst
-
-COLOURS = {"pass": "#1d7a3e", "fail": "#c0262d", "review": "#9a6412", "skipped": "#6b7280"}
+from regelwerk.results.checks import COLOURS, STATUS_WORDS, Check, Status, worst
 
 
 def user_language(zone: str) -> Language:

@@ -27,6 +27,7 @@ STATUS_WORDS = {
     Status.REVIEW: say("review"),
     Status.SKIPPED: say("skipped"),
 }
+COLOURS = {"pass": "#1d7a3e", "fail": "#c0262d", "review": "#9a6412", "skipped": "#6b7280"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +133,17 @@ def outcome(subject: str, checks: Iterable[Check]) -> str:
     return say(
         "{subject} is for the TSO to decide, on: {deciding}.", subject=subject, deciding=deciding
     )
+
+
+def unmet_named(checks: Iterable[Check]) -> str | None:
+    """A sentence for a headline that gives amounts alone, and so would not explain its verdict."""
+    unmet = not_passed(checks)
+    deciding = topics(check for check in unmet if check.status is unmet[0].status)
+    if not unmet:
+        return None
+    if unmet[0].status is Status.FAIL:
+        return say("Not met: {deciding}.", deciding=deciding)
+    return say("Open: {deciding}.", deciding=deciding)
 
 
 def worst_of(checks: Sequence[Check]) -> Check:

@@ -1,10 +1,11 @@
 """Plots, drawn with matplotlib and no screen."""
 
 import io
+import re
 import textwrap
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from typing import Any, Literal
@@ -23,10 +24,11 @@ from regelwerk.language.translation import ENGLISH, Language, translated
 from regelwerk.results._plot import Band, Limit, Line, Marks, Panel, Plot, Span
 
 _LINES = ("#1f5fa8", "#d9822b", "#5b3f8c", "#2a8c82", "#6b7280", "#b04a86")
-_SPANS = ("#f3d9a0", "#cfdcec", "#e2d7ee", "#d5e8d4")
+_SPANS = ("#f8eacb", "#dde6f2", "#eae2f3", "#e3efe2")
 _CORRIDORS = ("#d3ebd8", "#9fd3ad")
 _MARKS = {"pass": ("#1d7a3e", "o"), "review": ("#b7791f", "^"), "fail": ("#c0262d", "X")}
 _LEGEND_WIDTH = 34
+PNG_DPI = 130
 _STYLE: Any = {
     "font.family": "DejaVu Sans",
     "font.size": 8.5,
@@ -73,16 +75,26 @@ def _saved(drawn: Figure, form: Literal["svg", "png"]) -> bytes:
     stream = io.BytesIO()
     unsigned = {"Date": None, "Creator": None} if form == "svg" else {"Software": None}
     with _styled():
-        drawn.savefig(stream, format=form, dpi=130, metadata=unsigned)
+        drawn.savefig(stream, format=form, dpi=PNG_DPI, metadata=unsigned)
     return stream.getvalue()
 
 
-def draw(plot: Plot, zone: str, form: Literal["svg", "png"], language: Language = ENGLISH) -> bytes:
-    return _saved(figure(plot, zone, language), form)
+def draw(
+    plot: Plot,
+    zone: str,
+    form: Literal["svg", "png"],
+    language: Language = ENGLISH,
+    among: Sequence[Plot] = (),
+) -> bytes:
+    return _saved(figure(plot, zone, language, among), form)
 
 
-def figure(plot: Plot, zone: str, language: Language, with_title: bool = False) -> Figure:
+def figure(
+    plot: Plot, zone: str, language: Language, among: Sequence[Plot], with_title: bool = False
+) -> Figure:
+    """A check's mark has the same number on all the plots `among` which this one stands."""
     plot, count = translated(plot, language), len(plot.panels)
+    numbers = _numbers([*translated(tuple(among), language), plot])
     heights = [max(3.2 if count == 1 else 1.6, _legend_inches(panel)) for panel in plot.panels]
     with _styled():
         drawn = _ShownFigure(figsize=(8.6, 0.6 + sum(heights)), layout="constrained")
@@ -90,7 +102,7 @@ def figure(plot: Plot, zone: str, language: Language, with_title: bool = False) 
             drawn.subplots(count, sharex=True, squeeze=False, height_ratios=heights)[:, 0]
         )
         for axes, panel in zip(column, plot.panels, strict=True):
-            _draw_panel(axes, panel)
+            _draw_panel(axes, panel, numbers)
             axes.yaxis.set_major_formatter(_LocalNumbers(language))
         if any(map(_is_dated, plot.panels)):
             label = _dated_axis(column, plot.x_label, zone, language)
@@ -104,9 +116,14 @@ def figure(plot: Plot, zone: str, language: Language, with_title: bool = False) 
     return drawn
 
 
+def _in_lines(label: str) -> str:
+    """A number stays with the unit after it."""
+    return textwrap.fill(re.sub(r"(?<=\d) (?=\S+$)", "\xa0", label), _LEGEND_WIDTH)
+
+
 def _legend_inches(panel: Panel) -> float:
     labels = {layer.label for layer in panel.layers if layer.label}
-    lines = sum(len(textwrap.wrap(f"(1) {label}", _LEGEND_WIDTH)) for label in labels)
+    lines = sum(_in_lines(f"(1) {label}").count("\n") + 1 for label in labels)
     return 0.15 + 0.06 * len(labels) + 0.13 * lines
 
 
@@ -137,9 +154,20 @@ def _is_dated(panel: Panel) -> bool:
     )
 
 
-def _numbered(axes: Axes, label: str, point: tuple[Any, Any], colour: str) -> str:
-    """Puts a number beside a single mark, and returns the mark's entry in the legend."""
-    number = len(axes.texts) + 1
+def _subject(layer: object, panel: Panel) -> str | None:
+    """What a single mark on a curve stands for: its label, without the value after the colon."""
+    if not isinstance(layer, Marks) or len(layer.x) != 1 or layer.status == "pass":
+        return None
+    is_scatter = all(isinstance(other, Marks) for other in panel.layers)
+    return None if is_scatter else layer.label.rsplit(": ", 1)[0]
+
+
+def _numbers(plots: Sequence[Plot]) -> dict[str, int]:
+    found = (_subject(own, panel) for p in plots for panel in p.panels for own in panel.layers)
+    return {subject: n for n, subject in enumerate(dict.fromkeys(filter(None, found)), 1)}
+
+
+def _put_number(axes: Axes, number: int, point: tuple[Any, Any], colour: str) -> None:
     axes.annotate(
         str(number),
         point,
@@ -149,22 +177,21 @@ def _numbered(axes: Axes, label: str, point: tuple[Any, Any], colour: str) -> st
         fontweight="bold",
         bbox={"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 0.5},
         in_layout=False,
-        zorder=6,
+        zorder=5.8,
     )
-    return f"({number}) {label}"
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> None:
+def _draw_panel(axes: Axes, panel: Panel, numbers: dict[str, int]) -> None:
     lines, spans, corridors = cycle(_LINES), cycle(_SPANS), cycle(_CORRIDORS)
     legend: dict[str, Any] = {}
-    is_scatter = all(isinstance(layer, Marks) for layer in panel.layers)
-    for layer in panel.layers:
+    numbered: dict[str, tuple[int, Any]] = {}
+    for place, layer in enumerate(panel.layers):
         drawn: Any = None
-        label = layer.label
         match layer:
             case Line(_, x, y, steps):
                 style = "steps-post" if steps else "default"
-                (drawn,) = axes.plot(x, y, color=next(lines), lw=1.1, drawstyle=style, zorder=3)
+                height = 3 - place / 100  # the first is the measured one, and must not be hidden
+                (drawn,) = axes.plot(x, y, c=next(lines), lw=1.1, drawstyle=style, zorder=height)
             case Band(_, x, low, high, "data"):
                 drawn = axes.fill_between(x, low, high, color=next(lines), lw=0.5, zorder=2)
             case Band(_, x, low, high, _):
@@ -175,21 +202,27 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
                     drawn = axes.axhline(value, color=colour, ls=dashes, lw=1, zorder=4)
             case Marks(_, x, y, status) if len(x):
                 colour, shape = _MARKS[status]
-                drawn = axes.scatter(x, y, s=30, color=colour, marker=shape, lw=0, zorder=5)
-                if len(x) == 1 and label and not is_scatter:
+                height = 5.2 if status == "fail" else 5
+                drawn = axes.scatter(x, y, s=24, color=colour, marker=shape, lw=0, zorder=height)
+                if number := numbers.get(_subject(layer, panel) or ""):
                     # It must stand out from the breaches that may lie around it.
-                    drawn.set(sizes=[75], edgecolor="white", linewidth=0.8, zorder=5.5)
-                    label = _numbered(axes, label, (x[0], y[0]), colour)
+                    drawn.set(sizes=[80], edgecolor="white", linewidth=0.8, zorder=height + 1)
+                    _put_number(axes, number, (x[0], y[0]), colour)
+                    numbered[f"({number}) {printable(layer.label)}"] = number, drawn
+                    continue
             case Span(_, starts, ends):
                 colour = next(spans)
                 for start, end in np.column_stack((starts, ends)):
-                    drawn = axes.axvspan(start, end, color=colour, alpha=0.55, lw=0, zorder=0)
-        if drawn is not None and label:
-            legend.setdefault(printable(label), drawn)
+                    drawn = axes.axvspan(start, end, color=colour, lw=0, zorder=0)
+        if drawn is not None and layer.label:
+            legend.setdefault(printable(layer.label), drawn)
+    legend |= {name: numbered[name][1] for name in sorted(numbered, key=lambda n: numbered[n][0])}
+    if numbered:
+        axes.set_ymargin(0.14)  # room for a number beside the highest or the lowest value
     bottom, top = axes.get_ylim()
     if top - bottom < 1e-6 * abs(top):  # values that differ by their rounding errors alone
         axes.set_ylim(bottom - 0.05 * abs(bottom), top + 0.05 * abs(top))
     axes.set_ylabel(textwrap.fill(printable(panel.y_label), 26))
     if legend:
-        names = [textwrap.fill(name, _LEGEND_WIDTH) for name in legend]
+        names = list(map(_in_lines, legend))
         axes.legend(legend.values(), names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

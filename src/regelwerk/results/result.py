@@ -8,7 +8,6 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from regelwerk import __version__
-from regelwerk.language import joined
 from regelwerk.results._notebook import as_html, user_language
 from regelwerk.results._plot import Plot
 from regelwerk.results.checks import Check, Status, worst
@@ -74,7 +73,8 @@ class Result:
     `headline` states the outcome in MW. `kind` says what was judged, where the result can serve as
     evidence. `settings` are the parameters that were judged, and `method` describes how, a
     paragraph an entry. `labels` gives each figure's and setting's name for people, with its unit,
-    and under "setting=value" the words for a choice. Instants are shown to people in `zone`.
+    and under "name=value" the words for a value of a figure, a setting or a column. Instants are
+    shown to people in `zone`.
 
     Examples
     --------
@@ -143,7 +143,8 @@ class Result:
 
         if not -len(self.plots) <= number < len(self.plots):
             raise IndexError(f"there is no plot {number}; this result has {len(self.plots)}")
-        return figure(self.plots[number], self.zone, user_language(self.zone), with_title=True)
+        language = user_language(self.zone)
+        return figure(self.plots[number], self.zone, language, self.plots, with_title=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. Each table is a list under its own name."""
@@ -163,29 +164,18 @@ class Result:
             "overrides": [asdict(override) for override in self.overrides],
             "inputs": [{"name": own.name, "sha256": own.sha256} for own in self.inputs],
             "version": __version__,
+            **quotable(self),
         }
 
 
-def labelled_figures(result: Result) -> list[tuple[str, Value]]:
-    """Each figure under its name for people. A mapping gives a line for each key."""
-    lines: list[tuple[str, Value]] = []
-    for name, figure in result.figures.items():
-        label = result.labels.get(name, name)
-        if isinstance(figure, Mapping):
-            lines += [(joined([label, key]), value) for key, value in figure.items()]
-        else:
-            lines.append((label, figure))
-    return lines
+def quotable(result: Result) -> dict[str, str]:
+    """For evidence, the field `wording`: its title and headline, then those of each check."""
+    if not result.kind:
+        return {}
+    from regelwerk.results.wording import wording
 
-
-def labelled_settings(result: Result) -> list[tuple[str, Value]]:
-    """Each setting under its name for people. The recording's date heads a report instead."""
-    labels = result.labels
-    return [
-        (labels.get(name, name), labels.get(f"{name}={value}", value))
-        for name, value in result.settings.items()
-        if name != "recorded"
-    ]
+    checks = (text for check in result.checks for text in (check.title, check.message))
+    return {"wording": wording([result.title, result.headline, *checks])}
 
 
 def _cell(value: Value) -> Value:
