@@ -19,6 +19,7 @@ from regelwerk.language import say
 from regelwerk.language.options import with_flags
 from regelwerk.language.translation import ENGLISH, Language, translated
 from regelwerk.results import Result, Status
+from regelwerk.results.result import quotable
 
 spoken: ContextVar[Language] = ContextVar("spoken", default=ENGLISH)  # as --lang chose
 EXIT_CODES = {Status.PASS: 0, Status.FAIL: 1, Status.REVIEW: 3}
@@ -76,7 +77,7 @@ def show(result: Result, as_json: bool) -> None:
         worded = translated(result, language.in_zone(result.zone))
         # Programs read these, whatever the language.
         worded = replace(worded, figures=result.figures, settings=result.settings)
-        emit(json.dumps(worded.to_dict(), indent=1))
+        emit(json.dumps(worded.to_dict() | quotable(result), indent=1))
         return
     from regelwerk.report.terminal import summary
 

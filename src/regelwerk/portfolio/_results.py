@@ -45,13 +45,14 @@ def result(
     plots: Sequence[Plot] = (),
     warnings: Sequence[str] = (),
     readings: Sequence[Reading] = (),
+    labels: Mapping[str, str] | None = None,
 ) -> Result:
     return Result(
         title=joined([subject, rules.label]),
         headline=headline,
         checks=tuple(checks),
         figures={name: value for name, (_, value) in figures.items()},
-        labels={name: label for name, (label, _) in figures.items()},
+        labels={name: label for name, (label, _) in figures.items()} | dict(labels or {}),
         warnings=(*warnings, *portfolio.notes),
         tables=tuple(tables),
         plots=tuple(plots),

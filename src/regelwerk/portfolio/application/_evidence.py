@@ -11,11 +11,12 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from regelwerk.language import say
+from regelwerk.language import foreign, say
 from regelwerk.portfolio.application._checklist import Proof
 from regelwerk.portfolio.register.fields import POWERS
 from regelwerk.results import Input, InputError, Plot, Result, Status
 from regelwerk.results.checks import worst
+from regelwerk.results.wording import from_wording
 from regelwerk.rulebooks import PortfolioRules
 from regelwerk.tables.fields import FilePath
 from regelwerk.tables.sources.encoding import whole_lines
@@ -55,6 +56,15 @@ class Stored(BaseModel):
     overrides: list[Any]
     inputs: list[Input]
     units: list[StoredUnit] = []
+    wording: str = ""
+
+    def sentences(self) -> list[str]:
+        """The title and the headline, then each check's title and message. Without `wording` they
+        stay in the language that they were made in."""
+        plain = [self.title, self.headline]
+        plain += [text for check in self.checks for text in (check.title, check.message)]
+        kept = from_wording(self.wording)
+        return kept if kept and len(kept) == len(plain) else list(map(foreign, plain))
 
     def number(self, name: str) -> float:
         value = self.figures.get(name, self.settings.get(name))

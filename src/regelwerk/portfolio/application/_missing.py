@@ -47,7 +47,8 @@ def command_for(requirement: Requirement, claim: Claim, file: str) -> str | None
 def remedy_for(requirement: Requirement, command: str | None) -> str:
     if command is None:
         return say(
-            "List a document for {clause} in the table documents.", clause=requirement.clause
+            "List a document for §{clause} in the portfolio's table 'documents'.",
+            clause=requirement.clause,
         )
     if requirement.proofs[0].kind in _OF_THE_PORTFOLIO:
         return say("Mend the portfolio. This lists its faults: {command}", command=command)

@@ -19,6 +19,7 @@ from regelwerk.portfolio.offering._pool_offer import Pool
 from regelwerk.portfolio.register._load import loaded
 from regelwerk.portfolio.register._model import Portfolio, offers, rules_for
 from regelwerk.portfolio.register.fields import POWERS, PRODUCTS
+from regelwerk.portfolio.register.words import FREQUENCY_CONTROLS
 from regelwerk.portfolio.structure._check import structure_check
 from regelwerk.results import Check, InputError, Result, Status, Table
 from regelwerk.results.checks import worst
@@ -129,7 +130,14 @@ def _result(case: "_Case", needed: list[Requirement]) -> Result:
         "That each result rests on real data of this group is the applicant's statement. "
         "Documents are listed, not read."
     )
-    return replace(outcome, inputs=(*outcome.inputs, *sources), method=(method,))
+    controls = {f"value={kind}": words for kind, words in FREQUENCY_CONTROLS.items()}
+    return replace(
+        outcome,
+        inputs=(*outcome.inputs, *sources),
+        method=(method,),
+        settings={"applicant": case.group["provider"], "name": name},
+        labels={**outcome.labels, **controls},
+    )
 
 
 class _Case:

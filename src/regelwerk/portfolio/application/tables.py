@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from regelwerk.language import foreign, joined, say
+from regelwerk.language import joined, say
 from regelwerk.portfolio.application._evidence import Evidence
 from regelwerk.portfolio.register._model import Portfolio
 from regelwerk.portfolio.register.fields import GROUPS, UNITS
@@ -55,16 +55,13 @@ def evidence_table(number: int, item: Evidence) -> Table:
         "clause": say("Clause"),
         "message": say("Finding"),
     }
-    title = joined(
-        [item.source.name, joined(map(foreign, (item.result.title, item.result.headline)), ". ")],
-        ": ",
+    title, headline, *texts = item.result.sentences()
+    rows = tuple(
+        check.model_dump() | {"title": own, "message": message}
+        for check, own, message in zip(item.result.checks, texts[::2], texts[1::2], strict=True)
     )
-    return Table(
-        f"evidence_{number}",
-        title,
-        columns,
-        tuple(check.model_dump() for check in item.result.checks),
-    )
+    heading = joined([item.source.name, joined([title, headline], ". ")], ": ")
+    return Table(f"evidence_{number}", heading, columns, rows)
 
 
 def with_one_unit_table(outcome: Result) -> Result:

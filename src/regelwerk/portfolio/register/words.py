@@ -14,6 +14,12 @@ TABLE_NAMES = {
     "documents": say("Documents"),
     "commitments": say("Commitments"),
 }
+FREQUENCY_CONTROLS = {
+    "local": say("local"),
+    "central-fallback": say("central, with a local fallback"),
+    "central": say("central"),
+    "equivalent": say("an equivalent solution"),
+}
 COLUMN_NAMES = {
     "name": say("Name"),
     "eic": say("EIC"),

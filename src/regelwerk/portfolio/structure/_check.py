@@ -16,7 +16,7 @@ from regelwerk.portfolio.structure import (
     _pool_rules,
     _unit_use,
 )
-from regelwerk.portfolio.structure._findings import Findings
+from regelwerk.portfolio.structure._findings import FAULT_LABELS, Findings
 from regelwerk.portfolio.structure._readable import readable
 from regelwerk.portfolio.structure._unused import RULE as UNUSED
 from regelwerk.portfolio.structure._unused import unused_input
@@ -142,6 +142,7 @@ def check(
         ],
         warnings=warnings,
         readings=structure_readings(rules),
+        labels=FAULT_LABELS,
     )
 
 

@@ -47,6 +47,10 @@ _COLUMNS = {
     "rule": say("Rule"),
     "message": say("Fault"),
 }
+FAULT_LABELS = {
+    **{f"rule={rule}": title for rule, title in RULES.items()},
+    **{f"table={table}": title for table, title in TABLE_NAMES.items()},
+}
 _SCHEMA = dict.fromkeys([*_COLUMNS, "lacks"], pl.String) | {"row": pl.Int64, "message": pl.Int64}
 
 
