@@ -1,13 +1,16 @@
 """The commands with --lang de."""
 
 import errno
+import json
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
 import typer
 from openpyxl import load_workbook
 from pypdf import PdfReader
+from recordings import answered
 
 from regelwerk import catalog
 from regelwerk.cli import _GROUPS, _JUDGING, build_app
@@ -151,3 +154,45 @@ def test_a_dossier_is_ready_to_sign_and_says_how_to_repeat_it(cli, tmp_path, mon
     text = " ".join(text_of(tmp_path / "out.pdf").split())
     expected = ("Antragsteller Kraftwerk AG", "Unterschrift", "--evidence", "--lang de")
     assert [words for words in expected if words not in text] == []
+
+
+@pytest.mark.parametrize(
+    ("made_in", "shown_in", "words"),
+    [("en", "de", "Toleranzband"), ("de", "en", "Tolerance band")],
+)
+def test_a_dossier_quotes_its_evidence_in_its_own_language(
+    cli, tmp_path, monkeypatch, made_in, shown_in, words
+):
+    monkeypatch.chdir(tmp_path)
+    cli("portfolio", "init", "pool.toml")
+    answered().write_csv("log.csv")
+    made = cli("test", "ch-afrr", "log.csv", "--nominal-mw", 40, "--json", "--lang", made_in)
+    Path("new.json").write_text(made.out)
+    Path("old.json").write_text(json.dumps({k: v for k, v in made.json.items() if k != "wording"}))
+    line = "portfolio dossier pool.toml Hydro --product afrr --rules ch --json --lang"
+    shown = cli(*line.split(), shown_in, "--evidence", "new.json", "--evidence", "old.json").json
+    assert shown["evidence_1"][0]["title"] == words
+    assert shown["evidence_2"][0]["title"] == made.json["checks"][0]["title"]
+    assert shown["settings"]["applicant"] == "Example provider"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("a = ja", "Anführungszeichen (Zeile 1, Spalte 5)"),
+        ("a = 1\na = 2\n", "kommt zweimal vor"),
+        ('a = "x\n', "Anführungszeichen fehlt"),
+        ('a = "C:\\Users"', "Backslash"),
+        ("a = [1", "Klammer fehlt (am Ende der Datei)"),
+        ("?", "nicht zulässig"),
+    ],
+)
+def test_a_fault_in_toml_is_german(text, expected):
+    with pytest.raises(tomllib.TOMLDecodeError) as error:
+        tomllib.loads(text)
+    assert expected in Language("de")(foreign(error.value))
+
+
+def test_the_placeholders_of_help_are_german(cli):
+    shown = cli("storage", "simulate", "--help", "--lang", "de").out
+    assert ("BATTERIE.toml" in shown, re.findall("FILE|VALUE|HEADER|OPTIONS", shown)) == (True, [])

@@ -22,6 +22,18 @@ _TYPERS_WORDS = {
     "ENVVAR_STRING": say("[env var: {name}]", name="{}"),
     "RICH_HELP": say("Try {command} for help.", command="[blue]'{command_path} {help_option}'[/]"),
 }
+_PLACEHOLDERS: dict[str, str] = {
+    word: word
+    for word in (
+        *(say("NUMBER"), say("FILE"), say("FOLDER"), say("PATH"), say("DATE")),
+        *(say("TIME"), say("SECONDS"), say("PERIOD"), say("VALUE"), say("VALUES")),
+        *(say("UNIT"), say("FACTOR"), say("HEADER"), say("REASON"), say("PRODUCT")),
+        *(say("SETPOINT"), say("FREQUENCY"), say("BATTERY"), say("LOG"), say("GROUP")),
+        *(say("NODE"), say("OLD"), say("NEW"), say("FROM"), say("TO")),
+        *(say("BID"), say("PROVIDER"), say("ARCHIVE"), say("ADDRESS"), say("FUNCTION")),
+        *(say("CONFIG"), say("MAPPING"), say("OPTIONS"), say("COMMAND"), say("ARGS")),
+    )
+}
 # Typer's sentences, which it does not translate. Each placeholder matches whatever stands there.
 _TYPERS_SENTENCES = (
     say("Show this message and exit."),
@@ -44,6 +56,11 @@ _TYPERS_SENTENCES = (
     say("Invalid value for {name}: it must be a whole number.", name=""),
     say("Invalid value for {name}: {cause}", name="", cause=""),
 )
+
+
+def _capitals(english: str) -> str:
+    """Placeholders such as NAME=VALUE or FILE.csv, word by word."""
+    return re.sub("[A-Z]+", lambda word: spoken.get()(_PLACEHOLDERS.get(word[0], word[0])), english)
 
 
 def example(line: str) -> str:
@@ -80,14 +97,16 @@ def _takes(parameter: Any, ctx: Any) -> str:
     if isinstance(parameter, TyperArgument) or parameter.is_flag:
         return ""
     if parameter.metavar or kind.is_path:
-        return str(parameter.metavar or "PATH")
-    return "NUMBER" if parameter.bare_type() in ("int", "float") else "TEXT"
+        return _capitals(parameter.metavar or "PATH")
+    return _capitals("NUMBER") if parameter.bare_type() in ("int", "float") else "TEXT"
 
 
 def _reword(command: Any, ctx: Any) -> None:
     _word_typer()
     parameters = command.get_params(ctx)
     for parameter in parameters:
+        if isinstance(parameter, TyperArgument) and parameter.metavar:
+            parameter.metavar = _capitals(parameter.metavar)
         parameter.display_type_rich = partial(_takes, parameter)
     for item in (command, *parameters, *getattr(command, "commands", {}).values()):
         for name in ("help", "epilog", "rich_help_panel"):
@@ -96,7 +115,7 @@ def _reword(command: Any, ctx: Any) -> None:
 
 
 def _write_usage(command: Any, ctx: Any, formatter: Any) -> None:
-    pieces = " ".join(command.collect_usage_pieces(ctx))
+    pieces = _capitals(" ".join(command.collect_usage_pieces(ctx)))
     formatter.write_usage(ctx.command_path, pieces, spoken.get()(say("Usage:")) + " ")
 
 
