@@ -9,11 +9,19 @@ from functools import partial
 import numpy as np
 import polars as pl
 import pytest
-from recordings import START, activation, cycles, dated, ramp, ramps
+from recordings import START, activation, cycles, dated, ramp, ramps, rate_limited, staircase, wind
 
 from benchmarks.verdicts import runner
 from benchmarks.verdicts.scenarios import SCENARIOS
-from regelwerk.prequal import LogOptions, ch_fcr, ch_mfrr, de_operating
+from regelwerk.prequal import (
+    LogOptions,
+    ch_afrr,
+    ch_deadband,
+    ch_fcr,
+    ch_mfrr,
+    de_operating,
+    de_wind,
+)
 from regelwerk.results import InputError, Line, Marks
 from regelwerk.results.checks import not_passed
 
@@ -67,7 +75,23 @@ def test_what_does_not_pass_is_marked_or_named_below_the_plot(judged):
         if check.at:
             assert marked[check.title] == check.status
         else:
-            assert check.title.lower() in result.plots[-1].caption.lower()
+            labels = [mark.label for plot in result.plots for mark in layers(plot, Marks)]
+            is_marked = any(label.startswith(f"{check.title}: ") for label in labels)
+            assert is_marked != (check.title.lower() in result.plots[-1].caption.lower())
+
+
+@pytest.mark.parametrize(
+    ("id", "judge"),
+    [
+        ("gradient", lambda: ch_afrr(rate_limited(0.05), 30)),
+        ("deadband", lambda: ch_deadband(staircase(deadband=16))),
+        ("wind-accuracy", lambda: de_wind(wind(bias=4), "afrr", 60)),
+    ],
+)
+def test_a_failure_of_the_whole_test_has_a_mark_too(id, judge):
+    result = judge()
+    labels = [mark.label for plot in result.plots for mark in layers(plot, Marks)]
+    assert any(label.startswith(f"{result.check(id).title}: ") for label in labels)
 
 
 def test_percent_is_written_one_way_and_no_number_has_an_exponent(judged):

@@ -8,10 +8,10 @@ from sqlalchemy import ColumnElement, Connection, func, select
 
 from regelwerk.agents.records import is_pending, name_of, points, reason_of
 from regelwerk.database.voltage import alarms, deliveries, outbox, parties, plans
-from regelwerk.language import say, say_count
+from regelwerk.language import say, say_count, sentences
 from regelwerk.language.packing import unpacked
 from regelwerk.results import Check, InputError, Result, Status, Table
-from regelwerk.results.checks import against_limit
+from regelwerk.results.checks import against_limit, unmet_named
 from regelwerk.rulebooks import CH_VOLTAGE
 from regelwerk.timegrid import local_day
 
@@ -181,13 +181,14 @@ def status(db: Connection, party: str, now: datetime) -> Result:
             Status.REVIEW,
         ),
     )
+    counts = say(
+        "{plans:,} plans and {alarms:,} alarms or warnings since yesterday.",
+        plans=len(found["plans"]),
+        alarms=len(found["alarms"]),
+    )
     return Result(
         title=say("Voltage plans of {party}", party=party),
-        headline=say(
-            "{plans:,} plans and {alarms:,} alarms or warnings since yesterday.",
-            plans=len(found["plans"]),
-            alarms=len(found["alarms"]),
-        ),
+        headline=sentences(counts, unmet_named(checks)),
         checks=checks,
         figures={},
         tables=tuple(Table(name, *_TABLES[name], tuple(rows)) for name, rows in found.items()),

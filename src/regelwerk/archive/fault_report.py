@@ -90,7 +90,7 @@ def _within(
 def _control_restored(lapses: list[Row]) -> Check:
     return _restored(
         "restored",
-        say("Control restored after the fault's quarter-hour within"),
+        say("Time to restore control, after the fault's quarter-hour"),
         lapses,
         say_count(
             "Control was impaired once.", "Control was impaired {count:,} times.", len(lapses)
@@ -103,7 +103,7 @@ def _control_restored(lapses: list[Row]) -> Check:
 def _units_restored(outages: list[Row]) -> Check:
     return _restored(
         "units-restored",
-        say("Failed units restored after the fault's quarter-hour within"),
+        say("Time to restore a unit, after the fault's quarter-hour"),
         outages,
         say_count("A unit failed once.", "A unit failed {count:,} times.", len(outages)),
         say("`signals audit` shows whether the others held the reserve."),
@@ -114,7 +114,7 @@ def _units_restored(outages: list[Row]) -> Check:
 def _running_again(silence: list[Row]) -> Check:
     return _restored(
         "running",
-        say("Gateway started again after the fault's quarter-hour within"),
+        say("Time to restart the gateway, after the fault's quarter-hour"),
         silence,
         say("The archive ends there: the gateway is not running, or this is a copy."),
         sentences(_EXPLAIN, say("For a copy, give {option}.", option=option("end"))),

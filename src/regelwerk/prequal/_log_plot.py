@@ -37,7 +37,7 @@ def with_log_plots(
             )
             for log in logs
         ]
-    return (*own, *with_unmarked_named(raw, checks))
+    return (*own, *with_unmarked_named(raw, checks, beside=own))
 
 
 def marks_on(

@@ -75,8 +75,15 @@ def summary(
 
 def _row(name: str, result: Result) -> dict[str, Value]:
     figures = {key: result.figures[key] for key in _KEY_FIGURES if key in result.figures}
-    unmet = joined(check.id for check in not_passed(result.checks))
-    return {"file": name, "verdict": result.verdict, **figures, "unmet": unmet}
+    return {"file": name, "verdict": result.verdict, **figures, "unmet": _ids(result)}
+
+
+def _ids(result: Result) -> str:
+    return ", ".join(check.id for check in not_passed(result.checks))
+
+
+def _titles(result: Result) -> str:
+    return joined((check.title for check in not_passed(result.checks)), "; ")
 
 
 def _together(
@@ -111,6 +118,7 @@ def _together(
             "review": say("Review"),
             "fail": say("Fail"),
             "unusable": say("Unusable"),
+            **{f"unmet={_ids(own)}": _titles(own) for own in judged},
         },
         warnings=tuple(warnings),
         tables=(Table("recordings", say("Recordings"), columns, tuple(rows)),),

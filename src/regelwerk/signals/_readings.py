@@ -16,7 +16,7 @@ _TEXTS = {
         ),
     ),
     "other-awards": (
-        "CH-PQ §14, Table 16",
+        say("{clause}, Table {number}", clause="CH-PQ §14", number=16),
         say(
             "Other awards are taken off for the units that are active in the signal's own "
             "product. An activation lessens what must still be held in its direction, and adds "

@@ -173,7 +173,6 @@ def _plot(
 ) -> Plot:
     name, values = plan._name, np.array(plan.kv[node])
     x = np.array([epoch_ms(name.start_of(q)) for q in range(len(values) + 1)], "datetime64[ms]")
-    wrong = sorted({finding.quarter for finding in judged.breaches if finding.node == node})
 
     def line(label: str, y: np.ndarray) -> Line:
         return Line(label, x, np.append(y, y[-1]), steps=True)
@@ -184,16 +183,16 @@ def _plot(
     if name.quarter:
         layers.append(Span(say("Past"), x[:1], x[name.quarter : name.quarter + 1]))
     layers += [Limit(say("Your limits"), limits)] if limits else []
-    layers.append(Marks(say("Breach"), x[wrong], values[wrong]))
+    for rule, (title, _) in _RULES.items():
+        wrong = sorted({b.quarter for b in judged.breaches if (b.node, b.rule) == (node, rule)})
+        layers += [Marks(title, x[wrong], values[wrong])] if wrong else []
     below = []
     if previous and previous._name.day == name.day and (code := previous.find(node)):
         old = np.array(previous.kv[code])
-        layers.insert(
-            0, line(say("Version {version}", version=previous.version), old)
-        )  # under the new one
+        layers.insert(1, line(say("Version {version}", version=previous.version), old))
         below.append(Panel(say("Difference (kV)"), (line(say("New less old"), values - old),)))
     return Plot(
-        joined(filter(None, [node, plan.long_names.get(node)])),
+        joined(dict.fromkeys([node, plan.long_names.get(node) or node])),
         say("Time"),
         (Panel(say("Set point (kV)"), tuple(layers)), *below),
     )
@@ -273,6 +272,7 @@ def _result(
             "quarter_hours": say("Quarter-hours"),
             "version": say("Version"),
             "valid_from": say("Valid from"),
+            **{f"rule={rule}": title for rule, (title, _) in _RULES.items()},
         },
         warnings=(*elsewhere, *_node_warnings(plan, before, judged.own), *judged.warnings),
         tables=(_breaches(plan, judged),),

@@ -156,6 +156,7 @@ def clear(
         publish(outcome.marked, delivery, rules.zone, Path(publication))
     mend = say("These bids took no part. Mend or withdraw them.")
     faults = breach_check("bids", say("Faults in bids"), CAPACITY_CLAUSE, offered.breaches, mend)
+    covered = outcome.checks(_remedy(delivery, second_round is not None))
     return result(
         rules,
         log,
@@ -164,13 +165,13 @@ def clear(
         notes,
         title=_title(delivery),
         headline=outcome.headline(offered.count),
-        checks=(*outcome.checks(_remedy(delivery, second_round is not None)), faults),
+        checks=(*covered, faults),
         tables=(
             Table("awards", say("Awards"), AWARD_COLUMNS, tuple(awards)),
             breach_table(offered.breaches),
             lost,
         ),
-        plots=merit_order(outcome.steps, outcome.selection.awarded, outcome.needs),
+        plots=merit_order(outcome.steps, outcome.selection.awarded, outcome.needs, covered),
         settings={f"demand {name}": mw for name, mw in demand.items()} | times,
         labels={"start": say("Start"), "end": say("End")}
         | {f"demand {name}": say("Demand for {product} (MW)", product=name) for name in demand},

@@ -1,15 +1,21 @@
 """The merit order of a capacity tender, as a plot."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from regelwerk.language import say
 from regelwerk.market.capacity.steps import PRODUCTS, Ints, Steps
-from regelwerk.results import Line, Marks, Panel, Plot, Span
+from regelwerk.results import Check, Line, Marks, Panel, Plot, Span
+from regelwerk.results.checks import not_passed
+from regelwerk.results.marking import mark, with_unmarked_named
 
 _SHOWN_DEMANDS = 3
 
 
-def merit_order(steps: Steps, awarded: Steps, needs: Ints) -> tuple[Plot, ...]:
+def merit_order(
+    steps: Steps, awarded: Steps, needs: Ints, checks: Sequence[Check]
+) -> tuple[Plot, ...]:
     """Each bid stands once: with its award, or else with its cheapest step."""
     is_shown = np.isin(steps.id, awarded.id) | ~np.isin(steps.bid, awarded.bid)
     widest, panels = _SHOWN_DEMANDS * max(1, int(needs.max())), []
@@ -31,6 +37,12 @@ def merit_order(steps: Steps, awarded: Steps, needs: Ints) -> tuple[Plot, ...]:
             Line(say("Bids"), edges, np.append(prices[:count], prices[:count][-1]), steps=True),
             Marks(say("Awarded"), (ends - own.mw / 2)[has_won], prices[has_won], "pass"),
         )
-        panels.append(Panel(say("{product} (CHF/MW)", product=product), layers))
+        short = [
+            mark(check, edges[-1], prices[:count][-1])
+            for check in not_passed(checks)
+            if check.id == f"demand-{product}"
+        ]
+        panels.append(Panel(say("{product} (CHF/MW)", product=product), (*layers, *short)))
     caption = say("Each bid stands once: with the step that won, or else with its cheapest.")
-    return (Plot(say("Merit order"), "MW", tuple(panels), caption),) if panels else ()
+    plot = Plot(say("Merit order"), "MW", tuple(panels), caption)
+    return with_unmarked_named([plot], checks) if panels else ()

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import PurePath
 
-from regelwerk.language import say
+from regelwerk.language import Text, formatted, say
 from regelwerk.market.energy.activations import Activation
 from regelwerk.market.money import money
 from regelwerk.market.settlement.account import Account
@@ -69,7 +69,7 @@ def _capacity(account: Account) -> Iterable[Row]:
             "product": own.product, "bid": own.bid, "mw": own.mw, "price": money(own.cents or 0),
             "chf": money(own.mw * (own.cents or 0) * is_paid),
             "remark": None if is_paid else say("Paid in the month before"),
-            "file": PurePath(own.file).name, "row": own.row,
+            "file": _without_folder(own.file), "row": own.row,
         }  # fmt: skip
 
 
@@ -83,7 +83,7 @@ def _tertiary(own: Activation, part: Quarter) -> Row:
         "bid": own.bid, "platform": own.platform, "mw": own.kw / 1000,
         "bid_price": money(own.bid_price),
         "clearing_price": None if cleared is None else money(cleared),
-        "remark": remark, "file": PurePath(own.file).name, "row": own.row,
+        "remark": remark, "file": _without_folder(own.file), "row": own.row,
     }  # fmt: skip
 
 
@@ -130,6 +130,13 @@ def workings(account: Account) -> list[Table]:
     ]
 
 
+def _without_folder(name: str) -> str:
+    """A sheet's name is a message around its file's, and stays one."""
+    if isinstance(name, Text) and "file" in name.values:
+        return Text(name.template, {**name.values, "file": PurePath(str(name.values["file"])).name})
+    return PurePath(name).name
+
+
 def with_clock(table: Table, zone: str) -> Table:
     """A workbook's times have no offset, and autumn has an hour twice."""
     if "start" not in table.columns:
@@ -139,6 +146,8 @@ def with_clock(table: Table, zone: str) -> Table:
         columns |= {key: heading, "clock": say("Zone")} if key == "start" else {key: heading}
     starts = {row["start"] for row in table.rows}
     local = find_zone(zone)
-    names = {own: own.astimezone(local).tzname() for own in starts if isinstance(own, datetime)}
+    names = {
+        own: formatted(own.astimezone(local), "%Z") for own in starts if isinstance(own, datetime)
+    }
     rows = tuple({**row, "clock": names.get(row["start"])} for row in table.rows)  # type: ignore[arg-type]
     return replace(table, columns=columns, rows=rows)

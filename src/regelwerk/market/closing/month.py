@@ -247,8 +247,8 @@ def close_month(
 
 _METHOD = (
     say(
-        "Each row of the table of lines is the sum of the rows with its provider, product and "
-        "start in one of the three tables after it: capacity, tertiary or secondary."
+        "In the month's workbook, each line is the sum of the rows with its provider, product and "
+        "start in one of three sheets: capacity, tertiary or secondary."
     ),
     say(
         "An award earns its MW times its price. An activation is spread over its quarter-hours "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from regelwerk.language import say
+from regelwerk.language import say, sentences
 from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.market.energy.mandatory_bids import coverage_checks
 from regelwerk.market.money import money
@@ -16,6 +16,7 @@ from regelwerk.market.settlement.records import Sources, read_records
 from regelwerk.market.settlement.tertiary import paid_as_bid, price_doubts
 from regelwerk.market.sheets import breach_table, check_outputs, result, span_ms, write_rows
 from regelwerk.results import InputError, Result, Status, Table
+from regelwerk.results.checks import unmet_named
 from regelwerk.rulebooks import CH_MARKET, MarketRules
 from regelwerk.tables.fields import FilePath, ReadLog, ReadOptions, general, quoted
 from regelwerk.tables.series.read import Data
@@ -175,6 +176,7 @@ def statement(
         due = {key: mw for key, mw in account.due.items() if key[2].startswith("SRL")}
         checks += coverage_checks(due, account.bid_gaps, Status.REVIEW)
     amounts, comparison = Amounts.of(account.lines), Comparison(account, received, options, log)
+    checks.append(comparison.check())
     marked = [{**row, OWN_MARK.name: "regelwerk"} for row in amounts.lines.rows] if out else []
     write_rows(marked, [*_LINES, OWN_MARK.name], out)
     return result(
@@ -186,8 +188,8 @@ def statement(
         title=say("Statement for {provider}", provider=name)
         if name
         else say("Statement for all providers"),
-        headline=amounts.headline,
-        checks=(*checks, comparison.check()),
+        headline=sentences(amounts.headline, unmet_named(checks)),
+        checks=tuple(checks),
         tables=(
             amounts.totals,
             comparison.table(),

@@ -246,6 +246,7 @@ def _held(ramp: Ramp) -> Check:
             least=60 * least_h,
         )
         remedy = say("Start the run from the store's far limit, or test with less power.")
+        check = replace(check, value=60 * _hours(ramp), limit=60 * least_h, unit="min")
         return replace(
             check, status=Status.REVIEW, clause="CH-PQ §6.5.2", message=message, remedy=remedy
         )

@@ -255,6 +255,8 @@ def _window_check(pool: _Seconds, flags: Flags, is_short: bool = True) -> Check:
             seconds=seconds,
             window_s=rules.window_s,
         )
+    if not seconds:
+        message = say("There is none.")
     remedy: str = say(
         "React within {reaction_s:g} s, and reach each setpoint {ramp_s:g} s later.",
         reaction_s=rules.reaction_s - 1,

@@ -239,10 +239,12 @@ def _played(recording: Recording, wanted: Recording, shift: float, rules: German
         message=say(
             "The frequency strays furthest from the profile at {second}.",
             second=recording.second(recording.t[off.argmax()]),
-        ),
+        )
+        if off.any()
+        else say("The frequency follows the profile throughout."),
         remedy=say("Play the whole profile that the TSO supplied."),
     )
-    check = placed(check, recording, recording.t[off.argmax()])
+    check = placed(check, recording, recording.t[off.argmax()] if off.any() else None)
     if t[0] > active[0] + reach or t[-1] < active[-1] - reach:
         message = say("The recording covers only a part of the profile.")
         return replace(check, status=Status.FAIL, message=message, remedy=say("Record all of it."))
@@ -262,6 +264,7 @@ def _monotonic(
     errors = np.array([step.error_mw for step in steps])
     step = steps[int(wrong.argmax()) + 1]
     error = float(np.hypot(errors[1:], errors[:-1])[wrong.argmax()])
+    is_wrong = wrong.max() > 0
     check = against(
         "monotonic",
         title,
@@ -271,10 +274,11 @@ def _monotonic(
         limit=rules.allowed_pct,
         unit="%",
         message=say(
-            "The most that a step moves the power with the frequency, not against it, is at "
-            "{second}.",
+            "The step at {second} moves the power furthest the wrong way.",
             second=recording.second(step.start_s),
-        ),
+        )
+        if is_wrong
+        else say("No step moves the power the wrong way."),
         remedy=say("More deviation must never give less reserve."),
     )
-    return placed(check, recording, step.start_s)
+    return placed(check, recording, step.start_s if is_wrong else None)

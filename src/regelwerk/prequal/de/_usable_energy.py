@@ -122,7 +122,10 @@ class Proof:
                 {proof.sign: proof.mwh for proof in proofs},
                 if_tested=True,
             ),
-            "variant": (say("Variant"), 1 if lengths[-1] > 1.05 * lengths[0] else 2),
+            "variant": (
+                say("Variant of the energy proof"),
+                1 if lengths[-1] > 1.05 * lengths[0] else 2,
+            ),
         }
 
     def recharge(self, required_mwh: float) -> Check:

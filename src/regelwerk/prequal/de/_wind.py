@@ -20,8 +20,9 @@ from regelwerk.prequal.recording._group import summed
 from regelwerk.prequal.recording._log import read_units
 from regelwerk.prequal.recording._recording import Floats, Recording
 from regelwerk.prequal.recording.columns import ACTUAL, AVAILABLE, CURTAILMENT, optional
-from regelwerk.results import Check, InputError, Panel, Plot, Result, Status
+from regelwerk.results import Check, InputError, Limit, Line, Marks, Panel, Plot, Result, Status
 from regelwerk.results.checks import against_limit, not_assessed, outcome, worst_of_each
+from regelwerk.results.marking import mark
 from regelwerk.rulebooks import GermanTestRules
 from regelwerk.tables.fields import SETPOINT, Field, ReadOptions
 from regelwerk.tables.series.read import Data
@@ -106,7 +107,7 @@ def de_wind(
     shading = say("Shading and the method itself are for the technical concept.")
     checks = [
         _enough_values(len(counted), len(errors), rules),
-        _accuracy(bias, power, rules),
+        accuracy := _accuracy(bias, power, rules),
         replace(period, id="wind-period", title=say("One coherent period")),
         *([_applied_for(pq_mw, test.powers)] if pq_mw else []),
         *worst_of_each([*test.checks, *examine(recording, options, demands).checks]),
@@ -129,7 +130,7 @@ def de_wind(
             "mean_error_mw": (say("Mean error (MW)"), bias),
         },
         readings=[readings.EVIDENCE, readings.WIND, *readings.operating_test(rules)],
-        plots=[*test.plots, _plot(recording, errors)],
+        plots=[*test.plots, _plot(recording, errors, accuracy, power)],
         tables=test.tables,
         warnings=test.warnings + _other_calls(others, recording),
         settings={"installed_mw": installed_mw, "pq_mw": pq_mw},
@@ -211,15 +212,19 @@ def _other_calls(others: list[Phase], recording: Recording) -> list[str]:
     ]
 
 
-def _plot(recording: Recording, errors: Floats) -> Plot:
+def _plot(recording: Recording, errors: Floats, accuracy: Check, power_mw: float) -> Plot:
     powers = (
         recording.line(say("Actual"), recording["actual_mw"]),
         recording.line(say("Possible"), recording["available_mw"]),
     )
-    panels = (
-        Panel(say("Power (MW)"), powers),
-        Panel(say("Error (MW)"), (recording.line(say("Counted"), errors),)),
-    )
+    most_mw = (accuracy.limit or 0) / 100 * power_mw
+    below: list[Line | Limit | Marks] = [
+        recording.line(say("Counted"), errors),
+        Limit(say("Limit of the mean"), (-most_mw, most_mw)),
+    ]
+    if accuracy.status is not Status.PASS and not np.isnan(errors).all():
+        below.append(mark(accuracy, recording.axis([recording.t.mean()]), np.nanmean(errors)))
+    panels = (Panel(say("Power (MW)"), powers), Panel(say("Error (MW)"), tuple(below)))
     return Plot(say("The period of observation"), recording.axis_label, panels)
 
 

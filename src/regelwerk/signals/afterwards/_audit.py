@@ -9,7 +9,8 @@ import numpy as np
 from regelwerk.language import say, say_count, sentences
 from regelwerk.language.options import option
 from regelwerk.results import Check, InputError, Marks, Panel, Plot, Result, Status, Table
-from regelwerk.results.checks import against_limit, outcome
+from regelwerk.results.checks import against_limit, not_passed, outcome
+from regelwerk.results.marking import mark, with_unmarked_named
 from regelwerk.results.result import Value
 from regelwerk.results.thin import thin_line, thin_points
 from regelwerk.rulebooks import CH_SIGNALS, DE_SIGNALS, SignalRules
@@ -26,7 +27,7 @@ from regelwerk.signals.log.slab import Codes
 from regelwerk.tables.fields import Progress, ReadLog, ReadOptions, no_progress
 from regelwerk.tables.series.quality import runs
 from regelwerk.tables.series.read import Data
-from regelwerk.timegrid import HOUR_MS, QUARTER_MS, instant
+from regelwerk.timegrid import HOUR_MS, QUARTER_MS, epoch_ms, instant
 
 _MOST_PANELS = 6
 _MOST_SHORTFALLS = 100_000
@@ -109,8 +110,7 @@ def _availability(course: Course, rules: SignalRules) -> Check:
             due_s=due_s,
         ),
         remedy=say(
-            "Hand in the missing data, or limit the period to the archive's with {start} and "
-            "{end}.",
+            "Hand in the missing data, or limit the period with {start} and {end}.",
             end=option("end"),
             start=option("start"),
         ),
@@ -218,18 +218,17 @@ def _restoration(course: Course, limit_s: float, clause: str) -> Check:
     overruns = _overruns(began, course.edges[shorts[last[first <= last]] + 1])
     check = against_limit(
         f"restored-{course.id}",
-        say(
-            "{label}: reservation restored after the fault's quarter-hour within",
-            label=course.label,
-        ),
+        say("{label}: time to restore the reserve", label=course.label),
         clause,
         value=float(overruns.max(initial=0)) / 1000,
         bound="max",
         limit=limit_s,
         unit="s",
         message=say_count(
-            "One fault of reservation was seen. The activation is not judged.",
-            "{count:,} faults of reservation were seen. The activation is not judged.",
+            "One fault of reservation was seen. The time counts from the end of its quarter-hour. "
+            "The activation is not judged.",
+            "{count:,} faults of reservation were seen. The time counts from the end of a fault's "
+            "quarter-hour. The activation is not judged.",
             len(began),
         ),
         remedy=say("Replace a failed unit sooner, and document the fault for the TSO."),
@@ -255,7 +254,8 @@ def _overruns(began: Codes, ended: Codes) -> Codes:
     return ended - (began // QUARTER_MS + 1) * QUARTER_MS
 
 
-def _panel(course: Course) -> Panel:
+def _panel(course: Course, checks: list[Check]) -> Panel:
+    """A check that does not pass is marked on the upward award, where there always is a value."""
     x = course.edges.astype("datetime64[ms]")
     lines, marks = [], []
     for side, sign in SIDES.items():
@@ -266,6 +266,10 @@ def _panel(course: Course) -> Panel:
         marks.append((x[at], sign * course.held[side][at]))
     xs, ys = (np.concatenate(part) for part in zip(*marks, strict=True))
     short = [Marks(say("Short"), xs, ys)] if len(xs) else []
+    for check in not_passed(checks):
+        if check.at:
+            when = np.datetime64(epoch_ms(check.at), "ms")
+            short.append(mark(check, when, course.due["pos"][x[1:-1].searchsorted(when, "right")]))
     return Panel(say("{reserve:.30} (MW)", reserve=course.label), (*lines, *short))
 
 
@@ -377,13 +381,15 @@ def _checks(course: Course, rules: SignalRules) -> list[Check]:
 
 def result_of(found: Examined) -> Result:
     rules, courses, reading, period = found.rules, found.courses, found.reading, found.period
-    checks = [check for course in courses for check in _checks(course, rules)]
+    by_course = [_checks(course, rules) for course in courses]
+    checks = [check for own in by_course for check in own]
+    panels = tuple(map(_panel, courses[:_MOST_PANELS], by_course))
     checks += unused_input(found.doubts, rules.held_clause)
     shorts = [(course, course.short(side)) for course in courses for side in SIDES]
     shown = {key: title for key, title in _COLUMNS.items() if rules.awards_by_pool or key != "pool"}
     return Result(
         title=say("Reserve held against the awards"),
-        headline=outcome(say("The archive"), checks),
+        headline=outcome(say("The reserve held"), checks),
         checks=tuple(checks),
         figures={
             "short_s": sum(course.seconds(short > 0) for course, short in shorts),
@@ -401,9 +407,7 @@ def result_of(found: Examined) -> Result:
         },
         warnings=tuple(reading.notes),
         tables=(Table("shortfalls", say("Shortfalls"), shown, tuple(map(_row, found.shortfalls))),),
-        plots=(
-            Plot(say("Held and awarded"), say("Time"), tuple(map(_panel, courses[:_MOST_PANELS]))),
-        ),
+        plots=with_unmarked_named([Plot(say("Held and awarded"), say("Time"), panels)], checks),
         settings={"from": instant(period[0]), "to": instant(period[1])},
         rulebook=rules.book,
         readings=readings(rules, "separate-bands", "held-ch", "availability"),

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import polars as pl
 
-from regelwerk.language import joined, say
+from regelwerk.language import formatted, joined, say
 from regelwerk.language.options import option
 from regelwerk.results import Check, InputError, Result, Status
 from regelwerk.results.checks import against_limit, outcome
@@ -281,7 +281,9 @@ def _result(request: _Request, file: str, checks: list[Check], requested: date |
     log, product, rules, period, *_ = request
     figures: dict[str, Value] = {"start": instant(period[0]), "end": instant(period[1])}
     if requested and rules.delivery_working_days:
-        figures["due"] = add_working_days(requested, int(rules.delivery_working_days)).isoformat()
+        figures["due"] = formatted(
+            add_working_days(requested, int(rules.delivery_working_days)), ""
+        )
     elif requested:
         log.reading.note(
             log.name, say("this rulebook sets no deadline, so the day of the request was not used.")

@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from regelwerk.language import say
+from regelwerk.language import formatted, say
 from regelwerk.language.options import option
 from regelwerk.portfolio import Portfolio, load
 from regelwerk.portfolio.register.eic import invalid
@@ -311,7 +311,7 @@ def _result(
             "up_mwh": up,
             "down_mwh": down,
             "feed_in_tariff_mwh": _total(monthly),
-            "due": add_working_days(first_day, 1).isoformat(),
+            "due": formatted(add_working_days(first_day, 1), ""),
         },
         labels={
             "up_mwh": say("Upward, for Swissgrid (MWh)"),

@@ -243,7 +243,7 @@ def compatibility(step_s: float, realtime_s: float) -> Check:
     return Check(
         id="compatible-resolution",
         title=say("An offline value for each real-time value"),
-        clause=f"{_CLAUSE}, Table 7",
+        clause=say("{clause}, Table {number}", clause=_CLAUSE, number=7),
         status=Status.PASS if is_kept else Status.FAIL,
         message=say(
             "Values are recorded every {step_s:g} s and sent every {realtime_s:g} s.",

@@ -36,7 +36,7 @@ _CLAUSE = "DE-PQ §2.7.2"
 _RESOURCE_SCHEDULE, _SCHEDULE_DAY, _BY_RESOURCE = "A14", "A17", "A06"
 _BUSINESS = {"production": ("A01", 1), "consumption": ("A04", -1)}
 _DIALECT = say(
-    "The German TSOs' own ERRP format is unverified, like Swissgrid's own dialect. Agree "
+    "The German TSOs' own ERRP format is unverified. Agree "
     "the codes with the TSO before you rely on them."
 )
 _FIELDS = (

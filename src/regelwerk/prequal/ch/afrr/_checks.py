@@ -167,7 +167,9 @@ def operating_point_check(recording: Recording, band_mw: float, rules: SwissAfrr
             "The operating point lies between {low_mw:.5g} and {high_mw:.5g} MW.",
             low_mw=point.min(),
             high_mw=point.max(),
-        ),
+        )
+        if whole
+        else say("The operating point stays at {mw:.5g} MW.", mw=point[0]),
         remedy=say("Repeat the test on a constant schedule."),
         otherwise=Status.FAIL if lasting > clear else Status.REVIEW,
     )

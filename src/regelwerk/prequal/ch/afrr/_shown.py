@@ -82,11 +82,11 @@ def power_shown(
     )
 
 
-def _steepest(t: Floats, values: Floats, window_s: float) -> float:
+def _gradients(t: Floats, values: Floats, window_s: float) -> Floats:
     """Between running means, since noise would lift the greatest difference of samples."""
     values = means_around(t, values, t, window_s)
     later = np.minimum(np.searchsorted(t, t + window_s - 1e-6), len(t) - 1)
-    return float((abs(values[later] - values) / np.maximum(t[later] - t, window_s)).max())
+    return np.asarray(abs(values[later] - values) / np.maximum(t[later] - t, window_s))
 
 
 def _courses(recording: Recording, band_mw: float, noise: Noise) -> list[tuple[int, Course]]:
@@ -124,10 +124,8 @@ def gradient(envelope: Envelope, nominal_mw: float, band: Status, rules: SwissAf
     recording, least = envelope.recording, rules.gradient_pct_per_s
     rate = _limited_rate(envelope)
     window = max(10, recording.step_s)
-    own, curve = (
-        100 * _steepest(recording.t, mw, window) / nominal_mw
-        for mw in (recording.reserve, envelope.limit)
-    )
+    gradients = [_gradients(recording.t, mw, window) for mw in (recording.reserve, envelope.limit)]
+    own, curve = (100 * float(each.max()) / nominal_mw for each in gradients)
     measured, allowance = Estimate.around(own), least - _CLEARLY_BELOW * min(least, curve)
     message = say(
         "The power changes by up to {own:.3f} %/s of nominal. The PT1 curve, which stands for "
@@ -141,7 +139,7 @@ def gradient(envelope: Envelope, nominal_mw: float, band: Status, rules: SwissAf
         message = say(
             "The power ramps steadily at {gradient:.3f} %/s of nominal.", gradient=measured.value
         )
-    return against(
+    check = against(
         "gradient",
         say("Gradient"),
         least.clause,
@@ -154,3 +152,6 @@ def gradient(envelope: Envelope, nominal_mw: float, band: Status, rules: SwissAf
         remedy=say("Raise the ramp rate above {mw:.3g} MW a second.", mw=least * nominal_mw / 100),
         otherwise=Status.FAIL if band is Status.FAIL else Status.REVIEW,
     )
+    # Its mark lies on the ramp that comes nearest to the gradient that was measured.
+    nearest = abs(100 * gradients[0] / nominal_mw - measured.value).argmin()
+    return placed(check, recording, None if check.status is Status.PASS else recording.t[nearest])

@@ -30,6 +30,7 @@ from regelwerk.results import (
     Table,
 )
 from regelwerk.results.checks import outcome
+from regelwerk.results.marking import mark
 from regelwerk.rulebooks import CH_FCR_TEST, SwissFcrRules
 from regelwerk.tables.fields import ReadOptions
 from regelwerk.tables.series.read import Data
@@ -277,16 +278,13 @@ def _plot(steps: list[Step], loop: Loop, check: Check, rules: SwissFcrRules) -> 
     limit = np.array([float(rules.max_deadband_mhz)])
     layers: list[Span | Line | Marks] = [
         Span(say("Deadband allowed"), -limit, limit),
-        Line(say("Fitted loop"), mhz, loop.fitted_mw),
         Line(say("Steady power"), mhz, mw),
+        Line(say("Fitted loop"), mhz, loop.fitted_mw),
     ]
     if loop.responds and check.status is not Status.PASS:
         edges = loop.centre_mhz + loop.half_mhz.value * np.array([-1, 1])
         level = np.full(2, (loop.fitted_mw.min() + loop.fitted_mw.max()) / 2)
-        label = say("Deadband: ±{mhz:.3g} mHz", mhz=loop.half_mhz.value)
-        layers.append(
-            Marks(label, edges, level, "fail" if check.status is Status.FAIL else "review")
-        )
+        layers.append(mark(check, edges, level))
     panel = Panel(say("Power (MW)"), tuple(layers))
     return Plot(say("The hysteresis"), say("Deviation (mHz)"), (panel,))
 

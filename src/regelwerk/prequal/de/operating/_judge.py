@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from regelwerk.language import say, sentences
+from regelwerk.language import formatted, say, sentences
 from regelwerk.language.options import option
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._directions import by_direction
@@ -123,7 +123,7 @@ def de_operating(
             "marketable_mw": marketable_mw,
             "one_direction": one_direction or None,
             "limited_energy": limited_energy or None,
-            "as_of": str(as_of or ""),
+            "as_of": formatted(as_of, "") if as_of else "",
         },
         parts=parts,
         frequency=logged_frequency(data, recording, options) if plots_frequency else None,

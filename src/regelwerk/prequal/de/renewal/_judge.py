@@ -90,9 +90,8 @@ def de_renewal(
         formal.resolution(recording, rules.resolution_s),
         age,
     ]
-    subject = say(
-        "Renewal of {product} for {powers}", product=rules.product, powers=by_direction(confirmed)
-    )
+    powers = by_direction(confirmed if any(confirmed.values()) else previous)
+    subject = say("Renewal of {product} for {powers}", product=rules.product, powers=powers)
     return formal.result(
         f"de-renewal-{rules.product.lower()}",
         say("German renewal from operating data, {product}", product=rules.product),
@@ -219,7 +218,7 @@ def _gapless(recording: Recording, rules: GermanTestRules) -> tuple[list[slice],
 def _change_check(status: Status, message: str) -> Check:
     return Check(
         id="valid-change",
-        title=say("A valid change of power"),
+        title=say("Valid change of power"),
         clause="DE-PQ §2.4.3",
         status=status,
         message=message,
