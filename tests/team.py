@@ -5,7 +5,7 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from datetime import UTC, date, datetime, timedelta
 
 from fastapi.testclient import TestClient
@@ -72,6 +72,30 @@ def upload(client, name, content):
     return client.post("/api/files", params={"name": name}, content=content).json()["id"]
 
 
+def form(client, again=None, **order):
+    """The Qualify page for an order or a result to run `again`, once its files have been read."""
+
+    query = {"again": again} if again else {"order": json.dumps({"kind": ""} | order)}
+
+    def page():
+        found = client.get("/qualify", params=query)
+        return 'id="reading"' not in found.text and found
+
+    return wait_until(page, 120)
+
+
+class InlineRunner(Runner):
+    """Runs each job in this process, which spares it the seconds that its imports take."""
+
+    def _work(self, job, scratch):
+        from regelwerk.service.judging import _work
+
+        request = json.loads(json.dumps(self._prepared(job, scratch)))
+        with chdir(scratch / "in"):
+            _work.work(request)
+        self._finish(job, scratch, is_late=False)
+
+
 class Team:
     def __init__(self, database, **settings):
         self.now = NOW
@@ -91,8 +115,8 @@ class Team:
                 update(users).filter_by(name=name).values(password_hash=logins.hashed(PASSWORD))
             )
 
-    def work(self):
-        while Runner(self.service).step():
+    def work(self, runner=Runner):
+        while runner(self.service).step():
             pass
 
     def open(self, period=BLOCK, minutes=60, **demand):

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from servers import wait_until
 from sqlalchemy import update
-from team import upload
+from team import form, upload
 
 from regelwerk.database.team import jobs
 from regelwerk.service.judging.runner import Runner
@@ -142,6 +142,6 @@ def test_the_form_assumes_no_unit_and_names_no_folder(small_team):
     client = small_team.join("Hydro")
     rows = "".join(f"{t},{t % 7},{t % 5},0\n" for t in range(60))
     file = upload(client, "log.csv", f"Zeit,P_Ist,SRL_Soll,P_Fahrplan\n{rows}".encode())
-    page = client.get("/qualify", params={"order": f'{{"kind": "", "files": [{file}]}}'}).text
+    page = form(client, files=[file]).text
     assert "As logged" in page
     assert "MW was assumed" not in page and not re.search(r"regelwerk-\w+/log.csv", page)

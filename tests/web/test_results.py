@@ -2,16 +2,16 @@
 
 import gzip
 import io
-import json
 import re
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 import polars as pl
 import pytest
 from fastapi.testclient import TestClient
 from sqlalchemy import exc, text
-from team import Team, enrol, session_of, upload
+from team import Team, enrol, form, session_of, upload
 
 from regelwerk import catalog
 from regelwerk.database.store import Store
@@ -43,10 +43,6 @@ def judged(tmp_path_factory):
     team.plant.post("/api/jobs", json={"kind": "ch-mfrr", "files": [file], "subject": "Turbine 2"})
     team.work()
     return team
-
-
-def form(client, **order):
-    return client.get("/qualify", params={"order": json.dumps({"kind": ""} | order)})
 
 
 def test_every_judging_command_has_a_form_with_all_its_fields_and_a_schema(judged):
@@ -117,6 +113,17 @@ def test_a_report_names_who_applies_and_comes_in_any_language(judged):
     assert sorted(names) == ["log.csv", "report.html", "report.pdf", "report.xlsx"]
 
 
+def test_a_reports_file_is_named_after_its_result(judged):
+    def name(**query):
+        found = judged.plant.get("/api/jobs/1/report", params={"format": "html"} | query)
+        return unquote(found.headers["Content-Disposition"].partition("''")[2])
+
+    assert name() == "Turbine-2_ch-mfrr_2026-03-01_en.html"
+    judged.plant.put("/api/jobs/1/name", json={"name": '../Süd: "Mai".exe'})
+    assert name(language="de") == "Süd-Mai-exe_ch-mfrr_2026-03-01_de.html"
+    judged.plant.put("/api/jobs/1/name", json={})
+
+
 def test_zooming_gives_the_logged_samples(judged):
     layers = judged.plant.get("/api/jobs/1/plots/0", params={"from": 0, "to": 1e9}).json()
     assert layers and all(own["is_summary"] for own in layers)
@@ -173,7 +180,7 @@ def test_a_result_of_the_last_release_is_shown_compared_and_run_again(tmp_path):
     client = TestClient(build(service, False), headers={"Authorization": f"Bearer {token}"})
     for path in ("/results/1", "/results/1/compare?other=1"):
         assert "10 MW" in client.get(path).text
-    assert '<option value="afrr" selected>' in client.get("/qualify?again=1").text
+    assert '<option value="afrr" selected>' in form(client, again=1).text
     assert client.get("/api/jobs/1/plots/0?from=0&to=9").json() == []
     assert client.delete("/api/jobs/1").status_code == 409  # a certificate rests on it
     with pytest.raises(exc.DBAPIError, match="append-only"), service.store.write() as db:

@@ -16,7 +16,7 @@ from regelwerk.service.base import ZONE, Record, Service, User, records
 from regelwerk.service.operation import live, voltage
 from regelwerk.service.qualification import applications, certificates, portfolios
 from regelwerk.service.trading import coverage
-from regelwerk.service.trading.tenders import as_of
+from regelwerk.service.trading.tenders import as_of, period_title
 from regelwerk.signals.log.columns import PRODUCTS
 from regelwerk.timegrid import instant, local_day
 
@@ -55,7 +55,7 @@ def _coming_tenders(db: Connection, user: User, now: datetime) -> list[Record]:
 
 
 def _for_a_bidder(own: Record, now: datetime) -> Iterator[Concern]:
-    link, name, gate = f"/tenders/{own['id']}", own["period"], own["closes_at"]
+    link, name, gate = f"/tenders/{own['id']}", period_title(own["period"]), own["closes_at"]
     if own["state"] == "cancelled" and own["ever"]:
         text = say("The tender {period} was cancelled, and your bids are free.", period=name)
         yield Concern("notice", text, link, own["changed_at"])
@@ -75,7 +75,7 @@ def _for_a_bidder(own: Record, now: datetime) -> Iterator[Concern]:
 
 
 def _for_the_operator(own: Record, now: datetime) -> Iterator[Concern]:
-    link, name, lapse = f"/tenders/{own['id']}", own["period"], own["lapses_at"]
+    link, name, lapse = f"/tenders/{own['id']}", period_title(own["period"]), own["lapses_at"]
     if own["state"] in ("closed", "deficit"):
         text = (
             say("Clear the tender {period} before its bids lapse.", period=name)

@@ -12,7 +12,7 @@ from regelwerk import __version__
 from regelwerk.database.team import users
 from regelwerk.service.base import Service
 from regelwerk.service.judging.runner import Runner
-from regelwerk.web import _login, pages
+from regelwerk.web import _login, _static, pages
 from regelwerk.web._common import Json
 from regelwerk.web._guard import Guard
 from regelwerk.web._refusals import HANDLERS
@@ -50,7 +50,7 @@ def build(service: Service, runs_jobs: bool = True) -> FastAPI:
         app.add_exception_handler(kind, handler)
     for router in (*(module.router for module in _API), _login.router, *pages.ROUTERS):
         app.include_router(router)
-    app.mount("/static", StaticFiles(packages=[("regelwerk.web", "static")]))
+    app.mount(_static.ADDRESS, StaticFiles(directory=_static.FOLDER))
 
     @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz", tags=["Health"])

@@ -94,8 +94,8 @@ class Guard:
         async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers, confirmation = MutableHeaders(scope=message), request.state.confirmation
-                if scope["path"].startswith("/static/"):
-                    headers["Cache-Control"] = "no-cache"  # kept, but checked after an upgrade
+                if scope["path"].startswith("/static/") and message["status"] == 200:
+                    headers["Cache-Control"] = "max-age=31536000, immutable"
                 for name, value in _HEADERS.items():
                     headers.setdefault(name, value)
                 if confirmation and confirmation.receipt and message["status"] < 400:

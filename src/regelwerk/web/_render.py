@@ -1,5 +1,7 @@
 """Pages from templates. Each value is escaped, each message translated, each instant local."""
 
+import re
+from collections.abc import Sequence
 from contextvars import ContextVar
 from datetime import date, datetime
 from decimal import Decimal
@@ -9,6 +11,7 @@ from urllib.parse import urlencode
 from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from regelwerk import __version__
 from regelwerk.language import Text, formatted, joined, say, say_count, sentences
@@ -16,8 +19,10 @@ from regelwerk.language.translation import Language, available
 from regelwerk.report.text import shown
 from regelwerk.service.base import ROLES, ZONE
 from regelwerk.service.team.logins import SHORTEST_PASSWORD
+from regelwerk.service.trading.tenders import period_title
 from regelwerk.signals.log.columns import PRODUCTS
-from regelwerk.timegrid import instant
+from regelwerk.timegrid import find_zone, instant
+from regelwerk.web import _static
 from regelwerk.web._csrf import csrf_token
 from regelwerk.web._states import state
 from regelwerk.web._voice import Voice, language_of
@@ -36,8 +41,29 @@ def _said(value: Any) -> Any:
 
 
 def _shown(value: Any) -> str:
-    is_day = isinstance(value, date) and not isinstance(value, datetime)
-    return formatted(value, "%Y-%m-%d") if is_day else shown(value, ZONE)
+    """An instant has its seconds if there are any, and its zone in the hour that occurs twice."""
+    if not isinstance(value, datetime):
+        return formatted(value, "%Y-%m-%d") if isinstance(value, date) else shown(value, ZONE)
+    local = value.astimezone(find_zone(ZONE))
+    is_twice = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+    return formatted(local, "%Y-%m-%d %H:%M" + ":%S" * bool(local.second) + " %Z" * is_twice)
+
+
+def minute(value: Any) -> str:
+    """Where seconds decide nothing."""
+    return _shown(value.replace(second=0) if isinstance(value, datetime) else value)
+
+
+def _labelled(rows: Markup, headings: Sequence[str]) -> Markup:
+    """Each cell gets its column's heading, which a phone shows beside it."""
+    labels, column = [escape(_said(heading)) for heading in headings], 0
+
+    def labelled(tag: re.Match[str]) -> str:
+        nonlocal column
+        column = 0 if tag[0] == "<tr" else column + 1
+        return f'{tag[0]} data-label="{labels[column - 1]}"' if column else tag[0]
+
+    return Markup(re.sub(r"<t[rdh]\b", labelled, escape(rows)))
 
 
 def _typed(value: float | Decimal | str | None) -> str:
@@ -73,7 +99,15 @@ _templates = Environment(
     finalize=_said,
     auto_reload=False,
 )
-_templates.filters |= {"shown": _shown, "said": _said, "typed": _typed, "instant": instant}
+_templates.filters |= {
+    "shown": _shown,
+    "minute": minute,
+    "labelled": _labelled,
+    "said": _said,
+    "typed": _typed,
+    "instant": instant,
+    "period": period_title,
+}
 _templates.globals |= {
     "say": say,
     "say_count": say_count,
@@ -84,6 +118,7 @@ _templates.globals |= {
     "query": _query,
     "address": _address,
     "version": __version__,
+    "static": _static.ADDRESS,
     "zone": ZONE,
     "products": PRODUCTS,
     "roles": ROLES,

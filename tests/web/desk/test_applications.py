@@ -124,7 +124,7 @@ def test_a_submission_takes_its_ticked_evidence_and_signed_documents_along(case)
     own = case.operator.get(case.path).json()
     dossier = case.operator.get(f"/api/jobs/{own['dossier']}").json()
     assert [row["id"] for row in own["evidence"]] == [proof]
-    assert f"result-{proof}.json" in [file["name"] for file in dossier["files"]]
+    assert f"ch-mfrr (#{proof})" in [file["name"] for file in dossier["files"]]
     case.now += timedelta(days=2)
     upload(hydro, "other.csv", "which clears unused files away")
     assert case.operator.get(f"{case.path}/documents/{signed}").content == b"%PDF-1.7 x"

@@ -1,6 +1,7 @@
 """Nothing is stored that was not meant: previews, versions, and colleagues who work at once."""
 
 import itertools
+import re
 from datetime import timedelta
 
 import pytest
@@ -149,3 +150,19 @@ def test_no_preview_tells_the_cost_while_a_second_round_can_follow(small_team):
         assert shown.changes == {"TRL+ deficit (MW)": (None, 5), "TRL+ awarded (MW)": (None, 15)}
         small_team.operator.post(f"{tender}/clear")
     assert shown.confirm().json()["outcome"]["cost_chf"] == 135
+
+
+@pytest.mark.parametrize(
+    ("words", "found"),
+    [
+        ("week 10/2026", ["week 10/2026"]),
+        ("2026-W10", ["week 10/2026"]),
+        ("2026-03-02 08:00", ["2026-03-02 08:00\u201312:00"]),
+        ("2026-03-02 08:00\u201312:00", ["2026-03-02 08:00\u201312:00"]),
+    ],
+)
+def test_a_tender_is_found_by_the_period_that_its_list_shows(small_team, words, found):
+    for period in ("2026-W10", "2026-03-02T08", "2026-03-02T12"):
+        small_team.open(period)
+    page = small_team.operator.get("/tenders", params={"tenders": words}).text
+    assert re.findall(r'href="/tenders/\d+">(.*?)<', page) == found

@@ -4,8 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from sqlalchemy import insert
 from team import DAY, bid, energy_bid, upload
 
+from regelwerk.database.market import afrr_energy
 from regelwerk.service.trading import energy
 
 LATER = datetime(2026, 3, 3, tzinfo=UTC)
@@ -134,3 +136,40 @@ def test_a_refusal_names_no_option_of_the_command_line(small_team, content, word
 def test_an_empty_download_has_its_headings(small_team):
     text = small_team.operator.get("/api/energy-bids", params={"format": "csv"}).text
     assert text.startswith("bid,provider,received,")
+
+
+def test_a_statements_page_has_the_first_lines_and_the_totals_of_all(team):
+    """Each quarter-hour has 0.5 MWh for 50.01 EUR, and the day has 96 of them."""
+    hydro, midnight = team.join("Hydro"), datetime(2026, 3, 1, 23, tzinfo=UTC)
+    own = {"organisation": "Hydro", "product": "SRE+", "wh": 500_000, "cents": 5001}
+    rows = [own | {"start": midnight + timedelta(minutes=15 * n)} for n in range(-3, 100)]
+    with team.service.store.write() as db:
+        db.execute(insert(afrr_energy), rows)
+    whole = hydro.get("/api/statement", params=DAY).json()
+    assert (whole["figures"]["energy_eur"], len(whole["lines"])) == (4800.96, 96)
+    page = hydro.get("/energy/statement", params=DAY).text
+    assert "4,800.96 EUR" in page and "the first 50 lines" in page
+    assert "2026-03-02 12:15<" in page and "2026-03-02 12:30" not in page
+
+
+def test_names_that_differ_only_in_case_are_questioned(small_team):
+    hydro, tender = small_team.join("Hydro", mw=50), small_team.open()
+
+    def warnings(name):
+        capacity = hydro.post(f"{tender}/bids", json=bid(name, ("TRL+", 5, 1)))
+        return [
+            own.json().get("warnings", []) for own in (capacity, offer(hydro, energy_bid(name)))
+        ]
+
+    assert warnings("Süd") == warnings("Süd") == [[], []]
+    assert [own.endswith("of its own: SÜD, Süd.") for (own,) in warnings("SÜD")] == [True, True]
+    assert warnings("Nord") == [[], []]
+
+
+@pytest.mark.parametrize(
+    ("start", "shown"),
+    [("2026-10-25T01:45+02:00", "2026-10-25 01:45<"), ("2026-10-25T02:15+01:00", "02:15 CET<")],
+)
+def test_only_the_hour_that_occurs_twice_is_shown_with_its_zone(small_team, start, shown):
+    offer(hydro := small_team.join("Hydro", mw=20), energy_bid("a", start=start))
+    assert shown in hydro.get("/energy", params={"from": "2026-10-25"}).text

@@ -1,14 +1,18 @@
 """What a result's page is made from. Its texts stay messages, for any language."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
-from typing import IO
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import IO, Any
 
+from regelwerk.language import Text, say
+from regelwerk.portfolio.register.words import TABLE_NAMES
 from regelwerk.report.document import Cover, document
-from regelwerk.results import Band, Check, Line, Result
+from regelwerk.results import Band, Check, Line, Result, Table
+from regelwerk.results.checks import STATUS_WORDS
 from regelwerk.results.thin import Samples
 from regelwerk.service.base import Record
 from regelwerk.service.judging import samples
+from regelwerk.service.judging.kinds import KINDS
 from regelwerk.service.plots import plot_data
 from regelwerk.timegrid import epoch_ms
 
@@ -32,11 +36,49 @@ def _place(check: Check, plots: list[Record]) -> tuple[int, float] | None:
     return min(found)[1:] if found else None
 
 
+def _form_of(line: str) -> str:
+    """The title under which the Qualify page offers a command line's command."""
+    words = tuple(line.split()[1:])
+    return next((own.title for own in KINDS.values() if words[: len(own.words)] == own.words), line)
+
+
+def _remedy(check: Check) -> str:
+    """A dossier names the command that makes what it lacks, and on a page that is a form."""
+    if not isinstance(check.remedy, Text) or "command" not in check.remedy.values:
+        return check.remedy
+    form = _form_of(str(check.remedy.values["command"]))
+    if form == KINDS["portfolio-check"].title:
+        return say("Mend the portfolio. The Portfolio page lists its faults.")
+    return say("Judge “{form}” on the Qualify page, and hand in a result that passes.", form=form)
+
+
+def _in_words(table: Table, checks: Sequence[Check]) -> Table:
+    """A portfolio's faults name their table, status and rule by the keys that a program needs."""
+    if table.name != "faults" or not {"table", "status", "rule"} <= set(table.columns):
+        return table
+    words: dict[str, Mapping[Any, str]] = {
+        "table": TABLE_NAMES,
+        "status": {status.value: word for status, word in STATUS_WORDS.items()},
+        "rule": {check.id: check.title for check in checks},
+    }
+    rows = (
+        {key: words.get(key, {}).get(value, value) for key, value in row.items()}
+        for row in table.rows
+    )
+    return replace(table, rows=tuple(rows))
+
+
+def _for_a_page(result: Result) -> Result:
+    checks = tuple(replace(check, remedy=_remedy(check)) for check in result.checks)
+    tables = tuple(_in_words(table, checks) for table in result.tables)
+    return replace(result, checks=checks, tables=tables)
+
+
 def view(
     result: Result, cover: Cover, kept: Mapping[Line | Band, Samples], file: IO[bytes]
 ) -> Record:
     """The samples that were `kept` go to `file`, and the view says where they lie in it."""
-    shown = asdict(document(result, _ROWS, cover=cover))
+    shown = asdict(document(_for_a_page(result), _ROWS, cover=cover))
     plots, index = [plot_data(plot) for plot in result.plots], []
     for number, plot in enumerate(result.plots):
         for row, panel in enumerate(plot.panels):

@@ -142,9 +142,7 @@ def _end_with_the_server() -> None:
     os._exit(1)
 
 
-def main() -> None:
-    request = json.loads(sys.stdin.readline())
-    threading.Thread(target=_end_with_the_server, daemon=True).start()
+def work(request: Record) -> None:
     try:
         outcome = _outcome(request)
     except InputError as error:
@@ -152,6 +150,12 @@ def main() -> None:
     except MemoryError:
         outcome = {"summary": packed(say("The server ran out of memory."))}
     Path("../outcome.json").write_text(json.dumps(outcome))
+
+
+def main() -> None:
+    request = json.loads(sys.stdin.readline())
+    threading.Thread(target=_end_with_the_server, daemon=True).start()
+    work(request)
 
 
 if __name__ == "__main__":

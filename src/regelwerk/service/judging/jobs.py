@@ -56,11 +56,15 @@ def enqueue(
     own = {"organisation": organisation, "kind": kind, "name": name, "request": request}
     id = added(db, jobs, **own, created_at=service.clock(), state="queued")
     roles = [(file, "input") for file in inputs]
+    proving = select(*jobs.c["name", "kind", "result"], _FIRST_INPUT.label("input"))
     for proof in proofs:
-        result = io.BytesIO(
-            json.dumps(db.scalar(select(jobs.c.result).filter_by(id=proof))).encode()
+        job = db.execute(proving.filter_by(id=proof)).one()
+        # The dossier calls a result by its file's name, so that is the one which its user knows.
+        known_as = f"{job.name or job.input or job.kind} (#{proof})".replace("/", "-").replace(
+            "\\", "-"
         )
-        roles.append((put(service, db, organisation, f"result-{proof}.json", result), "evidence"))
+        result = io.BytesIO(json.dumps(job.result).encode())
+        roles.append((put(service, db, organisation, known_as, result), "evidence"))
     for file, role in roles:
         db.execute(insert(job_files).values(job=id, file=file, role=role))
     return id
@@ -199,7 +203,8 @@ def file_name(service: Service, user: User, id: int, file: int) -> str:
     """Refuses a file that is not of a job which this user may read."""
     with service.store.read() as db:
         readable(db, user, id)
-        names = {row["id"]: row["name"] for row in files_of(db, id)}
-    if file not in names:
+        found = next((row for row in files_of(db, id) if row["id"] == file), None)
+    if found is None:
         raise not_found()
-    return str(names[file])
+    name: str = found["name"]
+    return f"{name.removesuffix('.json')}.json" if found["role"] == "evidence" else name

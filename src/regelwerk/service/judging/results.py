@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable
 from functools import partial
+from pathlib import PurePath
+from typing import Any
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import Row, delete, select, update
 
 from regelwerk.database.team import applications, evidence, files, job_files, jobs, portfolios
 from regelwerk.language import say
-from regelwerk.language.translation import Language
+from regelwerk.language.translation import ENGLISH, Language
 from regelwerk.report.document import Cover
 from regelwerk.report.write import render
 from regelwerk.results.storing import restored
 from regelwerk.service.base import (
+    ZONE,
     Change,
     Record,
     Service,
@@ -30,7 +33,8 @@ from regelwerk.service.judging.kinds import (
     kind_named,
     report_name,
 )
-from regelwerk.service.team.files import IS_UNUSED, content, content_at
+from regelwerk.service.team.files import IS_UNUSED, content, content_at, telling_name
+from regelwerk.timegrid import local_day
 
 
 def _changeable(service: Service, user: User, id: int) -> None:
@@ -105,16 +109,27 @@ def order_of(service: Service, user: User, id: int) -> Order:
     )
 
 
+def _download_name(job: Row[Any], inputs: list[Record], language: Language, suffix: str) -> str:
+    """Like Turbine-2_ch-mfrr_2026-03-02_de.pdf."""
+    given = job.request.get("parameters", {})
+    about = job.name or job.request.get("subject") or (inputs and PurePath(inputs[0]["name"]).stem)
+    parts = (given.get("group"), given.get("product")) if job.kind == "dossier" else (about,)
+    day = local_day(job.created_at, ZONE)
+    return telling_name(*parts, job.kind, day, language.code, suffix=suffix)
+
+
 def report(
     service: Service, user: User, id: int, suffix: str, language: Language
 ) -> tuple[str, Iterable[bytes]]:
     """Its name and content. A job from before revision 3 has only the English one."""
     with service.store.read() as db:
-        job = readable(
-            db, user, id, jobs.c.kind, jobs.c.request, jobs.c.view["cover"].label("cover")
+        cover = jobs.c.view["cover"].label("cover")
+        job = readable(db, user, id, *jobs.c["kind", "request", "name", "created_at"], cover)
+        kept_as, whole = report_name(job.kind, suffix), files_of(db, id, ["result"])
+        written = [own for own in files_of(db, id, ["output"]) if own["name"] == kept_as]
+        name = _download_name(
+            job, files_of(db, id, ["input"]), language if whole else ENGLISH, suffix
         )
-        name, whole = report_name(job.kind, suffix), files_of(db, id, ["result"])
-        written = [own for own in files_of(db, id, ["output"]) if own["name"] == name]
     if written and (not whole or language.tag == job.request.get("language", "en")):
         return name, content(service, written[0]["id"])
     if not whole:

@@ -95,7 +95,11 @@ class Runner:
             ).rowcount
         )
 
-    def _request(self, job: Any, folder: Path) -> dict[str, Any]:
+    def _prepared(self, job: Any, scratch: Path) -> dict[str, Any]:
+        """Lays out the worker's folders and files, and returns its request."""
+        for name in ("in", *_ROLES):
+            (scratch / name).mkdir()
+        folder = scratch / "in"
         request = {"applicant": job.organisation, **job.request, "kind": job.kind}
         request |= {"input": {}, "evidence": {}}
         with self._service.store.read() as db:
@@ -110,13 +114,7 @@ class Runner:
         return request
 
     def _work(self, job: Any, scratch: Path) -> None:
-        for name in ("in", *_ROLES):
-            (scratch / name).mkdir()
-        request, progress, began = (
-            self._request(job, scratch / "in"),
-            [["Starting", 0]],
-            time.monotonic(),
-        )
+        request, progress, began = self._prepared(job, scratch), [["Starting", 0]], time.monotonic()
         # -P keeps the folder of the user's files off the path for imports.
         command = [sys.executable, "-P", "-m", "regelwerk.service.judging._work"]
         with subprocess.Popen(

@@ -26,6 +26,8 @@ def read(service: Service, user: User) -> Record:
         return {"status": "absent" if folder is None else "not started"}
     for fault in found["faults"]:
         fault["text"] = unpacked(fault.pop("message", fault["text"]))
+    for source in found.get("sources", ()):
+        source["fault"] = unpacked(source.pop("message", source["fault"]))
     if abs(epoch_ms(service.clock()) - found["time"]) > _STALE_MS:
         return {"status": "stale", "time": found["time"], "faults": found["faults"]}
     return {"status": "running", **found}

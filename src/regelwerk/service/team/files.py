@@ -30,6 +30,12 @@ def safe_name(name: str) -> str:
     return bare or "file"
 
 
+def telling_name(*parts: object, suffix: str) -> str:
+    """For a download. Only letters, digits and hyphens are kept of each part."""
+    words = (re.sub(r"[\W_]+", "-", str(part))[:40].strip("-") for part in parts if part)
+    return "_".join(filter(None, words)) + suffix
+
+
 def _described(name: str, stream: IO[bytes]) -> Record:
     stream.seek(0)
     digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]

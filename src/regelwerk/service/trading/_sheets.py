@@ -59,6 +59,21 @@ def colleagues_warnings(user: User, ended: Sequence[Row[Any]]) -> list[str]:
     ]
 
 
+def lookalike_warnings(given: Iterable[str], standing: Iterable[str]) -> list[str]:
+    """Who types Night for night most likely means to change that bid. `standing` has all names."""
+    spellings: dict[str, list[str]] = {}
+    for name in standing:
+        spellings.setdefault(name.casefold(), []).append(name)
+    alike = (spellings.get(key, []) for key in dict.fromkeys(map(str.casefold, given)))
+    if not (names := [name for own in alike if len(own) > 1 for name in sorted(own)]):
+        return []
+    warning = say(
+        "These names differ only in upper and lower case, so each is a bid of its own: {names}.",
+        names=some_of(names),
+    )
+    return [warning]
+
+
 def check_size(rows: int) -> None:
     if not 0 < rows <= MOST_ROWS:
         raise InputError(

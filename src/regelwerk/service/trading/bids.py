@@ -27,12 +27,13 @@ from regelwerk.service.trading._sheets import (
     check_one_provider,
     check_size,
     colleagues_warnings,
+    lookalike_warnings,
     notes,
     sheet_on_disk,
     some_of,
 )
 from regelwerk.service.trading._steps import Steps, changes, checked, checked_form, step_text
-from regelwerk.service.trading.tenders import LONGEST, held, is_open, read
+from regelwerk.service.trading.tenders import LONGEST, held, is_open, period_title, read
 from regelwerk.tables.fields import ReadLog
 from regelwerk.timegrid import local_text
 
@@ -45,6 +46,9 @@ _END = (
     .returning(*bids.c["id", "reference", "round", "steps", "placed_by", "received_at"])
 )
 _INSERT = insert(bids)
+_NAMES = select(bids.c.reference).filter_by(
+    tender=bindparam("of"), organisation=bindparam("whose"), ended_at=None
+)
 _OVERLAPPING = select(tenders.c.id).where(
     tenders.c.start > bindparam("earliest"),
     tenders.c.start < bindparam("end"),
@@ -179,7 +183,8 @@ def _store(
                 volume=excess_text(over, bound, most),
             )
         )
-    warnings = [*colleagues_warnings(user, ended), *remarks]
+    names = db.scalars(_NAMES, {"of": id, "whose": user.organisation}).all()
+    warnings = [*colleagues_warnings(user, ended), *lookalike_warnings(offered, names), *remarks]
     _log(service, db, user, say("bid"), tender, ended, offered, warnings)
     return {"received_at": now, "warnings": warnings}
 
@@ -197,7 +202,10 @@ def _log(
     old = {bid.reference: bid.steps for bid in ended}
     names = some_of(list(offered or old))
     detail = say(
-        "tender {id:d}, {period}: {names}", id=tender.id, period=tender.period, names=names
+        "tender {id:d}, {period}: {names}",
+        id=tender.id,
+        period=period_title(tender.period),
+        names=names,
     )
     service.log(db, user, action, detail, changes=changes(old, offered), warnings=warnings)
 

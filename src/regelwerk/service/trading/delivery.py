@@ -4,7 +4,7 @@ from datetime import date, datetime, timedelta
 from typing import Any
 
 import polars as pl
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, func, select
 
 from regelwerk import market
 from regelwerk.database.market import activations, afrr_energy, awards, bids, tenders
@@ -13,9 +13,9 @@ from regelwerk.market.capacity.awards import Award
 from regelwerk.market.energy.activations import Activation
 from regelwerk.market.money import money
 from regelwerk.market.settlement.account import PAID_AS_BID
-from regelwerk.market.settlement.lines import lines_of, narrowed
+from regelwerk.market.settlement.lines import Key, Line, lines_of, narrowed, summed
 from regelwerk.market.settlement.statement import Amounts
-from regelwerk.market.settlement.tertiary import Quarter, activation_checks, price_doubts, quarters
+from regelwerk.market.settlement.tertiary import activation_checks, price_doubts, quarters
 from regelwerk.market.sheets import result
 from regelwerk.results import Result
 from regelwerk.rulebooks import CH_MARKET
@@ -88,30 +88,49 @@ def settled_providers(service: Service, user: User, first: date, last: date) -> 
         return sorted(db.scalars(won.union(*called)))
 
 
+def _secondary(
+    db: Connection, name: str, start: datetime, end: datetime, most: int | None
+) -> tuple[list[tuple[Key, Line]], list[tuple[Key, Line]]]:
+    """The first lines of aFRR energy, and each product's sum. A month has thousands of lines."""
+    own = afrr_energy.c
+    within = (own.organisation == name, own.start >= start, own.start < end)
+    sums = select(own.product, func.min(own.start), func.sum(own.wh), func.sum(own.cents))
+    totals = db.execute(sums.where(*within).group_by(own.product)).all()
+    each = select(own.product, own.start, own.wh, own.cents).where(*within).order_by(own.start)
+    rows = [r for total in totals for r in db.execute(each.filter_by(product=total[0]).limit(most))]
+
+    def line(product: str, at: datetime, wh: int, cents: int) -> tuple[Key, Line]:
+        return (name, product, epoch_ms(at)), Line(int(wh), int(cents))
+
+    return [line(*row) for row in rows], [line(*row) for row in totals]
+
+
 def statement(
-    service: Service, user: User, first: date, last: date, provider: str | None = None
+    service: Service,
+    user: User,
+    first: date,
+    last: date,
+    provider: str | None = None,
+    most_lines: int | None = None,
 ) -> Result | None:
     """As `market statement` has it, but with the aFRR signal split beforehand.
 
-    Only the operator can name another `provider`.
+    Only the operator can name another `provider`. The totals are whole, even with `most_lines`.
     """
     (start, end), name = span(first, last), provider or user.organisation
     if name != user.organisation:
         user.must_be("operator")
     tertiary = select(activations.c.cells).filter_by(organisation=name)
-    secondary = select(afrr_energy).filter_by(organisation=name)
     with service.store.read() as db:
         won = awards_within(db, name, start, end)
         near = tertiary.where(activations.c.start.between(start - _SPILL, end + _SPILL))
         called = [Activation(**cells) for cells in db.scalars(near)]
-        settled = [
-            Quarter("", name, row.product, epoch_ms(row.start), row.wh, 0, row.cents)
-            for row in db.execute(secondary.where(afrr_energy.c.start.between(start, end)))
-        ]
-    settled += [part for activation in called for part in quarters(activation, CH_MARKET)]
-    if not (lines := narrowed(lines_of(won, settled), name, epoch_ms(start), epoch_ms(end))):
+        secondary, its_sums = _secondary(db, name, start, end, most_lines)
+    settled = [part for activation in called for part in quarters(activation, CH_MARKET)]
+    others = narrowed(lines_of(won, settled), name, epoch_ms(start), epoch_ms(end))
+    if not (lines := sorted(summed([*others.items(), *secondary]).items())):
         return None
-    amounts = Amounts.of(lines)
+    amounts = Amounts.of(dict(sorted(summed([*others.items(), *its_sums]).items())))
     return result(
         CH_MARKET,
         ReadLog(),
@@ -121,5 +140,5 @@ def statement(
         title=say("Statement for {name}", name=name),
         headline=amounts.headline,
         checks=(PAID_AS_BID, *(activation_checks(called, CH_MARKET)[0] if called else ())),
-        tables=(amounts.totals, amounts.lines),
+        tables=(amounts.totals, Amounts.of(dict(lines[:most_lines])).lines),
     )

@@ -45,6 +45,7 @@ from regelwerk.service.trading._sheets import (
     check_one_provider,
     check_size,
     colleagues_warnings,
+    lookalike_warnings,
     notes,
     refuse,
     sheet_on_disk,
@@ -282,6 +283,11 @@ def change(
         db.execute(insert(energy_bids), [row | common for row in new])
     action = say("bid energy") if added else say("withdrew energy bids")
     warnings = [*colleagues_warnings(user, rows), *_moved(ended, added), *remarks]
+    coming = select(energy_bids.c.reference).filter_by(
+        organisation=user.organisation, ended_at=None
+    )
+    coming = coming.where(energy_bids.c.start >= now)
+    warnings += lookalike_warnings((bid.id for bid in added), db.scalars(coming))
     service.log(db, user, action, some_of(names), changes=changes(ended, added), warnings=warnings)
     return {"received_at": now, "warnings": warnings}
 

@@ -4,12 +4,24 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, Text, bindparam, case, cast, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Row,
+    Select,
+    Text,
+    bindparam,
+    case,
+    cast,
+    func,
+    select,
+    update,
+)
 
 from regelwerk.database.market import bids, tenders
-from regelwerk.language import say
+from regelwerk.language import joined, say
 from regelwerk.language.packing import unpacked
-from regelwerk.market.capacity.calendar import period
+from regelwerk.market.capacity.calendar import BLOCK_HOURS, period
 from regelwerk.market.capacity.demand import needs_of
 from regelwerk.market.capacity.steps import NEEDS
 from regelwerk.results import InputError
@@ -26,7 +38,7 @@ from regelwerk.service.base import (
     take_turn,
 )
 from regelwerk.service.listing import Listing, Page, paged
-from regelwerk.timegrid import aware, local_text
+from regelwerk.timegrid import aware, find_zone, local_text
 
 NEED_NAMES = {name: name for name in NEEDS} | {
     "total+": say("Total upward"),
@@ -72,8 +84,21 @@ def as_of(now: datetime) -> Select[Any]:
     return select(*(own for own in _COLUMNS if own.name != "state"), _state(now).label("state"))
 
 
+def _hours(first: int) -> str:
+    return f"{first:02}:00\u2013{first + BLOCK_HOURS:02}:00"
+
+
+def period_title(name: str) -> str:
+    """For people, in place of 2026-W13 or 2026-03-29T04."""
+    own = period(name)
+    if own.is_weekly:
+        return say("week {week}/{year}", week=name[-2:], year=name[:4])
+    start = own.start.astimezone(find_zone(ZONE))
+    return joined([start.date(), _hours(start.hour)], " ")
+
+
 def described(tender: Row[Any]) -> str:
-    return say("{id:d}: {period}", id=tender.id, period=tender.period)
+    return say("{id:d}: {period}", id=tender.id, period=period_title(tender.period))
 
 
 def _shown(row: Row[Any]) -> Record:
@@ -86,14 +111,28 @@ def list_tenders(service: Service, before: int | None = None) -> list[Record]:
         return [_shown(row) for row in db.execute(own.order_by(tenders.c.id.desc()).limit(100))]
 
 
+def _as_written(week: str) -> ColumnElement[str]:
+    """A period as a user may search for it: week 13/2026, or 29.03.2026 and its hours."""
+
+    def part(first: int, length: int = 2) -> ColumnElement[str]:
+        return func.substr(tenders.c.period, first, length, type_=Text)
+
+    hours = {f"{hour:02}": _hours(hour) for hour in range(0, 24, BLOCK_HOURS)}
+    return case(
+        (part(6, 1) == "W", f"{week} " + part(7) + "/" + part(1, 4)),
+        else_=part(9) + "." + part(6) + "." + part(1, 4) + " " + case(hours, value=part(12)),
+    )
+
+
 def page_of_tenders(service: Service, listing: Listing, words: Mapping[str, str]) -> Page:
-    """Open ones first, by their gates. `words` are those that the page shows for the states."""
+    """Open ones first, by their gates. `words` are the page's, for each state and for `week`."""
     state = _state(now := service.clock())
     gate = case((state == "open", tenders.c.closes_at))
     ordered = as_of(now).order_by(state != "open", gate, tenders.c.id.desc())
     word = case({name: str.__str__(text) for name, text in words.items()}, value=state)
+    searched = (tenders.c.period, _as_written(words["week"]), cast(tenders.c.demand, Text), word)
     with service.store.read() as db:
-        return paged(db, ordered, listing, tenders.c.period, cast(tenders.c.demand, Text), word)
+        return paged(db, ordered, listing, *searched)
 
 
 def read(service: Service, id: int) -> Record:
@@ -151,7 +190,7 @@ def _duplicates(
             "Tender {id:d} buys the same product for {period} already, and is {state}. Is a "
             "second one meant?",
             id=row.id,
-            period=name,
+            period=period_title(name),
             state=STATES[row.state],
         )
         for row in db.execute(same.where(tenders.c.period == name).order_by(tenders.c.id))
@@ -178,8 +217,8 @@ def open_tender(
             Change(say("Gate closure"), None, closing["closes_at"]),
             *_demand_changes({}, needs),
         ]
-        action = say("opened a tender")
-        service.log(db, user, action, delivery.name, False, changes=changes, warnings=warnings)
+        action, detail = say("opened a tender"), period_title(delivery.name)
+        service.log(db, user, action, detail, False, changes=changes, warnings=warnings)
     return {"id": id} | ({"warnings": warnings} if warnings else {})
 
 

@@ -14,6 +14,7 @@ from regelwerk.market.energy.activations import FIELDS as ACTIVATION_FIELDS
 from regelwerk.market.energy.bids import FIELDS as BID_FIELDS
 from regelwerk.report.write import render
 from regelwerk.service.base import RefusalError
+from regelwerk.service.team.files import telling_name
 from regelwerk.service.trading import activations, coverage, delivery, energy, needs
 from regelwerk.tables.write import write_frames
 from regelwerk.web._common import (
@@ -225,4 +226,8 @@ def read_statement(
         return Json(result and result.to_dict())
     if result is None:
         raise RefusalError(404, say("Nothing is settled for these days."))
-    return download(f"statement.{format}", [render(result, f".{format}", language_of(request))])
+    language, suffix = language_of(request), f".{format}"
+    name = telling_name(
+        language(say("Statement")), provider or user.organisation, *days, suffix=suffix
+    )
+    return download(name, [render(result, suffix, language)])

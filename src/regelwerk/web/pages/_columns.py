@@ -6,7 +6,7 @@ from typing import Any
 
 from regelwerk.catalog.declaring.command import Command
 from regelwerk.catalog.inspecting import Survey
-from regelwerk.language import say
+from regelwerk.language import Text, joined, say, sentences
 from regelwerk.prequal.recording.columns import DELIVERED
 from regelwerk.tables.fields import TIME, Field
 from regelwerk.tables.layout.headings import SPELLED, UNITS
@@ -58,6 +58,28 @@ def _items(survey: Survey) -> list[Item]:
         if (known := found.setdefault(item.choice, item)).unit != item.unit:
             found[item.choice] = replace(known, unit=None)
     return list(found.values())
+
+
+def _asks_for_a_unit(text: Any) -> bool:
+    if not isinstance(text, Text):
+        return False
+    return text.values.get("argument") == "units" or any(
+        map(_asks_for_a_unit, text.values.values())
+    )
+
+
+def _doubt(column: str, problem: str) -> tuple[str, str]:
+    if not (isinstance(problem, Text) and _asks_for_a_unit(problem)):
+        return "", joined([column, problem], ": ")
+    if problem.template == sentences("cause", "advice").template:
+        problem = joined([problem.values["part0"], say("Choose its unit under “Columns”.")], " ")
+    return column, joined([column, problem], ": ")
+
+
+def doubts(survey: Survey) -> list[tuple[str, str]]:
+    """What is wrong with recognised columns. A doubt that a unit ends comes with its column."""
+    items = (item for table in survey.tables for item in table.items if item.taken_for)
+    return [_doubt(item.choice, item.problem) for item in items if item.problem]
 
 
 def _row(field: Field, items: list[Item], given: Mapping[str, Any]) -> Row:

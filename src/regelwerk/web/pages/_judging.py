@@ -59,6 +59,8 @@ def qualify(
 ) -> Response:
     """The form stands in the address, so that it outlasts a reload and the back button."""
     draft = prepared(service, user, _order(service, user, kind, order, again))
+    if draft.is_being_read:
+        return page(request, "judging/reading")
     command, survey, fields = draft.command, draft.survey, dict[str, Any]()
     if command:
         options = _form.options(draft, command)
@@ -82,6 +84,7 @@ def qualify(
         command=command,
         groups=_grouped(draft.fitting),
         signals=[plot_data(plot) for plot in plots(survey)] if survey else [],
+        doubts=_columns.doubts(survey) if survey else [],
         examples=EXAMPLES,
         jobs=None if is_begun else jobs.page_of_jobs(service, user, listing(request, "results")),
         **fields,

@@ -1,6 +1,7 @@
 """The pages of tenders and energy."""
 
 import csv
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Annotated
 
@@ -8,9 +9,11 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import Response
 
 from regelwerk import market
+from regelwerk.language import say
 from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.market.energy.products import BY_NAME
 from regelwerk.report.document import document
+from regelwerk.results import Result
 from regelwerk.service.base import ZONE, Record, Service
 from regelwerk.service.listing import paged_rows
 from regelwerk.service.today import DAYS_AHEAD
@@ -24,7 +27,7 @@ from regelwerk.service.trading import (
 )
 from regelwerk.timegrid import add_months, find_zone, local_day
 from regelwerk.web._common import Days, Id, TheService, TheUser, listing, spoken
-from regelwerk.web._render import page
+from regelwerk.web._render import minute, page
 
 router = APIRouter(include_in_schema=False)
 _STATEMENT_ROWS = 50
@@ -35,6 +38,7 @@ def tender_list(request: Request, service: TheService) -> Response:
     today = local_day(now := service.clock(), ZONE)
     coming = market.calendar(today, today + timedelta(days=15))
     words = {name: spoken(request, word) for name, word in tenders.STATES.items()}
+    words["week"] = spoken(request, say("week {week}/{year}", week="", year="")).rstrip("/ ")
     return page(
         request,
         "desk/tenders",
@@ -50,7 +54,7 @@ def _published(service: Service, own: Record) -> list[Record]:
     lines = tenders.publication(service, own["id"]).splitlines()[1:] if is_cleared else []
     return [
         {
-            "product": row[1],
+            "product": next((name for name in PRODUCTS if name in row[1]), row[1]),
             "offered": float(row[2]),
             "awarded": float(row[4]),
             "price": float(row[6]),
@@ -129,6 +133,19 @@ def activation_list(request: Request, service: TheService, user: TheUser, days: 
     )
 
 
+def _for_the_page(statement: Result) -> Result:
+    """Its title names the provider, and a quarter-hour has no seconds."""
+    tables = (
+        replace(
+            own,
+            columns={key: title for key, title in own.columns.items() if key != "provider"},
+            rows=tuple({**row, "start": minute(row.get("start"))} for row in own.rows),
+        )
+        for own in statement.tables
+    )
+    return replace(statement, tables=tuple(tables))
+
+
 @router.get("/energy/statement")
 def statement(
     request: Request,
@@ -142,12 +159,13 @@ def statement(
         days = first, add_months(first, 1) - timedelta(days=1)
     providers = delivery.settled_providers(service, user, *days) if user.role == "operator" else []
     provider = provider or next(iter(providers), user.organisation)
-    result = delivery.statement(service, user, *days, provider)
+    result = delivery.statement(service, user, *days, provider, _STATEMENT_ROWS)
     return page(
         request,
         "desk/statement",
         **_frame(days),
         providers=providers,
         provider=provider,
-        statement=result and document(result, _STATEMENT_ROWS),
+        most_lines=_STATEMENT_ROWS,
+        statement=result and document(_for_the_page(result), _STATEMENT_ROWS),
     )

@@ -45,8 +45,10 @@ export class Plot {
   }
 
   measure() {
-    const [first, last] = extent(this.panels.flatMap((panel) => panel.layers.flatMap((layer) => layer.x ?? [])));
-    this.whole = first < last ? [first, last] : Number.isFinite(first) ? [first - 1, first + 1] : [0, 1];
+    const layers = this.panels.flatMap((panel) => panel.layers).filter((layer) => layer.x);
+    const [first, last] = extent(layers.flatMap((layer) => layer.x));
+    const room = layers.every((layer) => layer.type === "Marks") ? (last - first) / 20 : 0; // or the outer ones are cut in half
+    this.whole = first < last ? [first - room, last + room] : Number.isFinite(first) ? [first - 1, first + 1] : [0, 1];
   }
 
   // The samples stand in for a layer's summary for as long as they cover the view.

@@ -40,6 +40,15 @@ function arrange(row) {
   units.required = "needsUnit" in row.dataset && !column.unit;
 }
 
+// A doubt about a column's unit ends once a unit or a factor is chosen for it.
+function settleDoubts(form) {
+  const settled = [...form.querySelectorAll(".column")]
+    .map((row) => row.querySelectorAll("select"))
+    .filter(([, unit]) => !unit.disabled && unit.selectedIndex > 0)
+    .map(([column]) => column.value);
+  for (const doubt of form.querySelectorAll("[data-unit-of]")) doubt.hidden = settled.includes(doubt.dataset.unitOf);
+}
+
 // A row's fields become one NAME=VALUE, or NAME=FIRST:LAST:STEP. Half a row is not sent.
 function join(row) {
   const [joined, key, ...parts] = row.querySelectorAll("input, select");
@@ -70,6 +79,7 @@ function follow(form, target) {
     const row = target.closest(".column");
     if (target.dataset.part === "column") row.querySelector(".unit select").selectedIndex = 0;
     arrange(row);
+    settleDoubts(form);
   }
 }
 
@@ -78,6 +88,7 @@ export function wire() {
   if (!form) return;
   drawPlots();
   form.querySelectorAll(".column").forEach(arrange);
+  settleDoubts(form);
   form.querySelectorAll(".row").forEach(join);
   form.addEventListener("change", ({ target }) => follow(form, target));
   form.addEventListener("input", ({ target }) => target.closest(".row") && join(target.closest(".row")));
