@@ -1,5 +1,6 @@
 """How long the pages of results, the account, voltage plans and the gateway take after a year."""
 
+import json
 import logging
 import statistics
 import sys
@@ -96,6 +97,19 @@ def timed(client: Any, what: str, path: str) -> None:
     line(what, f"{wall:.0f} ms ({cpu:.0f} ms of CPU)", "300 ms")
 
 
+def first_look(client: Any, file: Path) -> None:
+    """The page asks again while a dropped file is read, and no answer may keep it waiting."""
+    order = json.dumps({"kind": "", "files": [upload(client, file.name, file.read_bytes())]})
+    times, page, began = [], 'id="reading"', time.perf_counter()
+    while 'id="reading"' in page:
+        start = time.perf_counter()
+        page = client.get("/qualify", params={"order": order}).raise_for_status().text
+        times.append(time.perf_counter() - start)
+    what = f"First look at {file.name}, {file.stat().st_size / 1e6:.0f} MB"
+    done_s = time.perf_counter() - began
+    line(what, f"{1000 * max(times):.0f} ms at most, form after {done_s:.1f} s", "300 ms")
+
+
 def run(scratch: Path) -> None:
     logging.disable(logging.ERROR)  # the gateway misses its TSO
     team = Team(scratch / "bench.sqlite", archives={"Plant": scratch / "archive"})
@@ -126,6 +140,9 @@ def run(scratch: Path) -> None:
         "Its plot's first 150 s": "/api/live/delivery",
     }.items():
         timed(client, what, path)
+    synthetic_frequency(31).write_csv(scratch / "month.csv")
+    for name in ("month.csv", "frequency.parquet"):
+        first_look(client, scratch / name)
     with team.service.store.read() as db:
         kept = db.scalar(select(func.max(files.c.size)).filter_by(name="samples.bin"))
     line("Samples kept for the battery's year", f"{(kept or 0) / 1e6:.0f} MB")

@@ -86,17 +86,26 @@ def run(scratch: Path) -> None:
     team.work()
     draft = provider.post("/api/applications", json={"group": "Hydro", "product": "afrr"}).json()
     team.work()
-    month = "?from=2026-01-01&to=2026-01-31"
+    longest = "?from=2025-12-01&to=2026-01-31"
     for who, client, paths in (
         (
             "provider",
             provider,
             [
                 *("/", "/portfolio", f"/applications/{draft['id']}", "/tenders", "/tenders/1000"),
-                *("/energy", f"/energy{month}", f"/energy/statement{month}"),
+                *("/energy", f"/energy{longest}", f"/energy/statement{longest}"),
             ],
         ),
-        ("operator", team.operator, ["/", "/tenders?tenders=W1", f"/energy/activations{month}"]),
+        (
+            "operator",
+            team.operator,
+            [
+                "/",
+                "/tenders?tenders=W1",
+                f"/energy/activations{longest}",
+                f"/energy/statement{longest}",
+            ],
+        ),
     ):
         for path in paths:
             times = []
@@ -104,5 +113,5 @@ def run(scratch: Path) -> None:
                 start = time.perf_counter()
                 client.get(path).raise_for_status()
                 times.append(1000 * (time.perf_counter() - start))
-            name = f"{who}: {path.replace(month, ', a month')}"
+            name = f"{who}: {path.replace(longest, ', 62 days')}"
             line(name, f"{statistics.median(times):.0f} ms", "300 ms")
