@@ -1,36 +1,53 @@
-"""From a portfolio to a statement. The tests run in order, as one story."""
+"""From a portfolio to a statement."""
 
-from dataclasses import replace
-from datetime import UTC, datetime, time, timedelta
-from zoneinfo import ZoneInfo
+import re
+from datetime import timedelta
 
 import numpy as np
 import openpyxl
 import polars as pl
 import pytest
-from browsing import LAPTOP, choose_files, confirm, fetched, fill, look, press, sees
+from browsing import (
+    LAPTOP,
+    choose_files,
+    confirm,
+    fetched,
+    fill,
+    go_back,
+    look,
+    press,
+    sees,
+    unfold,
+)
 from playwright.sync_api import expect
-from team import energy_bid
+from sqlalchemy import update
+from team import NOW, bid, energy_bid, upload
 
 from regelwerk import prequal
-from regelwerk.database.team import jobs
-from regelwerk.service.base import User, added
-from regelwerk.service.trading import energy
+from regelwerk.database.team import applications, jobs
+from regelwerk.service.base import added
 
 pytestmark = pytest.mark.xdist_group("browser")
-TODAY = datetime.now(ZoneInfo("Europe/Zurich")).date()
-DAY = TODAY + timedelta(days=3)
+DAY = NOW.date() + timedelta(days=3)
 MONDAY = DAY + timedelta(days=7 - DAY.weekday())
 CLOSURE = f"{DAY - timedelta(days=1)}T12:00"
 
 
-@pytest.fixture(scope="module")
-def plant(server):
-    return server.join("trader", organisation="Plant")
+@pytest.fixture
+def plant(site):
+    return site.join("trader", organisation="Plant")
 
 
-def unfold(page, summary):
-    page.get_by_text(summary, exact=True).click()
+@pytest.fixture
+def bidder(site):
+    """Certified for 30 MW of each product."""
+    return site.join("trader", organisation="Plant", mw=30)
+
+
+def checked(page):
+    """Until both of a portfolio's jobs are done, its page may load itself again."""
+    sees(page, "The imported certificates were checked")
+    expect(page.locator("[data-refresh]")).to_have_count(0)
 
 
 def test_every_page_says_when_it_is_empty(site, plant):
@@ -55,17 +72,22 @@ def test_a_wrong_portfolio_can_be_undone(site, plant):
     choose_files(page, "Workbook", fetched(page, "Swiss template", site.folder))
     press(page, "Import")
     confirm(page, "portfolio.xlsx", "Units")
+    checked(page)
     calendar = fetched(page, "Deadlines for your calendar", site.folder)
     assert b"BEGIN:VCALENDAR" in calendar.read_bytes()
     (wrong := site.folder / "wrong.csv").write_text("name,group,technology\nu,Other,<b>steam</b>\n")
     choose_files(page, "Workbook", wrong)
     press(page, "Import")
     confirm(page, "The new file lacks 3 groups")
-    sees(page, "The imported certificates were checked")
+    checked(page)
     sees(page, "<b>steam</b>")
+    expect(page.get_by_role("row").filter(has_text="<b>steam").first).to_contain_text(
+        "Technology codes"
+    )
     look(page, "portfolio-wrong")
     press(page, "Go back to this portfolio.xlsx")
     confirm(page, "wrong.csv")
+    checked(page)
     sees(page, "Imported, so it does not count for bids")
     expect(page.get_by_role("heading", level=1)).to_contain_text("pass")
 
@@ -79,10 +101,15 @@ def passed_test():
 
 def test_from_an_application_to_a_certificate(site, plant):
     page, reviewer = plant, site.operator
-    with site.service.store.write() as db:
-        own = {"organisation": "Plant", "request": {}, "created_at": site.service.clock()}
+    with site.team.service.store.write() as db:
+        own = {"organisation": "Plant", "request": {}, "created_at": site.team.service.clock()}
         done = {"kind": "ch-mfrr", "state": "done", "verdict": "pass", "result": passed_test()}
-        added(db, jobs, **own, **done, name="The test of May")
+        added(db, jobs, **own, **done, name="Maitest")
+    script = site.team.join("script", organisation="Plant")
+    book = upload(script, "portfolio.xlsx", script.get("/api/portfolio/template").content)
+    script.put("/api/portfolio", json={"file": book, "rules": "ch"}).raise_for_status()
+    page.goto("/portfolio")
+    checked(page)
     fill(page, Group="hydra")
     page.get_by_label("Product").select_option("afrr")
     press(page, "Begin an application")
@@ -91,18 +118,25 @@ def test_from_an_application_to_a_certificate(site, plant):
     press(page, "Begin an application")
     confirm(page, "Hydro, aFRR")
     application = page.url
-    page.get_by_role("checkbox", name="The test of May").check()
+    page.get_by_role("checkbox", name="Maitest").check()
     (signed := site.folder / "signed.pdf").write_bytes(b"%PDF-1.7 signed")
     choose_files(page, "Add PDF files", signed)
-    assert fetched(page, "Download dossier.pdf", site.folder).read_bytes().startswith(b"%PDF")
+    dossier = fetched(page, "Download as PDF", site.folder)
+    assert (dossier.name, dossier.read_bytes()[:4]) == (
+        "Hydro_afrr_dossier_2026-03-01_en.pdf",
+        b"%PDF",
+    )
+    sees(page, "Judge “Switzerland: aFRR test” on the Qualify page")
     look(page, "application-draft")
     press(page, "Submit")
-    confirm(page, "The test of May: pass", "signed.pdf")
+    confirm(page, "Maitest: pass", "signed.pdf")
     reviewer.goto("/")
     reviewer.get_by_role("link", name="whether this application is complete: Plant").click()
     assert fetched(reviewer, "signed.pdf", site.folder).read_bytes() == b"%PDF-1.7 signed"
-    sees(reviewer, "The test of May")
+    sees(reviewer, "Maitest")
     expect(reviewer.locator("#dossier .verdict")).to_be_visible()
+    sees(reviewer, "Maitest (#1)")
+    expect(reviewer.get_by_role("main")).not_to_contain_text(re.compile(r"\.json|regelwerk \w"))
     for who, note, step, state in (
         (reviewer, "Please add the declarations.", "Ask for more", "more needed"),
         (page, "They are in the PDF file.", "Submit", "submitted"),
@@ -115,7 +149,16 @@ def test_from_an_application_to_a_certificate(site, plant):
         press(who, step)
         confirm(who, note, *["The dossier's verdict is fail."] * (state == "granted"))
         expect(who.get_by_role("heading", level=1)).to_contain_text(state)
+        if state == "more needed":
+            page.goto("/")
+            sees(page, f"The reviewer asks for more on Hydro, aFRR by 2026-03-29: {note}")
+        if state == "complete":
+            expect(who.locator("#dossier progress")).to_have_count(0)
+            look(who, "application-complete")
     look(reviewer, "application")
+    reviewer.get_by_role("link", name="The whole dossier").click()
+    sees(reviewer, "Judge “Switzerland: aFRR test”")
+    look(reviewer, "result-dossier")
     page.goto("/portfolio")
     look(page, "portfolio")
     page.get_by_role("searchbox", name="Find a certificate").fill("hydro afrr")
@@ -139,8 +182,8 @@ def close_and_clear(operator, *shown):
     confirm(operator, *shown)
 
 
-def test_a_tender_with_a_second_round(site, plant):
-    page, operator = plant, site.operator
+def test_a_tender_with_a_second_round(site, bidder):
+    page, operator = bidder, site.operator
     open_tender(operator, f"{DAY}T08", {"SRL+": 150})
     tender = operator.url
     unfold(operator, "Mend or cancel the tender")
@@ -148,6 +191,8 @@ def test_a_tender_with_a_second_round(site, plant):
     look(operator, "tender-operator")
     press(operator, "Mend the tender")
     confirm(operator, "150")
+    operator.goto("/account?log=mended")
+    expect(operator.locator("#log tbody tr")).to_contain_text(["150 → 15"])
     open_tender(operator, f"{DAY}T08", {"SRL+": 15}, "Is a second one meant?")
     unfold(operator, "Mend or cancel the tender")
     fill(operator, Reason="It was opened twice.")
@@ -176,17 +221,17 @@ def test_a_tender_with_a_second_round(site, plant):
     fill(page, Name="renamed")
     press(page, "Place the bid")
     expect(page.get_by_role("dialog")).to_contain_text("a further bid, and “first” stays")
-    press(page, "Go back")
-    expect(page.locator("#bid")).not_to_have_attribute("aria-busy", "true")
+    go_back(page)
     press(page, "Edit first")
     press(page, "Add a step")
     fill(page, MW=10, **{"CHF/MW": 11})
     press(page, "Place the bid")
     expect(page.get_by_role("dialog")).to_be_visible()
-    look(page, "bid-preview")
+    look(page, "bid-preview", in_german=False)
     confirm(page, "in all 110.00 CHF")
     look(page, "tender-open")
     close_and_clear(operator, "SRL+ deficit")
+    look(operator, "tender-deficit")
     fill(operator, **{"Second gate closure": CLOSURE})
     press(operator, "Open a second round")
     confirm(operator)
@@ -201,8 +246,14 @@ def test_a_tender_with_a_second_round(site, plant):
     look(page, "tender-cleared")
 
 
-def test_a_block_is_covered_from_the_prefilled_workbook(site, plant):
-    page = plant
+def test_a_block_is_covered_from_the_prefilled_workbook(site, bidder):
+    page, team = bidder, site.team
+    tender = team.open(f"{DAY}T08", SRL_up=15)
+    team.join("script", organisation="Plant").post(
+        f"{tender}/bids", json=bid("a", ("SRL+", 15, 10))
+    )
+    for step in ("close", "clear"):
+        team.operator.post(f"{tender}/{step}", json={}).raise_for_status()
     page.goto("/")
     page.get_by_role("link", name="16 awarded quarter-hours lack energy bids").click()
     unfold(page, "Place or change one bid")
@@ -220,8 +271,8 @@ def test_a_block_is_covered_from_the_prefilled_workbook(site, plant):
     sees(page, "16 of 16 quarter-hours are covered")
 
 
-def test_a_week_is_covered_in_one_step(site, plant):
-    page, operator = plant, site.operator
+def test_a_week_is_covered_in_one_step(site, bidder):
+    page, operator = bidder, site.operator
     open_tender(operator, f"{MONDAY:%G-W%V}", {"SRL+": 5, "SRL-": 5})
     page.goto(operator.url)
     for product in ("SRL+", "SRL-"):
@@ -246,7 +297,7 @@ def test_a_week_is_covered_in_one_step(site, plant):
     expect(page.get_by_role("heading", level=1)).to_contain_text("all is well")
     look(page, "energy")
     page.get_by_role("link", name="Next page").click()
-    sees(page, "11 to 20 of 1,3")
+    sees(page, "11 to 20 of 1,344")
     page.get_by_role("searchbox", name="Find a bid").fill("SRE+")
     page.keyboard.press("Enter")
     press(page, "Withdraw all that were found and whose gates are open")
@@ -255,22 +306,44 @@ def test_a_week_is_covered_in_one_step(site, plant):
     expect(page.get_by_label("Price for SRL+")).to_be_visible()
 
 
-def test_the_operator_activates_and_sees_the_statement(site):
-    operator, day = site.operator, TODAY - timedelta(days=1)
-    site.join("earlier", organisation="Earlier", mw=20).context.close()
-    then = datetime.combine(day, time(), UTC)
-    rows = [energy_bid("e", mw=20, start=then + timedelta(hours=9), divisible=True)]
-    energy.place(
-        replace(site.service, clock=lambda: then), User(0, "e", "Earlier", "provider"), rows
-    )
-    operator.goto(f"/energy?from={day}")
-    start = rows[0]["start"].astimezone(ZoneInfo("Europe/Zurich"))
-    fill(operator, Start=f"{start:%Y-%m-%dT%H:%M}", **{"Need (MW": 12})
+def test_the_operator_activates_and_both_see_the_statement(site, bidder):
+    team = site.team
+    rows = [energy_bid("e", mw=20, start=f"{DAY}T09:00", divisible=True)]
+    rows.append(energy_bid("s", "SRE+", mw=10, start=f"{DAY}T09:00", price=80, divisible=True))
+    team.join("script", organisation="Plant").post(
+        "/api/energy-bids", json={"bids": rows}
+    ).raise_for_status()
+    team.now += timedelta(days=4)
+    operator, page = site.page_of("operator"), site.page_of("trader")
+    operator.goto(f"/energy?from={DAY}")
+    fill(operator, Start=f"{DAY}T09:00", **{"Need (MW": 12})
     press(operator, "Activate")
-    confirm(operator, "Earlier", "300.00")
+    confirm(operator, "Plant", "300.00")  # 12 MW for a quarter-hour at 100 EUR/MWh
     unfold(operator, "From files: needs, the platforms' activations, and the aFRR signal")
+    lines = (f"{DAY} 09:{second // 60:02}:{second % 60:02},4\n" for second in range(900))
+    (signal := site.folder / "signal.csv").write_text("time,setpoint_mw\n" + "".join(lines))
+    choose_files(operator, "The aFRR signal, with", signal)
+    press(operator, "Record the signal")
+    confirm(operator, "80.00")  # 4 MW for a quarter-hour at 80 EUR/MWh
     look(operator, "activations")
     operator.get_by_role("link", name="Statement").click()
-    sees(operator, "300.00 EUR")
+    sees(operator, "380.00 EUR")
     look(operator, "statement")
-    assert fetched(operator, "statement.xlsx", site.folder).read_bytes().startswith(b"PK")
+    book = fetched(operator, "Download as Excel", site.folder)
+    assert (book.name, book.read_bytes()[:2]) == (f"Statement_Plant_{DAY}_{DAY}.xlsx", b"PK")
+    page.goto(f"/energy/activations?from={DAY}")
+    expect(page.locator("#called tbody tr")).to_have_count(1)
+    page.get_by_role("link", name="Statement").click()
+    sees(page, "380.00 EUR")
+
+
+def test_the_home_page_lists_what_needs_attention(site, bidder):
+    site.team.open()
+    with site.team.service.store.write() as db:
+        db.execute(update(applications).values(valid_until=DAY + timedelta(days=20)))
+    bidder.goto("/")
+    sees(bidder, "The aFRR certificate of G ends on 2026-03-24.")
+    expect(bidder.get_by_role("heading", level=1)).to_contain_text("warning")
+    look(bidder, "home-gates")
+    bidder.get_by_role("link", name="closes soon, and you have no bid").click()
+    expect(bidder.get_by_role("button", name="Place the bid")).to_be_enabled()

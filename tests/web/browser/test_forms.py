@@ -3,8 +3,9 @@
 import re
 
 import pytest
-from browsing import confirm, fill, look, press, sees
+from browsing import confirm, fill, go_back, look, press, sees
 from playwright.sync_api import expect
+from servers import wait_until
 from team import PASSWORD, enrol
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -33,8 +34,8 @@ NO_NUMBERS = ("1,250", "1.250", "-9,996", "1,2,3", "1.250.5", "12 50", "1e3", "5
 def test_no_control_is_live_before_the_scripts_are(site):
     page, held = site.join("Patient"), []
     page.route("**/main.js", lambda route: held.append(route))
-    with page.expect_request("**/main.js"):
-        page.goto("/account", wait_until="commit")
+    page.goto("/account", wait_until="commit")
+    wait_until(lambda: page.evaluate("true") and held, 120)  # Playwright hears only when asked
     expect(page.get_by_role("button", name="Make a token")).to_be_disabled()
     expect(page.locator(":is(button, input, select):enabled")).to_have_count(0)
     held[0].continue_()
@@ -44,7 +45,8 @@ def test_no_control_is_live_before_the_scripts_are(site):
 def test_a_number_takes_a_comma_or_a_point_and_is_never_guessed(site):
     site.operator.goto("/help")
     script = """async (all) => {
-        const { parsed } = await import("/static/scripts/numbers.js");
+        const main = document.querySelector("script[src]").src;
+        const { parsed } = await import(new URL("numbers.js", main));
         return all.map((typed) => parsed(typed).value ?? null);
     }"""
     assert site.operator.evaluate(script, list(NUMBERS)) == list(NUMBERS.values())
@@ -64,8 +66,8 @@ def test_an_invited_user_is_disabled_after_a_preview_and_with_a_receipt(site):
     expect(guest.get_by_role("link", name="guest Guests")).to_be_visible()
     press(page, "Disable guest")
     expect(page.get_by_role("dialog")).to_contain_text(re.compile(r"May log in\s*yes\s*no"))
-    look(page, "confirmation")
-    press(page, "Go back")
+    look(page, "confirmation", in_german=False)
+    go_back(page)
     assert guest.request.get("/api/me").ok
     press(page, "Disable guest")
     confirm(page, "disabled guest")
@@ -74,13 +76,16 @@ def test_an_invited_user_is_disabled_after_a_preview_and_with_a_receipt(site):
     expect(guest.get_by_role("heading")).to_have_text("Log in")
     look(guest, "login")
     page.get_by_role("link", name="Receipt").click()
-    sees(page, "for reviewer, Guests.")
+    sees(page, "for operator, Guests.")
+    look(page, "receipt")
+    page.goto("/results/99")
+    look(page, "not-found")
 
 
 def test_a_list_is_searched_and_paged(site):
     page = site.operator
     for number in range(27):
-        enrol(site.service, f"crowd {number:02}", "viewer", "Zürcher Menge")
+        enrol(site.team.service, f"crowd {number:02}", "viewer", "Zürcher Menge")
     page.goto("/account")
     page.get_by_role("searchbox", name="Find a user").fill("ZÜRCHER crowd")
     page.keyboard.press("Enter")
@@ -99,6 +104,27 @@ def test_dates_follow_the_browsers_language_until_the_user_chooses(site):
     expect(page.locator("#tokens")).to_contain_text(re.compile(r"20\d\d-\d\d-\d\d"))
     page.get_by_role("link", name="Help").click()
     expect(page.locator(":target")).to_contain_text("A viewer reads")
-    look(page, "help")
+    look(page, "help", in_german=False)
     page.get_by_role("link", name="JSON API").click()
     sees(page, "POST /api/tenders/{id}/bids")
+    look(page, "api", in_german=False)
+    assert "storage-sweep" in page.request.get("/openapi.json").text()
+
+
+def test_a_german_bid_is_previewed_and_receipted_in_german(site):
+    page = site.join("Werk", mw=20, locale="de-CH")
+    page.goto(site.team.open().removeprefix("/api"))
+    expect(page.get_by_role("heading", level=1)).to_contain_text("02.03.2026 08:00\u201312:00")
+    for name in ("nacht", "Nacht"):
+        fill(page, Name=name, MW=5, **{"CHF/MW": "1'250,50"})
+        page.locator("#bid .buttons button").first.click()
+        expect(page.get_by_role("dialog")).to_contain_text(re.compile("insgesamt 6.252.50 CHF"))
+        if name == "Nacht":
+            expect(page.get_by_role("dialog")).to_contain_text("Gross- und Kleinschreibung")
+            look(page, "bid-preview-de", in_german=False)
+        with page.expect_navigation():
+            press(page, "Bestätigen")
+        expect(page.locator("#receipt")).to_contain_text(name)
+    look(page, "bid-receipt-de", in_german=False)
+    page.goto("/tenders?tenders=02.03.2026+08:00")
+    expect(page.locator("#tenders tbody tr")).to_have_count(1)
