@@ -1,10 +1,11 @@
 """`regelwerk storage`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypedDict
 
 from regelwerk.catalog import reading
 from regelwerk.catalog._shared import Country
@@ -24,7 +25,7 @@ from regelwerk.rulebooks.storage import DE_STORAGE_EDITIONS
 
 if TYPE_CHECKING:
     from regelwerk.storage.recharge.strategy import Strategy
-    from regelwerk.tables.fields import Field
+    from regelwerk.tables.fields import Field, Progress, ReadOptions
 
 BatteryFile = Annotated[
     Path, Ask(say("Battery"), shown_as="BATTERY.toml", is_argument=True, typed_as="battery.toml")
@@ -43,7 +44,10 @@ Edition = Annotated[
     str | None,
     Ask(
         say("Edition of the German rules"),
-        say("The default is 1.04. The limits of 1.06 are second-hand, and give no pass."),
+        say(
+            "The default is the edition whose text we have. The limits of a later one are "
+            "second-hand, and give no pass."
+        ),
         choices=tuple(DE_STORAGE_EDITIONS),
     ),
 ]
@@ -85,6 +89,17 @@ def _strategy(reference: str | None) -> "Strategy | None":
     return None if reference is None else FileStrategy(reference)
 
 
+class _Running(TypedDict):
+    strategy: "Strategy | None"
+    options: "ReadOptions | None"
+    progress: "Progress"
+
+
+def _running(call: Call, strategy: str | None) -> _Running:
+    """What every simulation takes besides its battery, record and rules."""
+    return {"strategy": _strategy(strategy), "options": call.options, "progress": call.progress}
+
+
 def _log() -> "Sequence[Field]":
     from regelwerk.storage.operation.columns import LOG
 
@@ -103,13 +118,15 @@ def _setpoint() -> "list[Field]":
     return [SETPOINT]
 
 
-@command(
+_on_frequency = partial(command, reading=reading.table, columns=_frequency)
+_on_setpoint = partial(command, reading=reading.table, columns=_setpoint)
+
+
+@_on_frequency(
     "storage simulate",
     title=say("Battery: FCR on a frequency record"),
     summary=say("Run a battery through a frequency record, and judge it for FCR."),
     example="battery.toml frequency/ --rules de --report proof.pdf",
-    reading=reading.table,
-    columns=_frequency,
 )
 def simulate(
     call: Call,
@@ -126,26 +143,17 @@ def simulate(
 ) -> Result:
     from regelwerk import storage
 
-    return storage.simulate(
-        storage.Battery.load(battery),
-        frequency,
-        _rules(call, rules, edition),
-        strategy=_strategy(strategy),
-        trace=trace,
-        options=call.options,
-        progress=call.progress,
-    )
+    design, book = storage.Battery.load(battery), _rules(call, rules, edition)
+    return storage.simulate(design, frequency, book, trace=trace, **_running(call, strategy))
 
 
-@command(
+@_on_frequency(
     "storage size",
     title=say("Battery: the most MW and the least MWh"),
     summary=say(
         "Find the most MW for this battery, the least MWh for its MW, and which rule binds."
     ),
     example="battery.toml frequency/ --rules ch",
-    reading=reading.table,
-    columns=_frequency,
 )
 def size(
     call: Call,
@@ -159,14 +167,7 @@ def size(
     from regelwerk import storage
 
     design, book = storage.Battery.load(battery), _rules(call, rules, edition)
-    return storage.size(
-        design,
-        frequency,
-        book,
-        strategy=_strategy(strategy),
-        options=call.options,
-        progress=call.progress,
-    )
+    return storage.size(design, frequency, book, **_running(call, strategy))
 
 
 def _values(text: str) -> list[float]:
@@ -192,13 +193,11 @@ def _values(text: str) -> list[float]:
     return [float(first + n * step) for n in range(int((last - first) / step) + 1)]
 
 
-@command(
+@_on_frequency(
     "storage sweep",
     title=say("Battery: a grid of designs"),
     summary=say("Judge a grid of designs, and plot what passes."),
     example="battery.toml frequency/ --rules de --vary energy_mwh=0.8:1.4:0.1",
-    reading=reading.table,
-    columns=_frequency,
 )
 def sweep(
     call: Call,
@@ -225,26 +224,32 @@ def sweep(
 ) -> Result:
     from regelwerk import jobs, storage
 
+    design, book = storage.Battery.load(battery), _rules(call, rules, edition)
+    grid = {name: _values(text) for name, text in vary.items()}
     return jobs.sweep(
-        storage.Battery.load(battery),
-        frequency,
-        _rules(call, rules, edition),
-        {name: _values(text) for name, text in vary.items()},
-        strategy=_strategy(strategy),
-        workers=workers,
-        cluster=cluster,
-        options=call.options,
-        progress=call.progress,
+        design, frequency, book, grid, workers=workers, cluster=cluster, **_running(call, strategy)
     )
 
 
-@command(
+def _for_frr(
+    judge: Callable[..., Result],
+    call: Call,
+    battery: Path,
+    setpoint: Sequence[Path],
+    full_at_mw: float | None,
+    strategy: str | None,
+) -> Result:
+    from regelwerk.storage import FrrBattery
+
+    design, book = FrrBattery.load(battery), call.rules(DE_FRR_STORAGE)
+    return judge(design, setpoint or None, book, full_at_mw=full_at_mw, **_running(call, strategy))
+
+
+@_on_setpoint(
     "storage frr",
     title=say("Battery: aFRR and mFRR in Germany"),
     summary=say("Judge a battery for aFRR and mFRR under the German rules."),
     example="battery.toml setpoint.csv --full-at-mw 2000",
-    reading=reading.table,
-    columns=_setpoint,
 )
 def frr(
     call: Call,
@@ -256,24 +261,14 @@ def frr(
 ) -> Result:
     from regelwerk import storage
 
-    return storage.check_frr(
-        storage.FrrBattery.load(battery),
-        setpoint or None,
-        call.rules(DE_FRR_STORAGE),
-        full_at_mw=full_at_mw,
-        strategy=_strategy(strategy),
-        options=call.options,
-        progress=call.progress,
-    )
+    return _for_frr(storage.check_frr, call, battery, setpoint, full_at_mw, strategy)
 
 
-@command(
+@_on_setpoint(
     "storage frr-size",
     title=say("Battery: the most aFRR or mFRR and the least MWh"),
     summary=say("Find the most FRR for this battery, and the least MWh for its FRR."),
     example="battery.toml setpoint.csv --full-at-mw 2000",
-    reading=reading.table,
-    columns=_setpoint,
 )
 def frr_size(
     call: Call,
@@ -285,15 +280,7 @@ def frr_size(
 ) -> Result:
     from regelwerk import storage
 
-    return storage.size_frr(
-        storage.FrrBattery.load(battery),
-        setpoint or None,
-        call.rules(DE_FRR_STORAGE),
-        full_at_mw=full_at_mw,
-        strategy=_strategy(strategy),
-        options=call.options,
-        progress=call.progress,
-    )
+    return _for_frr(storage.size_frr, call, battery, setpoint, full_at_mw, strategy)
 
 
 @command(
@@ -327,13 +314,11 @@ def audit(
     return storage.audit(design, log, book, options=call.options, progress=call.progress)
 
 
-@command(
+@_on_frequency(
     "storage next",
     title=say("Battery: the next trade"),
     summary=say("Fix the coming quarter-hour's trade, as the simulation would."),
     example="battery.toml recent.csv --rules de --soc-pct 47.5 --state state.json",
-    reading=reading.table,
-    columns=_frequency,
     is_local=True,
 )
 def next_trade(
