@@ -4,6 +4,8 @@ import pytest
 from batteries import battery, frame, held, ideal, wander
 
 from regelwerk.results import InputError
+from regelwerk.results.checks import worst
+from regelwerk.rulebooks import DE_STORAGE
 from regelwerk.storage import ReadOptions, audit
 
 
@@ -15,6 +17,25 @@ def steady(soc_pct, mhz):
     return frame(mhz).with_columns(
         soc_pct=pl.Series(np.broadcast_to(soc_pct, len(mhz)), dtype=float)
     )
+
+
+def verdict_of(result):
+    """The verdict, but for the length of a test's short log."""
+    return worst(check.status for check in result.checks if check.id != "record-length")
+
+
+@pytest.mark.parametrize("energy_mwh", [1.2, 40.0], ids=["limited", "not limited"])
+def test_a_short_log_cannot_pass(energy_mwh):
+    result = audit(battery(energy_mwh=energy_mwh), steady(50, np.zeros(600)), "de")
+    assert (result.verdict, verdict_of(result)) == ("review", "pass")
+    assert "28 days" in result.check("record-length").remedy
+
+
+def test_a_log_passes_once_it_is_as_long_as_a_simulations_record(traced):
+    rules = DE_STORAGE.override(min_record_days=2)
+    log = as_log(traced(battery(), wander(1, 2 * 86_400, 10))[1]).drop("power_mw")
+    assert audit(battery(), log, rules).verdict == "pass"
+    assert audit(battery(), log[:-1], rules).verdict == "review"
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -34,7 +55,7 @@ def test_a_simulated_plants_log_gets_the_simulations_findings(traced, seed):
 def test_recovery_is_due_two_hours_after_the_alert(outside_s, status):
     mhz = held((1400, -200), (8000, 0))
     soc = np.concatenate([np.linspace(50, 17, 1400), held((outside_s, 17), (8000 - outside_s, 30))])
-    assert audit(battery(), steady(soc, mhz), "de").verdict == status
+    assert verdict_of(audit(battery(), steady(soc, mhz), "de")) == status
 
 
 def test_a_store_that_is_empty_while_an_alert_is_owed_energy_fails():
@@ -45,7 +66,7 @@ def test_a_store_that_is_empty_while_an_alert_is_owed_energy_fails():
 
 @pytest.mark.parametrize("mhz", [held((7200, -30)), held((900, -200), (60, 0))])
 def test_a_charge_that_ignores_the_frequency_proves_nothing(mhz):
-    assert audit(battery(), steady(50, mhz), "de").verdict == "review"
+    assert verdict_of(audit(battery(), steady(50, mhz), "de")) == "review"
 
 
 @pytest.mark.parametrize(
@@ -53,14 +74,14 @@ def test_a_charge_that_ignores_the_frequency_proves_nothing(mhz):
 )
 def test_rounding_decides_nothing_at_the_edge(soc_pct, verdict):
     # The range begins at 20.83 %.
-    assert audit(battery(), steady(soc_pct, np.zeros(60)), "ch").verdict == verdict
+    assert verdict_of(audit(battery(), steady(soc_pct, np.zeros(60)), "ch")) == verdict
 
 
 def test_a_gap_in_the_charge_is_missing_time():
     soc = held((100, 50), (1000, np.nan), (100, 50))
     result = audit(battery(), steady(soc, np.zeros(1200)), "de")
     assert (result.figures["missing_s"], result.figures["out_of_range_s"]) == (1000, 0)
-    assert result.verdict == "review"
+    assert verdict_of(result) == "review"
 
 
 def test_a_charge_logged_as_a_fraction_is_refused():
@@ -92,8 +113,8 @@ def test_power_with_the_other_sign_gives_no_estimate(days):
 
 def test_an_overstated_energy_gives_no_pass(days):
     lower = days.with_columns(pl.col("soc_pct") - pl.col("soc_pct").min() + 12)
-    assert audit(battery(energy_mwh=3.0), lower.drop("power_mw"), "de").verdict == "pass"
-    assert audit(battery(energy_mwh=3.0), lower, "de").verdict == "review"
+    assert verdict_of(audit(battery(energy_mwh=3.0), lower.drop("power_mw"), "de")) == "pass"
+    assert verdict_of(audit(battery(energy_mwh=3.0), lower, "de")) == "review"
 
 
 def test_a_real_plant(shared):
@@ -102,7 +123,7 @@ def test_a_real_plant(shared):
     design = battery(energy_mwh=7.8, power_mw=5.0, fcr_mw=3.0)
     result = audit(design, shared / "data/m5bat/plant-2023-04-07.parquet", "de", options=options)
     assert (result.figures["soc_min"], result.figures["soc_max"]) == (0.32, 0.51)
-    assert result.verdict == "pass"
+    assert (result.verdict, verdict_of(result)) == ("review", "pass")
     # From 15:00 to 19:00 it feeds in 0.41 MWh, and its charge falls by 10 points.
     assert result.figures["usable_energy_mwh"] == pytest.approx(4.1, rel=0.25)
 
@@ -110,7 +131,7 @@ def test_a_real_plant(shared):
 def test_an_empty_power_column_is_no_power():
     log = steady(50, np.zeros(60)).with_columns(power_mw=pl.lit(None, float))
     result = audit(battery(), log, "de")
-    assert (result.verdict, result.figures["usable_energy_mwh"]) == ("pass", None)
+    assert (verdict_of(result), result.figures["usable_energy_mwh"]) == ("pass", None)
 
 
 SOC = pl.col("soc_pct")

@@ -17,6 +17,7 @@ from regelwerk.storage._plots import record_plots
 from regelwerk.storage.fcr._record_checks import (
     alert_delivery_check,
     operating_range_check,
+    record_length,
     record_quality,
     recovery_check,
 )
@@ -127,7 +128,18 @@ def _checks(
         charge_evidence(run, rules),
         record_quality(run.record, rules.range_clause),
     ]
-    return unless_unlimited(battery, rules, checks)
+    # A store that is not limited needs no long simulation, but a short log shows as little of it.
+    return [*unless_unlimited(battery, rules, checks), _log_length(run, rules)]
+
+
+def _log_length(run: MeasuredRun, rules: StorageRules) -> Check:
+    check = record_length(run.record, rules)
+    remedy = say(
+        "The other checks hold only for the time that was logged. To show that the recharge "
+        "works, audit at least the {days:g} days that a simulation needs.",
+        days=rules.min_record_days,
+    )
+    return replace(check, remedy=remedy) if check.remedy else check
 
 
 def _with_estimated_energy(
