@@ -144,7 +144,16 @@ def test_every_fault_of_a_battery_file_is_named_at_once(tmp_path):
 @pytest.mark.parametrize("power_mw", [1.25, 2.5, 4.0])
 def test_a_large_inverter_does_not_overshoot_after_an_alert(rules, energy_mwh, power_mw):
     rows = judged(rules, energy_mwh=energy_mwh, power_mw=power_mw).to_dict()["scenarios"]
-    assert {(row["out_of_range_s"], row["outcome"]) for row in rows} == {(0, "pass")}
+    assert {(row["out_of_range_s"], row["shortfall_mwh"]) for row in rows[:4]} == {(0, 0)}
+    assert {row["outcome"] for row in rows[:4]} == {"pass" if rules == "ch" else "skipped"}
+    assert {(row["out_of_range_s"], row["outcome"]) for row in rows[4:]} == {(0, "pass")}
+
+
+@pytest.mark.parametrize(("rules", "status"), [("ch", "fail"), ("de", "skipped")])
+def test_the_table_of_worst_cases_says_what_their_check_says(rules, status):
+    result = judged(rules, energy_mwh=0.55)
+    rows = [row for row in result.to_dict()["scenarios"] if row["scenario"] == "worst case 1"]
+    assert {row["outcome"] for row in rows} == {result.check("worst-case-1").status} == {status}
 
 
 def test_a_strategy_that_overshoots_cannot_pass():

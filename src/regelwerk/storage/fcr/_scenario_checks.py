@@ -93,15 +93,17 @@ def _approach(scenario: Scenario, rules: StorageRules) -> str:
 
 def worst_case_checks(scenarios: Sequence[Scenario], rules: StorageRules) -> list[Check]:
     """One check a case, showing its worse direction."""
-    checks = []
-    for name in dict.fromkeys(scenario.name for scenario in scenarios):
-        check = worst_of([_worst_case(s, rules) for s in scenarios if s.name == name])
-        if not rules.worst_cases_bind:
-            aside = say("This is for information, as the rulebook does not ask for it.")
-            message = sentences(aside, check.message)
-            check = replace(check, status=Status.SKIPPED, message=message, remedy="")
-        checks.append(check)
-    return checks
+    return [
+        _as_it_binds(worst_of([_worst_case(s, rules) for s in scenarios if s.name == name]), rules)
+        for name in dict.fromkeys(scenario.name for scenario in scenarios)
+    ]
+
+
+def _as_it_binds(check: Check, rules: StorageRules) -> Check:
+    if rules.worst_cases_bind:
+        return check
+    aside = say("This is for information, as the rulebook does not ask for it.")
+    return replace(check, status=Status.SKIPPED, message=sentences(aside, check.message), remedy="")
 
 
 def _long_alert_fault(run: Run, rules: StorageRules) -> tuple[str, str] | None:
@@ -202,6 +204,6 @@ def scenario_table(
         "reserve_mode_s": say("Reserve mode (s)"),
         "recovery_s": say("Recovery (s)"),
     }
-    rows = [row(s, _worst_case(s, rules)) for s in cases]
+    rows = [row(s, _as_it_binds(_worst_case(s, rules), rules)) for s in cases]
     rows += [row(s, _long_alert(s, rules)) for s in alerts]
     return Table("scenarios", say("Artificial records"), columns, tuple(rows))
