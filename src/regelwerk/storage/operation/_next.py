@@ -110,13 +110,7 @@ def next_trade(
         if not was_fixed:
             kept.trades[moment.start] = _decide(moment, kept, pending_mwh, strategy, found)
             kept.decisions += 1
-        text = (
-            None if schedule_unit is None else merged_schedule(files[1], schedule_unit, kept.trades)
-        )
-        # The state goes first: a repeated call then writes the schedule, and never trades twice.
-        kept.save(files[0])
-        if text is not None:
-            write_lasting(files[1], text)
+        _write(kept, files, schedule_unit)
     trade_mw = kept.trades[moment.start]
     figures = dict(zip(_LABELS, (moment.start, trade_mw, pending_mwh, was_fixed), strict=True))
     return Result(
@@ -149,6 +143,14 @@ def _files(state: FilePath, schedule: FilePath | None, unit: str | None) -> list
         return [Path(state)]
     check_target(Path(schedule), (".csv",))
     return [Path(state), Path(schedule)]
+
+
+def _write(kept: State, files: list[Path], unit: str | None) -> None:
+    text = None if unit is None else merged_schedule(files[1], unit, kept.trades)
+    # The state goes first: a repeated call then writes the schedule, and never trades twice.
+    kept.save(files[0])
+    if text is not None:
+        write_lasting(files[1], text)
 
 
 def _charge(soc_pct: float, found: _Findings) -> float:
