@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain, pairwise, product
 
@@ -107,15 +108,29 @@ def sweep(
         batches = _batches(designs, len(designs) if strategy else workers or cores())
         outcomes = run_all(judge, course, batches, partial(progress, say("Sweeping")))
     rows = [point | outcome for point, outcome in zip(points, chain(*outcomes), strict=True)]
+    result = _result(battery, course, strategy, list(vary), designs, rows)
+    return replace(result, warnings=(*left_out, *result.warnings))
+
+
+def _result(
+    battery: Battery,
+    course: Course,
+    strategy: Strategy | None,
+    varied: list[str],
+    designs: list[Battery],
+    rows: list[Row],
+) -> Result:
+    rules = course.rules
     count = {status: sum(row["verdict"] == status for row in rows) for status in _BEST_FIRST}
     best = next(status for status in _BEST_FIRST if count[status])
     leanest = min(
         (index for index, row in enumerate(rows) if row["verdict"] == best),
         key=lambda index: designs[index].energy_mwh / designs[index].fcr_mw,
     )
-    chosen, check = designs[leanest], _best(count, designs[leanest], points[leanest], rules)
+    chosen = designs[leanest]
+    check = _best(count, chosen, {name: rows[leanest][name] for name in varied}, rules)
     later = edition_warnings(chosen, course, strategy, [check])
-    columns = {name: _PARAMETERS[name] for name in vary} | {"verdict": say("Verdict")}
+    columns = {name: _PARAMETERS[name] for name in varied} | {"verdict": say("Verdict")}
     columns |= {name: LABELS[name] for name in _FIGURES} | {"unmet_titles": say("Not passed")}
     fixed = describe.settings(battery, strategy).items()
     return Result(
@@ -129,13 +144,15 @@ def sweep(
             **{str(s): label for s, label in _BEST_FIRST.items()},
         },
         warnings=(
-            *left_out,
-            *(say("For the leanest design: {finding}", finding=line) for line in later),
+            *(
+                say("For {design}: {finding}", design=describe.design(chosen), finding=line)
+                for line in later
+            ),
             *describe.record_warnings(course.record, rules.zone),
         ),
         tables=(Table("designs", say("Designs"), columns, tuple(rows)),),
-        plots=(_plot(list(vary), rows),),
-        settings={name: value for name, value in fixed if name.rpartition(".")[2] not in vary},
+        plots=(_plot(varied, rows),),
+        settings={name: value for name, value in fixed if name.rpartition(".")[2] not in varied},
         method=(say("Each design gets every check of a single simulation, on the whole record."),),
         rulebook=rules.book,
         readings=fcr_readings(battery, rules),
@@ -156,11 +173,14 @@ def _best(count: Mapping[Status, int], leanest: Battery, point: Row, rules: Stor
         failed=count[Status.FAIL],
     )
     choice = say(
-        "The leanest of the best sells {fcr_mw:g} MW from {energy_mwh:g} MWh ({values}).",
-        fcr_mw=leanest.fcr_mw,
-        energy_mwh=leanest.energy_mwh,
-        values=_values(point),
+        "Of those with the best verdict, {design} needs the least energy for each MW.",
+        design=describe.design(leanest),
     )
+    others = [_setting(name, point[name]) for name in point if name not in ("energy_mwh", "fcr_mw")]
+    if others:
+        choice = sentences(
+            choice, say("Its other values are: {values}.", values=joined(others, "; "))
+        )
     return Check(
         id="designs",
         title=say("Best design"),
@@ -169,6 +189,13 @@ def _best(count: Mapping[Status, int], leanest: Battery, point: Row, rules: Stor
         message=sentences(tally, None if status is Status.FAIL else choice),
         remedy=say("Try more energy or less FCR.") if status is Status.FAIL else "",
     )
+
+
+def _setting(name: str, value: Value) -> str:
+    label = _PARAMETERS[name]
+    if is_share(label) and isinstance(value, float):
+        return say("{label} = {value_pct:g} %", label=label, value_pct=100 * value)
+    return say("{key} = {value:g}", key=label, value=value)
 
 
 def _grid(vary: Mapping[str, Sequence[float]]) -> list[Row]:

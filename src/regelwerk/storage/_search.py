@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from regelwerk.language import say
-from regelwerk.results import Check, Table
+from regelwerk.results import Check, Status, Table
 from regelwerk.results.checks import topics
 from regelwerk.results.result import Value
 
@@ -30,6 +30,10 @@ class Found:
         if self.bound_by is None:
             return say("the end of the search")
         return say("{topic}, {clause}", topic=topics([self.bound_by]), clause=self.bound_by.clause)
+
+    def label(self, figure: str) -> dict[str, str]:
+        """The words for the check's id, as the value of that figure."""
+        return {f"{figure}={self.bound_by.id}": self.bound_by.title} if self.bound_by else {}
 
     def as_energy_for(self, offer: str) -> str:
         if self.value is None:
@@ -94,8 +98,16 @@ class Axis(Generic[D]):
         return max(self.roomiest, math.floor(steps / growth), *[own] * (own < steps))
 
 
+def as_stated(costs: Table) -> str | None:
+    """A sizing's verdict is that of the size found, so a stated size that fails must be named."""
+    if costs.rows[0]["verdict"] is not Status.FAIL:
+        return None
+    return say("As stated, the battery fails.")
+
+
 def sizes_table(columns: Mapping[str, str], rows: Iterable[Mapping[str, Value]]) -> Table:
-    """Each size that was found, with its verdict and what it costs in operation."""
+    """Each size that was found, with its verdict and what it costs in operation. The stated
+    size comes first."""
     headings = {"size": say("Size"), "verdict": say("Verdict"), **columns}
     cells = tuple({name: row.get(name) for name in headings} for row in rows)
     return Table("sizes", say("The sizes side by side"), headings, cells)

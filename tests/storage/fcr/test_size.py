@@ -81,3 +81,10 @@ def test_each_size_shows_its_trades_and_cycles():
     alone = simulate(design.replace(energy_mwh=result.figures["min_energy_mwh"]), record, "de")
     assert least["traded_mwh"] == alone.figures["bought_mwh"] + alone.figures["sold_mwh"]
     assert least["full_cycles"] == alone.figures["full_cycles"] > stated["full_cycles"]
+
+
+def test_the_headline_says_that_the_stated_size_fails_and_whose_verdict_is_shown():
+    result = size(battery(energy_mwh=0.8), frame(held((60, 0))), "de")
+    assert result.headline.startswith("As stated, the battery fails.")
+    assert result.headline.endswith(f"that of {result.figures['max_fcr_mw']:g} MW.")
+    assert result.labels["max_fcr_bound_by=energy-sizing"] == result.check("energy-sizing").title

@@ -14,7 +14,14 @@ from regelwerk.results.result import Value
 from regelwerk.rulebooks import StorageRules
 from regelwerk.rulebooks.cited import Country
 from regelwerk.storage import describe
-from regelwerk.storage._search import MOST_HOURS, Axis, Found, sizes_table, steps_per_unit
+from regelwerk.storage._search import (
+    MOST_HOURS,
+    Axis,
+    Found,
+    as_stated,
+    sizes_table,
+    steps_per_unit,
+)
 from regelwerk.storage.fcr.assess import (
     Assessment,
     assess,
@@ -104,16 +111,18 @@ def size(
         "plots and other figures are those of {design}.",
         design=describe.design(shown),
     )
+    costs = _costs(battery, course.rules, sizes, assessed)
+    bounds = sizes.most.label("max_fcr_bound_by") | sizes.least.label("min_energy_bound_by")
     return replace(
         result,
         title=describe.title(
             say("Sizing for FCR, {rules}", rules=course.rules.edition.label), battery
         ),
-        headline=_headline(battery, sizes),
+        headline=sentences(as_stated(costs), _headline(battery, sizes)),
         figures=figures | dict(result.figures),
-        labels=_LABELS | dict(result.labels),
+        labels=_LABELS | bounds | dict(result.labels),
         warnings=(*result.warnings, *_warnings(result, battery, course, strategy, sizes, assessed)),
-        tables=(_costs(battery, course.rules, sizes, assessed), *result.tables),
+        tables=(costs, *result.tables),
         settings=describe.settings(battery, strategy),
         method=(method, *result.method),
     )
@@ -210,11 +219,12 @@ def _headline(battery: Battery, sizes: _Sizes) -> str:
             reason=most.reason,
         )
     second = least.as_energy_for(say("{mw:g} MW", mw=battery.fcr_mw))
-    if least.value is not None or most.value is None:
+    if most.value is None:
         return sentences(first, second)
-    remedy = least.bound_by.remedy if least.bound_by and least.bound_id == "power-ratio" else None
+    needs_power = least.value is None and least.bound_id == "power-ratio"
+    remedy = least.bound_by.remedy if least.bound_by and needs_power else None
     judged = say("The verdict is that of {fcr_mw:g} MW.", fcr_mw=most.value)
-    return sentences(first, second, remedy, judged)
+    return sentences(first, second, remedy, judged if most.value != battery.fcr_mw else None)
 
 
 def _warnings(

@@ -147,6 +147,8 @@ def offer(battery: FrrBattery) -> str:
 def _record_figures(played: FrrRun) -> dict[str, Value]:
     run, energy = played.run, played.run.plant.energy
     return {
+        "record_start": run.moment(0),
+        "record_end": run.moment(len(run.record.values)),
         "samples": run.record.quality.samples,
         "missing_s": run.record.quality.missing_s,
         "soc_min": min(run.initial, run["lowest"]) / energy,

@@ -10,7 +10,14 @@ from regelwerk.results.checks import not_passed, worst
 from regelwerk.results.result import Value
 from regelwerk.rulebooks import DE_FRR_STORAGE, FrrStorageRules
 from regelwerk.storage import describe
-from regelwerk.storage._search import MOST_HOURS, Axis, Found, sizes_table, steps_per_unit
+from regelwerk.storage._search import (
+    MOST_HOURS,
+    Axis,
+    Found,
+    as_stated,
+    sizes_table,
+    steps_per_unit,
+)
 from regelwerk.storage.frr._checks import Trial, assess_frr, required_energy
 from regelwerk.storage.frr._judge import LABELS, judge_frr, offer, read_trial
 from regelwerk.storage.model.battery import FrrBattery
@@ -67,6 +74,11 @@ def size_frr(
         least = energy.search(obstacle)
         progress(say("Sizing"), 0.5)
         most = power.search(obstacle)
+        return _result(battery, trial, least, most)
+
+
+def _result(battery: FrrBattery, trial: Trial, least: Found, most: Found) -> Result:
+    energy, power = _axes(battery, trial.rules)
     largest = None if most.value is None else power.design_with(most.value)
     smallest = None if least.value is None else energy.design_with(least.value)
     result = judge_frr(largest or battery, trial)
@@ -83,15 +95,24 @@ def size_frr(
         offer=offer(largest or battery),
     )
     designs = {say("As stated"): battery, say("Most FRR"): largest, say("Least energy"): smallest}
+    costs = _costs(designs, trial)
+    judged = say("The verdict is that of {offer}.", offer=offer(largest or battery))
     return replace(
         result,
-        title=describe.title(say("Sizing for FRR, {rules}", rules=rules.edition.label), battery),
-        headline=sentences(_most(largest, most), least.as_energy_for(offer(battery))),
+        title=describe.title(
+            say("Sizing for FRR, {rules}", rules=trial.rules.edition.label), battery
+        ),
+        headline=sentences(
+            as_stated(costs),
+            _most(largest, most),
+            least.as_energy_for(offer(battery)),
+            None if largest in (None, battery) else judged,
+        ),
         kind="",
         figures=figures | dict(result.figures),
-        labels=_LABELS,
-        tables=(_costs(designs, trial), *result.tables),
-        settings=dict(result.settings) | describe.settings(battery, strategy),
+        labels=_LABELS | most.label("max_marketable_bound_by") | least.label("min_energy_bound_by"),
+        tables=(costs, *result.tables),
+        settings=dict(result.settings) | describe.settings(battery, trial.strategy),
         method=(method, *result.method),
     )
 

@@ -155,8 +155,8 @@ def _parameters(plant: Plant, trading: Trading, *, is_own: bool) -> list[_Row]:
         ("B", say("Largest purchase"), "", plant.most_bought, "MW"),
         ("S", say("Largest sale"), "", plant.most_sold, "MW"),
         ("s", say("Trade step; zero allows any amount"), "", plant.trade_step, "MW"),
-        ("ec", say("Charge efficiency"), "", plant.charge_efficiency, ""),
-        ("ed", say("Discharge efficiency"), "", plant.discharge_efficiency, ""),
+        ("ec", say("Charge efficiency"), "", plant.charge_efficiency, say("of 1")),
+        ("ed", say("Discharge efficiency"), "", plant.discharge_efficiency, say("of 1")),
     ]
     if is_own:
         return rows
@@ -171,7 +171,7 @@ def _parameters(plant: Plant, trading: Trading, *, is_own: bool) -> list[_Row]:
         *rows,
         ("L'", say("Least energy that a sale may leave"), "", floor, "MWh"),
         ("H'", say("Most energy that a purchase may leave"), "", ceiling, "MWh"),
-        ("g", say("Gain"), "", plant.gain, ""),
+        ("g", say("Gain"), "", plant.gain, say("of 1")),
         ("a", say("Auxiliary load"), "", plant.auxiliary, "MW"),
         ("r", say("Self-discharge"), "", (1 - plant.kept_per_tick) / plant.tick_h, "1/h"),
     ]
@@ -196,14 +196,18 @@ def decision_rows(plant: Plant, stored: float, pending: float, expected: float) 
             ("T", say("Trade"), rounded, step.trade, "MW"),
         ]
     distance = step.predicted - min(max(step.predicted, plant.corridor_low), plant.corridor_high)
-    wanted = say("g * D * ed / 0.25 h if D > 0, and else g * D / ec / 0.25 h")
-    bought = "min(B, max(0, H' - (E + P - A)) / ec / 0.25 h)"
-    sold = "min(S, max(0, E + P - A - L') * ed / 0.25 h)"
+    hours = kernel.QUARTER_H
+    wanted = say(
+        "g * D * ed / {hours:g} h if D > 0, and else g * D / ec / {hours:g} h", hours=hours
+    )
+    bought = say("min(B, max(0, H' - (E + P - A)) / ec / {hours:g} h)", hours=hours)
+    sold = say("min(S, max(0, E + P - A - L') * ed / {hours:g} h)", hours=hours)
+    losses = say("(a + r * E) * (t + {hours:g} h)", hours=hours)
     return [
         ("F", say("Forecast of the energy that the reserve takes"), "", expected, "MWh"),
-        ("A", say("Standing losses"), "(a + r * E) * (t + 0.25 h)", step.idle, "MWh"),
+        ("A", say("Standing losses"), losses, step.idle, "MWh"),
         ("X", predicted, "E + P - F - A", step.predicted, "MWh"),
-        ("D", say("Distance from the corridor"), "X - min(max(X, L), H)", distance, "MWh"),
+        ("D", say("Distance from the corridor"), say("X - min(max(X, L), H)"), distance, "MWh"),
         ("W", wish, wanted, step.wish, "MW"),
         ("B'", say("Largest purchase then"), bought, step.most_bought, "MW"),
         ("S'", say("Largest sale then"), sold, step.most_sold, "MW"),
@@ -244,7 +248,10 @@ def _forecast_table(battery: Battery, baseline: float, terms: Floats) -> Table:
         say("Mean of p in the hour after it, less m"),
         say("Mean of p in the hour before the decision, less m"),
         *(f"u({span:g})" for span in spans),
-        *(f"u({span:g}) * min(1, |u({span:g})| / {routine:g})" for span in spans[:2]),
+        *(
+            say("u({span:g}) * min(1, |u({span:g})| / {routine:g})", span=span, routine=routine)
+            for span in spans[:2]
+        ),
     ]
     weights = (1.0, *forecast.weights(battery.management.lead_minutes))
     rows: list[dict[str, Value]] = [
