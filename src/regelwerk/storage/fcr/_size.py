@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 from regelwerk.language import say, sentences
@@ -24,9 +23,9 @@ from regelwerk.storage._search import (
 )
 from regelwerk.storage.fcr.assess import (
     Assessment,
-    assess,
     assess_on_paper,
     assess_on_record,
+    completed,
     course_for,
     edition_warnings,
     lasting,
@@ -34,6 +33,7 @@ from regelwerk.storage.fcr.assess import (
 )
 from regelwerk.storage.fcr.editions import as_reported
 from regelwerk.storage.fcr.simulate import judge
+from regelwerk.storage.model._run import Run
 from regelwerk.storage.model.battery import Battery
 from regelwerk.storage.model.formulas import energy_sizing
 from regelwerk.storage.model.jit import announcing_compilation
@@ -53,14 +53,34 @@ _LABELS = {
 
 # The first check that stands in a design's way, if any.
 Obstacle = Callable[[Battery], Check | None]
-# Every check of a design, worked out once however often it is asked for.
-Assessed = Callable[[Battery], Assessment]
 
 
 class _Sizes(NamedTuple):
     history: Found
     most: Found
     least: Found
+
+
+class _Trials:
+    """Designs on one record. None is stepped through the whole of it twice."""
+
+    def __init__(self, course: Course, strategy: Strategy | None) -> None:
+        self.course, self.strategy = course, strategy
+        self._whole: dict[Battery, tuple[Run, list[Check]]] = {}
+
+    def obstacle(self, design: Battery) -> Check | None:
+        """The first check of the record that is not passed. A breach ends the run."""
+        run, checks = self._whole.get(design) or assess_on_record(
+            design, self.course, self.strategy, until_breach=True
+        )
+        if all(check.status is not Status.FAIL for check in checks):
+            self._whole[design] = run, checks
+        return next(iter(not_passed(checks)), None)
+
+    def assessed(self, design: Battery) -> Assessment:
+        if design not in self._whole:
+            self._whole[design] = assess_on_record(design, self.course, self.strategy)
+        return completed(design, self.course, self.strategy, *self._whole[design])
 
 
 def size(
@@ -92,12 +112,16 @@ def size(
     """
     with announcing_compilation(progress):
         course = course_for(frequency, rules_for(battery, rules), options, progress)
-        assessed = cache(lambda design: assess(design, course, strategy))
+        trials = _Trials(course, strategy)
         progress(say("Sizing"), 0)
-        assessed(battery)  # before the threads start, or each would make the same forecast
-        sizes = _search(battery, course, strategy, progress)
+        trials.assessed(battery)  # before the threads start, or each would make the same forecast
+        return _result(battery, trials, _search(battery, trials, progress))
+
+
+def _result(battery: Battery, trials: _Trials, sizes: _Sizes) -> Result:
+    course, strategy = trials.course, trials.strategy
     shown = _changed(battery, fcr_mw=sizes.most.value or battery.fcr_mw)
-    result, _ = judge(shown, course, strategy, progress)
+    result = judge(shown, course, strategy, trials.assessed(shown))
     figures = {
         "max_fcr_mw": sizes.most.value,
         "max_fcr_bound_by": sizes.most.bound_id,
@@ -111,7 +135,7 @@ def size(
         "plots and other figures are those of {design}.",
         design=describe.design(shown),
     )
-    costs = _costs(battery, course.rules, sizes, assessed)
+    costs = _costs(battery, trials, sizes)
     bounds = sizes.most.label("max_fcr_bound_by") | sizes.least.label("min_energy_bound_by")
     return replace(
         result,
@@ -121,7 +145,7 @@ def size(
         headline=sentences(as_stated(costs), _headline(battery, sizes)),
         figures=figures | dict(result.figures),
         labels=_LABELS | bounds | dict(result.labels),
-        warnings=(*result.warnings, *_warnings(result, battery, course, strategy, sizes, assessed)),
+        warnings=(*result.warnings, *_warnings(result, battery, trials, sizes)),
         tables=(costs, *result.tables),
         settings=describe.settings(battery, strategy),
         method=(method, *result.method),
@@ -132,14 +156,9 @@ def _changed(battery: Battery, **values: float) -> Battery:
     return battery.model_copy(update=values)
 
 
-def _search(
-    battery: Battery, course: Course, strategy: Strategy | None, progress: Progress
-) -> _Sizes:
+def _search(battery: Battery, trials: _Trials, progress: Progress) -> _Sizes:
+    course, strategy, on_record = trials.course, trials.strategy, trials.obstacle
     energy, power = _axes(battery, course.rules)
-
-    def on_record(design: Battery) -> Check | None:
-        _, checks = assess_on_record(design, course, strategy, until_breach=True)
-        return next(iter(not_passed(checks)), None)
 
     def survival(design: Battery) -> Check | None:
         check = on_record(design)
@@ -227,14 +246,8 @@ def _headline(battery: Battery, sizes: _Sizes) -> str:
     return sentences(first, second, remedy, judged if most.value != battery.fcr_mw else None)
 
 
-def _warnings(
-    result: Result,
-    battery: Battery,
-    course: Course,
-    strategy: Strategy | None,
-    sizes: _Sizes,
-    assessed: Assessed,
-) -> list[str]:
+def _warnings(result: Result, battery: Battery, trials: _Trials, sizes: _Sizes) -> list[str]:
+    course, strategy = trials.course, trials.strategy
     lines: list[str] = []
     bound = sizes.least.bound_by
     if bound and bound.id == "energy-sizing" and bound.status is Status.REVIEW:
@@ -242,7 +255,7 @@ def _warnings(
         lines.append(sentences(lead, bound.message, bound.remedy))
     if sizes.least.value is not None:
         least = _changed(battery, energy_mwh=sizes.least.value)
-        for line in edition_warnings(least, course, strategy, assessed(least).checks):
+        for line in edition_warnings(least, course, strategy, trials.assessed(least).checks):
             lines.append(
                 say("With {energy_mwh:g} MWh: {finding}", energy_mwh=least.energy_mwh, finding=line)
             )
@@ -260,8 +273,8 @@ def _warnings(
     return lines
 
 
-def _costs(battery: Battery, rules: StorageRules, sizes: _Sizes, assessed: Assessed) -> Table:
-    rows = []
+def _costs(battery: Battery, trials: _Trials, sizes: _Sizes) -> Table:
+    rules, rows = trials.course.rules, []
     for name, key, value in (
         (say("As stated"), "fcr_mw", battery.fcr_mw),
         (say("Most FCR"), "fcr_mw", sizes.most.value),
@@ -270,7 +283,7 @@ def _costs(battery: Battery, rules: StorageRules, sizes: _Sizes, assessed: Asses
     ):
         if value is not None:
             design = _changed(battery, **{key: value})
-            found = assessed(design)
+            found = trials.assessed(design)
             verdict = worst(check.status for check in as_reported(found.checks, rules))
             row: dict[str, Value] = {"size": name, "verdict": verdict, **found.run.wear()}
             rows.append(row | {"fcr_mw": design.fcr_mw, "energy_mwh": design.energy_mwh})

@@ -166,7 +166,7 @@ def assess(
 ) -> Assessment:
     """Every check, as if the rule set's numbers were all first-hand."""
     run, checks = assess_on_record(battery, course, strategy, name=name, progress=progress)
-    return _completed(battery, course, strategy, run, checks)
+    return completed(battery, course, strategy, run, checks)
 
 
 def assess_together(batteries: Sequence[Battery], course: Course) -> Iterator[Assessment]:
@@ -180,12 +180,13 @@ def assess_together(batteries: Sequence[Battery], course: Course) -> Iterator[As
     Run.play_together([*runs, *plain.values()])
     for index, (battery, run) in enumerate(zip(batteries, runs, strict=True)):
         checks = _record_checks(course.rules, run, plain.get(index))
-        yield _completed(battery, course, None, run, checks)
+        yield completed(battery, course, None, run, checks)
 
 
-def _completed(
+def completed(
     battery: Battery, course: Course, strategy: Strategy | None, run: Run, on_record: list[Check]
 ) -> Assessment:
+    """The assessment of a battery that has been through the whole record."""
     paper = assess_on_paper(battery, course.rules, strategy)
     checks = on_record + paper.checks + evidence_checks(course)
     return Assessment(run, paper, unless_unlimited(battery, course.rules, checks))

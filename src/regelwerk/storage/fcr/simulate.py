@@ -15,6 +15,7 @@ from regelwerk.storage import describe
 from regelwerk.storage._plots import long_alert_plot, record_plots, worst_case_plot
 from regelwerk.storage.fcr._scenario_checks import scenario_table
 from regelwerk.storage.fcr.assess import (
+    Assessment,
     assess,
     course_for,
     edition_warnings,
@@ -80,19 +81,18 @@ def simulate(
         check_target(Path(trace), TABLE_SUFFIXES)
     with announcing_compilation(progress):
         course = course_for(frequency, rules, options, progress)
-        result, run = judge(battery, course, strategy, progress)
+        found = assess(battery, course, strategy, progress=progress)
+        result = judge(battery, course, strategy, found)
     if trace is not None:
-        write_trace(run, Path(trace), progress)
+        write_trace(found.run, Path(trace), progress)
     return replace(result, kind=f"{rules.country}-storage")
 
 
-def judge(
-    battery: Battery, course: Course, strategy: Strategy | None, progress: Progress
-) -> tuple[Result, Run]:
-    rules, found = course.rules, assess(battery, course, strategy, progress=progress)
+def judge(battery: Battery, course: Course, strategy: Strategy | None, found: Assessment) -> Result:
+    rules = course.rules
     run, paper, checks = found.run, found.paper, as_reported(found.checks, rules)
     recharge = explain_fcr(battery, course, run, strategy)
-    result = Result(
+    return Result(
         title=describe.title(
             say("FCR from a battery, {rules}", rules=rules.edition.label), battery
         ),
@@ -125,7 +125,6 @@ def judge(
         inputs=(*describe.inputs(battery, strategy), *course.record.inputs),
         zone=rules.zone,
     )
-    return result, run
 
 
 def run_figures(battery: Battery, rules: StorageRules, run: Run) -> dict[str, Value]:
