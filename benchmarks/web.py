@@ -39,6 +39,8 @@ def judge(team: Team, client: Any, scratch: Path) -> None:
     client.post("/api/jobs", json=order).raise_for_status()
     client.post("/api/examples/failing").raise_for_status()
     team.work()
+    if failed := [job for job in client.get("/api/jobs").json() if job["state"] != "done"]:
+        sys.exit(failed[0]["summary"])
 
 
 def multiply(team: Team) -> None:

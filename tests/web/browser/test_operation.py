@@ -90,6 +90,7 @@ def test_the_live_page_shows_its_worst_state_and_plots_the_delivery(site):
     expect(page.get_by_role("main")).not_to_contain_text("Psek_max_S")
     page.goto("/")
     page.get_by_role("link", name="Nothing comes from the gateway").click()
+    expect(page.get_by_role("heading", level=1)).to_contain_text("Live")
     look(page, "live-silent")
     page.context.set_offline(True)
     expect(page.get_by_role("alert")).to_contain_text("The server does not answer")

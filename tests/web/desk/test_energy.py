@@ -148,7 +148,7 @@ def test_a_statements_page_has_the_first_lines_and_the_totals_of_all(team):
     whole = hydro.get("/api/statement", params=DAY).json()
     assert (whole["figures"]["energy_eur"], len(whole["lines"])) == (4800.96, 96)
     page = hydro.get("/energy/statement", params=DAY).text
-    assert "4,800.96 EUR" in page and "the first 50 lines" in page
+    assert "4,800.96 EUR" in page and "the first 50 lines" in page and "more may be owed" in page
     assert "2026-03-02 12:15<" in page and "2026-03-02 12:30" not in page
 
 

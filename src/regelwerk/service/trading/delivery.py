@@ -26,6 +26,7 @@ from regelwerk.tables.fields import ReadLog
 from regelwerk.timegrid import epoch_ms
 
 _SPILL = timedelta(hours=2)  # an activation's ramps and end may lie in another day than its start
+_AS_BID = say("aFRR energy is valued at the bids' prices. With clearing prices, more may be owed.")
 
 
 def _won(
@@ -136,7 +137,7 @@ def statement(
         ReadLog(),
         amounts.figures,
         ["ramps"] * bool(called),
-        price_doubts(called, CH_MARKET),
+        [*price_doubts(called, CH_MARKET), *[_AS_BID] * bool(its_sums)],
         title=say("Statement for {name}", name=name),
         headline=amounts.headline,
         checks=(PAID_AS_BID, *(activation_checks(called, CH_MARKET)[0] if called else ())),

@@ -81,7 +81,7 @@ export class Plot {
       cursor: { y: false, points: { show: false }, sync: { key: sync, scales: ["x", null] }, drag: { setScale: false, dist: 6 }, bind: { dblclick: () => () => this.zoom(Infinity) } },
       hooks: {
         draw: [(chart) => paint(chart, this.layersOf(panel), this.markedAt)],
-        setCursor: [(chart) => this.describe(panel, chart.cursor.left >= 0 ? chart.posToVal(chart.cursor.left, "x") : this.markedAt)],
+        setCursor: [(chart) => this.describe(panel, this.pointedAt(chart))],
         setSelect: [(chart) => this.zoomToSelection(chart)],
       },
     };
@@ -96,6 +96,10 @@ export class Plot {
 
   place(x) {
     return this.data.is_dated ? clock(x, { ...DATE, ...timeOfDay(this.view[1] - this.view[0] < MINUTE && x % 1e3 ? 1 : 1e3) }) : number(x);
+  }
+
+  pointedAt(chart) {
+    return chart.cursor.left >= 0 ? chart.posToVal(chart.cursor.left, "x") : this.markedAt;
   }
 
   // The legend, with each layer's value at `at`.
@@ -116,7 +120,7 @@ export class Plot {
   draw() {
     for (const panel of this.panels) {
       panel.chart.setData([this.view, [0, 0]]);
-      this.describe(panel, this.markedAt);
+      this.describe(panel, this.pointedAt(panel.chart));
     }
     const [start, end] = this.view.map((x) => this.place(x));
     const summaries = this.panels.flatMap((panel) => this.layersOf(panel)).filter((layer) => layer.is_summary);
