@@ -46,7 +46,8 @@ def _shown(value: Any) -> str:
         return formatted(value, "%Y-%m-%d") if isinstance(value, date) else shown(value, ZONE)
     local = value.astimezone(find_zone(ZONE))
     is_twice = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
-    return formatted(local, "%Y-%m-%d %H:%M" + ":%S" * bool(local.second) + " %Z" * is_twice)
+    spec = "%Y-%m-%d %H:%M:%S" if local.second else "%Y-%m-%d %H:%M"
+    return formatted(local, f"{spec} %Z" if is_twice else spec)
 
 
 def minute(value: Any) -> str:

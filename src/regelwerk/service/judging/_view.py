@@ -1,14 +1,12 @@
 """What a result's page is made from. Its texts stay messages, for any language."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import IO, Any
+from typing import IO
 
 from regelwerk.language import Text, say
-from regelwerk.portfolio.register.words import TABLE_NAMES
 from regelwerk.report.document import Cover, document
-from regelwerk.results import Band, Check, Line, Result, Table
-from regelwerk.results.checks import STATUS_WORDS
+from regelwerk.results import Band, Check, Line, Result
 from regelwerk.results.thin import Samples
 from regelwerk.service.base import Record
 from regelwerk.service.judging import samples
@@ -52,26 +50,9 @@ def _remedy(check: Check) -> str:
     return say("Judge “{form}” on the Qualify page, and hand in a result that passes.", form=form)
 
 
-def _in_words(table: Table, checks: Sequence[Check]) -> Table:
-    """A portfolio's faults name their table, status and rule by the keys that a program needs."""
-    if table.name != "faults" or not {"table", "status", "rule"} <= set(table.columns):
-        return table
-    words: dict[str, Mapping[Any, str]] = {
-        "table": TABLE_NAMES,
-        "status": {status.value: word for status, word in STATUS_WORDS.items()},
-        "rule": {check.id: check.title for check in checks},
-    }
-    rows = (
-        {key: words.get(key, {}).get(value, value) for key, value in row.items()}
-        for row in table.rows
-    )
-    return replace(table, rows=tuple(rows))
-
-
 def _for_a_page(result: Result) -> Result:
     checks = tuple(replace(check, remedy=_remedy(check)) for check in result.checks)
-    tables = tuple(_in_words(table, checks) for table in result.tables)
-    return replace(result, checks=checks, tables=tables)
+    return replace(result, checks=checks)
 
 
 def view(

@@ -129,7 +129,7 @@ def page_of_tenders(service: Service, listing: Listing, words: Mapping[str, str]
     state = _state(now := service.clock())
     gate = case((state == "open", tenders.c.closes_at))
     ordered = as_of(now).order_by(state != "open", gate, tenders.c.id.desc())
-    word = case({name: str.__str__(text) for name, text in words.items()}, value=state)
+    word = case({name: str(text) for name, text in words.items()}, value=state)
     searched = (tenders.c.period, _as_written(words["week"]), cast(tenders.c.demand, Text), word)
     with service.store.read() as db:
         return paged(db, ordered, listing, *searched)

@@ -134,7 +134,7 @@ def activation_list(request: Request, service: TheService, user: TheUser, days: 
 
 
 def _for_the_page(statement: Result) -> Result:
-    """Its title names the provider, and a quarter-hour has no seconds."""
+    """Its title names the provider, and the page's footer the zone."""
     tables = (
         replace(
             own,
