@@ -188,3 +188,11 @@ def test_a_check_has_one_number_on_all_plots():
     plots = plot("Late: 45 s", "Share: 85 %"), plot("Share: 90 %")
     legend = figure(plots[1], "UTC", ENGLISH, plots).axes[0].get_legend()
     assert [text.get_text() for text in legend.texts] == ["Power", "(2) Share: 90\xa0%"]
+
+
+@pytest.mark.parametrize(("columns", "words"), [(2, 60), (1, 1500), (30, 3)])
+def test_a_table_of_long_texts_loses_no_word(tmp_path, columns, words):
+    row = {f"column {n}": " ".join(["reserve"] * words) for n in range(columns)}
+    write_report(with_table(row), tmp_path / "r.pdf")
+    pages = pypdf.PdfReader(tmp_path / "r.pdf").pages
+    assert sum(page.extract_text().count("reserve") for page in pages) == columns * words

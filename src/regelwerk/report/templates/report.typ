@@ -55,9 +55,9 @@
     let part = calc.min(1, (room - total(1)) / calc.max(total(2) - total(1), 0.01pt))
     return needs.map(((_, body, whole)) => body + part * (whole - body))
   }
-  let capped(most) = needs.map(((least, body, _)) => calc.clamp(
-    most * calc.sqrt(calc.max(1, body / 50mm)), least, body,
-  ))
+  let capped(most) = needs.map(((least, body, _)) => {
+    calc.max(least, calc.min(body, most * calc.sqrt(calc.max(1, body / 50mm))))
+  })
   let most = room
   while most > 1pt and capped(most).sum() > room { most -= 2pt }
   capped(most)
