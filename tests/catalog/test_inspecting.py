@@ -217,6 +217,25 @@ def test_sheets_of_a_workbook_in_the_working_folder(tmp_path, monkeypatch, run):
     assert run("test", "de-operating", "log.xlsx", *AFRR, *aimed)["verdict"] == "pass"
 
 
+def test_a_mapping_keeps_headings_for_numbers_where_they_are_clear(tmp_path):
+    log = exports.write(tmp_path / "log.csv", ["t [s]", "A", "B", "B"], [0, 1, 2, 3], [1, 1, 2, 3])
+    options = ReadOptions(columns={"actual_mw": "2", "setpoint_mw": "4"})
+    assert survey(log, options=options).mapping.columns == {"actual_mw": "A", "setpoint_mw": "4"}
+
+
+@pytest.mark.parametrize(("code", "said"), [("Bad", "every sample is marked"), (0, "in OPC")])
+def test_a_log_of_bad_quality_is_not_ready(tmp_path, code, said):
+    log = exports.write(tmp_path / "l.csv", ["t [s]", "f", "Quality"], [0, 50, code], [1, 50, code])
+    check = inspect(log).check("readable")
+    assert check.status == "review"
+    assert said in check.message
+
+
+def test_the_nearest_command_names_what_it_lacks(tmp_path):
+    (file := tmp_path / "t.csv").write_text("bid,provider,product,start,X,price\nb,P,SRE+,,5,9\n")
+    assert "lacks only mw." in inspect(file).check("readable").message
+
+
 def test_a_footer_is_no_tag(tmp_path):
     log = exports.tags(tmp_path, *signals())[0]
     log.write_text(log.read_text() + "Ende des Exports\n")

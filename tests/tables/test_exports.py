@@ -24,6 +24,10 @@ STAMPS = {
     "Windows zone": ("Time", "{t:%d.%m.%Y %H:%M:%S} W. Europe Standard Time"),
     "basic": ("Time", "{utc:%Y%m%dT%H%M%S}.000Z"),
     "colon before milliseconds": ("Time", "{t:%d.%m.%Y %H:%M:%S}:000"),
+    "Java": ("Time", "{t:%a %b %d %H:%M:%S} CET {t:%Y}"),
+    "Java in UTC": ("Time", "{utc:%a %b %d %H:%M:%S} UTC {t:%Y}"),
+    "IEC 61131": ("Time", "DT#{t:%Y-%m-%d-%H:%M:%S}"),
+    "Ignition": ("datevalue;t_stamp", ";{unix}000"),
     "zone column": ("Datum;Zeitzone;Zeit", "{utc:%d.%m.%Y;UTC;%H:%M:%S}"),
     "region column": ("Zeit;tz", "{utc:%d.%m.%Y %H:%M:%S};Europe/London"),
     "from and to": ("Datum;von;bis", "{t:%d.%m.%Y;%H:%M:%S};23:59:59"),
@@ -73,6 +77,10 @@ LOGS = {
     "quality of all": ("Soll;Sample quality", ["1;192", "1;0", "3;192"]),
     "PI's Good": ("Soll;Good", ["1;True", "1;False", "3;True"]),
     "IEC 60870's IV": ("Soll;Soll_IV", ["1;0", "1;1", "3;0"]),
+    "Ignition": ("Soll;dataintegrity", ["1;192", "1;0", "3;192"]),
+    "zenon": ("Soll;X", ["1;SPONT", "1;INVALID", "3;SPONT"]),
+    "zenon's substitute": ("Soll;Status", ["1;SPONT", "1;ALT_VAL", "3;SPONT"]),
+    "quality first": ("Q1;Soll;Q2;T", ["Good;1;Bad;5", "Bad;1;Good;5", "Good;3;Good;5"]),
     "no IV": ("Soll;Aktiv", ["1;1", "Bad;1", "3;1"]),
     "marks in a row": ("Soll;Note;Questionable;Substituted", ["1;a;0;0", "1;a;0;1", "3;a;0;0"]),
     "PI's error": ("Soll", ["1", "[-11059] No Good Data For Calculation", "3"]),
@@ -114,6 +122,8 @@ SHAPES = {
         ["A;2\n2025-01-15 10:00:00;B;9", "A;-3"],
         {"columns": {"setpoint_mw": "a"}},
     ),
+    "path": ("path;Wert", ["Plant/P_A;2", "Plant/P_A;-3"], {"columns": {"setpoint_mw": "P_A"}}),
+    "attribute": ("Data Source;Wert", ["GM|A;2", "GM|A;-3"], {"columns": {"setpoint_mw": "A"}}),
     "device": (
         "Device;Soll",
         ["1;2\n2025-01-15 10:00:00;2;9", "1;-3"],
@@ -231,12 +241,41 @@ def test_a_mapping_serves_commands_with_other_columns(save, tmp_path):
         ("[scales]\na = '1,5'", "scales takes a number"),
         ("[scales]\na = 2\n[units]\na = 'kW'", "a has both scales and units"),
         ("time_format = '%Q'", "time_format takes a pattern"),
+        ("[columns]\na = 'A'\ntimezone = 'UTC'", "timezone stands below the heading"),
         ("a b", "not valid TOML"),
     ],
 )
 def test_a_wrong_mapping_is_refused(save, content, message):
     with pytest.raises(InputError, match=f"m.toml: .*{message}"):
         ReadOptions.load(save(content, "m.toml"))
+
+
+@pytest.mark.parametrize(
+    ("name", "is_named"),
+    [("setpoint_mv", True), ("Setpoint_MW", True), ("Sollwert", True), ("actual_mw", False)],
+)
+def test_a_typing_error_in_a_mapping_is_named(save, name, is_named):
+    options = ReadOptions.load(save(f"[scales]\n{name} = 2", "m.toml"))
+    path, log = save(text("Zeit;Soll MW", *seconds(1, 2))), ReadLog()
+    read_register(path, (TIME, SETPOINT), options, log)
+    for said in (read_record(path, SETPOINT, (-9, 9), options).notes, log.notes):
+        assert any("Is setpoint_mw meant?" in note for note in said) == is_named
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"), [("Soll [W]", "5"), ("Soll", "5 W"), ("Soll;Einheit", "5;W")]
+)
+def test_an_option_that_overrules_the_files_unit_is_named(save, header, cell):
+    path = save(text(f"Zeit;{header}", *seconds(cell, cell)))
+    assert "in W, but it was read with" in notes(path, units={"setpoint_mw": "kW"})
+    assert "in W, but it was read with" in notes(path, scales={"setpoint_mw": -1})
+    assert not notes(path, units={"setpoint_mw": "W"}) + notes(path, scales={"setpoint_mw": -1e-6})
+
+
+def test_a_stated_good_code_makes_the_others_bad(save):
+    path = save(text("Zeit;Soll;Quality", *seconds("1;3", "2;192", "2;192", "3;3")))
+    assert read_mw(path, units={"quality": "good:3"}) == [1, GONE, GONE, 3]
+    assert "quality=good:CODE" in refusal(path, read_mw, units={"quality": "3"})
 
 
 def test_an_option_aimed_at_a_further_table(save):

@@ -54,7 +54,7 @@ TIME = Field(
     "time",
     "time",
     ("time", "t", "zeit", "heure", "temps", "date", "datum", "tag", "day", "jour", "ts", "dtm"),
-    ("time", "date", "datum", "zeit", "horodat", "elapsed", "epoch", "second", "sekunde"),
+    ("time", "tstamp", "date", "datum", "zeit", "horodat", "elapsed", "epoch", "second", "sekunde"),
 )
 FREQUENCY = Field(
     "frequency_hz",
@@ -85,13 +85,32 @@ def general(options: ReadOptions | None) -> ReadOptions:
     )
 
 
+def mistyped_names(fields: Sequence[Field], options: ReadOptions) -> Iterator[str]:
+    """A mapping may name other commands' columns. One that is nearly a column of these, which the
+    mapping leaves open, was probably meant for it."""
+    known = {*LAYOUT_NAMES, *(wanted.name for wanted in fields)}
+    for argument in BY_NAME:
+        given = getattr(options, argument)
+        for name in sorted(given.keys() - known):
+            from difflib import get_close_matches
+
+            open_ = [wanted for wanted in fields if wanted.name not in given]
+            names = {other: f.name for f in open_ for other in (f.name, *f.names)}
+            for close in get_close_matches(name.lower(), names, 1, 0.85):
+                yield say(
+                    "{name} in the mapping was not used. Is {known} meant?",
+                    name=quoted(f"{argument}.{name}"),
+                    known=names[close],
+                )
+
+
 def checked_options(fields: Sequence[Field], options: ReadOptions) -> ReadOptions:
     """Refuse an option that these fields give no meaning. Drop the spare ones of a mapping."""
     names = [wanted.name for wanted in fields]
     numeric = [f.name for f in fields if f.quantity not in ("time", "day", "text", "flag")]
     known = {
         "columns": [*LAYOUT_NAMES, *names],
-        "units": ["time", *names],
+        "units": ["time", "quality", *names],
         "constants": [f.name for f in fields if f.quantity not in ("time", "day", "text")],
     }
     for argument in BY_NAME:
@@ -123,11 +142,13 @@ class ColumnUse:
 class ReadLog:
     """The files that were read, and what the reader assumed or passed over in them.
 
-    `options` holds, for each table, the reading options that were set for it.
+    `options` holds, for each table, the reading options that were set for it. `doubts` are the
+    notes that keep a test from passing.
     """
 
     inputs: list[Input] = field(default_factory=list)
     options: dict[str, dict[str, Any]] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
     _uses: dict[str, dict[str, ColumnUse]] = field(default_factory=dict)
     _files_by_note: dict[str, dict[str, None]] = field(default_factory=dict)
 
@@ -164,6 +185,7 @@ class ReadLog:
         for file, uses in other._uses.items():
             self._uses.setdefault(file, {}).update(uses)
         self.options |= other.options
+        self.doubts += other.doubts
         for text, files in other._files_by_note.items():
             self._files_by_note.setdefault(text, {}).update(files)
 

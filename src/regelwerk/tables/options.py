@@ -23,6 +23,11 @@ from regelwerk.timegrid import find_zone
 FilePath = str | os.PathLike[str]
 # The options whose keys are canonical column names.
 BY_NAME = ("columns", "units", "constants", "scales", "subtract")
+# In TOML, one of these that is added at the end of the file lands in the last table.
+_PLAIN = {
+    "on_change", "time_format", "date_order", "decimal", "timezone", "sheet",
+    "consumption_positive", "invert",
+}  # fmt: skip
 _CHOICES = {"date_order": ("dmy", "mdy", "ymd"), "decimal": ("point", "comma")}
 _KEY_OF_FLAG = {"column": "columns", "unit": "units", "constant": "constants", "scale": "scales"}
 
@@ -36,7 +41,8 @@ class ReadOptions:
     columns
         For a canonical name: the heading, tag, channel or column number (from 1) that holds it.
     units
-        For a canonical name: the unit in which it is logged, such as `kW`.
+        For a canonical name: the unit in which it is logged, such as `kW`. For `quality`: the
+        code of a good sample, as in `good:0`.
     constants
         For a canonical name that is not logged: its value, in the unit that the name ends in.
     scales
@@ -212,7 +218,16 @@ class ReadOptions:
                     known=joined(name for name in known if name != "spare_names"),
                 )
             )
-        return cls(**values)
+        options = cls(**values)
+        for argument in BY_NAME:
+            for key in sorted(getattr(options, argument).keys() & _PLAIN):
+                cause = say(
+                    "{key} stands below the heading [{table}]. Move it above the first heading",
+                    key=key,
+                    table=argument,
+                )
+                raise InputError(cause)
+        return options
 
     def as_toml(self) -> str:
         """The text of the mapping."""

@@ -264,7 +264,7 @@ def _names(
     }
     for wanted in sorted(fields, key=lambda f: f.name not in options.columns):
         try:
-            if wanted.name not in matcher.found and matcher.match([wanted]):
+            if wanted.name not in matcher.found and matcher.match([wanted], fields):
                 alike = [i for i in matcher.unused() if wanted.name in signals[i].readings]
                 if len(alike) == 1 and wanted.quantity == "frequency":
                     matcher.take_by_content(wanted, alike)
@@ -298,6 +298,10 @@ def _item(
         is_measured = name in ("actual_mw", "frequency_hz")
         if is_measured and is_uneven(tally.steps) and not options.on_change:
             item = replace(item, problem=item.problem or on_change_note())
+        if name and reading.track.readers[key].losses.counts.total() == tally.samples:
+            item = replace(item, problem=item.problem or say("every sample is marked as bad."))
+        if name and reading.log.doubts:
+            item = replace(item, problem=item.problem or reading.log.doubts[0])
         series = tally.series(spelled(scaler.result_unit))
         return replace(item, unit=spelled(scaler.unit), series=series)
     return item

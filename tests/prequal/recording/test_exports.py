@@ -180,3 +180,77 @@ def test_columns_that_contradict_each_other_do_not_pass(tmp_path):
     half = (actual - point) / 2
     path = table(tmp_path, t, Ist=actual, AP=point, Soll=setpoint, Regelleistungsistwert=half)
     assert unmet(judge(path)) == {"gaps": "review"}
+
+
+def with_columns(path, **further):
+    t, *powers = signals()
+    columns = {**dict(zip(NAMES, (map(comma, own) for own in powers), strict=True))}
+    columns |= {name: cells(t) for name, cells in further.items()}
+    return write(
+        path / "log.csv", ["Zeit", *columns], *zip(map(stamp, t), *columns.values(), strict=True)
+    )
+
+
+@pytest.mark.parametrize("code", ["0", "24", "0x40"])
+def test_a_code_that_is_bad_in_opc_gives_no_pass_until_it_is_stated(tmp_path, code):
+    path = with_columns(tmp_path, Quality=lambda t: [code] * len(t))
+    result = judge(path)
+    assert unmet(result) == {"gaps": "review"}
+    assert f"good:{code}" in result.check("gaps").message
+    assert judge(path, units={"quality": f"good:{code}"}).verdict == "pass"
+
+
+@pytest.mark.parametrize(("name", "code"), [("Quality", 128), ("Quality", 1), ("QDS", 0)])
+def test_other_systems_good_codes_pass(tmp_path, name, code):
+    assert judge(with_columns(tmp_path, **{name: lambda t: [code] * len(t)})).verdict == "pass"
+
+
+@pytest.mark.parametrize(("good", "other"), [("192", "216"), ("Good", "Good (Interpolated)")])
+def test_the_setpoint_may_be_set_by_hand_but_not_the_power(tmp_path, good, other):
+    def cells(t):
+        return np.where((t > 1200) & (t < 1400), other, good)
+
+    assert unmet(judge(with_columns(tmp_path, Quality=cells))) == {"gaps": "review"}
+    assert judge(with_columns(tmp_path, **{"Sollwert Quality": cells})).verdict == "pass"
+
+
+def test_a_log_that_is_bad_throughout_is_refused_for_that(tmp_path):
+    assert "marked as bad" in refusal(with_columns(tmp_path, Quality=lambda t: ["Bad"] * len(t)))
+
+
+def beside_the_power(path, name):
+    header = ["t [s]", f"{name} [MW]", "GM1.PEL [MW]", "AP [MW]", "Soll [MW]"]
+    return write(path / "log.csv", header, *([t, 1, 1, 1, 0] for t in range(5)))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Active Power Reference",
+        "Wirkleistung Max",
+        "Wirkleistung L1",
+        "ActivePowerPhaseA",
+        "Wirkleistung Soll",
+    ],
+)
+def test_what_is_not_the_measured_power_is_not_taken_for_it(tmp_path, name):
+    path = beside_the_power(tmp_path, name)
+    assert "no column was recognised as actual_mw" in refusal(path)
+    assert (
+        read_recording(path, RESERVE, LogOptions(columns={"actual_mw": name}))["actual_mw"][0] == 1
+    )
+
+
+@pytest.mark.parametrize("name", ["Wirkleistung Modell", "Wirkleistung L1-L3", "Actual 1"])
+def test_a_power_known_by_a_keyword_has_the_other_powers_named(tmp_path, name):
+    (note,) = read_recording(beside_the_power(tmp_path, name), RESERVE, None).notes
+    assert "and not 'GM1.PEL [MW]'." in note
+
+
+def test_a_setpoint_that_may_be_cyclic_is_named_under_on_change(tmp_path):
+    t, actual, point, setpoint = signals()
+    off_beat = (t % 28 == 0) | np.append(False, np.diff(setpoint) != 0)
+    for kept, is_named in ((t % 28 == 0, True), (off_beat, False)):
+        path = as_tags(tmp_path, (t, actual), (t, point), (t[kept], setpoint[kept]))
+        notes = read_recording(path, RESERVE, LogOptions(on_change=True)).notes
+        assert any("a row every 28 s" in note for note in notes) == is_named

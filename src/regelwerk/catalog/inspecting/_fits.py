@@ -57,6 +57,22 @@ def list_names(table: TableSurvey, options: ReadOptions) -> TableSurvey:
     return replace(table, items=tuple(items))
 
 
+def nearest(tables: Sequence[TableSurvey], options: ReadOptions) -> tuple[str, list[str]] | None:
+    """The command that finds the most of its columns, and the names of those that it lacks."""
+    taken = {item.taken_for for t in tables if t.shape != "list" for item in t.items if item.series}
+    taken |= {*options.constants}
+    ranked = [
+        (sum(f.name in taken for f in fields), words_of(own), lacking)
+        for own, fields in _of_series()
+        if (lacking := [f.name for f in fields if f.required and f.name not in taken])
+    ]
+    for kind, table in product(kinds(), tables):
+        found, lacking = kind.compared(table, options)
+        ranked.append((len(found.keys() - {"time"}), next(iter(kind.takers)), lacking))
+    likely = [own for own in ranked if 0 < len(own[2]) <= own[0]]
+    return max(likely, key=lambda own: (own[0], -len(own[2])))[1:] if likely else None
+
+
 @dataclass(frozen=True)
 class Finder:
     """Finds the commands for `files`. Their lines name the mapping if it is `saved_as` a file."""

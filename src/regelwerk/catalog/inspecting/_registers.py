@@ -30,18 +30,25 @@ class Kind:
 
     def found_in(self, table: TableSurvey, options: ReadOptions) -> dict[str, list[int]]:
         """The columns of its fields. Empty if the table is of another kind."""
+        found, lacking = self.compared(table, options)
+        return {} if lacking else found
+
+    def compared(
+        self, table: TableSurvey, options: ReadOptions
+    ) -> tuple[dict[str, list[int]], list[str]]:
+        """The columns of its fields, and the names of the required ones that are missing."""
         headings = [heading(item.heading) for item in table.items]
         if matches(headings, self.alien, options):
-            return {}
+            return {}, []
         found = matches(headings, self.fields, options)
         names = {*found, *options.constants, *(item.taken_for for item in table.items)}
-        is_whole = all(f.name in names for f in self.fields if f.required)
+        lacking = [f.name for f in self.fields if f.required and f.name not in names]
         is_told = len(found) >= self.least and (not self.telling or names & {*self.telling})
         product = next((f for f in self.fields if f.name == "product" and f.choices), None)
         if product and "product" in found:
             cells = map(spelling, table.items[found["product"][0]].first_values)
             is_told = is_told and not choices_by_spelling(product).keys().isdisjoint(cells)
-        return found if is_whole and is_told else {}
+        return found if is_told else {}, lacking
 
 
 def _evidence(*commands: str) -> dict[str, str]:

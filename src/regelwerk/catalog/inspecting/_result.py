@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from regelwerk.catalog.inspecting._fits import nearest
 from regelwerk.catalog.inspecting._survey import Survey, survey
-from regelwerk.language import joined, say, say_count, sentences
+from regelwerk.language import all_of, joined, say, say_count, sentences
 from regelwerk.language.options import option
 from regelwerk.results import Check, Panel, Plot, Result, Status, Table
 from regelwerk.results.output import check_target
@@ -124,6 +125,9 @@ def _readable(found: Survey, items: Sequence[Item]) -> Check:
         )
     elif not count:
         message = say("No command finds all its columns.")
+        if near := nearest(found.tables, found.mapping):
+            lacks = say("`{command}` lacks only {names}.", command=near[0], names=all_of(near[1]))
+            message = sentences(message, lacks)
         remedy = say("Name them with {option}.", option=option("columns", "HEADER", key="NAME"))
     status = Status.REVIEW if remedy else Status.PASS
     return Check(

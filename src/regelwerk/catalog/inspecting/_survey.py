@@ -11,6 +11,7 @@ from regelwerk.tables.fields import (
     ReadLog,
     ReadOptions,
     checked_options,
+    mistyped_names,
     no_progress,
 )
 from regelwerk.tables.series.read import Data, is_frame, paths_of
@@ -90,6 +91,8 @@ def survey(
     checked_options(known_fields(every=True), options)
     tables = [list_names(t, options) for t in survey_tables(data, fields, options, log, progress)]
     files = [str(path) for path in data] if isinstance(data, list) else ["FILE"]
+    for note in mistyped_names(known_fields(every=True), options):
+        log.note(files[0], note)
     finder = Finder(tables, files, options, saved_as)
     fits, further = finder.as_evidence(), finder.as_further_table()
     # Why a file is no log does not matter once it is known as a register.
@@ -108,10 +111,18 @@ def survey(
 def _mapping(
     tables: Sequence[TableSurvey], options: ReadOptions, names: Sequence[str]
 ) -> ReadOptions:
-    """A column is written down where all tables agree on it. Two that make one signal are not."""
+    """A column is written down where all tables agree on it. Two that make one signal are not.
+    A heading replaces a column's number, since the next export may have another order."""
     choices: dict[str, set[str]] = {}
     for item in (item for table in tables for item in table.items if item.taken_for):
         choices.setdefault(str(item.taken_for).partition(":")[0], set()).add(item.choice)
     found = {n: min(own) for n, own in choices.items() if n in names and len(own) == 1}
     kept = {name: text for name, text in found.items() if name not in options.constants}
-    return replace(options, columns={**kept, **options.columns})
+    headings = [[item.choice.casefold() for item in table.items] for table in tables]
+    by_heading = {
+        name: min(choices[name])
+        for name, text in options.columns.items()
+        if text.strip().isdecimal() and len(choices.get(name, ())) == 1
+        if all(own.count(min(choices[name]).casefold()) <= 1 for own in headings)
+    }
+    return replace(options, columns={**kept, **options.columns, **by_heading})

@@ -81,7 +81,8 @@ def _table(
             refuse_if_on_change(unit, file)
         unit = _reserve.with_relative_setpoint(unit, options, file, log)
         _reserve.refuse_other_size(unit, file, log)
-        unit = replace(unit, contradiction=contradiction or _reserve.unlike_constant(unit, options))
+        doubts = (contradiction, _reserve.unlike_constant(unit, options), *log.doubts)
+        unit = replace(unit, contradiction=next(filter(None, doubts), ""))
         units.append(replace(unit, coarsest_s=coarsest_s, on_change=options.on_change))
     return units
 
@@ -96,6 +97,13 @@ def _columns(
         low, high = _POSSIBLE.get(wanted.quantity, (-1e9, 1e9))
         possible = (values >= low) & (values <= high)
         if not possible.any():
+            if wanted.required and np.isinf(values).any() and not np.isfinite(values).any():
+                cause = say(
+                    "every sample of {name} is lost or marked as bad. `regelwerk inspect` shows "
+                    "the rows and the reason",
+                    name=wanted.name,
+                )
+                raise InputError(cause, file)
             if wanted.required:
                 raise nothing_possible(wanted.name, (low, high), file)
             continue

@@ -44,6 +44,13 @@ TIME_OF_DAY = rf"^(?P<clock>{CLOCK}){_UNTIL}(?P<zone>{ZONE})$"
 COMPACT_CLOCK = r"^([01][0-9]|2[0-3])([0-5][0-9])([0-5][0-9])$"
 COMPACT_STAMP = r"^((?:19|20)[0-9]{2}[01][0-9][0-3][0-9])[T_ ]?([0-2][0-9])([0-5][0-9])([0-5][0-9])"
 COMPACT_STAMP += r"((?:[.,][0-9]+)?(?:Z|[+-][0-9]{2}:?(?:[0-9]{2})?)?)$"
+# Stamps whose parts stand in another order, and the usual one: Java's, and IEC 61131's.
+REORDERED = {
+    r"^[A-Z][a-z]{2} ([A-Z][a-z]{2}) +([0-9]{1,2}) ([0-9:.]{8,12})( [A-Z]{3,4})? ([0-9]{4})$": (
+        "${2} ${1} ${5} ${3}${4}"
+    ),
+    r"^L?DTL?#([0-9-]{10})-([0-9:.]{8,})$": "${1} ${2}",
+}
 UNIT_SUFFIX = r"(?i)\s*(m?hz|[kmg]?wh?|[km]va|[km]var|kv|m?s|%|rpm)$"
 
 _NUMBER = re.compile(r"[-+\u2212(]?(?:\d|[.,]\d)[\d.,'\u2019 ]*(?:[eE][-+]?\d+)?[-)]?")
@@ -68,7 +75,12 @@ def kind(cell: str) -> Kind:
     bare = re.sub(UNIT_SUFFIX, "", cell)
     if _NUMBER.fullmatch(bare) and not _SPACED.search(bare) and not _is_list(bare):
         return "number"
-    return "text"
+    return "stamp" if reordering(cell) else "text"
+
+
+def reordering(cell: str) -> str | None:
+    """The key in `REORDERED` that a cell fits."""
+    return next((form for form in REORDERED if ":" in cell and re.match(form, cell)), None)
 
 
 def _is_list(cell: str) -> bool:

@@ -22,6 +22,8 @@ CLOCK_KEYS = ("time", "date", "millis", "zone")
 _DATE = Field("date", "time", ("date", "datum", "tag", "day", "jour"))
 _MILLIS = ("millitm", "millis", "millisecond", "milliseconds", "millisekunde", "millisekunden")
 _ZONE_CELL = rf"(?i:(?:UTC|GMT|CES?T|MES?Z|Z)\s*(?:[+-]\d\d?(?::?\d\d)?)?)|{ZONE_NAME}"
+# A tag such as `Plant/Power` has the form of a zone's name.
+_NO_PATH = r"(?!(?!Europe|Africa|America|Asia|Atlantic|Australia|Indian|Pacific|Etc)\w+/)"
 _ZONE_HEADINGS = ("zeitzone", "timezone", "zone", "tz", "fuseau", "fuseauhoraire", "offset")
 _FROM = r"(?i)(?<![a-z])(von|from|start|begin|beginn|d[ée]but|de)(?![a-z])|^start|(?-i:From|Start)"
 _UNTIL = r"(?i)(?<![a-z])(bis|to|until|end|ende|fin|[àa])(?![a-z])|^end|(?-i:To$|End)"
@@ -116,7 +118,7 @@ class ClockFinder:
     def _is_zone(self, index: int) -> bool:
         cells, name = self._head.cells(index), self._headings[index].name
         is_named = name.removesuffix("von").removesuffix("bis") in _ZONE_HEADINGS
-        pattern = _ZONE_CELL + (r"|[+-]\d\d:?\d\d" if is_named else "")
+        pattern = _ZONE_CELL + r"|[+-]\d\d:?\d\d" if is_named else f"{_NO_PATH}(?:{_ZONE_CELL})"
         fits = [re.fullmatch(pattern, cell) and cell not in "Zz" * (not is_named) for cell in cells]
         return bool(cells) and (all(fits) or name in _ZONE_HEADINGS[:2])
 

@@ -13,11 +13,11 @@ from regelwerk.tables.layout.matching import NAMELESS, Matcher, could_serve
 QUALITY, UNIT = "quality", "unit"
 _QUALITY = (
     r"(?:opc|data|daten|signal|mess)?(?:quality|qualitat|qualitaet|qualite|qualita|qual|qc|qds|"
-    r"gue?te|"
+    r"gue?te|integrity|"
     r"(?:in)?valid(?:ity|ite)?|isvalid|isgood|(?:un)?gue?ltig(?:keit)?|questionable|substituted)"
     r"(?:code|flags?|bit|status|kennung)?"
 )
-_VERDICTS = r"(?i)(good|bad|gut$|schlecht|uncertain|(in)?valid$|(un)?g(ü|ue)ltig)"
+_VERDICTS = r"(?i)(good|bad|gut$|schlecht|uncertain|(in)?valid$|(un)?g(ü|ue)ltig|spont$|alt_val$)"
 # A heading's last word, if its cells say yes or no. IV is IEC 60870's bit for an invalid value.
 _MARK = r"(?i)(.*?)(?<![a-z])(?:good|ok|bad|iv)"
 _YES_OR_NO = r"(?i)[01](?:[.,]0+)?|true|false|wahr|falsch"
@@ -31,7 +31,7 @@ _VALUES = (*NAMELESS[2:], "varvalue", "realvalue", "tagvalue", "val", "numvalue"
 _TAGS = (
     r"(?:tag|var|variable|variablen|signal|item|point|datapoint|datenpunkt|messstelle|messpunkt|"
     r"kanal|channel|metric|field|parameter|series|sensor|entity|node|key|value|attribute|grosse|kks|)"
-    r"(?:name|id|path|index|)|bezeichnung|messgroe?(?:ss)?e"
+    r"(?:name|id|path|index|)|datasource|bezeichnung|messgroe?(?:ss)?e"
 )
 _DEVICES = (
     r"(?:device|gerat|geraet|appareil|dispositivo|meter|zahler|zaehler|station|anlage|site|plant|"
@@ -43,12 +43,14 @@ _DEVICES = (
 @dataclass(frozen=True)
 class Companion:
     """`stem` is the name of the signal in its heading, if it has one. It `is_shared` if no signal
-    stands between it and the others of its role that name none."""
+    stands between it and the others of its role that name none. It `leads` if each of those
+    stands before a signal."""
 
     index: int
     role: str
     stem: str
     is_shared: bool = False
+    leads: bool = False
 
 
 def find_companions(
@@ -71,11 +73,15 @@ def find_companions(
     signals = {i for i, usual in enumerate(head.kinds) if usual == "number"}
     signals -= {c.index for c in found}
 
-    def is_shared(role: str) -> bool:
-        places = [c.index for c in found if c.role == role and _is_general(c)]
-        return bool(places) and not any(min(places) < i < max(places) for i in signals)
+    def placed(own: Companion) -> Companion:
+        places = [c.index for c in found if c.role == own.role and _is_general(c)]
+        if not places:
+            return own
+        is_shared = not any(min(places) < i < max(places) for i in signals)
+        leads = not is_shared and min(places) < min(signals) and max(places) < max(signals)
+        return replace(own, is_shared=is_shared, leads=leads and own.role == QUALITY)
 
-    return [replace(c, is_shared=is_shared(c.role)) for c in found]
+    return list(map(placed, found))
 
 
 def _is_general(companion: Companion) -> bool:
@@ -112,7 +118,8 @@ def companions_of(
     index: int, headings: Sequence[Heading], companions: Sequence[Companion]
 ) -> dict[str, int]:
     """A companion belongs to the signal that it names. If it names none, it belongs to all, or,
-    where several such stand among the signals, to the column before it."""
+    where several such stand among the signals, to the column before it. If they lead, each belongs
+    to the column after it."""
     found: dict[str, int] = {}
     name = headings[index].name
     for role in (QUALITY, UNIT):
@@ -122,13 +129,17 @@ def companions_of(
         general = [c for c in own if _is_general(c)]
         fitting = [c for c in own if c not in general and name in _named_by(c.stem, signals)]
         if not fitting:
-            adjoining = [c for c in general if set(range(index + 1, c.index + 1)) <= marked]
             names = {headings[c.index].name for c in general}
             is_shared = all(c.is_shared for c in general) and len(names) == len(general)
             is_shared &= role == QUALITY or len(general) == 1
-            fitting = general if is_shared else [c for c in adjoining if c.index > index]
+            fitting = general if is_shared else [c for c in general if _adjoins(c, index, marked)]
         found |= {f"{role}{n or ''}": c.index for n, c in enumerate(fitting[:4])}
     return found
+
+
+def _adjoins(own: Companion, signal: int, marked: set[int]) -> bool:
+    between = range(own.index, signal) if own.leads else range(signal + 1, own.index + 1)
+    return bool(between) and marked.issuperset(between)
 
 
 def _named_by(stem: str, names: list[str]) -> list[str]:

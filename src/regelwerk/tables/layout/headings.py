@@ -70,4 +70,4 @@ def is_called(own: Heading, chosen: str) -> bool:
     wanted = " ".join(unicodedata.normalize("NFKC", chosen).strip().strip('"').casefold().split())
     text = " ".join(own.text.casefold().split())
     bare = re.sub(r"\s*[\[(][^\[(]*[\])]$| valuey?$", "", text)
-    return wanted in (text, bare, re.sub(rf"{_NAMESPACE}|^.*\\", "", bare))
+    return wanted in (text, bare, re.sub(rf"{_NAMESPACE}|^.*[\\/|]", "", bare))

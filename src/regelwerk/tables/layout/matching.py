@@ -22,10 +22,13 @@ _UP = _DIRECTION.format(r"pos|positi[vf]e?|up|upward|auf|hausse") + r"|(?<=[a-z(
 _DOWN = _DIRECTION.format(r"neg|n[eé]gati[vf]e?|down|downward|ab|baisse") + r"|(?<=[a-z(])-(?!\w)"
 # Words that make a heading another thing than the field that its keyword suggests.
 _UNLIKE = {
-    "actual_mw": r"^(?!.*einspeis).*(regelleist|balancing|reserve)|blind|reactive|frequen",
+    "actual_mw": r"^(?!.*einspeis).*(regelleist|balancing|reserve)|blind|reactive|frequen|"
+    r"soll|setp|target|vorgabe|consigne|reference|ref$|command|cmd|limit|avail|verfue?gbar|"
+    r"forecast|prognose|simul|(max|m(ax|in)im(um|al))(wert|value)?$|^(max|minim)",
     "operating_point_mw": r"vorauseil|anticipat",
     "setpoint_mw": r"echo|spiegel|frequen|fsoll",
 }
+_PHASE = r"(?<![A-Z])L[123](?!\d)|(?i:phase[ _]?[123abc](?![a-z\d]))"
 # Scraps of headings, to list the likeliest columns first where none is recognised.
 _SCRAPS = {
     "actual_mw": ("p", "pow", "act", "ist", "leist", "meas", "ac"),
@@ -67,6 +70,7 @@ def tiers(wanted: Field, headings: Sequence[Heading], anywhere: bool = True) -> 
         for i, own in named
         if any(k in own.name if anywhere else own.name.startswith(k) for k in wanted.keywords)
         and not (unlike and re.search(unlike, own.name))
+        and not (wanted.quantity == "power" and _is_one_phase(own))
     ]
     return [
         [i for i, own in enumerate(headings) if own.text.casefold() == wanted.name.casefold()],
@@ -75,6 +79,11 @@ def tiers(wanted: Field, headings: Sequence[Heading], anywhere: bool = True) -> 
         or [i for i, _ in same],
         keyworded,
     ]
+
+
+def _is_one_phase(own: Heading) -> bool:
+    """An analyser gives each of the three, and their sum."""
+    return len(re.findall(_PHASE, own.text)) == 1 and not re.search("sum|total|gesamt", own.name)
 
 
 def _stem(own: Heading) -> str:
@@ -189,9 +198,9 @@ class Matcher:
             raise self.error(cause, replace(wanted, names=(heading(text).name,)))
         return self.only([i for i in found if i in self.free] or found, wanted)
 
-    def match(self, fields: Sequence[Field]) -> list[Field]:
+    def match(self, fields: Sequence[Field], later: Sequence[Field] = ()) -> list[Field]:
         """The user's choice first, then known names, then keywords. Returns the fields that are
-        required and not found."""
+        required and not found. `later` are those that a further call will look for."""
         options = self.options
         for wanted in fields:
             if (index := self.chosen(wanted, options.columns.get(wanted.name))) is not None:
@@ -205,7 +214,7 @@ class Matcher:
                 self.found[f"{wanted.name}:{SUBTRACTED}"] = index
         for wanted in fields:
             if wanted.name not in options.columns and wanted.quantity != "text":
-                self._name_rivals(wanted)
+                self._name_rivals(wanted, later)
         return [f for f in sought if f.required and f.name not in self.found]
 
     def _among_unused(self, wanted: Field, keywords: bool) -> list[int]:
@@ -252,9 +261,22 @@ class Matcher:
         self.notes.append(note)
         return True
 
-    def _name_rivals(self, wanted: Field) -> None:
+    def _fitting(self, wanted: Field, later: Sequence[Field]) -> set[int]:
+        """A keyword is too little to tell the measured power from any other that is unknown."""
+        *named, keyworded = tiers(wanted, self.headings)
+        fitting = {i for tier in named for i in tier}
+        if wanted.name == "actual_mw" and self.found.get(wanted.name) in {*keyworded} - fitting:
+            known = {i for other in later for i in candidates(other, self.headings)}
+            fitting = {
+                i
+                for i, own in enumerate(self.headings)
+                if i not in known and (own.unit in UNITS["power"] or _is_one_phase(own))
+            }
+        return fitting.union(keyworded)
+
+    def _name_rivals(self, wanted: Field, later: Sequence[Field]) -> None:
         """A column that fits less well is passed over, but never in silence."""
-        fitting = {i for tier in tiers(wanted, self.headings) for i in tier}
+        fitting = self._fitting(wanted, later)
         rivals = [
             i
             for i in self.unused()
@@ -272,7 +294,8 @@ class Matcher:
             self.notes.append(note)
             return
         taken = self.found[wanted.name]
-        is_injected = any(re.search(_INJECTED, self.headings[i].name) for i in rivals)
+        alike = {i for tier in tiers(wanted, self.headings) for i in tier}.intersection(rivals)
+        is_injected = any(re.search(_INJECTED, self.headings[i].name) for i in alike)
         if is_injected and self.headings[taken].text.casefold() != wanted.name:
             self.only([taken, *rivals], wanted)
         note = say(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from regelwerk.tables.fields import Field, ReadOptions
 from regelwerk.tables.layout import companions
 from regelwerk.tables.layout._header import Column, columns_of, selecting_columns
-from regelwerk.tables.layout.cells import tidy
+from regelwerk.tables.layout.cells import kind, tidy
 from regelwerk.tables.layout.clocks import ClockFinder
 from regelwerk.tables.layout.head import Head, with_units
 from regelwerk.tables.layout.headings import Heading, heading
@@ -71,7 +71,11 @@ def find_top(cells: Cells, fields: Sequence[Field], options: ReadOptions) -> Top
     tries = [[tidy(cell) for cell in row] for row in rows[:depth]]
     if not tries:
         return Top([], 1)
-    scores = [len(matches(list(map(heading, row)), fields, options)) for row in tries]
+    # A row with a number is rather one of data, even if a cell reads like a heading.
+    scores = [
+        len(matches(list(map(heading, row)), fields, options)) - ("number" in map(kind, row))
+        for row in tries
+    ]
     at = scores.index(max(scores))
     below = [heading(tidy(cell)) for cell in rows[at + 1]] if at + 1 < len(rows) else []
     has_units = any(h.unit or h.text in ("-", "[-]") for h in below)
@@ -104,6 +108,7 @@ class RegisterColumns:
         own, kinds = self.found.get("time", []), self._head.kinds
         taken = [i for name, found in self.found.items() if name != "time" for i in found]
         has_clock = any(k in ("clock", "stamp") for i, k in enumerate(kinds) if i not in taken)
+        has_clock |= bool(own) and all(kinds[i] == "blank" for i in own)  # then another may tell it
         is_required = any(f.name == "time" and f.required for f in self._fields)
         if has_clock and (own or is_required) and (len(own) != 1 or kinds[own[0]] != "stamp"):
             with suppress(UnclearColumnError):

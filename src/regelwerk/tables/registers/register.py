@@ -17,6 +17,7 @@ from regelwerk.tables.fields import (
     ReadLog,
     ReadOptions,
     checked_options,
+    mistyped_names,
     quoted,
 )
 from regelwerk.tables.layout._header import Column, Layout
@@ -283,6 +284,8 @@ def _tables(
     found = open_cells(data, options, log)
     for cells in found if options.for_files else ():
         checked_options(fields, options.for_file(cells.name))
+    for note in mistyped_names(fields, options) if found else ():
+        log.note(found[0].name, note)
     tables = [RegisterTable(cells, fields, options) for cells in found]
     by_file: dict[str, list[RegisterTable]] = {}
     for table in tables:

@@ -252,6 +252,22 @@ def _scan_step(signal: Samples, rows_ms: Ints) -> int:
     return next((step for step in _FINE_STEPS_MS if step <= short), _FINE_STEPS_MS[-1])
 
 
+def _note_beat(signal: Samples, step: int, log: ReadLog) -> None:
+    """A request that is renewed at intervals, and changes only then, looks like a cyclic one."""
+    beat = _usual_pause(signal.ms)
+    if beat <= 2 * step or len(signal.ms) < 20 or _is_written_on_change(signal, step):
+        return
+    if _share_near(np.diff(signal.ms)[_changes(signal.values)[1:]], beat) == 1:
+        note = say(
+            "{label} has a row every {step_s:g} s, and changes only then. If it was logged "
+            "cyclically, the plant may be that much later than it seems; then leave out {option}.",
+            label=signal.label,
+            step_s=beat / 1000,
+            option=option("on_change", True),
+        )
+        log.note(signal.file, note)
+
+
 def _on_grid(base: Samples, others: list[Samples], grid: _Grid, log: ReadLog) -> Block:
     room = round(_SAME_MOMENT * grid.step)
     first = -((grid.origin - int(base.ms[0]) + room) // grid.step)
@@ -264,5 +280,7 @@ def _on_grid(base: Samples, others: list[Samples], grid: _Grid, log: ReadLog) ->
         most = 1000 * limits.CARRIED_ON_CHANGE_S + room if signal.field.is_measured else _FOREVER_MS
         holds = np.broadcast_to(np.int64(most), len(signal.ms))
         values[name], earlier[name] = _carried(signal, holds, at_ms, room)
+        if name == "setpoint_mw" and name != base.field.name:
+            _note_beat(signal, grid.step, log)
     source = base.take(np.maximum(np.searchsorted(base.ms, at_ms + room, side="right") - 1, 0))
     return Block(0, base.file, source.rows, at_ms, values, base.dated, source.texts, earlier)

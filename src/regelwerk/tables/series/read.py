@@ -21,6 +21,7 @@ from regelwerk.tables.fields import (
     ReadLog,
     ReadOptions,
     checked_options,
+    mistyped_names,
     no_progress,
 )
 from regelwerk.tables.layout._header import UNDEFINED
@@ -166,7 +167,7 @@ class _Run:
         options = checked_options(self._fields, self._options.for_file(table.name))
         sheet = table.open(Request(self._fields, options, loose), log)
         log.apply(sheet.name, options)
-        for note in sheet.layout.notes:
+        for note in (*mistyped_names(self._fields, self._options), *sheet.layout.notes):
             log.note(sheet.name, note)
         return sheet, options
 

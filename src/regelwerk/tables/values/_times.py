@@ -11,7 +11,14 @@ from regelwerk.language import say
 from regelwerk.language.options import option
 from regelwerk.results import InputError
 from regelwerk.tables.fields import TIME, ReadLog, ReadOptions, quoted
-from regelwerk.tables.layout.cells import COMPACT_CLOCK, format_pieces, kind, tidy
+from regelwerk.tables.layout.cells import (
+    COMPACT_CLOCK,
+    REORDERED,
+    format_pieces,
+    kind,
+    reordering,
+    tidy,
+)
 from regelwerk.tables.layout.headings import UNITS
 from regelwerk.tables.sources.sheet import ROW, Sheet, as_text, is_plain, within_calendar
 from regelwerk.tables.values import stamps
@@ -79,6 +86,8 @@ class TimeReader:
         stated_zone = options.timezone or self._column.zone or self._date_column.zone
         self._set_zone(stated_zone or CENTRAL_EUROPE)
         self._patterns = format_pieces(options.time_format)
+        first = () if self._patterns else self._column.first_cells[:1]
+        self._reordering = next(map(reordering, first), None)
         self._cells_zone: str | None = None
         self._form: str | None = None
         self._unit_ms: float | None = None
@@ -88,6 +97,9 @@ class TimeReader:
     def parse(self, frame: pl.DataFrame) -> Times:
         """Rows that hold no time come out far below zero."""
         frame = by_pattern(frame, self._patterns)
+        if form := self._reordering:
+            stamped = as_text(frame["time"]).str.strip_chars()
+            frame = frame.with_columns(time=stamped.str.replace(form, REORDERED[form]))
         times = self._own(frame)
         if "date" in frame.columns:
             times.ms = times.ms + self._midnights(self._dates(frame["date"]), frame)

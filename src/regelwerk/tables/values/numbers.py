@@ -50,7 +50,7 @@ class NumberReader:
         self.scaler = Scaler(sheet, field, options, log)
         self.losses = Losses(sheet.name, self._column.label)
         self._qualities = {
-            key: QualityReader(column, sheet.name, log)
+            key: QualityReader(column, field, sheet.name, options, log)
             for key, column in sheet.layout.columns.items()
             if key.startswith(f"{field.name}:{QUALITY}")
         }
@@ -80,6 +80,7 @@ class NumberReader:
     def finish(self) -> None:
         """Tell the log what was read and lost."""
         self.losses.tell(self._log)
+        self.scaler.name_overruled_unit()
         heading = self._column.heading.text or self._column.label
         self._log.use(self._sheet.name, self._field.name, heading, spelled(self.scaler.unit))
 

@@ -48,6 +48,7 @@ class Scaler:
         self._chosen = (options.units.get(self._name, "").lower() or None) if is_own else None
         self._factor = options.scales.get(self._name) if is_own else None
         self._cell_unit: str | None = None
+        self._listed_unit: str | None = None  # in a column of units that an option overrules
         self._shown_unit: str | None = None  # by the values themselves
         self._scale: Scale | None = None
         self.is_assumed = False
@@ -123,9 +124,10 @@ class Scaler:
 
     def takes_unit_column(self, units: pl.Series) -> bool:
         """One column of units may serve a whole row, and then says nothing of its frequency."""
-        if self._chosen or self._factor or not self._known:
-            return False
         first = next((heading(text).unit for text in units.drop_nulls().head(1)), None)
+        if self._chosen or self._factor or not self._known:
+            self._listed_unit = self._listed_unit or first
+            return False
         if self._column.unit and first in self._known and first != self._column.unit:
             cause = say(
                 "the heading says {own}, but the column of units says {other}.",
@@ -145,6 +147,21 @@ class Scaler:
             self._refuse_absurd(values)
         factor, offset = self._scale or (1, 0)
         return values if (factor, offset) == (1, 0) else values * factor + offset
+
+    def name_overruled_unit(self) -> None:
+        """A mapping outlives the export for which it was made, and the next may be in MW."""
+        stated = self._cell_unit or self._column.unit or self._listed_unit
+        size = abs(self._factor) if self._factor else self._known.get(self._chosen or "")
+        if size is None or self._known.get(stated or "", size) == size:
+            return
+        given = ("scales", self._factor) if self._factor else ("units", spelled(self._chosen))
+        note = say(
+            "the file gives column {label} in {unit}, but it was read with {option}.",
+            label=self._column.label,
+            unit=spelled(stated),
+            option=option(*given, key=self._name),
+        )
+        self._note(note)
 
     def _find_scale(self, values: Floats) -> Scale | None:
         if self._field.quantity == "frequency":
