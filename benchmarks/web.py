@@ -1,5 +1,6 @@
 """How long the pages of results, the account, voltage plans and the gateway take after a year."""
 
+import gc
 import json
 import logging
 import statistics
@@ -120,6 +121,7 @@ def run(scratch: Path) -> None:
     operate(team, scratch)
     multiply(team)
     logging.disable(logging.NOTSET)
+    gc.freeze()  # as the server does
     first = synthetic_frequency(1)["time"].dt.epoch("ms")[0]
 
     def zoomed(ms: int) -> str:

@@ -1,5 +1,6 @@
 """How long the home, portfolio, tender and energy pages take after a year of trading."""
 
+import gc
 import statistics
 import sys
 import time
@@ -86,6 +87,7 @@ def run(scratch: Path) -> None:
     team.work()
     draft = provider.post("/api/applications", json={"group": "Hydro", "product": "afrr"}).json()
     team.work()
+    gc.freeze()  # as the server does
     longest = "?from=2025-12-01&to=2026-01-31"
     for who, client, paths in (
         (
