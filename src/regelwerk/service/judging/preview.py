@@ -68,10 +68,10 @@ def preview(
     except InputError as error:
         problem = str(error)
     wanted = (
-        *[replace(TIME, name="date", quantity="text")] * ("date" in found),
+        *([replace(TIME, name="date", quantity="text")] if "date" in found else []),
         TIME,
         *fields,
-        *[UNIT] * ("unit" in found),
+        *([UNIT] if "unit" in found else []),
     )
     return {
         "problem": problem,

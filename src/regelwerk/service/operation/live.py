@@ -11,10 +11,12 @@ from regelwerk.language.packing import unpacked
 from regelwerk.results import InputError
 from regelwerk.service.attention import Concern, worst_first
 from regelwerk.service.base import Record, Service, User
+from regelwerk.signals.log.columns import PRODUCTS
 from regelwerk.timegrid import epoch_ms, instant
 
 PLOTTED = timedelta(minutes=15)
 _STALE_MS = 5000
+_SHORT_MW = 1
 _MOST_ROWS = 300_000  # so a large pool's plot starts shorter, and grows while it is watched
 _PAGE = "/live"
 
@@ -48,6 +50,18 @@ def concerns_in(found: Record) -> list[Concern]:
     for source in (source for source in found.get("sources", ()) if source["fault"]):
         text = say("The source {name} gives no set point.", name=source["name"])
         own.append(Concern("warning", text, _PAGE))
+    for name, asked_mw in found.get("targets_mw", {}).items():
+        # The gateway's own alarm waits until the units have had their time to respond.
+        if abs(asked_mw - (mw := found["dispatched_mw"][name])) > max(
+            _SHORT_MW, abs(asked_mw) / 10
+        ):
+            text = say(
+                "{product}: {asked_mw:,.1f} MW are asked for, and {mw:,.1f} MW are dispatched.",
+                product=PRODUCTS.get(name, say("Test")),
+                asked_mw=asked_mw,
+                mw=mw,
+            )
+            own.append(Concern("notice", text, _PAGE))
     if failed := found.get("failed_units"):
         text = say_count("One unit has failed.", "{count:,} units have failed.", failed)
         own.append(Concern("warning", text, _PAGE))

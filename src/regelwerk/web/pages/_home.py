@@ -15,4 +15,11 @@ router = APIRouter(include_in_schema=False)
 @router.get("/")
 def home(request: Request, service: TheService, user: TheUser) -> Response:
     own = today.read(service, user)
-    return page(request, "desk/home", today=own, status=status_of(own.concerns), needs=NEED_NAMES)
+    return page(
+        request,
+        "desk/home",
+        today=own,
+        status=status_of(own.concerns),
+        needs=NEED_NAMES,
+        now=service.clock(),
+    )
