@@ -12,7 +12,15 @@ from sqlalchemy import Connection, insert, select
 
 from benchmarks.measure import line
 from regelwerk import market
-from regelwerk.database.market import VOLUMES, afrr_energy, awards, bids, energy_bids, tenders
+from regelwerk.database.market import (
+    VOLUMES,
+    afrr_energy,
+    afrr_signal,
+    awards,
+    bids,
+    energy_bids,
+    tenders,
+)
 from regelwerk.market.energy.activations import Activation
 from regelwerk.service.trading.activations import insert_all
 from regelwerk.service.trading.energy import from_rows
@@ -80,6 +88,9 @@ def run(scratch: Path) -> None:
     provider, *_ = [team.join(name, mw=100) for name in PROVIDERS]
     with team.service.store.write() as db:
         add_tenders(db)
+        past = range(epoch_ms(FIRST), epoch_ms(NOW), QUARTER_MS)
+        signal = [{"start": instant(start), "covered_ms": QUARTER_MS} for start in past]
+        db.execute(insert(afrr_signal), signal)
         for name in WINNERS:
             add_energy(db, name)
     book = upload(provider, "portfolio.xlsx", provider.get("/api/portfolio/template").content)

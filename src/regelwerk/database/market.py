@@ -74,6 +74,17 @@ afrr_energy = Table(
     Column("product", Words, primary_key=True),
     needed("wh", BigInteger),
     needed("cents", BigInteger),
+    needed("unpriced_wh", BigInteger, server_default="0"),
+    needed("unpriced_cents", BigInteger, server_default="0"),
+)
+# The quarter-hours that have a signal. Before revision 5 its gaps and its missing prices were not
+# kept, and `covered_ms` is null.
+afrr_signal = Table(
+    "afrr_signal",
+    metadata,
+    Column("start", Instant, primary_key=True, autoincrement=False),
+    Column("covered_ms", Integer),
+    needed("unserved_kw_ms", BigInteger, server_default="0"),
 )
 activations = Table(
     "activations",

@@ -142,13 +142,14 @@ def test_a_statements_page_has_the_first_lines_and_the_totals_of_all(team):
     """Each quarter-hour has 0.5 MWh for 50.01 EUR, and the day has 96 of them."""
     hydro, midnight = team.join("Hydro"), datetime(2026, 3, 1, 23, tzinfo=UTC)
     own = {"organisation": "Hydro", "product": "SRE+", "wh": 500_000, "cents": 5001}
+    own |= {"unpriced_wh": 500_000, "unpriced_cents": 5001}
     rows = [own | {"start": midnight + timedelta(minutes=15 * n)} for n in range(-3, 100)]
     with team.service.store.write() as db:
         db.execute(insert(afrr_energy), rows)
     whole = hydro.get("/api/statement", params=DAY).json()
     assert (whole["figures"]["energy_eur"], len(whole["lines"])) == (4800.96, 96)
     page = hydro.get("/energy/statement", params=DAY).text
-    assert "4,800.96 EUR" in page and "the first 50 lines" in page and "more may be owed" in page
+    assert "4,800.96 EUR" in page and "the first 50 lines" in page and "More may be owed" in page
     assert "2026-03-02 12:15<" in page and "2026-03-02 12:30" not in page
 
 

@@ -1,7 +1,7 @@
 """The aFRR signal split among the bids, and its energy priced: CH-aFRR §2.2, §5(2)(h, j)."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -163,22 +163,27 @@ class Split:
         return held
 
     def check(self) -> Check:
-        return against_limit(
-            "served",
-            say("Energy of the signal that no bid covers"),
-            "CH-aFRR §5(2)(h)",
-            value=float(sum(self.unserved.values()) / HOUR_MS / 1000),
-            bound="max",
-            limit=0,
-            unit="MWh",
-            message=say_count(
-                "The signal exceeds the SRE bids in one quarter-hour.",
-                "The signal exceeds the SRE bids in {count:,} quarter-hours.",
-                len(self.unserved),
-            ),
-            remedy=say("That energy is not settled. Add the bids that are missing."),
-            at=instant(min(self.unserved)) if self.unserved else None,
-        )
+        return served_check(self.unserved)
+
+
+def served_check(unserved: Mapping[int, int | Fraction], otherwise: Status = Status.FAIL) -> Check:
+    return against_limit(
+        "served",
+        say("Energy of the signal that no bid covers"),
+        "CH-aFRR §5(2)(h)",
+        value=float(sum(unserved.values()) / HOUR_MS / 1000),
+        bound="max",
+        limit=0,
+        unit="MWh",
+        message=say_count(
+            "The signal exceeds the SRE bids in one quarter-hour.",
+            "The signal exceeds the SRE bids in {count:,} quarter-hours.",
+            len(unserved),
+        ),
+        remedy=say("That energy is not settled. Add the bids that are missing."),
+        otherwise=otherwise,
+        at=instant(min(unserved)) if unserved else None,
+    )
 
 
 def _add_pro_rata(

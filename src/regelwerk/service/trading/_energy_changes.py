@@ -1,14 +1,18 @@
-"""What a change to energy bids comes to, for its user to confirm."""
+"""What a change to energy bids or activations comes to, for its user to confirm."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 
 from regelwerk.language import say
+from regelwerk.market.energy.activations import Activation
 from regelwerk.market.energy.bids import EnergyBid
 from regelwerk.market.money import divided, money
+from regelwerk.market.settlement.tertiary import quarters
+from regelwerk.rulebooks import CH_MARKET
 from regelwerk.service.base import ZONE, Change
 from regelwerk.timegrid import instant, local_text
 
-_MOST_SINGLY = 8
+_MOST_SINGLY, _MOST_ACTIVATIONS = 8, 12
 
 
 def _worth_cents(bids: Sequence[EnergyBid]) -> int:
@@ -16,16 +20,18 @@ def _worth_cents(bids: Sequence[EnergyBid]) -> int:
     return divided(sum(bid.sign * bid.kw * bid.minutes * bid.cents for bid in bids), 60_000)
 
 
-def _text(bid: EnergyBid | None) -> str | None:
-    if bid is None:
-        return None
+def _terms(own: EnergyBid | Activation, cents: int) -> str:
     return say(
         "{product} {mw:g} MW from {start} at {price:,f} EUR/MWh",
-        product=bid.name,
-        mw=bid.kw / 1000,
-        start=local_text(instant(bid.start_ms), ZONE),
-        price=money(bid.cents),
+        product=own.name,
+        mw=own.kw / 1000,
+        start=local_text(instant(own.start_ms), ZONE),
+        price=money(cents),
     )
+
+
+def _text(bid: EnergyBid | None) -> str | None:
+    return None if bid is None else _terms(bid, bid.cents)
 
 
 def _range_text(bids: Sequence[EnergyBid]) -> str | None:
@@ -67,3 +73,35 @@ def changes(old: Sequence[EnergyBid], new: Sequence[EnergyBid]) -> list[Change]:
         found = [Change(name, _text(before.get(name)), _text(after.get(name))) for name in names]
     totals = (money(_worth_cents(own)) if own else None for own in (old, new))
     return [Change(say("Owed to you if all is activated at these prices (EUR)"), *totals), *found]
+
+
+def _owed(called: Sequence[Activation]) -> Decimal:
+    return money(sum(part.cents for own in called for part in quarters(own, CH_MARKET)))
+
+
+def _whose(own: Activation) -> str:
+    return f"{own.provider}, {own.platform}"
+
+
+def _called_text(called: Sequence[Activation]) -> str | None:
+    if not called:
+        return None
+    mw = max(own.kw for own in called) / 1000
+    text = say("{count:,} × up to {mw:g} MW", count=len(called), mw=mw)  # noqa: RUF001
+    terms = text if called[1:] else _terms(called[0], called[0].bid_price)
+    return say("{terms}, which comes to {eur:,} EUR", terms=terms, eur=_owed(called))
+
+
+def activation_changes(old: Sequence[Activation], new: Sequence[Activation]) -> list[Change]:
+    """A few one by one, and many by their provider and platform."""
+    totals = [
+        Change(say("Activations"), len(old) or None, len(new)),
+        Change(say("Owed to the providers (EUR)"), _owed(old) if old else None, _owed(new)),
+    ]
+    if len(old) + len(new) <= _MOST_ACTIVATIONS:
+        gone = [Change(_whose(own), _called_text([own]), None) for own in old]
+        return [*totals, *gone, *(Change(_whose(own), None, _called_text([own])) for own in new)]
+    return totals + [
+        Change(name, *(_called_text([a for a in own if _whose(a) == name]) for own in (old, new)))
+        for name in sorted(set(map(_whose, (*old, *new))))
+    ]

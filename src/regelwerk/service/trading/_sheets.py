@@ -16,7 +16,7 @@ from regelwerk.service.team.files import on_disk, stored, without_folder
 from regelwerk.tables.fields import ReadLog
 
 MOST_ROWS = 20_000
-_MOST_MB, _MOST_NAMED = 20, 5
+_MOST_MB, _MOST_NAMED, _MOST_WARNINGS = 20, 5, 12
 
 
 @contextmanager
@@ -39,6 +39,12 @@ def some_of(names: Sequence[str]) -> str:
         return joined(names)
     more = len(names) - _MOST_NAMED
     return say("{names} and {more:,} more", names=joined(names[:_MOST_NAMED]), more=more)
+
+
+def first_few(warnings: list[str]) -> list[str]:
+    more = len(warnings[_MOST_WARNINGS:])
+    rest = say_count("One more time is like that.", "{count:,} more times are like that.", more)
+    return [*warnings[:_MOST_WARNINGS], rest] if more else warnings
 
 
 def colleagues_warnings(user: User, ended: Sequence[Row[Any]]) -> list[str]:

@@ -17,7 +17,7 @@ from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.service.base import ZONE, Record, Service, User, conflict, take_turn
 from regelwerk.service.trading import energy
-from regelwerk.service.trading.delivery import awards_within
+from regelwerk.service.trading._awards import awards_within
 from regelwerk.timegrid import epoch_ms, find_zone, instant
 
 COLUMNS = ("bid", "product", "start", "mw", "price", "divisible")

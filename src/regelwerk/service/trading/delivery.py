@@ -1,55 +1,34 @@
 """After the tender: a provider's awards, their coverage and its statement."""
 
+from dataclasses import replace
 from datetime import date, datetime, timedelta
-from typing import Any
 
 import polars as pl
-from sqlalchemy import Connection, Row, func, select
+from sqlalchemy import Connection, func, select
 
 from regelwerk import market
 from regelwerk.database.market import activations, afrr_energy, awards, bids, tenders
-from regelwerk.language import say
-from regelwerk.market.capacity.awards import Award
+from regelwerk.language import say, sentences
 from regelwerk.market.energy.activations import Activation
+from regelwerk.market.energy.against_bids import CLAUSE, against_the_bids
+from regelwerk.market.energy.book import Book
 from regelwerk.market.money import money
 from regelwerk.market.settlement.account import PAID_AS_BID
 from regelwerk.market.settlement.lines import Key, Line, lines_of, narrowed, summed
 from regelwerk.market.settlement.statement import Amounts
 from regelwerk.market.settlement.tertiary import activation_checks, price_doubts, quarters
-from regelwerk.market.sheets import result
-from regelwerk.results import Result
+from regelwerk.market.sheets import Breach, breach_check, breach_table, result
+from regelwerk.results import Check, Result, Table
+from regelwerk.results.checks import unmet_named
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.service.base import Record, Service, User
-from regelwerk.service.trading.energy import as_row, span, standing
-from regelwerk.service.trading.tenders import LONGEST
+from regelwerk.service.trading._awards import awards_within, won_within
+from regelwerk.service.trading._doubts import SignalDoubts
+from regelwerk.service.trading.energy import as_row, binding_at, span, standing
 from regelwerk.tables.fields import ReadLog
 from regelwerk.timegrid import epoch_ms
 
 _SPILL = timedelta(hours=2)  # an activation's ramps and end may lie in another day than its start
-_AS_BID = say("aFRR energy is valued at the bids' prices. With clearing prices, more may be owed.")
-
-
-def _won(
-    db: Connection, organisation: str | None, start: datetime, end: datetime
-) -> list[Row[Any]]:
-    own = (bids.c.tender, bids.c.organisation, bids.c.reference, tenders.c.start, tenders.c.end)
-    won = select(*own, awards).select_from(awards).join(bids).join(tenders)
-    won = won.where(tenders.c.start.between(start - LONGEST, end))
-    won = won.where(tenders.c.start < end, tenders.c.end > start)
-    won = won.where(bids.c.organisation == organisation) if organisation else won
-    return list(db.execute(won.order_by(tenders.c.start, bids.c.id)))
-
-
-def awards_within(
-    db: Connection, organisation: str | None, start: datetime, end: datetime
-) -> list[Award]:
-    return [
-        Award(
-            row.organisation, row.product, epoch_ms(row.start), epoch_ms(row.end),
-            row.end - row.start > timedelta(days=1), row.mw, row.cents,
-        )
-        for row in _won(db, organisation, start, end)
-    ]  # fmt: skip
 
 
 def list_awards(service: Service, user: User, first: date, last: date) -> list[Record]:
@@ -57,7 +36,7 @@ def list_awards(service: Service, user: User, first: date, last: date) -> list[R
     with service.store.read() as db:
         return [
             {key: getattr(row, key) for key in keys} | {"price": money(row.cents)}
-            for row in _won(db, user.organisation, *span(first, last))
+            for row in won_within(db, user.organisation, *span(first, last))
         ]
 
 
@@ -106,6 +85,27 @@ def _secondary(
     return [line(*row) for row in rows], [line(*row) for row in totals]
 
 
+def _tertiary_checks(called: list[Activation], faults: list[Breach]) -> list[Check]:
+    title = say("Activations that their bids do not allow")
+    remedy = say("They were settled as they stand. Correct them, or dispute them.")
+    held = breach_check("against-bids", title, CLAUSE, faults, remedy)
+    return [*activation_checks(called, CH_MARKET)[0], held]
+
+
+def _marked(lines: dict[Key, Line], doubts: SignalDoubts) -> Table:
+    unpriced = {(own.product, own.start_ms) for own in doubts.unpriced}
+
+    def remark(product: str, start_ms: int) -> str | None:
+        if (product, start_ms) in unpriced:
+            return say("Paid as bid for want of a price")
+        is_cut = product.startswith("SRE") and start_ms in doubts.gaps
+        return say("The signal has a gap") if is_cut else None
+
+    table = Amounts.of(lines).lines
+    rows = ({**row, "remark": remark(*key[1:])} for key, row in zip(lines, table.rows, strict=True))
+    return replace(table, columns={**table.columns, "remark": say("Remark")}, rows=tuple(rows))
+
+
 def statement(
     service: Service,
     user: User,
@@ -127,19 +127,29 @@ def statement(
         near = tertiary.where(activations.c.start.between(start - _SPILL, end + _SPILL))
         called = [Activation(**cells) for cells in db.scalars(near)]
         secondary, its_sums = _secondary(db, name, start, end, most_lines)
+        doubts = SignalDoubts(db, name, won, (start, end), now := service.clock())
+        offered = binding_at(db, name, {own.start_ms for own in called}, now)
     settled = [part for activation in called for part in quarters(activation, CH_MARKET)]
     others = narrowed(lines_of(won, settled), name, epoch_ms(start), epoch_ms(end))
     if not (lines := sorted(summed([*others.items(), *secondary]).items())):
         return None
     amounts = Amounts.of(dict(sorted(summed([*others.items(), *its_sums]).items())))
+    faults = against_the_bids(called, Book(offered, {}))
+    checks = [PAID_AS_BID, *(_tertiary_checks(called, faults) if called else ())]
+    checks += doubts.checks() if doubts.is_due or secondary else ()
+    open_points = doubts.table(), breach_table(faults[:most_lines], "activation")
     return result(
         CH_MARKET,
         ReadLog(),
         amounts.figures,
         ["ramps"] if called else [],
-        [*price_doubts(called, CH_MARKET), *([_AS_BID] if its_sums else [])],
+        price_doubts(called, CH_MARKET),
         title=say("Statement for {name}", name=name),
-        headline=amounts.headline,
-        checks=(PAID_AS_BID, *(activation_checks(called, CH_MARKET)[0] if called else ())),
-        tables=(amounts.totals, Amounts.of(dict(lines[:most_lines])).lines),
+        headline=sentences(amounts.headline, unmet_named(checks)),
+        checks=tuple(checks),
+        tables=(
+            amounts.totals,
+            *(own for own in open_points if own.rows),
+            _marked(dict(lines[:most_lines]), doubts),
+        ),
     )

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import cache
@@ -17,7 +17,7 @@ from regelwerk.database.team import organisations
 from regelwerk.language import say, say_count
 from regelwerk.market.energy.bid_rules import breaches_of
 from regelwerk.market.energy.bids import EnergyBid, read_energy_bids
-from regelwerk.market.energy.products import BY_NAME, gate_ms
+from regelwerk.market.energy.products import BY_NAME, TERTIARY, gate_ms
 from regelwerk.market.inputs.sheet import Sheet
 from regelwerk.market.money import money
 from regelwerk.results import InputError
@@ -102,9 +102,13 @@ def broken(bids: list[EnergyBid]) -> set[str]:
     return {breach.subject for breach in found}
 
 
+def prefix_of(provider: str) -> str:
+    """For names that no other provider's bids have, and that a list of conditions can hold."""
+    return re.sub("[%/;,|]", lambda found: f"%{ord(found[0]):X}", provider) + "/"
+
+
 def _among_all(bid: EnergyBid) -> EnergyBid:
-    """Names that no other provider's bids have, and that a list of conditions can hold."""
-    prefix = re.sub("[%/;,|]", lambda found: f"%{ord(found[0]):X}", bid.provider) + "/"
+    prefix = prefix_of(bid.provider)
     return replace(
         _with_hourly_groups(bid),
         id=prefix + bid.id,
@@ -121,6 +125,17 @@ def binding(service: Service, start: datetime, end: datetime) -> list[EnergyBid]
     with service.store.read() as db:
         bids = standing(db, None, start, end)
     return [_among_all(b) for b in bids if not is_open(b.name, b.start_ms, now)]
+
+
+def binding_at(
+    db: Connection, organisation: str, times_ms: Iterable[int], now: datetime
+) -> list[EnergyBid]:
+    """A provider's tertiary bids for the quarter-hours of these times, named as by `binding`."""
+    starts = sorted({instant(ms - ms % QUARTER_MS) for ms in times_ms})
+    own = select(energy_bids.c.cells).filter_by(organisation=organisation, ended_at=None)
+    own = own.where(energy_bids.c.start.in_(starts), _PRODUCT.in_(sorted(TERTIARY)))
+    bids = map(_bid, db.scalars(own))
+    return [_among_all(bid) for bid in bids if not is_open(bid.name, bid.start_ms, now)]
 
 
 def as_row(bid: EnergyBid) -> Record:

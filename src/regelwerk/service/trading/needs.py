@@ -6,27 +6,27 @@ from itertools import count
 from typing import Any
 
 import polars as pl
-from sqlalchemy import select
 
-from regelwerk.database.market import activations
-from regelwerk.language import say, say_count
+from regelwerk.language import say
 from regelwerk.market.energy.activations import Activation
 from regelwerk.market.energy.against_bids import against_the_bid, turn
 from regelwerk.market.energy.book import Book
 from regelwerk.market.energy.needs import Need, national, read_needs
-from regelwerk.market.money import money
-from regelwerk.market.settlement.tertiary import quarters
 from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
-from regelwerk.service.base import ZONE, Change, Record, Service, User, conflict, take_turn
-from regelwerk.service.trading._sheets import check_size, notes, sheet_on_disk
-from regelwerk.service.trading.activations import check_length, faults_in, insert_all
+from regelwerk.service.base import ZONE, Record, Service, User, conflict, take_turn
+from regelwerk.service.trading._energy_changes import activation_changes
+from regelwerk.service.trading._sheets import check_size, first_few, notes, sheet_on_disk
+from regelwerk.service.trading.activations import (
+    around,
+    check_length,
+    faults_in,
+    insert_all,
+    recorded_in,
+)
 from regelwerk.service.trading.energy import binding, is_open
 from regelwerk.tables.fields import ReadLog, ReadOptions
 from regelwerk.timegrid import QUARTER_MS, aware, instant, local_text
-
-_MOST_SHOWN = 12
-_REACH_MS = 8 * QUARTER_MS  # of any link or group
 
 
 def _needs(
@@ -82,26 +82,6 @@ def _met(
     return done, misses
 
 
-def _changes(done: list[Activation]) -> list[Change]:
-    cents = sum(part.cents for own in done for part in quarters(own, CH_MARKET))
-    each = [
-        Change(
-            own.provider,
-            None,
-            say(
-                "{product} {mw:g} MW from {start} at {price:,f} EUR/MWh",
-                product=own.name,
-                mw=own.kw / 1000,
-                start=local_text(instant(own.start_ms), ZONE),
-                price=money(own.bid_price),
-            ),
-        )
-        for own in done[:_MOST_SHOWN]
-    ]
-    owed = Change(say("Owed to the providers (EUR)"), None, money(cents))
-    return [Change(say("Activations"), None, len(done)), owed, *each]
-
-
 def _repeated(needs: list[Need], recorded: list[Activation]) -> list[str]:
     called = {own.start_ms // QUARTER_MS for own in recorded if own.platform == "TRE"}
     return [
@@ -111,12 +91,6 @@ def _repeated(needs: list[Need], recorded: list[Activation]) -> list[str]:
         )
         for quarter in sorted(called & {need.start_ms // QUARTER_MS for need in needs})
     ]
-
-
-def _first_few(warnings: list[str]) -> list[str]:
-    more = len(warnings[_MOST_SHOWN:])
-    rest = say_count("One more time is like that.", "{count:,} more times are like that.", more)
-    return [*warnings[:_MOST_SHOWN], rest] if more else warnings
 
 
 def activate(
@@ -136,16 +110,10 @@ def activate(
         raise conflict(
             say("The gate for {start} is still open, so its bids are sealed.", start=start)
         )
-    first, last = instant(min(starts) - _REACH_MS), instant(max(starts) + _REACH_MS)
-    offered = binding(service, first, last)
-    near = select(activations.c.cells).where(
-        activations.c.start >= first, activations.c.start < last
-    )
+    offered = binding(service, *around(starts))
     with service.store.write() as db:
         take_turn(db, user.organisation)
-        recorded = [
-            Activation(**cells) for cells in db.scalars(near.order_by(activations.c.reference))
-        ]
+        recorded = recorded_in(db, *around(starts))
         book = Book(offered, {sign: 1000 * mw for sign, mw in guaranteed_mw.items()})
         done, misses = _met(needs, recorded, book)
         if not done:
@@ -162,8 +130,9 @@ def activate(
                 )
             )
         insert_all(db, done)
-        warnings = [*_first_few(misses), *_first_few(_repeated(needs, recorded)), *remarks]
+        warnings = [*first_few(misses), *first_few(_repeated(needs, recorded)), *remarks]
         detail = local_text(instant(min(starts)), ZONE)
         action = say("activated energy")
-        service.log(db, user, action, detail, False, changes=_changes(done), warnings=warnings)
+        changes = activation_changes([], done)
+        service.log(db, user, action, detail, False, changes=changes, warnings=warnings)
     return {"activations": len(done), "warnings": warnings}

@@ -66,7 +66,9 @@ class EnergyBids(Body):
 
 class Called(Uploaded):
     replace: bool = Field(
-        default=False, description="Drop what is recorded from its first quarter-hour to its last."
+        default=False,
+        description="Drop what is recorded from its first quarter-hour to its last. Of "
+        "activations, only those of the sheet's platforms are dropped.",
     )
 
 

@@ -139,7 +139,10 @@ def _for_the_page(statement: Result) -> Result:
         replace(
             own,
             columns={key: title for key, title in own.columns.items() if key != "provider"},
-            rows=tuple({**row, "start": minute(row.get("start"))} for row in own.rows),
+            rows=tuple(
+                {**row, **{key: minute(row.get(key)) for key in ("start", "end")}}
+                for row in own.rows
+            ),
         )
         for own in statement.tables
     )
