@@ -143,7 +143,7 @@ def _running(db: Connection, party: str, now: datetime) -> Check:
     seen = db.scalar(select(parties.c.seen_at).filter_by(name=party))
     return Check(
         id="running",
-        title=say("The agent runs"),
+        title=say("Operation of the agent"),
         clause=_CLAUSE,
         status=Status.PASS if seen is not None and now - seen < _ALIVE else Status.FAIL,
         message=say("Its last sign of life.") if seen else say("It has not run yet."),

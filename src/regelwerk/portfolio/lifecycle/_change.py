@@ -86,7 +86,7 @@ def change(
     outcome = result(
         say("Change of a portfolio"),
         say(
-            "Groups that change: {changed:,}. Of these, {open:,} need the TSO.",
+            "Groups that change: {changed:,}. Of these, for the TSO to decide: {open:,}.",
             changed=len(changed),
             open=len(open_groups),
         ),

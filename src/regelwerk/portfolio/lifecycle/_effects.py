@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
-from regelwerk.language import joined, say
+from regelwerk.language import joined, mid_sentence, say
 from regelwerk.portfolio._results import first_few
 from regelwerk.portfolio.lifecycle._validity import Validity
 from regelwerk.portfolio.register._model import Portfolio
 from regelwerk.portfolio.register.fields import POWER_COLUMNS, POWERS
+from regelwerk.portfolio.register.words import COLUMN_NAMES
 from regelwerk.results import Status
 from regelwerk.rulebooks import PortfolioRules
 
@@ -183,7 +184,8 @@ def _tests(rules: PortfolioRules, product: str, is_limited: bool | None) -> str:
 
 def _with_facts(effect: Effect, facts: set[str], rules: PortfolioRules, alone: bool) -> Effect:
     """Other master data that changed (CH-PQ §3.2.2, point 5; DE-PQ §1.10, §2.16)."""
-    words = say("changes {columns}", columns=joined(sorted(facts)))
+    names = (mid_sentence(COLUMN_NAMES[fact]) for fact in sorted(facts))
+    words = say("changes {columns}", columns=joined(names))
     effect = replace(effect, change=_listed(None if alone else effect.change, words))
     note = say("the TSO must be told, and may ask for proof")
     has_new_supplier = facts & {"supplier", "supplier_eic"}
