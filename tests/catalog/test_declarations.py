@@ -138,6 +138,13 @@ def test_the_reports_command_repeats_the_run(cli, late, tmp_path):
         assert shown in page
 
 
+@pytest.mark.parametrize(("name", "is_noted"), [("late.csv", False), ("add", False), ("x", True)])
+def test_saved_options_that_reach_no_file_are_named(cli, late, tmp_path, name, is_noted):
+    (tmp_path / "saved.toml").write_text(f'[for_files."{name}"]\ntimezone = "UTC"')
+    warnings = cli(*late, "--mapping", "saved.toml").json["warnings"]
+    assert any(f"options for '{name}' were not used" in text for text in warnings) == is_noted
+
+
 def test_a_repeated_run_writes_only_the_files_that_its_checks_need():
     declared = {" ".join(own.words): own for own in catalog.commands("market")}
     given = {"file": Path("a.xml"), "out": Path("b.xml"), "response": Path("c.xml")}

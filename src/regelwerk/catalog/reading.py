@@ -190,8 +190,11 @@ def _for_files(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
     return aimed
 
 
-def aimed(options: Options, files: Mapping[str, Sequence[Path]]) -> Options:
-    """A kind of file, which is the name of a command's parameter, stands for the files given."""
+def aimed(options: Options, files: Mapping[str, Sequence[Path]], notes: list[str]) -> Options:
+    """A kind of file, which is the name of a command's parameter, stands for the files given.
+
+    `files` has each of the command's kinds. Saved options that reach nothing are noted.
+    """
     from regelwerk.tables.options import is_named
 
     by_file: dict[str, ReadOptions] = {}
@@ -210,6 +213,14 @@ def aimed(options: Options, files: Mapping[str, Sequence[Path]]) -> Options:
                 kinds=joined(kind for kind, given in files.items() if given),
             )
             raise InputError(cause)
+        elif key.replace("-", "_") not in files:
+            notes.append(
+                say(
+                    "The saved reading options for {key!r} were not used, since no file and no "
+                    "kind of file has that name here.",
+                    key=key,
+                )
+            )
     return replace(options, for_files=by_file)
 
 

@@ -71,17 +71,20 @@ class Command:
         return next((own for own in self.parameters if own.ask.is_evidence), None)
 
     def _files(self, values: Mapping[str, Any]) -> dict[str, list[Path]]:
-        return {
-            own.name: [values[own.name]] if own.takes is Takes.FILE else list(values[own.name])
-            for own in self.parameters
-            if own.takes in (Takes.FILE, Takes.FILES) and values.get(own.name)
-        }
+        """By kind, also where none was given."""
+        files: dict[str, list[Path]] = {}
+        for own in self.parameters:
+            if own.takes in (Takes.FILE, Takes.FILES):
+                given: Any = values.get(own.name) or ()
+                files[own.name] = [given] if given and own.takes is Takes.FILE else list(given)
+        return files
 
     def _further_files(self, values: Mapping[str, Any]) -> dict[str, list[Path]]:
         """Those that a reading option reaches only if it is aimed at them."""
         if not self.reading or not self.evidence:
             return {}
-        return {k: paths for k, paths in self._files(values).items() if k != self.evidence.name}
+        files = self._files(values).items()
+        return {kind: paths for kind, paths in files if paths and kind != self.evidence.name}
 
     def run(self, call: Call, values: Mapping[str, Any], report: Path | None = None) -> Result:
         """`report` is a further file that the caller will write."""
@@ -89,8 +92,9 @@ class Command:
         for parameter in self.parameters:
             paths[parameter.takes].append(values.get(parameter.name))
         protect([*paths[Takes.OUTPUT], report], *paths[Takes.FILE], *paths[Takes.FILES])
+        notes: list[str] = []
         if call.options and call.options.for_files:
-            call = replace(call, options=aimed(call.options, self._files(values)))
+            call = replace(call, options=aimed(call.options, self._files(values), notes))
         with aiming_hints(self._further_files(values)):
             result = flattened(self.function)(call, **values)
         # Whatever a rule forgets, a result never hides the numbers that it rests on.
@@ -99,7 +103,7 @@ class Command:
             result,
             rulebook=result.rulebook or next((rules.book for rules in used), ""),
             overrides=result.overrides or tuple(own for rules in used for own in rules.overrides),
-            warnings=(*result.warnings, *call.overrides.notes),
+            warnings=(*result.warnings, *notes, *call.overrides.notes),
             inputs=(*result.inputs, *call.overrides.inputs),
         )
 
