@@ -4,6 +4,7 @@ Such rows form a rectangle of bytes, so each digit is a column of an array and n
 """
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -113,17 +114,18 @@ class _Rectangle:
             number += pair
         return number
 
-    def runs(self, place: range) -> tuple[list[str], NDArray[np.intp]]:
-        """The text and the count of rows, for each run of rows that are equal in a place."""
+    def runs(self, place: range) -> list[tuple[str, slice]]:
+        """Each run of rows that are equal in a place, with its text."""
         is_first = np.zeros(len(self._codes), bool)
         is_first[0] = True
         for position in place:
             if self._lowest[position] != self._highest[position]:
                 column = self._codes[:, position].copy()
                 is_first[1:] |= column[1:] != column[:-1]
-        firsts = np.flatnonzero(is_first)
-        texts = [row.tobytes().decode() for row in self._codes[firsts, place.start : place.stop]]
-        return texts, np.diff(firsts, append=len(self._codes))
+        return [
+            (self._codes[first, place.start : place.stop].tobytes().decode(), slice(first, end))
+            for first, end in pairwise([*np.flatnonzero(is_first).tolist(), len(self._codes)])
+        ]
 
 
 def _wall_clock(
@@ -132,16 +134,17 @@ def _wall_clock(
     hours, minutes, seconds = (pair.astype(np.int16) for pair, _ in rows.digit_pairs(clock))
     if hours.max() > 23 or minutes.max() > 59 or seconds.max() > 59:
         return None
-    dates, lengths = rows.runs(date)
-    if date_order is None and stamps.is_open(dates[0]):
+    days = rows.runs(date)
+    if date_order is None and stamps.is_open(days[0][0]):
         return None
-    midnights = {text: stamps.midnight_ms(text, date_order) for text in set(dates)}
+    midnights = {text: stamps.midnight_ms(text, date_order) for text in dict(days)}
     if stamps.BAD in midnights.values():
         return None
-    ms = np.repeat(np.array([midnights[text] for text in dates], np.int64), lengths)
     of_day = (hours * 60 + minutes).astype(np.int32)
     of_day *= 60
     of_day += seconds
     of_day *= 1000
-    ms += of_day
+    ms: NDArray[np.int64] = of_day.astype(np.int64)
+    for text, own in days:
+        ms[own] += midnights[text]
     return ms
