@@ -66,7 +66,7 @@ class SignalReader:
         if layout.shape != "tags":
             for columns in layout.signals:
                 self._add(self._named(columns[VALUE].heading), columns, columns[VALUE].first_cells)
-        for (frame, share), is_last in one_ahead(self._sheet.blocks):
+        for (frame, share), is_last in one_ahead(self._sheet):
             parts = self._by_tags(frame, is_last) if layout.shape == "tags" else {}
             for signal in self.signals if layout.shape != "tags" else ():
                 self._feed(signal, frame, is_last)

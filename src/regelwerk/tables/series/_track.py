@@ -24,15 +24,20 @@ from regelwerk.tables.values.units import refuse_missing_units
 T = TypeVar("T")
 
 
-def one_ahead(items: Iterator[T]) -> Iterator[tuple[T, bool]]:
-    """Each item and whether it is the last, while a thread fetches the next ones."""
+def one_ahead(sheet: Sheet) -> Iterator[tuple[tuple[pl.DataFrame, float], bool]]:
+    """Each block and whether it is the last."""
+    blocks = sheet.blocks if sheet.is_quick else _fetched_by_thread(sheet.blocks)
+    for current, following in itertools.pairwise(itertools.chain(blocks, [None])):
+        assert current is not None
+        yield current, following is None
+
+
+def _fetched_by_thread(items: Iterator[T]) -> Iterator[T]:
     with ThreadPoolExecutor(1) as fetcher:
-        current, coming = next(items, None), fetcher.submit(next, items, None)
-        while current is not None:
-            following = coming.result()
+        coming = fetcher.submit(next, items, None)
+        while (item := coming.result()) is not None:
             coming = fetcher.submit(next, items, None)
-            yield current, following is None
-            current = following
+            yield item
 
 
 class Track:

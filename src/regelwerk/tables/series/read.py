@@ -199,7 +199,7 @@ class _Run:
         self, table: Table, sheet: Sheet, options: ReadOptions, log: ReadLog
     ) -> Iterator[Block]:
         track = Track(sheet, self._fields, options, log)
-        for (frame, share), is_last in one_ahead(sheet.blocks):
+        for (frame, share), is_last in one_ahead(sheet):
             if block := track.feed(frame, is_last):
                 self._report(table, share)
                 yield block

@@ -89,7 +89,9 @@ def open_text(source: Source, request: Request, log: ReadLog) -> Sheet:
             yield frame.with_row_index(ROW, row_number), min(1.0, done / max(1, source.size))
             row_number += len(frame)
 
-    return Sheet(source.name, layout, frames(), dialect.separator)
+    return Sheet(
+        source.name, layout, frames(), dialect.separator, is_quick=is_plain and not layout.signals
+    )
 
 
 def _larger(blocks: Iterator[bytes]) -> Iterator[bytes]:

@@ -22,13 +22,15 @@ Table = TypeVar("Table", pl.DataFrame, pl.LazyFrame)
 class Sheet:
     """`blocks` yields the wanted columns under their canonical names, with the row numbers in
     `ROW`, and the share of the file read so far. `separator` is None where cells have types.
-    `title` is the name of a workbook's sheet that stands for one signal."""
+    `title` is the name of a workbook's sheet that stands for one signal. The blocks of one that
+    `is_quick` come faster without a thread to fetch them."""
 
     name: str
     layout: Layout
     blocks: Iterator[tuple[pl.DataFrame, float]]
     separator: str | None = None
     title: str = ""
+    is_quick: bool = False
 
 
 def is_plain(dtype: pl.DataType) -> bool:
