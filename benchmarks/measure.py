@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -43,6 +43,12 @@ def process(*command: object, repeats: int = 3) -> tuple[float, float]:
             sys.exit(f"{command} ended with {code}")
         runs.append((float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9))
     return min(seconds for seconds, _ in runs), max(peak for _, peak in runs)
+
+
+def in_turns(*commands: Sequence[object], rounds: int) -> list[tuple[float, float]]:
+    """As `process`, for commands that take turns, so that a slow minute weighs on all alike."""
+    runs = [[process(*command, repeats=1) for command in commands] for _ in range(rounds)]
+    return [(min(s for s, _ in own), max(gb for _, gb in own)) for own in zip(*runs, strict=True)]
 
 
 def line(what: str, measured: str, target: str = "") -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.measure import REGELWERK, best_time, process, ratio
+from benchmarks.measure import REGELWERK, best_time, in_turns, ratio
 from regelwerk import prequal
 from regelwerk.prequal.planning.rehearse import model_recording
 
@@ -17,14 +17,8 @@ def run(scratch: Path) -> None:
     test = model_recording(PLANT, prequal.profile("de-afrr", 10, direction="up"))
     test.write_csv(file := scratch / "test.csv")
     command = (*REGELWERK, "test", "de-operating", file, "--product", "afrr", "--json")
-    pairs = [
-        (
-            process(*command, repeats=1)[0],
-            process(sys.executable, "-c", "import polars", repeats=1)[0],
-        )
-        for _ in range(9)
-    ]
-    ratio("An operating test / importing polars", *np.min(pairs, axis=0), "under 2x")
+    (whole, _), (bare, _) = in_turns(command, (sys.executable, "-c", "import polars"), rounds=9)
+    ratio("An operating test / importing polars", whole, bare, "under 2x")
 
     def group_s(units: int) -> float:
         names = pl.DataFrame({"unit": [f"unit {n}" for n in range(units)]})

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from benchmarks.measure import REGELWERK, SHARED, has_shared, line, process, ratio
+from benchmarks.measure import REGELWERK, SHARED, has_shared, in_turns, line, ratio
 
 BARE_READ = """
 import pathlib, sys, polars
@@ -54,14 +54,14 @@ def write_tags(path: Path, rows: int) -> None:
 
 def tag_export(folder: Path) -> None:
     folder.mkdir()
-    file, seconds = folder / "archive.csv", []
-    for rows in (ROWS // 4, ROWS):
+    commands = []
+    for file, rows in ((folder.with_suffix(".csv"), ROWS // 4), (folder / "archive.csv", ROWS)):
         write_tags(file, rows - rows % len(TAGS))
-        took, peak = process(sys.executable, "-c", TO_RECORDING, file, rows // len(TAGS), repeats=2)
-        seconds.append(took)
-    bare, _ = process(sys.executable, "-c", BARE_READ, folder, "comma", repeats=2)
-    ratio("Ten million tag rows to a recording / bare read", seconds[1], bare, "3x")
-    ratio("Ten million tag rows / a quarter of them", seconds[1], seconds[0], "4x")
+        commands.append((sys.executable, "-c", TO_RECORDING, file, rows // len(TAGS)))
+    read = (sys.executable, "-c", BARE_READ, folder, "comma")
+    (quarter, _), (whole, peak), (bare, _) = in_turns(*commands, read, rounds=3)
+    ratio("Ten million tag rows to a recording / bare read", whole, bare, "3x")
+    ratio("Ten million tag rows / a quarter of them", whole, quarter, "4x")
     line("Peak memory for ten million tag rows", f"{peak:.2f} GB")
     shutil.rmtree(folder)
 
@@ -71,8 +71,8 @@ def frequency(scratch: Path) -> None:
     battery.write_text(BATTERY)
     writer = [sys.executable, SHARED / "tools/frequency_csv.py", folder, "2024", "2025"]
     subprocess.run(writer, check=True, stdout=subprocess.DEVNULL)
-    bare, _ = process(sys.executable, "-c", BARE_READ, folder, "point", repeats=2)
+    read = (sys.executable, "-c", BARE_READ, folder, "point")
     simulate = (*REGELWERK, "storage", "simulate", battery, folder, "--rules", "de")
-    whole, peak = process(*simulate, repeats=2)
+    (bare, _), (whole, peak) = in_turns(read, simulate, rounds=5)
     ratio("Two years of CSVs to verdict / bare read", whole, bare, "1.7x")
     line("Its peak memory", f"{peak:.2f} GB", "1.5 GB")
