@@ -234,6 +234,8 @@ def test_a_log_of_bad_quality_is_not_ready(tmp_path, code, said):
 def test_the_nearest_command_names_what_it_lacks(tmp_path):
     (file := tmp_path / "t.csv").write_text("bid,provider,product,start,X,price\nb,P,SRE+,,5,9\n")
     assert "lacks only mw." in inspect(file).check("readable").message
+    file.write_text("t [s],Ist [MW],AP [MW],X\n0,1,1,0\n1,1,1,0\n")
+    assert "lacks only setpoint_mw." in inspect(file).check("readable").message
 
 
 def test_a_footer_is_no_tag(tmp_path):

@@ -57,14 +57,20 @@ def list_names(table: TableSurvey, options: ReadOptions) -> TableSurvey:
     return replace(table, items=tuple(items))
 
 
+def _lacking(fields: Sequence[Field], taken: Collection[str]) -> list[str]:
+    """An optional setpoint is needed too, unless the frequency stands for it."""
+    request = () if _asked_products(taken) else ("setpoint_mw",)
+    return [f.name for f in fields if (f.required or f.name in request) and f.name not in taken]
+
+
 def nearest(tables: Sequence[TableSurvey], options: ReadOptions) -> tuple[str, list[str]] | None:
     """The command that finds the most of its columns, and the names of those that it lacks."""
-    taken = {item.taken_for for t in tables if t.shape != "list" for item in t.items if item.series}
+    taken = {item.taken_for or "" for table in tables for item in table.items if item.series}
     taken |= {*options.constants}
     ranked = [
         (sum(f.name in taken for f in fields), words_of(own), lacking)
         for own, fields in _of_series()
-        if (lacking := [f.name for f in fields if f.required and f.name not in taken])
+        if (lacking := _lacking(fields, taken))
     ]
     for kind, table in product(kinds(), tables):
         found, lacking = kind.compared(table, options)
