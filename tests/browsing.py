@@ -17,6 +17,18 @@ PATIENCE_MS = 1000 * int(os.environ.get("BROWSER_PATIENCE_S", "120"))
 LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 390, "height": 844}
 PICTURES = os.environ.get("REGELWERK_SCREENSHOTS")
 AXE = (files("axe_playwright_python") / "axe.min.js").read_text("utf-8")
+_SERIOUS_FINDINGS = """async () => {
+    const rules = axe._audit.rules.filter((own) => !["minor", "moderate"].includes(own.impact));
+    const usual = rules.filter((own) => own.enabled && !own.tags.includes("experimental"));
+    const options = { resultTypes: ["violations"], selectors: false, preload: false };
+    const found = await axe.run({ runOnly: usual.map((own) => own.id), ...options });
+    return found.violations.map((own) => [own.id, own.nodes.map((node) => node.html)]);
+}"""
+# A page waits seconds before it asks the server again, and a test need not.
+_SHORTER_PAUSES = """{
+    const later = setTimeout;
+    setTimeout = (work, ms, ...more) => later(work, ms >= 1000 && ms <= 5000 ? 500 : ms, ...more);
+}"""
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -32,6 +44,7 @@ class Site:
         options = {"viewport": LAPTOP, "timezone_id": "America/Lima", "locale": "en-GB"} | options
         context = self.browser.new_context(base_url=self.address, **options)
         context.set_default_timeout(PATIENCE_MS)
+        context.add_init_script(_SHORTER_PAUSES)
         context.on("weberror", lambda raised: self.fault(raised.error))
         context.on("console", lambda line: "Content Secur" in line.text and self.fault(line.text))
         context.on("request", lambda ask: ask.url.startswith(self.address) or self.fault(ask.url))
@@ -121,7 +134,7 @@ def choose_files(page, label, *paths):
 
 
 def sees(page, text):
-    expect(page.get_by_role("main")).to_contain_text(text)
+    expect(page.locator("main")).to_contain_text(text)
 
 
 def fetched(page, name, folder):
@@ -156,12 +169,8 @@ def look(page, name, in_german=True):
     """
     _until_live(page)
     page.evaluate(AXE)
-    found = page.evaluate("axe.run({resultTypes: ['violations']})")["violations"]
-    assert [
-        (own["id"], [node["html"] for node in own["nodes"]])
-        for own in found
-        if own["impact"] in ("serious", "critical")
-    ] == []
+    found = page.evaluate(_SERIOUS_FINDINGS)
+    assert not found, found
     _fit(page, name)
     if in_german and PICTURES:
         with page.context.new_page() as twin:

@@ -1,7 +1,4 @@
-"""One Chromium for all tests here, and for each test a server of its own, whose clock stands still.
-
-Each module marks itself as of this group.
-"""
+"""One Chromium, and for each test a server of its own, whose clock stands still."""
 
 import shutil
 
@@ -23,7 +20,9 @@ def chromium():
 
 
 @pytest.fixture
-def site(chromium, tmp_path):
+def site(chromium, tmp_path, monkeypatch):
+    # A report is then drawn when it is downloaded, as one in another language is.
+    monkeypatch.setattr("regelwerk.service.judging._work.REPORT_SUFFIXES", ())
     team = Team(tmp_path / "site.sqlite", archives={"Gateway": tmp_path / "archive"})
     with hosting(team) as address, Site(chromium, address, tmp_path, team) as own:
         yield own

@@ -2,13 +2,10 @@
 
 import sqlite3
 
-import pytest
 from browsing import Site, fill, look, press, sees
 from playwright.sync_api import expect
 from sqlalchemy import event
 from team import PASSWORD, serving
-
-pytestmark = pytest.mark.xdist_group("browser")
 
 
 def test_the_first_login_of_a_real_server_can_do_everything(chromium, tmp_path):

@@ -27,7 +27,6 @@ from regelwerk import prequal
 from regelwerk.database.team import applications, jobs
 from regelwerk.service.base import added
 
-pytestmark = pytest.mark.xdist_group("browser")
 DAY = NOW.date() + timedelta(days=3)
 MONDAY = DAY + timedelta(days=7 - DAY.weekday())
 CLOSURE = f"{DAY - timedelta(days=1)}T12:00"

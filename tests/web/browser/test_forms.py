@@ -8,8 +8,6 @@ from playwright.sync_api import expect
 from servers import wait_until
 from team import PASSWORD, enrol
 
-pytestmark = pytest.mark.xdist_group("browser")
-
 NUMBERS = {
     "12,50": 12.5,
     "12.50": 12.5,
@@ -40,6 +38,16 @@ def test_no_control_is_live_before_the_scripts_are(site):
     expect(page.locator(":is(button, input, select):enabled")).to_have_count(0)
     held[0].continue_()
     expect(page.get_by_role("button", name="Make a token")).to_be_enabled()
+
+
+def test_a_look_finds_faint_text_and_a_field_without_a_label(site):
+    site.operator.goto("/tenders/9")
+    site.operator.evaluate("""() => {
+        document.querySelector("h1").style.color = "#eee";
+        document.querySelector("main").append(document.createElement("input"));
+    }""")
+    with pytest.raises(AssertionError, match=r"(?s)color-contrast.*'label'"):
+        look(site.operator, "spoilt")
 
 
 def test_a_number_takes_a_comma_or_a_point_and_is_never_guessed(site):

@@ -8,14 +8,12 @@ from unittest import mock
 
 import numpy as np
 import polars as pl
-import pytest
 from browsing import choose_files, confirm, fetched, fill, look, press, sees, unfold
 from playwright.sync_api import expect
 from recordings import activation
 
 from regelwerk import signals
 
-pytestmark = pytest.mark.xdist_group("browser")
 START = datetime(2026, 2, 27, 9, tzinfo=UTC)
 
 

@@ -6,7 +6,6 @@ from datetime import timedelta
 from unittest import mock
 from zoneinfo import ZoneInfo
 
-import pytest
 from browsing import confirm, fetched, look, sees
 from exchange import Exchange
 from live import Stepped, configure, unit
@@ -14,8 +13,6 @@ from playwright.sync_api import expect
 
 from regelwerk.archive.writer import Writer
 from regelwerk.timegrid import quarter_hours
-
-pytestmark = pytest.mark.xdist_group("browser")
 
 
 def status(page):
