@@ -56,9 +56,11 @@ class Coverage:
                 key = gap.start_ms, gap.capacity
                 cells[key] = state, cells[key][1] + gap.mw
         days: dict[date, dict[str, list[tuple[int, int]]]] = {}
+        zone = find_zone(ZONE)
         for (start, product), (state, mw) in sorted(cells.items()):
-            local = instant(start).astimezone(find_zone(ZONE))
-            row = days.setdefault(local.date(), {}).setdefault(product, [(0, 0)] * _SLOTS)
+            local = datetime.fromtimestamp(start // 1000, zone)
+            rows = days.setdefault(local.date(), {})
+            row = rows.get(product) or rows.setdefault(product, [(0, 0)] * _SLOTS)
             slot = 4 * local.hour + local.minute // 15
             row[slot] = max(row[slot], (_MILDEST_FIRST.index(state), mw))
         return {
