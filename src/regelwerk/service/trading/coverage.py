@@ -18,7 +18,7 @@ from regelwerk.rulebooks import CH_MARKET
 from regelwerk.service.base import ZONE, Record, Service, User, conflict, take_turn
 from regelwerk.service.trading import energy
 from regelwerk.service.trading._awards import awards_within
-from regelwerk.timegrid import epoch_ms, find_zone, instant
+from regelwerk.timegrid import epoch_ms, find_zone
 
 COLUMNS = ("bid", "product", "start", "mw", "price", "divisible")
 _SLOTS = 96
