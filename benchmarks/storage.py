@@ -1,6 +1,7 @@
 """The battery simulation on the real frequency of 2024 and 2025."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -72,8 +73,8 @@ def _reference(energy_mwh: float = 10, **management: object) -> storage.Battery:
     return REFERENCE.replace(energy_mwh=energy_mwh, management=changed)
 
 
-def _stressed(record: Record) -> Record:
-    return replace(record, values=np.rint(record.values * STRESS).astype(np.int32))
+def _stressed(record: Record, factor: float = STRESS) -> Record:
+    return replace(record, values=np.rint(record.values * factor).astype(np.int32))
 
 
 def strategies(years: dict[int, Record]) -> None:
@@ -90,6 +91,7 @@ def strategies(years: dict[int, Record]) -> None:
         ("lean, 2025 mirrored", lean, replace(held_out, values=-values), ""),
         ("lean, 2025 less 5 mHz", lean, replace(held_out, values=values - 500), ""),
         ("lean, 2025 late by 7 minutes", lean, replace(held_out, values=np.roll(values, 420)), ""),
+        (f"lean, 2024 mirrored, times {STRESS}", lean, _stressed(years[2024], -STRESS), ""),
     ):
         run = run_fcr(design, Course(record, DE_STORAGE), None)
         span = f"{10 * run['lowest']:.1f} to {10 * run['highest']:.1f} %"
@@ -124,6 +126,18 @@ def step_loop(battery: storage.Battery, record: Record) -> None:
     )
     ratio("One of 64 designs on one core / numpy.cumsum", one / len(energies), cumsum, "0.5x")
     ratio(f"Sweep on one core / on {cores()}", one, every)
+    managed = battery.management.replace
+    for name, changes in (
+        ("self-discharge", {"self_discharge_per_day": 0.01}),
+        ("lean", {"management": managed(strategy="lean")}),
+        ("band", {"management": managed(strategy="band", low_soc=0.4, high_soc=0.6)}),
+        ("run_on", {"run_on": True}),
+    ):
+        sweep = partial(jobs.sweep, battery.replace(**changes), record, "de", workers=1)
+        seconds = best_time(partial(sweep, {"energy_mwh": energies}), 1)
+        ratio(
+            f"The same design with {name} / numpy.cumsum", seconds / len(energies), cumsum, "0.5x"
+        )
 
 
 def twenty_years(battery: Path, folder: Path) -> None:
