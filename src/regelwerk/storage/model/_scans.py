@@ -64,8 +64,7 @@ def activation_by_minute(
 
     The record begins `first_tick` ticks after the start of minute 0.
     """
-    net, gross, known = np.zeros(minutes), np.zeros(minutes), np.full(minutes, float(per_minute))
-    stride = max(1, _TICKS_AT_ONCE // per_minute)
+    shares, stride = np.empty((2, minutes)), max(1, _TICKS_AT_ONCE // per_minute)
     exact = np.int32 if full * per_minute < 2**31 else np.int64
     for minute in range(0, minutes, stride):
         count, start = min(stride, minutes - minute), minute * per_minute - first_tick
@@ -74,18 +73,20 @@ def activation_by_minute(
             before = min(max(0, -start), count * per_minute)
             ends = (before, count * per_minute - before - len(ticks))
             ticks = np.pad(ticks, ends, constant_values=MISSING)
-        rows, these = ticks.reshape(count, per_minute), slice(minute, minute + count)
+        rows, known = ticks.reshape(count, per_minute), np.full(count, float(per_minute))
         size = np.abs(rows)
         if size.min() == MISSING:
-            known[these] = (rows != MISSING).sum(axis=1)
+            known = (rows != MISSING).sum(axis=1).astype(float)
+            known[known == 0] = np.nan
         called = rows * (size > deadband)
         if size.max() > full:
             called = np.clip(called, -full, full)
         # einsum is the fastest on short rows.
-        net[these] = np.einsum("ij->i", called, dtype=exact)
-        gross[these] = np.einsum("ij->i", np.abs(called, out=size), dtype=exact)
-    known[known == 0] = np.nan
-    shares: NDArray[np.float64] = np.array([gross - net, gross + net]) / 2 / (known * full)
+        net = np.einsum("ij->i", called, dtype=exact).astype(float)
+        gross = np.einsum("ij->i", np.abs(called, out=size), dtype=exact)
+        shares[:, minute : minute + count] = (
+            np.array([gross - net, gross + net]) / 2 / (known * full)
+        )
     return shares
 
 

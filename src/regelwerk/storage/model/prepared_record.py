@@ -16,7 +16,7 @@ from regelwerk.timegrid import QUARTER_MS, to_wall_clock
 
 POSSIBLE_HZ = (45, 55)
 SIGNS = {"both": 0, "up": 1, "down": -1}
-_MOST_KEPT_BYTES = 200_000_000
+_MOST_KEPT_BYTES = 64_000_000
 
 
 def quarter_count(record: Record) -> int:
@@ -95,6 +95,8 @@ class Course:
         found = self._kept.get(key)
         if found is None:
             found = work()
+            if found.nbytes > _MOST_KEPT_BYTES:
+                return found
             if sum(kept.nbytes for kept in (found, *self._kept.values())) > _MOST_KEPT_BYTES:
                 self._kept.clear()
             self._kept[key] = found
