@@ -194,7 +194,7 @@ def _best(count: Mapping[Status, int], leanest: Battery, point: Row, rules: Stor
 def _setting(name: str, value: Value) -> str:
     label = _PARAMETERS[name]
     if is_share(label) and isinstance(value, float):
-        return say("{label} = {value_pct:g} %", label=label, value_pct=100 * value)
+        value *= 100  # people see its label with "(%)"
     return say("{key} = {value:g}", key=label, value=value)
 
 

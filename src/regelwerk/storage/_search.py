@@ -94,8 +94,10 @@ class Axis(Generic[D]):
         """The file's own value is never leapt over, so no size is worse than one that passes."""
         own = round(self.own * self.per_unit)
         if self.roomiest > self.tightest:
-            return min(self.roomiest, math.ceil(steps * growth), *[own] * (own > steps))
-        return max(self.roomiest, math.floor(steps / growth), *[own] * (own < steps))
+            larger = min(self.roomiest, math.ceil(steps * growth))
+            return own if steps < own < larger else larger
+        smaller = max(self.roomiest, math.floor(steps / growth))
+        return own if smaller < own < steps else smaller
 
 
 def as_stated(costs: Table) -> str | None:
