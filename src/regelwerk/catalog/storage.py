@@ -1,6 +1,7 @@
 """`regelwerk storage`."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
 from functools import partial
@@ -231,18 +232,21 @@ def sweep(
     )
 
 
-def _for_frr(
-    judge: Callable[..., Result],
-    call: Call,
-    battery: Path,
-    setpoint: Sequence[Path],
-    full_at_mw: float | None,
-    strategy: str | None,
-) -> Result:
-    from regelwerk.storage import FrrBattery
+@dataclass(frozen=True)
+class _FrrTrial:
+    """The parameters of both commands for FRR."""
 
-    design, book = FrrBattery.load(battery), call.rules(DE_FRR_STORAGE)
-    return judge(design, setpoint or None, book, full_at_mw=full_at_mw, **_running(call, strategy))
+    battery: BatteryFile
+    setpoint: SetpointFiles = ()
+    full_at_mw: FullAt = None
+    strategy: OwnStrategy = None
+
+    def judged(self, call: Call, judge: Callable[..., Result]) -> Result:
+        from regelwerk.storage import FrrBattery
+
+        design, book = FrrBattery.load(self.battery), call.rules(DE_FRR_STORAGE)
+        running = _running(call, self.strategy)
+        return judge(design, self.setpoint or None, book, full_at_mw=self.full_at_mw, **running)
 
 
 @_on_setpoint(
@@ -251,17 +255,10 @@ def _for_frr(
     summary=say("Judge a battery for aFRR and mFRR under the German rules."),
     example="battery.toml setpoint.csv --full-at-mw 2000",
 )
-def frr(
-    call: Call,
-    /,
-    battery: BatteryFile,
-    setpoint: SetpointFiles = (),
-    full_at_mw: FullAt = None,
-    strategy: OwnStrategy = None,
-) -> Result:
+def frr(call: Call, /, trial: _FrrTrial) -> Result:
     from regelwerk import storage
 
-    return _for_frr(storage.check_frr, call, battery, setpoint, full_at_mw, strategy)
+    return trial.judged(call, storage.check_frr)
 
 
 @_on_setpoint(
@@ -270,17 +267,10 @@ def frr(
     summary=say("Find the most FRR for this battery, and the least MWh for its FRR."),
     example="battery.toml setpoint.csv --full-at-mw 2000",
 )
-def frr_size(
-    call: Call,
-    /,
-    battery: BatteryFile,
-    setpoint: SetpointFiles = (),
-    full_at_mw: FullAt = None,
-    strategy: OwnStrategy = None,
-) -> Result:
+def frr_size(call: Call, /, trial: _FrrTrial) -> Result:
     from regelwerk import storage
 
-    return _for_frr(storage.size_frr, call, battery, setpoint, full_at_mw, strategy)
+    return trial.judged(call, storage.size_frr)
 
 
 @command(
