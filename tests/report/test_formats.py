@@ -196,3 +196,9 @@ def test_a_table_of_long_texts_loses_no_word(tmp_path, columns, words):
     write_report(with_table(row), tmp_path / "r.pdf")
     pages = pypdf.PdfReader(tmp_path / "r.pdf").pages
     assert sum(page.extract_text().count("reserve") for page in pages) == columns * words
+
+
+def test_a_workbooks_row_is_as_high_as_its_wrapped_text(tmp_path):
+    write_report(with_table({"text": "short"}, {"text": "word " * 30}), tmp_path / "r.xlsx")
+    rows = openpyxl.load_workbook(tmp_path / "r.xlsx")["Rows"].row_dimensions
+    assert (rows[2].height, rows[3].height) == (None, 3 * 15)

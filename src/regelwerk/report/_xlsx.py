@@ -3,6 +3,8 @@
 import io
 import math
 import re
+import textwrap
+from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
@@ -11,7 +13,7 @@ from typing import Any
 
 import xlsxwriter
 
-from regelwerk.language import say, sentences
+from regelwerk.language import say
 from regelwerk.language.translation import Language
 from regelwerk.report.document import WORDS, Cover, Document, document
 from regelwerk.report.text import column_places, is_number, printable
@@ -30,8 +32,10 @@ _CHECK_HEADINGS = (
 )
 
 
-_WIDEST = 80
-_ROWS_AN_INCH = 4.8
+_UNITS = {"days": say("days")}
+_WIDEST = 66  # characters
+_ROW_POINTS = 15
+_PLOT_SCALE = 0.75  # to fit a page
 
 
 class _Share(float):
@@ -60,12 +64,10 @@ class _Book:
         self._style = cache(lambda **own: self.file.add_format({"valign": "top"} | own))
 
     def page(self, name: str) -> Any:
-        """An empty sheet, which prints on the width of one page."""
         name = re.sub(r"[][:*?/\\']", " ", self.language(name))[:28]
         taken = {sheet.name.lower() for sheet in self.file.worksheets()}
         sheet = self.file.add_worksheet(f"{name} {len(taken)}" if name.lower() in taken else name)
         sheet.set_paper(9)  # A4
-        sheet.fit_to_pages(1, 0)
         return sheet
 
     def sheet(
@@ -77,45 +79,54 @@ class _Book:
                 say("{name} has more rows than a workbook holds; use --json", name=name)
             )
         sheet, align = self.page(name), None if len(headings) > 3 or is_table else "left"
+        lines: Counter[int] = Counter()  # not every program fits a row to its wrapped text
         for column, heading in enumerate(map(self.language, headings)):
             values = [row[column] for row in rows]
             side = align or ("right" if any(map(is_number, values)) else "left")
-            style = self._style(bold=True, bg_color="#eef1f5", align=side, indent=1)
-            sheet.write_string(0, column, printable(heading), style)
-            width, places = len(heading), column_places(values)
+            style = partial(self._style, align=side, indent=int(side == "left"))
+            shaded = style(bold=True, bg_color="#eef1f5", text_wrap=True)
+            sheet.write_string(0, column, printable(heading), shaded)
+            texts, places = [heading], column_places(values)
             for row, value in enumerate(values, 1):
                 own = places if is_table else column_places([value])
-                width = max(width, self._write(sheet, row, column, value, own, side))
-            sheet.set_column(column, column, min(1.1 * width + 3, _WIDEST))
+                texts.append(self._write(sheet, row, column, value, own, style))
+            width = min(max(min(len(heading), 24), *map(len, texts[1:]), 0), _WIDEST)
+            sheet.set_column(column, column, 1.1 * width + 3)
+            for row, text in enumerate(texts):
+                if len(text) > width or "\n" in text:
+                    parts = (textwrap.wrap(part, max(width, 1)) for part in text.splitlines())
+                    lines[row] = max(lines[row], sum(map(len, parts)))
+        for row, count in lines.items():
+            sheet.set_row(row, min(_ROW_POINTS * count, 409))
         sheet.freeze_panes(1, 0)
         sheet.repeat_rows(0)
         sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
         return sheet
 
     def _write(
-        self, sheet: Any, row: int, column: int, value: Value, places: int, side: str
-    ) -> int:
-        """Returns the width that the cell needs."""
-        style = partial(self._style, align=side, indent=1)
+        self, sheet: Any, row: int, column: int, value: Value, places: int, style: Any
+    ) -> str:
+        """Returns a text as long as what the cell shows."""
         if isinstance(value, Status):
             text = self.language(STATUS_WORDS[value])
             sheet.write_string(row, column, text, style(bold=True, font_color=COLOURS[value]))
-            return len(text)
+            return text
         if isinstance(value, str):
             text = printable(self.language(value))[:32_767]
             sheet.write_string(row, column, text, style(text_wrap=True))
-            return len(text)
+            return text
         if isinstance(value, datetime):
             local = value.astimezone(self._zone).replace(tzinfo=None)
             sheet.write_datetime(row, column, local, style(num_format=self._time))
-            return len(self._time)
+            return self._time
         if isinstance(value, bool):
             sheet.write_boolean(row, column, value, style())
-            return len("FALSCH")
+            return "FALSCH"
         if value is None or not math.isfinite(value):
-            return 0
+            return ""
         sheet.write_number(row, column, float(value), style(num_format=_pattern(value, places)))
-        return len(f"{value:,.{max(places, 4 * isinstance(value, _Share | Decimal))}f}")
+        return f"{value:,.{max(places, 4 * isinstance(value, _Share | Decimal))}f}"
 
 
 def render(result: Result, language: Language, cover: Cover) -> bytes:
@@ -134,7 +145,7 @@ def render(result: Result, language: Language, cover: Cover) -> bytes:
     checks = [
         (
             *(c.status, c.title, c.clause, c.value, None if c.limit is None else c.bound),
-            *(c.limit, c.margin, c.unit, c.at, c.message, c.remedy),
+            *(c.limit, c.margin, _UNITS.get(c.unit, c.unit), c.at, c.message, c.remedy),
         )
         for c in result.checks
     ]
@@ -170,14 +181,19 @@ def _basis(result: Result, doc: Document) -> list[tuple[Value, Value, Value]]:
 
 
 def _plots(book: _Book, result: Result) -> None:
-    sheet, row = book.page(say("Plots")), 0
+    """Each plot prints on a page of its own."""
+    sheet, starts = book.page(say("Plots")), [0]
     sheet.hide_gridlines(2)
-    sheet.set_column(0, 0, 125)
-    style = book.file.add_format({"bold": True, "text_wrap": True})
+    sheet.set_landscape()
+    style = book.file.add_format({"bold": True})
+    size = {"x_scale": _PLOT_SCALE, "y_scale": _PLOT_SCALE, "object_position": 3}  # fixed
     for plot in result.plots:
-        image = draw(plot, result.zone, "png", book.language, result.plots)
-        heading = sentences(say("{label}.", label=plot.title), plot.caption)
-        sheet.write_string(row, 0, printable(book.language(heading)), style)
-        sheet.insert_image(row + 1, 0, "plot.png", {"image_data": io.BytesIO(image)})
-        height = int.from_bytes(image[20:24])  # in pixels, from the PNG's header
-        row += 3 + math.ceil(height / PNG_DPI * _ROWS_AN_INCH)
+        image, row = draw(plot, result.zone, "png", book.language, result.plots), starts[-1]
+        sheet.write_string(row, 0, printable(book.language(plot.title)), style)
+        sheet.insert_image(row + 1, 0, "plot.png", {"image_data": io.BytesIO(image), **size})
+        inches = int.from_bytes(image[20:24]) / PNG_DPI  # the height in the PNG's header
+        row += 2 + math.ceil(_PLOT_SCALE * inches * 72 / _ROW_POINTS)
+        for line in textwrap.wrap(printable(book.language(plot.caption)), _WIDEST):
+            sheet.write_string(row := row + 1, 0, line)
+        starts.append(row + 2)
+    sheet.set_h_pagebreaks(starts[1:-1])

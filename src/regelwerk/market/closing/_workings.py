@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import PurePath
 
-from regelwerk.language import Text, formatted, say
+from regelwerk.language import formatted, say
 from regelwerk.market.energy.activations import Activation
 from regelwerk.market.money import money
 from regelwerk.market.settlement.account import Account
@@ -131,10 +131,9 @@ def workings(account: Account) -> list[Table]:
 
 
 def _without_folder(name: str) -> str:
-    """A sheet's name is a message around its file's, and stays one."""
-    if isinstance(name, Text) and "file" in name.values:
-        return Text(name.template, {**name.values, "file": PurePath(str(name.values["file"])).name})
-    return PurePath(name).name
+    """A frame has kept only the English of a sheet's name."""
+    file, has_sheet, sheet = PurePath(name).name.partition(", sheet ")
+    return say("{file}, sheet {sheet}", file=file, sheet=sheet) if has_sheet else file
 
 
 def with_clock(table: Table, zone: str) -> Table:
