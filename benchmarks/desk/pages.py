@@ -116,6 +116,7 @@ def run(scratch: Path) -> None:
                 "/",
                 "/tenders?tenders=W1",
                 f"/energy/activations{longest}",
+                f"/energy/coverage{longest}",
                 f"/energy/statement{longest}",
             ],
         ),

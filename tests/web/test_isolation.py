@@ -210,7 +210,9 @@ def test_the_operator_sees_no_draft_no_file_and_no_sealed_bid(world):
     ):
         assert world.operator.get(path).status_code == 404
     assert bool(world.operator.get("/api/tenders/1/bids").json()["bids"]) == world.is_cleared
-    assert MARK not in world.operator.get("/api/audit").text
+    audit = world.operator.get("/api/audit").text
+    # Its own entry names the provider of the activation that it uploaded.
+    assert audit.count(MARK) == audit.count(f"{OWNER}, TRE") == 1
 
 
 def test_the_owners_viewer_reads_but_changes_nothing(world):

@@ -1,6 +1,6 @@
 """Long lists, searched and cut into pages."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, Connection, Select, func, or_, select
 from regelwerk.service.base import Record, records
 
 _MOST_WORDS = 8
+Meanings = Callable[[str], Iterable[ColumnElement[bool]]]
 
 
 @dataclass(frozen=True)
@@ -58,18 +59,30 @@ def _holds(db: Connection, column: ColumnElement[Any], word: str) -> ColumnEleme
 
 
 def matching(
-    db: Connection, rows: Select[Any], listing: Listing, *searched: ColumnElement[Any]
+    db: Connection,
+    rows: Select[Any],
+    listing: Listing,
+    *searched: ColumnElement[Any],
+    meanings: Meanings = lambda word: (),
 ) -> Select[Any]:
-    """Each word of the search must stand in one of the `searched` text columns."""
+    """Each word must stand in one of the `searched` text columns, or hold in one of its
+    `meanings`."""
     return rows.where(
-        *(or_(*(_holds(db, column, word) for column in searched)) for word in listing.words)
+        *(
+            or_(*(_holds(db, column, word) for column in searched), *meanings(word))
+            for word in listing.words
+        )
     )
 
 
 def paged(
-    db: Connection, ordered: Select[Any], listing: Listing, *searched: ColumnElement[Any]
+    db: Connection,
+    ordered: Select[Any],
+    listing: Listing,
+    *searched: ColumnElement[Any],
+    meanings: Meanings = lambda word: (),
 ) -> Page:
-    found = matching(db, ordered, listing, *searched)
+    found = matching(db, ordered, listing, *searched, meanings=meanings)
     total = db.scalar(select(func.count()).select_from(found.order_by(None).subquery())) or 0
     return _page(
         listing, total, lambda skip: records(db.execute(found.offset(skip).limit(listing.size)))

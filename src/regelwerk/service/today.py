@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from urllib.parse import urlencode
 
 from sqlalchemy import Connection, func, select
 
@@ -91,10 +92,60 @@ def _for_the_operator(own: Record, now: datetime) -> Iterator[Concern]:
         yield Concern("notice", text, link, own["closes_at"])
 
 
+def _days_of(starts: set[int]) -> str:
+    first, last = (local_day(instant(edge(starts)), ZONE) for edge in (min, max))
+    return f"from={first}&to={last}"
+
+
+def coverage_concerns(found: coverage.Coverage, now: datetime) -> list[Concern]:
+    return worst_first([*_gaps(found, now), *_unheld(found, now)])
+
+
+def _unheld(found: coverage.Coverage, now: datetime) -> Iterator[Concern]:
+    if found.doubt:
+        text = say("It is not known whether you can deliver: {cause}", cause=found.doubt)
+        yield Concern("warning", text, "/portfolio")
+    if found.unheld:
+        text = say_count(
+            "In one quarter-hour your awards or energy bids exceed what your certificates and "
+            "your portfolio leave, with its outages, stores and commitments.",
+            "In {count:,} quarter-hours your awards or energy bids exceed what your certificates "
+            "and your portfolio leave, with its outages, stores and commitments.",
+            len(found.unheld),
+        )
+        first, link = instant(min(found.unheld)), f"/energy?{_days_of(found.unheld)}"
+        yield Concern("alarm" if first - now <= _GAP_URGENT else "warning", text, link, first)
+
+
+def missed_by(provider: str, found: coverage.Coverage) -> Iterator[Concern]:
+    if starts := {gap.start_ms for gap in found.missed}:
+        text = say_count(
+            "{provider} had too few energy bids at the gate of one awarded quarter-hour.",
+            "{provider} had too few energy bids at the gates of {count:,} awarded quarter-hours.",
+            len(starts),
+            provider=provider,
+        )
+        link = f"/energy/coverage?{_days_of(starts)}&{urlencode({'provider': provider})}"
+        yield Concern("warning", text, link, instant(min(starts)))
+
+
+def recent_days(service: Service) -> tuple[date, date]:
+    """The first gates of tomorrow close today."""
+    today = local_day(service.clock(), ZONE)
+    return today - coverage.DAYS_BACK, today + timedelta(days=1)
+
+
+def missed_recently(service: Service, user: User, but: str | None = None) -> Iterator[Concern]:
+    """The operator's check of CH-aFRR §3(j, k) and CH-mFRR §3.1(l)."""
+    days = recent_days(service)
+    for name in coverage.awarded_providers(service, user, *days):
+        if name != but:
+            yield from missed_by(name, coverage.past_gates(service, user, name, *days))
+
+
 def _gaps(found: coverage.Coverage, now: datetime) -> Iterator[Concern]:
     def link(starts: set[int]) -> str:
-        first, last = (local_day(instant(edge(starts)), ZONE) for edge in (min, max))
-        return f"/energy?from={first}&to={last}"
+        return f"/energy?{_days_of(starts)}"
 
     if starts := {gap.start_ms for gap in found.open}:
         gates = (gate_ms(BY_NAME[gap.product], gap.start_ms, CH_MARKET) for gap in found.open)
@@ -105,7 +156,7 @@ def _gaps(found: coverage.Coverage, now: datetime) -> Iterator[Concern]:
             len(starts),
         )
         yield Concern("alarm" if gate - now <= _GAP_URGENT else "warning", text, link(starts), gate)
-    if starts := {gap.start_ms for gap in found.missed}:
+    if starts := {gap.start_ms for gap in (*found.earlier, *found.missed)}:
         text = say_count(
             "One quarter-hour has passed its gate without enough energy bids.",
             "{count:,} quarter-hours have passed their gates without enough energy bids.",
@@ -191,7 +242,9 @@ def read(service: Service, user: User) -> Today:
     held = certificates.list_certificates(service, user)
     held = [own for own in held if own["organisation"] == user.organisation]
     may_bid = any(own["source"] == "granted" and own["state"] == "valid" for own in held)
-    found = [*live.concerns(service, user), *voltage.concerns(service, user), *_gaps(covered, now)]
+    found = [*live.concerns(service, user), *voltage.concerns(service, user)]
+    found += coverage_concerns(covered, now)
+    found += missed_recently(service, user, user.organisation) if user.role == "operator" else ()
     applied = applications.list_applications(service, user)
     with service.store.read() as db:
         for own in (coming := _coming_tenders(db, user, now)):

@@ -2,7 +2,7 @@
 
 import tempfile
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -12,6 +12,7 @@ from sqlalchemy import Connection, bindparam, select
 from regelwerk.database.team import file_parts, files, jobs, portfolios
 from regelwerk.language import say
 from regelwerk.results import InputError
+from regelwerk.timegrid import epoch_ms, instant
 
 if TYPE_CHECKING:
     from regelwerk.portfolio.offering.limits import Limits
@@ -32,10 +33,11 @@ _CHECKED = (
     .limit(1)
 )
 _T = TypeVar("_T")
-_MOST_KEPT, _MOST_ANSWERS = 64, 4096
+_MOST_KEPT, _MOST_ANSWERS, _MOST_EXCESSES = 64, 4096, 256
 # Reading a portfolio takes longer than a bid may, and a solver serves one thread at a time.
 _kept: dict[object, "Limits"] = {}
 _answers: dict[object, dict[tuple[str, ...], int]] = {}
+_excesses: dict[object, list[tuple[int, int]]] = {}
 _turn = threading.Lock()
 
 
@@ -48,6 +50,15 @@ class Certificate(NamedTuple):
     rpus: tuple[str, ...]
 
 
+class Promise(NamedTuple):
+    """Power of a capacity product that an award or a bid binds."""
+
+    product: str
+    start_ms: int
+    end_ms: int
+    kw: int
+
+
 def available_kw(
     db: Connection,
     organisation: str,
@@ -57,22 +68,52 @@ def available_kw(
     sets: Iterable[tuple[str, ...]],
 ) -> dict[tuple[str, ...], int]:
     """For each set of products. Empty while no Swiss portfolio has been checked."""
+    if (held := _held(db, organisation, granted)) is None:
+        return {}
+    key, limits = held
+    with _turn:
+        if (key, start, end) not in _answers:
+            own = limits()
+            most = {
+                names: round(1000 * own.most_mw([_RESERVES[name] for name in names], start, end))
+                for names in sets
+            }
+            _keep(_answers, (key, start, end), most, _MOST_ANSWERS)
+        return _answers[key, start, end]
+
+
+def excesses(
+    db: Connection, organisation: str, granted: Sequence[Certificate], promised: Sequence[Promise]
+) -> list[tuple[int, int]]:
+    """From when until when, in ms, the portfolio cannot hold all of these."""
+    if not promised or (held := _held(db, organisation, granted)) is None:
+        return []
+    from regelwerk.portfolio.offering.limits import Offered
+
+    key, limits = (held[0], tuple(promised)), held[1]
+    with _turn:
+        if key not in _excesses:
+            found = limits().excesses(
+                Offered(*_RESERVES[product], instant(start), instant(end), kw / 1000)
+                for product, start, end, kw in promised
+            )
+            spans = [(epoch_ms(own.start), epoch_ms(own.end)) for own in found]
+            _keep(_excesses, key, spans, _MOST_EXCESSES)
+        return _excesses[key]
+
+
+def _held(
+    db: Connection, organisation: str, granted: Sequence[Certificate]
+) -> tuple[object, Callable[[], "Limits"]] | None:
+    """What tells this portfolio from others, and its limits for a caller that has the turn."""
     file = db.execute(_CHECKED, {"organisation": organisation}).first()
     if file is None or not granted:
-        return {}
+        return None
     grants = tuple(
         (own.group, own.product, own.pos_kw / 1000, own.neg_kw / 1000) for own in granted
     )
     key = file.sha256, file.name, grants
-    with _turn:
-        if (key, start, end) not in _answers:
-            limits = _kept.get(key) or _keep(_kept, key, _limits(db, file, grants), _MOST_KEPT)
-            most = {
-                own: round(1000 * limits.most_mw([_RESERVES[name] for name in own], start, end))
-                for own in sets
-            }
-            _keep(_answers, (key, start, end), most, _MOST_ANSWERS)
-        return _answers[key, start, end]
+    return key, lambda: _kept.get(key) or _keep(_kept, key, _limits(db, file, grants), _MOST_KEPT)
 
 
 def _keep(kept: dict[object, _T], key: object, value: _T, most: int) -> _T:

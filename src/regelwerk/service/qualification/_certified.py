@@ -5,10 +5,10 @@ of power (CH-PQ §11, eq. 30-31). So the bids can be shared out among the groups
 products asks for more than the groups can give to that set.
 """
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import combinations
 
 from sqlalchemy import Connection, bindparam, or_, select
@@ -17,8 +17,8 @@ from regelwerk.database.team import applications
 from regelwerk.language import all_of, say
 from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.service.base import ZONE
-from regelwerk.service.qualification._available import Certificate, available_kw
-from regelwerk.timegrid import local_day
+from regelwerk.service.qualification._available import Certificate, Promise, available_kw, excesses
+from regelwerk.timegrid import QUARTER_MS, epoch_ms, local_day
 
 Products = tuple[str, ...]
 Power = Mapping[Products, int]  # in kW
@@ -91,8 +91,43 @@ def exceeded(bound: Power, room: Power) -> Iterator[Products]:
             yield products
 
 
-def excess_text(products: Products, bound: Power, room: Power) -> str:
+def unheld(
+    db: Connection, organisation: str, start: datetime, end: datetime, promised: Sequence[Promise]
+) -> set[int]:
+    """The quarter-hours of one day in which the certificates or the portfolio fall short."""
+    if not promised:
+        return set()
+    granted, low, high = _granted(db, organisation, start, end), epoch_ms(start), epoch_ms(end)
+
+    def quarters(start_ms: int, end_ms: int) -> range:
+        return range(max(low, start_ms - start_ms % QUARTER_MS), min(high, end_ms), QUARTER_MS)
+
+    @cache
+    def is_beyond(*kws: int) -> bool:
+        kw = dict(zip(PRODUCTS, kws, strict=True))
+        bound = {products: sum(kw[name] for name in products) for products in SETS}
+        return any(exceeded(bound, _allowed_by(granted)))
+
+    loads: dict[int, dict[str, int]] = defaultdict(lambda: dict.fromkeys(PRODUCTS, 0))
+    for own in promised:
+        for quarter in quarters(own.start_ms, own.end_ms):
+            loads[quarter][own.product] += own.kw
+    short = excesses(db, organisation, granted, promised)
+    found = {quarter for span in short for quarter in quarters(*span)}
+    return found | {quarter for quarter, load in loads.items() if is_beyond(*load.values())}
+
+
+def excess_text(products: Products, bound: Power, room: Power, granted: Power) -> str:
     mw, most_mw = bound[products] / 1000, room[products] / 1000
+    if room[products] < granted[products]:
+        return say(
+            "{mw:,g} MW of {products}, and the units, outages, stores and commitments in your "
+            "portfolio leave {most_mw:,g} MW of the {granted_mw:,g} MW that are prequalified",
+            mw=mw,
+            products=all_of(products),
+            most_mw=most_mw,
+            granted_mw=granted[products] / 1000,
+        )
     if len(products) == 1:
         return say(
             "{mw:,g} MW of {product}, and {most_mw:,g} MW are prequalified",

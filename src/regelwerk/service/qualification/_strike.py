@@ -15,6 +15,7 @@ from regelwerk.service.base import ZONE, Service, User
 from regelwerk.service.qualification._certified import Power, certified, exceeded
 from regelwerk.service.trading import bids as capacity_bids
 from regelwerk.service.trading import energy
+from regelwerk.service.trading._links import relinked
 from regelwerk.service.trading._sheets import some_of
 from regelwerk.service.trading.tenders import held
 from regelwerk.timegrid import instant, local_day
@@ -65,8 +66,13 @@ def _energy_bids(db: Connection, organisation: str, now: datetime) -> list[str]:
             over = set[str]().union(*exceeded(bound, room(start)))
             if bid.id in free and bid.capacity_product in over:
                 gone.add(bid.id)
-    # A bid cannot stand without those that it is linked to.
-    while gone and (broken := energy.broken([bid for bid in offered if bid.id not in gone]) & free):
+    # The bids that fill gaps are linked anew. No other can stand without those it is linked to.
+    while gone:
+        left = [bid for bid in offered if bid.id not in gone]
+        starts = {bid.start_ms for bid in offered if bid.id in gone}
+        linked = energy.store_links(db, relinked(left, starts), now)
+        if not (broken := energy.broken([linked.get(bid.id, bid) for bid in left]) & free):
+            break
         gone |= broken
     for name in gone:
         own_row = update(energy_bids).filter_by(organisation=organisation, reference=name)

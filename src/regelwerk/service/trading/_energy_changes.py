@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-from regelwerk.language import say
+from regelwerk.language import say, say_count
 from regelwerk.market.energy.activations import Activation
 from regelwerk.market.energy.bids import EnergyBid
 from regelwerk.market.money import divided, money
 from regelwerk.market.settlement.tertiary import quarters
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.service.base import ZONE, Change
+from regelwerk.service.trading._sheets import some_of
 from regelwerk.timegrid import instant, local_text
 
 _MOST_SINGLY, _MOST_ACTIVATIONS = 8, 12
@@ -71,8 +72,40 @@ def changes(old: Sequence[EnergyBid], new: Sequence[EnergyBid]) -> list[Change]:
         found = _summed(old, new)
     else:
         found = [Change(name, _text(before.get(name)), _text(after.get(name))) for name in names]
+    linked = [sum(bool(bid.conditions) for bid in own) or None for own in (old, new)]
+    if any(linked):
+        found.append(Change(say("Bids that depend on the activation of an earlier one"), *linked))
     totals = (money(_worth_cents(own)) if own else None for own in (old, new))
     return [Change(say("Owed to you if all is activated at these prices (EUR)"), *totals), *found]
+
+
+def change_warnings(old: Sequence[EnergyBid], new: Sequence[EnergyBid]) -> list[str]:
+    """A name that is used again for another time or product takes its bid away, which is rarely
+    meant. Yesterday's sheet with today's dates does that."""
+    after = {bid.id: bid for bid in new}
+    pairs = [(bid, after[bid.id]) for bid in old if bid.id in after]
+    warnings: list[str] = []
+    if names := [was.id for was, own in pairs if was.start_ms != own.start_ms]:
+        warnings.append(
+            say_count(
+                "The bid {names} was for another time, and is withdrawn there.",
+                "{count:,} bids of the same names were for other times, and are withdrawn there: "
+                "{names}.",
+                len(names),
+                names=some_of(names),
+            )
+        )
+    if names := [was.id for was, own in pairs if was.name != own.name]:
+        warnings.append(
+            say_count(
+                "The bid {names} was for another product, and is withdrawn there.",
+                "{count:,} bids of the same names were for other products, and are withdrawn "
+                "there: {names}.",
+                len(names),
+                names=some_of(names),
+            )
+        )
+    return warnings
 
 
 def _owed(called: Sequence[Activation]) -> Decimal:

@@ -1,21 +1,24 @@
 """Sheets of bids and activations, which are read while the request waits."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import polars as pl
 from sqlalchemy import Row
 
 from regelwerk.language import joined, say, say_count
 from regelwerk.market.sheets import Breach
 from regelwerk.results import InputError
-from regelwerk.service.base import RefusalError, Service, User
+from regelwerk.service.base import ZONE, RefusalError, Service, User
 from regelwerk.service.team.files import on_disk, stored, without_folder
 from regelwerk.tables.fields import ReadLog
+from regelwerk.timegrid import aware
 
 MOST_ROWS = 20_000
+_FIELDS = {"start": say("Start"), "price": say("Price"), "product": say("Product"), "mw": "MW"}
 _MOST_MB, _MOST_NAMED, _MOST_WARNINGS = 20, 5, 12
 
 
@@ -41,10 +44,10 @@ def some_of(names: Sequence[str]) -> str:
     return say("{names} and {more:,} more", names=joined(names[:_MOST_NAMED]), more=more)
 
 
-def first_few(warnings: list[str]) -> list[str]:
+def first_few(warnings: Sequence[str]) -> list[str]:
     more = len(warnings[_MOST_WARNINGS:])
     rest = say_count("One more time is like that.", "{count:,} more times are like that.", more)
-    return [*warnings[:_MOST_WARNINGS], rest] if more else warnings
+    return [*warnings[:_MOST_WARNINGS], rest] if more else list(warnings)
 
 
 def colleagues_warnings(user: User, ended: Sequence[Row[Any]]) -> list[str]:
@@ -98,14 +101,31 @@ def check_one_provider(names: Iterable[str | None]) -> None:
         )
 
 
-def refuse(breaches: Sequence[Breach], are_steps: bool = False) -> None:
+@contextmanager
+def as_typed(rows: Sequence[Mapping[str, Any]]) -> Iterator[pl.DataFrame]:
+    """Rows from a form or a request, for a reader of sheets. Its refusals name no file, and a row
+    only if there are several."""
+    dated = [{**row, "start": aware(row["start"], ZONE)} for row in rows]
+    try:
+        yield pl.DataFrame(dated, infer_schema_length=None)
+    except InputError as error:
+        if rows[1:]:
+            raise InputError(error.cause, None, error.row, error.column) from None
+        field = _FIELDS.get(error.column or "", error.column)
+        raise InputError(joined([field, error.cause], ": ") if field else error.cause) from None
+
+
+def refuse(breaches: Sequence[Breach], are_steps: bool = False, has_rows: bool = True) -> None:
     def line(breach: Breach) -> str:
         cause = breach.cause
         if breach.clause:
             cause = say("{cause} ({clause})", cause=cause, clause=breach.clause)
         if are_steps:
             return say("step {step}: {cause}", step=breach.row, cause=cause)
-        return say("row {row}: {cause}", row=breach.row, cause=cause)
+        return say("row {row}: {cause}", row=breach.row, cause=cause) if has_rows else cause
 
-    if lines := list(map(line, sorted(breaches)[:20])):
+    shown = sorted(breaches)[:20]
+    if not has_rows:  # many bids that one form made share their faults
+        shown = list({breach.cause: breach for breach in shown[::-1]}.values())
+    if lines := list(map(line, shown)):
         raise InputError(joined([*lines, say("Nothing was stored.")], "\n"))

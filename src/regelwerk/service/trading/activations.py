@@ -25,6 +25,7 @@ from regelwerk.service.base import ZONE, Change, Record, Service, User, conflict
 from regelwerk.service.listing import Listing, Page, paged
 from regelwerk.service.trading._awards import awards_within
 from regelwerk.service.trading._energy_changes import activation_changes
+from regelwerk.service.trading._search import meanings
 from regelwerk.service.trading._sheets import check_size, first_few, notes, refuse, sheet_on_disk
 from regelwerk.service.trading.energy import binding, is_open, prefix_of, span
 from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
@@ -271,6 +272,7 @@ def page_of_activations(
 ) -> Page:
     texts = (activations.c.cells[key].as_string() for key in ("id", "bid", "name", "platform"))
     with service.store.read() as db:
-        found = paged(db, _seen(user, first, last), listing, activations.c.organisation, *texts)
+        seen, also = _seen(user, first, last), meanings(activations, "bid_price", first, last)
+        found = paged(db, seen, listing, activations.c.organisation, *texts, meanings=also)
     found.rows[:] = [dict(Activation(**row["cells"]).as_row()) for row in found.rows]
     return found

@@ -177,10 +177,11 @@ def _store(
     bound = commitments(db, user.organisation, tender, now)
     most = room(db, user.organisation, tender.start, tender.end)
     if over := next((own for own in exceeded(bound, most) if products & set(own)), None):
+        granted = certified(db, user.organisation, tender.start, tender.end)
         raise conflict(
             say(
                 "Your bids and awards for this period would bind {volume}. Nothing was changed.",
-                volume=excess_text(over, bound, most),
+                volume=excess_text(over, bound, most, granted),
             )
         )
     names = db.scalars(_NAMES, {"of": id, "whose": user.organisation}).all()

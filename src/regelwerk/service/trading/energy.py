@@ -6,10 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import cache
-from itertools import count
+from itertools import count, groupby
 from typing import Any
 
-import polars as pl
 from sqlalchemy import Connection, insert, or_, select, update
 
 from regelwerk.database.market import energy_bids
@@ -17,6 +16,7 @@ from regelwerk.database.team import organisations
 from regelwerk.language import say, say_count
 from regelwerk.market.energy.bid_rules import breaches_of
 from regelwerk.market.energy.bids import EnergyBid, read_energy_bids
+from regelwerk.market.energy.mandatory_bids import duties, gaps_in
 from regelwerk.market.energy.products import BY_NAME, TERTIARY, gate_ms
 from regelwerk.market.inputs.sheet import Sheet
 from regelwerk.market.money import money
@@ -24,6 +24,7 @@ from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.service.base import (
     ZONE,
+    Change,
     Record,
     Service,
     User,
@@ -36,12 +37,17 @@ from regelwerk.service.listing import Listing, Page, matching, paged
 from regelwerk.service.qualification._certified import (
     SETS,
     Power,
+    certified,
     exceeded,
     excess_text,
     room,
 )
-from regelwerk.service.trading._energy_changes import changes
+from regelwerk.service.trading._awards import awards_within
+from regelwerk.service.trading._energy_changes import change_warnings, changes
+from regelwerk.service.trading._links import relinked
+from regelwerk.service.trading._search import meanings
 from regelwerk.service.trading._sheets import (
+    as_typed,
     check_one_provider,
     check_size,
     colleagues_warnings,
@@ -52,7 +58,7 @@ from regelwerk.service.trading._sheets import (
     some_of,
 )
 from regelwerk.tables.fields import ReadLog
-from regelwerk.timegrid import QUARTER_MS, aware, epoch_ms, instant, local_day, local_text, midnight
+from regelwerk.timegrid import QUARTER_MS, epoch_ms, instant, local_day, local_text, midnight
 
 _REACH = timedelta(hours=2)  # of any link or group
 _LONGEST_DAYS = 62
@@ -187,11 +193,21 @@ def page_of_bids(
         found = found.where((own.start < min(gates.values())) | is_closed)
     found = found.where(own.start >= start, own.start < end).order_by(own.start, own.id)
     with service.store.read() as db:
-        page = paged(db, found, listing, *_SEARCHED)
+        page = paged(
+            db, found, listing, *_SEARCHED, meanings=meanings(energy_bids, "cents", first, last)
+        )
     for row in page.rows:
         bid = _bid(row.pop("cells"))
         row |= as_row(bid) | {"is_open": is_open(bid.name, bid.start_ms, now)}
     return page
+
+
+def open_bid(service: Service, user: User, name: str) -> Record | None:
+    """One's own of that name, while it can be changed."""
+    own = select(energy_bids.c.cells).filter_by(organisation=user.organisation, ended_at=None)
+    with service.store.read() as db:
+        found = map(_bid, db.scalars(own.filter_by(reference=name)).all())
+    return next((as_row(b) for b in found if is_open(b.name, b.start_ms, service.clock())), None)
 
 
 def _pass_over_unpriced(sheet: Sheet) -> list[str]:
@@ -218,14 +234,16 @@ def _sound(read: list[EnergyBid], sheet: Sheet) -> list[EnergyBid]:
 
 
 def from_rows(rows: Sequence[Mapping[str, Any]]) -> list[EnergyBid]:
-    dated = [{**row, "start": aware(row["start"], ZONE)} for row in rows]
-    return _sound(*read_energy_bids(pl.DataFrame(dated, infer_schema_length=None), None, ReadLog()))
+    with as_typed(rows) as frame:
+        return _sound(*read_energy_bids(frame, None, ReadLog()))
 
 
 def place(service: Service, user: User, rows: Sequence[Mapping[str, Any]]) -> Record:
     user.must_be("provider")
     read = from_rows(rows)
-    answer = service.store.write_together(lambda db: change(service, db, user, read))
+    answer = service.store.write_together(
+        lambda db: change(service, db, user, read, has_rows=len(read) > 1)
+    )
     return answer if answer["warnings"] else {"received_at": answer["received_at"]}
 
 
@@ -233,7 +251,9 @@ def upload(service: Service, user: User, file: int, is_priced_only: bool = False
     user.must_be("provider")
     with sheet_on_disk(service, user, file) as path:
         read, sheet = read_energy_bids(path, None, log := ReadLog())
-        unpriced = _pass_over_unpriced(sheet) if is_priced_only and read else []
+        unpriced = _pass_over_unpriced(sheet) if is_priced_only or not read else []
+        if unpriced and not read and not sheet.faults:
+            raise InputError(say("no row has a price"), path.name)
         read = _sound(read, sheet)
     with service.store.write() as db:
         return change(service, db, user, read, remarks=[*unpriced, *notes(log, path)])
@@ -254,7 +274,8 @@ def withdraw_open(service: Service, user: User, first: date, last: date, search:
     rows = rows.order_by(energy_bids.c.start, energy_bids.c.id)
     with service.store.write() as db:
         take_turn(db, user.organisation)
-        found = matching(db, rows, Listing(search=search), *_SEARCHED)
+        also = meanings(energy_bids, "cents", first, last)
+        found = matching(db, rows, Listing(search=search), *_SEARCHED, meanings=also)
         now, own = service.clock(), map(_bid, db.scalars(found))
         if not (names := [bid.id for bid in own if is_open(bid.name, bid.start_ms, now)]):
             raise conflict(say("No bid of these days can still be withdrawn."))
@@ -269,6 +290,7 @@ def change(
     added: list[EnergyBid],
     gone: Sequence[str] = (),
     remarks: Sequence[str] = (),
+    has_rows: bool = True,
 ) -> Record:
     """Whole or not at all. A name that is in use replaces that bid."""
     take_turn(db, user.organisation)
@@ -289,7 +311,14 @@ def change(
             )
         )
     added = [replace(bid, provider=user.organisation, received_ms=epoch_ms(now)) for bid in added]
-    near = _neighbours_if_sound(db, user, added, ended)
+    starts = {bid.start_ms for bid in (*added, *ended)}
+    first, last = instant(min(starts)), instant(max(starts))
+    near = standing(db, user.organisation, first - 2 * _REACH, last + _REACH)
+    linked = relinked([*near, *added], starts, {bid.id for bid in added if bid.conditions})
+    added = [linked.pop(bid.id, bid) for bid in added]
+    followers = store_links(db, linked, now)
+    near = [followers.get(bid.id, bid) for bid in near]
+    _check_rules(near, added, (first, last), has_rows)
     _within_marketable_power(db, user, near, added)
     common = {"organisation": user.organisation, "received_at": now, "placed_by": user.name}
     if new := [
@@ -297,41 +326,73 @@ def change(
     ]:
         db.execute(insert(energy_bids), [row | common for row in new])
     action = say("bid energy") if added else say("withdrew energy bids")
-    warnings = [*colleagues_warnings(user, rows), *_moved(ended, added), *remarks]
+    warnings = [*colleagues_warnings(user, rows), *change_warnings(ended, added), *remarks]
+    warnings[:0] = _uncovered(db, user.organisation, near, ended, added)
     coming = select(energy_bids.c.reference).filter_by(
         organisation=user.organisation, ended_at=None
     )
     coming = coming.where(energy_bids.c.start >= now)
     warnings += lookalike_warnings((bid.id for bid in added), db.scalars(coming))
-    service.log(db, user, action, some_of(names), changes=changes(ended, added), warnings=warnings)
+    shown = changes(ended, added)
+    if followers:
+        shown.append(Change(say("Next bids whose links are adjusted"), None, len(followers)))
+    service.log(db, user, action, some_of(names), changes=shown, warnings=warnings)
     return {"received_at": now, "warnings": warnings}
 
 
-def _moved(ended: list[EnergyBid], added: list[EnergyBid]) -> list[str]:
-    """Yesterday's sheet with today's dates takes yesterday's bids away, which is rarely meant."""
-    starts = {bid.id: bid.start_ms for bid in added}
-    moved = [bid.id for bid in ended if starts.get(bid.id, bid.start_ms) != bid.start_ms]
-    warning = say_count(
-        "The bid {names} was for another time, and is withdrawn there.",
-        "{count:,} bids of the same names were for other times, and are withdrawn there: {names}.",
-        len(moved),
-        names=some_of(moved),
-    )
-    return [warning] if moved else []
+def store_links(
+    db: Connection, linked: Mapping[str, EnergyBid], now: datetime
+) -> dict[str, EnergyBid]:
+    """Of the standing bids among these whose gates are open. They keep their time stamps."""
+    free = {name: bid for name, bid in linked.items() if is_open(bid.name, bid.start_ms, now)}
+    for name, bid in free.items():
+        own = update(energy_bids).filter_by(organisation=bid.provider, reference=name)
+        db.execute(own.filter_by(ended_at=None).values(cells=_cells(bid)))
+    return free
 
 
-def _neighbours_if_sound(
-    db: Connection, user: User, added: list[EnergyBid], ended: list[EnergyBid]
-) -> list[EnergyBid]:
-    """The standing bids around a change. It must break no rule, for itself or for them."""
-    starts = [bid.start_ms for bid in (*added, *ended)]
-    first, last = instant(min(starts)), instant(max(starts))
-    near = standing(db, user.organisation, first - 2 * _REACH, last + _REACH)
+def _uncovered(
+    db: Connection,
+    organisation: str,
+    near: list[EnergyBid],
+    ended: list[EnergyBid],
+    added: list[EnergyBid],
+) -> list[str]:
+    """A warning for each product of whose awards the change leaves less covered."""
+    if not (starts := [bid.start_ms for bid in ended]):
+        return []
+    low, high = min(starts), max(starts) + QUARTER_MS
+    due = duties(awards_within(db, organisation, instant(low), instant(high)), low, high)
+    before, after = Counter[tuple[str, int]](), Counter[tuple[str, int]]()
+    for missing, own in ((before, ended), (after, added)):
+        for gap in gaps_in(due, [*near, *own]):
+            missing[gap.capacity, gap.start_ms] += gap.mw
+    worse = sorted(after - before)
+    return [
+        say_count(
+            "Your award of {product} then lacks {mw:,} MW of energy bids at {start}.",
+            "Your awards of {product} then lack up to {mw:,} MW of energy bids in {count:,} "
+            "quarter-hours, the first at {start}.",
+            len(keys),
+            product=product,
+            mw=max(after[key] for key in keys),
+            start=local_text(instant(keys[0][1]), ZONE),
+        )
+        for product, alike in groupby(worse, lambda key: key[0])
+        for keys in [list(alike)]
+    ]
+
+
+def _check_rules(
+    near: list[EnergyBid], added: list[EnergyBid], starts: tuple[datetime, datetime], has_rows: bool
+) -> None:
+    """A change must break no rule, for itself or for the standing bids around it."""
+    first, last = starts
     concerned = range(epoch_ms(first - _REACH), epoch_ms(last + _REACH / 2))
     judged = {bid.id for bid in (*near, *added) if bid.start_ms in concerned}
     found = breaches_of([*near, *added], CH_MARKET, ids_recur=False)
     breaches = [breach for breach in found if breach.subject in judged]
-    refuse([breach for breach in breaches if breach.row])
+    refuse([breach for breach in breaches if breach.row], has_rows=has_rows)
     if breaches:
         raise conflict(
             say(
@@ -340,7 +401,6 @@ def _neighbours_if_sound(
                 cause=breaches[0].cause,
             )
         )
-    return near
 
 
 def by_quarter(bids: Sequence[EnergyBid]) -> dict[int, list[EnergyBid]]:
@@ -382,12 +442,15 @@ def _within_marketable_power(
         # What fits all day fits this quarter-hour, which spares most of the look-ups.
         if not any(exceeded(bound, room_on(local_day(instant(start), ZONE)))):
             continue
-        most = room(db, user.organisation, instant(start), instant(start + QUARTER_MS))
+        quarter = instant(start), instant(start + QUARTER_MS)
+        most = room(db, user.organisation, *quarter)
         if over := next((own for own in exceeded(bound, most) if products & set(own)), None):
             raise conflict(
                 say(
                     "At {start} your bids would come to {volume}. Nothing was changed.",
                     start=local_text(instant(start), ZONE),
-                    volume=excess_text(over, bound, most),
+                    volume=excess_text(
+                        over, bound, most, certified(db, user.organisation, *quarter)
+                    ),
                 )
             )

@@ -5,8 +5,6 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
-import polars as pl
-
 from regelwerk.language import say
 from regelwerk.market.energy.activations import Activation
 from regelwerk.market.energy.against_bids import against_the_bid, turn
@@ -16,7 +14,7 @@ from regelwerk.results import InputError
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.service.base import ZONE, Record, Service, User, conflict, take_turn
 from regelwerk.service.trading._energy_changes import activation_changes
-from regelwerk.service.trading._sheets import check_size, first_few, notes, sheet_on_disk
+from regelwerk.service.trading._sheets import as_typed, check_size, first_few, notes, sheet_on_disk
 from regelwerk.service.trading.activations import (
     around,
     check_length,
@@ -26,7 +24,7 @@ from regelwerk.service.trading.activations import (
 )
 from regelwerk.service.trading.energy import binding, is_open
 from regelwerk.tables.fields import ReadLog, ReadOptions
-from regelwerk.timegrid import QUARTER_MS, aware, instant, local_text
+from regelwerk.timegrid import QUARTER_MS, instant, local_text
 
 
 def _needs(
@@ -38,8 +36,8 @@ def _needs(
     if file:
         with sheet_on_disk(service, user, file) as path:
             return read_needs(path, CH_MARKET, ReadOptions(), log), notes(log, path)
-    frame = pl.DataFrame([{**row, "start": aware(row["start"], ZONE)} for row in rows])
-    return read_needs(frame, CH_MARKET, ReadOptions(), log), []
+    with as_typed(rows) as frame:
+        return read_needs(frame, CH_MARKET, ReadOptions(), log), []
 
 
 def _turn(event: Activation | Need) -> tuple[int, ...]:

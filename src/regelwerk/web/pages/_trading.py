@@ -14,9 +14,10 @@ from regelwerk.market.capacity.steps import PRODUCTS
 from regelwerk.market.energy.products import BY_NAME
 from regelwerk.report.document import document
 from regelwerk.results import Result
+from regelwerk.service import today
+from regelwerk.service.attention import status_of
 from regelwerk.service.base import ZONE, Record, Service
 from regelwerk.service.listing import paged_rows
-from regelwerk.service.today import DAYS_AHEAD
 from regelwerk.service.trading import (
     activations,
     bids,
@@ -99,21 +100,60 @@ def _frame(days: tuple[date, date]) -> Record:
 
 
 @router.get("/energy")
-def energy_bids(request: Request, service: TheService, user: TheUser, days: Days) -> Response:
+def energy_bids(
+    request: Request,
+    service: TheService,
+    user: TheUser,
+    days: Days,
+    change: Annotated[str, Query(max_length=200, pattern=r"^[^\x00]*$")] = "",
+) -> Response:
     if not {"from", "to"} & set(request.query_params):
-        days = days[0], days[0] + timedelta(days=DAYS_AHEAD - 1)
+        days = days[0], days[0] + timedelta(days=today.DAYS_AHEAD - 1)
     if user.role == "operator" and not user.may("provider"):
         return activation_list(request, service, user, days)
     found, won = coverage.read(service, user, *days), delivery.list_awards(service, user, *days)
+    concerns = today.coverage_concerns(found, service.clock())
     return page(
         request,
         "desk/energy",
         **_frame(days),
         names=BY_NAME,
         coverage=found,
+        concerns=concerns,
+        status=status_of(concerns),
+        changed=energy.open_bid(service, user, change) if change else None,
         lacking=sorted({gap.capacity for gap in found.open}),
         awards=paged_rows(won, listing(request, "awards", 10), "reference", "product"),
         bids=energy.page_of_bids(service, user, *days, listing(request, "bids", 10), is_own=True),
+    )
+
+
+@router.get("/energy/coverage")
+def providers_coverage(
+    request: Request,
+    service: TheService,
+    user: TheUser,
+    days: Days,
+    provider: Annotated[str, Query(max_length=200)] = "",
+) -> Response:
+    if user.role != "operator":  # who has only their own coverage
+        return energy_bids(request, service, user, days)
+    if not {"from", "to"} & set(request.query_params):
+        days = today.recent_days(service)
+    providers = coverage.awarded_providers(service, user, *days)
+    provider = provider if provider in providers else next(iter(providers), "")
+    found = coverage.past_gates(service, user, provider, *days) if provider else None
+    concerns = [*today.missed_by(provider, found)] if found else []
+    concerns += today.missed_recently(service, user, provider)
+    return page(
+        request,
+        "desk/coverage",
+        **_frame(days),
+        providers=providers,
+        provider=provider,
+        coverage=found,
+        concerns=concerns,
+        status=status_of(concerns),
     )
 
 
