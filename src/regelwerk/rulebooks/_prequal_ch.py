@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from regelwerk.rulebooks.cited import Cited, Rules
 from regelwerk.rulebooks.editions import CH_PQ
-from regelwerk.rulebooks.storage import CH_STORAGE
+from regelwerk.rulebooks.storage import CH_MIN_FCR_POOL_MW, CH_STORAGE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +32,8 @@ class SwissFcrRules(Rules):
 CH_FCR_TEST = SwissFcrRules(
     edition=CH_PQ,
     zone="Europe/Zurich",
-    full_activation_mhz=Cited(200, "CH-PQ §7.1"),
-    max_deadband_mhz=Cited(10, "CH-PQ §7.1.3.1"),
+    full_activation_mhz=Cited(CH_STORAGE.full_activation_mhz, "CH-PQ §7.1"),
+    max_deadband_mhz=Cited(CH_STORAGE.max_deadband_mhz, "CH-PQ §7.1.3.1"),
     ramp_s=Cited(10, "CH-PQ §7.1"),
     start_s=Cited(2, "CH-PQ §6.4"),
     half_power_s=Cited(15, "CH-PQ §6.4"),
@@ -47,7 +47,7 @@ CH_FCR_TEST = SwissFcrRules(
     event_mhz=Cited(50, "CH-PQ §7.3.1"),
     alert_period_h=CH_STORAGE.alert_period_h,
     max_fcr_mw=CH_STORAGE.max_fcr_mw,
-    min_pool_mw=Cited(1, "CH-PQ §6.7"),
+    min_pool_mw=CH_MIN_FCR_POOL_MW,
 )
 
 

@@ -8,6 +8,7 @@ from regelwerk.language import say
 from regelwerk.rulebooks._prequal_ch import CH_AFRR_TEST, CH_FCR_TEST, CH_MFRR_TEST
 from regelwerk.rulebooks.cited import Cited, Rules
 from regelwerk.rulebooks.editions import CH_PQ, DE_PQ
+from regelwerk.rulebooks.prequal_de import DE_FCR_TEST
 from regelwerk.rulebooks.storage import CH_STORAGE, DE_FRR_STORAGE, DE_STORAGE
 
 # CH-PQ §17, Table 27.
@@ -35,7 +36,7 @@ GRID_LEVEL_1_KV = Cited(220, "CH-PQ §3.2.1")
 # What an applicant declares of its frequency measurement. No test shows these.
 CH_FREQUENCY_ERROR_MHZ = Cited(10, "CH-PQ §20.1.8")
 CH_FREQUENCY_UPDATE_MS = Cited(100, "CH-PQ §20.1.9")
-DE_FREQUENCY_ERROR_MHZ = Cited(10, "DE-PQ §3.1.4")
+DE_FREQUENCY_ERROR_MHZ = DE_FCR_TEST.frequency_precision_mhz
 DE_FREQUENCY_RANGE_HZ = Cited(47.5, "DE-PQ §3.1.2"), Cited(51.5, "DE-PQ §3.1.2")
 Provision = Literal[
     "conditional-fields",  # droop, gradient, node and pooling data, where they apply
@@ -223,5 +224,5 @@ DE_PORTFOLIO = PortfolioRules(
     decision_months=Cited(3, "DE-PQ §1.9"),
     frr_energy_h=DE_FRR_STORAGE.marketable_energy_h,
     unlimited_frr_h=Cited(4, "DE-PQ §1.6"),
-    evidence_months=Cited(12, "DE-PQ §1.9"),
+    evidence_months=DE_FCR_TEST.max_age_months,
 )

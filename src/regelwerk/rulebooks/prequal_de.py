@@ -7,6 +7,7 @@ from regelwerk.language import say
 from regelwerk.results import InputError
 from regelwerk.rulebooks.cited import Cited, Rules
 from regelwerk.rulebooks.editions import DE_PQ
+from regelwerk.rulebooks.storage import DE_STORAGE
 
 _CYCLES = Cited(2, "DE-PQ §2.3.1")
 _COARSEST_STEP_MW = Cited(1, "DE-PQ §5.1")
@@ -113,8 +114,8 @@ _TO_ALL: dict[str, Any] = {
     "rounding_pct": Cited(1, "DE-PQ §5.1"),
     "max_age_months": Cited(12, "DE-PQ §1.9"),
     "notice_mw": Cited(150, "DE-PQ §2.3"),
-    "full_activation_mhz": Cited(200, "DE-PQ §2.3.2"),
-    "frequency_precision_mhz": Cited(10, "DE-PQ §3.1.4"),
+    "full_activation_mhz": Cited(DE_STORAGE.full_activation_mhz, "DE-PQ §2.3.2"),
+    "frequency_precision_mhz": DE_STORAGE.max_deadband_mhz,
     "renewal_hours": Cited(4, "DE-PQ §2.4.2"),
     "renewal_lead_in_s": Cited(30, "DE-PQ §2.4.3"),
     "renewal_follow_up_s": Cited(90, "DE-PQ §2.4.3"),
@@ -141,7 +142,7 @@ DE_FCR_TEST = GermanTestRules(
     transient_acceptable_pct=Cited(30, "DE-PQ §2.3.4"),
     overfulfilment_pct=Cited(30, "DE-PQ §2.3.4"),
     half_power_s=Cited(15, "DE-PQ §3.1.1"),
-    max_unit_mw=Cited(150, "DE-PQ §3.1.7"),
+    max_unit_mw=DE_STORAGE.max_fcr_mw,
     trial_hours=Cited(4, "DE-PQ §3.1.6"),
     trial_share=Cited(2 / 3, "DE-PQ §3.1.6"),
 )

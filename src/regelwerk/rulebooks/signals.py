@@ -5,6 +5,8 @@ from typing import Literal
 
 from regelwerk.rulebooks.cited import Cited, Rules
 from regelwerk.rulebooks.editions import CH_PQ, DE_PQ
+from regelwerk.rulebooks.prequal_de import DE_FCR_TEST
+from regelwerk.rulebooks.storage import CH_STORAGE, DE_STORAGE
 
 # CH-PQ §26.6.
 RENEWABLES_BALANCE_GROUP = "12X-0000002013-0"
@@ -80,7 +82,7 @@ CH_SIGNALS = SignalRules(
     has_pooling=True,
     held_clause="CH-PQ §11.1",
     awards_by_pool=False,
-    full_activation_mhz=Cited(200, "CH-PQ §13"),
+    full_activation_mhz=Cited(CH_STORAGE.full_activation_mhz, "CH-PQ §13"),
     online_s=Cited(10, "CH-PQ §11.1.1"),
     online_mfrr_s=Cited(10, "CH-PQ §11.1.1"),
     offline_fcr_s=Cited(1, "CH-PQ §11.2.2"),
@@ -99,14 +101,14 @@ DE_SIGNALS = SignalRules(
     has_pooling=False,
     held_clause="DE-PQ §5.1",
     awards_by_pool=True,
-    full_activation_mhz=Cited(200, "DE-PQ §3.1.1"),
+    full_activation_mhz=DE_STORAGE.full_activation_mhz,
     online_s=Cited(4, "DE-PQ §5.1"),
     online_mfrr_s=Cited(60, "DE-PQ §5.1"),
     offline_fcr_s=Cited(4, "DE-PQ §5.1"),
     offline_afrr_s=Cited(4, "DE-PQ §5.1"),
     offline_mfrr_s=Cited(60, "DE-PQ §5.1"),
     archive_days=Cited(42, "DE-PQ §2.2.2"),
-    rounding_pct=Cited(1, "DE-PQ §5.1"),
+    rounding_pct=DE_FCR_TEST.rounding_pct,
     anticipation_s=Cited(300, "DE-PQ §5.1"),
     restoration_s=Cited(900, "DE-PQ §2.11"),
     no_pool="99",

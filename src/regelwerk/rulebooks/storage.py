@@ -86,6 +86,7 @@ class StorageRules(Rules):
         return later and later.override(**{own.name: own.value for own in self.overrides})
 
 
+CH_MIN_FCR_POOL_MW = Cited(1, "CH-PQ §6.7")
 CH_STORAGE = StorageRules(
     edition=CH_PQ,
     zone="Europe/Zurich",
@@ -111,7 +112,7 @@ CH_STORAGE = StorageRules(
     power_ratio_waivable=True,
     max_fcr_mw=Cited(150, "CH-PQ §3.2.2"),
     max_fcr_binds_groups=True,
-    min_pool_mw=Cited(1, "CH-PQ §6.7"),
+    min_pool_mw=CH_MIN_FCR_POOL_MW,
     min_record_days=Cited(365, "CH-PQ §6.6.1"),
     record_advice=say("Simulate one to two years of measured frequency."),
     deadband_use_allowed=True,
