@@ -302,14 +302,13 @@ class Partner(Agent):
             return  # the agent's first plan is tomorrow's
         quarters = db.scalars(select(plans.c.quarter).filter_by(party=self.name, day=day))
         if not any(PlanName(day, 1, quarter).valid_from >= earliest for quarter in quarters):
-            self.alarm(
-                db,
-                f"late {latest}",
-                say(
-                    "No plan has come for {latest}. The last one stays in force.",
-                    latest=self.local(latest),
-                ),
+            due = self.local(latest)
+            text = (
+                say("No plan has come for {latest}. The last one stays in force.", latest=due)
+                if first_day
+                else say("No plan has come for {latest}, and none before it.", latest=due)
             )
+            self.alarm(db, f"late {latest}", text)
 
     def publish(self) -> None:
         if self.settings.setpoint_file is None:
