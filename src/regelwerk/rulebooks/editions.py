@@ -32,7 +32,13 @@ class Edition:
 
 _SWISS, _GERMAN = say("Swiss rules"), say("German rules")
 
-CH_PQ = Edition("CH-PQ", _SWISS, None, None, say("CH-PQ: Swissgrid, Präqualifikationsbedingungen"))
+CH_PQ = Edition(
+    "CH-PQ",
+    _SWISS,
+    None,
+    None,
+    say("CH-PQ: Swissgrid, Präqualifikationsbedingungen. The copy used bears no edition or date."),
+)
 CH_TENDERS = Edition(
     "CH-aFRR, CH-mFRR",
     _SWISS,
@@ -40,7 +46,7 @@ CH_TENDERS = Edition(
     None,
     say(
         "CH-aFRR and CH-mFRR: Swissgrid, Ausschreibungsbedingungen Sekundärregelung and "
-        "Ausschreibungsbedingungen Tertiärregelung"
+        "Ausschreibungsbedingungen Tertiärregelung. The copies used bear no edition or date."
     ),
 )
 CH_VOLT = Edition(
