@@ -119,7 +119,7 @@ class ClockFinder:
         cells, name = self._head.cells(index), self._headings[index].name
         is_named = name.removesuffix("von").removesuffix("bis") in _ZONE_HEADINGS
         pattern = _ZONE_CELL + r"|[+-]\d\d:?\d\d" if is_named else f"{_NO_PATH}(?:{_ZONE_CELL})"
-        fits = [re.fullmatch(pattern, cell) and cell not in "Zz" * (not is_named) for cell in cells]
+        fits = [re.fullmatch(pattern, cell) and (is_named or cell not in "Zz") for cell in cells]
         return bool(cells) and (all(fits) or name in _ZONE_HEADINGS[:2])
 
     def _is_time_of_day(self, index: int) -> bool:
