@@ -52,7 +52,10 @@ def test_2_the_partner_gets_no_plan_and_does_not_call(tmp_path):
     both.run(15)
     assert "2026-03-02 00:00" not in both.alarms("Plant")
     both.run(0.1)
-    assert "alarm: No plan has come for 2026-03-02 00:00 CET, and none before it." in both.alarms("Plant")
+    assert (
+        "alarm: No plan has come for 2026-03-02 00:00:00 CET, and none before it."
+        in both.alarms("Plant")
+    )
     assert both.subjects(SENDER) == []
 
 
