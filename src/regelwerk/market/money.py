@@ -21,12 +21,12 @@ def rounded(amount: Fraction) -> int:
     return divided(amount.numerator, amount.denominator)
 
 
-def apportioned(amounts: Sequence[Fraction]) -> list[int]:
-    """Each amount rounded, but for the least change that makes them add up to the rounded sum."""
-    parts = [rounded(amount) for amount in amounts]
-    surplus = sum(parts) - rounded(sum(amounts, Fraction()))
+def apportioned(amounts: Sequence[int | Fraction], by: int = 1) -> list[int]:
+    """Each amount over `by`, rounded, but for the least change that gives the rounded sum."""
+    parts = [divided(own.numerator, own.denominator * by) for own in amounts]
+    surplus = sum(parts) - divided(sum(amounts), by)
     sign = 1 if surplus > 0 else -1
-    furthest = sorted(range(len(parts)), key=lambda n: sign * (amounts[n] - parts[n]))
+    furthest = sorted(range(len(parts)), key=lambda n: sign * (amounts[n] - parts[n] * by))
     for place in furthest[: abs(surplus)]:
         parts[place] -= sign
     return parts

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from itertools import pairwise
 
 from regelwerk.language import say
@@ -54,14 +53,17 @@ class Quarter:
         return dict(zip(COLUMNS, (*own, *amounts), strict=True))
 
 
-def _hours_since(edge_ms: int, until_ms: int, ramp_ms: int) -> Fraction:
-    """Full-power hours of a delivery that ramps up around the edge and never ends."""
-    into = until_ms - edge_ms + Fraction(ramp_ms, 2)
-    if into <= 0:
-        return Fraction()
-    return (
-        into * into / (2 * ramp_ms) if into < ramp_ms else Fraction(until_ms - edge_ms)
-    ) / HOUR_MS
+def _ticks_a_ms(ramp_ms: int) -> int:
+    """So many that the area under a ramp is a whole number of them. Fractions are slow."""
+    return 8 * ramp_ms or 1
+
+
+def _ticks_since(edge_ms: int, until_ms: int, ramp_ms: int) -> int:
+    """The time at full power of a delivery that ramps up around the edge and never ends."""
+    twice_into = max(0, 2 * (until_ms - edge_ms) + ramp_ms)
+    if twice_into <= 2 * ramp_ms:
+        return twice_into**2
+    return (until_ms - edge_ms) * _ticks_a_ms(ramp_ms)
 
 
 def clearing_price(activation: Activation, quarter_ms: int) -> int | None:
@@ -88,13 +90,16 @@ def quarters(activation: Activation, rules: MarketRules) -> Iterator[Quarter]:
     ramp, start, end = round(rules.ramp_minutes * MINUTE_MS), activation.start_ms, activation.end_ms
     starts = range((start - ramp // 2) // QUARTER_MS * QUARTER_MS, end + ramp // 2, QUARTER_MS)
     so_far = [
-        _hours_since(start, t, ramp) - _hours_since(end, t, ramp)
+        _ticks_since(start, t, ramp) - _ticks_since(end, t, ramp)
         for t in (*starts, starts[-1] + QUARTER_MS)
     ]
-    energies = [(b - a) * activation.sign * activation.kw / 1000 for a, b in pairwise(so_far)]
+    energies = [(b - a) * activation.sign * activation.kw for a, b in pairwise(so_far)]
+    per_mwh = 1000 * HOUR_MS * _ticks_a_ms(ramp)
     prices = [_price(activation, quarter) for quarter in starts]
-    amounts = apportioned([mwh * price for mwh, price in zip(energies, prices, strict=True)])
-    whs = apportioned([WH_PER_MWH * mwh for mwh in energies])
+    amounts = apportioned(
+        [own * price for own, price in zip(energies, prices, strict=True)], per_mwh
+    )
+    whs = apportioned([WH_PER_MWH * own for own in energies], per_mwh)
     for quarter, wh, price, cents in zip(starts, whs, prices, amounts, strict=True):
         own = activation.id, activation.provider, activation.name, quarter, wh, price, cents
         is_unpriced = activation.platform != "TRE" and clearing_price(activation, quarter) is None
