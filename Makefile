@@ -12,7 +12,7 @@ test: .venv/.installed-dev
 # The web application, and the manual's commands. Playwright's event loop needs a run of its own.
 test-pages: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 3 tests/web
-	$(BIN)/pytest tests/web/browser
+	$(BIN)/pytest --numprocesses 2 tests/web/browser
 	$(BIN)/pytest tests/docs
 
 lint: .venv/.installed-dev
