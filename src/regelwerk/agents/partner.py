@@ -302,11 +302,11 @@ class Partner(Agent):
             return  # the agent's first plan is tomorrow's
         quarters = db.scalars(select(plans.c.quarter).filter_by(party=self.name, day=day))
         if not any(PlanName(day, 1, quarter).valid_from >= earliest for quarter in quarters):
-            due = self.local(latest)
+            when = self.local(latest)
             text = (
-                say("No plan has come for {latest}. The last one stays in force.", latest=due)
+                say("No plan has come for {latest}. The last one stays in force.", latest=when)
                 if first_day
-                else say("No plan has come for {latest}, and none before it.", latest=due)
+                else say("No plan has come for {latest}, and none before it.", latest=when)
             )
             self.alarm(db, f"late {latest}", text)
 
