@@ -1,0 +1,1 @@
+"""Tenders for capacity, their bids and their clearing."""
