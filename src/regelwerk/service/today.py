@@ -16,8 +16,8 @@ from regelwerk.service.attention import Concern, worst_first
 from regelwerk.service.base import ZONE, Record, Service, User, records
 from regelwerk.service.operation import live, voltage
 from regelwerk.service.qualification import applications, certificates, portfolios
+from regelwerk.service.tendering.tenders import as_of, period_title
 from regelwerk.service.trading import coverage
-from regelwerk.service.trading.tenders import as_of, period_title
 from regelwerk.signals.log.columns import PRODUCTS
 from regelwerk.timegrid import instant, local_day
 

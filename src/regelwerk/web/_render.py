@@ -19,7 +19,7 @@ from regelwerk.language.translation import Language, available
 from regelwerk.report.text import shown
 from regelwerk.service.base import ROLES, ZONE
 from regelwerk.service.team.logins import SHORTEST_PASSWORD
-from regelwerk.service.trading.tenders import period_title
+from regelwerk.service.tendering.tenders import period_title
 from regelwerk.signals.log.columns import PRODUCTS
 from regelwerk.timegrid import find_zone, instant
 from regelwerk.web import _static

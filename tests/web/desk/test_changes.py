@@ -11,7 +11,7 @@ from team import BLOCK, WEEK, bid, energy_bid, upload
 from regelwerk.results import InputError
 from regelwerk.service import today
 from regelwerk.service.base import User
-from regelwerk.service.trading import _steps
+from regelwerk.service.tendering import _steps
 
 
 def bids_of(client, tender):

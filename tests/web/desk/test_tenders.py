@@ -7,7 +7,7 @@ from team import DAY, WEEK, bid, upload
 
 from regelwerk.service.base import User
 from regelwerk.service.team import files
-from regelwerk.service.trading import bids
+from regelwerk.service.tendering import bids
 
 
 def standing(client, tender):

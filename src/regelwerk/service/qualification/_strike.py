@@ -13,11 +13,11 @@ from regelwerk.database.market import bids, energy_bids, tenders
 from regelwerk.language import say
 from regelwerk.service.base import ZONE, Service, User
 from regelwerk.service.qualification._certified import Power, certified, exceeded
-from regelwerk.service.trading import bids as capacity_bids
+from regelwerk.service.tendering import bids as capacity_bids
+from regelwerk.service.tendering.tenders import held
 from regelwerk.service.trading import energy
 from regelwerk.service.trading._links import relinked
 from regelwerk.service.trading._sheets import some_of
-from regelwerk.service.trading.tenders import held
 from regelwerk.timegrid import instant, local_day
 
 

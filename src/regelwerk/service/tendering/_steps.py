@@ -13,8 +13,8 @@ from regelwerk.market.inputs.sheet import Sheet
 from regelwerk.market.money import money
 from regelwerk.rulebooks import CH_MARKET
 from regelwerk.service.base import Change, tidy_name
+from regelwerk.service.tendering.clearing import STEP_TYPES
 from regelwerk.service.trading._sheets import refuse
-from regelwerk.service.trading.clearing import STEP_TYPES
 from regelwerk.tables.sources.sheet import ROW
 
 Steps = list[dict[str, Any]]  # each has `product`, `mw` and `cents`

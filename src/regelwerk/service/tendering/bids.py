@@ -23,6 +23,8 @@ from regelwerk.service.qualification._certified import (
     excess_text,
     room,
 )
+from regelwerk.service.tendering._steps import Steps, changes, checked, checked_form, step_text
+from regelwerk.service.tendering.tenders import LONGEST, held, is_open, period_title, read
 from regelwerk.service.trading._sheets import (
     check_one_provider,
     check_size,
@@ -32,8 +34,6 @@ from regelwerk.service.trading._sheets import (
     sheet_on_disk,
     some_of,
 )
-from regelwerk.service.trading._steps import Steps, changes, checked, checked_form, step_text
-from regelwerk.service.trading.tenders import LONGEST, held, is_open, period_title, read
 from regelwerk.tables.fields import ReadLog
 from regelwerk.timegrid import local_text
 

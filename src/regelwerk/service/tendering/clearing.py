@@ -17,7 +17,7 @@ from regelwerk.language.packing import packed
 from regelwerk.market.money import money
 from regelwerk.results import Result
 from regelwerk.service.base import Change, Record, Service, User, conflict
-from regelwerk.service.trading.tenders import (
+from regelwerk.service.tendering.tenders import (
     NEED_NAMES,
     change,
     described,

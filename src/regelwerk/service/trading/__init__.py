@@ -1,1 +1,1 @@
-"""Tenders, bids, activations and statements."""
+"""Energy bids, activations and statements."""

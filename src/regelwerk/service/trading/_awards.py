@@ -7,7 +7,7 @@ from sqlalchemy import Connection, Row, select
 
 from regelwerk.database.market import awards, bids, tenders
 from regelwerk.market.capacity.awards import Award
-from regelwerk.service.trading.tenders import LONGEST
+from regelwerk.service.tendering.tenders import LONGEST
 from regelwerk.timegrid import epoch_ms
 
 

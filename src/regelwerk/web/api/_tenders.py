@@ -6,7 +6,7 @@ from fastapi import Query, Request
 from fastapi.responses import Response
 from pydantic import Field
 
-from regelwerk.service.trading import bids, clearing, tenders
+from regelwerk.service.tendering import bids, clearing, tenders
 from regelwerk.web._common import (
     Before,
     Body,

@@ -5,7 +5,7 @@ from fastapi.responses import Response
 
 from regelwerk.service import today
 from regelwerk.service.attention import status_of
-from regelwerk.service.trading.tenders import NEED_NAMES
+from regelwerk.service.tendering.tenders import NEED_NAMES
 from regelwerk.web._common import TheService, TheUser
 from regelwerk.web._render import page
 

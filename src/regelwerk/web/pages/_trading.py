@@ -18,14 +18,8 @@ from regelwerk.service import today
 from regelwerk.service.attention import status_of
 from regelwerk.service.base import ZONE, Record, Service
 from regelwerk.service.listing import paged_rows
-from regelwerk.service.trading import (
-    activations,
-    bids,
-    coverage,
-    delivery,
-    energy,
-    tenders,
-)
+from regelwerk.service.tendering import bids, tenders
+from regelwerk.service.trading import activations, coverage, delivery, energy
 from regelwerk.timegrid import add_months, find_zone, local_day
 from regelwerk.web._common import Days, Id, TheService, TheUser, listing, spoken
 from regelwerk.web._render import minute, page
