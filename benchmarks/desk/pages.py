@@ -128,4 +128,4 @@ def run(scratch: Path) -> None:
                 client.get(path).raise_for_status()
                 times.append(1000 * (time.perf_counter() - start))
             name = f"{who}: {path.replace(longest, ', 62 days')}"
-            line(name, f"{statistics.median(times):.0f} ms", "300 ms")
+            line(name, f"{statistics.median(times):.0f} ms, the first {times[0]:.0f} ms", "300 ms")

@@ -235,10 +235,19 @@ def _endings(rows: list[Record], today: date) -> Iterator[Concern]:
         yield Concern("notice", text, link)
 
 
+def _coming_days(now: datetime) -> tuple[date, date]:
+    today = local_day(now, ZONE)
+    return today, today + timedelta(days=DAYS_AHEAD - 1)
+
+
+def prepare(service: Service, organisation: str) -> None:
+    """Reads its portfolio and holds it against the coming days, so that no page waits for that."""
+    coverage.read(service, organisation, *_coming_days(service.clock()))
+
+
 def read(service: Service, user: User) -> Today:
-    today = local_day(now := service.clock(), ZONE)
-    days = today, today + timedelta(days=DAYS_AHEAD - 1)
-    covered = coverage.read(service, user, *days)
+    days = _coming_days(now := service.clock())
+    today, covered = days[0], coverage.read(service, user.organisation, *days)
     held = certificates.list_certificates(service, user)
     held = [own for own in held if own["organisation"] == user.organisation]
     may_bid = any(own["source"] == "granted" and own["state"] == "valid" for own in held)

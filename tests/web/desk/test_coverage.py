@@ -8,7 +8,6 @@ import pytest
 from previews import previewed
 from team import BLOCK, DAY, WEEK, bid, energy_bid, upload
 
-from regelwerk.service.base import User
 from regelwerk.service.trading import coverage
 
 THE_WEEK = {"from": "2026-03-02", "to": "2026-03-08"}
@@ -54,7 +53,7 @@ def test_filling_leaves_own_bids_and_closed_gates_alone(small_team):
     rows = hydro.get("/api/energy-bids", params=DAY).json()
     at_ten = [(row["mw"], row["price"]) for row in rows if row["start"] == "2026-03-02T09:00:00Z"]
     assert at_ten == [(5, 7), (5, 9)]
-    found = coverage.read(small_team.service, User(0, "", "Hydro", ""), *[date(2026, 3, 2)] * 2)
+    found = coverage.read(small_team.service, "Hydro", *[date(2026, 3, 2)] * 2)
     assert {name: row[1:-1] for name, row in found.calendar()[date(2026, 3, 2)].items()} == {
         "SRL+": [(32, 2, "missed", 10), (34, 14, "covered", 0)],
         "TRL+": [(32, 4, "missed", 10), (36, 12, "open", 10)],

@@ -9,7 +9,7 @@ import pytest
 from portfolios import toml, unit
 from previews import previewed
 from sqlalchemy import update
-from team import BLOCK, DAY, bid, energy_bid, upload
+from team import BLOCK, DAY, InlineRunner, bid, energy_bid, upload
 
 from regelwerk.database.team import applications, jobs
 from regelwerk.service.base import User
@@ -182,3 +182,12 @@ def test_a_form_is_not_told_of_rows(team, hydro):
         (team.operator.post("/api/activations", json=need), "Start: a scheduled need"),
     ):
         assert answer.text.count(cause) == 1 and not re.search("row|frame", answer.text)
+
+
+def test_no_page_waits_for_a_portfolio_to_be_read(team, hydro, monkeypatch):
+    units = [unit(nominal_output_mw=40, afrr_pos_mw=3, mfrr_pos_mw=3)]
+    file = upload(hydro, "p.toml", toml("ch", units).encode())
+    hydro.put("/api/portfolio", json={"file": file, "rules": "ch"})
+    team.work(InlineRunner)
+    monkeypatch.delattr("regelwerk.service.qualification._available._limits")
+    assert "In 16 quarter-hours your awards" in hydro.get("/").text

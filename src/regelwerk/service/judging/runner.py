@@ -9,14 +9,16 @@ import threading
 import time
 from contextlib import suppress
 from datetime import timedelta
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Connection, insert, select, update
 
-from regelwerk.database.team import files, job_files, jobs
+from regelwerk.database.team import files, job_files, jobs, portfolios
 from regelwerk.language import say
 from regelwerk.language.packing import packed, unpacked
+from regelwerk.service import today
 from regelwerk.service.base import Record, Service
 from regelwerk.service.team.files import keep, write_out
 
@@ -37,13 +39,23 @@ class Runner:
         self._service, self.stop = service, threading.Event()
 
     def run(self) -> None:
+        is_prepared = False
         while not self.stop.is_set():
             try:
+                if not is_prepared:
+                    is_prepared = True
+                    self._prepare_pages()
                 if not self.step():
                     self.stop.wait(_LOOK_S)
             except Exception:  # most likely the database; the lease hands the job on
                 log.exception("A job could not be run.")
                 self.stop.wait(5)
+
+    def _prepare_pages(self) -> None:
+        with self._service.store.read() as db:
+            owners = db.scalars(select(portfolios.c.organisation).distinct()).all()
+        for organisation in takewhile(lambda _: not self.stop.is_set(), owners):
+            today.prepare(self._service, organisation)
 
     def step(self) -> bool:
         """Returns whether there was a job."""
@@ -83,6 +95,8 @@ class Runner:
                 prefix="regelwerk-", ignore_cleanup_errors=True
             ) as scratch:
                 self._work(job, Path(scratch))
+            if job.kind == "portfolio-check":
+                today.prepare(self._service, job.organisation)
         return True
 
     def _note(self, db: Connection, job: Any, **values: Any) -> bool:

@@ -148,9 +148,10 @@ def _unheld_on(
     return short | unheld(db, organisation, start, end, _promised(bids))
 
 
-def read(service: Service, user: User, first: date, last: date) -> Coverage:
-    """Days that start today are told of the gates that were missed just before, too."""
-    (start, end), name = energy.span(first, last), user.organisation
+def read(service: Service, name: str, first: date, last: date) -> Coverage:
+    """Of the organisation with this name. Days that start today are told of the gates that were
+    missed just before, too."""
+    start, end = energy.span(first, last)
     today = local_day(now := service.clock(), ZONE)
     with service.store.read() as db:
         won, offered = awards_within(db, name, start, end), _offered(db, name, start, end)

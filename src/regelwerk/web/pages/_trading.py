@@ -105,7 +105,8 @@ def energy_bids(
         days = days[0], days[0] + timedelta(days=today.DAYS_AHEAD - 1)
     if user.role == "operator" and not user.may("provider"):
         return activation_list(request, service, user, days)
-    found, won = coverage.read(service, user, *days), delivery.list_awards(service, user, *days)
+    found = coverage.read(service, user.organisation, *days)
+    won = delivery.list_awards(service, user, *days)
     concerns = today.coverage_concerns(found, service.clock())
     return page(
         request,
