@@ -1,7 +1,8 @@
 """Bring a language's catalogues up to the messages in the source: `python scripts/messages.py de`.
 
 A new language needs only this and the translations. Each package has a file, and a message that
-several use stands in the first. A translation is kept wherever its message has moved.
+several use stands in the first. A translation is kept wherever its message has moved. One whose
+message has left the source goes to `former.po`, since users' stored results still hold it.
 """
 
 import ast
@@ -18,6 +19,7 @@ from regelwerk.language.translation import CATALOGUES
 SOURCE = CATALOGUES.parents[1]
 # How many of their first arguments are templates.
 MARKERS = {"say": 1, "say_count": 2}
+FORMER = "former"
 Id = str | tuple[str, ...]
 
 
@@ -48,9 +50,9 @@ def messages() -> dict[Id, str]:
     return found
 
 
-def translations(code: str) -> dict[Id, object]:
+def translations(code: str, files: str = "*") -> dict[Id, object]:
     known = {}
-    for path in (CATALOGUES / code).glob("*.po"):
+    for path in (CATALOGUES / code).glob(f"{files}.po"):
         with path.open("rb") as stream:
             known |= {message.id: message.string for message in read_po(stream) if message.id}
     return known
@@ -58,11 +60,14 @@ def translations(code: str) -> dict[Id, object]:
 
 def update(code: str) -> None:
     known, catalogues = translations(code), {}
-    for id, place in messages().items():
-        package = place.partition("/")[0]
+    places = messages()
+    former = [id for id, text in known.items() if id not in places and any(text)]
+    for id in [*places, *sorted(former, key=str)]:
+        package = places.get(id, FORMER).partition("/")[0]
         if package not in catalogues:
             catalogues[package] = Catalog(code, fuzzy=False)
-        message = catalogues[package].add(id, known.get(id), [(place, None)])
+        where = [(places[id], None)] if id in places else []
+        message = catalogues[package].add(id, known.get(id), where)
         message.flags.clear()
     folder = CATALOGUES / code
     folder.mkdir(exist_ok=True)

@@ -5,7 +5,8 @@ from string import Formatter
 import pytest
 
 from regelwerk.language.translation import available
-from scripts.messages import messages, translations
+from scripts import messages as script
+from scripts.messages import FORMER, messages, translations
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +29,17 @@ def test_no_message_lacks_a_translation_and_none_is_left_over(source, code):
     """`python scripts/messages.py CODE` brings the files up to the source."""
     known = {id for id, text in translations(code).items() if all(forms(text))}
     assert [id for id in source if id not in known] == []
-    assert known - set(source) == set()
+    assert known - set(source) == set(translations(code, FORMER))
+
+
+def test_a_reworded_message_keeps_its_translation_for_stored_results(tmp_path, monkeypatch):
+    (tmp_path / "de").mkdir()
+    (tmp_path / "de/a.po").write_text('msgid "Old"\nmsgstr "Alt"\n\nmsgid "Draft"\nmsgstr ""\n')
+    monkeypatch.setattr(script, "CATALOGUES", tmp_path)
+    monkeypatch.setattr(script, "messages", lambda: {"New": "a/b.py"})
+    script.update("de")
+    assert translations("de", FORMER) == {"Old": "Alt"}
+    assert translations("de", "a") == {"New": ""}
 
 
 @pytest.mark.parametrize("code", available()[1:])
