@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from regelwerk.language import say
 from regelwerk.language.options import option
@@ -68,9 +70,12 @@ def _table(
     columns = _columns(blocks, fields, options, log)
     with np.errstate(invalid="ignore"):
         contradiction = _reserve.complete_powers(columns, file, log)
-    signal = signal_column({name: np.nan_to_num(v, posinf=0) for name, v in columns.items()})
-    earlier = [b.earlier_ms.get(signal or "", np.zeros(len(b.time_ms))) / 1000 for b in blocks]
-    rows = Rows(file, np.concatenate([b.time_ms for b in blocks]), columns, np.concatenate(earlier))
+    signal = signal_column(columns) or ""
+    earlier = [
+        b.earlier_ms[signal] / 1000 if signal in b.earlier_ms else np.zeros(len(b.time_ms))
+        for b in blocks
+    ]
+    rows = Rows(file, _end_to_end([b.time_ms for b in blocks]), columns, _end_to_end(earlier))
     needed = {"actual_mw", *(wanted.name for wanted in fields if wanted.required)}
     coarsest_s, units = max(block.coarsest_ms for block in blocks) / 1000, []
     for name, own in _rows_by_unit(blocks, _window(rows.ms, dated, options, file)):
@@ -87,13 +92,18 @@ def _table(
     return units
 
 
+def _end_to_end(parts: list[NDArray[Any]]) -> NDArray[Any]:
+    """Without a copy where there is only one, since fresh memory is slow to come by."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
 def _columns(
     blocks: list[Block], fields: Sequence[Field], options: ReadOptions, log: ReadLog
 ) -> dict[str, Floats]:
     """With injection positive, and without impossible values."""
     file, columns = blocks[0].name, {}
     for wanted in (f for f in fields if f.name in blocks[0].values):
-        values = np.concatenate([block.values[wanted.name] for block in blocks])
+        values = _end_to_end([block.values[wanted.name] for block in blocks])
         low, high = _POSSIBLE.get(wanted.quantity, (-1e9, 1e9))
         possible = (values >= low) & (values <= high)
         if not possible.any():
@@ -111,7 +121,7 @@ def _columns(
             losses, rows = Losses(file, wanted.name), pl.concat([block.rows for block in blocks])
             losses.add("impossible", rows.filter(impossible), f"{values[impossible][0]:.10g}")
             losses.tell(log)
-            values[impossible] = LOST
+            values = np.where(impossible, LOST, values)
         is_inverted = wanted.name in inverted(options)
         columns[wanted.name] = np.where(np.isinf(values), LOST, -values) if is_inverted else values
     return columns

@@ -39,10 +39,11 @@ def usual_step(t: Floats) -> float:
 
 def signal_column(columns: Mapping[str, Floats]) -> str | None:
     """The column that asks for reserve: the setpoint, unless only the frequency can."""
-    has_setpoint = "setpoint_mw" in columns
-    if "frequency_hz" in columns and not (has_setpoint and (abs(columns["setpoint_mw"]) > 0).any()):
+    if (setpoint := columns.get("setpoint_mw")) is None:
+        return "frequency_hz" if "frequency_hz" in columns else None
+    if "frequency_hz" in columns and not (np.isfinite(setpoint) & (setpoint != 0)).any():
         return "frequency_hz"
-    return "setpoint_mw" if has_setpoint else None
+    return "setpoint_mw"
 
 
 def held_at(t: Floats, values: Floats, when: Floats) -> Floats:

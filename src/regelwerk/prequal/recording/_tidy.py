@@ -38,7 +38,7 @@ class Rows:
 
 
 def tidied(name: str, rows: Rows, needed: Collection[str], dated: bool, log: ReadLog) -> Recording:
-    if len(rows.ms) > 1 and np.diff(rows.ms).min() < 0:
+    if (rows.ms[1:] < rows.ms[:-1]).any():
         rows = rows.take(np.argsort(rows.ms, kind="stable"))
         log.note(rows.file, say("the rows were not in order, and were sorted by time."))
     ends: list[tuple[float, float]] = []
@@ -128,7 +128,7 @@ def _filled(values: Floats, name: str, file: str, log: ReadLog) -> Floats:
 
 def _once_each(rows: Rows, log: ReadLog) -> tuple[Rows, int]:
     """Also how many rows repeat a time with other values."""
-    repeated = np.flatnonzero(np.diff(rows.ms) == 0) + 1
+    repeated = np.flatnonzero(rows.ms[1:] == rows.ms[:-1]) + 1
     if not len(repeated):
         return rows, 0
     differing = [values[repeated] != values[repeated - 1] for values in rows.columns.values()]
@@ -144,7 +144,7 @@ def refuse_if_on_change(unit: Recording, file: str) -> None:
     """Such a log is fine while the plant moves and coarse while it rests. Taken as it stands, it
     would fail a good plant for its resolution."""
     pauses = np.diff(unit.t)
-    if len(pauses) < 20:
+    if len(pauses) < 20 or pauses.max() <= 1.1 * CARRIED_S:
         return
     short = max(np.partition(pauses, 2)[2], np.quantile(pauses, 0.02))
     long = pauses[pauses > max(3 * short, 1.1 * CARRIED_S)]

@@ -111,6 +111,8 @@ def _by_unit(signals: list[Samples]) -> list[list[Samples]]:
 
 def _usual_pause(ms: Ints) -> int:
     pauses = np.diff(ms[:2_000_000])
+    if len(pauses) and 0 < pauses.min() == pauses.max():
+        return int(pauses[0])
     pauses = pauses[pauses > 0]
     return int(np.quantile(pauses, 0.5, method="lower")) if len(pauses) else 1000
 
@@ -160,9 +162,9 @@ def _is_written_on_change(signal: Samples, step: int) -> bool:
     beat. One that wobbles on a slow clock keeps a beat."""
     if signal.field.is_measured or len(signal.ms) < 2:
         return not signal.field.is_measured
-    pauses, usual = np.diff(signal.ms), _usual_pause(signal.ms)
-    if len(pauses) > 1 and not (signal.values[1:-1] != signal.values[:-2]).all():
+    if not (signal.values[1:-1] != signal.values[:-2]).all():
         return False
+    pauses, usual = np.diff(signal.ms), _usual_pause(signal.ms)
     is_slow = usual > 2 * step
     return is_slow and (len(pauses) < 20 or _share_near(pauses, usual) < 0.5)
 
