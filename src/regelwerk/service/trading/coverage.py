@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from itertools import count, groupby
 from typing import NamedTuple
 
@@ -71,17 +72,22 @@ class Coverage:
                 key = gap.start_ms, gap.capacity
                 cells[key] = state, cells[key][1] + gap.mw
         days: dict[date, dict[str, list[tuple[int, int]]]] = {}
-        zone = find_zone(ZONE)
-        for (start, product), (state, mw) in sorted(cells.items()):
-            local = datetime.fromtimestamp(start // 1000, zone)
-            rows = days.setdefault(local.date(), {})
+        for (start, product), (state, mw) in cells.items():
+            day, slot = _on_the_wall(start)
+            rows = days.get(day) or days.setdefault(day, {})
             row = rows.get(product) or rows.setdefault(product, [(0, 0)] * _SLOTS)
-            slot = 4 * local.hour + local.minute // 15
-            row[slot] = max(row[slot], (_MILDEST_FIRST.index(state), mw))
+            if (cell := (_MILDEST_FIRST.index(state), mw)) > row[slot]:
+                row[slot] = cell
         return {
             day: {product: _stretches(row) for product, row in sorted(rows.items())}
-            for day, rows in days.items()
+            for day, rows in sorted(days.items())
         }
+
+
+@lru_cache(maxsize=16_384)
+def _on_the_wall(start_ms: int) -> tuple[date, int]:
+    local = datetime.fromtimestamp(start_ms // 1000, find_zone(ZONE))
+    return local.date(), 4 * local.hour + local.minute // 15
 
 
 def _stretches(row: list[tuple[int, int]]) -> list[Stretch]:
