@@ -118,6 +118,7 @@ def step_loop(battery: storage.Battery, record: Record) -> None:
     cumsum = best_time(lambda: np.cumsum(samples))
     ratio("Step loop with recharge / numpy.cumsum", loop, cumsum, "4x")
     energies = np.linspace(0.9, 1.6, 64).tolist()
+    jobs.sweep(battery, record, "de", {"energy_mwh": energies[:16]}, workers=1)  # which compiles
     one, every = (
         best_time(
             lambda n=n: jobs.sweep(battery, record, "de", {"energy_mwh": energies}, workers=n), 1
