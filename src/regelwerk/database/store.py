@@ -84,7 +84,7 @@ class Store:
                 connect_args={"timeout": _WAIT_S} if self.is_sqlite else {"connect_timeout": 10},
                 pool_pre_ping=not self.is_sqlite,
                 pool_size=10,
-                max_overflow=10,
+                max_overflow=-1 if self.is_sqlite else 10,  # so that no reader of SQLite waits
                 hide_parameters=True,
             )
         # SQLite lets waiting writers sleep and try again, which a lock here makes fair and quick.

@@ -11,7 +11,7 @@ from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from regelwerk.language import say
-from regelwerk.service.base import Confirmation, RefusalError, Service
+from regelwerk.service.base import Confirmation, RefusalError, Service, User
 from regelwerk.service.team.logins import identify
 from regelwerk.web._csrf import is_proven
 from regelwerk.web._refusals import refusal
@@ -43,6 +43,11 @@ class Guard:
     app: ASGIApp
     service: Service
 
+    async def _holder(self, secret: str, kind: str) -> User | None:
+        if self.service.store.is_sqlite:  # where a reader never waits, and a thread costs more
+            return identify(self.service, secret, kind)
+        return await run_in_threadpool(identify, self.service, secret, kind)
+
     async def _objection(self, request: Request) -> Response | None:
         path = request.scope["path"]
         if path in _OPEN or path.startswith(_OPEN_BELOW):
@@ -54,7 +59,7 @@ class Guard:
             else ("session", request.cookies.get(SESSION_COOKIE))
         )
         try:
-            user = await run_in_threadpool(identify, self.service, secret, kind) if secret else None
+            user = await self._holder(secret, kind) if secret else None
         except exc.SQLAlchemyError as error:
             return refusal(request, error)
         if user is None and request.method == "GET" and not path.startswith("/api"):
