@@ -1,6 +1,5 @@
 """How long the pages of results, the account, voltage plans and the gateway take after a year."""
 
-import gc
 import json
 import logging
 import statistics
@@ -19,6 +18,7 @@ from regelwerk.database.team import audit, files, job_files, jobs
 from regelwerk.database.voltage import alarms, plans
 from regelwerk.storage.model.synthetic import synthetic_frequency
 from regelwerk.timegrid import DAY_MS, HOUR_MS
+from regelwerk.web.serve import calm_collector
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import exchange
@@ -121,7 +121,7 @@ def run(scratch: Path) -> None:
     operate(team, scratch)
     multiply(team)
     logging.disable(logging.NOTSET)
-    gc.freeze()  # as the server does
+    calm_collector()  # as the server does
     first = synthetic_frequency(1)["time"].dt.epoch("ms")[0]
 
     def zoomed(ms: int) -> str:

@@ -1,6 +1,5 @@
 """How long the home, portfolio, tender and energy pages take after a year of trading."""
 
-import gc
 import statistics
 import sys
 import time
@@ -25,6 +24,7 @@ from regelwerk.market.energy.activations import Activation
 from regelwerk.service.trading.activations import insert_all
 from regelwerk.service.trading.energy import from_rows
 from regelwerk.timegrid import QUARTER_MS, epoch_ms, instant
+from regelwerk.web.serve import calm_collector
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from team import NOW, Team, energy_bid, upload
@@ -98,7 +98,7 @@ def run(scratch: Path) -> None:
     team.work()
     draft = provider.post("/api/applications", json={"group": "Hydro", "product": "afrr"}).json()
     team.work()
-    gc.freeze()  # as the server does
+    calm_collector()  # as the server does
     longest = "?from=2025-12-01&to=2026-01-31"
     for who, client, paths in (
         (

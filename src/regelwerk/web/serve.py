@@ -30,13 +30,19 @@ def _end_with(parent: int) -> None:
     signal.raise_signal(signal.SIGTERM)
 
 
+def calm_collector() -> None:
+    """Or it would walk all that was imported, and a long page's rows many times over."""
+    gc.freeze()
+    gc.set_threshold(100_000)
+
+
 def worker() -> FastAPI:
     settings = json.loads(os.environ[_SETTINGS])
     if settings["parent"] != os.getpid():
         threading.Thread(target=_end_with, args=[os.getppid()], daemon=True).start()
     archives = {name: Path(folder) for name, folder in settings["archives"].items()}
     app = build(Service(Store(settings["database"]), settings["upload_limit_mb"], archives))
-    gc.freeze()  # or each full collection would walk all that was imported
+    calm_collector()
     return app
 
 
