@@ -270,6 +270,25 @@ def test_a_block_is_covered_from_the_prefilled_workbook(site, bidder):
     sees(page, "16 of 16 quarter-hours are covered")
 
 
+def test_the_operator_is_shown_the_gates_that_a_provider_missed(site, bidder):
+    team = site.team
+    tender = team.open(f"{DAY}T08", SRL_up=15)
+    team.join("script", organisation="Plant").post(
+        f"{tender}/bids", json=bid("a", ("SRL+", 15, 10))
+    )
+    for step in ("close", "clear"):
+        team.operator.post(f"{tender}/{step}", json={}).raise_for_status()
+    site.operator.goto("/energy/coverage")
+    look(site.operator, "coverage-empty")
+    team.now += timedelta(days=4)
+    operator = site.page_of("operator")
+    operator.goto("/")
+    look(operator, "home-missed")
+    operator.get_by_role("link", name=re.compile("Plant")).click()
+    sees(operator, "Plant: 0 of 16 quarter-hours are covered.")
+    look(operator, "coverage")
+
+
 def test_a_week_is_covered_in_one_step(site, bidder):
     page, operator = bidder, site.operator
     open_tender(operator, f"{MONDAY:%G-W%V}", {"SRL+": 5, "SRL-": 5})
