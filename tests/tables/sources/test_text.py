@@ -34,6 +34,10 @@ LAYOUTS = {
     "quoted": ('"time","f"', f'"{ISO}","{{comma}}"'),
     "titles": ("sep=;\nMessung 3, Halle 2\nStand;14.01.2025\n\n" + HEADER + "\n", ROW),
     "unit row": ("Zeit;Abweichung\n;mHz", ISO + ";{mhz}"),
+    "tags over descriptions": (
+        "Zeit (UTC);10BAT01CE002\n;Frequenz",
+        "{utc:%Y-%m-%d %H:%M:%S};{hz}",
+    ),
     "deviation in Hz": ("time,df [Hz]", ISO + ",{mhz}e-3"),
     "unit in the cells": ("time;frequency", ISO + ";{comma} Hz"),
     "step in the heading": ("time;Frequenz [Hz] (1 s)", ISO + ";{comma}"),

@@ -106,11 +106,22 @@ def find_header(head: Head, fields: Sequence[Field], options: ReadOptions) -> He
         while first < head.first_data and set(head.cell_kinds[first]) <= {"blank", "text"}:
             first += 1
         width = max(i for i, cell in enumerate(head.rows[row]) if cell) + 1
-        headings = with_units(head.rows[row], head.rows[row + 1 : first])
+        headings = with_units(_names(head, row), head.rows[row + 1 : first])
         header = Header(headings, first, width, head.rows[:row])
     if first >= len(head.rows):
         raise InputError(say("no rows of data were found"), head.name)
     return header
+
+
+def _names(head: Head, row: int) -> list[str]:
+    """Under a row of tags, one of descriptions may leave the time's heading to it."""
+    names, above = head.rows[row], head.rows[max(0, row - 1)]
+    if not all(above[i] for i, usual in enumerate(head.kinds) if usual != "blank"):
+        return names
+    return [
+        name or (upper if usual in TIME_KINDS else "")
+        for name, upper, usual in zip(names, above, head.kinds, strict=True)
+    ]
 
 
 def _header_row(head: Head, fields: Sequence[Field], options: ReadOptions) -> int | None:
