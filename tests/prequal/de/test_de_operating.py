@@ -319,3 +319,11 @@ def test_consumption_logged_as_positive_is_named_and_never_guessed():
 def test_what_is_no_operating_test_is_refused(change, cause):
     with pytest.raises(InputError, match=cause):
         de_operating(cycles("afrr", noise=0.01).with_columns(change), "afrr")
+
+
+@pytest.mark.parametrize(("shape", "is_slow"), [(ramp(18, 450), True), (ramp(44, 10), False)])
+def test_what_a_slow_change_also_spoils_is_put_down_to_it(shape, is_slow):
+    result = de_operating(cycles("afrr", shape=shape), "afrr")
+    assert (result.check("power-reached").status == "fail") == is_slow
+    assert ("slow change" in result.check("response-time").remedy) == is_slow
+    assert ("slow change" in result.check("allowed-band").remedy) == is_slow

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from regelwerk.language import say
+from regelwerk.language import say, sentences
 from regelwerk.prequal import _formal as formal
 from regelwerk.prequal._directions import directed, each_way
 from regelwerk.prequal._findings import placed
@@ -86,6 +86,7 @@ def judge_operating(
             own[sign] += [cycle.check(is_store) for cycle in cycles]
             is_late = any(check.id == "power-reached" for check in not_passed(own[sign]))
             in_time[sign] = round(timing.in_time_mw(), 9) if is_late else powers[sign]
+            own[sign] = _after_the_slow_change(own[sign]) if is_late else own[sign]
         warnings += timing.warnings + _setpoint_warnings(direction, recording)
     checks = [*worst_of_each(check for sign in own for check in own[sign]), *evidence.checks]
     if from_frequency and rules.fcr:
@@ -213,3 +214,14 @@ def _test_signal(phases: list[Phase], recording: Recording, rules: GermanTestRul
         otherwise=Status.REVIEW,
     )
     return placed(check, recording, furthest.start_s if furthest.level != furthest.sign else None)
+
+
+def _after_the_slow_change(checks: list[Check]) -> list[Check]:
+    """Its tail lies in the stationary period, and moves the mean that the next call starts from."""
+    first = say("This may only follow from the slow change of power, so mend that first.")
+    return [
+        replace(check, remedy=sentences(first, check.remedy))
+        if check.remedy and check.id in ("response-time", "allowed-band", "acceptable-band")
+        else check
+        for check in checks
+    ]
