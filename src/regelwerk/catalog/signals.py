@@ -1,7 +1,7 @@
 """`regelwerk signals`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -79,20 +79,18 @@ class _SignalsOrLog(_Log):
     files: Annotated[Sequence[Path], evidence(say("The pool's signals, or the units' log"))]
 
 
-def _requiring(fields: "Sequence[Field]", *names: str) -> "Sequence[Field]":
-    return [replace(own, required=True) if own.name in names else own for own in fields]
-
-
 def _swiss() -> "Sequence[Field]":
     from regelwerk.signals.log.columns import SWISS
+    from regelwerk.tables.fields import requiring
 
-    return _requiring(SWISS, "min_mw", "max_mw")
+    return requiring(SWISS, "min_mw", "max_mw")
 
 
 def _german() -> "Sequence[Field]":
     from regelwerk.signals.log.columns import GERMAN
+    from regelwerk.tables.fields import requiring
 
-    return _requiring(GERMAN, "time", "operating_point_mw")
+    return requiring(GERMAN, "time", "operating_point_mw")
 
 
 def _delivered() -> "Sequence[Field]":

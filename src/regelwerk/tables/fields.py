@@ -46,6 +46,10 @@ class Field:
         return self.quantity == "frequency" or self.name.partition(":")[0] in _MEASURED
 
 
+def requiring(fields: Sequence[Field], *names: str) -> list[Field]:
+    return [replace(own, required=own.required or own.name in names) for own in fields]
+
+
 _MEASURED = ("actual_mw", "reserve_mw", "available_mw", "power_mw")
 # What the options may name beside a command's own columns.
 LAYOUT_NAMES = ("time", "date", "tag", "value", "quality")

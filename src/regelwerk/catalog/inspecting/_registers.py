@@ -1,12 +1,12 @@
 """The registers that commands read, and how each is told from the others."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 
 from regelwerk import catalog
 from regelwerk.catalog.declaring.command import Command
-from regelwerk.tables.fields import Field, ReadOptions
+from regelwerk.tables.fields import Field, ReadOptions, requiring
 from regelwerk.tables.layout.headings import heading
 from regelwerk.tables.registers.register import matches
 from regelwerk.tables.survey import TableSurvey
@@ -63,10 +63,6 @@ def _named(fields: Sequence[Field], *names: str) -> list[Field]:
     return [own for own in fields if own.name in names]
 
 
-def _needing(fields: Sequence[Field], *names: str) -> list[Field]:
-    return [replace(own, required=own.required or own.name in names) for own in fields]
-
-
 @cache
 def kinds() -> list[Kind]:
     """A command that is not named here is known by the columns that it declares."""
@@ -103,9 +99,9 @@ def _of_signals() -> list[Kind]:
     ratings = ("min_mw", "max_mw", "nominal_mw", "droop_pct")
     return [
         Kind(SWISS, _evidence("signals ch"), [*active, "node"]),
-        Kind(_needing(SWISS, "time"), afterwards, active, given={"rules": "ch"}),
+        Kind(requiring(SWISS, "time"), afterwards, active, given={"rules": "ch"}),
         Kind(
-            _needing(GERMAN, "time", "operating_point_mw"),
+            requiring(GERMAN, "time", "operating_point_mw"),
             _evidence("signals de") | afterwards,
             pools,
             given={"rules": "de"},
