@@ -239,14 +239,9 @@ class ReadOptions:
             draft.write_text(self.as_toml(), encoding="utf-8")
 
 
-def as_path(name: str) -> PurePath:
-    """A sheet's name is a message, and pathlib takes only plain text."""
-    return PurePath("".join(name))
-
-
 def is_named(table: str, key: str) -> bool:
     """Whether a table is, or lies in, the file or folder that `key` names."""
-    whole, part = (f"/{as_path(text).as_posix().strip('/')}" for text in (table, key))
+    whole, part = (f"/{PurePath(text).as_posix().strip('/')}" for text in (table, key))
     return whole.endswith(part) or f"{part}/" in whole or f"{part}, " in whole
 
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from regelwerk.tables.layout._header import VALUE, Layout, Request
 from regelwerk.tables.layout.cells import UNIT_SUFFIX, kind, rough_number
 from regelwerk.tables.layout.headings import UNITS, heading, spelled
 from regelwerk.tables.layout.matching import Matcher, UnclearColumnError, could_serve
-from regelwerk.tables.options import as_path
 from regelwerk.tables.registers._columns import find_top
 from regelwerk.tables.series._signals import Signal, SignalReader
 from regelwerk.tables.series.block import Block
@@ -101,7 +101,7 @@ def survey_tables(
     """Each table as a log in which `fields` are looked for, or else as a list."""
     found, failures = [], {}
     with tables_in(data, log) as tables:
-        by_file = len({re.sub(r"[\W\d_]", "", as_path(t.name).name) for t in tables}) > 1
+        by_file = len({re.sub(r"[\W\d_]", "", PurePath(t.name).name) for t in tables}) > 1
         for number, table in enumerate(tables):
             progress(say("Reading"), number / len(tables))
             try:

@@ -1,7 +1,7 @@
 """A file's contents as a result, with a plot of its signals."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from regelwerk.results.output import check_target
 from regelwerk.results.result import Value
 from regelwerk.results.thin import thin_line
 from regelwerk.tables.fields import FilePath, Progress, ReadOptions, no_progress, quoted
-from regelwerk.tables.options import as_path
 from regelwerk.tables.series.read import Data
 from regelwerk.tables.survey import Item, Series, TableSurvey
 
@@ -173,7 +172,7 @@ def _columns(tables: Sequence[TableSurvey]) -> Table:
     }
     rows = (
         {
-            "file": as_path(table.name).name,
+            "file": PurePath(table.name).name,
             "heading": item.choice,
             "first_values": joined(_fitting(item.first_values), " | "),
             "unit": item.unit,

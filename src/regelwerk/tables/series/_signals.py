@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 
 import polars as pl
 
@@ -13,7 +14,6 @@ from regelwerk.tables.fields import Field, ReadLog, ReadOptions, quoted
 from regelwerk.tables.layout._header import TAG, VALUE, Column, Layout
 from regelwerk.tables.layout.headings import Heading, heading, is_called
 from regelwerk.tables.layout.matching import NAMELESS, SUBTRACTED
-from regelwerk.tables.options import as_path
 from regelwerk.tables.series._track import Track, one_ahead
 from regelwerk.tables.series.block import Block
 from regelwerk.tables.sources.sheet import ROW, Sheet, trimmed
@@ -81,7 +81,7 @@ class SignalReader:
         is_nameless = is_alone and own.name in (*NAMELESS, "varvalue")
         if not is_nameless or (own.text and any(is_called(own, text) for text in chosen)):
             return own
-        stem = re.sub(r"(\.[A-Za-z]{2,7})*(, .*)?$", "", as_path(self._sheet.name).name)
+        stem = re.sub(r"(\.[A-Za-z]{2,7})*(, .*)?$", "", PurePath(self._sheet.name).name)
         stem = self._sheet.title or stem
         return replace(heading(stem), unit=own.unit or heading(stem).unit)
 

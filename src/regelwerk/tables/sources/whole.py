@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import polars as pl
@@ -16,7 +16,6 @@ from regelwerk.language import say
 from regelwerk.results import Input, InputError
 from regelwerk.tables import limits
 from regelwerk.tables.fields import ReadLog, ReadOptions, quoted
-from regelwerk.tables.options import as_path
 from regelwerk.tables.registers.toml import read_toml
 from regelwerk.tables.series.read import Data, is_frame, paths_of
 from regelwerk.tables.sources.encoding import whole_lines
@@ -69,7 +68,7 @@ def open_cells(data: Data, options: ReadOptions, log: ReadLog) -> list[Cells]:
 
 
 def _open(source: Source, options: ReadOptions, log: ReadLog) -> Iterator[Cells]:
-    title = as_path(source.name).name.partition(".")[0]
+    title = PurePath(source.name).name.partition(".")[0]
     if source.kind == "workbook":
         from regelwerk.tables.sources._workbook import sheet_cells, sheet_name
 
